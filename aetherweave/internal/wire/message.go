@@ -1,0 +1,119 @@
+// Package wire defines the protocol's messages and their encoding. docs/wire.md specifies both.
+//
+// Messages are never changed once built, so tables and responses share them by pointer.
+package wire
+
+import (
+	"encoding/binary"
+	"math/big"
+	"time"
+
+	"github.com/ethereum/go-ethereum/common"
+
+	"github.com/aetherweave/aetherweave/aetherweave/internal/field"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/groth16"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/keys"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/staketree"
+)
+
+// ProtocolID names the heartbeat in libp2p's protocol negotiation.
+const ProtocolID = "/aetherweave/heartbeat/1/ssz_snappy"
+
+// The bounds of the lists, as in package schema.
+const (
+	MaxAddressSize = 512
+	MaxCommits     = 3
+	MaxPathLength  = 14
+	MaxSeeds       = 2
+	MaxRecords     = 20480
+	MaxSlashProofs = 8
+)
+
+// NetworkID names one contract on one chain.
+type NetworkID field.Element
+
+// NewNetworkID derives the ID.
+func NewNetworkID(chainID *big.Int, contract common.Address) NetworkID {
+	return NetworkID(field.Digest([]byte("aetherweave/1/network"), common.BigToHash(chainID).Bytes(), contract[:]))
+}
+
+// Round counts round lengths since the Unix epoch.
+type Round uint64
+
+// ReqCom commits to a round's recipients. It is never zero.
+type ReqCom field.Element
+
+// Seed selects a slice of the network.
+type Seed [16]byte
+
+// NetRecord binds an address to a staked key.
+type NetRecord struct {
+	NetPk      keys.NetPk
+	StakeRoot  staketree.Root
+	StakeProof groth16.Proof
+	Timestamp  int64 // Unix seconds
+	Address    []byte
+	Signature  keys.Signature
+}
+
+// Time returns when the record was signed.
+func (r *NetRecord) Time() time.Time { return time.Unix(r.Timestamp, 0) }
+
+// Digest is what the signature covers: the network and every other field.
+func (r *NetRecord) Digest(network NetworkID) field.Element {
+	timestamp := binary.LittleEndian.AppendUint64(nil, uint64(r.Timestamp))
+	return field.Digest([]byte("aetherweave/1/record"), network[:], r.NetPk[:], r.StakeRoot[:], r.StakeProof[:], timestamp, r.Address)
+}
+
+// Commit is a key's commitment for one round, with the share that makes a second one costly.
+type Commit struct {
+	Round  Round
+	ReqCom ReqCom
+	Share  field.Element
+	Proof  groth16.Proof
+}
+
+// PeerRecord is a record with commits that the sender has heard, and may not have verified.
+type PeerRecord struct {
+	Record  *NetRecord
+	Commits []*Commit
+}
+
+// SlashProof is two commits of one key and round, with different ReqComs.
+type SlashProof struct {
+	NetPk         keys.NetPk
+	First, Second *Commit
+}
+
+// StakeSk recovers the offender's stake secret. It is noise unless both share proofs verify.
+func (p *SlashProof) StakeSk() keys.StakeSk {
+	return keys.Recover(field.Element(p.First.ReqCom), p.First.Share, field.Element(p.Second.ReqCom), p.Second.Share)
+}
+
+// Opening shows one recipient's place under a ReqCom.
+type Opening struct {
+	Position uint32
+	Path     [][32]byte
+}
+
+// Credentials show that a request is within a staked node's quota.
+type Credentials struct {
+	Record  *NetRecord
+	Commit  *Commit // of the request's round
+	Opening Opening
+}
+
+// Request asks for the records in the seeds' slices, or without seeds for the whole gossip table.
+type Request struct {
+	Network     NetworkID
+	Round       Round
+	Seeds       []Seed
+	Credentials *Credentials // nil from a guest
+}
+
+// Response answers a request. A refusal carries nothing else.
+type Response struct {
+	Refusal     Refusal
+	Records     []PeerRecord
+	SlashProofs []*SlashProof
+}

@@ -1,0 +1,68 @@
+package wire
+
+import "fmt"
+
+// Refusal names why a message or a record was not accepted. The numbers are on the wire.
+type Refusal uint8
+
+// Every reason. New ones go at the end.
+const (
+	Accepted Refusal = iota
+	Malformed
+	Oversized
+	NotReady
+	Busy
+	WrongNetwork
+	WrongRound
+	WrongRequester
+	Denied
+	Duplicate
+	UnknownRoot
+	ExpiredRoot
+	ExpiredRecord
+	FutureRecord
+	OverQuota
+	BadOpening
+	BadKey
+	BadSignature
+	BadAddress
+	BadStakeProof
+	BadShareProof
+	NoStake
+)
+
+var refusalNames = [...]string{
+	Accepted:       "accepted",
+	Malformed:      "malformed",
+	Oversized:      "oversized",
+	NotReady:       "not_ready",
+	Busy:           "busy",
+	WrongNetwork:   "wrong_network",
+	WrongRound:     "wrong_round",
+	WrongRequester: "wrong_requester",
+	Denied:         "denied",
+	Duplicate:      "duplicate",
+	UnknownRoot:    "unknown_root",
+	ExpiredRoot:    "expired_root",
+	ExpiredRecord:  "expired_record",
+	FutureRecord:   "future_record",
+	OverQuota:      "over_quota",
+	BadOpening:     "bad_opening",
+	BadKey:         "bad_key",
+	BadSignature:   "bad_signature",
+	BadAddress:     "bad_address",
+	BadStakeProof:  "bad_stake_proof",
+	BadShareProof:  "bad_share_proof",
+	NoStake:        "no_stake",
+}
+
+// Error returns the reason's name. All numbers of later versions share one, which keeps metric
+// labels bounded.
+func (r Refusal) Error() string {
+	if int(r) >= len(refusalNames) {
+		return "other"
+	}
+	return refusalNames[r]
+}
+
+func malformed(cause error) error { return fmt.Errorf("%w: %w", Malformed, cause) }

@@ -1,0 +1,30 @@
+#!/usr/bin/env bash
+# Compiles the circuits into artifacts/. A circuit whose constraints changed gets new keys from the
+# development ceremony; with --check that is an error instead.
+set -euo pipefail
+cd "$(dirname "$0")/.."
+export PATH="$PWD/node_modules/.bin:$PATH"
+
+out=build/circuits
+artifacts=circuits/artifacts
+mkdir -p "$out"
+
+for circuit in stake share; do
+  # Without the witness generator's own assertions, a test can hand the prover a bad witness and see
+  # the constraints refuse it. The node verifies each proof that it makes.
+  circom2 "circuits/$circuit.circom" -l node_modules -o "$out" --r1cs --wasm --O2 --sanity_check 0 \
+    >"$out/$circuit.log" || { cat "$out/$circuit.log" >&2; exit 1; }
+  cp "$out/${circuit}_js/$circuit.wasm" "$artifacts/"
+
+  constraints=$(sha256sum <"$out/$circuit.r1cs" | cut -d' ' -f1)
+  stamp="$artifacts/$circuit.r1cs.sha256"
+  if [[ -f $stamp && $(<"$stamp") == "$constraints" ]]; then
+    continue
+  fi
+  if [[ ${1:-} == --check ]]; then
+    echo "$artifacts/$circuit.zkey was made for other constraints: run 'make generate'" >&2
+    exit 1
+  fi
+  circuits/dev-ceremony.sh "$out/$circuit.r1cs" "$artifacts/$circuit"
+  echo "$constraints" >"$stamp"
+done
