@@ -1,0 +1,33 @@
+// Package contracts holds the staking contract's bindings and bytecode. docs/contract.md describes
+// the contract.
+package contracts
+
+import (
+	_ "embed"
+	"math/big"
+
+	"github.com/ethereum/go-ethereum/common"
+	"github.com/ethereum/go-ethereum/params"
+)
+
+//go:embed artifacts/PoseidonT3.bin
+var poseidonBin string
+
+// PoseidonCode returns the creation code of the hasher that the staking contract calls.
+func PoseidonCode() []byte { return common.FromHex(poseidonBin) }
+
+// DefaultParameters suit a long-lived network.
+func DefaultParameters(verifyingKeysHash [32]byte) StakingParameters {
+	const hour, day = 3600, 24 * 3600
+	return StakingParameters{
+		StakeUnit:         big.NewInt(params.Ether),
+		EpochLength:       7 * day,
+		FreezeLength:      hour,
+		WithdrawalDelay:   day,
+		RoundLength:       120,
+		RecordExpiry:      1200,
+		TableFactor:       4,
+		AcceptedRoots:     2,
+		VerifyingKeysHash: verifyingKeysHash,
+	}
+}
