@@ -1,0 +1,114 @@
+package aetherweave
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"log/slog"
+	"math/big"
+	"net/netip"
+
+	"github.com/ethereum/go-ethereum"
+	"github.com/ethereum/go-ethereum/accounts/abi/bind"
+	"github.com/ethereum/go-ethereum/common"
+	"github.com/ethereum/go-ethereum/core/types"
+	manet "github.com/multiformats/go-multiaddr/net"
+
+	"github.com/aetherweave/aetherweave/aetherweave/internal/core"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/hooks"
+)
+
+// Chain is what a node reads of Ethereum. An *ethclient.Client is one.
+type Chain interface {
+	bind.ContractCaller
+	ChainID(ctx context.Context) (*big.Int, error)
+	HeaderByNumber(ctx context.Context, number *big.Int) (*types.Header, error)
+	FilterLogs(ctx context.Context, query ethereum.FilterQuery) ([]types.Log, error)
+}
+
+// Addresses gives meaning to the address payload of records. All nodes of a network must read it
+// alike. Its methods are called concurrently.
+type Addresses interface {
+	// Own returns this node's payload, of at most 512 bytes, or nil if there is none yet. It is
+	// asked every round.
+	Own() []byte
+	// Endpoint checks the payload that a key has signed, and returns where it takes heartbeats.
+	Endpoint(key NetPk, payload []byte) (netip.AddrPort, error)
+}
+
+// SeedMode says how much responders learn about a node's private table.
+type SeedMode string
+
+const (
+	// SeedPrivate hides the table's seed, and fills it from the whole tables of a few responders.
+	SeedPrivate SeedMode = "private"
+	// SeedFull hides both seeds, and takes every responder's whole table.
+	SeedFull SeedMode = "full"
+	// SeedOpen reveals both seeds, and costs the fewest bytes.
+	SeedOpen SeedMode = "open"
+)
+
+// Config is what a Node is made from. The first six fields are required.
+type Config struct {
+	Key *Key
+	// DataDir holds the commitment journal, remembered peers and evidence. One node locks it.
+	DataDir   string
+	Chain     Chain
+	Contract  common.Address
+	Listen    netip.AddrPort
+	Addresses Addresses
+
+	// Contacts are asked for peers at start, and whenever the node hears too few.
+	Contacts []Contact
+	// AllowPrivateAddresses lets records lead to loopback and private networks. Contacts always may.
+	AllowPrivateAddresses bool
+	// Filter, if set, must approve every address that is dialled or that connects.
+	Filter func(netip.Addr) bool
+	// SeedMode defaults to SeedPrivate.
+	SeedMode SeedMode
+	// Theta is the share of the expected records at or below which a round is flagged. It defaults
+	// to 0.75.
+	Theta float64
+	// ProvingKeys holds a ceremony's stake.zkey, stake.vkey.json, share.zkey and share.vkey.json.
+	// It defaults to the development keys.
+	ProvingKeys fs.FS
+	// AllowDevelopmentKeys permits those on a public chain, though their maker could forge stake.
+	AllowDevelopmentKeys bool
+	// Logger defaults to slog.Default.
+	Logger *slog.Logger
+}
+
+// Option makes a node misbehave, for experiments. Package adversary has them.
+type Option func(*hooks.Set)
+
+func (c *Config) complete() error {
+	c.SeedMode, c.Theta, c.Logger = cmp.Or(c.SeedMode, SeedPrivate), cmp.Or(c.Theta, core.DefaultTheta), cmp.Or(c.Logger, slog.Default())
+	switch {
+	case c.Key == nil || c.DataDir == "" || c.Chain == nil || c.Addresses == nil || !c.Listen.IsValid():
+		return errors.New("a node's configuration needs Key, DataDir, Chain, Listen and Addresses")
+	case c.Contract == common.Address{}:
+		return errors.New("no contract address is configured")
+	case !(c.Theta > 0 && c.Theta < 1):
+		return fmt.Errorf("theta is %v, and must be between 0 and 1", c.Theta)
+	}
+	_, err := core.ParseSeedMode(string(c.SeedMode))
+	return err
+}
+
+func (c *Config) passesFilter(address netip.Addr) bool { return c.Filter == nil || c.Filter(address) }
+
+// mayFollow judges an address from a record, with which any staker can aim our dialer.
+func (c *Config) mayFollow(address netip.Addr) bool {
+	address = address.Unmap()
+	if !address.IsGlobalUnicast() && !address.IsLoopback() {
+		return false
+	}
+	return (c.AllowPrivateAddresses || isPublic(address)) && c.passesFilter(address)
+}
+
+func isPublic(address netip.Addr) bool {
+	ip, err := manet.FromIP(address.AsSlice())
+	return err == nil && manet.IsPublicAddr(ip)
+}

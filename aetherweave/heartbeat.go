@@ -1,0 +1,185 @@
+package aetherweave
+
+import (
+	"context"
+	cryptorand "crypto/rand"
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"net/netip"
+	"sync"
+	"time"
+
+	"github.com/aetherweave/aetherweave/aetherweave/internal/core"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/journal"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/keys"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/wire"
+)
+
+const (
+	// Timers do not follow the wall clock, so a step in it is noticed by looking.
+	clockCheckInterval = time.Second
+	// Bounds the responses in memory. Calls to dead peers hold a place for 5 s each, which at a
+	// million nodes is room for half of all peers to be dead.
+	maxCallsInFlight = 128
+)
+
+var errTwin = errors.New("another node is using this key, which would get its stake slashed: " +
+	"this node has stopped its staked requests; stop the other node, then restart this one")
+
+// beat starts a heartbeat whenever the clock shows a new round, and ends the one before.
+func (n *Node) beat(ctx context.Context) {
+	select {
+	case <-n.ready:
+	case <-ctx.Done():
+		return
+	}
+	for ctx.Err() == nil {
+		roundCtx, endRound := context.WithCancel(ctx)
+		var calls sync.WaitGroup
+		plan, record, endpoints := n.beginRound()
+		calls.Go(func() { n.heartbeat(roundCtx, plan, record, endpoints) })
+		for now := n.hooks.Now(); n.params.RoundAt(now) == plan.Round; now = n.hooks.Now() {
+			if !sleep(ctx, min(n.params.RoundStart(plan.Round+1).Sub(now), clockCheckInterval)) {
+				break
+			}
+		}
+		endRound()
+		calls.Wait()
+	}
+}
+
+func (n *Node) beginRound() (plan core.Plan, record *wire.NetRecord, endpoints map[keys.NetPk]netip.AddrPort) {
+	entropy := drawEntropy()
+	contacts, endpoints := n.contacts(entropy.Choices)
+	address := n.ownAddress()
+	var health core.Health
+	var table []*wire.NetRecord
+	n.withCore(func(c *core.Core, now time.Time) {
+		table = c.GossipTable()
+		plan, record = c.BeginRound(now, entropy, contacts), n.signRecord(address, now)
+		c.SetOwnRecord(record)
+		health = c.Status().Health
+	})
+	n.counters.update(func(c *Counters) { c.Rounds++ })
+	n.logHealth(health)
+	n.remember(table, !health.Flagged)
+	return plan, record, endpoints
+}
+
+func drawEntropy() (entropy core.Entropy) {
+	var choices [32]byte
+	cryptorand.Read(choices[:])
+	cryptorand.Read(entropy.GossipSeed[:])
+	cryptorand.Read(entropy.PrivateSeed[:])
+	entropy.Choices = rand.New(rand.NewChaCha8(choices))
+	return entropy
+}
+
+// ownAddress returns nil for an address that peers would refuse.
+func (n *Node) ownAddress() []byte {
+	address := n.cfg.Addresses.Own()
+	if address == nil {
+		return nil
+	}
+	endpoint, err := n.cfg.Addresses.Endpoint(n.cfg.Key.NetPk(), address)
+	switch {
+	case len(address) > wire.MaxAddressSize:
+		address, err = nil, fmt.Errorf("the node's own address has %d bytes, over the limit of %d", len(address), wire.MaxAddressSize)
+	case err != nil:
+		address, err = nil, fmt.Errorf("the node's own address is invalid: %w", err)
+	case !n.cfg.AllowPrivateAddresses && !isPublic(endpoint.Addr()):
+		err = fmt.Errorf("the node advertises %s, which is not a public address, so no peer will dial it", endpoint.Addr())
+	}
+	n.problems.report(addressProblem, err)
+	return address
+}
+
+// signRecord returns nil for a guest. The caller holds n.mu.
+func (n *Node) signRecord(address []byte, now time.Time) *wire.NetRecord {
+	root := n.view.Active(now).Root
+	proof, proved := n.stakeProofs[root]
+	if !proved || address == nil || n.hasTwin {
+		return nil
+	}
+	secret := n.cfg.Key.secret
+	record := &wire.NetRecord{NetPk: secret.NetPk(), StakeRoot: root, StakeProof: proof, Timestamp: now.Unix(), Address: address}
+	record.Signature = secret.Sign(record.Digest(n.params.Network))
+	return record
+}
+
+func (n *Node) heartbeat(ctx context.Context, plan core.Plan, record *wire.NetRecord, contacts map[keys.NetPk]netip.AddrPort) {
+	started := time.Now()
+	credentials := n.issue(plan, record)
+	n.mu.Lock()
+	n.requesting = credentials != nil
+	n.mu.Unlock()
+
+	var calls sync.WaitGroup
+	defer calls.Wait()
+	places := make(chan struct{}, maxCallsInFlight)
+	for position, call := range plan.Calls {
+		if !sleep(ctx, call.Delay-time.Since(started)) {
+			return
+		}
+		request := &wire.Request{Network: n.params.Network, Round: plan.Round, Seeds: call.Seeds}
+		if credentials != nil && !n.twinHeard() {
+			request.Credentials = credentials[position]
+		}
+		endpoint, ok := contacts[call.To]
+		if call.Record != nil {
+			var peer Peer
+			peer, ok = n.peer(NetPk(call.To), call.Record.Address)
+			endpoint = peer.Endpoint
+		}
+		if !ok {
+			n.countCall(call.To, errFiltered)
+			continue
+		}
+		places <- struct{}{}
+		calls.Go(func() {
+			defer func() { <-places }()
+			n.countCall(call.To, n.call(ctx, call.To, endpoint, request, plan.Size))
+		})
+	}
+}
+
+// issue returns nil when the node may not commit. It then asks as a guest, which risks nothing.
+func (n *Node) issue(plan core.Plan, record *wire.NetRecord) []*wire.Credentials {
+	if record == nil || len(plan.Calls) == 0 {
+		return nil
+	}
+	started := time.Now()
+	credentials, err := n.hooks.Issue(n.issuer, plan, record)
+	if errors.Is(err, journal.ErrSpent) || errors.Is(err, journal.ErrListening) {
+		n.log.Info("Asking as a guest in this round", "round", plan.Round, "reason", err)
+		return nil
+	}
+	n.problems.report(commitProblem, err)
+	if err == nil {
+		n.counters.update(func(c *Counters) { c.ShareProofs.add(started) })
+	}
+	return credentials
+}
+
+func (n *Node) call(ctx context.Context, to keys.NetPk, endpoint netip.AddrPort, request *wire.Request, size core.Size) error {
+	response, err := n.host.Call(ctx, to, endpoint, request, size.ResponseLimit(len(request.Seeds)))
+	if err != nil {
+		return err
+	}
+	if response.Refusal != wire.Accepted {
+		return response.Refusal
+	}
+	var refusal wire.Refusal
+	n.withCore(func(c *core.Core, now time.Time) { refusal = c.HandleResponse(now, response) })
+	if refusal != wire.Accepted {
+		n.log.Debug("Dropped a record from a response", "peer", to, "reason", refusal)
+	}
+	return nil
+}
+
+func (n *Node) twinHeard() bool {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	return n.hasTwin
+}

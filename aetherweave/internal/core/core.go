@@ -1,0 +1,138 @@
+// Package core is the protocol as a deterministic state machine: events in, work out.
+//
+// It has no sockets, clock, goroutines or randomness of its own, and is not safe for concurrent
+// use. The caller begins each round, makes the calls that the round's Plan lists, hands in requests
+// and responses, and collects Events.
+package core
+
+import (
+	"time"
+
+	"github.com/aetherweave/aetherweave/aetherweave/internal/keys"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/staketree"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/wire"
+)
+
+// Crypto is all the cryptography that the core needs. Its answers depend on its arguments alone.
+type Crypto interface {
+	// Score is the keyed PRF that orders keys under a seed.
+	Score(seed wire.Seed, key keys.NetPk) uint64
+	// CheckRecords checks each record's key, signature, address and stake proof.
+	CheckRecords(records []*wire.NetRecord) []wire.Refusal
+	// CheckCommit checks a share proof.
+	CheckCommit(key keys.NetPk, commit *wire.Commit) bool
+	// CheckOpening checks a recipient's place under a commitment.
+	CheckOpening(reqCom wire.ReqCom, quota int, recipient keys.NetPk, opening wire.Opening) wire.Refusal
+	// Offender returns the stake that a slash proof reveals if its commits are sound.
+	Offender(proof *wire.SlashProof) keys.StakeID
+}
+
+// Stakes is the contract as the node knows it.
+type Stakes interface {
+	// Stakers returns n.
+	Stakers(now time.Time) uint64
+	// CheckRoot returns the number of stakes under an accepted root.
+	CheckRoot(root staketree.Root, now time.Time) (uint64, wire.Refusal)
+	// Holds reports whether an accepted root, or one about to be, holds the stake.
+	Holds(id keys.StakeID, now time.Time) bool
+}
+
+// Config is what a Core is made from.
+type Config struct {
+	Params
+	Self   keys.NetPk
+	Crypto Crypto
+	// Foreign reports whether a commitment under our key must have been made by someone else.
+	Foreign func(round wire.Round, reqCom wire.ReqCom) bool
+}
+
+// Events is what has happened that the caller must act on.
+type Events struct {
+	// Denied holds the verified evidence against each newly denied key.
+	Denied []*wire.SlashProof
+	// Twin is a verified commit under our key that we did not make.
+	Twin *wire.Commit
+}
+
+// Core is one node's state.
+type Core struct {
+	cfg    Config
+	stakes Stakes
+
+	round wire.Round
+	size  Size // of the current round's network
+	own   *wire.NetRecord
+
+	// Nothing that a peer can observe may depend on the private table. So data flows into it from
+	// the gossip side, and never back.
+	gossip, private table
+
+	commits commitLog
+	denied  denyList
+	guests  guestBudget
+	alarm   alarm
+	events  Events
+}
+
+// New returns a core that refuses requests until its first round has begun.
+func New(cfg Config, stakes Stakes) *Core {
+	return &Core{cfg: cfg, stakes: stakes, commits: newCommitLog(), denied: newDenyList()}
+}
+
+// SetStakes takes a newer reading of the contract.
+func (c *Core) SetStakes(stakes Stakes) { c.stakes = stakes }
+
+// SetOwnRecord sets the record that responses carry for this node, or nil for a guest.
+func (c *Core) SetOwnRecord(record *wire.NetRecord) { c.own = record }
+
+// TakeEvents returns the events since its last call.
+func (c *Core) TakeEvents() (events Events) {
+	events, c.events = c.events, Events{}
+	return events
+}
+
+// GossipTable returns the records that the node serves and sends requests to.
+func (c *Core) GossipTable() []*wire.NetRecord { return c.gossip.records() }
+
+// PrivateTable returns the records that the overlay is drawn from.
+func (c *Core) PrivateTable() []*wire.NetRecord { return c.private.records() }
+
+// IsDenied reports whether there is evidence against a key.
+func (c *Core) IsDenied(key keys.NetPk) bool { return c.denied.has(key) }
+
+// Status is the core's state in counts.
+type Status struct {
+	Round           wire.Round
+	Size            Size
+	Gossip, Private int
+	Denied          int
+	Health          Health
+}
+
+// Status returns the counts.
+func (c *Core) Status() Status {
+	return Status{
+		Round:   c.round,
+		Size:    c.size,
+		Gossip:  len(c.gossip.entries),
+		Private: len(c.private.entries),
+		Denied:  len(c.denied.entries),
+		Health:  c.alarm.Health,
+	}
+}
+
+func (c *Core) started() bool { return c.round != 0 }
+
+// screen makes the checks on a record that need no cryptography, and returns its root's n.
+func (c *Core) screen(record *wire.NetRecord, now time.Time) (uint64, wire.Refusal) {
+	skew := Skew(c.cfg.RoundLength)
+	switch age := now.Sub(record.Time()); {
+	case c.denied.has(record.NetPk):
+		return 0, wire.Denied
+	case age > c.cfg.RecordExpiry+skew:
+		return 0, wire.ExpiredRecord
+	case age < -skew:
+		return 0, wire.FutureRecord
+	}
+	return c.stakes.CheckRoot(record.StakeRoot, now)
+}

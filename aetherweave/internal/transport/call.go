@@ -1,0 +1,53 @@
+package transport
+
+import (
+	"context"
+	"net"
+	"net/netip"
+	"time"
+
+	"github.com/libp2p/go-libp2p/core/network"
+	"github.com/multiformats/go-multistream"
+
+	"github.com/aetherweave/aetherweave/aetherweave/internal/keys"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/wire"
+)
+
+// Call sends a request to the holder of a key, and reads a response of up to maxRecords records.
+func (h *Host) Call(ctx context.Context, to keys.NetPk, endpoint netip.AddrPort, request *wire.Request, maxRecords int) (*wire.Response, error) {
+	payload, err := request.Encode()
+	if err != nil {
+		return nil, err
+	}
+	ctx, cancel := context.WithTimeout(ctx, exchangeTimeout)
+	defer cancel()
+	handshake := time.AfterFunc(requestTimeout, cancel)
+	defer handshake.Stop()
+
+	raw, err := (&net.Dialer{KeepAlive: -1}).DialContext(ctx, "tcp", endpoint.String())
+	if err != nil {
+		return nil, err
+	}
+	// Closing the socket ends whatever is waiting on it, at any layer.
+	context.AfterFunc(ctx, func() { _ = raw.Close() })
+	conn, err := h.upgrade(ctx, raw, network.DirOutbound, to.PeerID())
+	if err != nil {
+		return nil, err
+	}
+	defer conn.Close()
+	handshake.Stop()
+
+	stream, err := conn.OpenStream(ctx)
+	if err != nil {
+		return nil, err
+	}
+	// The request follows the protocol's name without waiting a round trip for its echo.
+	heartbeat := multistream.NewMSSelect(stream, wire.ProtocolID)
+	if _, err := heartbeat.Write(wire.Frame(payload)); err != nil {
+		return nil, err
+	}
+	if payload, err = wire.ReadFrame(heartbeat, wire.MaxResponseSize(maxRecords)); err != nil {
+		return nil, err
+	}
+	return wire.DecodeResponse(payload)
+}

@@ -1,0 +1,75 @@
+package transport
+
+import (
+	"container/list"
+	"net/netip"
+	"sync"
+	"time"
+
+	"github.com/hashicorp/golang-lru/v2/simplelru"
+	"golang.org/x/time/rate"
+)
+
+const (
+	maxConnections = 512
+
+	// A node calls us once a round, so these leave room for hundreds of nodes behind one address.
+	maxConnectionsPerSource = 32
+	sourceRate              = 4 // connections a second
+	sourceBurst             = 64
+	trackedSources          = 8192
+)
+
+// gate bounds inbound connections. When it is full the oldest is dropped: an honest exchange is
+// over in moments, so whoever holds connections open loses them, and cannot lock others out.
+type gate struct {
+	mu      sync.Mutex
+	open    list.List // of func(), which drops the connection
+	counts  map[netip.Prefix]int
+	buckets *simplelru.LRU[netip.Prefix, *rate.Limiter]
+}
+
+func newGate() *gate {
+	buckets, err := simplelru.NewLRU[netip.Prefix, *rate.Limiter](trackedSources, nil)
+	if err != nil {
+		panic(err) // only for a size below 1
+	}
+	return &gate{counts: map[netip.Prefix]int{}, buckets: buckets}
+}
+
+// Source groups the addresses that one party gets at no cost: in IPv6, a /64.
+func Source(address netip.Addr) netip.Prefix {
+	return netip.PrefixFrom(address.WithZone(""), min(address.BitLen(), 64)).Masked()
+}
+
+func (g *gate) enter(remote netip.Addr, now time.Time, drop func()) (leave func(), ok bool) {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	source := Source(remote)
+	// A whole devnet shares the loopback address.
+	if !remote.IsLoopback() && (g.counts[source] >= maxConnectionsPerSource || !g.bucket(source).AllowN(now, 1)) {
+		return nil, false
+	}
+	if g.open.Len() >= maxConnections {
+		g.open.Remove(g.open.Front()).(func())()
+	}
+	g.counts[source]++
+	element := g.open.PushBack(drop)
+	return func() {
+		g.mu.Lock()
+		defer g.mu.Unlock()
+		g.open.Remove(element)
+		if g.counts[source]--; g.counts[source] == 0 {
+			delete(g.counts, source)
+		}
+	}, true
+}
+
+func (g *gate) bucket(source netip.Prefix) *rate.Limiter {
+	bucket, ok := g.buckets.Get(source)
+	if !ok {
+		bucket = rate.NewLimiter(sourceRate, sourceBurst)
+		g.buckets.Add(source, bucket)
+	}
+	return bucket
+}

@@ -1,0 +1,71 @@
+package aetherweave
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+
+	"github.com/ethereum/go-ethereum/common"
+	"github.com/libp2p/go-libp2p/core/peer"
+
+	"github.com/aetherweave/aetherweave/aetherweave/internal/keyfile"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/keys"
+	"github.com/aetherweave/aetherweave/internal/durable"
+	"github.com/aetherweave/aetherweave/internal/textfile"
+)
+
+// ErrPassphraseNeeded is LoadKey's error for an encrypted key and an empty passphrase.
+var ErrPassphraseNeeded = keyfile.ErrPassphraseNeeded
+
+// NetPk is a node's public identity: a packed Baby Jubjub point.
+type NetPk [32]byte
+
+func (pk NetPk) String() string { return keys.NetPk(pk).String() }
+
+// PeerID returns the libp2p peer ID of the node's discovery host.
+func (pk NetPk) PeerID() peer.ID { return keys.NetPk(pk).PeerID() }
+
+// Key is a node's master secret. Two nodes that run with one key on one network forfeit its stake.
+type Key struct{ secret *keys.Secret }
+
+// GenerateKey draws a new key.
+func GenerateKey() *Key { return &Key{secret: keys.Generate()} }
+
+// LoadKey reads a key file. The passphrase is ignored for a file that is not encrypted.
+func LoadKey(path, passphrase string) (*Key, error) {
+	text, err := textfile.Read(path)
+	if err != nil {
+		return nil, fmt.Errorf("key file: %w", err)
+	}
+	secret, err := keyfile.Decode([]byte(text), passphrase)
+	if err != nil {
+		return nil, fmt.Errorf("key file %s: %w", path, err)
+	}
+	return &Key{secret: secret}, nil
+}
+
+// Save writes a key file that only its owner can read, encrypted unless the passphrase is empty. It
+// never overwrites: for a path that exists, its error wraps fs.ErrExist.
+func (k *Key) Save(path, passphrase string) error {
+	data, err := keyfile.Encode(k.secret, passphrase)
+	if err != nil {
+		return err
+	}
+	if err := os.MkdirAll(filepath.Dir(path), 0o700); err != nil {
+		return err
+	}
+	err = durable.Create(path, data)
+	if errors.Is(err, fs.ErrExist) {
+		return fmt.Errorf("%s: %w, and a key is never overwritten", path, fs.ErrExist)
+	}
+	return err
+}
+
+// NetPk returns the key's public identity.
+func (k *Key) NetPk() NetPk { return NetPk(k.secret.NetPk()) }
+
+// StakeID returns the name of the key's deposit. Whoever sees it beside the NetPk can link the
+// node's address to the wallet that paid.
+func (k *Key) StakeID() common.Hash { return common.Hash(k.secret.StakeID()) }

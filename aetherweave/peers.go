@@ -1,0 +1,113 @@
+package aetherweave
+
+import (
+	"fmt"
+	"math/rand/v2"
+	"net/netip"
+	"path/filepath"
+	"reflect"
+	"slices"
+	"time"
+
+	"github.com/aetherweave/aetherweave/aetherweave/internal/core"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/keys"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/peerfile"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/wire"
+)
+
+// PrivateTable returns, in random order, a uniform sample of the stakers that no peer has learnt
+// (unless the seed mode is open). Draw the application's peers from here. The sample changes every
+// round, which is no reason to drop a connection.
+func (n *Node) PrivateTable() []Peer {
+	var records []*wire.NetRecord
+	n.withCore(func(c *core.Core, _ time.Time) { records = c.PrivateTable() })
+	var peers []Peer
+	for _, record := range records {
+		if peer, ok := n.peer(NetPk(record.NetPk), record.Address); ok {
+			peers = append(peers, peer)
+		}
+	}
+	shuffle(peers, rand.Shuffle)
+	return peers
+}
+
+// Remembered returns peers from earlier rounds and runs, in random order. They are what a node has
+// until it can read the stake root, and come with no guarantee.
+func (n *Node) Remembered() []Peer {
+	n.mu.Lock()
+	remembered := n.remembered
+	n.mu.Unlock()
+	var peers []Peer
+	for _, entry := range remembered {
+		if peer, ok := n.peer(NetPk(entry.NetPk), entry.Address); ok && !n.Denied(peer.NetPk) {
+			peers = append(peers, peer)
+		}
+	}
+	shuffle(peers, rand.Shuffle)
+	return peers
+}
+
+// Denied reports whether the node holds proof that a key has cheated.
+func (n *Node) Denied(key NetPk) (denied bool) {
+	n.withCore(func(c *core.Core, _ time.Time) { denied = c.IsDenied(keys.NetPk(key)) })
+	return denied
+}
+
+// peer is the one way from a record to an address that may be dialled.
+func (n *Node) peer(key NetPk, address []byte) (Peer, bool) {
+	endpoint, err := n.cfg.Addresses.Endpoint(key, address)
+	if err != nil || endpoint.Port() == 0 || !n.cfg.mayFollow(endpoint.Addr()) {
+		return Peer{}, false
+	}
+	return Peer{Contact: Contact{NetPk: key, Endpoint: endpoint}, Address: slices.Clone(address)}, true
+}
+
+// contacts lists whom a round may fall back on. Configured contacts and remembered peers alternate,
+// so that neither kind crowds out the other.
+func (n *Node) contacts(choices *rand.Rand) ([]keys.NetPk, map[keys.NetPk]netip.AddrPort) {
+	configured := slices.DeleteFunc(slices.Clone(n.cfg.Contacts), func(c Contact) bool { return !n.cfg.passesFilter(c.Endpoint.Addr()) })
+	shuffle(configured, choices.Shuffle)
+	remembered := n.Remembered()
+
+	var order []keys.NetPk
+	endpoints := map[keys.NetPk]netip.AddrPort{}
+	for i := range max(len(configured), len(remembered)) {
+		if i < len(configured) {
+			order = append(order, keys.NetPk(configured[i].NetPk))
+		}
+		if i < len(remembered) {
+			order = append(order, keys.NetPk(remembered[i].NetPk))
+			endpoints[keys.NetPk(remembered[i].NetPk)] = remembered[i].Endpoint
+		}
+	}
+	for _, contact := range configured {
+		endpoints[keys.NetPk(contact.NetPk)] = contact.Endpoint
+	}
+	return order, endpoints
+}
+
+// remember takes the gossip table only: remembered peers get heartbeats, which they can observe.
+func (n *Node) remember(gossipTable []*wire.NetRecord, wellConnected bool) {
+	// Only the heartbeat's goroutine writes n.remembered, so it may read without the lock.
+	merged := peerfile.Merge(n.remembered, gossipTable, wellConnected)
+	if reflect.DeepEqual(merged, n.remembered) || len(merged) == 0 {
+		return
+	}
+	n.mu.Lock()
+	n.remembered = merged
+	n.mu.Unlock()
+	err := peerfile.Save(n.peersPath(), merged)
+	if err != nil {
+		err = fmt.Errorf("cannot save remembered peers: %w", err)
+	}
+	n.problems.report(peersProblem, err)
+}
+
+// The name leaves out the chain ID, which a node whose endpoint is down does not know.
+func (n *Node) peersPath() string {
+	return filepath.Join(n.cfg.DataDir, fmt.Sprintf("peers-%x.json", n.cfg.Contract[:8]))
+}
+
+func shuffle[Item Peer | Contact](items []Item, with func(n int, swap func(i, j int))) {
+	with(len(items), func(i, j int) { items[i], items[j] = items[j], items[i] })
+}

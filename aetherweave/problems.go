@@ -1,0 +1,83 @@
+package aetherweave
+
+import (
+	"errors"
+	"log/slog"
+	"sync"
+	"time"
+
+	"github.com/aetherweave/aetherweave/aetherweave/internal/core"
+)
+
+type problemArea string
+
+const (
+	chainProblem      problemArea = "chain"
+	stakeProofProblem problemArea = "stake_proof"
+	commitProblem     problemArea = "commit"
+	twinProblem       problemArea = "twin"
+	addressProblem    problemArea = "address"
+	peersProblem      problemArea = "peers_file"
+	eclipseProblem    problemArea = "eclipse"
+)
+
+const reminderInterval = time.Minute
+
+var errEclipse = errors.New("ECLIPSE ALARM: this node hears from too few stakers, and may be cut off or surrounded. " +
+	"Check its network and clock, compare its chain head with a source that you trust, and add bootstrap contacts that other people run")
+
+// problems holds what is wrong in each area. It logs a problem when it begins, then once a minute,
+// and when it ends.
+type problems struct {
+	log  *slog.Logger
+	mu   sync.Mutex
+	open map[problemArea]problem
+}
+
+type problem struct {
+	text   string
+	logged time.Time
+}
+
+// report takes nil to mean that the area is well.
+func (p *problems) report(area problemArea, err error) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	known, wasOpen := p.open[area]
+	if err == nil {
+		if wasOpen {
+			delete(p.open, area)
+			p.log.Info("Problem resolved", "area", area)
+		}
+		return
+	}
+	if known.text = err.Error(); time.Since(known.logged) >= reminderInterval {
+		known.logged = time.Now()
+		p.log.Warn(known.text, "area", area)
+	}
+	if p.open == nil {
+		p.open = map[problemArea]problem{}
+	}
+	p.open[area] = known
+}
+
+func (p *problems) current() map[string]string {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	texts := make(map[string]string, len(p.open))
+	for area, problem := range p.open {
+		texts[string(area)] = problem.text
+	}
+	return texts
+}
+
+func (n *Node) logHealth(health core.Health) {
+	if health.Expected > 0 {
+		n.log.Info("Round finished", "heard", health.Heard, "expected", int(health.Expected), "ratio", sliceRatio(health), "flagged", health.Flagged)
+	}
+	var alarm error
+	if health.Raised {
+		alarm = errEclipse
+	}
+	n.problems.report(eclipseProblem, alarm)
+}

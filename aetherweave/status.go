@@ -1,0 +1,56 @@
+package aetherweave
+
+import (
+	"math"
+	"time"
+
+	"github.com/aetherweave/aetherweave/aetherweave/internal/core"
+)
+
+// Status is a node's state. It names neither the node's stake nor its peers.
+type Status struct {
+	Round   uint64 `json:"round"`
+	Epoch   uint64 `json:"epoch"`
+	Stakers uint64 `json:"stakers"`
+	// Protected is set while the node knows the current epoch's stake root.
+	Protected bool `json:"protected"`
+	// Stake is "unknown", "none", "pending", "active" or "leaving".
+	Stake string `json:"stake"`
+	// Requesting is set when this round's requests carry a commitment, and clear for a guest's.
+	Requesting bool `json:"requesting"`
+
+	GossipTable  int `json:"gossip_table"`
+	PrivateTable int `json:"private_table"`
+	Denied       int `json:"denied"`
+
+	// SliceRatio is the records heard in the last round over the records expected.
+	SliceRatio float64 `json:"slice_ratio"`
+	// Flagged is set when that one round fell short.
+	Flagged bool `json:"flagged"`
+	// Alarm is set while the last rounds together show that the node is cut off.
+	Alarm bool `json:"alarm"`
+
+	// Problems says what the operator should look at, by area: "chain", "stake_proof", "commit",
+	// "twin", "address", "peers_file" or "eclipse".
+	Problems map[string]string `json:"problems"`
+}
+
+// Status returns the node's state.
+func (n *Node) Status() Status {
+	status := Status{Stake: "unknown", Problems: n.problems.current()}
+	n.withCore(func(c *core.Core, now time.Time) {
+		state, active := c.Status(), n.view.Active(now)
+		status.Round, status.Epoch, status.Stakers = uint64(state.Round), uint64(active.Epoch), active.Stakers
+		status.Protected, status.Stake, status.Requesting = !n.view.Stale(now), string(n.view.OwnStake(now)), n.requesting && !n.hasTwin
+		status.GossipTable, status.PrivateTable, status.Denied = state.Gossip, state.Private, state.Denied
+		status.SliceRatio, status.Flagged, status.Alarm = sliceRatio(state.Health), state.Health.Flagged, state.Health.Raised
+	})
+	return status
+}
+
+func sliceRatio(health core.Health) float64 {
+	if health.Expected == 0 {
+		return 0
+	}
+	return math.Round(1000*float64(health.Heard)/health.Expected) / 1000
+}
