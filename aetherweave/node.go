@@ -48,6 +48,7 @@ type Node struct {
 	view        *follower.View
 	stakeProofs map[staketree.Root]groth16.Proof
 	remembered  []peerfile.Peer
+	suggested   []Contact
 	evidence    []Evidence
 	requesting  bool // with credentials, in this round
 	hasTwin     bool

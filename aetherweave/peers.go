@@ -3,7 +3,6 @@ package aetherweave
 import (
 	"fmt"
 	"math/rand/v2"
-	"net/netip"
 	"path/filepath"
 	"reflect"
 	"slices"
@@ -60,30 +59,6 @@ func (n *Node) peer(key NetPk, address []byte) (Peer, bool) {
 		return Peer{}, false
 	}
 	return Peer{Contact: Contact{NetPk: key, Endpoint: endpoint}, Address: slices.Clone(address)}, true
-}
-
-// contacts lists whom a round may fall back on. Configured contacts and remembered peers alternate,
-// so that neither kind crowds out the other.
-func (n *Node) contacts(choices *rand.Rand) ([]keys.NetPk, map[keys.NetPk]netip.AddrPort) {
-	configured := slices.DeleteFunc(slices.Clone(n.cfg.Contacts), func(c Contact) bool { return !n.cfg.passesFilter(c.Endpoint.Addr()) })
-	shuffle(configured, choices.Shuffle)
-	remembered := n.Remembered()
-
-	var order []keys.NetPk
-	endpoints := map[keys.NetPk]netip.AddrPort{}
-	for i := range max(len(configured), len(remembered)) {
-		if i < len(configured) {
-			order = append(order, keys.NetPk(configured[i].NetPk))
-		}
-		if i < len(remembered) {
-			order = append(order, keys.NetPk(remembered[i].NetPk))
-			endpoints[keys.NetPk(remembered[i].NetPk)] = remembered[i].Endpoint
-		}
-	}
-	for _, contact := range configured {
-		endpoints[keys.NetPk(contact.NetPk)] = contact.Endpoint
-	}
-	return order, endpoints
 }
 
 // remember takes the gossip table only: remembered peers get heartbeats, which they can observe.

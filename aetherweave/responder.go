@@ -15,6 +15,8 @@ type responder struct{ *Node }
 
 func (r responder) Allow(remote netip.Addr) bool { return r.cfg.passesFilter(remote) }
 
+func (r responder) OwnAddress() []byte { return r.cfg.Addresses.Own() }
+
 func (r responder) Answer(_ context.Context, from transport.Caller, request *wire.Request) *wire.Response {
 	response := &wire.Response{Refusal: wire.NotReady}
 	r.withCore(func(c *core.Core, now time.Time) { response = c.HandleRequest(now, from.NetPk, request) })

@@ -3,9 +3,34 @@ package endpoint
 
 import (
 	"errors"
+	"io/fs"
 	"net/url"
+	"os"
+	"slices"
 	"strings"
+
+	"github.com/aetherweave/aetherweave/internal/textfile"
 )
+
+// URL checks an endpoint given as a URL, an IPC socket, or a file that holds a URL. The file keeps
+// an API key off the command line.
+func URL(location string) (string, error) {
+	location = strings.TrimSpace(location)
+	if info, err := os.Stat(location); err == nil && info.Mode().Type() != fs.ModeSocket {
+		text, err := textfile.Read(location)
+		if err != nil {
+			return "", err
+		}
+		location = strings.TrimSpace(text)
+	} else if err == nil || strings.HasSuffix(location, ".ipc") {
+		return location, nil
+	}
+	parsed, err := url.Parse(location)
+	if err != nil || parsed.Host == "" || !slices.Contains([]string{"http", "https", "ws", "wss"}, parsed.Scheme) {
+		return "", errors.New("expected a URL such as http://127.0.0.1:8545, an IPC socket, or a file that holds a URL")
+	}
+	return location, nil
+}
 
 // Redact cuts the URL in an error down to its host. Providers put API keys in the rest.
 func Redact(err error) error {

@@ -19,6 +19,18 @@ func (h *Host) Call(ctx context.Context, to keys.NetPk, endpoint netip.AddrPort,
 	if err != nil {
 		return nil, err
 	}
+	if payload, err = h.exchange(ctx, to, endpoint, wire.HeartbeatProtocol, wire.Frame(payload), wire.MaxResponseSize(maxRecords)); err != nil {
+		return nil, err
+	}
+	return wire.DecodeResponse(payload)
+}
+
+// AskAddress returns the address payload that the holder of a key gives as its own.
+func (h *Host) AskAddress(ctx context.Context, to keys.NetPk, endpoint netip.AddrPort) ([]byte, error) {
+	return h.exchange(ctx, to, endpoint, wire.AddressProtocol, nil, wire.MaxAddressSize)
+}
+
+func (h *Host) exchange(ctx context.Context, to keys.NetPk, endpoint netip.AddrPort, protocol string, frame []byte, limit int) ([]byte, error) {
 	ctx, cancel := context.WithTimeout(ctx, exchangeTimeout)
 	defer cancel()
 	handshake := time.AfterFunc(requestTimeout, cancel)
@@ -42,12 +54,9 @@ func (h *Host) Call(ctx context.Context, to keys.NetPk, endpoint netip.AddrPort,
 		return nil, err
 	}
 	// The request follows the protocol's name without waiting a round trip for its echo.
-	heartbeat := multistream.NewMSSelect(stream, wire.ProtocolID)
-	if _, err := heartbeat.Write(wire.Frame(payload)); err != nil {
+	negotiated := multistream.NewMSSelect(stream, protocol)
+	if _, err := negotiated.Write(frame); err != nil {
 		return nil, err
 	}
-	if payload, err = wire.ReadFrame(heartbeat, wire.MaxResponseSize(maxRecords)); err != nil {
-		return nil, err
-	}
-	return wire.DecodeResponse(payload)
+	return wire.ReadFrame(negotiated, limit)
 }

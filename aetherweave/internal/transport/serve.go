@@ -25,6 +25,8 @@ type Handler interface {
 	Answer(ctx context.Context, from Caller, request *wire.Request) *wire.Response
 	// Refused is told of each that does not.
 	Refused(from Caller, cause error)
+	// OwnAddress returns the node's address payload.
+	OwnAddress() []byte
 }
 
 // Caller is an authenticated peer.
@@ -40,7 +42,8 @@ func (h *Host) Serve(ctx context.Context, handler Handler) {
 	defer connections.Wait()
 
 	protocols := multistream.NewMultistreamMuxer[string]()
-	protocols.AddHandler(wire.ProtocolID, nil)
+	protocols.AddHandler(wire.HeartbeatProtocol, nil)
+	protocols.AddHandler(wire.AddressProtocol, nil)
 	gate := newGate()
 	for {
 		raw, err := h.listener.Accept()
@@ -111,13 +114,26 @@ func (in *inbound) serve(ctx context.Context, h *Host, raw net.Conn) {
 const maxNegotiationSize = 1024
 
 func (in *inbound) answer(ctx context.Context, from Caller, stream network.MuxedStream) error {
-	if _, _, err := in.protocols.Negotiate(limitedStream{stream, io.LimitReader(stream, maxNegotiationSize)}); err != nil {
+	protocol, _, err := in.protocols.Negotiate(limitedStream{stream, io.LimitReader(stream, maxNegotiationSize)})
+	if err != nil {
 		return err
 	}
 	if in.asked.Swap(true) {
 		return wire.Duplicate
 	}
+	var payload []byte
+	if protocol == wire.AddressProtocol {
+		payload = in.handler.OwnAddress()
+	} else if payload, err = in.heartbeat(ctx, from, stream); err != nil {
+		return err
+	}
+	if _, err := stream.Write(wire.Frame(payload)); err != nil {
+		return err
+	}
+	return stream.CloseWrite()
+}
 
+func (in *inbound) heartbeat(ctx context.Context, from Caller, stream io.Reader) ([]byte, error) {
 	var request *wire.Request
 	payload, err := wire.ReadFrame(stream, wire.MaxRequestSize)
 	if err == nil {
@@ -132,16 +148,9 @@ func (in *inbound) answer(ctx context.Context, from Caller, stream network.Muxed
 	case errors.As(err, &response.Refusal):
 		in.handler.Refused(from, err)
 	default:
-		return err
+		return nil, err
 	}
-
-	if payload, err = response.Encode(); err != nil {
-		return err
-	}
-	if _, err := stream.Write(wire.Frame(payload)); err != nil {
-		return err
-	}
-	return stream.CloseWrite()
+	return response.Encode()
 }
 
 type limitedStream struct {

@@ -16,8 +16,12 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/staketree"
 )
 
-// ProtocolID names the heartbeat in libp2p's protocol negotiation.
-const ProtocolID = "/aetherweave/heartbeat/1/ssz_snappy"
+// The protocols' names in libp2p's negotiation.
+const (
+	HeartbeatProtocol = "/aetherweave/heartbeat/1/ssz_snappy"
+	// AddressProtocol returns the responder's own address payload, to a node that knows no root yet.
+	AddressProtocol = "/aetherweave/address/1/ssz_snappy"
+)
 
 // The bounds of the lists, as in package schema.
 const (

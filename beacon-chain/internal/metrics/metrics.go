@@ -1,0 +1,82 @@
+// Package metrics exports the node's state to Prometheus. Every label has a fixed set of values, and
+// none names a peer or a stake.
+package metrics
+
+import (
+	"github.com/prometheus/client_golang/prometheus"
+
+	"github.com/aetherweave/aetherweave/aetherweave"
+	"github.com/aetherweave/aetherweave/internal/statusapi"
+)
+
+var (
+	stakeStates  = []string{"unknown", "none", "pending", "active", "leaving"}
+	problemAreas = []string{"chain", "stake_proof", "commit", "twin", "address", "peers_file", "eclipse"}
+)
+
+// NewCollector reads the node at each scrape.
+func NewCollector(status func() statusapi.Status, counters func() aetherweave.Counters) prometheus.Collector {
+	return prometheus.CollectorFunc(func(out chan<- prometheus.Metric) {
+		sink(out).status(status())
+		sink(out).counters(counters())
+	})
+}
+
+type sink chan<- prometheus.Metric
+
+func (s sink) status(status statusapi.Status) {
+	s.gauge("round", "The current round.", float64(status.Round), nil)
+	s.gauge("stakers", "Stakes under the active root.", float64(status.Stakers), nil)
+	s.gauge("table_records", "Records in a table.", float64(status.GossipTable), labels{"table": "gossip"})
+	s.gauge("table_records", "Records in a table.", float64(status.PrivateTable), labels{"table": "private"})
+	s.gauge("overlay_peers", "Consensus peers drawn from the private table.", float64(status.Overlay), nil)
+	s.gauge("denied_peers", "Keys that are proven to have cheated.", float64(status.Denied), nil)
+	s.gauge("slice_ratio", "Records heard in the last round, over records expected.", status.SliceRatio, nil)
+	s.gauge("round_flagged", "1 if the last round fell short.", bit(status.Flagged), nil)
+	s.gauge("alarm", "1 while the eclipse alarm is raised.", bit(status.Alarm), nil)
+	s.gauge("protected", "1 while the current epoch's stake root is known.", bit(status.Protected), nil)
+	s.gauge("requesting", "1 if this round's requests carry a commitment.", bit(status.Requesting), nil)
+	for _, state := range stakeStates {
+		s.gauge("stake_state", "1 for the state of the node's stake.", bit(status.Stake == state), labels{"state": state})
+	}
+	for _, area := range problemAreas {
+		s.gauge("problem", "1 while the status route names a problem in this area.", bit(status.Problems[area] != ""), labels{"area": area})
+	}
+}
+
+func (s sink) counters(totals aetherweave.Counters) {
+	s.counter("rounds_total", "Rounds begun.", totals.Rounds, nil)
+	for direction, bytes := range map[string]uint64{"sent": totals.BytesSent, "received": totals.BytesReceived} {
+		s.counter("bytes_total", "Bytes on the discovery port, handshakes included.", bytes, labels{"direction": direction})
+	}
+	for direction, outcomes := range map[string]map[string]uint64{"sent": totals.RequestsSent, "received": totals.RequestsReceived} {
+		for outcome, count := range outcomes {
+			s.counter("requests_total", "Heartbeat requests by outcome.", count, labels{"direction": direction, "outcome": outcome})
+		}
+	}
+	for circuit, timing := range map[string]aetherweave.Timing{"stake": totals.StakeProofs, "share": totals.ShareProofs} {
+		desc := describe("proving_seconds", "Time taken to make the node's own proofs.", labels{"circuit": circuit})
+		s <- prometheus.MustNewConstSummary(desc, timing.Count, timing.Total.Seconds(), nil)
+	}
+}
+
+type labels = prometheus.Labels
+
+func (s sink) gauge(name, help string, value float64, with labels) {
+	s <- prometheus.MustNewConstMetric(describe(name, help, with), prometheus.GaugeValue, value)
+}
+
+func (s sink) counter(name, help string, value uint64, with labels) {
+	s <- prometheus.MustNewConstMetric(describe(name, help, with), prometheus.CounterValue, float64(value))
+}
+
+func describe(name, help string, with labels) *prometheus.Desc {
+	return prometheus.NewDesc("aetherweave_"+name, help, nil, with)
+}
+
+func bit(set bool) float64 {
+	if set {
+		return 1
+	}
+	return 0
+}

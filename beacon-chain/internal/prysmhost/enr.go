@@ -1,0 +1,76 @@
+package prysmhost
+
+import (
+	"crypto/ecdsa"
+	"fmt"
+	"net"
+	"path/filepath"
+	"slices"
+	"time"
+
+	"github.com/OffchainLabs/prysm/v6/beacon-chain/core/peerdas"
+	"github.com/OffchainLabs/prysm/v6/cmd"
+	"github.com/OffchainLabs/prysm/v6/config/features"
+	"github.com/OffchainLabs/prysm/v6/config/params"
+	prysmnetwork "github.com/OffchainLabs/prysm/v6/network"
+	"github.com/ethereum/go-ethereum/p2p/enode"
+	"github.com/ethereum/go-ethereum/p2p/enr"
+	"github.com/urfave/cli/v2"
+
+	"github.com/aetherweave/aetherweave/internal/awenr"
+)
+
+// NewLocalNode builds the ENR that Prysm builds only when it runs discv5. The subnet bits and the
+// custody count start at their least, and Prysm raises them.
+func NewLocalNode(c *cli.Context, key *ecdsa.PrivateKey, entry awenr.Entry) (*enode.LocalNode, error) {
+	ip, err := advertisedIP(c.String(cmd.P2PHost.Name), c.String(cmd.P2PHostDNS.Name), c.String(cmd.P2PIP.Name))
+	if err != nil {
+		return nil, err
+	}
+	db, err := enode.OpenDB(filepath.Join(c.String(cmd.DataDirFlag.Name), "discovery"))
+	if err != nil {
+		return nil, fmt.Errorf("open the node database: %w", err)
+	}
+
+	local := enode.NewLocalNode(db, key)
+	// In hybrid mode, discv5 may learn a better address than one that no flag has fixed.
+	if local.SetFallbackIP(ip); c.String(cmd.P2PHost.Name) != "" {
+		local.SetStaticIP(ip)
+	}
+	local.SetFallbackUDP(int(c.Uint(cmd.P2PUDPPort.Name)))
+	local.Set(enr.TCP(c.Uint(cmd.P2PTCPPort.Name)))
+	if features.Get().EnableQUIC {
+		local.Set(enr.QUIC(c.Uint(cmd.P2PQUICPort.Name)))
+	}
+	local.Set(entry)
+
+	names := params.BeaconNetworkConfig()
+	local.Set(enr.WithEntry(names.AttSubnetKey, [8]byte{}))
+	local.Set(enr.WithEntry(names.SyncCommsSubnetKey, []byte{0}))
+	if params.FuluEnabled() {
+		local.Set(peerdas.Cgc(params.BeaconConfig().CustodyRequirement))
+	}
+	return local, setFork(local, time.Now())
+}
+
+// advertisedIP goes by --p2p-host-ip, then --p2p-host-dns, then --p2p-local-ip, then the interfaces.
+func advertisedIP(hostIP, hostDNS, localIP string) (net.IP, error) {
+	if hostIP != "" {
+		if ip := net.ParseIP(hostIP); ip != nil && !ip.IsUnspecified() {
+			return ip, nil
+		}
+		return nil, fmt.Errorf("--%s: %q is not an address that peers could dial", cmd.P2PHost.Name, hostIP)
+	}
+	if hostDNS != "" {
+		ips, err := net.LookupIP(hostDNS)
+		if err != nil {
+			return nil, fmt.Errorf("--%s: %w", cmd.P2PHostDNS.Name, err)
+		}
+		// More peers can reach IPv4.
+		return ips[max(slices.IndexFunc(ips, func(ip net.IP) bool { return ip.To4() != nil }), 0)], nil
+	}
+	if ip := net.ParseIP(localIP); ip != nil && !ip.IsUnspecified() {
+		return ip, nil
+	}
+	return prysmnetwork.IPAddr(), nil
+}

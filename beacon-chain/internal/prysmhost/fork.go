@@ -1,0 +1,59 @@
+package prysmhost
+
+import (
+	"bytes"
+	"time"
+
+	"github.com/OffchainLabs/prysm/v6/config/params"
+	"github.com/OffchainLabs/prysm/v6/genesis"
+	ethpb "github.com/OffchainLabs/prysm/v6/proto/prysm/v1alpha1"
+	"github.com/OffchainLabs/prysm/v6/time/slots"
+	"github.com/ethereum/go-ethereum/p2p/enode"
+	"github.com/ethereum/go-ethereum/p2p/enr"
+)
+
+const (
+	forkKey       = "eth2"
+	nextDigestKey = "nfd"
+)
+
+// setFork writes the ENR's first fork entries. Prysm renews them at each fork.
+func setFork(local *enode.LocalNode, now time.Time) error {
+	epoch := slots.ToEpoch(slots.At(genesis.Time(), now))
+	current, next := params.GetNetworkScheduleEntry(epoch), params.NextNetworkScheduleEntry(epoch)
+	fork := &ethpb.ENRForkID{CurrentForkDigest: current.ForkDigest[:], NextForkVersion: next.ForkVersion[:], NextForkEpoch: next.Epoch}
+	nextDigest := next.ForkDigest
+	if next.Epoch == current.Epoch {
+		fork.NextForkEpoch, nextDigest = params.BeaconConfig().FarFutureEpoch, [4]byte{}
+	}
+	encoded, err := fork.MarshalSSZ()
+	if err != nil {
+		return err
+	}
+	local.Set(enr.WithEntry(forkKey, encoded))
+	if params.FuluEnabled() {
+		local.Set(enr.WithEntry(nextDigestKey, nextDigest))
+	}
+	return nil
+}
+
+// sameFork is the consensus specification's filter: the current digests must match, and peers that
+// schedule a fork for the same epoch must agree on what it is.
+func sameFork(ours, theirs *enode.Node) bool {
+	a, aNext, aOK := loadFork(ours)
+	b, bNext, bOK := loadFork(theirs)
+	switch {
+	case !aOK || !bOK || !bytes.Equal(a.CurrentForkDigest, b.CurrentForkDigest):
+		return false
+	case a.NextForkEpoch != b.NextForkEpoch || a.NextForkEpoch == params.BeaconConfig().FarFutureEpoch:
+		return true
+	}
+	return bytes.Equal(a.NextForkVersion, b.NextForkVersion) && (!params.FuluEnabled() || aNext == bNext)
+}
+
+func loadFork(node *enode.Node) (fork *ethpb.ENRForkID, nextDigest [4]byte, ok bool) {
+	var encoded []byte
+	fork = &ethpb.ENRForkID{}
+	_ = node.Load(enr.WithEntry(nextDigestKey, &nextDigest)) // zero when absent
+	return fork, nextDigest, node.Load(enr.WithEntry(forkKey, &encoded)) == nil && fork.UnmarshalSSZ(encoded) == nil
+}

@@ -1,0 +1,144 @@
+// Package beaconchain is Prysm's beacon node with AetherWeave in it.
+package beaconchain
+
+import (
+	"context"
+	"fmt"
+	"os"
+
+	"github.com/OffchainLabs/prysm/v6/beacon-chain/builder"
+	"github.com/OffchainLabs/prysm/v6/beacon-chain/node"
+	"github.com/OffchainLabs/prysm/v6/beacon-chain/p2p"
+	blockchain "github.com/OffchainLabs/prysm/v6/cmd/beacon-chain/blockchain"
+	"github.com/OffchainLabs/prysm/v6/cmd/beacon-chain/db"
+	"github.com/OffchainLabs/prysm/v6/cmd/beacon-chain/execution"
+	"github.com/OffchainLabs/prysm/v6/cmd/beacon-chain/genesis"
+	"github.com/OffchainLabs/prysm/v6/cmd/beacon-chain/jwt"
+	"github.com/OffchainLabs/prysm/v6/cmd/beacon-chain/storage"
+	"github.com/OffchainLabs/prysm/v6/cmd/beacon-chain/sync/backfill"
+	"github.com/OffchainLabs/prysm/v6/cmd/beacon-chain/sync/checkpoint"
+	"github.com/OffchainLabs/prysm/v6/config/params"
+	"github.com/OffchainLabs/prysm/v6/runtime/tos"
+	"github.com/sirupsen/logrus"
+	"github.com/urfave/cli/v2"
+
+	"github.com/aetherweave/aetherweave/aetherweave"
+	"github.com/aetherweave/aetherweave/beacon-chain/internal/contacts"
+	"github.com/aetherweave/aetherweave/beacon-chain/internal/options"
+	"github.com/aetherweave/aetherweave/beacon-chain/internal/seam"
+	"github.com/aetherweave/aetherweave/beacon-chain/sync"
+	"github.com/aetherweave/aetherweave/internal/version"
+)
+
+// Main runs the beacon-chain command, and does not return. behaviour is for experiments.
+func Main(behaviour ...aetherweave.Option) {
+	ctx, cancel := context.WithCancel(context.Background())
+	flags := options.Flags()
+	app := &cli.App{
+		Name:                 "beacon-chain",
+		Usage:                "an Ethereum beacon node (Prysm) whose peer discovery is backed by stake",
+		Version:              version.String(),
+		Flags:                flags,
+		Commands:             []*cli.Command{db.Commands, jwt.Commands},
+		EnableBashCompletion: true,
+		Before:               func(c *cli.Context) error { return prepareProcess(c, flags) },
+		Action:               func(c *cli.Context) error { return run(c, cancel, behaviour) },
+		// The whole help text would bury the cause.
+		OnUsageError: func(_ *cli.Context, err error, _ bool) error { return fmt.Errorf("%w: see --help", err) },
+	}
+	if err := app.RunContext(ctx, os.Args); err != nil {
+		logrus.WithField("prefix", "main").Fatal(err)
+	}
+	os.Exit(0)
+}
+
+func run(c *cli.Context, cancel context.CancelFunc, behaviour []aetherweave.Option) error {
+	if err := tos.VerifyTosAcceptedOrPrompt(c); err != nil {
+		return err
+	}
+	ours, err := options.Parse(c)
+	if err != nil {
+		return err
+	}
+	nodeOptions, err := prysmOptions(c)
+	if err != nil {
+		return err
+	}
+	var bootstrap *contacts.List
+	if ours != nil {
+		// Prysm runs options after it has chosen the network's bootnodes, and before it reads them.
+		nodeOptions = append(nodeOptions, func(*node.BeaconNode) (err error) {
+			bootstrap, err = takeBootnodes()
+			return err
+		})
+	}
+
+	beacon, err := node.New(c, cancel, nodeOptions...)
+	if err != nil {
+		return fmt.Errorf("cannot start the beacon node: %w", err)
+	}
+	if ours != nil {
+		if err := install(c, beacon, ours, bootstrap, behaviour); err != nil {
+			return fmt.Errorf("cannot start AetherWeave: %w", err)
+		}
+	}
+	beacon.Start()
+	return nil
+}
+
+func prysmOptions(c *cli.Context) ([]node.Option, error) {
+	chain, err := blockchain.FlagOptions(c)
+	if err != nil {
+		return nil, err
+	}
+	engine, err := execution.FlagOptions(c)
+	if err != nil {
+		return nil, err
+	}
+	relay, err := builder.FlagOptions(c)
+	if err != nil {
+		return nil, err
+	}
+	all := []node.Option{node.WithBlockchainFlagOptions(chain), node.WithExecutionChainOptions(engine), node.WithBuilderFlagOptions(relay)}
+	for _, build := range []func(*cli.Context) ([]node.Option, error){
+		genesis.BeaconNodeOptions, checkpoint.BeaconNodeOptions, storage.BeaconNodeOptions, backfill.BeaconNodeOptions,
+	} {
+		more, err := build(c)
+		if err != nil {
+			return nil, err
+		}
+		all = append(all, more...)
+	}
+	return all, nil
+}
+
+// takeBootnodes leaves Prysm only the ENRs: it would complain of the other forms.
+func takeBootnodes() (*contacts.List, error) {
+	network := params.BeaconNetworkConfig().Copy()
+	list, err := contacts.Parse(network.BootstrapNodes)
+	if err != nil {
+		return nil, fmt.Errorf("--bootstrap-node: %w", err)
+	}
+	network.BootstrapNodes = nil
+	for _, record := range list.ENRs {
+		network.BootstrapNodes = append(network.BootstrapNodes, record.String())
+	}
+	params.OverrideBeaconNetworkConfig(network)
+	return list, nil
+}
+
+func install(c *cli.Context, beacon *node.BeaconNode, ours *options.Options, bootstrap *contacts.List, behaviour []aetherweave.Option) error {
+	services, err := seam.Services(beacon)
+	if err != nil {
+		return err
+	}
+	var consensus *p2p.Service
+	if err := services.FetchService(&consensus); err != nil {
+		return err
+	}
+	service, err := sync.NewService(c, ours, bootstrap, consensus, behaviour...)
+	if err != nil {
+		return err
+	}
+	return services.RegisterService(service)
+}

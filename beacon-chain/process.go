@@ -1,0 +1,88 @@
+package beaconchain
+
+import (
+	"fmt"
+	"os"
+	runtimedebug "runtime/debug"
+
+	"github.com/OffchainLabs/prysm/v6/cmd"
+	"github.com/OffchainLabs/prysm/v6/cmd/beacon-chain/flags"
+	"github.com/OffchainLabs/prysm/v6/config/features"
+	"github.com/OffchainLabs/prysm/v6/io/logs"
+	"github.com/OffchainLabs/prysm/v6/monitoring/journald"
+	"github.com/OffchainLabs/prysm/v6/runtime/debug"
+	"github.com/OffchainLabs/prysm/v6/runtime/fdlimits"
+	prefixed "github.com/OffchainLabs/prysm/v6/runtime/logging/logrus-prefixed-formatter"
+	gethlog "github.com/ethereum/go-ethereum/log"
+	libp2plog "github.com/ipfs/go-log/v2"
+	fluentd "github.com/joonix/log"
+	"github.com/sirupsen/logrus"
+	"github.com/urfave/cli/v2"
+)
+
+// The same as stock Prysm's, for those who parse its log.
+const timestampLayout = "2006-01-02 15:04:05.00"
+
+// prepareProcess applies the flags that Prysm leaves to its main package.
+func prepareProcess(c *cli.Context, all []cli.Flag) error {
+	if err := cmd.LoadFlagsFromConfig(c, all); err != nil {
+		return fmt.Errorf("--%s: %w", cmd.ConfigFileFlag.Name, err)
+	}
+	if c.IsSet(flags.SetGCPercent.Name) {
+		runtimedebug.SetGCPercent(c.Int(flags.SetGCPercent.Name))
+	}
+	for _, step := range []func(*cli.Context) error{
+		setLogFormat,
+		setLogLevel,
+		cmd.ValidateNoArgs,
+		features.ValidateNetworkFlags,
+		func(c *cli.Context) error { return cmd.ExpandSingleEndpointIfFile(c, flags.ExecutionEngineEndpoint) },
+		debug.Setup,
+	} {
+		if err := step(c); err != nil {
+			return err
+		}
+	}
+	return fdlimits.SetMaxFdLimits()
+}
+
+func setLogFormat(c *cli.Context) (err error) {
+	file := c.String(cmd.LogFileName.Name)
+	switch format := c.String(cmd.LogFormat.Name); format {
+	case "text":
+		logrus.SetFormatter(&prefixed.TextFormatter{FullTimestamp: true, TimestampFormat: timestampLayout, DisableColors: file != ""})
+	case "json":
+		logrus.SetFormatter(&logrus.JSONFormatter{TimestampFormat: timestampLayout})
+	case "fluentd":
+		logrus.SetFormatter(fluentd.NewFormatter(fluentd.DisableTimestampFormat))
+	case "journald":
+		err = journald.Enable()
+	default:
+		err = fmt.Errorf("unknown --%s %q: use text, json, fluentd or journald", cmd.LogFormat.Name, format)
+	}
+	if err == nil && file != "" {
+		if err := logs.ConfigurePersistentLogging(file); err != nil {
+			logrus.WithError(err).Error("Cannot log to the file")
+		}
+	}
+	return err
+}
+
+func setLogLevel(c *cli.Context) error {
+	level, err := logrus.ParseLevel(c.String(cmd.VerbosityFlag.Name))
+	if err != nil {
+		return fmt.Errorf("--%s: %w", cmd.VerbosityFlag.Name, err)
+	}
+	logrus.SetLevel(level)
+	// The libraries speak only when the operator asks for detail.
+	switch level {
+	case logrus.TraceLevel:
+		libp2plog.SetAllLoggers(libp2plog.LevelDebug)
+		gethlog.SetDefault(gethlog.NewLogger(gethlog.NewTerminalHandler(os.Stderr, false)))
+	case logrus.DebugLevel:
+		libp2plog.SetAllLoggers(libp2plog.LevelError)
+	default:
+		libp2plog.SetAllLoggers(libp2plog.LevelPanic)
+	}
+	return nil
+}

@@ -1,0 +1,74 @@
+package sync
+
+import (
+	"context"
+	"crypto/ecdsa"
+	"fmt"
+	"net"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/OffchainLabs/prysm/v6/cmd"
+	"github.com/ethereum/go-ethereum/p2p/discover"
+	"github.com/ethereum/go-ethereum/p2p/enode"
+	"github.com/urfave/cli/v2"
+
+	"github.com/aetherweave/aetherweave/beacon-chain/internal/prysmhost"
+	"github.com/aetherweave/aetherweave/internal/awenr"
+)
+
+const (
+	// Each upkeep interval takes this many nodes from discv5, which also paces its lookups.
+	discv5Batch      = 16
+	retryDiscv5After = 15 * time.Second
+)
+
+func startDiscv5(c *cli.Context, key *ecdsa.PrivateKey, local *enode.LocalNode, bootnodes []*enode.Node) (*discover.UDPv5, error) {
+	conn, err := net.ListenUDP("udp", &net.UDPAddr{IP: net.ParseIP(c.String(cmd.P2PIP.Name)), Port: int(c.Uint(cmd.P2PUDPPort.Name))})
+	if err != nil {
+		return nil, fmt.Errorf("open the discv5 port: %w", err)
+	}
+	complete := slices.DeleteFunc(slices.Clone(bootnodes), func(node *enode.Node) bool { return node.ValidateComplete() != nil })
+	return discover.ListenV5(conn, local, discover.Config{PrivateKey: key, Bootnodes: complete})
+}
+
+// fillFromDiscv5 gives discv5's nodes the room that the staked slots leave, and learns contacts from
+// those that run AetherWeave.
+func (s *Service) fillFromDiscv5(ctx context.Context) {
+	nodes := s.listener.Discv5.RandomNodes()
+	defer context.AfterFunc(ctx, nodes.Close)()
+	tried := map[enode.ID]time.Time{}
+	for tick(ctx) {
+		status := s.source.Status()
+		reserved := max(min(s.options.Degree, int(status.Stakers)-1)-s.overlay.Size(), 0)
+		room := s.maxPeers - reserved - s.host.PeerCount()
+		if !s.host.P2P.Started() || (room <= 0 && !status.Flagged) {
+			continue
+		}
+		for id, at := range tried {
+			if time.Since(at) > retryDiscv5After {
+				delete(tried, id)
+			}
+		}
+
+		var dials sync.WaitGroup
+		for i := 0; i < discv5Batch && nodes.Next(); i++ {
+			node := nodes.Node()
+			if _, again := tried[node.ID()]; again {
+				continue
+			}
+			tried[node.ID()] = time.Now()
+			contact, err := awenr.Contact(node)
+			if err == nil {
+				s.source.Suggest(contact)
+			}
+			candidate, ok := prysmhost.Candidate(node)
+			if ok && room > 0 && !s.source.Denied(contact.NetPk) && !s.host.Connected(candidate.ID) && s.host.Acceptable(candidate) {
+				room--
+				dials.Go(func() { _ = s.host.Dial(ctx, candidate) }) // most of discv5 is full or gone
+			}
+		}
+		dials.Wait()
+	}
+}

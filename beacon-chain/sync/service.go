@@ -1,0 +1,188 @@
+// Package sync runs AetherWeave inside a beacon node: the heartbeat as a periodic task, and the
+// upkeep of the consensus peers that it finds.
+package sync
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"net/http"
+	"runtime/pprof"
+	"sync"
+	"time"
+
+	"github.com/OffchainLabs/prysm/v6/beacon-chain/p2p"
+	"github.com/OffchainLabs/prysm/v6/cmd"
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/sirupsen/logrus"
+	"github.com/urfave/cli/v2"
+
+	"github.com/aetherweave/aetherweave/aetherweave"
+	"github.com/aetherweave/aetherweave/beacon-chain/internal/contacts"
+	"github.com/aetherweave/aetherweave/beacon-chain/internal/listener"
+	"github.com/aetherweave/aetherweave/beacon-chain/internal/metrics"
+	"github.com/aetherweave/aetherweave/beacon-chain/internal/options"
+	"github.com/aetherweave/aetherweave/beacon-chain/internal/overlay"
+	"github.com/aetherweave/aetherweave/beacon-chain/internal/prysmhost"
+	"github.com/aetherweave/aetherweave/beacon-chain/internal/seam"
+	"github.com/aetherweave/aetherweave/internal/awenr"
+	"github.com/aetherweave/aetherweave/internal/endpoint"
+	"github.com/aetherweave/aetherweave/internal/slasher"
+	"github.com/aetherweave/aetherweave/internal/statusapi"
+)
+
+const upkeepInterval = time.Second
+
+var log = logrus.WithField("prefix", "aetherweave")
+
+// Service is one of the beacon node's services.
+type Service struct {
+	options  *options.Options
+	host     prysmhost.Host
+	source   *source
+	listener *listener.Listener
+	overlay  *overlay.Overlay
+	chain    *endpoint.Lazy
+	status   net.Listener
+	maxPeers int
+
+	ctx    context.Context
+	cancel context.CancelFunc
+	// Prysm may call Stop before Start has run.
+	starting sync.Once
+	tasks    sync.WaitGroup
+}
+
+// NewService opens AetherWeave's ports and installs its listener in a p2p service that has not
+// started. Only package beaconchain can call it.
+func NewService(c *cli.Context, o *options.Options, bootstrap *contacts.List, consensus *p2p.Service, behaviour ...aetherweave.Option) (*Service, error) {
+	key, err := seam.PrivateKey(consensus)
+	if err != nil {
+		return nil, err
+	}
+	local, err := prysmhost.NewLocalNode(c, key, awenr.Entry{NetPk: o.Node.Key.NetPk(), Port: o.Node.Listen.Port()})
+	if err != nil {
+		return nil, err
+	}
+	s := &Service{
+		options:  o,
+		host:     prysmhost.Host{P2P: consensus, Local: local},
+		source:   newSource(bootstrap),
+		chain:    &endpoint.Lazy{Dial: o.Dial},
+		maxPeers: int(c.Uint(cmd.P2PMaxPeers.Name)),
+	}
+	s.source.addresses.Publish(local)
+	if s.status, err = net.Listen("tcp", o.StatusAddress); err != nil {
+		return nil, fmt.Errorf("open the status port: %w", err)
+	}
+
+	cfg := o.Node
+	cfg.Chain, cfg.Addresses, cfg.Contacts, cfg.Filter = s.chain, s.source.addresses, bootstrap.Heartbeat, s.host.Allows
+	cfg.Logger = slog.New(logrusHandler{log})
+	if s.source.Node, err = aetherweave.New(c.Context, cfg, behaviour...); err != nil {
+		return nil, err
+	}
+
+	s.overlay = overlay.New(s.source, s.host, o.Degree)
+	s.listener = &listener.Listener{Local: local, Table: s.source.privateENRs}
+	if o.Hybrid {
+		if s.listener.Discv5, err = startDiscv5(c, key, local, bootstrap.ENRs); err != nil {
+			return nil, err
+		}
+	}
+	if err := prometheus.Register(metrics.NewCollector(s.report, s.source.Counters)); err != nil {
+		return nil, err
+	}
+	s.ctx, s.cancel = context.WithCancel(context.Background())
+	return s, seam.SetListener(consensus, s.listener)
+}
+
+// Start implements Prysm's runtime.Service.
+func (s *Service) Start() {
+	s.starting.Do(func() {
+		status := s.report()
+		log.WithFields(logrus.Fields{
+			"discovery": status.Discovery, "contact": status.Contact, "ENR": s.listener.Self().String(),
+			"degree": s.options.Degree, "maxPeers": s.maxPeers, "status": "http://" + s.status.Addr().String() + statusapi.StatusPath,
+		}).Info("Started AetherWeave")
+		if len(s.source.bootstrap.Heartbeat) == 0 && !s.options.Hybrid && len(s.source.Remembered()) == 0 {
+			log.Warn("No --bootstrap-node runs AetherWeave: this node will have no peers until one contacts it")
+		}
+
+		s.spawn("node", s.source.Run)
+		s.spawn("overlay", s.keepOverlay)
+		s.spawn("status", s.serveStatus)
+		if s.options.Hybrid {
+			s.spawn("discv5", s.fillFromDiscv5)
+		}
+		if s.options.Wallet != nil {
+			s.spawn("slasher", (&slasher.Slasher{
+				Chain: s.chain.Client, Wallet: s.options.Wallet, MaxGasPrice: s.options.MaxGasPrice,
+				Evidence: s.source.Evidence, Dir: s.options.Node.DataDir, Log: slog.New(logrusHandler{log}),
+			}).Run)
+		}
+	})
+}
+
+// Stop implements Prysm's runtime.Service.
+func (s *Service) Stop() error {
+	s.starting.Do(func() {})
+	s.cancel()
+	s.tasks.Wait()
+	return s.source.Close()
+}
+
+// Status is always nil. An error would fail the node's health check, and an alarm must not stop it
+// from validating.
+func (*Service) Status() error { return nil }
+
+func (s *Service) spawn(name string, task func(context.Context)) {
+	s.tasks.Go(func() { pprof.Do(s.ctx, pprof.Labels("aetherweave", name), task) })
+}
+
+func (s *Service) keepOverlay(ctx context.Context) {
+	protected := true
+	for tick(ctx) {
+		if now := s.source.Status().Protected; now != protected {
+			if protected = now; protected {
+				log.Info("Protected: the stake root is known, and peers now come from the private table")
+			} else {
+				log.Warn("Unprotected: peering with bootstrap contacts and remembered peers until the stake root is known")
+			}
+		}
+		if s.host.P2P.Started() {
+			s.overlay.Maintain(ctx, time.Now())
+		}
+	}
+}
+
+func (s *Service) serveStatus(ctx context.Context) {
+	server := &http.Server{Handler: statusapi.Handler(s.report, s.source.Evidence), ReadHeaderTimeout: 5 * time.Second, IdleTimeout: time.Minute}
+	context.AfterFunc(ctx, func() { _ = server.Close() })
+	if err := server.Serve(s.status); !errors.Is(err, http.ErrServerClosed) {
+		log.WithError(err).Error("The status route has stopped")
+	}
+}
+
+func (s *Service) report() statusapi.Status {
+	status := statusapi.Status{Status: s.source.Status(), Discovery: "aetherweave", Overlay: s.overlay.Size()}
+	if s.options.Hybrid {
+		status.Discovery = "hybrid"
+	}
+	if contact, err := awenr.Contact(s.listener.Self()); err == nil {
+		status.Contact = contact.String()
+	}
+	return status
+}
+
+// tick returns false when ctx ends.
+func tick(ctx context.Context) bool {
+	select {
+	case <-ctx.Done():
+		return false
+	case <-time.After(upkeepInterval):
+		return true
+	}
+}

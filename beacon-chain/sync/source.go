@@ -1,0 +1,104 @@
+package sync
+
+import (
+	"context"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/ethereum/go-ethereum/p2p/enode"
+	lru "github.com/hashicorp/golang-lru/v2"
+
+	"github.com/aetherweave/aetherweave/aetherweave"
+	"github.com/aetherweave/aetherweave/beacon-chain/internal/contacts"
+	"github.com/aetherweave/aetherweave/beacon-chain/internal/overlay"
+	"github.com/aetherweave/aetherweave/beacon-chain/internal/prysmhost"
+	"github.com/aetherweave/aetherweave/internal/awenr"
+)
+
+const (
+	cachedCandidates = 1 << 13
+	resolveInterval  = 10 * time.Second
+)
+
+// source is the node as overlay.Discovery.
+type source struct {
+	*aetherweave.Node
+	addresses *awenr.Addresses
+	bootstrap *contacts.List
+	// The overlay reads the table every second, and Prysm checks an ENR's signature to convert it.
+	candidates *lru.Cache[*enode.Node, overlay.Candidate]
+
+	resolved   []aetherweave.Peer
+	resolvedAt time.Time
+}
+
+func newSource(bootstrap *contacts.List) *source {
+	candidates, err := lru.New[*enode.Node, overlay.Candidate](cachedCandidates)
+	if err != nil {
+		panic(err) // only for a size below 1
+	}
+	return &source{addresses: awenr.NewAddresses(), bootstrap: bootstrap, candidates: candidates}
+}
+
+func (s *source) Private() []overlay.Candidate { return s.candidatesOf(s.privateENRs()) }
+
+func (s *source) privateENRs() []*enode.Node { return s.enrsOf(s.PrivateTable()) }
+
+func (s *source) Fallback(ctx context.Context) []overlay.Candidate {
+	if time.Since(s.resolvedAt) >= resolveInterval {
+		s.resolved, s.resolvedAt = s.resolveContacts(ctx), time.Now()
+	}
+	var fallback []overlay.Candidate
+	for _, info := range s.bootstrap.Consensus {
+		fallback = append(fallback, overlay.Candidate{AddrInfo: info})
+	}
+	// These ENRs may be from before a fork, so they go without the fork filter. The handshake applies it.
+	for _, c := range s.candidatesOf(slices.Concat(s.bootstrap.ENRs, s.enrsOf(s.resolved), s.enrsOf(s.Remembered()))) {
+		if !s.Denied(c.Key) {
+			fallback = append(fallback, overlay.Candidate{AddrInfo: c.AddrInfo, Key: c.Key})
+		}
+	}
+	return fallback
+}
+
+func (s *source) resolveContacts(ctx context.Context) []aetherweave.Peer {
+	peers := make([]aetherweave.Peer, len(s.bootstrap.Unresolved))
+	var queries sync.WaitGroup
+	for i, contact := range s.bootstrap.Unresolved {
+		queries.Go(func() {
+			var err error
+			if peers[i], err = s.Resolve(ctx, contact); err != nil {
+				log.WithError(err).WithField("contact", contact).Debug("A contact did not give its ENR")
+			}
+		})
+	}
+	queries.Wait()
+	return peers
+}
+
+func (s *source) enrsOf(peers []aetherweave.Peer) (nodes []*enode.Node) {
+	for _, peer := range peers {
+		if node, err := s.addresses.Parse(peer.Address); err == nil {
+			nodes = append(nodes, node)
+		}
+	}
+	return nodes
+}
+
+func (s *source) candidatesOf(nodes []*enode.Node) (candidates []overlay.Candidate) {
+	for _, node := range nodes {
+		candidate, ok := s.candidates.Get(node)
+		if !ok {
+			if candidate, ok = prysmhost.Candidate(node); !ok {
+				continue
+			}
+			if contact, err := awenr.Contact(node); err == nil {
+				candidate.Key = contact.NetPk
+			}
+			s.candidates.Add(node, candidate)
+		}
+		candidates = append(candidates, candidate)
+	}
+	return candidates
+}

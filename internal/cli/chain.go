@@ -1,0 +1,91 @@
+package cli
+
+import (
+	"context"
+	"fmt"
+	"net/http"
+	"time"
+
+	"github.com/ethereum/go-ethereum/accounts/abi/bind"
+	"github.com/ethereum/go-ethereum/common"
+	"github.com/ethereum/go-ethereum/ethclient"
+	"github.com/ethereum/go-ethereum/rpc"
+	"github.com/urfave/cli/v2"
+
+	"github.com/aetherweave/aetherweave/contracts"
+	"github.com/aetherweave/aetherweave/internal/endpoint"
+	"github.com/aetherweave/aetherweave/internal/staking"
+	"github.com/aetherweave/aetherweave/internal/typed"
+)
+
+const rpcTimeout = 20 * time.Second
+
+func rpcFlag() cli.Flag {
+	return &cli.StringFlag{Name: "rpc", Value: "http://127.0.0.1:8545", EnvVars: []string{"AETHERWEAVE_RPC"}, Usage: "JSON-RPC `URL`, or a file that holds it"}
+}
+
+func contractFlag() cli.Flag {
+	return &cli.StringFlag{Name: "contract", EnvVars: []string{"AETHERWEAVE_CONTRACT"}, Usage: "the staking contract's `ADDRESS`"}
+}
+
+func dial(c *cli.Context) (*ethclient.Client, error) {
+	url, err := endpoint.URL(c.String("rpc"))
+	if err != nil {
+		return nil, fmt.Errorf("--rpc: %w", err)
+	}
+	ctx, cancel := context.WithTimeout(c.Context, rpcTimeout)
+	defer cancel()
+	connection, err := rpc.DialOptions(ctx, url, rpc.WithHTTPClient(&http.Client{Timeout: rpcTimeout}))
+	if err == nil {
+		client := ethclient.NewClient(connection)
+		if _, err = client.ChainID(ctx); err == nil {
+			return client, nil
+		}
+	}
+	return nil, fmt.Errorf("cannot reach the --rpc endpoint: %w", err)
+}
+
+func addressFlag(c *cli.Context, name string) (common.Address, error) {
+	text, err := required(c, name)
+	if err != nil {
+		return common.Address{}, err
+	}
+	address, err := typed.Address(text)
+	if err != nil {
+		return address, fmt.Errorf("--%s: %w", name, err)
+	}
+	return address, nil
+}
+
+// deployment is a staking contract that has answered.
+type deployment struct {
+	*contracts.StakingCaller
+	client  *ethclient.Client
+	address common.Address
+	params  contracts.StakingParameters
+	at      *bind.CallOpts
+	// now is the head block's time, which is what the contract goes by.
+	now time.Time
+}
+
+func openContract(c *cli.Context, address common.Address) (*deployment, error) {
+	client, err := dial(c)
+	if err != nil {
+		return nil, err
+	}
+	d := &deployment{client: client, address: address, at: &bind.CallOpts{Context: c.Context}}
+	if d.params, err = staking.ReadParameters(d.at, client, address); err != nil {
+		return nil, err
+	}
+	head, err := client.HeaderByNumber(c.Context, nil)
+	if err != nil {
+		return nil, err
+	}
+	d.now = time.Unix(int64(head.Time), 0)
+	d.StakingCaller, err = contracts.NewStakingCaller(address, client)
+	return d, err
+}
+
+func (d *deployment) startOf(epoch uint64) time.Time {
+	return time.Unix(int64(d.params.StartTime+epoch*uint64(d.params.EpochLength)), 0)
+}

@@ -1,0 +1,56 @@
+package cli
+
+import (
+	"os"
+	"path/filepath"
+
+	"github.com/sirupsen/logrus"
+	"github.com/urfave/cli/v2"
+
+	"github.com/aetherweave/aetherweave/aetherweave"
+	"github.com/aetherweave/aetherweave/testing/devnet"
+)
+
+func devnetCommand() *cli.Command {
+	return &cli.Command{Name: "devnet", Usage: "run a local chain whose nodes find each other by stake", Action: runDevnet, Flags: []cli.Flag{
+		&cli.StringFlag{Name: "dir", Usage: "`DIR` for data, logs and devnet.json; an earlier devnet in it is replaced", DefaultText: "a new temporary one"},
+		&cli.IntFlag{Name: "nodes", Value: 4, Usage: "honest staked nodes"},
+		&cli.IntFlag{Name: "cheaters", Usage: "staked nodes that send two batches, and get slashed"},
+		&cli.IntFlag{Name: "guests", Usage: "nodes without stake"},
+		&cli.IntFlag{Name: "stock", Usage: "unmodified Prysm nodes; ours then run in hybrid mode"},
+		&cli.IntFlag{Name: "spares", Usage: "nodes without stake to set up but not start"},
+		&cli.BoolFlag{Name: "no-contacts", Usage: "give no node a bootstrap contact, as a control"},
+		&cli.StringFlag{Name: "seed-mode", Value: "private", Usage: "private, full or open"},
+		&cli.BoolFlag{Name: "fulu", Usage: "cross the Fulu fork at epoch 1; finality then takes 5 minutes"},
+		&cli.BoolFlag{Name: "until-finalized", Usage: "exit 0 once every node but the cheaters has finalized"},
+		&cli.DurationFlag{Name: "deadline", Usage: "with --until-finalized, fail after this long", DefaultText: "4 minutes more than it should take"},
+		&cli.StringFlag{Name: "bin-dir", Usage: "`DIR` with beacon-chain, geth and validator", DefaultText: "this program's"},
+	}}
+}
+
+func runDevnet(c *cli.Context) (err error) {
+	cfg := devnet.Config{
+		Dir: c.String("dir"), BinDir: c.String("bin-dir"),
+		Nodes: c.Int("nodes"), Cheaters: c.Int("cheaters"), Guests: c.Int("guests"), Stock: c.Int("stock"), Spares: c.Int("spares"),
+		NoContacts: c.Bool("no-contacts"), SeedMode: aetherweave.SeedMode(c.String("seed-mode")), Fulu: c.Bool("fulu"),
+		UntilFinalized: c.Bool("until-finalized"), Deadline: c.Duration("deadline"), Progress: c.App.Writer,
+	}
+	if c.Bool("json") {
+		cfg.Progress, cfg.Ready = c.App.ErrWriter, func(manifest *devnet.Manifest) { _ = writeJSON(c.App.Writer, manifest) }
+	}
+	if cfg.BinDir == "" {
+		self, err := os.Executable()
+		if err != nil {
+			return err
+		}
+		cfg.BinDir = filepath.Dir(self)
+	}
+	if cfg.Dir == "" {
+		if cfg.Dir, err = os.MkdirTemp("", "aetherweave-devnet-"); err != nil {
+			return err
+		}
+		defer os.Remove(cfg.Dir) // only if nothing was started
+	}
+	logrus.SetLevel(logrus.ErrorLevel) // Prysm's genesis code chatters
+	return devnet.Run(c.Context, cfg)
+}

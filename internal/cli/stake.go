@@ -1,0 +1,185 @@
+package cli
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"math/big"
+	"slices"
+	"strings"
+
+	"github.com/ethereum/go-ethereum"
+	"github.com/ethereum/go-ethereum/common"
+	"github.com/urfave/cli/v2"
+
+	"github.com/aetherweave/aetherweave/aetherweave"
+	"github.com/aetherweave/aetherweave/internal/staking"
+	"github.com/aetherweave/aetherweave/internal/textfile"
+	"github.com/aetherweave/aetherweave/internal/typed"
+	"github.com/aetherweave/aetherweave/internal/units"
+)
+
+func stakeCommand() *cli.Command {
+	naming := func(more ...cli.Flag) []cli.Flag {
+		return slices.Concat([]cli.Flag{
+			rpcFlag(), contractFlag(),
+			&cli.StringFlag{Name: "stake-id", Usage: "the stake's `ID`, instead of its key"},
+		}, keyFlags(), more)
+	}
+	return &cli.Command{Name: "stake", Usage: "manage a node's deposit", Subcommands: []*cli.Command{
+		{Name: "deposit", Usage: "stake one unit, active from the next epoch", Action: deposit, Flags: naming(append(payerFlags(),
+			&cli.StringFlag{Name: "owner", Usage: "the `ADDRESS` that may unstake and claim", DefaultText: "the sender"})...)},
+		{Name: "status", Usage: "show where a stake stands", Action: stakeStatus, Flags: naming()},
+		{Name: "unstake", Usage: "leave at the end of this epoch", Action: unstake, Flags: naming(payerFlags()...)},
+		{Name: "claim", Usage: "take back an unstaked deposit", Action: claim, Flags: naming(append(payerFlags(),
+			&cli.StringFlag{Name: "to", Usage: "the `ADDRESS` to pay", DefaultText: "the sender"})...)},
+		{Name: "slash", Usage: "burn a cheater's stake with a node's evidence", Action: slash, Flags: append(payerFlags(), rpcFlag(),
+			&cli.StringFlag{Name: "contract", Usage: "the staking contract's `ADDRESS`", DefaultText: "the one that the evidence names"},
+			&cli.StringFlag{Name: "evidence", Usage: "an evidence `FILE`, or what /aetherweave/v1/evidence answers"})},
+	}}
+}
+
+func openStake(c *cli.Context) (*deployment, common.Hash, error) {
+	address, err := addressFlag(c, "contract")
+	if err != nil {
+		return nil, common.Hash{}, err
+	}
+	id, err := stakeID(c)
+	if err != nil {
+		return nil, id, err
+	}
+	d, err := openContract(c, address)
+	return d, id, err
+}
+
+func stakeID(c *cli.Context) (common.Hash, error) {
+	if !c.IsSet("stake-id") {
+		key, err := loadKey(c)
+		if err != nil {
+			return common.Hash{}, err
+		}
+		return key.StakeID(), nil
+	}
+	if c.IsSet("key") {
+		return common.Hash{}, errors.New("give --key or --stake-id, not both")
+	}
+	id, err := typed.Hash(c.String("stake-id"))
+	if err != nil {
+		return id, fmt.Errorf("--stake-id: %w", err)
+	}
+	return id, nil
+}
+
+// change is one call that alters a stake.
+type change struct {
+	summary string
+	data    []byte
+	value   *big.Int
+}
+
+func changeStake(c *cli.Context, describe func(d *deployment, id common.Hash, sender common.Address) (change, error)) error {
+	d, id, err := openStake(c)
+	if err != nil {
+		return err
+	}
+	return d.apply(c, id, func(sender common.Address) (change, error) { return describe(d, id, sender) })
+}
+
+func (d *deployment) apply(c *cli.Context, id common.Hash, describe func(sender common.Address) (change, error)) error {
+	p, err := loadPayer(c)
+	if err != nil {
+		return err
+	}
+	ch, err := describe(p.address)
+	if err != nil {
+		return err
+	}
+	draft, err := p.prepare(c, d.client, ethereum.CallMsg{To: &d.address, Data: ch.data, Value: ch.value}, d.now)
+	if err != nil {
+		return err
+	}
+	receipt, err := p.pay(c, d.client, []row{{"Action", ch.summary}, {"Stake ID", id.Hex()}, {"Contract", d.address.Hex()}}, draft)
+	if err != nil || receipt == nil {
+		return err
+	}
+	note(c, "Mined in block %d", receipt.BlockNumber)
+	if d, err = openContract(c, d.address); err != nil {
+		return err
+	}
+	return d.reportStake(c, id, receipt)
+}
+
+func addressOr(c *cli.Context, name string, fallback common.Address) (common.Address, error) {
+	if c.IsSet(name) {
+		return addressFlag(c, name)
+	}
+	return fallback, nil
+}
+
+func deposit(c *cli.Context) error {
+	return changeStake(c, func(d *deployment, id common.Hash, sender common.Address) (change, error) {
+		owner, err := addressOr(c, "owner", sender)
+		return change{summary: "deposit, owned by " + owner.Hex(), data: staking.Deposit(id, owner), value: d.params.StakeUnit}, err
+	})
+}
+
+func unstake(c *cli.Context) error {
+	return changeStake(c, func(_ *deployment, id common.Hash, _ common.Address) (change, error) {
+		return change{summary: "unstake", data: staking.Unstake(id)}, nil
+	})
+}
+
+func claim(c *cli.Context) error {
+	return changeStake(c, func(d *deployment, id common.Hash, sender common.Address) (change, error) {
+		to, err := addressOr(c, "to", sender)
+		return change{summary: fmt.Sprintf("claim %s for %s", units.FormatEther(d.params.StakeUnit), to), data: staking.Claim(id, to)}, err
+	})
+}
+
+// slash takes the first offender of a list whose stake is still there.
+func slash(c *cli.Context) error {
+	path, err := required(c, "evidence")
+	if err != nil {
+		return err
+	}
+	list, err := readEvidence(path)
+	if err != nil {
+		return fmt.Errorf("evidence %s: %w", path, err)
+	}
+	address, err := addressOr(c, "contract", list[0].Contract)
+	if err != nil {
+		return err
+	}
+	d, err := openContract(c, address)
+	if err != nil {
+		return err
+	}
+	list = append(slices.DeleteFunc(slices.Clone(list), func(e aetherweave.Evidence) bool {
+		stake, err := d.StakeOf(d.at, e.StakeID.Big())
+		return err == nil && !staking.Status(stake.Status).Funded()
+	}), list[0]) // if none is left, the contract says why
+	if len(list) > 2 {
+		note(c, "The file names %d more offenders: run this again for each.", len(list)-2)
+	}
+	return d.apply(c, list[0].StakeID, func(common.Address) (change, error) {
+		summary := fmt.Sprintf("slash %s, which committed twice in round %d", list[0].Offender, list[0].Round)
+		return change{summary: summary, data: staking.Slash(list[0].StakeSecret)}, nil
+	})
+}
+
+func readEvidence(path string) (list []aetherweave.Evidence, err error) {
+	text, err := textfile.Read(path)
+	if err != nil {
+		return nil, err
+	}
+	if text = strings.TrimSpace(text); !strings.HasPrefix(text, "[") {
+		text = "[" + text + "]"
+	}
+	if err := json.Unmarshal([]byte(text), &list); err != nil {
+		return nil, err
+	}
+	if len(list) == 0 {
+		return nil, errors.New("it names no offender")
+	}
+	return list, nil
+}

@@ -1,0 +1,69 @@
+package endpoint
+
+import (
+	"context"
+	"math/big"
+	"sync"
+
+	"github.com/ethereum/go-ethereum"
+	"github.com/ethereum/go-ethereum/common"
+	"github.com/ethereum/go-ethereum/core/types"
+	"github.com/ethereum/go-ethereum/ethclient"
+	"github.com/ethereum/go-ethereum/rpc"
+)
+
+// Lazy dials at first use, and again until that works: an IPC or WebSocket endpoint cannot be
+// dialled while it is down. After that the client reconnects by itself.
+type Lazy struct {
+	Dial func(context.Context) (*rpc.Client, error)
+
+	mu     sync.Mutex
+	client *ethclient.Client
+}
+
+// Client returns the connection.
+func (l *Lazy) Client(ctx context.Context) (*ethclient.Client, error) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.client == nil {
+		client, err := l.Dial(ctx)
+		if err != nil {
+			return nil, Redact(err)
+		}
+		l.client = ethclient.NewClient(client)
+	}
+	return l.client, nil
+}
+
+func with[Result any](ctx context.Context, l *Lazy, ask func(*ethclient.Client) (Result, error)) (result Result, err error) {
+	client, err := l.Client(ctx)
+	if err != nil {
+		return result, err
+	}
+	return ask(client)
+}
+
+// ChainID is ethclient's.
+func (l *Lazy) ChainID(ctx context.Context) (*big.Int, error) {
+	return with(ctx, l, func(c *ethclient.Client) (*big.Int, error) { return c.ChainID(ctx) })
+}
+
+// HeaderByNumber is ethclient's.
+func (l *Lazy) HeaderByNumber(ctx context.Context, number *big.Int) (*types.Header, error) {
+	return with(ctx, l, func(c *ethclient.Client) (*types.Header, error) { return c.HeaderByNumber(ctx, number) })
+}
+
+// FilterLogs is ethclient's.
+func (l *Lazy) FilterLogs(ctx context.Context, query ethereum.FilterQuery) ([]types.Log, error) {
+	return with(ctx, l, func(c *ethclient.Client) ([]types.Log, error) { return c.FilterLogs(ctx, query) })
+}
+
+// CodeAt is ethclient's.
+func (l *Lazy) CodeAt(ctx context.Context, account common.Address, block *big.Int) ([]byte, error) {
+	return with(ctx, l, func(c *ethclient.Client) ([]byte, error) { return c.CodeAt(ctx, account, block) })
+}
+
+// CallContract is ethclient's.
+func (l *Lazy) CallContract(ctx context.Context, call ethereum.CallMsg, block *big.Int) ([]byte, error) {
+	return with(ctx, l, func(c *ethclient.Client) ([]byte, error) { return c.CallContract(ctx, call, block) })
+}

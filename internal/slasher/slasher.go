@@ -1,0 +1,222 @@
+// Package slasher submits a node's evidence to the contract.
+package slasher
+
+import (
+	"context"
+	"crypto/ecdsa"
+	"errors"
+	"fmt"
+	"log/slog"
+	"math"
+	"math/big"
+	"math/rand/v2"
+	"strings"
+	"time"
+
+	"github.com/ethereum/go-ethereum"
+	"github.com/ethereum/go-ethereum/accounts/abi/bind"
+	"github.com/ethereum/go-ethereum/common"
+	"github.com/ethereum/go-ethereum/core/types"
+	"github.com/ethereum/go-ethereum/crypto"
+	"github.com/ethereum/go-ethereum/ethclient"
+	"github.com/ethereum/go-ethereum/rpc"
+
+	"github.com/aetherweave/aetherweave/aetherweave"
+	"github.com/aetherweave/aetherweave/contracts"
+	"github.com/aetherweave/aetherweave/internal/endpoint"
+	"github.com/aetherweave/aetherweave/internal/staking"
+	"github.com/aetherweave/aetherweave/internal/units"
+	"github.com/aetherweave/aetherweave/internal/wallet"
+)
+
+const (
+	stepInterval = 2 * time.Second
+	stepTimeout  = 30 * time.Second
+	// Witnesses wait up to this many blocks for each doubling of the network. The wait is drawn so
+	// that the number who have acted doubles in that time, and the first is mined before a second
+	// is likely.
+	blocksPerDoubling = 4
+	// A transaction that has waited this many blocks is sent again at a higher price.
+	stuckAfter = 8
+)
+
+// Slasher sends one transaction at a time, so that none is stuck behind another's nonce.
+type Slasher struct {
+	Chain       func(context.Context) (*ethclient.Client, error)
+	Wallet      *ecdsa.PrivateKey
+	MaxGasPrice *big.Int
+	// Evidence is the queue. The node keeps it across restarts.
+	Evidence func() []aetherweave.Evidence
+	// Dir holds the transaction in flight.
+	Dir string
+	Log *slog.Logger
+
+	due     map[common.Hash]uint64 // the block at which our turn comes, by stake
+	settled map[common.Hash]bool
+	block   uint64
+}
+
+// Run submits until ctx ends.
+func (s *Slasher) Run(ctx context.Context) {
+	s.Log.Info("Slashes will be paid for by this wallet", "address", s.address())
+	var lastFault string
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-time.After(stepInterval):
+		}
+		fault := ""
+		if err := s.Step(ctx); err != nil && ctx.Err() == nil {
+			if fault = endpoint.Redact(err).Error(); fault != lastFault {
+				s.Log.Warn("Cannot submit a slash yet, and will keep trying", "cause", fault)
+			}
+		}
+		lastFault = fault
+	}
+}
+
+// Step does what the head block calls for.
+func (s *Slasher) Step(ctx context.Context) error {
+	if s.due == nil {
+		s.due, s.settled = map[common.Hash]uint64{}, map[common.Hash]bool{}
+	}
+	var open []aetherweave.Evidence
+	for _, evidence := range s.Evidence() {
+		if !s.settled[evidence.StakeID] {
+			open = append(open, evidence)
+		}
+	}
+	if len(open) == 0 {
+		return nil
+	}
+
+	ctx, cancel := context.WithTimeout(ctx, stepTimeout)
+	defer cancel()
+	client, err := s.Chain(ctx)
+	if err != nil {
+		return err
+	}
+	head, err := client.BlockNumber(ctx)
+	if err != nil || head == s.block {
+		return err
+	}
+	var next *aetherweave.Evidence
+	for i := range open {
+		due, err := s.isDue(ctx, client, &open[i], head)
+		if err != nil {
+			return err
+		}
+		if due && next == nil {
+			next = &open[i]
+		}
+	}
+	if next != nil {
+		if err := s.submit(ctx, client, next, head); err != nil {
+			return err
+		}
+	}
+	s.block = head
+	return nil
+}
+
+func (s *Slasher) isDue(ctx context.Context, client *ethclient.Client, evidence *aetherweave.Evidence, head uint64) (bool, error) {
+	contract, err := contracts.NewStakingCaller(evidence.Contract, client)
+	if err != nil {
+		return false, err
+	}
+	stake, err := contract.StakeOf(&bind.CallOpts{Context: ctx}, evidence.StakeID.Big())
+	if err != nil {
+		return false, err
+	}
+	if !staking.Status(stake.Status).Funded() {
+		delete(s.due, evidence.StakeID)
+		// Until that is final, a reorg could undo it.
+		final, err := contract.StakeOf(&bind.CallOpts{Context: ctx, BlockNumber: big.NewInt(int64(rpc.FinalizedBlockNumber))}, evidence.StakeID.Big())
+		if err == nil && final.Status == stake.Status {
+			s.settled[evidence.StakeID] = true
+			s.Log.Info("An offender's stake is gone", "stake", evidence.StakeID, "slashed", staking.Status(stake.Status) == staking.Slashed)
+		}
+		return false, nil
+	}
+
+	if _, drawn := s.due[evidence.StakeID]; !drawn {
+		witnesses, err := contract.StakerCount(&bind.CallOpts{Context: ctx})
+		if err != nil {
+			return false, err
+		}
+		s.due[evidence.StakeID] = head + Wait(witnesses, rand.Float64())
+	}
+	return head >= s.due[evidence.StakeID], nil
+}
+
+// Wait turns a uniform draw from [0, 1) into the blocks that one of many witnesses holds back.
+func Wait(witnesses uint32, draw float64) uint64 {
+	return uint64(blocksPerDoubling * math.Log2(1+draw*float64(witnesses)))
+}
+
+func (s *Slasher) submit(ctx context.Context, client *ethclient.Client, evidence *aetherweave.Evidence, head uint64) error {
+	nonce, err := client.NonceAt(ctx, s.address(), nil)
+	if err != nil {
+		return err
+	}
+	flight := s.loadFlight()
+	waiting := flight != nil && flight.Tx.Nonce() == nonce && flight.From == s.address() && flight.Tx.ChainId().Cmp(evidence.ChainID) == 0
+	if waiting && head >= flight.Block && head < flight.Block+stuckAfter {
+		// The endpoint may have restarted and forgotten it. If not, it says so, which is no fault.
+		_ = client.SendTransaction(ctx, flight.Tx)
+		return nil
+	}
+
+	call := ethereum.CallMsg{From: s.address(), To: &evidence.Contract, Data: staking.Slash(evidence.StakeSecret)}
+	if _, err := client.PendingCallContract(ctx, call); !waiting && staking.RevertName(err) == "AlreadySlashed" {
+		return nil // another witness's transaction is on its way
+	}
+	draft, err := wallet.Prepare(ctx, client, call)
+	if err != nil {
+		return staking.Explain(err, time.Now())
+	}
+	draft.Nonce = nonce
+	if waiting {
+		outbid(draft, flight.Tx)
+	}
+	if draft.GasFeeCap.Cmp(s.MaxGasPrice) > 0 {
+		if waiting {
+			_ = client.SendTransaction(ctx, flight.Tx)
+			return errors.New("the slash is stuck, and raising its price would pass the gas price limit")
+		}
+		draft.GasFeeCap, draft.GasTipCap = s.MaxGasPrice, minBig(draft.GasTipCap, s.MaxGasPrice)
+	}
+
+	tx, err := draft.Sign(s.Wallet)
+	if err != nil {
+		return err
+	}
+	if err := client.SendTransaction(ctx, tx); err != nil && !strings.Contains(err.Error(), "underpriced") {
+		return fmt.Errorf("wallet %s needs up to %s: %w", s.address(), units.FormatEther(draft.MaxFee()), err)
+	}
+	// An underpriced one is kept too: the nonce is taken, and the next attempt outbids this one.
+	s.Log.Info("Submitted a slash", "stake", evidence.StakeID, "tx", tx.Hash(), "repriced", waiting)
+	return s.saveFlight(inFlight{From: s.address(), Block: head, Tx: tx})
+}
+
+// outbid raises both prices by at least a quarter. Pools take a replacement from a tenth more.
+func outbid(draft *wallet.Draft, stuck *types.Transaction) {
+	raise := func(current, old *big.Int) *big.Int {
+		raised := new(big.Int).Rsh(old, 2)
+		if raised.Add(raised, old).Add(raised, common.Big1).Cmp(current) < 0 {
+			return current
+		}
+		return raised
+	}
+	draft.GasTipCap, draft.GasFeeCap = raise(draft.GasTipCap, stuck.GasTipCap()), raise(draft.GasFeeCap, stuck.GasFeeCap())
+}
+
+func minBig(a, b *big.Int) *big.Int {
+	if a.Cmp(b) < 0 {
+		return a
+	}
+	return b
+}
+
+func (s *Slasher) address() common.Address { return crypto.PubkeyToAddress(s.Wallet.PublicKey) }

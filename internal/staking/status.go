@@ -1,0 +1,15 @@
+package staking
+
+// Status is the contract's enum of that name.
+type Status uint8
+
+// Its values.
+const (
+	None Status = iota
+	Staked
+	Leaving
+	Slashed
+)
+
+// Funded reports whether the contract holds the deposit, so that it can be slashed.
+func (s Status) Funded() bool { return s == Staked || s == Leaving }

@@ -1,0 +1,69 @@
+// Package statusapi is the node's status route, for both ends.
+package statusapi
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"io"
+	"net/http"
+	"time"
+
+	"github.com/aetherweave/aetherweave/aetherweave"
+)
+
+// The routes.
+const (
+	StatusPath   = "/aetherweave/v1/status"
+	EvidencePath = "/aetherweave/v1/evidence"
+)
+
+const fetchTimeout = 5 * time.Second
+
+// Status is the status route's body.
+type Status struct {
+	aetherweave.Status
+	// Discovery is "aetherweave" or "hybrid".
+	Discovery string `json:"discovery"`
+	// Overlay counts the consensus peers drawn from the private table.
+	Overlay int `json:"overlay"`
+	// Contact is the multiaddr that other nodes can bootstrap from.
+	Contact string `json:"contact"`
+}
+
+// Handler serves both routes.
+func Handler(status func() Status, evidence func() []aetherweave.Evidence) http.Handler {
+	mux := http.NewServeMux()
+	mux.HandleFunc("GET "+StatusPath, func(w http.ResponseWriter, _ *http.Request) { reply(w, status()) })
+	mux.HandleFunc("GET "+EvidencePath, func(w http.ResponseWriter, _ *http.Request) {
+		reply(w, append([]aetherweave.Evidence{}, evidence()...))
+	})
+	return mux
+}
+
+func reply[Body Status | []aetherweave.Evidence](w http.ResponseWriter, body Body) {
+	w.Header().Set("Content-Type", "application/json")
+	_ = json.NewEncoder(w).Encode(body) // the client has gone
+}
+
+// Get fetches and decodes JSON.
+func Get[Body any](ctx context.Context, url string) (body Body, err error) {
+	ctx, cancel := context.WithTimeout(ctx, fetchTimeout)
+	defer cancel()
+	request, err := http.NewRequestWithContext(ctx, http.MethodGet, url, nil)
+	if err != nil {
+		return body, err
+	}
+	response, err := http.DefaultClient.Do(request)
+	if err != nil {
+		return body, err
+	}
+	defer response.Body.Close()
+	if response.StatusCode != http.StatusOK {
+		return body, fmt.Errorf("%s answered %s", url, response.Status)
+	}
+	if err := json.NewDecoder(io.LimitReader(response.Body, 16<<20)).Decode(&body); err != nil {
+		return body, fmt.Errorf("%s did not answer with the expected JSON: %w", url, err)
+	}
+	return body, nil
+}

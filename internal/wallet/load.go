@@ -1,0 +1,76 @@
+// Package wallet signs and prices the transactions that pay for stakes and slashes.
+package wallet
+
+import (
+	"crypto/ecdsa"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"strings"
+
+	"github.com/ethereum/go-ethereum/accounts/keystore"
+	"github.com/ethereum/go-ethereum/crypto"
+
+	"github.com/aetherweave/aetherweave/internal/textfile"
+	"github.com/aetherweave/aetherweave/internal/typed"
+)
+
+// Load reads a geth keystore, for which it asks for the password, or a file with a key in hex.
+func Load(path string, password func() (string, error)) (*ecdsa.PrivateKey, error) {
+	text, err := textfile.Read(path)
+	if err != nil {
+		return nil, fmt.Errorf("wallet: %w", err)
+	}
+	key, err := parse(strings.TrimSpace(text), password)
+	if err != nil {
+		return nil, fmt.Errorf("wallet %s: %w", path, err)
+	}
+	return key, nil
+}
+
+func parse(text string, password func() (string, error)) (*ecdsa.PrivateKey, error) {
+	if !strings.HasPrefix(text, "{") {
+		raw, err := typed.Hash(text)
+		if err != nil {
+			return nil, fmt.Errorf("neither a keystore nor a private key: %w", err)
+		}
+		return crypto.ToECDSA(raw[:])
+	}
+
+	// go-ethereum would panic on some damaged parameters, and take hours or all memory on others.
+	var shape struct {
+		Version int
+		Crypto  struct {
+			KDF       string
+			KDFParams struct{ DKLen, N, R, P, C uint32 }
+		}
+	}
+	if json.Unmarshal([]byte(text), &shape) != nil || shape.Version != 3 {
+		return nil, errors.New("not a geth keystore of version 3")
+	}
+	if kdf := shape.Crypto.KDFParams; kdf.DKLen != 32 || kdf.N > 1<<20 || kdf.R > 8 || kdf.P > 8 || kdf.C > 1<<24 {
+		return nil, errDamaged
+	}
+	phrase, err := password()
+	if err != nil {
+		return nil, err
+	}
+	return decrypt(text, phrase)
+}
+
+var errDamaged = errors.New("the keystore is damaged")
+
+func decrypt(text, password string) (key *ecdsa.PrivateKey, err error) {
+	defer func() {
+		if recover() != nil {
+			key, err = nil, errDamaged
+		}
+	}()
+	decrypted, err := keystore.DecryptKey([]byte(text), password)
+	if errors.Is(err, keystore.ErrDecrypt) {
+		return nil, errors.New("wrong password")
+	} else if err != nil {
+		return nil, errDamaged
+	}
+	return decrypted.PrivateKey, nil
+}

@@ -1,0 +1,88 @@
+package devnet
+
+import (
+	"fmt"
+	"path/filepath"
+
+	"github.com/aetherweave/aetherweave/contracts/genesis"
+	"github.com/aetherweave/aetherweave/internal/statusapi"
+)
+
+const feeRecipient = "0x00000000000000000000000000000000000000fe"
+
+func flag[Value string | int | uint16](name string, value Value) string {
+	return fmt.Sprintf("--%s=%v", name, value)
+}
+
+func (c *Config) gethCommand(m *member) []string {
+	return []string{
+		filepath.Join(c.BinDir, "geth"),
+		flag("config", m.path("geth.toml")), flag("datadir", m.path("geth")),
+		flag("override.genesis", filepath.Join(c.Dir, executionGenesisFile)), "--syncmode=full", "--cache=128",
+		"--nodiscover", "--maxpeers=0", "--nat=none", "--bootnodes=", "--ipcdisable",
+		"--http", flag("http.addr", loopback), flag("http.port", m.ethRPC), "--http.api=eth,net,web3",
+		flag("authrpc.addr", loopback), flag("authrpc.port", m.engine), flag("authrpc.jwtsecret", m.path("jwt.hex")),
+	}
+}
+
+func (c *Config) beaconCommand(m *member) []string {
+	binary := map[Role]string{Staked: "beacon-chain", Guest: "beacon-chain", Cheater: "cheater-beacon-chain", Stock: "stock-beacon-chain"}[m.role]
+	argv := []string{
+		filepath.Join(c.BinDir, binary),
+		"--accept-terms-of-use", flag("datadir", m.path("beacon")),
+		flag("chain-config-file", filepath.Join(c.Dir, chainConfigFile)),
+		flag("genesis-state", filepath.Join(c.Dir, beaconGenesisFile)),
+		"--contract-deployment-block=0", "--min-sync-peers=1", flag("suggested-fee-recipient", feeRecipient),
+		flag("execution-endpoint", url(m.engine, "")), flag("jwt-secret", m.path("jwt.hex")),
+		flag("rpc-host", loopback), flag("rpc-port", m.grpc), flag("http-host", loopback), flag("http-port", m.api),
+		flag("monitoring-host", loopback), flag("monitoring-port", m.metrics),
+		"--pprof", flag("pprofaddr", loopback), flag("pprofport", m.pprof),
+		flag("p2p-local-ip", loopback), flag("p2p-priv-key", m.path("p2p.key")),
+		flag("p2p-tcp-port", m.tcp), flag("p2p-quic-port", m.quic), flag("p2p-udp-port", m.udp),
+		"--p2p-allowlist=127.0.0.0/8", "--p2p-colocation-whitelist=127.0.0.0/8",
+		flag("bootstrap-node", m.contact),
+	}
+	if c.Fulu {
+		// So few nodes cannot cover the data columns between them.
+		argv = append(argv, "--subscribe-all-data-subnets")
+	}
+	if m.role == Stock {
+		return argv
+	}
+
+	discovery := "aetherweave"
+	if c.Stock > 0 {
+		discovery = "hybrid"
+	}
+	argv = append(argv,
+		flag("discovery", discovery), flag("aetherweave-contract", genesis.Address().Hex()),
+		flag("aetherweave-key", m.path("key.json")), flag("aetherweave-port", m.heartbeat),
+		flag("aetherweave-status-port", m.status), flag("aetherweave-seed-mode", string(c.SeedMode)), "--aetherweave-allow-private",
+	)
+	if m.role == Staked {
+		argv = append(argv, flag("aetherweave-wallet", m.path("slasher.key")))
+	}
+	return argv
+}
+
+func (c *Config) validatorCommand(m *member) []string {
+	return []string{
+		filepath.Join(c.BinDir, "validator"),
+		"--accept-terms-of-use", flag("datadir", m.path("validator")), flag("wallet-dir", m.path("validator")),
+		flag("chain-config-file", filepath.Join(c.Dir, chainConfigFile)),
+		flag("beacon-rpc-provider", fmt.Sprintf("%s:%d", loopback, m.grpc)), flag("beacon-rest-api-provider", url(m.api, "")),
+		flag("interop-start-index", m.firstValidator), flag("interop-num-validators", m.lastValidator-m.firstValidator),
+		flag("suggested-fee-recipient", feeRecipient), "--disable-monitoring",
+	}
+}
+
+func (c *Config) describe(m *member) Node {
+	node := Node{
+		Name: m.name, Role: m.role, Argv: c.beaconCommand(m), EthArgv: c.gethCommand(m), Log: m.path("beacon.log"),
+		BeaconAPI: url(m.api, ""), EthRPC: url(m.ethRPC, ""), Metrics: url(m.metrics, "/metrics"), Pprof: url(m.pprof, "/debug/pprof/"),
+	}
+	if m.key != nil {
+		node.Key, node.StakeID, node.Status = m.path("key.json"), m.key.StakeID().Hex(), url(m.status, statusapi.StatusPath)
+	}
+	return node
+}

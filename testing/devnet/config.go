@@ -1,0 +1,86 @@
+// Package devnet runs a chain of geth, beacon and validator processes on loopback.
+package devnet
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"time"
+
+	"github.com/aetherweave/aetherweave/aetherweave"
+)
+
+const (
+	validatorCount = 64
+	secondsPerSlot = 2
+	roundSeconds   = 6
+	epochSeconds   = 8 * roundSeconds
+	chainID        = 32382
+)
+
+// Config describes a devnet.
+type Config struct {
+	// Dir gets the nodes' data and logs. It must be new, empty, or a stopped devnet's.
+	Dir string
+	// BinDir holds what `make build` makes.
+	BinDir string
+
+	// Nodes counts the honest staked nodes, which share the validators. The others add to it.
+	Nodes, Cheaters, Guests, Stock int
+	// Spares are set up without stake and not started, for joining later.
+	Spares int
+	// NoContacts gives no node a bootstrap contact, so that none should find a peer.
+	NoContacts bool
+	SeedMode   aetherweave.SeedMode
+	// Fulu schedules that fork for epoch 1. It needs epochs of 32 slots, so finality is slower.
+	Fulu bool
+
+	// UntilFinalized ends the run once every node has finalized, or fails it at the Deadline.
+	UntilFinalized bool
+	// Deadline counts from the start. Zero chooses one that suits the devnet.
+	Deadline time.Duration
+
+	// Progress is told of each change in a node's state.
+	Progress io.Writer
+	// Ready, if set, is called once the nodes answer and the manifest is written.
+	Ready func(*Manifest)
+}
+
+func (c *Config) complete() error {
+	switch {
+	case c.Nodes < 1 || c.Nodes > validatorCount:
+		return fmt.Errorf("--nodes must be from 1 to %d", validatorCount)
+	case min(c.Cheaters, c.Guests, c.Stock, c.Spares) < 0:
+		return errors.New("a number of nodes cannot be negative")
+	case max(c.Cheaters, c.Guests, c.Stock, c.Spares) > validatorCount || c.running()+c.Spares > validatorCount:
+		return fmt.Errorf("a devnet has at most %d nodes", validatorCount)
+	case c.Cheaters > 0 && c.Nodes+c.Cheaters < 3:
+		return errors.New("a cheater needs two other stakers to send its two batches to")
+	case c.Deadline < 0:
+		return errors.New("--deadline cannot be negative")
+	}
+	switch c.SeedMode = cmp.Or(c.SeedMode, aetherweave.SeedPrivate); c.SeedMode {
+	case aetherweave.SeedPrivate, aetherweave.SeedFull, aetherweave.SeedOpen:
+	default:
+		return fmt.Errorf("unknown seed mode %q: use private, full or open", c.SeedMode)
+	}
+	// Finality takes four epochs if all goes well.
+	c.Deadline = cmp.Or(c.Deadline, c.genesisDelay()+time.Duration(4*c.slotsPerEpoch()*secondsPerSlot)*time.Second+4*time.Minute)
+	c.Progress = cmp.Or(c.Progress, io.Discard)
+	return nil
+}
+
+func (c *Config) running() int { return c.Nodes + c.Cheaters + c.Guests + c.Stock }
+
+// genesisDelay lets the processes start and find each other before the first block.
+func (c *Config) genesisDelay() time.Duration {
+	return 20*time.Second + time.Duration(c.running())*4*time.Second
+}
+
+func (c *Config) slotsPerEpoch() int {
+	if c.Fulu {
+		return 32 // Prysm compiles in the length of Fulu's proposer lookahead
+	}
+	return 8
+}

@@ -1,0 +1,131 @@
+package devnet
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"maps"
+	"math"
+	"math/big"
+	"os"
+	"path/filepath"
+	"time"
+
+	beaconparams "github.com/OffchainLabs/prysm/v6/config/params"
+	"github.com/OffchainLabs/prysm/v6/runtime/interop"
+	"github.com/OffchainLabs/prysm/v6/runtime/version"
+	"github.com/ethereum/go-ethereum/common"
+	"github.com/ethereum/go-ethereum/core"
+	"github.com/ethereum/go-ethereum/core/types"
+	"github.com/ethereum/go-ethereum/params"
+
+	"github.com/aetherweave/aetherweave/aetherweave"
+	"github.com/aetherweave/aetherweave/contracts"
+	"github.com/aetherweave/aetherweave/contracts/genesis"
+)
+
+const (
+	chainConfigFile      = "config.yaml"
+	beaconGenesisFile    = "genesis.ssz"
+	executionGenesisFile = "genesis.json"
+)
+
+func stakingParameters() (contracts.StakingParameters, error) {
+	keysHash, err := aetherweave.VerifyingKeysHash(nil)
+	p := contracts.DefaultParameters(keysHash)
+	p.RoundLength, p.EpochLength = roundSeconds, epochSeconds
+	p.FreezeLength, p.WithdrawalDelay, p.RecordExpiry = 2*roundSeconds, 4*roundSeconds, 10*roundSeconds
+	return p, err
+}
+
+func (c *Config) chainConfig(genesisTime time.Time) []byte {
+	config := fmt.Appendf(nil, `PRESET_BASE: mainnet
+CONFIG_NAME: aetherweave-devnet
+MIN_GENESIS_TIME: %d
+MIN_GENESIS_ACTIVE_VALIDATOR_COUNT: %d
+GENESIS_DELAY: 0
+SECONDS_PER_SLOT: %d
+SLOTS_PER_EPOCH: %d
+TERMINAL_TOTAL_DIFFICULTY: 0
+DEPOSIT_CHAIN_ID: %d
+DEPOSIT_NETWORK_ID: %[5]d
+DEPOSIT_CONTRACT_ADDRESS: 0x4242424242424242424242424242424242424242
+GENESIS_FORK_VERSION: 0x10a37e00
+`, genesisTime.Unix(), validatorCount, secondsPerSlot, c.slotsPerEpoch(), chainID)
+	for i, fork := range []string{"ALTAIR", "BELLATRIX", "CAPELLA", "DENEB", "ELECTRA", "FULU"} {
+		epoch := uint64(0)
+		if fork == "FULU" {
+			if epoch = math.MaxUint64; c.Fulu {
+				epoch = 1
+			}
+		}
+		config = fmt.Appendf(config, "%s_FORK_VERSION: 0x%d0a37e00\n%[1]s_FORK_EPOCH: %[3]d\n", fork, i+2, epoch)
+	}
+	return config
+}
+
+// writeGenesis makes the chain's configuration and both layers' genesis.
+func (c *Config) writeGenesis(ctx context.Context, genesisTime time.Time, stakes []genesis.Stake, funded []common.Address) error {
+	configText := c.chainConfig(genesisTime)
+	config, err := beaconparams.UnmarshalConfig(configText, nil)
+	if err != nil {
+		return err
+	}
+	// Prysm's genesis code reads its configuration from a global.
+	undo, err := beaconparams.SetActiveWithUndo(config)
+	if err != nil {
+		return err
+	}
+	defer func() { _ = undo() }()
+
+	execution, err := c.executionGenesis(genesisTime, config, stakes, funded)
+	if err != nil {
+		return err
+	}
+	executionJSON, err := json.Marshal(execution)
+	if err != nil {
+		return err
+	}
+	state, err := interop.NewPreminedGenesis(ctx, genesisTime, validatorCount, 0, version.Electra, execution.ToBlock())
+	if err != nil {
+		return err
+	}
+	stateSSZ, err := state.MarshalSSZ()
+	if err != nil {
+		return err
+	}
+	for name, data := range map[string][]byte{chainConfigFile: configText, executionGenesisFile: executionJSON, beaconGenesisFile: stateSSZ} {
+		if err := os.WriteFile(filepath.Join(c.Dir, name), data, 0o600); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (c *Config) executionGenesis(genesisTime time.Time, config *beaconparams.BeaconChainConfig, stakes []genesis.Stake, funded []common.Address) (*core.Genesis, error) {
+	execution := interop.GethTestnetGenesis(genesisTime, config)
+	execution.Config.ChainID, execution.Difficulty = big.NewInt(chainID), new(big.Int)
+	if c.Fulu {
+		osaka := execution.Timestamp + uint64(c.slotsPerEpoch()*secondsPerSlot)
+		execution.Config.OsakaTime, execution.Config.BlobScheduleConfig.Osaka = &osaka, params.DefaultOsakaBlobConfig
+	}
+	for address, code := range map[common.Address][]byte{
+		params.BeaconRootsAddress:        params.BeaconRootsCode,
+		params.HistoryStorageAddress:     params.HistoryStorageCode,
+		params.WithdrawalQueueAddress:    params.WithdrawalQueueCode,
+		params.ConsolidationQueueAddress: params.ConsolidationQueueCode,
+	} {
+		execution.Alloc[address] = types.Account{Code: code, Nonce: 1, Balance: new(big.Int)}
+	}
+	for _, account := range funded {
+		execution.Alloc[account] = types.Account{Balance: new(big.Int).Mul(big.NewInt(1000), big.NewInt(params.Ether))}
+	}
+
+	parameters, err := stakingParameters()
+	if err != nil {
+		return nil, err
+	}
+	staking, err := genesis.Alloc(parameters, genesisTime, stakes)
+	maps.Copy(execution.Alloc, staking)
+	return execution, err
+}

@@ -1,0 +1,47 @@
+package devnet
+
+import "github.com/ethereum/go-ethereum/common"
+
+// Role is what a node does in the devnet.
+type Role string
+
+// The roles.
+const (
+	Staked  Role = "staked"
+	Cheater Role = "cheater"
+	Guest   Role = "guest"
+	Stock   Role = "stock"
+)
+
+// Manifest is devnet.json.
+type Manifest struct {
+	Contract     common.Address `json:"contract"`
+	RoundSeconds int            `json:"round_seconds"`
+	EpochSeconds int            `json:"epoch_seconds"`
+	GenesisTime  int64          `json:"genesis_time"`
+	// Wallet is the key file of a funded account, which owns the preloaded stakes.
+	Wallet string `json:"wallet"`
+	Nodes  []Node `json:"nodes"`
+	Spares []Node `json:"spares,omitempty"`
+}
+
+// Node is one beacon node, with its execution client.
+type Node struct {
+	Name string `json:"name"`
+	Role Role   `json:"role"`
+	// PID and Argv are the beacon node's.
+	PID     int      `json:"pid"`
+	Argv    []string `json:"argv"`
+	EthPID  int      `json:"eth_pid"`
+	EthArgv []string `json:"eth_argv"`
+	Log     string   `json:"log"`
+
+	// Key, StakeID and Status are empty for a stock node.
+	Key       string `json:"key"`
+	StakeID   string `json:"stake_id"`
+	Status    string `json:"status"`
+	BeaconAPI string `json:"beacon_api"`
+	EthRPC    string `json:"eth_rpc"`
+	Metrics   string `json:"metrics"`
+	Pprof     string `json:"pprof"`
+}
