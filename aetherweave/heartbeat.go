@@ -38,7 +38,10 @@ func (n *Node) beat(ctx context.Context) {
 		roundCtx, endRound := context.WithCancel(ctx)
 		var calls sync.WaitGroup
 		plan, record, endpoints := n.beginRound()
-		calls.Go(func() { n.heartbeat(roundCtx, plan, record, endpoints) })
+		calls.Go(func() {
+			n.heartbeat(roundCtx, plan, record, endpoints)
+			n.hooks.Sent(plan.Round)
+		})
 		for now := n.hooks.Now(); n.params.RoundAt(now) == plan.Round; now = n.hooks.Now() {
 			if !sleep(ctx, min(n.params.RoundStart(plan.Round+1).Sub(now), clockCheckInterval)) {
 				break

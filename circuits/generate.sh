@@ -10,9 +10,7 @@ artifacts=circuits/artifacts
 mkdir -p "$out"
 
 for circuit in stake share; do
-  # Without the witness generator's own assertions, a test can hand the prover a bad witness and see
-  # the constraints refuse it. The node verifies each proof that it makes.
-  circom2 "circuits/$circuit.circom" -l node_modules -o "$out" --r1cs --wasm --O2 --sanity_check 0 \
+  circom2 "circuits/$circuit.circom" -l node_modules -o "$out" --r1cs --wasm --O2 \
     >"$out/$circuit.log" || { cat "$out/$circuit.log" >&2; exit 1; }
   cp "$out/${circuit}_js/$circuit.wasm" "$artifacts/"
 

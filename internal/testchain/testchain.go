@@ -115,6 +115,16 @@ func (c *Chain) MineAt(when time.Time) {
 	require.Eventually(c.t, func() bool { return c.AdjustTime(when.Sub(c.Time())) == nil }, time.Minute, 10*time.Millisecond)
 }
 
+// DropPending empties the transaction pool, once a reorg has returned a transaction to it.
+func (c *Chain) DropPending() {
+	require.Eventually(c.t, func() bool {
+		mined, err := c.RPC.NonceAt(c.t.Context(), c.Owner, nil)
+		pending, pendingErr := c.RPC.PendingNonceAt(c.t.Context(), c.Owner)
+		return err == nil && pendingErr == nil && pending > mined
+	}, time.Minute, 10*time.Millisecond)
+	c.Rollback()
+}
+
 func (c *Chain) transactor() *bind.TransactOpts {
 	opts, err := bind.NewKeyedTransactorWithChainID(c.Wallet, params.AllDevChainProtocolChanges.ChainID)
 	require.NoError(c.t, err)

@@ -8,7 +8,7 @@ import (
 )
 
 const (
-	// Records older than this stay in the tables, but no longer show that their node is in reach.
+	// Records of this age stay in the tables, but no longer show that their node is in reach.
 	freshRounds = 3
 	// Batches double from this size, so that garbage costs about as much as the sound records that
 	// came before it.
@@ -99,6 +99,6 @@ func (c *Core) heldAsNew(t *table, record *wire.NetRecord) *wire.NetRecord {
 
 func (c *Core) store(t *table, verified *wire.NetRecord, now time.Time) {
 	if entry := t.put(verified, c.cfg.Crypto.Score(t.seed, verified.NetPk)); entry != nil {
-		entry.heard = entry.heard || now.Sub(entry.record.Time()) <= freshRounds*c.cfg.RoundLength
+		entry.heard = entry.heard || now.Sub(entry.record.Time()) < freshRounds*c.cfg.RoundLength
 	}
 }

@@ -15,13 +15,15 @@ import (
 // Signals gives each input of a circuit its values.
 type Signals map[string][]field.Element
 
+// proving admits one proof at a time in the whole process. rapidsnark's thread pool is a global, and
+// two calls at once give wrong proofs or hang.
+var proving sync.Mutex
+
 // Prover proves one circuit. It is safe for concurrent use.
 type Prover struct {
 	zkey []byte
 	// Compiled at first use: a guest never proves.
 	calculator func() (witness.Calculator, error)
-	// The wasm runtime holds one instance of a circuit at a time.
-	mu sync.Mutex
 }
 
 // NewProver takes Circom's witness generator and snarkjs's proving key.
@@ -31,8 +33,10 @@ func NewProver(wasm, zkey []byte) *Prover {
 	})}
 }
 
-// Prove does not check the signals: a bad witness gives a proof that fails to verify.
+// Prove does not check its result: a wrong proving key gives a proof that fails to verify.
 func (p *Prover) Prove(signals Signals) (Proof, error) {
+	proving.Lock()
+	defer proving.Unlock()
 	assignment, err := p.witness(signals)
 	if err != nil {
 		return Proof{}, fmt.Errorf("compute witness: %w", err)
@@ -63,7 +67,5 @@ func (p *Prover) witness(signals Signals) ([]byte, error) {
 		}
 		inputs[name] = list
 	}
-	p.mu.Lock()
-	defer p.mu.Unlock()
 	return calculator.CalculateWTNSBin(inputs, false)
 }

@@ -15,9 +15,11 @@ type Set struct {
 	Issue func(honest *issuer.Issuer, plan core.Plan, record *wire.NetRecord) ([]*wire.Credentials, error)
 	// Respond may alter a response before it is sent.
 	Respond func(response *wire.Response)
+	// Sent is told when a round's calls have all ended.
+	Sent func(round wire.Round)
 }
 
 // Honest returns the parts of an ordinary node.
 func Honest() Set {
-	return Set{Now: time.Now, Issue: (*issuer.Issuer).Issue, Respond: func(*wire.Response) {}}
+	return Set{Now: time.Now, Issue: (*issuer.Issuer).Issue, Respond: func(*wire.Response) {}, Sent: func(wire.Round) {}}
 }

@@ -19,6 +19,8 @@ const (
 	// A journal can be lost, or restored from a backup, and nothing shows it. So each start counts
 	// this much of the past as spent, in case the clock is then set back.
 	distrustedPast = time.Hour
+	// Another node with this key would commit in the first of these, and be heard of in the second.
+	listeningRounds = 2
 	// Enough to recognise every commitment of ours that peers still relay.
 	recentCommitments = 16
 )
@@ -26,7 +28,7 @@ const (
 var (
 	// ErrSpent refuses a round that has, or may have, a commitment already.
 	ErrSpent = errors.New("this round may already have a commitment")
-	// ErrListening refuses the first whole round after a start.
+	// ErrListening refuses the first whole rounds after a start.
 	ErrListening = errors.New("listening for another node with this key before the first commitment")
 )
 
@@ -42,7 +44,7 @@ type Config struct {
 // Journal is safe for concurrent use. The caller must keep other processes away from its file.
 type Journal struct {
 	cfg       Config
-	listening wire.Round
+	listening span
 
 	mu      sync.Mutex
 	state   state
@@ -66,7 +68,7 @@ func Open(cfg Config, now time.Time) (*Journal, error) {
 
 	current := cfg.Params.RoundAt(now.Add(core.Skew(cfg.Params.RoundLength)))
 	j.state.Spent.add(cfg.Params.RoundAt(now.Add(-distrustedPast)), current)
-	j.listening = current + 1
+	j.listening = span{First: current + 1, Last: current + listeningRounds}
 	return j, nil
 }
 
@@ -80,7 +82,7 @@ func (j *Journal) Record(round wire.Round, reqCom wire.ReqCom, recipients []keys
 	if j.state.Spent.has(round) {
 		return ErrSpent
 	}
-	if round == j.listening {
+	if j.listening.has(round) {
 		return ErrListening
 	}
 

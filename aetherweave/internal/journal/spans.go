@@ -14,12 +14,14 @@ type span struct {
 	Last  wire.Round `json:"last"`
 }
 
+func (s span) has(round wire.Round) bool { return s.First <= round && round <= s.Last }
+
 // spans is a set of rounds, in order. A high-water mark would be simpler, but a clock that leapt
 // ahead and came back would then silence the node for the length of the leap.
 type spans []span
 
 func (s spans) has(round wire.Round) bool {
-	return slices.ContainsFunc(s, func(sp span) bool { return sp.First <= round && round <= sp.Last })
+	return slices.ContainsFunc(s, func(sp span) bool { return sp.has(round) })
 }
 
 // add never forgets a round: past maxSpans it fills the oldest gap.

@@ -17,7 +17,7 @@ import (
 	"github.com/aetherweave/aetherweave/circuits"
 )
 
-var errUnsatisfied = errors.New("the new proof does not verify: the witness or the proving key is wrong")
+var errUnsatisfied = errors.New("the new proof does not verify: the proving key does not match the verifying key")
 
 // System is both circuits with the keys of one ceremony. It is safe for concurrent use.
 type System struct {

@@ -1,0 +1,119 @@
+package core
+
+import (
+	"math/rand/v2"
+	"slices"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/aetherweave/aetherweave/aetherweave/internal/keys"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/wire"
+)
+
+func TestTheFlagIsThePapersRule(t *testing.T) {
+	for _, c := range []struct {
+		n       uint64
+		heard   int
+		flagged bool
+	}{{10_000, 300, true}, {10_000, 301, false}, {4, 2, true}, {4, 3, false}, {1, 0, false}} {
+		var a alarm
+		a.judge(c.heard, NewSize(4, c.n), DefaultTheta)
+		require.Equal(t, c.flagged, a.Flagged, c)
+	}
+}
+
+func TestTheAlarmIsSteadierThanTheFlag(t *testing.T) {
+	const rounds = 100_000
+	random, size := rand.New(rand.NewPCG(1, 1)), NewSize(4, 100)
+	var a alarm
+	flags, alarms := 0, 0
+	for range rounds {
+		heard := 0
+		for range 100 {
+			if random.Float64() < 0.9*size.Density() {
+				heard++
+			}
+		}
+		raised := a.Raised
+		if a.judge(heard, size, DefaultTheta); a.Flagged {
+			flags++
+		}
+		if a.Raised && !raised {
+			alarms++
+		}
+	}
+	require.InDelta(t, 0.125, float64(flags)/rounds, 0.005)
+	require.Less(t, alarms, flags/100)
+}
+
+func TestAHealthyNetworkOfAHundredRaisesNoAlarm(t *testing.T) {
+	net := newNetwork(t, 100, Private, 1)
+	for round := range 50 {
+		net.round()
+		for i, nd := range net.nodes {
+			require.False(t, nd.Status().Health.Raised, "node %d in round %d", i, round)
+		}
+	}
+}
+
+func TestTheSmallerSideOfAPartitionRaisesTheAlarmAndHeals(t *testing.T) {
+	const n, side = 225, 90
+	net := newNetwork(t, n, Open, 1)
+	net.run(5)
+	net.copies = func(from, to int) int { return map[bool]int{true: 1}[from >= n-side == (to >= n-side)] }
+	// A round is judged when the next begins.
+	net.run(5 + 1)
+	for _, nd := range net.nodes[n-side:] {
+		require.True(t, nd.Status().Health.Raised)
+	}
+
+	// By then neither side holds a record of the other, and only contacts can join them.
+	net.run(10)
+	require.GreaterOrEqual(t, indices(net.nodes[n-1].GossipTable())[0], n-side)
+	net.copies = func(int, int) int { return 1 }
+	net.run(8)
+	for i, nd := range net.nodes {
+		require.False(t, nd.Status().Health.Raised, "node %d", i)
+	}
+}
+
+func TestANodeWhoseContactWithholdsRaisesTheAlarmAfterStartingUp(t *testing.T) {
+	const n, victim, firstAttacker = 100, 2, 75
+	net := newNetwork(t, n, Open, 1)
+	contacts := []keys.NetPk{key(firstAttacker)}
+	net.contacts = func(i int) []keys.NetPk {
+		if i == victim {
+			return contacts
+		}
+		return []keys.NetPk{key(0), key(1)}
+	}
+	net.tamper = func(responder int, response *wire.Response) {
+		if responder >= firstAttacker {
+			response.Records = slices.DeleteFunc(response.Records, func(p wire.PeerRecord) bool { return indexOf(p.Record.NetPk) < firstAttacker })
+		}
+	}
+	health := func() Health { return net.nodes[victim].Status().Health }
+	net.run(1 + warmUpRounds)
+	require.True(t, health().Flagged)
+	require.False(t, health().Raised)
+	net.run(2)
+	require.True(t, health().Raised)
+
+	contacts = append(contacts, key(0))
+	net.run(6)
+	require.False(t, health().Raised)
+}
+
+func TestUnderTheAlarmContactsGetAQuarterOfAFullTablesQuota(t *testing.T) {
+	nd := startedNode(100)
+	nd.alarm.Raised = true
+	var contacts []keys.NetPk
+	var peers []*wire.NetRecord
+	for i := range 40 {
+		peers, contacts = append(peers, record(1+i, begin)), append(contacts, key(50+i))
+	}
+	calls := nd.withContacts(peers, contacts)
+	require.Len(t, calls, 40)
+	require.Len(t, slices.DeleteFunc(calls, func(c Call) bool { return c.Record != nil }), 10)
+}

@@ -1,0 +1,119 @@
+package core
+
+import (
+	"math/rand/v2"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/aetherweave/aetherweave/aetherweave/internal/keys"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/recipients"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/wire"
+)
+
+func TestAValidRequestIsAnsweredOnceAndStored(t *testing.T) {
+	nd := startedNode(10)
+	nd.SetOwnRecord(record(0, begin))
+	require.Equal(t, wire.Accepted, nd.HandleRequest(begin, key(1), request(1, 10, begin)).Refusal)
+	require.Equal(t, wire.Duplicate, nd.HandleRequest(begin, key(1), request(1, 10, begin)).Refusal)
+
+	response := nd.HandleRequest(begin, key(2), request(2, 10, begin))
+	require.Equal(t, []wire.PeerRecord{
+		{Record: record(0, begin)},
+		{Record: record(1, begin), Commits: []*wire.Commit{request(1, 10, begin).Credentials.Commit}},
+	}, response.Records)
+	require.Equal(t, []int{1, 2}, indices(nd.GossipTable()))
+	require.Equal(t, []int{1, 2}, indices(nd.PrivateTable()))
+}
+
+func TestEachFaultIsRefusedByNameAndChangesNothing(t *testing.T) {
+	for _, c := range []struct {
+		want  wire.Refusal
+		costs int // checks of a record or a commit
+		alter func(*wire.Request)
+	}{
+		{wire.WrongNetwork, 0, func(r *wire.Request) { r.Network[0]++ }},
+		{wire.WrongRound, 0, func(r *wire.Request) { r.Round -= 2 }},
+		{wire.WrongRound, 0, func(r *wire.Request) { r.Round = 1<<64 - 1 }},
+		{wire.WrongRequester, 0, func(r *wire.Request) { r.Credentials.Record.NetPk = key(2) }},
+		{wire.UnknownRoot, 0, func(r *wire.Request) { r.Credentials.Record.StakeRoot[0]++ }},
+		{wire.ExpiredRecord, 0, func(r *wire.Request) { r.Credentials.Record.Timestamp = 0 }},
+		{wire.FutureRecord, 0, func(r *wire.Request) { r.Credentials.Record.Timestamp += 3600 }},
+		{wire.OverQuota, 0, func(r *wire.Request) { r.Credentials.Opening.Position = 13 }},
+		{wire.BadOpening, 0, func(r *wire.Request) {
+			forAnother := recipients.Commit(13, []keys.NetPk{key(5)})
+			r.Credentials.Commit.ReqCom, r.Credentials.Opening = forAnother.ReqCom(), forAnother.Open(0)
+		}},
+		{wire.BadStakeProof, 1, func(r *wire.Request) { r.Credentials.Record.StakeProof[0]++ }},
+		{wire.BadShareProof, 2, func(r *wire.Request) { r.Credentials.Commit.Proof[0]++ }},
+	} {
+		nd, bad := startedNode(10), request(1, 10, begin)
+		c.alter(bad)
+		require.Equal(t, &wire.Response{Refusal: c.want}, nd.HandleRequest(begin, key(1), bad), c.want.Error())
+		require.Equal(t, c.costs, nd.crypto.records+nd.crypto.commits, "cheap checks come first: %s", c.want)
+		require.Empty(t, nd.GossipTable())
+		require.Empty(t, nd.PrivateTable())
+		require.Equal(t, wire.Accepted, nd.HandleRequest(begin, key(1), request(1, 10, begin)).Refusal, "the real one still passes")
+	}
+	require.Equal(t, wire.NotReady, newNode(0, 10, Open).HandleRequest(begin, key(1), request(1, 10, begin)).Refusal)
+}
+
+func TestSkewToleranceIsExactOnBothSides(t *testing.T) {
+	end := begin.Add(roundLength)
+	outcome := func(sent, signed, now time.Time) wire.Refusal {
+		nd, r := newNode(0, 10, Open), request(1, 10, sent)
+		nd.BeginRound(now, entropy(rand.New(rand.NewPCG(1, 1))), nil)
+		r.Credentials.Record.Timestamp = signed.Unix()
+		return nd.HandleRequest(now, key(1), r).Refusal
+	}
+	earlier := begin.Add(-time.Minute)
+	require.Equal(t, wire.Accepted, outcome(begin, earlier, begin.Add(-skew)))
+	require.Equal(t, wire.WrongRound, outcome(begin, earlier, begin.Add(-skew-1)))
+	require.Equal(t, wire.Accepted, outcome(begin, begin, end.Add(skew)))
+	require.Equal(t, wire.WrongRound, outcome(begin, begin, end.Add(skew+1)))
+
+	now := begin.Add(time.Minute)
+	require.Equal(t, wire.Accepted, outcome(begin, now.Add(skew), now))
+	require.Equal(t, wire.FutureRecord, outcome(begin, now.Add(skew), now.Add(-1)))
+	require.Equal(t, wire.Accepted, outcome(begin, now.Add(-expiry-skew), now))
+	require.Equal(t, wire.ExpiredRecord, outcome(begin, now.Add(-expiry-skew), now.Add(1)))
+}
+
+func TestAResponseHoldsTheSeedsSlices(t *testing.T) {
+	const n = 2500
+	nd := startedNode(n)
+	nd.HandleResponse(begin, everyone(n, begin))
+	seeds := []wire.Seed{{1}, {2}}
+	var want []int
+	for _, i := range indices(nd.GossipTable()) {
+		if min(nd.crypto.Score(seeds[0], key(i)), nd.crypto.Score(seeds[1], key(i))) <= nd.size.MaxScore {
+			want = append(want, i)
+		}
+	}
+	served := func(guest int, seeds []wire.Seed) []int {
+		var records []*wire.NetRecord
+		for _, peer := range nd.HandleRequest(begin, key(guest), &wire.Request{Round: firstRound, Seeds: seeds}).Records {
+			records = append(records, peer.Record)
+		}
+		return indices(records)
+	}
+	require.NotEmpty(t, want)
+	require.Equal(t, want, served(n, seeds))
+	require.Equal(t, indices(nd.GossipTable()), served(n+1, nil), "never the private table")
+}
+
+func TestGuestsAreServedFromSpareCapacityAndNeverStored(t *testing.T) {
+	nd := startedNode(10)
+	nd.SetOwnRecord(record(0, begin))
+	outcomes := map[wire.Refusal]int{}
+	for guest := range 10_000 {
+		outcomes[nd.HandleRequest(begin, key(100+guest), &wire.Request{Round: firstRound}).Refusal]++
+	}
+	require.Equal(t, map[wire.Refusal]int{wire.Accepted: 482, wire.Busy: 9518}, outcomes)
+	require.Equal(t, wire.Duplicate, nd.HandleRequest(begin, key(100), &wire.Request{Round: firstRound}).Refusal)
+	require.Empty(t, nd.GossipTable())
+	require.Empty(t, nd.PrivateTable())
+	require.Zero(t, nd.crypto.records+nd.crypto.commits)
+	require.Equal(t, wire.Accepted, nd.HandleRequest(begin, key(1), request(1, 10, begin)).Refusal, "stakers are not rationed")
+}

@@ -1,0 +1,101 @@
+package aetherweave_test
+
+import (
+	"encoding/json"
+	"os"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/aetherweave/aetherweave/aetherweave"
+	"github.com/aetherweave/aetherweave/aetherweave/adversary"
+)
+
+func TestACheaterIsDeniedEverywhereAndItsStakeBurns(t *testing.T) {
+	t.Parallel()
+	net := newNetwork(t, 5)
+	honest, cheater := net.members[:4], net.members[4]
+	var cheated atomic.Bool
+	cheater.options = append(cheater.options, adversary.DoubleBatch(2, func(uint64) { cheated.Store(true) }))
+	net.start(net.members...)
+	net.runUntil(9, func(*member) bool { return cheated.Load() }, cheater)
+
+	offender := cheater.cfg.Key.NetPk()
+	net.runUntil(2, func(m *member) bool { return m.Denied(offender) }, honest...)
+	for _, m := range honest {
+		require.NotContains(t, keysOf(m.PrivateTable()), offender)
+		require.NotContains(t, keysOf(m.Remembered()), offender)
+		require.Equal(t, 1, m.Status().Denied)
+		require.Equal(t, 3, m.Status().GossipTable)
+	}
+
+	// With nobody left to tell it again, a node still knows after a restart.
+	for _, m := range net.members {
+		m.stop()
+	}
+	net.start(honest[0])
+	require.True(t, honest[0].Denied(offender))
+	evidence := honest[0].Evidence()
+	require.Len(t, evidence, 1)
+	require.Equal(t, cheater.cfg.Key.StakeID(), evidence[0].StakeID)
+
+	net.chain.Slash(evidence[0].StakeSecret)
+	slashed, err := net.chain.Contract.IsSlashed(nil, cheater.cfg.Key.StakeID().Big())
+	require.NoError(t, err)
+	require.True(t, slashed)
+}
+
+func TestASecondNodeWithTheSameKeyStopsBeforeItCommits(t *testing.T) {
+	t.Parallel()
+	net := newNetwork(t, 4)
+	stakers := net.members[:4:4]
+	net.start(stakers...)
+	net.converge(stakers...)
+
+	twin := net.add(stakers[3].cfg.Key)
+	net.start(twin)
+	net.run(5)
+	require.Contains(t, twin.Status().Problems["twin"], "another node is using this key")
+	require.Zero(t, twin.Counters().ShareProofs.Count)
+	for _, m := range stakers {
+		require.Zero(t, m.Status().Denied)
+		require.True(t, m.Status().Requesting)
+	}
+}
+
+func TestClockStepsSlashNobodyAndSilenceNobodyForLong(t *testing.T) {
+	t.Parallel()
+	net := newNetwork(t, 3)
+	net.start(net.members...)
+	net.converge(net.members...)
+	requesting := func(want bool) {
+		for _, m := range net.members {
+			require.Equal(t, want, m.Status().Requesting)
+			require.Zero(t, m.Status().Denied)
+			require.Empty(t, m.Status().Problems["twin"])
+		}
+	}
+
+	net.run(2)
+	net.shift(-time.Second)
+	requesting(false)
+	net.shift(4 * time.Hour)
+	requesting(true)
+	net.shift(time.Second - 4*time.Hour)
+	requesting(false)
+	net.run(1)
+	requesting(true)
+	net.converge(net.members...)
+}
+
+func TestEvidenceFormatVersion1Opens(t *testing.T) {
+	fixture, err := os.ReadFile("testdata/evidence-v1.json")
+	require.NoError(t, err)
+	var evidence aetherweave.Evidence
+	require.NoError(t, json.Unmarshal(fixture, &evidence))
+	again, err := json.Marshal(evidence)
+	require.NoError(t, err)
+	require.JSONEq(t, string(fixture), string(again))
+}

@@ -1,0 +1,39 @@
+package awenr
+
+import (
+	"net"
+	"testing"
+
+	"github.com/ethereum/go-ethereum/crypto"
+	"github.com/ethereum/go-ethereum/p2p/enode"
+	"github.com/ethereum/go-ethereum/rlp"
+	"github.com/stretchr/testify/require"
+
+	"github.com/aetherweave/aetherweave/aetherweave"
+)
+
+func TestAnENRIsAnAddressOnlyForTheKeyThatItNames(t *testing.T) {
+	key, err := crypto.GenerateKey()
+	require.NoError(t, err)
+	db, err := enode.OpenDB("")
+	require.NoError(t, err)
+	defer db.Close()
+	local, addresses, netPk := enode.NewLocalNode(db, key), NewAddresses(), aetherweave.NetPk{1}
+	require.Nil(t, addresses.Own())
+	addresses.Publish(local)
+	local.SetStaticIP(net.IPv4(192, 0, 2, 1))
+	_, err = addresses.Endpoint(netPk, addresses.Own())
+	require.ErrorContains(t, err, `"aw"`)
+
+	local.Set(Entry{NetPk: netPk, Port: 13100, Rest: []rlp.RawValue{{7}}})
+	payload := addresses.Own()
+	endpoint, err := addresses.Endpoint(netPk, payload)
+	require.NoError(t, err)
+	require.Equal(t, "192.0.2.1:13100", endpoint.String())
+
+	_, err = addresses.Endpoint(aetherweave.NetPk{2}, payload)
+	require.ErrorContains(t, err, "vouches for")
+	payload[10]++
+	_, err = addresses.Endpoint(netPk, payload)
+	require.ErrorContains(t, err, "invalid signature")
+}
