@@ -1,0 +1,150 @@
+package aetherweave
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/netip"
+	"slices"
+	"time"
+
+	"github.com/ethereum/go-ethereum/rlp"
+	"github.com/libp2p/go-libp2p/core/discovery"
+	"github.com/libp2p/go-libp2p/core/host"
+	"github.com/libp2p/go-libp2p/core/peer"
+	"github.com/multiformats/go-multiaddr"
+	manet "github.com/multiformats/go-multiaddr/net"
+)
+
+// Enough for each transport, and few enough to fit a record.
+const maxHostAddresses = 3
+
+// Discovery is a Node that finds peers for a go-libp2p host. A contract is one namespace, so the
+// namespace arguments are ignored.
+type Discovery struct{ *Node }
+
+var _ discovery.Discovery = (*Discovery)(nil)
+
+// NewDiscovery is like New, with the host's addresses as the node's. It sets cfg.Addresses.
+func NewDiscovery(ctx context.Context, h host.Host, cfg Config) (*Discovery, error) {
+	if _, err := h.ID().ExtractPublicKey(); err != nil {
+		return nil, fmt.Errorf("the host needs an Ed25519 or secp256k1 identity: %w", err)
+	}
+	addresses := &hostAddresses{host: h}
+	cfg.Addresses = addresses
+	node, err := New(ctx, cfg)
+	if err != nil {
+		return nil, err
+	}
+	addresses.node = node
+	return &Discovery{node}, nil
+}
+
+// Advertise has nothing to do: a staked node advertises itself in every round.
+func (*Discovery) Advertise(context.Context, string, ...discovery.Option) (time.Duration, error) {
+	return time.Hour, nil
+}
+
+// FindPeers returns a uniform draw from the private table.
+func (d *Discovery) FindPeers(_ context.Context, _ string, options ...discovery.Option) (<-chan peer.AddrInfo, error) {
+	var chosen discovery.Options
+	if err := chosen.Apply(options...); err != nil {
+		return nil, err
+	}
+	table := d.PrivateTable()
+	if chosen.Limit > 0 {
+		table = table[:min(chosen.Limit, len(table))]
+	}
+	found := make(chan peer.AddrInfo, len(table))
+	defer close(found)
+	for _, staker := range table {
+		if info, _, err := parseHostPayload(staker.NetPk, staker.Address); err == nil {
+			found <- info
+		}
+	}
+	return found, nil
+}
+
+// hostPayload is the address in a Discovery's records, in RLP.
+type hostPayload struct {
+	Endpoint  string
+	ID        []byte
+	Addresses [][]byte
+	// Signature is the host's, so that no staker can point another's peer ID elsewhere.
+	Signature []byte
+}
+
+type hostAddresses struct {
+	host host.Host
+	node *Node
+}
+
+func vouchFor(key NetPk) []byte { return append([]byte("aetherweave/1/host"), key[:]...) }
+
+// Own advertises one IP: the node's if it listens on one, and otherwise the host's best.
+func (a *hostAddresses) Own() []byte {
+	listen, addresses := a.node.ListenAddress(), a.host.Addrs()
+	ip := listen.Addr()
+	if ip.IsUnspecified() {
+		best := max(slices.IndexFunc(addresses, func(m multiaddr.Multiaddr) bool { return !manet.IsIPLoopback(m) }), 0)
+		if public := slices.IndexFunc(addresses, manet.IsPublicAddr); public >= 0 {
+			best = public
+		}
+		if len(addresses) == 0 {
+			return nil
+		}
+		ip = ipOf(addresses[best])
+	}
+
+	payload := hostPayload{Endpoint: netip.AddrPortFrom(ip, listen.Port()).String(), ID: []byte(a.host.ID())}
+	for _, address := range addresses {
+		if ipOf(address) == ip && len(payload.Addresses) < maxHostAddresses {
+			payload.Addresses = append(payload.Addresses, address.Bytes())
+		}
+	}
+	var err error
+	if payload.Signature, err = a.host.Peerstore().PrivKey(a.host.ID()).Sign(vouchFor(a.node.cfg.Key.NetPk())); err != nil {
+		return nil
+	}
+	encoded, _ := rlp.EncodeToBytes(payload) // strings and bytes always encode
+	return encoded
+}
+
+func (*hostAddresses) Endpoint(key NetPk, payload []byte) (netip.AddrPort, error) {
+	_, endpoint, err := parseHostPayload(key, payload)
+	return endpoint, err
+}
+
+func parseHostPayload(key NetPk, encoded []byte) (info peer.AddrInfo, endpoint netip.AddrPort, err error) {
+	var payload hostPayload
+	if err := rlp.DecodeBytes(encoded, &payload); err != nil {
+		return info, endpoint, err
+	}
+	if endpoint, err = netip.ParseAddrPort(payload.Endpoint); err != nil {
+		return info, endpoint, err
+	}
+	info.ID = peer.ID(payload.ID)
+	hostKey, err := info.ID.ExtractPublicKey()
+	if err != nil {
+		return info, endpoint, err
+	}
+	if ok, _ := hostKey.Verify(vouchFor(key), payload.Signature); !ok {
+		return info, endpoint, errors.New("the host does not vouch for this key")
+	}
+	for _, raw := range payload.Addresses {
+		address, err := multiaddr.NewMultiaddrBytes(raw)
+		// The node's address filter sees the endpoint alone, so the host must be at the same IP.
+		if err != nil || ipOf(address) != endpoint.Addr() {
+			return info, endpoint, errors.New("a host address is not at the node's IP")
+		}
+		info.Addrs = append(info.Addrs, address)
+	}
+	return info, endpoint, nil
+}
+
+// ipOf returns the zero address for a multiaddr that does not begin with an IP.
+func ipOf(address multiaddr.Multiaddr) netip.Addr {
+	ip, _ := manet.ToIP(address)
+	parsed, _ := netip.AddrFromSlice(ip)
+	return parsed.Unmap()
+}

@@ -1,0 +1,121 @@
+//go:build long
+
+package e2e
+
+import (
+	"fmt"
+	"math/big"
+	"testing"
+
+	"github.com/ethereum/go-ethereum/core/types"
+	"github.com/ethereum/go-ethereum/crypto"
+	"github.com/ethereum/go-ethereum/crypto/kzg4844"
+	"github.com/ethereum/go-ethereum/p2p/enr"
+	"github.com/holiman/uint256"
+	"github.com/stretchr/testify/require"
+
+	"github.com/aetherweave/aetherweave/internal/statusapi"
+	"github.com/aetherweave/aetherweave/testing/devnet"
+)
+
+func TestStockPrysmPeersAndFinalizesWithHybridNodes(t *testing.T) {
+	net := launch(t, "--nodes", "3", "--stock", "2", "--spares", "1")
+	net.untilAll("all five are peers, and have finalized", net.Nodes, func(o devnet.Observation) bool { return o.Peers == 4 && o.Finalized > 0 })
+	for _, node := range net.Nodes[:3] {
+		s := node.Observe(t.Context()).Status
+		require.Equal(t, "hybrid", s.Discovery)
+		require.Equal(t, []int{2, 2}, []int{s.PrivateTable, s.Overlay}, "stock nodes take no staked slot")
+	}
+
+	// A node that is told of a stock node alone learns AetherWeave contacts through discv5.
+	joiner := net.Spares[0]
+	stock, _ := identity(t, net.Nodes[3])
+	start(t, joiner.EthArgv...)
+	start(t, withFlag(joiner.Argv, "bootstrap-node", stock.String())...)
+	net.untilAll("it has found the stakers", []devnet.Node{joiner}, func(o devnet.Observation) bool { return o.Status.Overlay == 3 && o.Finalized > 0 })
+}
+
+func TestAGuestFollowsAndARestartedNodeNeedsNoContact(t *testing.T) {
+	net := launch(t, "--guests", "1")
+	stakers, guest := net.Nodes[:4], net.Nodes[4]
+	net.untilAll("all have finalized", net.Nodes, func(o devnet.Observation) bool { return o.Peers == 4 && o.Finalized > 0 })
+	require.Equal(t, 4, guest.Observe(t.Context()).Status.Overlay)
+	for _, node := range stakers {
+		s := node.Observe(t.Context()).Status
+		require.Equal(t, []int{3, 3, 3}, []int{s.GossipTable, s.PrivateTable, s.Overlay})
+	}
+
+	// Node 3's only contact is node 0. Once the others have forgotten both, nobody will call it.
+	kill(t, stakers[0].PID)
+	kill(t, stakers[3].PID)
+	net.untilAll("their records have expired", stakers[1:3], func(o devnet.Observation) bool { return o.Status.GossipTable == 1 })
+	head := stakers[1].Observe(t.Context()).HeadSlot
+	start(t, stakers[3].Argv...)
+	net.untilAll("node 3 has rejoined", stakers[1:], func(o devnet.Observation) bool {
+		return o.Status.Requesting && o.Status.PrivateTable == 2 && o.Status.Denied == 0 && o.Finalized > head/8
+	})
+}
+
+func TestTheChainCrossesFuluWithBlobs(t *testing.T) {
+	net := launch(t, "--fulu", "--nodes", "3")
+	client := net.client()
+	forkOf := func(node devnet.Node) (digest [4]byte, custody uint64) {
+		record, _ := identity(t, node)
+		var fork []byte
+		require.NoError(t, record.Load(enr.WithEntry("eth2", &fork)))
+		require.NoError(t, record.Load(enr.WithEntry("cgc", &custody)))
+		return [4]byte(fork), custody
+	}
+	electra, _ := forkOf(net.Nodes[0])
+
+	key, err := crypto.LoadECDSA(net.Wallet)
+	require.NoError(t, err)
+	chainID, err := client.ChainID(t.Context())
+	require.NoError(t, err)
+	sendBlob := func(nonce uint64, version byte) {
+		blob := kzg4844.Blob{1: byte(nonce + 1)}
+		commitment, err := kzg4844.BlobToCommitment(&blob)
+		require.NoError(t, err)
+		proof, err := kzg4844.ComputeBlobProof(&blob, commitment)
+		require.NoError(t, err)
+		sidecar := types.NewBlobTxSidecar(types.BlobSidecarVersion0, []kzg4844.Blob{blob}, []kzg4844.Commitment{commitment}, []kzg4844.Proof{proof})
+		if version == types.BlobSidecarVersion1 {
+			require.NoError(t, sidecar.ToV1())
+		}
+		price := uint256.NewInt(100e9)
+		tx := types.MustSignNewTx(key, types.LatestSignerForChainID(chainID), &types.BlobTx{
+			ChainID: uint256.MustFromBig(chainID), Nonce: nonce, Gas: 21_000, GasTipCap: price, GasFeeCap: price, BlobFeeCap: price,
+			BlobHashes: sidecar.BlobHashes(), Sidecar: sidecar,
+		})
+		require.NoError(t, client.SendTransaction(t.Context(), tx))
+
+		var slot uint64
+		net.until(fmt.Sprint("blob ", nonce, " is in a block that another node has too"), func() bool {
+			receipt, err := client.TransactionReceipt(t.Context(), tx.Hash())
+			if err != nil {
+				return false
+			}
+			header, err := client.HeaderByNumber(t.Context(), new(big.Int).Set(receipt.BlockNumber))
+			require.NoError(t, err)
+			slot = (header.Time - uint64(net.GenesisTime)) / 2
+			blobs, err := statusapi.Get[struct{ Data []string }](t.Context(), fmt.Sprint(net.Nodes[2].BeaconAPI, "/eth/v1/beacon/blobs/", slot))
+			return err == nil && len(blobs.Data) == 1
+		})
+		require.Equal(t, version == types.BlobSidecarVersion1, slot >= 32)
+	}
+
+	net.untilAll("the chain has begun", net.Nodes, func(o devnet.Observation) bool { return o.HeadSlot > 1 && o.Peers == 2 })
+	sendBlob(0, types.BlobSidecarVersion0)
+	net.untilAll("Fulu has begun", net.Nodes, func(o devnet.Observation) bool { return o.HeadSlot > 36 })
+	sendBlob(1, types.BlobSidecarVersion1)
+	for _, node := range net.Nodes {
+		digest, custody := forkOf(node)
+		require.NotEqual(t, electra, digest)
+		require.EqualValues(t, 128, custody)
+	}
+
+	// A restarted node must pass the fork filter with the others' new records, and they with its.
+	kill(t, net.Nodes[2].PID)
+	start(t, net.Nodes[2].Argv...)
+	net.untilAll("a Fulu epoch is final", net.Nodes, func(o devnet.Observation) bool { return o.Status.Overlay == 2 && o.Finalized >= 2 })
+}
