@@ -57,6 +57,7 @@ func (n *Node) connect(ctx context.Context) error {
 	if j.WasDamaged() {
 		n.log.Warn("The commitment journal was damaged and has been set aside", "path", path+".damaged")
 	}
+	n.private.crypto = verifier.New(n.system, network.Network, n.validAddress)
 	n.follower, n.issuer = f, &issuer.Issuer{Secret: secret, System: n.system, Network: network.Network, Journal: j}
 	return nil
 }

@@ -173,12 +173,32 @@ func (n *Node) call(ctx context.Context, to keys.NetPk, endpoint netip.AddrPort,
 	if response.Refusal != wire.Accepted {
 		return response.Refusal
 	}
+	var private []*wire.NetRecord
 	var refusal wire.Refusal
-	n.withCore(func(c *core.Core, now time.Time) { refusal = c.HandleResponse(now, response) })
+	n.withCore(func(c *core.Core, now time.Time) { private, refusal = c.HandleResponse(now, response) })
+	n.issuer.Journal.Listened(request.Round)
 	if refusal != wire.Accepted {
 		n.log.Debug("Dropped a record from a response", "peer", to, "reason", refusal)
 	}
+	if len(private) > 0 {
+		verified := n.private.verify(private)
+		n.withCore(func(c *core.Core, now time.Time) { c.StorePrivate(now, verified) })
+	}
 	return nil
+}
+
+// privateVerifier shares neither lock nor cache with the side that answers requests, whose timing
+// would otherwise tell which keys are in the private slice.
+type privateVerifier struct {
+	mu     sync.Mutex
+	crypto core.Crypto
+}
+
+func (p *privateVerifier) verify(records []*wire.NetRecord) []*wire.NetRecord {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	verified, _ := core.Verify(p.crypto, records)
+	return verified
 }
 
 func (n *Node) twinHeard() bool {

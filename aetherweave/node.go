@@ -41,6 +41,7 @@ type Node struct {
 	follower *follower.Follower
 	params   core.Params
 	issuer   *issuer.Issuer
+	private  privateVerifier
 	ready    chan struct{}
 
 	mu          sync.Mutex
@@ -119,7 +120,7 @@ func (n *Node) Run(ctx context.Context) {
 	for name, task := range map[string]func(context.Context){
 		"follower":  n.follow,
 		"heartbeat": n.beat,
-		"responder": func(ctx context.Context) { n.host.Serve(ctx, responder{n}) },
+		"responder": func(ctx context.Context) { n.host.Serve(ctx, newResponder(n)) },
 	} {
 		tasks.Go(func() { pprof.Do(ctx, pprof.Labels("aetherweave", name), task) })
 	}

@@ -14,7 +14,8 @@ abstract contract StakeTree {
     }
 
     uint256 internal constant DEPTH = 32;
-    uint256 private constant HASH_OF_TWO_ZEROS = 0x2098f5fb9e239eab3ceac3f27b81e481dc3124d55ffed523a839ee8446b64864;
+    /// The runtime code of poseidon-solidity 0.0.5's PoseidonT3, with its own address zeroed.
+    bytes32 private constant POSEIDON_CODE_HASH = 0x721e9e4092ca7fcb78d77155b1da18b6ad6501701d92d5d1d5b31590a415cb14;
 
     /// @notice The contract that computes Poseidon.
     IPoseidon public immutable poseidon;
@@ -32,12 +33,16 @@ abstract contract StakeTree {
     error TreeFull();
 
     constructor(IPoseidon hasher) {
-        if (address(hasher).code.length == 0) revert NotPoseidon();
+        // A hasher of the deployer's own making could slash any stake, or block every withdrawal.
+        bytes memory code = address(hasher).code;
+        // A library begins by pushing its own address.
+        for (uint256 i = 1; i < 21 && i < code.length; ++i) code[i] = 0;
+        if (keccak256(code) != POSEIDON_CODE_HASH) revert NotPoseidon();
+
         poseidon = hasher;
         for (uint256 height = 1; height < DEPTH; ++height) {
             _emptyRoots[height] = _hash(_emptyRoots[height - 1], _emptyRoots[height - 1]);
         }
-        if (_emptyRoots[1] != HASH_OF_TWO_ZEROS) revert NotPoseidon();
     }
 
     /// @notice Lists leaves, for a node that has not seen the events. Genesis stakes have none.

@@ -142,6 +142,14 @@ func TestConstructorChecks(t *testing.T) {
 	_, err := tryDeploy(t, testParameters(), bob)
 	require.Equal(t, "NotPoseidon", staking.RevertName(err))
 
+	// This one hashes correctly, and could hide anything in the byte that differs.
+	w, lookalike := deploy(t, testParameters()), contracts.PoseidonCode()
+	lookalike[len(lookalike)-5]++
+	_, err = w.Send(ethereum.CallMsg{From: bob, Data: lookalike})
+	require.NoError(t, err)
+	_, err = w.Send(ethereum.CallMsg{From: bob, Data: staking.CreationCode(testParameters(), crypto.CreateAddress(bob, 0))})
+	require.Equal(t, "NotPoseidon", staking.RevertName(err))
+
 	want := testParameters()
 	want.StartTime = start
 	got, err := deploy(t, testParameters()).Parameters(nil)

@@ -188,6 +188,21 @@ func TestAnUnsignedTransactionWorksWhenSignedElsewhere(t *testing.T) {
 	require.Equal(t, "pending", o.run("", append([]string{"stake", "status", "--json"}, naming...)...).json(t)["state"])
 }
 
+func TestNoDepositGoesToALookalike(t *testing.T) {
+	o := newOperator(t)
+	code, err := o.RPC.CodeAt(t.Context(), o.Address, nil)
+	require.NoError(t, err)
+	// This creation code returns all that follows its twelve bytes: our code, and one byte more.
+	creation := append([]byte{0x61, byte((len(code) + 1) >> 8), byte(len(code) + 1), 0x80, 0x60, 12, 0x60, 0, 0x39, 0x60, 0, 0xf3}, code...)
+	chainID, err := o.RPC.ChainID(t.Context())
+	require.NoError(t, err)
+	require.NoError(t, o.RPC.SendTransaction(t.Context(), types.MustSignNewTx(o.Wallet, types.LatestSignerForChainID(chainID),
+		&types.LegacyTx{Gas: 5_000_000, GasPrice: big.NewInt(10e9), Data: creation})))
+	o.Commit()
+	o.run("", "stake", "deposit", "--contract", crypto.CreateAddress(o.Owner, 0).Hex(), "--stake-id", common.Hash{31: 1}.Hex(), "--wallet", o.wallet, "--yes").
+		requireFailure(t, "is not this release's")
+}
+
 func TestExportedEvidenceSlashes(t *testing.T) {
 	list, err := readEvidence(evidenceFixture)
 	require.NoError(t, err)

@@ -17,7 +17,6 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave"
 	"github.com/aetherweave/aetherweave/contracts"
 	"github.com/aetherweave/aetherweave/contracts/genesis"
-	"github.com/aetherweave/aetherweave/internal/evm"
 	"github.com/aetherweave/aetherweave/internal/staking"
 	"github.com/aetherweave/aetherweave/internal/typed"
 	"github.com/aetherweave/aetherweave/internal/units"
@@ -114,7 +113,9 @@ func deployContract(c *cli.Context) error {
 	if err != nil {
 		return err
 	}
-	gas, err := rehearseDeployment(parameters)
+	// This checks the parameters before anything is spent, and measures the gas, which the chain
+	// cannot estimate until the hasher is there.
+	rehearsal, err := rehearse(parameters)
 	if err != nil {
 		return err
 	}
@@ -135,7 +136,7 @@ func deployContract(c *cli.Context) error {
 	}
 
 	hasherAddress := crypto.CreateAddress(p.address, hasher.Nonce)
-	contract := *hasher
+	contract, gas := *hasher, rehearsal.gas
 	contract.Nonce, contract.Data, contract.Gas = hasher.Nonce+1, staking.CreationCode(parameters, hasherAddress), gas+gas/5
 	contract.LikelyFee = new(big.Int).Mul(hasher.LikelyFee, new(big.Int).SetUint64(gas))
 	contract.LikelyFee.Div(contract.LikelyFee, new(big.Int).SetUint64(hasher.Gas))
@@ -154,21 +155,6 @@ func deployContract(c *cli.Context) error {
 		Poseidon common.Address `json:"poseidon"`
 		Tx       common.Hash    `json:"tx"`
 	}{address, hasherAddress, receipt.TxHash}, row{"Contract", address.Hex()}, row{"Hasher", hasherAddress.Hex()})
-}
-
-// rehearseDeployment checks the parameters before anything is spent, and measures the gas, which
-// the chain cannot estimate until the hasher is there.
-func rehearseDeployment(parameters contracts.StakingParameters) (gas uint64, err error) {
-	machine, err := evm.New(uint64(time.Now().Unix()))
-	if err != nil {
-		return 0, err
-	}
-	deployer := common.Address{0xde}
-	if _, err := machine.Send(ethereum.CallMsg{From: deployer, Data: contracts.PoseidonCode()}); err != nil {
-		return 0, err
-	}
-	gas, err = machine.Send(ethereum.CallMsg{From: deployer, Data: staking.CreationCode(parameters, crypto.CreateAddress(deployer, 0))})
-	return gas, staking.Explain(err, time.Now())
 }
 
 func checkDevelopmentKeys(c *cli.Context, parameters contracts.StakingParameters, chainID *big.Int) error {

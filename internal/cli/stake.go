@@ -118,6 +118,9 @@ func addressOr(c *cli.Context, name string, fallback common.Address) (common.Add
 
 func deposit(c *cli.Context) error {
 	return changeStake(c, func(d *deployment, id common.Hash, sender common.Address) (change, error) {
+		if err := d.checkCode(); err != nil {
+			return change{}, err
+		}
 		owner, err := addressOr(c, "owner", sender)
 		return change{summary: "deposit, owned by " + owner.Hex(), data: staking.Deposit(id, owner), value: d.params.StakeUnit}, err
 	})

@@ -38,6 +38,9 @@ const (
 	blocksPerDoubling = 4
 	// A transaction that has waited this many blocks is sent again at a higher price.
 	stuckAfter = 8
+	// No witness holds back when the offender could claim this soon.
+	lastCall     = 30 * time.Minute
+	syncedWithin = 5 * time.Minute
 )
 
 // Slasher sends one transaction at a time, so that none is stuck behind another's nonce.
@@ -97,13 +100,14 @@ func (s *Slasher) Step(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	head, err := client.BlockNumber(ctx)
-	if err != nil || head == s.block {
+	header, err := client.HeaderByNumber(ctx, nil)
+	if err != nil || header.Number.Uint64() == s.block {
 		return err
 	}
+	head := header.Number.Uint64()
 	var next *aetherweave.Evidence
 	for i := range open {
-		due, err := s.isDue(ctx, client, &open[i], head)
+		due, err := s.isDue(ctx, client, &open[i], header)
 		if err != nil {
 			return err
 		}
@@ -120,7 +124,7 @@ func (s *Slasher) Step(ctx context.Context) error {
 	return nil
 }
 
-func (s *Slasher) isDue(ctx context.Context, client *ethclient.Client, evidence *aetherweave.Evidence, head uint64) (bool, error) {
+func (s *Slasher) isDue(ctx context.Context, client *ethclient.Client, evidence *aetherweave.Evidence, head *types.Header) (bool, error) {
 	contract, err := contracts.NewStakingCaller(evidence.Contract, client)
 	if err != nil {
 		return false, err
@@ -131,9 +135,10 @@ func (s *Slasher) isDue(ctx context.Context, client *ethclient.Client, evidence 
 	}
 	if !staking.Status(stake.Status).Funded() {
 		delete(s.due, evidence.StakeID)
-		// Until that is final, a reorg could undo it.
+		// Until that is final, a reorg could undo it. An endpoint that is syncing may not have
+		// reached the deposit.
 		final, err := contract.StakeOf(&bind.CallOpts{Context: ctx, BlockNumber: big.NewInt(int64(rpc.FinalizedBlockNumber))}, evidence.StakeID.Big())
-		if err == nil && final.Status == stake.Status {
+		if err == nil && final.Status == stake.Status && time.Since(time.Unix(int64(head.Time), 0)) < syncedWithin {
 			s.settled[evidence.StakeID] = true
 			s.Log.Info("An offender's stake is gone", "stake", evidence.StakeID, "slashed", staking.Status(stake.Status) == staking.Slashed)
 		}
@@ -145,9 +150,10 @@ func (s *Slasher) isDue(ctx context.Context, client *ethclient.Client, evidence 
 		if err != nil {
 			return false, err
 		}
-		s.due[evidence.StakeID] = head + Wait(witnesses, rand.Float64())
+		s.due[evidence.StakeID] = head.Number.Uint64() + Wait(witnesses, rand.Float64())
 	}
-	return head >= s.due[evidence.StakeID], nil
+	escaping := stake.ReleaseTime != 0 && stake.ReleaseTime < head.Time+uint64(lastCall.Seconds())
+	return escaping || head.Number.Uint64() >= s.due[evidence.StakeID], nil
 }
 
 // Wait turns a uniform draw from [0, 1) into the blocks that one of many witnesses holds back.

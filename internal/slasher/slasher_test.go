@@ -109,6 +109,21 @@ func TestAStuckSlashIsRepricedAcrossARestartUpToTheLimit(t *testing.T) {
 	w.requireSlashedBy(1)
 }
 
+func TestNoWitnessWaitsWhileTheOffenderCouldLeave(t *testing.T) {
+	w := newWitness(t)
+	w.Unstake(w.evidence.StakeID)
+	stake, err := w.Contract.StakeOf(nil, w.evidence.StakeID.Big())
+	require.NoError(t, err)
+	s := w.start()
+	s.due, s.settled = map[common.Hash]uint64{w.evidence.StakeID: 1000}, map[common.Hash]bool{}
+	require.NoError(t, w.blocks(s, 2, false))
+	require.Nil(t, s.loadFlight())
+
+	w.MineAt(time.Unix(int64(stake.ReleaseTime), 0).Add(-10 * time.Minute))
+	require.NoError(t, w.blocks(s, 2, false))
+	w.requireSlashedBy(2)
+}
+
 func TestALateWitnessPaysNothing(t *testing.T) {
 	w := newWitness(t)
 	w.Slash(w.evidence.StakeSecret)

@@ -49,7 +49,7 @@ func TestEveryFlagAndCommandOfPrysmsIsThereAndOursAreDocumented(t *testing.T) {
 func TestAConfigFileSetsOurFlags(t *testing.T) {
 	config := filepath.Join(t.TempDir(), "config.yaml")
 	require.NoError(t, os.WriteFile(config, []byte(
-		"accept-terms-of-use: true\naetherweave-contract: 0x00000000000000000000000000000000000000aa\naetherweave-degree: 30\np2p-max-peers: 40\n"), 0o600))
+		"accept-terms-of-use: true\naetherweave-contract: 0x42424242424242424242424242424242424242aa\naetherweave-degree: 30\np2p-max-peers: 40\n"), 0o600))
 	p := start(t, binary(t, "beacon-chain"), "--config-file", config, "--datadir", t.TempDir(), "--bootstrap-node=", "--p2p-local-ip=127.0.0.1")
 	require.Equal(t, 1, p.exitCode(t))
 	require.Contains(t, p.output(), "--aetherweave-degree 30 needs --p2p-max-peers of at least 60")

@@ -1,6 +1,7 @@
 package core
 
 import (
+	"slices"
 	"time"
 
 	"github.com/aetherweave/aetherweave/aetherweave/internal/keys"
@@ -57,7 +58,11 @@ func (l *commitLog) covers(round wire.Round) bool {
 	return round <= l.round+1 && round+wire.MaxCommits > l.round
 }
 
-func (l *commitLog) knows(key keys.NetPk) bool { return l.byKey[key] != nil }
+// answered reports whether the key has sent us a request lately.
+func (l *commitLog) answered(key keys.NetPk) bool {
+	slots := l.byKey[key]
+	return slots != nil && slices.ContainsFunc(slots[:], func(held heldCommit) bool { return held.answered })
+}
 
 // get and put take only rounds that the log covers.
 func (l *commitLog) get(key keys.NetPk, round wire.Round) heldCommit {

@@ -1,6 +1,8 @@
 package core
 
 import (
+	"net/netip"
+
 	"github.com/aetherweave/aetherweave/aetherweave/internal/keys"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/wire"
 )
@@ -11,34 +13,38 @@ const (
 	// Small networks have more to spare than their tables suggest.
 	minGuestRecords = 8192
 	// What a connection costs, in records. It also bounds the set of guests served.
-	guestOverhead = 16
+	guestOverhead   = 16
+	guestsPerSource = 4
 )
 
 // guestBudget rations the records sent to nodes without credentials. Their keys are free, so only
-// the total means anything.
+// the total and their addresses mean anything.
 type guestBudget struct {
-	records int
-	served  map[keys.NetPk]wire.Round
+	records  int
+	served   map[keys.NetPk]wire.Round
+	bySource map[netip.Prefix]int
 }
 
 func (g *guestBudget) reset(size Size) {
-	g.records, g.served = max(guestTables*size.Capacity, minGuestRecords), nil
+	*g = guestBudget{records: max(guestTables*size.Capacity, minGuestRecords)}
 }
 
 func (g *guestBudget) admit(guest keys.NetPk, round wire.Round) wire.Refusal {
 	if g.served[guest] >= round {
 		return wire.Duplicate
 	}
-	if g.records <= 0 {
-		return wire.Busy
-	}
 	return wire.Accepted
 }
 
-func (g *guestBudget) charge(guest keys.NetPk, round wire.Round, records int) {
+func (g *guestBudget) hasRoom(guest Requester) bool {
+	return g.records > 0 && (!guest.Source.IsValid() || g.bySource[guest.Source] < guestsPerSource)
+}
+
+func (g *guestBudget) charge(guest Requester, round wire.Round, records int) {
 	if g.served == nil {
-		g.served = map[keys.NetPk]wire.Round{}
+		g.served, g.bySource = map[keys.NetPk]wire.Round{}, map[netip.Prefix]int{}
 	}
-	g.served[guest] = round
+	g.served[guest.Key] = round
+	g.bySource[guest.Source]++
 	g.records -= guestOverhead + records
 }

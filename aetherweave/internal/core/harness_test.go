@@ -82,6 +82,8 @@ func key(i int) (pk keys.NetPk) {
 	return pk
 }
 
+func from(i int) Requester { return Requester{Key: key(i)} }
+
 func indexOf(pk keys.NetPk) int { return int(binary.LittleEndian.Uint32(pk[:])) }
 
 func record(i int, at time.Time) *wire.NetRecord {
@@ -105,6 +107,14 @@ func newNode(i, n int, mode SeedMode) node {
 		Self:   key(i), Crypto: nd.crypto, Foreign: func(wire.Round, wire.ReqCom) bool { return false },
 	}, nd.stakes)
 	return nd
+}
+
+// receive is a response's whole way into the tables.
+func (nd node) receive(now time.Time, response *wire.Response) wire.Refusal {
+	unchecked, refusal := nd.HandleResponse(now, response)
+	verified, _ := Verify(nd.crypto, unchecked)
+	nd.StorePrivate(now, verified)
+	return refusal
 }
 
 // startedNode is node 0 at the beginning of the first round.
@@ -212,10 +222,10 @@ func (net *network) round() {
 	slices.SortStableFunc(deliveries, func(a, b delivery) int { return cmp.Compare(a.delay, b.delay) })
 	for _, d := range deliveries {
 		at := net.now.Add(d.delay)
-		response := net.nodes[d.to].HandleRequest(at, key(d.from), d.request)
+		response := net.nodes[d.to].HandleRequest(at, from(d.from), d.request)
 		net.tamper(d.to, response)
 		net.observe(d.from, d.to, at, d.request, response)
-		net.nodes[d.from].HandleResponse(at, response)
+		net.nodes[d.from].receive(at, response)
 	}
 	net.now = net.now.Add(roundLength)
 }

@@ -69,14 +69,14 @@ func TestPrivateModeFillsItsSliceForAQuarterOfFullModesBytes(t *testing.T) {
 		random := rand.New(rand.NewPCG(1, 1))
 		nd := newNode(0, n, mode)
 		nd.BeginRound(begin.Add(-roundLength), entropy(random), nil)
-		nd.HandleResponse(begin, all)
+		nd.receive(begin, all)
 		for _, call := range nd.BeginRound(begin, entropy(random), nil).Calls {
 			responder := newNode(indexOf(call.To), n, mode)
 			responder.BeginRound(begin, entropy(random), nil)
-			responder.collect(&responder.gossip, all.Records, begin)
+			responder.receive(begin, all)
 			request := &wire.Request{Round: firstRound, Seeds: call.Seeds}
-			response := responder.HandleRequest(begin, key(0), request)
-			nd.HandleResponse(begin, response)
+			response := responder.HandleRequest(begin, from(0), request)
+			nd.receive(begin, response)
 
 			encoded, err := response.Encode()
 			require.NoError(t, err)

@@ -1,19 +1,30 @@
 package core
 
 import (
+	"net/netip"
 	"time"
 
 	"github.com/aetherweave/aetherweave/aetherweave/internal/keys"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/wire"
 )
 
-// HandleRequest answers a request from the connection's authenticated peer. A refused request
-// changes no table, unless it is itself the proof that its sender cheats.
-func (c *Core) HandleRequest(now time.Time, from keys.NetPk, request *wire.Request) *wire.Response {
+// Requester is a connection's authenticated peer.
+type Requester struct {
+	Key keys.NetPk
+	// Source is the address range that it calls from, or zero for one that is not rationed.
+	Source netip.Prefix
+}
+
+// HandleRequest answers a request. A refused one changes no table, unless it is itself the proof
+// that its sender cheats.
+func (c *Core) HandleRequest(now time.Time, from Requester, request *wire.Request) *wire.Response {
 	if refusal := c.admit(now, from, request); refusal != wire.Accepted {
 		return &wire.Response{Refusal: refusal}
 	}
-	response := &wire.Response{Records: c.selectRecords(now, from, request.Seeds), SlashProofs: c.denied.sample()}
+	if request.Credentials == nil && !c.guests.hasRoom(from) {
+		return &wire.Response{Records: c.leastRecords(now, from.Key)}
+	}
+	response := &wire.Response{Records: c.selectRecords(now, from.Key, request.Seeds), SlashProofs: c.denied.sample()}
 	if request.Credentials == nil {
 		c.guests.charge(from, request.Round, len(response.Records))
 	} else {
@@ -23,7 +34,7 @@ func (c *Core) HandleRequest(now time.Time, from keys.NetPk, request *wire.Reque
 	return response
 }
 
-func (c *Core) admit(now time.Time, from keys.NetPk, request *wire.Request) wire.Refusal {
+func (c *Core) admit(now time.Time, from Requester, request *wire.Request) wire.Refusal {
 	switch {
 	case request.Network != c.cfg.Network:
 		return wire.WrongNetwork
@@ -31,17 +42,17 @@ func (c *Core) admit(now time.Time, from keys.NetPk, request *wire.Request) wire
 		return wire.NotReady
 	case !c.cfg.roundOpen(request.Round, now):
 		return wire.WrongRound
-	case from == c.cfg.Self:
+	case from.Key == c.cfg.Self:
 		return wire.WrongRequester
-	case c.denied.has(from):
+	case c.denied.has(from.Key):
 		return wire.Denied
 	case request.Credentials == nil:
-		return c.guests.admit(from, request.Round)
+		return c.guests.admit(from.Key, request.Round)
 	case !c.commits.covers(request.Round):
 		// The clock has stepped, and the next BeginRound has yet to follow it.
 		return wire.NotReady
 	}
-	return c.admitStaker(now, from, request.Credentials)
+	return c.admitStaker(now, from.Key, request.Credentials)
 }
 
 // admitStaker checks in order of cost.
@@ -52,6 +63,11 @@ func (c *Core) admitStaker(now time.Time, from keys.NetPk, credentials *wire.Cre
 	}
 	if held := c.commits.get(from, commit.Round); held.answered && held.commit.ReqCom == commit.ReqCom {
 		return wire.Duplicate
+	}
+	// Commits travel with records. One that came with a record about to expire would never be
+	// relayed, and its sender could cheat unseen.
+	if record.Time().Before(c.cfg.RoundStart(commit.Round)) {
+		return wire.ExpiredRecord
 	}
 	// The quota goes by the root that the requester cites, so both sides agree on it at a boundary.
 	stakers, refusal := c.screen(record, now)
@@ -94,6 +110,18 @@ func (c *Core) selectRecords(now time.Time, from keys.NetPk, seeds []wire.Seed) 
 	}
 	for i := range c.gossip.entries {
 		offer(c.gossip.entries[i].record)
+	}
+	return selected
+}
+
+// leastRecords is what a guest gets when there is no spare capacity. It costs no more than a
+// refusal, and still gives the guest one peer, and a restarted node news of a twin.
+func (c *Core) leastRecords(now time.Time, from keys.NetPk) (selected []wire.PeerRecord) {
+	if c.own != nil {
+		selected = append(selected, wire.PeerRecord{Record: c.own})
+	}
+	if held := c.gossip.get(from); held != nil && !c.expired(held.record, now) {
+		selected = append(selected, wire.PeerRecord{Record: held.record, Commits: c.commits.relay(from)})
 	}
 	return selected
 }

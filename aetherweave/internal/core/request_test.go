@@ -2,6 +2,7 @@ package core
 
 import (
 	"math/rand/v2"
+	"net/netip"
 	"testing"
 	"time"
 
@@ -15,10 +16,10 @@ import (
 func TestAValidRequestIsAnsweredOnceAndStored(t *testing.T) {
 	nd := startedNode(10)
 	nd.SetOwnRecord(record(0, begin))
-	require.Equal(t, wire.Accepted, nd.HandleRequest(begin, key(1), request(1, 10, begin)).Refusal)
-	require.Equal(t, wire.Duplicate, nd.HandleRequest(begin, key(1), request(1, 10, begin)).Refusal)
+	require.Equal(t, wire.Accepted, nd.HandleRequest(begin, from(1), request(1, 10, begin)).Refusal)
+	require.Equal(t, wire.Duplicate, nd.HandleRequest(begin, from(1), request(1, 10, begin)).Refusal)
 
-	response := nd.HandleRequest(begin, key(2), request(2, 10, begin))
+	response := nd.HandleRequest(begin, from(2), request(2, 10, begin))
 	require.Equal(t, []wire.PeerRecord{
 		{Record: record(0, begin)},
 		{Record: record(1, begin), Commits: []*wire.Commit{request(1, 10, begin).Credentials.Commit}},
@@ -39,6 +40,7 @@ func TestEachFaultIsRefusedByNameAndChangesNothing(t *testing.T) {
 		{wire.WrongRequester, 0, func(r *wire.Request) { r.Credentials.Record.NetPk = key(2) }},
 		{wire.UnknownRoot, 0, func(r *wire.Request) { r.Credentials.Record.StakeRoot[0]++ }},
 		{wire.ExpiredRecord, 0, func(r *wire.Request) { r.Credentials.Record.Timestamp = 0 }},
+		{wire.ExpiredRecord, 0, func(r *wire.Request) { r.Credentials.Record.Timestamp-- }},
 		{wire.FutureRecord, 0, func(r *wire.Request) { r.Credentials.Record.Timestamp += 3600 }},
 		{wire.OverQuota, 0, func(r *wire.Request) { r.Credentials.Opening.Position = 13 }},
 		{wire.BadOpening, 0, func(r *wire.Request) {
@@ -50,13 +52,13 @@ func TestEachFaultIsRefusedByNameAndChangesNothing(t *testing.T) {
 	} {
 		nd, bad := startedNode(10), request(1, 10, begin)
 		c.alter(bad)
-		require.Equal(t, &wire.Response{Refusal: c.want}, nd.HandleRequest(begin, key(1), bad), c.want.Error())
+		require.Equal(t, &wire.Response{Refusal: c.want}, nd.HandleRequest(begin, from(1), bad), c.want.Error())
 		require.Equal(t, c.costs, nd.crypto.records+nd.crypto.commits, "cheap checks come first: %s", c.want)
 		require.Empty(t, nd.GossipTable())
 		require.Empty(t, nd.PrivateTable())
-		require.Equal(t, wire.Accepted, nd.HandleRequest(begin, key(1), request(1, 10, begin)).Refusal, "the real one still passes")
+		require.Equal(t, wire.Accepted, nd.HandleRequest(begin, from(1), request(1, 10, begin)).Refusal, "the real one still passes")
 	}
-	require.Equal(t, wire.NotReady, newNode(0, 10, Open).HandleRequest(begin, key(1), request(1, 10, begin)).Refusal)
+	require.Equal(t, wire.NotReady, newNode(0, 10, Open).HandleRequest(begin, from(1), request(1, 10, begin)).Refusal)
 }
 
 func TestSkewToleranceIsExactOnBothSides(t *testing.T) {
@@ -65,25 +67,24 @@ func TestSkewToleranceIsExactOnBothSides(t *testing.T) {
 		nd, r := newNode(0, 10, Open), request(1, 10, sent)
 		nd.BeginRound(now, entropy(rand.New(rand.NewPCG(1, 1))), nil)
 		r.Credentials.Record.Timestamp = signed.Unix()
-		return nd.HandleRequest(now, key(1), r).Refusal
+		return nd.HandleRequest(now, from(1), r).Refusal
 	}
-	earlier := begin.Add(-time.Minute)
-	require.Equal(t, wire.Accepted, outcome(begin, earlier, begin.Add(-skew)))
-	require.Equal(t, wire.WrongRound, outcome(begin, earlier, begin.Add(-skew-1)))
+	require.Equal(t, wire.Accepted, outcome(begin, begin, begin.Add(-skew)))
+	require.Equal(t, wire.WrongRound, outcome(begin, begin, begin.Add(-skew-1)))
 	require.Equal(t, wire.Accepted, outcome(begin, begin, end.Add(skew)))
 	require.Equal(t, wire.WrongRound, outcome(begin, begin, end.Add(skew+1)))
 
 	now := begin.Add(time.Minute)
 	require.Equal(t, wire.Accepted, outcome(begin, now.Add(skew), now))
 	require.Equal(t, wire.FutureRecord, outcome(begin, now.Add(skew), now.Add(-1)))
-	require.Equal(t, wire.Accepted, outcome(begin, now.Add(-expiry-skew), now))
-	require.Equal(t, wire.ExpiredRecord, outcome(begin, now.Add(-expiry-skew), now.Add(1)))
+	require.Equal(t, wire.Accepted, startedNode(10).receive(now, everyone(10, now.Add(-expiry-skew))))
+	require.Equal(t, wire.ExpiredRecord, startedNode(10).receive(now.Add(1), everyone(10, now.Add(-expiry-skew))))
 }
 
 func TestAResponseHoldsTheSeedsSlices(t *testing.T) {
 	const n = 2500
 	nd := startedNode(n)
-	nd.HandleResponse(begin, everyone(n, begin))
+	nd.receive(begin, everyone(n, begin))
 	seeds := []wire.Seed{{1}, {2}}
 	var want []int
 	for _, i := range indices(nd.GossipTable()) {
@@ -93,7 +94,7 @@ func TestAResponseHoldsTheSeedsSlices(t *testing.T) {
 	}
 	served := func(guest int, seeds []wire.Seed) []int {
 		var records []*wire.NetRecord
-		for _, peer := range nd.HandleRequest(begin, key(guest), &wire.Request{Round: firstRound, Seeds: seeds}).Records {
+		for _, peer := range nd.HandleRequest(begin, from(guest), &wire.Request{Round: firstRound, Seeds: seeds}).Records {
 			records = append(records, peer.Record)
 		}
 		return indices(records)
@@ -104,16 +105,25 @@ func TestAResponseHoldsTheSeedsSlices(t *testing.T) {
 }
 
 func TestGuestsAreServedFromSpareCapacityAndNeverStored(t *testing.T) {
-	nd := startedNode(10)
-	nd.SetOwnRecord(record(0, begin))
-	outcomes := map[wire.Refusal]int{}
-	for guest := range 10_000 {
-		outcomes[nd.HandleRequest(begin, key(100+guest), &wire.Request{Round: firstRound}).Refusal]++
+	for source, inFull := range map[netip.Prefix]int{{}: 316, netip.MustParsePrefix("192.0.2.1/32"): guestsPerSource} {
+		nd := startedNode(10)
+		nd.SetOwnRecord(record(0, begin))
+		nd.receive(begin, everyone(10, begin))
+		checked := nd.crypto.records
+
+		sizes := map[int]int{}
+		for guest := range 10_000 {
+			sizes[len(nd.HandleRequest(begin, Requester{Key: key(100 + guest), Source: source}, &wire.Request{Round: firstRound}).Records)]++
+		}
+		require.Equal(t, map[int]int{10: inFull, 1: 10_000 - inFull}, sizes)
+		require.Len(t, nd.guests.served, inFull)
+		require.Equal(t, wire.Duplicate, nd.HandleRequest(begin, from(100), &wire.Request{Round: firstRound}).Refusal)
+		require.Len(t, nd.GossipTable(), 9)
+		require.Len(t, nd.PrivateTable(), 9)
+		require.Equal(t, checked, nd.crypto.records+nd.crypto.commits)
+
+		require.Len(t, nd.HandleRequest(begin, Requester{Key: key(1), Source: source}, request(1, 10, begin)).Records, 10, "stakers are not rationed")
+		own := nd.HandleRequest(begin, Requester{Key: key(1), Source: source}, &wire.Request{Round: firstRound}).Records[1]
+		require.Len(t, own.Commits, 1, "a twin can always hear of itself")
 	}
-	require.Equal(t, map[wire.Refusal]int{wire.Accepted: 482, wire.Busy: 9518}, outcomes)
-	require.Equal(t, wire.Duplicate, nd.HandleRequest(begin, key(100), &wire.Request{Round: firstRound}).Refusal)
-	require.Empty(t, nd.GossipTable())
-	require.Empty(t, nd.PrivateTable())
-	require.Zero(t, nd.crypto.records+nd.crypto.commits)
-	require.Equal(t, wire.Accepted, nd.HandleRequest(begin, key(1), request(1, 10, begin)).Refusal, "stakers are not rationed")
 }

@@ -1,6 +1,7 @@
 package core
 
 import (
+	"cmp"
 	"time"
 
 	"github.com/aetherweave/aetherweave/aetherweave/internal/keys"
@@ -16,20 +17,29 @@ const (
 	lastBatch  = 64
 )
 
-// HandleResponse takes in the answer to one of our calls. It returns the first reason for which a
-// record of the gossip slice was refused. That is for logs: no peer is penalised for a response.
-func (c *Core) HandleResponse(now time.Time, response *wire.Response) wire.Refusal {
+// HandleResponse takes in the answer to one of our calls.
+//
+// It returns the private slice's new records unchecked, for Verify and then StorePrivate. How long
+// they take depends on the private seed, so the caller should keep that work from delaying requests.
+// refusal is the first reason for which a record of the gossip slice was dropped. That is for logs:
+// no peer is penalised for a response.
+func (c *Core) HandleResponse(now time.Time, response *wire.Response) (private []*wire.NetRecord, refusal wire.Refusal) {
 	for _, proof := range response.SlashProofs {
 		if c.HandleSlashProof(now, proof) == wire.BadShareProof {
 			break
 		}
 	}
 
-	refusal := c.collect(&c.gossip, response.Records, now)
+	unchecked, screened := c.collect(&c.gossip, response.Records, now)
+	verified, forged := Verify(c.cfg.Crypto, unchecked)
+	for _, record := range verified {
+		c.store(&c.gossip, record, now)
+	}
+
 	forgeries := 0
 	for _, peer := range response.Records {
 		key := peer.Record.NetPk
-		if key != c.cfg.Self && c.gossip.get(key) == nil && !c.commits.knows(key) {
+		if len(peer.Commits) == 0 || (key != c.cfg.Self && c.gossip.get(key) == nil && !c.commits.answered(key)) {
 			continue
 		}
 		for _, commit := range peer.Commits {
@@ -38,19 +48,36 @@ func (c *Core) HandleResponse(now time.Time, response *wire.Response) wire.Refus
 			}
 		}
 	}
-	c.collect(&c.private, response.Records, now)
-	return refusal
+	private, _ = c.collect(&c.private, response.Records, now)
+	return private, cmp.Or(screened, forged)
 }
 
-// collect stores the records of a table's slice. It gives up at the first batch with a forged
-// record, which no honest responder holds.
-func (c *Core) collect(t *table, records []wire.PeerRecord, now time.Time) (first wire.Refusal) {
-	note := func(refusal wire.Refusal) {
-		if first == wire.Accepted {
-			first = refusal
+// Verify returns the records that are sound. It gives up at the first batch with a forged one,
+// which no honest responder holds.
+func Verify(crypto Crypto, records []*wire.NetRecord) (sound []*wire.NetRecord, first wire.Refusal) {
+	for size := firstBatch; len(records) > 0 && first == wire.Accepted; size = min(2*size, lastBatch) {
+		batch := records[:min(size, len(records))]
+		records = records[len(batch):]
+		for i, refusal := range crypto.CheckRecords(batch) {
+			if first = cmp.Or(first, refusal); refusal == wire.Accepted {
+				sound = append(sound, batch[i])
+			}
 		}
 	}
-	var unchecked []*wire.NetRecord
+	return sound, first
+}
+
+// StorePrivate takes what Verify left of HandleResponse's records.
+func (c *Core) StorePrivate(now time.Time, verified []*wire.NetRecord) {
+	for _, record := range verified {
+		if !c.denied.has(record.NetPk) {
+			c.store(&c.private, record, now)
+		}
+	}
+}
+
+// collect notes the records of a table's slice that it holds already, and returns the new ones.
+func (c *Core) collect(t *table, records []wire.PeerRecord, now time.Time) (unchecked []*wire.NetRecord, first wire.Refusal) {
 	var queued map[keys.NetPk]bool
 	for _, peer := range records {
 		record := peer.Record
@@ -58,7 +85,7 @@ func (c *Core) collect(t *table, records []wire.PeerRecord, now time.Time) (firs
 			continue
 		}
 		if _, refusal := c.screen(record, now); refusal != wire.Accepted {
-			note(refusal)
+			first = cmp.Or(first, refusal)
 		} else if held := c.heldAsNew(t, record); held != nil {
 			c.store(t, held, now)
 		} else if !queued[record.NetPk] && len(unchecked) < t.capacity {
@@ -68,20 +95,7 @@ func (c *Core) collect(t *table, records []wire.PeerRecord, now time.Time) (firs
 			unchecked, queued[record.NetPk] = append(unchecked, record), true
 		}
 	}
-
-	for size, sound := firstBatch, true; len(unchecked) > 0 && sound; size = min(2*size, lastBatch) {
-		batch := unchecked[:min(size, len(unchecked))]
-		unchecked = unchecked[len(batch):]
-		for i, refusal := range c.cfg.Crypto.CheckRecords(batch) {
-			if refusal == wire.Accepted {
-				c.store(t, batch[i], now)
-			} else {
-				note(refusal)
-				sound = false
-			}
-		}
-	}
-	return first
+	return unchecked, first
 }
 
 // heldAsNew returns a verified record of the same key that is no older, which saves checking this

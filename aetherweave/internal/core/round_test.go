@@ -27,7 +27,7 @@ func TestSizes(t *testing.T) {
 func TestRecordsOutsideTheSliceAreDroppedUnchecked(t *testing.T) {
 	const n = 2500
 	nd := startedNode(n)
-	nd.HandleResponse(begin, everyone(n, begin))
+	nd.receive(begin, everyone(n, begin))
 	for _, table := range []*table{&nd.gossip, &nd.private} {
 		require.InDelta(t, 1, fill(nd, table), 0)
 		for _, held := range table.records() {
@@ -38,7 +38,7 @@ func TestRecordsOutsideTheSliceAreDroppedUnchecked(t *testing.T) {
 
 	checked := nd.crypto.records
 	require.LessOrEqual(t, checked, len(nd.GossipTable())+len(nd.PrivateTable()))
-	nd.HandleResponse(begin, everyone(n, begin))
+	nd.receive(begin, everyone(n, begin))
 	require.Equal(t, checked, nd.crypto.records, "duplicates cost nothing")
 }
 
@@ -59,7 +59,7 @@ func TestAFullTableEvictsItsHighestScores(t *testing.T) {
 		want = want[:min(len(want), nd.size.Capacity)]
 
 		for part := range slices.Chunk(everyone(n, now).Records, 50) {
-			nd.HandleResponse(now, &wire.Response{Records: part})
+			nd.receive(now, &wire.Response{Records: part})
 		}
 		require.ElementsMatch(t, want, indices(nd.GossipTable()))
 	}
@@ -70,7 +70,7 @@ func TestTheNewestRecordWins(t *testing.T) {
 	forged := record(1, begin.Add(2*time.Second))
 	forged.StakeProof[0]++
 	for _, r := range []*wire.NetRecord{record(1, begin), record(1, begin.Add(time.Second)), record(1, begin), forged} {
-		nd.HandleResponse(begin, &wire.Response{Records: []wire.PeerRecord{{Record: r}}})
+		nd.receive(begin, &wire.Response{Records: []wire.PeerRecord{{Record: r}}})
 	}
 	require.Equal(t, []*wire.NetRecord{record(1, begin.Add(time.Second))}, nd.GossipTable())
 	require.Equal(t, nd.GossipTable(), nd.PrivateTable())
@@ -78,14 +78,14 @@ func TestTheNewestRecordWins(t *testing.T) {
 
 func TestRecordsLeaveWithTheirTimeOrTheirRoot(t *testing.T) {
 	nd, random := startedNode(10), rand.New(rand.NewPCG(3, 3))
-	nd.HandleResponse(begin, everyone(5, begin))
+	nd.receive(begin, everyone(5, begin))
 	require.Len(t, nd.BeginRound(begin.Add(expiry), entropy(random), nil).Calls, 4)
-	require.Empty(t, nd.HandleRequest(begin.Add(expiry+1), key(50), &wire.Request{Round: firstRound + 10}).Records)
+	require.Empty(t, nd.HandleRequest(begin.Add(expiry+1), from(50), &wire.Request{Round: firstRound + 10}).Records)
 	require.Empty(t, nd.BeginRound(begin.Add(expiry+roundLength), entropy(random), nil).Calls)
 	require.Empty(t, nd.PrivateTable())
 
 	nd = startedNode(10)
-	nd.HandleResponse(begin, everyone(5, begin))
+	nd.receive(begin, everyone(5, begin))
 	nd.stakes.root[0]++
 	require.Empty(t, nd.BeginRound(begin.Add(roundLength), entropy(random), nil).Calls)
 	require.Empty(t, nd.PrivateTable())
@@ -97,7 +97,7 @@ func TestAResponseOfGarbageCostsOneBatch(t *testing.T) {
 	for _, peer := range garbage.Records {
 		peer.Record.StakeProof[0]++
 	}
-	require.Equal(t, wire.BadStakeProof, nd.HandleResponse(begin, garbage))
+	require.Equal(t, wire.BadStakeProof, nd.receive(begin, garbage))
 	require.Equal(t, 2*firstBatch, nd.crypto.records)
 	require.Empty(t, nd.GossipTable())
 }
@@ -119,7 +119,7 @@ func TestContactsCountAgainstTheQuota(t *testing.T) {
 func TestRequestsAreSpreadAcrossTheRound(t *testing.T) {
 	const n = 10_000
 	nd := startedNode(n)
-	nd.HandleResponse(begin, everyone(n, begin))
+	nd.receive(begin, everyone(n, begin))
 	plan := nd.BeginRound(begin.Add(roundLength), entropy(rand.New(rand.NewPCG(5, 5))), nil)
 	perTenSeconds := map[time.Duration]int{}
 	for _, call := range plan.Calls {

@@ -22,10 +22,10 @@ func evidenceAgainst(i int) *wire.SlashProof {
 
 func TestTwoCommitsOfOneRoundDenyTheirKeyHoweverTheyAreMet(t *testing.T) {
 	direct := func(also int) func(node) {
-		return func(nd node) { nd.HandleRequest(begin, key(1), request(1, 10, begin, key(also))) }
+		return func(nd node) { nd.HandleRequest(begin, from(1), request(1, 10, begin, key(also))) }
 	}
 	hearsay := func(reqCom byte) func(node) {
-		return func(nd node) { nd.HandleResponse(begin, relayed(1, commit(firstRound, reqCom, sound))) }
+		return func(nd node) { nd.receive(begin, relayed(1, commit(firstRound, reqCom, sound))) }
 	}
 	for _, steps := range [][2]func(node){{direct(2), direct(3)}, {direct(2), hearsay(1)}, {hearsay(1), direct(2)}, {hearsay(1), hearsay(2)}} {
 		nd := startedNode(10)
@@ -35,11 +35,11 @@ func TestTwoCommitsOfOneRoundDenyTheirKeyHoweverTheyAreMet(t *testing.T) {
 		require.True(t, nd.IsDenied(key(1)))
 		require.Len(t, nd.TakeEvents().Denied, 1)
 
-		nd.HandleResponse(begin, relayed(1))
+		nd.receive(begin, relayed(1))
 		require.Empty(t, nd.GossipTable())
 		require.Empty(t, nd.PrivateTable())
-		require.Equal(t, wire.Denied, nd.HandleRequest(begin, key(1), &wire.Request{Round: firstRound}).Refusal)
-		require.Len(t, nd.HandleRequest(begin, key(2), request(2, 10, begin)).SlashProofs, 1)
+		require.Equal(t, wire.Denied, nd.HandleRequest(begin, from(1), &wire.Request{Round: firstRound}).Refusal)
+		require.Len(t, nd.HandleRequest(begin, from(2), request(2, 10, begin)).SlashProofs, 1)
 	}
 }
 
@@ -56,13 +56,13 @@ func TestHearsayFramesNobodyAndHidesNobody(t *testing.T) {
 		for _, order := range [][]*wire.Commit{{genuine, other}, {other, genuine}} {
 			nd := startedNode(10)
 			for _, c := range order {
-				require.Equal(t, wire.Accepted, nd.HandleResponse(begin, relayed(1, c)), "the relay is not blamed")
+				require.Equal(t, wire.Accepted, nd.receive(begin, relayed(1, c)), "the relay is not blamed")
 			}
 			require.False(t, nd.IsDenied(key(1)), name)
 			require.Equal(t, []int{1}, indices(nd.GossipTable()), name)
 
 			// The real commit is still there to convict with.
-			nd.HandleResponse(begin, relayed(1, commit(firstRound, 3, sound)))
+			nd.receive(begin, relayed(1, commit(firstRound, 3, sound)))
 			require.True(t, nd.IsDenied(key(1)), name)
 		}
 	}
@@ -70,19 +70,34 @@ func TestHearsayFramesNobodyAndHidesNobody(t *testing.T) {
 
 func TestHearsayIsCheckedOnlyAfterAForgery(t *testing.T) {
 	nd := startedNode(10)
-	nd.HandleResponse(begin, relayed(1, commit(firstRound, 1, sound)))
-	nd.HandleResponse(begin, relayed(2, commit(firstRound, 1, forged)))
+	nd.receive(begin, relayed(1, commit(firstRound, 1, sound)))
+	nd.receive(begin, relayed(2, commit(firstRound, 1, forged)))
 	require.Zero(t, nd.crypto.commits)
 
-	nd.HandleResponse(begin, relayed(1, commit(firstRound, 2, forged)))
+	nd.receive(begin, relayed(1, commit(firstRound, 2, forged)))
 	flood := everyone(10, begin)
 	for i := range flood.Records {
 		flood.Records[i].Commits = []*wire.Commit{commit(firstRound-1, 1, forged), commit(firstRound-2, 1, forged)}
 	}
-	nd.HandleResponse(begin, flood)
+	nd.receive(begin, flood)
 	require.Equal(t, 1+maxForgeriesPerResponse, nd.crypto.commits)
-	for _, peer := range nd.HandleRequest(begin, key(50), &wire.Request{Round: firstRound}).Records {
+	for _, peer := range nd.HandleRequest(begin, from(50), &wire.Request{Round: firstRound}).Records {
 		require.Empty(t, peer.Commits, "a wary node relays nothing unchecked")
+	}
+}
+
+func TestHearsayDoesNotKeepAKeyInTheLog(t *testing.T) {
+	const n = 2500
+	nd, random := startedNode(n), rand.New(rand.NewPCG(1, 1))
+	for round := range wire.Round(30) {
+		now := nd.cfg.RoundStart(firstRound + round)
+		nd.BeginRound(now, entropy(random), nil)
+		all := everyone(n, now)
+		for i := range all.Records {
+			all.Records[i].Commits = []*wire.Commit{commit(firstRound+round, 1, sound)}
+		}
+		nd.receive(now, all)
+		require.LessOrEqual(t, len(nd.commits.byKey), wire.MaxCommits*nd.size.Capacity)
 	}
 }
 
@@ -117,7 +132,7 @@ func TestTheDenyListIsSentInBoundedTurns(t *testing.T) {
 	}
 	sent := map[int]int{}
 	for guest := range 7 {
-		proofs := nd.HandleRequest(begin, key(200+guest), &wire.Request{Round: firstRound}).SlashProofs
+		proofs := nd.HandleRequest(begin, from(200+guest), &wire.Request{Round: firstRound}).SlashProofs
 		require.Len(t, proofs, wire.MaxSlashProofs)
 		for _, proof := range proofs {
 			sent[indexOf(proof.NetPk)]++
@@ -130,9 +145,9 @@ func TestTheDenyListIsSentInBoundedTurns(t *testing.T) {
 func TestANodeNoticesItsKeyElsewhere(t *testing.T) {
 	nd := startedNode(10)
 	nd.cfg.Foreign = func(_ wire.Round, reqCom wire.ReqCom) bool { return reqCom[31] != 1 }
-	nd.HandleResponse(begin, relayed(0, commit(firstRound, 1, sound), commit(firstRound, 2, forged)))
+	nd.receive(begin, relayed(0, commit(firstRound, 1, sound), commit(firstRound, 2, forged)))
 	require.Equal(t, Events{}, nd.TakeEvents())
-	nd.HandleResponse(begin, relayed(0, commit(firstRound, 2, sound)))
+	nd.receive(begin, relayed(0, commit(firstRound, 2, sound)))
 	require.Equal(t, Events{Twin: commit(firstRound, 2, sound)}, nd.TakeEvents(), "and holds no evidence against itself")
 	require.Empty(t, nd.GossipTable())
 }

@@ -28,7 +28,7 @@ const (
 var (
 	// ErrSpent refuses a round that has, or may have, a commitment already.
 	ErrSpent = errors.New("this round may already have a commitment")
-	// ErrListening refuses the first whole rounds after a start.
+	// ErrListening refuses every round until the node has listened.
 	ErrListening = errors.New("listening for another node with this key before the first commitment")
 )
 
@@ -43,12 +43,13 @@ type Config struct {
 
 // Journal is safe for concurrent use. The caller must keep other processes away from its file.
 type Journal struct {
-	cfg       Config
-	listening span
+	cfg Config
 
-	mu      sync.Mutex
-	state   state
-	damaged bool
+	mu    sync.Mutex
+	state state
+	// listened holds the first unspent rounds in which a peer answered.
+	listened []wire.Round
+	damaged  bool
 }
 
 // Open reads the journal. One that is missing is as good as empty, and one that is damaged is set
@@ -68,12 +69,21 @@ func Open(cfg Config, now time.Time) (*Journal, error) {
 
 	current := cfg.Params.RoundAt(now.Add(core.Skew(cfg.Params.RoundLength)))
 	j.state.Spent.add(cfg.Params.RoundAt(now.Add(-distrustedPast)), current)
-	j.listening = span{First: current + 1, Last: current + listeningRounds}
 	return j, nil
 }
 
 // WasDamaged reports that Open set the file aside.
 func (j *Journal) WasDamaged() bool { return j.damaged }
+
+// Listened notes that a peer has answered in a round. Time alone does not count: a node that could
+// reach nobody has not heard its twin either.
+func (j *Journal) Listened(round wire.Round) {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	if len(j.listened) < listeningRounds && !j.state.Spent.has(round) && !slices.Contains(j.listened, round) {
+		j.listened = append(j.listened, round)
+	}
+}
 
 // Record spends a round. Only after it returns nil may the commitment's share be computed.
 func (j *Journal) Record(round wire.Round, reqCom wire.ReqCom, recipients []keys.NetPk) error {
@@ -82,7 +92,7 @@ func (j *Journal) Record(round wire.Round, reqCom wire.ReqCom, recipients []keys
 	if j.state.Spent.has(round) {
 		return ErrSpent
 	}
-	if j.listening.has(round) {
+	if len(j.listened) < listeningRounds || slices.Contains(j.listened, round) {
 		return ErrListening
 	}
 

@@ -29,6 +29,8 @@ func config(t testing.TB) Config {
 func openAt(t testing.TB, cfg Config, round wire.Round) *Journal {
 	j, err := Open(cfg, cfg.Params.RoundStart(round).Add(time.Minute))
 	require.NoError(t, err)
+	j.Listened(1)
+	j.Listened(2)
 	return j
 }
 
@@ -38,15 +40,20 @@ func (j *Journal) try(round wire.Round) error {
 
 func TestAStartWaitsOutItsRoundAndListensThroughTwoMore(t *testing.T) {
 	cfg := config(t)
-	j := openAt(t, cfg, 999)
-	require.ErrorIs(t, j.try(999), ErrSpent)
-	require.ErrorIs(t, j.try(1000), ErrListening)
-	require.ErrorIs(t, j.try(1001), ErrListening)
+	j, err := Open(cfg, cfg.Params.RoundStart(990))
+	require.NoError(t, err)
+	j.Listened(990)
+	require.ErrorIs(t, j.try(990), ErrSpent)
+	require.ErrorIs(t, j.try(999), ErrListening, "nobody has answered since")
+	for _, round := range []wire.Round{1000, 1000, 1001} {
+		j.Listened(round)
+		require.ErrorIs(t, j.try(1001), ErrListening)
+	}
 	require.NoError(t, j.try(1002))
 	require.ErrorIs(t, j.try(1002), ErrSpent)
 
 	// Within the skew of its end, the key's last machine may be in the next round already.
-	j, err := Open(config(t), cfg.Params.RoundStart(1001).Add(-15*time.Second))
+	j, err = Open(config(t), cfg.Params.RoundStart(1001).Add(-15*time.Second))
 	require.NoError(t, err)
 	require.ErrorIs(t, j.try(1001), ErrSpent)
 }
@@ -107,7 +114,7 @@ func TestAFullDiskCostsTheRoundAndNotTheJournal(t *testing.T) {
 	require.NoError(t, os.Symlink("/dev/full", cfg.Path+".tmp"))
 	require.ErrorIs(t, j.try(1003), syscall.ENOSPC)
 	require.ErrorIs(t, j.try(1003), ErrSpent)
-	require.ErrorIs(t, openAt(t, cfg, 1).try(1002), ErrSpent)
+	require.ErrorIs(t, openAt(t, cfg, 100).try(1002), ErrSpent)
 	require.NoError(t, j.try(1004))
 }
 

@@ -37,17 +37,20 @@ func newGate() *gate {
 	return &gate{counts: map[netip.Prefix]int{}, buckets: buckets}
 }
 
-// Source groups the addresses that one party gets at no cost: in IPv6, a /64.
-func Source(address netip.Addr) netip.Prefix {
+// sourceOf groups the addresses that one party gets at no cost: in IPv6, a /64. 127.0.0.1 is not
+// rationed, because a whole devnet shares it.
+func sourceOf(address netip.Addr) netip.Prefix {
+	if address == netip.AddrFrom4([4]byte{127, 0, 0, 1}) || address == netip.IPv6Loopback() {
+		return netip.Prefix{}
+	}
 	return netip.PrefixFrom(address.WithZone(""), min(address.BitLen(), 64)).Masked()
 }
 
 func (g *gate) enter(remote netip.Addr, now time.Time, drop func()) (leave func(), ok bool) {
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	source := Source(remote)
-	// A whole devnet shares the loopback address.
-	if !remote.IsLoopback() && (g.counts[source] >= maxConnectionsPerSource || !g.bucket(source).AllowN(now, 1)) {
+	source := sourceOf(remote)
+	if source.IsValid() && (g.counts[source] >= maxConnectionsPerSource || !g.bucket(source).AllowN(now, 1)) {
 		return nil, false
 	}
 	if g.open.Len() >= maxConnections {

@@ -31,8 +31,9 @@ type Handler interface {
 
 // Caller is an authenticated peer.
 type Caller struct {
-	NetPk   keys.NetPk
-	Address netip.Addr
+	NetPk keys.NetPk
+	// Source is the address range that it calls from, or zero for one that is not rationed.
+	Source netip.Prefix
 }
 
 // Serve answers requests until ctx ends, then closes the host and waits for its connections.
@@ -95,7 +96,7 @@ func (in *inbound) serve(ctx context.Context, h *Host, raw net.Conn) {
 	if err != nil {
 		return
 	}
-	from := Caller{NetPk: key, Address: addrPort(raw.RemoteAddr()).Addr()}
+	from := Caller{NetPk: key, Source: sourceOf(addrPort(raw.RemoteAddr()).Addr())}
 	// One stream too many ends the connection.
 	for opened := 0; ; opened++ {
 		stream, err := conn.AcceptStream()

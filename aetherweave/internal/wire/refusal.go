@@ -65,4 +65,7 @@ func (r Refusal) Error() string {
 	return refusalNames[r]
 }
 
+// Forged reports a fault that took cryptography to find, and that no honest sender commits.
+func (r Refusal) Forged() bool { return r >= BadKey && r <= BadShareProof }
+
 func malformed(cause error) error { return fmt.Errorf("%w: %w", Malformed, cause) }

@@ -118,7 +118,8 @@ func (o *Overlay) Maintain(ctx context.Context, now time.Time) {
 	o.retireExcess()
 	o.size.Store(int64(len(o.slots)))
 
-	if missing := maxFallbackPeers - len(o.fallback) - len(o.slots); !status.Protected && missing > 0 {
+	stranded := !status.Protected || (status.Alarm && len(o.slots) == 0)
+	if missing := maxFallbackPeers - len(o.fallback) - len(o.slots); stranded && missing > 0 {
 		candidates := slices.DeleteFunc(o.discovery.Fallback(ctx), func(c Candidate) bool { return o.fallback[c.ID] })
 		for _, id := range o.connect(ctx, candidates, missing, now) {
 			o.fallback[id] = true

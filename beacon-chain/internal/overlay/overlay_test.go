@@ -160,7 +160,7 @@ func TestBadDeadAndDeniedPeersHoldNoSlots(t *testing.T) {
 	require.Equal(t, 2, w.overlay.Size())
 }
 
-func TestContactsArePeersOnlyWhileUnprotected(t *testing.T) {
+func TestContactsArePeersOnlyWhileThereIsNothingBetter(t *testing.T) {
 	w := newWorld(5, 1)
 	w.fallback = candidates(1000, 100)
 	w.rounds(1)
@@ -175,4 +175,9 @@ func TestContactsArePeersOnlyWhileUnprotected(t *testing.T) {
 	w.rounds(maxFallbackPeers + 1)
 	require.Len(t, w.connected, 5)
 	require.Equal(t, 5, w.slotsAmong(w.table))
+
+	clear(w.connected)
+	w.status.Alarm, w.table = true, nil
+	w.rounds(1)
+	require.Len(t, w.connected, maxFallbackPeers)
 }

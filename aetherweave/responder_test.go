@@ -1,0 +1,61 @@
+package aetherweave
+
+import (
+	"context"
+	"log/slog"
+	"math/rand/v2"
+	"net/netip"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/aetherweave/aetherweave/aetherweave/internal/core"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/hooks"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/keys"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/recipients"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/staketree"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/transport"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/verifier"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/wire"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/zk"
+)
+
+type anyRoot struct{ core.Stakes }
+
+func (anyRoot) Stakers(time.Time) uint64 { return 4 }
+
+func (anyRoot) CheckRoot(staketree.Root, time.Time) (uint64, wire.Refusal) { return 4, wire.Accepted }
+
+func TestAFloodOfUnstakedKeysGainsNothingAndIsSoonNotChecked(t *testing.T) {
+	now, self := time.Now(), keys.Generate().NetPk()
+	n := &Node{hooks: hooks.Honest(), log: slog.New(slog.DiscardHandler)}
+	n.hooks.Now = func() time.Time { return now }
+	n.core = core.New(core.Config{
+		Params: core.Params{TableFactor: 4, RoundLength: time.Minute, RecordExpiry: time.Hour}, Self: self,
+		Crypto: verifier.New(zk.Development(), wire.NetworkID{}, func(keys.NetPk, []byte) bool { return true }),
+	}, anyRoot{})
+	round := n.core.BeginRound(now, core.Entropy{Choices: rand.New(rand.NewPCG(1, 1))}, nil).Round
+
+	r, tree := newResponder(n), recipients.Commit(8, []keys.NetPk{self})
+	ask := func(ctx context.Context, source string) wire.Refusal {
+		sybil := keys.Generate()
+		record := &wire.NetRecord{NetPk: sybil.NetPk(), Timestamp: now.Unix()}
+		record.Signature = sybil.Sign(record.Digest(wire.NetworkID{}))
+		credentials := &wire.Credentials{Record: record, Commit: &wire.Commit{Round: round, ReqCom: tree.ReqCom()}, Opening: tree.Open(0)}
+		return r.Answer(ctx, transport.Caller{NetPk: sybil.NetPk(), Source: netip.MustParsePrefix(source)}, &wire.Request{Round: round, Credentials: credentials}).Refusal
+	}
+	for range 500 {
+		ask(t.Context(), "192.0.2.1/32")
+	}
+	require.Equal(t, map[string]uint64{"bad_stake_proof": maxForgeriesPerSource, "busy": 500 - maxForgeriesPerSource}, n.counters.totals.RequestsReceived)
+	require.Equal(t, wire.BadStakeProof, ask(t.Context(), "192.0.2.2/32"))
+	require.Empty(t, n.core.GossipTable())
+	require.Empty(t, n.core.PrivateTable())
+
+	// A request whose connection has gone leaves the queue.
+	r.turn <- struct{}{}
+	gone, hangUp := context.WithCancel(t.Context())
+	hangUp()
+	require.Equal(t, wire.Busy, ask(gone, "192.0.2.3/32"))
+}
