@@ -1,34 +1,76 @@
-MODULE_TOOLS := bin/geth bin/validator bin/stock-beacon-chain
 PRYSM := github.com/OffchainLabs/prysm/v6
+MODULE_TOOLS := bin/geth bin/validator bin/stock-beacon-chain
 LINTER_VERSION := v2.15.0
 LINTER := build/tools/golangci-lint-$(LINTER_VERSION)
 NPM_TOOLS := node_modules/.package-lock.json
+GENERATED := circuits/artifacts contracts/artifacts contracts/bindings.go aetherweave/internal/wire/schema
+
+# The packages that run goroutines of their own. The rest are single-threaded, or only wire up Prysm.
+CONCURRENT := ./aetherweave ./aetherweave/internal/transport ./beacon-chain/internal/listener ./beacon-chain/internal/overlay
+SEQUENTIAL = $(filter-out $(shell go list $(CONCURRENT) ./testing/e2e),$(shell go list ./...))
 
 # One of Prysm's BLS objects would otherwise make the stack executable.
 ifeq ($(shell uname -s),Linux)
 LINK := -extldflags=-Wl,-z,noexecstack
 endif
-GO_BUILD := go build -ldflags='$(LINK)'
+LDFLAGS_GO := -ldflags='$(LINK)'
 
-.PHONY: build devnet test lint unit e2e generate check-generated clean
+.PHONY: build devnet test lint unit e2e test-long bench swarm generate check-generated dist clean
+.NOTPARALLEL:
 
 build: $(MODULE_TOOLS)
-	$(GO_BUILD) -o bin/ ./cmd/... ./testing/cmd/cheater-beacon-chain
+	go build $(LDFLAGS_GO) -o bin/ ./cmd/... ./testing/cmd/cheater-beacon-chain
 
 bin/geth: PACKAGE := github.com/ethereum/go-ethereum/cmd/geth
 bin/validator: PACKAGE := $(PRYSM)/cmd/validator
 bin/stock-beacon-chain: PACKAGE := $(PRYSM)/cmd/beacon-chain
 $(MODULE_TOOLS): go.mod
-	$(GO_BUILD) -o $@ $(PACKAGE)
+	go build $(LDFLAGS_GO) -o $@ $(PACKAGE)
 	@touch $@
 
 devnet: build
 	bin/aetherweave devnet --dir build/devnet $(ARGS)
 
+test: build lint check-generated unit e2e
+
+lint: $(LINTER) $(NPM_TOOLS)
+	go vet -tags long ./...
+	$(LINTER) run
+	node_modules/.bin/solhint --disc --noPoster --max-warnings 0 'contracts/*.sol'
+
+unit: $(NPM_TOOLS)
+	go test $(LDFLAGS_GO) $(SEQUENTIAL)
+	go test -race -parallel 4 -timeout 20m $(CONCURRENT)
+
+e2e: build
+	go test $(LDFLAGS_GO) -count 1 -timeout 20m ./testing/e2e
+
+# Every devnet scenario, and a partition across network namespaces, which needs root and nftables.
+test-long: build
+	go test $(LDFLAGS_GO) -tags long -count 1 -timeout 60m -v ./testing/e2e
+	go test -tags long -count 1 -v -run Namespaces ./aetherweave
+
+bench:
+	go run ./aetherweave/internal/bench $(ARGS)
+
+swarm:
+	go test -tags long -count 1 -timeout 0 -v -run Swarm ./aetherweave $(ARGS)
+
 generate: $(NPM_TOOLS)
 	circuits/generate.sh $(CHECK)
 	contracts/generate.sh
-	go generate ./...
+	go generate ./aetherweave/...
+
+# Compares checksums, not git's view, so that it works on uncommitted sources and outside a checkout.
+check-generated:
+	@mkdir -p build
+	find $(GENERATED) -type f -exec sha256sum {} + >build/generated.sha256
+	$(MAKE) generate CHECK=--check
+	@sha256sum --check --quiet build/generated.sha256 || { echo "Those files were out of date, and have been regenerated."; exit 1; }
+
+dist: build
+	mkdir -p dist
+	tar -czf dist/aetherweave-$$(bin/aetherweave --version | cut -d' ' -f4)-$$(go env GOOS)-$$(go env GOARCH).tar.gz bin docs README.md LICENSE
 
 $(NPM_TOOLS): package-lock.json
 	npm ci --ignore-scripts

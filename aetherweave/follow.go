@@ -57,7 +57,7 @@ func (n *Node) connect(ctx context.Context) error {
 	if j.WasDamaged() {
 		n.log.Warn("The commitment journal was damaged and has been set aside", "path", path+".damaged")
 	}
-	n.private.crypto = verifier.New(n.system, network.Network, n.validAddress)
+	n.private.crypto = n.newVerifier()
 	n.follower, n.issuer = f, &issuer.Issuer{Secret: secret, System: n.system, Network: network.Network, Journal: j}
 	return nil
 }
@@ -100,7 +100,7 @@ func (n *Node) adopt(view *follower.View) {
 		n.core = core.New(core.Config{
 			Params:  n.params,
 			Self:    n.cfg.Key.secret.NetPk(),
-			Crypto:  verifier.New(n.system, n.params.Network, n.validAddress),
+			Crypto:  n.newVerifier(),
 			Foreign: n.issuer.Journal.Foreign,
 		}, view)
 	}
@@ -141,7 +141,12 @@ func (n *Node) proveStake(view *follower.View) error {
 	return nil
 }
 
-func (n *Node) validAddress(key keys.NetPk, payload []byte) bool {
-	_, err := n.cfg.Addresses.Endpoint(NetPk(key), payload)
-	return err == nil
+func (n *Node) newVerifier() core.Crypto {
+	return n.hooks.NewVerifier(verifier.Config{
+		Stake: n.system.Stake, Share: n.system.Share, Network: n.params.Network,
+		ValidAddress: func(key keys.NetPk, payload []byte) bool {
+			_, err := n.cfg.Addresses.Endpoint(NetPk(key), payload)
+			return err == nil
+		},
+	})
 }

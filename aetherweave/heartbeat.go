@@ -2,10 +2,8 @@ package aetherweave
 
 import (
 	"context"
-	cryptorand "crypto/rand"
 	"errors"
 	"fmt"
-	"math/rand/v2"
 	"net/netip"
 	"sync"
 	"time"
@@ -53,7 +51,7 @@ func (n *Node) beat(ctx context.Context) {
 }
 
 func (n *Node) beginRound() (plan core.Plan, record *wire.NetRecord, endpoints map[keys.NetPk]netip.AddrPort) {
-	entropy := drawEntropy()
+	entropy := n.hooks.Entropy()
 	contacts, endpoints := n.contacts(entropy.Choices)
 	address := n.ownAddress()
 	var health core.Health
@@ -68,15 +66,6 @@ func (n *Node) beginRound() (plan core.Plan, record *wire.NetRecord, endpoints m
 	n.logHealth(health)
 	n.remember(table, !health.Flagged)
 	return plan, record, endpoints
-}
-
-func drawEntropy() (entropy core.Entropy) {
-	var choices [32]byte
-	cryptorand.Read(choices[:])
-	cryptorand.Read(entropy.GossipSeed[:])
-	cryptorand.Read(entropy.PrivateSeed[:])
-	entropy.Choices = rand.New(rand.NewChaCha8(choices))
-	return entropy
 }
 
 // ownAddress returns nil for an address that peers would refuse.

@@ -22,10 +22,7 @@ import (
 	"github.com/aetherweave/aetherweave/internal/testchain"
 )
 
-const (
-	epochRounds = 1000
-	patience    = 2 * time.Minute
-)
+const epochRounds = 1000
 
 // network is real nodes on loopback: real proofs, libp2p and EVM. Only the clock is the test's. It
 // moves on when every node has finished its round, so that a slow machine changes no outcome.
@@ -34,6 +31,7 @@ type network struct {
 	chain       *testchain.Chain
 	genesis     time.Time
 	roundLength time.Duration
+	patience    time.Duration // only for ending a test that has hung
 	now         atomic.Int64
 	members     []*member
 }
@@ -85,7 +83,7 @@ func testParameters(t testing.TB, roundSeconds uint32) contracts.StakingParamete
 func newNetwork(t testing.TB, stakers int) *network { return newNetworkWithRounds(t, stakers, 1) }
 
 func newNetworkWithRounds(t testing.TB, stakers int, roundSeconds uint32) *network {
-	net := &network{t: t, roundLength: time.Duration(roundSeconds) * time.Second}
+	net := &network{t: t, patience: 3 * time.Minute, roundLength: time.Duration(roundSeconds) * time.Second}
 	net.genesis = time.Unix((time.Now().Unix()/int64(roundSeconds)+100_000)*int64(roundSeconds), 0)
 	net.now.Store(net.genesis.UnixNano())
 	keys, ids := make([]*aetherweave.Key, stakers), make([]common.Hash, stakers)
@@ -169,7 +167,7 @@ func (net *network) settle() {
 
 func (net *network) eventually(holds func() bool, explanation ...any) {
 	if !holds() {
-		require.Eventually(net.t, holds, patience, 10*time.Millisecond, explanation...)
+		require.Eventually(net.t, holds, net.patience, 10*time.Millisecond, explanation...)
 	}
 }
 

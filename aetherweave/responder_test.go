@@ -33,7 +33,7 @@ func TestAFloodOfUnstakedKeysGainsNothingAndIsSoonNotChecked(t *testing.T) {
 	n.hooks.Now = func() time.Time { return now }
 	n.core = core.New(core.Config{
 		Params: core.Params{TableFactor: 4, RoundLength: time.Minute, RecordExpiry: time.Hour}, Self: self,
-		Crypto: verifier.New(zk.Development(), wire.NetworkID{}, func(keys.NetPk, []byte) bool { return true }),
+		Crypto: verifier.New(verifier.Config{Stake: zk.Development().Stake, ValidAddress: func(keys.NetPk, []byte) bool { return true }}),
 	}, anyRoot{})
 	round := n.core.BeginRound(now, core.Entropy{Choices: rand.New(rand.NewPCG(1, 1))}, nil).Round
 

@@ -16,8 +16,8 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave"
 )
 
-// Both tables of a million-node network.
-const cachedRecords = 1 << 13
+// Every node of a network of ten thousand, or both tables at a million.
+const cachedRecords = 1 << 14
 
 // Entry is the "aw" entry.
 type Entry struct {

@@ -48,6 +48,20 @@ func (m *Machine) Fund(account common.Address, wei *big.Int) {
 	m.state.AddBalance(account, uint256.MustFromBig(wei), tracing.BalanceChangeUnspecified)
 }
 
+// Load adds the accounts of a genesis file.
+func (m *Machine) Load(alloc types.GenesisAlloc) {
+	for address, account := range alloc {
+		m.Fund(address, account.Balance)
+		m.state.SetNonce(address, account.Nonce, tracing.NonceChangeGenesis)
+		m.state.SetCode(address, account.Code, tracing.CodeChangeGenesis)
+		for slot, value := range account.Storage {
+			m.state.SetState(address, slot, value)
+			m.noteWrite(address, slot, common.Hash{}, value)
+		}
+	}
+	m.state.Finalise(true)
+}
+
 // Send runs a transaction, which creates a contract if it has no recipient, and returns its gas.
 func (m *Machine) Send(call ethereum.CallMsg) (gas uint64, err error) {
 	result, err := m.apply(call)

@@ -6,6 +6,8 @@ import (
 	"crypto/ecdsa"
 	"fmt"
 	"math/big"
+	"os"
+	"path/filepath"
 	"testing"
 	"time"
 
@@ -29,7 +31,9 @@ import (
 // Chain mines a block only when told to.
 type Chain struct {
 	*simulated.Backend
-	URL      string
+	URL string
+	// IPC is a socket, which other network namespaces can reach too.
+	IPC      string
 	RPC      *ethclient.Client
 	Address  common.Address
 	Contract *contracts.Staking
@@ -59,8 +63,11 @@ func New(t testing.TB, parameters contracts.StakingParameters, genesisTime time.
 
 	port, err := freeport.Next()
 	require.NoError(t, err)
+	// Not in t.TempDir, whose path can be too long for a socket.
+	c.IPC = filepath.Join(os.TempDir(), fmt.Sprintf("aetherweave-test-%d.ipc", port))
 	c.Backend = simulated.NewBackend(alloc, func(stack *node.Config, eth *ethconfig.Config) {
 		stack.HTTPHost, stack.HTTPPort, stack.HTTPModules = "127.0.0.1", int(port), []string{"eth", "net", "web3"}
+		stack.IPCPath = c.IPC
 		eth.Genesis.Timestamp = uint64(genesisTime.Unix())
 	})
 	t.Cleanup(func() { _ = c.Close() })

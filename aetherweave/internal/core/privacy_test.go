@@ -59,10 +59,11 @@ func TestRunsThatDifferOnlyInThePrivateSeedSendTheSameTraffic(t *testing.T) {
 
 // One node's round at n = 10,000, against responders that hold their whole slices.
 func TestPrivateModeFillsItsSliceForAQuarterOfFullModesBytes(t *testing.T) {
-	const n = 10_000
+	const n, requestSize = 10_000, 1100
 	all := everyone(n, begin)
-	for _, peer := range all.Records {
-		peer.Record.Address = make([]byte, 250)
+	for i, peer := range all.Records {
+		peer.Record.Address = make([]byte, 254) // a full ENR
+		all.Records[i].Commits = []*wire.Commit{commit(firstRound, 1, sound), commit(firstRound-1, 1, sound), commit(firstRound-2, 1, sound)}
 	}
 	bytes, filled := map[SeedMode]int{}, map[SeedMode]float64{}
 	for _, mode := range []SeedMode{Open, Private, Full} {
@@ -80,7 +81,7 @@ func TestPrivateModeFillsItsSliceForAQuarterOfFullModesBytes(t *testing.T) {
 
 			encoded, err := response.Encode()
 			require.NoError(t, err)
-			bytes[mode] += len(encoded) + wire.MaxRequestSize
+			bytes[mode] += len(encoded) + requestSize
 		}
 		filled[mode] = fill(nd, &nd.private)
 		t.Logf("%s: %.1f%% of the private slice, %d bytes", mode, 100*filled[mode], bytes[mode])

@@ -16,6 +16,7 @@ type VerifyingKey struct {
 	inputs             []bn254.G1Affine // the constant's point, then one for each public input
 
 	alphaBeta   bn254.GT
+	gammaDelta  [2][2][len(bn254.LoopCounter)]bn254.LineEvaluationAff
 	inputTables []fixedBase
 }
 
@@ -54,6 +55,7 @@ func ParseVerifyingKey(data []byte, publicInputs int) (*VerifyingKey, error) {
 	for i := range k.inputs {
 		k.inputTables = append(k.inputTables, newFixedBase(&k.inputs[i]))
 	}
+	k.gammaDelta[0], k.gammaDelta[1] = bn254.PrecomputeLines(k.gamma), bn254.PrecomputeLines(k.delta)
 	var err error
 	k.alphaBeta, err = bn254.Pair([]bn254.G1Affine{k.alpha}, []bn254.G2Affine{k.beta})
 	return k, err

@@ -1,7 +1,6 @@
 package groth16
 
 import (
-	"crypto/rand"
 	"math/big"
 
 	"github.com/consensys/gnark-crypto/ecc/bn254"
@@ -66,8 +65,12 @@ func (k *VerifyingKey) holds(claim *decodedClaim) bool {
 	var l, c bn254.G1Affine
 	l.FromJacobian(&combined).Neg(&l)
 	c.Neg(&claim.c)
-	product, err := bn254.Pair([]bn254.G1Affine{claim.a, l, c}, []bn254.G2Affine{claim.b, k.gamma, k.delta})
-	return err == nil && product.Equal(&k.alphaBeta)
+	// MillerLoopFixedQ writes to its lines, so it gets a copy.
+	lines := k.gammaDelta
+	fixed, errFixed := bn254.MillerLoopFixedQ([]bn254.G1Affine{l, c}, lines[:])
+	free, errFree := bn254.MillerLoop([]bn254.G1Affine{claim.a}, []bn254.G2Affine{claim.b})
+	product := bn254.FinalExponentiation(&fixed, &free)
+	return errFixed == nil && errFree == nil && product.Equal(&k.alphaBeta)
 }
 
 // allHold multiplies the claims' equations, each raised to a secret 128-bit weight. The weights
@@ -79,14 +82,11 @@ func (k *VerifyingKey) allHold(batch []decodedClaim) bool {
 	var sumC, term bn254.G1Jac
 	for i := range batch {
 		claim, weight := &batch[i], randomWeight()
-		term.FromAffine(&claim.a).ScalarMultiplication(&term, weight)
-		g1, g2 = append(g1, term), append(g2, claim.b)
-		sumC.AddAssign(term.FromAffine(&claim.c).ScalarMultiplication(&term, weight))
-
-		var w, weighted fr.Element
-		w.SetBigInt(weight)
+		g1, g2 = append(g1, *weight.times(&claim.a)), append(g2, claim.b)
+		sumC.AddAssign(weight.times(&claim.c))
+		var weighted fr.Element
 		for j := range inputs {
-			inputs[j].Add(&inputs[j], weighted.Mul(&w, &claim.inputs[j]))
+			inputs[j].Add(&inputs[j], weighted.Mul(&weight.value, &claim.inputs[j]))
 		}
 	}
 	sumL, totalWeight := k.combine(inputs), inputs[0].BigInt(new(big.Int))
@@ -103,10 +103,4 @@ func (k *VerifyingKey) combine(inputs []fr.Element) (sum bn254.G1Jac) {
 		k.inputTables[i].addMultiple(&sum, &inputs[i])
 	}
 	return sum
-}
-
-func randomWeight() *big.Int {
-	var weight [16]byte
-	rand.Read(weight[:])
-	return new(big.Int).SetBytes(weight[:])
 }

@@ -1,18 +1,23 @@
-// Package hooks lets tests and package adversary replace parts of a node.
+// Package hooks lets tests, benchmarks and package adversary replace parts of a node.
 package hooks
 
 import (
+	cryptorand "crypto/rand"
+	"math/rand/v2"
 	"time"
 
 	"github.com/aetherweave/aetherweave/aetherweave/internal/core"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/issuer"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/verifier"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/wire"
 )
 
 // Set is the replaceable parts.
 type Set struct {
-	Now   func() time.Time
-	Issue func(honest *issuer.Issuer, plan core.Plan, record *wire.NetRecord) ([]*wire.Credentials, error)
+	Now         func() time.Time
+	Entropy     func() core.Entropy
+	NewVerifier func(verifier.Config) core.Crypto
+	Issue       func(honest *issuer.Issuer, plan core.Plan, record *wire.NetRecord) ([]*wire.Credentials, error)
 	// Respond may alter a response before it is sent.
 	Respond func(response *wire.Response)
 	// Sent is told when a round's calls have all ended.
@@ -21,5 +26,21 @@ type Set struct {
 
 // Honest returns the parts of an ordinary node.
 func Honest() Set {
-	return Set{Now: time.Now, Issue: (*issuer.Issuer).Issue, Respond: func(*wire.Response) {}, Sent: func(wire.Round) {}}
+	return Set{
+		Now:         time.Now,
+		Entropy:     drawEntropy,
+		NewVerifier: func(cfg verifier.Config) core.Crypto { return verifier.New(cfg) },
+		Issue:       (*issuer.Issuer).Issue,
+		Respond:     func(*wire.Response) {},
+		Sent:        func(wire.Round) {},
+	}
+}
+
+func drawEntropy() (entropy core.Entropy) {
+	var choices [32]byte
+	cryptorand.Read(choices[:])
+	cryptorand.Read(entropy.GossipSeed[:])
+	cryptorand.Read(entropy.PrivateSeed[:])
+	entropy.Choices = rand.New(rand.NewChaCha8(choices))
+	return entropy
 }

@@ -60,7 +60,7 @@ func compute(t *testing.T, proofs []hexutil.Bytes) vectors {
 		}
 	}
 
-	v := verifier.New(system, network, func(keys.NetPk, []byte) bool { return true })
+	v := verifier.New(verifier.Config{Stake: system.Stake, Share: system.Share, Network: network, ValidAddress: func(keys.NetPk, []byte) bool { return true }})
 	record := &wire.NetRecord{NetPk: secret.NetPk(), StakeRoot: stakes.Root(), StakeProof: groth16.Proof(proofs[0]), Timestamp: round * 120, Address: []byte("opaque")}
 	record.Signature = secret.Sign(record.Digest(network))
 	require.Equal(t, []wire.Refusal{wire.Accepted}, v.CheckRecords([]*wire.NetRecord{record}))

@@ -15,26 +15,43 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/zk"
 )
 
-// About 17 MB when full.
-const rememberedStakes = 1 << 16
+// About 20 MB when full.
+const rememberedStakers = 1 << 16
+
+// Proofs checks claims about one circuit.
+type Proofs interface {
+	VerifyBatch(claims []groth16.Claim) []bool
+}
+
+// Config is what a Verifier is made from.
+type Config struct {
+	Stake, Share Proofs
+	Network      wire.NetworkID
+	// ValidAddress is the application's check of the address payload.
+	ValidAddress func(keys.NetPk, []byte) bool
+}
 
 // Verifier is not safe for concurrent use.
 type Verifier struct {
-	system       *zk.System
-	network      wire.NetworkID
-	validAddress func(keys.NetPk, []byte) bool
-	// proven is keyed by statement and proof together. A known statement must not excuse a bad
-	// proof, because the peers that we relay the record to may have to check it.
-	proven *simplelru.LRU[field.Element, *keys.PublicKey]
+	cfg     Config
+	stakers *simplelru.LRU[keys.NetPk, staker]
 }
 
-// New takes the check of the address payload from the application.
-func New(system *zk.System, network wire.NetworkID, validAddress func(keys.NetPk, []byte) bool) *Verifier {
-	proven, err := simplelru.NewLRU[field.Element, *keys.PublicKey](rememberedStakes, nil)
+// staker is a key whose stake proof has verified, which it keeps for a whole epoch.
+type staker struct {
+	key *keys.PublicKey
+	// proven covers the root and the proof's bytes. A known statement must not excuse a bad proof,
+	// because the peers that we relay the record to may have to check it.
+	proven field.Element
+}
+
+// New returns a verifier that remembers nothing yet.
+func New(cfg Config) *Verifier {
+	stakers, err := simplelru.NewLRU[keys.NetPk, staker](rememberedStakers, nil)
 	if err != nil {
 		panic(err) // only for a size below 1
 	}
-	return &Verifier{system: system, network: network, validAddress: validAddress, proven: proven}
+	return &Verifier{cfg: cfg, stakers: stakers}
 }
 
 // Score is SipHash-2-4 of the key, keyed by the seed.
@@ -44,37 +61,29 @@ func (*Verifier) Score(seed wire.Seed, key keys.NetPk) uint64 {
 
 // CheckRecords implements core.Crypto.
 func (v *Verifier) CheckRecords(records []*wire.NetRecord) []wire.Refusal {
-	type unproven struct {
-		position int
-		id       field.Element
-		key      *keys.PublicKey
-	}
 	refusals := make([]wire.Refusal, len(records))
-	var pending []unproven
+	var positions []int
+	var unproven []staker
 	var claims []groth16.Claim
 	for i, record := range records {
-		id := field.Digest(record.NetPk[:], record.StakeRoot[:], record.StakeProof[:])
-		key, proven := v.proven.Get(id)
-		if !proven {
-			key, _ = record.NetPk.Parse()
-		}
-		switch {
-		case key == nil:
+		known := v.lookUp(record.NetPk)
+		switch claimed := field.Digest(record.StakeRoot[:], record.StakeProof[:]); {
+		case known.key == nil:
 			refusals[i] = wire.BadKey
-		case !key.Verify(record.Digest(v.network), record.Signature):
+		case !known.key.Verify(record.Digest(v.cfg.Network), record.Signature):
 			refusals[i] = wire.BadSignature
-		case !v.validAddress(record.NetPk, record.Address):
+		case !v.cfg.ValidAddress(record.NetPk, record.Address):
 			refusals[i] = wire.BadAddress
-		case !proven:
-			pending = append(pending, unproven{position: i, id: id, key: key})
-			claims = append(claims, zk.StakeClaim(key, record.StakeRoot, &record.StakeProof))
+		case known.proven != claimed:
+			positions, unproven = append(positions, i), append(unproven, staker{key: known.key, proven: claimed})
+			claims = append(claims, zk.StakeClaim(known.key, record.StakeRoot, &record.StakeProof))
 		}
 	}
-	for i, valid := range v.system.Stake.VerifyBatch(claims) {
+	for i, valid := range v.cfg.Stake.VerifyBatch(claims) {
 		if valid {
-			v.proven.Add(pending[i].id, pending[i].key)
+			v.stakers.Add(unproven[i].key.NetPk(), unproven[i])
 		} else {
-			refusals[pending[i].position] = wire.BadStakeProof
+			refusals[positions[i]] = wire.BadStakeProof
 		}
 	}
 	return refusals
@@ -82,8 +91,17 @@ func (v *Verifier) CheckRecords(records []*wire.NetRecord) []wire.Refusal {
 
 // CheckCommit implements core.Crypto.
 func (v *Verifier) CheckCommit(netPk keys.NetPk, commit *wire.Commit) bool {
-	key, err := netPk.Parse()
-	return err == nil && v.system.Share.Verify(zk.ShareClaim(key, v.network, commit))
+	key := v.lookUp(netPk).key
+	return key != nil && v.cfg.Share.VerifyBatch([]groth16.Claim{zk.ShareClaim(key, v.cfg.Network, commit)})[0]
+}
+
+// lookUp returns no key for a bad one.
+func (v *Verifier) lookUp(netPk keys.NetPk) staker {
+	known, ok := v.stakers.Get(netPk)
+	if !ok {
+		known.key, _ = netPk.Parse()
+	}
+	return known
 }
 
 // CheckOpening implements core.Crypto.

@@ -20,7 +20,10 @@ var (
 )
 
 func newVerifier() *Verifier {
-	return New(zk.Development(), network, func(_ keys.NetPk, address []byte) bool { return string(address) != "nowhere" })
+	return New(Config{
+		Stake: zk.Development().Stake, Share: zk.Development().Share, Network: network,
+		ValidAddress: func(_ keys.NetPk, address []byte) bool { return string(address) != "nowhere" },
+	})
 }
 
 func signed(secret *keys.Secret, on wire.NetworkID, record wire.NetRecord) *wire.NetRecord {

@@ -1,0 +1,82 @@
+// Command bench measures a node's round beside the paper's method. docs/performance.md explains
+// each figure.
+package main
+
+import (
+	"encoding/json"
+	"flag"
+	"fmt"
+	"log"
+	"maps"
+	"math"
+	"os"
+	"path/filepath"
+	"slices"
+	"time"
+)
+
+const paperSize = 10_000
+
+// figures are the results by name.
+type figures map[string]float64
+
+func main() {
+	log.SetFlags(log.Ltime)
+	if os.Getenv(subjectVariable) != "" {
+		check(runSubject())
+		return
+	}
+	out := flag.String("out", "build/bench.json", "where to write the figures")
+	stakers := flag.Int("n", paperSize, "stakers; at any other number than 10000, records borrow their proofs")
+	roundLength := flag.Duration("round", 2*time.Minute, "the length of the measured rounds")
+	syncOnly := flag.Bool("sync-only", false, "measure only the follower's first sync and restart")
+	profile := flag.String("profile", "", "write the warm round's CPU profile to this file")
+	flag.Parse()
+
+	results := figures{"n": float64(*stakers)}
+	check(measure(results, *stakers, *roundLength, *syncOnly, *profile))
+	for _, name := range slices.Sorted(maps.Keys(results)) {
+		results[name] = math.Round(results[name]*1000) / 1000
+		fmt.Printf("%-36s %12.10g\n", name, results[name])
+	}
+	data, err := json.MarshalIndent(results, "", "  ")
+	check(err)
+	check(os.MkdirAll(filepath.Dir(*out), 0o750))
+	check(os.WriteFile(*out, append(data, '\n'), 0o600))
+}
+
+func measure(results figures, stakers int, roundLength time.Duration, syncOnly bool, profile string) error {
+	log.Printf("depositing %d stakes", stakers)
+	ids, netPks := stakeIDs(stakers)
+	chain, err := newChain(ids, roundLength, results)
+	if err != nil {
+		return err
+	}
+	spec := subjectSpec{RPC: chain.url, RoundLength: roundLength, Borrow: stakers != paperSize, Profile: profile}
+	if syncOnly {
+		return measureSync(spec, results)
+	}
+
+	var f *fixture
+	if spec.Borrow {
+		f, _ = newFixture(ids, netPks)
+	} else if f, err = provenFixture(ids, netPks); err != nil {
+		return err
+	}
+	if err := measureRounds(spec, f, results); err != nil || spec.Borrow {
+		return err
+	}
+	if err := measureBaseline(f, results); err != nil {
+		return err
+	}
+	crypto, total := results["baseline_crypto_s"], results["baseline_crypto_s"]+results["plain_transport_s"]
+	results["round_crypto_cold"], results["round_crypto_warm"] = crypto/results["cold_crypto_s"], crypto/results["warm_crypto_s"]
+	results["round_total"], results["round_total_warm"] = total/results["cold_total_s"], total/results["warm_total_s"]
+	return chain.measureRemovals(results)
+}
+
+func check(err error) {
+	if err != nil {
+		log.Fatal(err)
+	}
+}

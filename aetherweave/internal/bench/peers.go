@@ -1,0 +1,163 @@
+package main
+
+import (
+	"context"
+	"crypto/rand"
+	"encoding/binary"
+	"errors"
+	"net/netip"
+	"sync"
+	"time"
+
+	"github.com/ethereum/go-ethereum/crypto"
+	"github.com/ethereum/go-ethereum/p2p/enode"
+	"github.com/ethereum/go-ethereum/p2p/enr"
+	"github.com/ethereum/go-ethereum/rlp"
+
+	"github.com/aetherweave/aetherweave/aetherweave"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/keys"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/transport"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/wire"
+	"github.com/aetherweave/aetherweave/internal/awenr"
+)
+
+// As many as a response to two seeds may hold.
+const recordsPerWarmUpResponse = 150
+
+var anyLoopbackPort = netip.MustParseAddrPort("127.0.0.1:0")
+
+// fullENR has every entry of a Fulu beacon node's.
+func fullENR(key keys.NetPk, port uint16) ([]byte, error) {
+	var record enr.Record
+	record.SetSeq(uint64(time.Now().UnixMilli()))
+	for _, entry := range []enr.Entry{
+		enr.IPv4Addr(anyLoopbackPort.Addr()), enr.TCP(13000), enr.QUIC(13000), enr.UDP(12000),
+		enr.WithEntry("eth2", [16]byte{}), enr.WithEntry("nfd", [4]byte{}), enr.WithEntry("cgc", uint64(128)),
+		enr.WithEntry("attnets", [8]byte{}), enr.WithEntry("syncnets", [1]byte{}),
+		awenr.Entry{NetPk: aetherweave.NetPk(key), Port: port},
+	} {
+		record.Set(entry)
+	}
+	consensusKey, err := crypto.GenerateKey()
+	if err != nil {
+		return nil, err
+	}
+	if err := enode.SignV4(&record, consensusKey); err != nil {
+		return nil, err
+	}
+	return rlp.EncodeToBytes(&record)
+}
+
+// peers play the rest of the network from a script, on real hosts.
+type peers struct {
+	*fixture
+	roundLength time.Duration
+	hosts       []*transport.Host
+	// records holds each key's record of the measured round, and of the three before.
+	records map[keys.NetPk][]*wire.NetRecord
+}
+
+func startPeers(ctx context.Context, f *fixture, roundLength time.Duration) (*peers, error) {
+	p := &peers{fixture: f, roundLength: roundLength, records: map[keys.NetPk][]*wire.NetRecord{}}
+	for _, s := range f.Peers {
+		host, err := transport.Listen(keys.Derive(master(s.Index)), anyLoopbackPort)
+		if err != nil {
+			return nil, err
+		}
+		p.hosts = append(p.hosts, host)
+		if err := p.sign(s, host.Address().Port()); err != nil {
+			return nil, err
+		}
+	}
+	for _, s := range f.Slices {
+		// The node would call these only in the round after.
+		if err := p.sign(s, 13100); err != nil {
+			return nil, err
+		}
+	}
+	for i, host := range p.hosts {
+		go host.Serve(ctx, responder{answer: func(request *wire.Request) *wire.Response { return p.answer(i, request) }})
+	}
+	return p, nil
+}
+
+func (p *peers) sign(s *staker, port uint16) error {
+	if p.records[s.NetPk] != nil {
+		return nil
+	}
+	address, err := fullENR(s.NetPk, port)
+	secret := keys.Derive(master(s.Index))
+	for age := range wire.Round(warmUpRounds + 1) {
+		record := &wire.NetRecord{
+			NetPk: s.NetPk, StakeRoot: p.Root, StakeProof: s.StakeProof, Address: address,
+			Timestamp: int64(round-age) * int64(p.roundLength/time.Second),
+		}
+		record.Signature = secret.Sign(record.Digest(network))
+		p.records[s.NetPk] = append(p.records[s.NetPk], record)
+	}
+	return err
+}
+
+// answer is peer i's. In the measured round it holds each key with the chance that a table does,
+// and half of those in this round's version, so the node meets both versions of most records.
+func (p *peers) answer(i int, request *wire.Request) *wire.Response {
+	response := &wire.Response{}
+	if request.Round < round {
+		for j := range recordsPerWarmUpResponse {
+			s := p.Peers[(i*recordsPerWarmUpResponse+j)%len(p.Peers)]
+			response.Records = append(response.Records, wire.PeerRecord{Record: p.records[s.NetPk][warmUpRounds]})
+		}
+		return response
+	}
+	var table wire.Seed
+	binary.BigEndian.PutUint64(table[8:], uint64(i+1))
+	for _, s := range p.Slices {
+		if held := score(table, s.NetPk); held <= p.Size.MaxScore {
+			response.Records = append(response.Records, wire.PeerRecord{Record: p.records[s.NetPk][held%2], Commits: s.Commits})
+		}
+	}
+	return response
+}
+
+// call sends every peer's request to the node, spread as a node spreads its own.
+func (p *peers) call(ctx context.Context, to aetherweave.Contact) error {
+	return spread(len(p.Peers), p.roundLength, func(i int) error {
+		s, seeds := p.Peers[i], make([]wire.Seed, 2)
+		rand.Read(seeds[0][:])
+		rand.Read(seeds[1][:])
+		response, err := p.hosts[i].Call(ctx, keys.NetPk(to.NetPk), to.Endpoint, &wire.Request{
+			Network: network, Round: round, Seeds: seeds,
+			Credentials: &wire.Credentials{Record: p.records[s.NetPk][0], Commit: s.Commits[0], Opening: s.Opening},
+		}, p.Size.Capacity)
+		if err == nil && response.Refusal != wire.Accepted {
+			return response.Refusal
+		}
+		return err
+	})
+}
+
+// spread starts after the node's share proof, so that the proof's CPU time can be told apart.
+func spread(calls int, roundLength time.Duration, call func(i int) error) error {
+	errs := make([]error, calls)
+	var running sync.WaitGroup
+	for i := range calls {
+		running.Go(func() {
+			time.Sleep(time.Second + roundLength*3/4*time.Duration(i)/time.Duration(calls))
+			errs[i] = call(i)
+		})
+	}
+	running.Wait()
+	return errors.Join(errs...)
+}
+
+type responder struct {
+	answer func(*wire.Request) *wire.Response
+}
+
+func (responder) Allow(netip.Addr) bool           { return true }
+func (responder) Refused(transport.Caller, error) {}
+func (responder) OwnAddress() []byte              { return nil }
+
+func (r responder) Answer(_ context.Context, _ transport.Caller, request *wire.Request) *wire.Response {
+	return r.answer(request)
+}

@@ -1,0 +1,177 @@
+package main
+
+import (
+	"context"
+	"log/slog"
+	"net/netip"
+	"os"
+	"path/filepath"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/ethereum/go-ethereum/ethclient"
+
+	"github.com/aetherweave/aetherweave/aetherweave"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/core"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/hooks"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/issuer"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/keyfile"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/keys"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/verifier"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/wire"
+	"github.com/aetherweave/aetherweave/contracts/genesis"
+	"github.com/aetherweave/aetherweave/internal/awenr"
+	"github.com/aetherweave/aetherweave/internal/cputime"
+)
+
+// One round fills the table, and in two the node listens, as after any start.
+const warmUpRounds = 3
+
+// rig is a real node with its clock, seeds and verifiers in the benchmark's hands.
+type rig struct {
+	spec subjectSpec
+	dir  string
+	key  *aetherweave.Key
+	enr  []byte
+
+	node *aetherweave.Node
+	stop func() error
+
+	// These outlive a node, so that the second finds them warm.
+	meters    []*meter
+	addresses atomic.Pointer[awenr.Addresses]
+
+	crypto atomic.Int64 // CPU time
+	now    atomic.Int64
+	sent   atomic.Uint64
+}
+
+func newRig(spec subjectSpec) (r *rig, err error) {
+	r = &rig{spec: spec}
+	r.addresses.Store(awenr.NewAddresses())
+	if r.dir, err = os.MkdirTemp("", "aetherweave-bench-"); err != nil {
+		return nil, err
+	}
+	secret, path := keys.Derive(master(0)), filepath.Join(r.dir, "key.json")
+	data, err := keyfile.Encode(secret, "")
+	if err != nil {
+		return nil, err
+	}
+	if err := os.WriteFile(path, data, 0o600); err != nil {
+		return nil, err
+	}
+	if r.enr, err = fullENR(secret.NetPk(), 13100); err != nil {
+		return nil, err
+	}
+	r.key, err = aetherweave.LoadKey(path, "")
+	return r, err
+}
+
+func (r *rig) Own() []byte { return r.enr }
+
+func (r *rig) Endpoint(key aetherweave.NetPk, payload []byte) (netip.AddrPort, error) {
+	return r.addresses.Load().Endpoint(key, payload)
+}
+
+// start returns once the node has read the contract and proved its stake.
+func (r *rig) start(pass string) error {
+	chain, err := ethclient.Dial(r.spec.RPC)
+	if err != nil {
+		return err
+	}
+	dataDir := r.dir
+	if r.spec.Peers != nil {
+		// Both passes play the same round, which one journal would refuse.
+		dataDir = filepath.Join(r.dir, pass)
+	}
+	r.enter(round - warmUpRounds)
+	r.sent.Store(0)
+	ctx, cancel := context.WithCancel(context.Background())
+	r.node, err = aetherweave.New(ctx, aetherweave.Config{
+		Key: r.key, DataDir: dataDir, Chain: chain, Contract: genesis.Address(), Listen: anyLoopbackPort, Addresses: r,
+		Contacts: r.contacts(), AllowPrivateAddresses: true, SeedMode: aetherweave.SeedOpen, Logger: slog.New(slog.DiscardHandler),
+	}, r.install)
+	if err != nil {
+		cancel()
+		return err
+	}
+	var running sync.WaitGroup
+	running.Go(func() { r.node.Run(ctx) })
+	r.stop = func() error {
+		cancel()
+		running.Wait()
+		return r.node.Close()
+	}
+	await(func() bool { return r.node.Counters().Rounds > 0 })
+	return nil
+}
+
+// contacts are enough peers to tell the node of all the others.
+func (r *rig) contacts() []aetherweave.Contact {
+	return r.spec.Peers[:(len(r.spec.Peers)+recordsPerWarmUpResponse-1)/recordsPerWarmUpResponse]
+}
+
+func (r *rig) install(set *hooks.Set) {
+	honest, made := *set, 0
+	set.Now = func() time.Time { return time.Unix(0, r.now.Load()) }
+	set.Sent = func(round wire.Round) { r.sent.Store(uint64(round)) }
+	set.Entropy = func() core.Entropy {
+		entropy := honest.Entropy()
+		if entropy.GossipSeed, entropy.PrivateSeed = gossipSeed, privateSeed; set.Now().Before(r.startOf(round)) {
+			entropy.GossipSeed, entropy.PrivateSeed = earlierSeed, earlierSeed
+		}
+		return entropy
+	}
+	set.Issue = func(i *issuer.Issuer, plan core.Plan, record *wire.NetRecord) (credentials []*wire.Credentials, err error) {
+		r.crypto.Add(int64(cputime.Of(func() { credentials, err = honest.Issue(i, plan, record) })))
+		return credentials, err
+	}
+	set.NewVerifier = func(cfg verifier.Config) core.Crypto {
+		if made++; made > len(r.meters) {
+			if r.spec.Borrow && r.spec.Peers != nil {
+				check(borrowProofs(&cfg))
+			}
+			m := &meter{cfg: cfg, spent: &r.crypto}
+			m.forget()
+			r.meters = append(r.meters, m)
+		}
+		return r.meters[made-1]
+	}
+}
+
+func (r *rig) startOf(round wire.Round) time.Time {
+	return time.Unix(0, int64(round)*int64(r.spec.RoundLength))
+}
+
+// enter stops the clock at a round's first instant, from which the node spreads its calls over the
+// round's real length.
+func (r *rig) enter(round wire.Round) { r.now.Store(r.startOf(round).UnixNano()) }
+
+func (r *rig) warmUp() {
+	await(func() bool { return r.sent.Load() == uint64(round-warmUpRounds) })
+	for listening := round - warmUpRounds + 1; listening < round; listening++ {
+		before := r.node.Counters()
+		r.enter(listening)
+		await(func() bool { return r.node.Status().Round == uint64(listening) })
+		await(func() bool { return r.node.Counters().RequestsSent["accepted"] > before.RequestsSent["accepted"]+5 })
+	}
+}
+
+func (r *rig) forget() {
+	r.addresses.Store(awenr.NewAddresses())
+	for _, m := range r.meters {
+		m.forget()
+	}
+}
+
+func (r *rig) beginMeasuredRound() {
+	r.enter(round)
+	await(func() bool { return r.node.Status().Round == uint64(round) })
+}
+
+func await(holds func() bool) {
+	for !holds() {
+		time.Sleep(20 * time.Millisecond)
+	}
+}

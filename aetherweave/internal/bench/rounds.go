@@ -1,0 +1,73 @@
+package main
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"io"
+	"log"
+	"maps"
+	"os"
+	"os/exec"
+
+	"github.com/aetherweave/aetherweave/aetherweave"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/wire"
+)
+
+func measureRounds(spec subjectSpec, f *fixture, results figures) error {
+	ctx, cancel := context.WithCancel(context.Background())
+	defer cancel()
+	p, err := startPeers(ctx, f, spec.RoundLength)
+	if err != nil {
+		return err
+	}
+	for i, s := range f.Peers {
+		spec.Peers = append(spec.Peers, aetherweave.Contact{NetPk: aetherweave.NetPk(s.NetPk), Endpoint: p.hosts[i].Address()})
+	}
+	sample := f.Slices[0]
+	encoded, err := wire.PeerRecord{Record: p.records[sample.NetPk][0], Commits: sample.Commits}.Encode()
+	if err != nil {
+		return err
+	}
+	results["peer_record_bytes"], results["enr_bytes"] = float64(len(encoded)), float64(len(p.records[sample.NetPk][0].Address))
+
+	return runInSubject(ctx, spec, results, func(event subjectEvent) error {
+		log.Printf("measuring the %s round, for %s", event.Pass, spec.RoundLength)
+		return p.call(ctx, event.Contact)
+	})
+}
+
+func measureSync(spec subjectSpec, results figures) error {
+	return runInSubject(context.Background(), spec, results, nil)
+}
+
+// runInSubject runs the node in a process of its own, so that its CPU time and memory are its alone.
+func runInSubject(ctx context.Context, spec subjectSpec, results figures, began func(subjectEvent) error) error {
+	self, err := os.Executable()
+	if err != nil {
+		return err
+	}
+	subject := exec.CommandContext(ctx, self)
+	subject.Env, subject.Stderr = append(os.Environ(), subjectVariable+"=1"), os.Stderr
+	input, errIn := subject.StdinPipe()
+	output, errOut := subject.StdoutPipe()
+	if err := errors.Join(errIn, errOut, subject.Start()); err != nil {
+		return err
+	}
+	if err := json.NewEncoder(input).Encode(spec); err != nil {
+		return err
+	}
+	for events := json.NewDecoder(output); ; {
+		var event subjectEvent
+		if err := events.Decode(&event); errors.Is(err, io.EOF) {
+			return subject.Wait()
+		} else if err != nil {
+			return err
+		}
+		if maps.Copy(results, event.Results); event.Pass != "" {
+			if err := began(event); err != nil {
+				return err
+			}
+		}
+	}
+}

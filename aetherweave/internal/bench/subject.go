@@ -1,0 +1,169 @@
+package main
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"os"
+	"regexp"
+	"runtime"
+	"runtime/debug"
+	"runtime/pprof"
+	"strconv"
+	"time"
+
+	"github.com/aetherweave/aetherweave/aetherweave"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/keys"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/transport"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/wire"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/zk"
+	"github.com/aetherweave/aetherweave/internal/cputime"
+)
+
+// The subject is the process that holds the node under test.
+const subjectVariable = "AETHERWEAVE_BENCH_SUBJECT"
+
+type subjectSpec struct {
+	RPC         string
+	RoundLength time.Duration
+	// Without Peers, only the follower is measured.
+	Peers   []aetherweave.Contact
+	Borrow  bool
+	Profile string
+}
+
+// subjectEvent either begins a pass, in which the peers should call Contact, or brings results.
+type subjectEvent struct {
+	Pass    string
+	Contact aetherweave.Contact
+	Results figures
+}
+
+func emit(event subjectEvent) { check(json.NewEncoder(os.Stdout).Encode(event)) }
+
+func runSubject() error {
+	var spec subjectSpec
+	if err := json.NewDecoder(os.Stdin).Decode(&spec); err != nil {
+		return err
+	}
+	results, idle := figures{}, residentMB("VmRSS")
+	defer func() { emit(subjectEvent{Results: results}) }()
+	r, err := newRig(spec)
+	if err != nil {
+		return err
+	}
+	defer os.RemoveAll(r.dir)
+
+	passes := []string{"cold", "warm"}
+	if spec.Peers == nil {
+		passes = []string{"first", "restart"}
+	}
+	for i, pass := range passes {
+		started, cpu := time.Now(), cputime.Process()
+		if err := r.start(pass); err != nil {
+			return err
+		}
+		if spec.Peers == nil || i == 0 {
+			results[pass+"_sync_s"], results[pass+"_sync_cpu_s"] = time.Since(started).Seconds(), (cputime.Process() - cpu).Seconds()
+		}
+		if spec.Peers != nil {
+			if err := measurePass(r, pass, results); err != nil {
+				return err
+			}
+		}
+		if i == 0 {
+			results["memory_peak_mb"] = residentMB("VmHWM") - idle
+			debug.FreeOSMemory()
+			var heap runtime.MemStats
+			runtime.ReadMemStats(&heap)
+			results["memory_resident_mb"], results["memory_heap_mb"] = residentMB("VmRSS")-idle, float64(heap.HeapAlloc)/1e6
+		}
+		if err := r.stop(); err != nil {
+			return err
+		}
+	}
+	if spec.Peers == nil || spec.Borrow {
+		return nil
+	}
+	return measurePlainTransport(spec, results)
+}
+
+func measurePass(r *rig, pass string, results figures) error {
+	r.warmUp()
+	// A running node compiled its witness generator long ago.
+	if _, err := zk.Development().Commit(keys.Generate(), network, 1, [32]byte{31: 1}); err != nil {
+		return err
+	}
+	if pass == "cold" {
+		r.forget()
+	} else if r.spec.Profile != "" {
+		file, err := os.Create(r.spec.Profile)
+		if err != nil {
+			return err
+		}
+		check(pprof.StartCPUProfile(file))
+		defer pprof.StopCPUProfile()
+	}
+	runtime.GC()
+
+	var before aetherweave.Counters
+	r.crypto.Store(0)
+	total := cputime.Of(func() {
+		r.beginMeasuredRound()
+		before = r.node.Counters()
+		emit(subjectEvent{Pass: pass, Contact: aetherweave.Contact{NetPk: r.key.NetPk(), Endpoint: r.node.ListenAddress()}})
+		time.Sleep(r.spec.RoundLength)
+	})
+	after, status := r.node.Counters(), r.node.Status()
+	sent, received := after.RequestsSent["accepted"]-before.RequestsSent["accepted"], after.RequestsReceived["accepted"]
+	if quota := uint64(len(r.spec.Peers)); sent != quota || received != quota || !status.Requesting {
+		return fmt.Errorf("the %s round was not a whole one: %+v %+v", pass, after, status)
+	}
+	results[pass+"_total_s"], results[pass+"_crypto_s"] = total.Seconds(), time.Duration(r.crypto.Load()).Seconds()
+	results["round_bytes_open"] = float64(after.BytesSent + after.BytesReceived - before.BytesSent - before.BytesReceived)
+	results["gossip_table"], results["private_table"] = float64(status.GossipTable), float64(status.PrivateTable)
+	return nil
+}
+
+// measurePlainTransport makes the same exchanges, and checks nothing.
+func measurePlainTransport(spec subjectSpec, results figures) error {
+	ctx, cancel := context.WithCancel(context.Background())
+	defer cancel()
+	secret := keys.Derive(master(0))
+	host, err := transport.Listen(secret, anyLoopbackPort)
+	if err != nil {
+		return err
+	}
+	call := func(i int) (*wire.Response, error) {
+		request := &wire.Request{Round: round, Seeds: []wire.Seed{gossipSeed, privateSeed}}
+		return host.Call(ctx, keys.NetPk(spec.Peers[i].NetPk), spec.Peers[i].Endpoint, request, wire.MaxRecords)
+	}
+	typical, err := call(0)
+	if err != nil {
+		return err
+	}
+	go host.Serve(ctx, responder{answer: func(*wire.Request) *wire.Response { return typical }})
+
+	results["plain_transport_s"] = cputime.Of(func() {
+		ended := time.After(spec.RoundLength)
+		emit(subjectEvent{Pass: "plain transport's", Contact: aetherweave.Contact{NetPk: aetherweave.NetPk(secret.NetPk()), Endpoint: host.Address()}})
+		err = spread(len(spec.Peers), spec.RoundLength, func(i int) error {
+			_, err := call(i)
+			return err
+		})
+		<-ended
+	}).Seconds()
+	return err
+}
+
+func residentMB(name string) float64 {
+	status, err := os.ReadFile("/proc/self/status")
+	match := regexp.MustCompile(name + `:\s+(\d+) kB`).FindSubmatch(status)
+	if match == nil {
+		check(errors.Join(err, errors.New("memory is measured on Linux only")))
+	}
+	kibibytes, err := strconv.ParseFloat(string(match[1]), 64)
+	check(err)
+	return kibibytes * 1024 / 1e6
+}

@@ -1,0 +1,43 @@
+package groth16
+
+import (
+	"math/big"
+	"testing"
+
+	"github.com/consensys/gnark-crypto/ecc/bn254"
+	"github.com/consensys/gnark-crypto/ecc/bn254/fr"
+	"github.com/stretchr/testify/require"
+)
+
+// If either shortcut were wrong, batches would still give right answers, one proof at a time.
+func TestTheShortcutsMultiplyAsGnarkDoes(t *testing.T) {
+	require.False(t, lambda.IsOne())
+	var point bn254.G1Affine
+	point.ScalarMultiplicationBase(big.NewInt(12345))
+	table := newFixedBase(&point)
+	for range 50 {
+		w := randomWeight()
+		var want, viaTable bn254.G1Jac
+		want.FromAffine(&point).ScalarMultiplication(&want, w.value.BigInt(new(big.Int)))
+		table.addMultiple(&viaTable, &w.value)
+		require.True(t, want.Equal(w.times(&point)))
+		require.True(t, want.Equal(&viaTable))
+	}
+}
+
+// With every secret of the setup known, proofs need no circuit.
+func TestASoundBatchHoldsAsOneEquation(t *testing.T) {
+	g1 := func(n int64) (p bn254.G1Affine) { return *p.ScalarMultiplicationBase(big.NewInt(n)) }
+	g2 := func(n int64) (p bn254.G2Affine) { return *p.ScalarMultiplicationBase(big.NewInt(n)) }
+	k := &VerifyingKey{alpha: g1(2), beta: g2(3), gamma: g2(5), delta: g2(1), inputs: []bn254.G1Affine{g1(7), g1(11)}}
+	k.inputTables = []fixedBase{newFixedBase(&k.inputs[0]), newFixedBase(&k.inputs[1])}
+	var batch []decodedClaim
+	for x := range int64(5) {
+		a, b := 100+x, 200+x
+		c := a*b - 2*3 - 5*(7+11*x)
+		batch = append(batch, decodedClaim{points{a: g1(a), b: g2(b), c: g1(c)}, []fr.Element{fr.One(), fr.NewElement(uint64(x))}})
+	}
+	require.True(t, k.allHold(batch))
+	batch[2].c = g1(1)
+	require.False(t, k.allHold(batch))
+}

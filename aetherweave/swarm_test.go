@@ -1,0 +1,108 @@
+//go:build long
+
+package aetherweave_test
+
+import (
+	"flag"
+	"fmt"
+	"math"
+	"slices"
+	"strconv"
+	"strings"
+	"sync/atomic"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/aetherweave/aetherweave/aetherweave"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/core"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/hooks"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/keys"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/verifier"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/wire"
+	"github.com/aetherweave/aetherweave/internal/cputime"
+)
+
+var (
+	swarmSizes  = flag.String("swarm.n", "100,225", "the sizes of the swarms")
+	swarmRounds = flag.Int("swarm.rounds", 2, "how many rounds to measure, after the tables have filled")
+	swarmMode   = flag.String("swarm.mode", "open", "the seed mode")
+)
+
+// TestSwarm runs whole networks in this process, and prints what a round costs one node.
+func TestSwarm(t *testing.T) {
+	for size := range strings.SplitSeq(*swarmSizes, ",") {
+		n, err := strconv.Atoi(size)
+		require.NoError(t, err)
+		t.Run(size, func(t *testing.T) { runSwarm(t, n) })
+	}
+}
+
+func runSwarm(t *testing.T, n int) {
+	size := core.NewSize(4, uint64(n))
+	// Long enough for two cores to keep up with the requests.
+	net := newNetworkWithRounds(t, n, uint32(max(n*size.Quota/300, 2)))
+	net.patience *= 20
+	seeds := make([]atomic.Pointer[wire.Seed], n)
+	for i, m := range net.members {
+		m.cfg.SeedMode = aetherweave.SeedMode(*swarmMode)
+		m.options = append(m.options, func(set *hooks.Set) {
+			draw := set.Entropy
+			set.Entropy = func() core.Entropy {
+				entropy := draw()
+				seeds[i].Store(&entropy.PrivateSeed)
+				return entropy
+			}
+		})
+	}
+	quality := func() (mean float64) {
+		for i, m := range net.members {
+			held, slice, found := keysOf(m.PrivateTable()), 0, 0
+			for _, key := range keysOfMembers(net.members...) {
+				if key != m.cfg.Key.NetPk() && new(verifier.Verifier).Score(*seeds[i].Load(), keys.NetPk(key)) <= size.MaxScore {
+					if slice++; slices.Contains(held, key) {
+						found++
+					}
+				}
+			}
+			mean += float64(found) / float64(slice) / float64(n)
+		}
+		return mean
+	}
+	totals := func() (bytes, accepted, flagged uint64) {
+		for i, m := range net.members {
+			counters, status := m.Counters(), m.Status()
+			require.False(t, status.Alarm, "member %d", i)
+			require.Zero(t, status.Denied)
+			bytes, accepted = bytes+counters.BytesSent+counters.BytesReceived, accepted+counters.RequestsSent["accepted"]
+			if status.Flagged {
+				flagged++
+			}
+		}
+		return bytes, accepted, flagged
+	}
+
+	// The contact is up before the others, as in life.
+	net.start(net.members[:2]...)
+	net.start(net.members[2:]...)
+	for round := 1; round <= 6; round++ {
+		net.run(1)
+		totals()
+		t.Logf("round %d after the start: quality %.3f", round, quality())
+	}
+
+	bytesBefore, acceptedBefore, _ := totals()
+	var cpu, meanQuality float64
+	var flags uint64
+	for range *swarmRounds {
+		cpu += cputime.Of(func() { net.run(1) }).Seconds()
+		_, _, flagged := totals()
+		flags, meanQuality = flags+flagged, meanQuality+quality()/float64(*swarmRounds)
+	}
+	bytes, accepted, _ := totals()
+	nodeRounds, root := float64(n**swarmRounds), math.Sqrt(float64(n))
+	ms, kB := 1000*cpu/nodeRounds, float64(bytes-bytesBefore)/1000/nodeRounds
+	fmt.Printf("n=%d %s, %d rounds of %s: quality %.3f, %.1f%% flagged, no alarm; a node's round: %.1f requests, %.0f ms CPU (%.1f per √n), %.0f kB (%.0f per √n)\n",
+		n, *swarmMode, *swarmRounds, net.roundLength, meanQuality, 100*float64(flags)/nodeRounds, float64(accepted-acceptedBefore)/nodeRounds, ms, ms/root, kB, kB/root)
+	require.Greater(t, meanQuality, 0.9)
+}
