@@ -22,6 +22,8 @@ linters:
       min-complexity: 30
     gosec:
       excludes:
+        - G104 # errcheck does this, and knows which functions cannot fail
+        - G117 # a key file is meant to hold its secret
         - G115 # conversions between integer types: the values are bounded where they are decoded
         - G204 # the devnet and the tests start programs
         - G304 # and the operator names files
@@ -35,6 +37,10 @@ linters:
     rules:
       - path: _test\.go
         linters: [gosec, gocognit]
+
+issues:
+  max-issues-per-linter: 0
+  max-same-issues: 0
 
 formatters:
   enable: [gofmt, goimports]

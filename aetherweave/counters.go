@@ -61,8 +61,8 @@ func (n *Node) countCall(to keys.NetPk, err error) {
 
 func count(outcomes *map[string]uint64, err error) {
 	outcome := "unreachable"
-	if refusal := wire.Accepted; err == nil || errors.As(err, &refusal) {
-		outcome = refusal.Error()
+	if refusal, refused := wire.RefusalIn(err); refused || err == nil {
+		outcome = refusal.String()
 	} else if errors.Is(err, errFiltered) {
 		outcome = "filtered"
 	}

@@ -160,7 +160,7 @@ func (n *Node) call(ctx context.Context, to keys.NetPk, endpoint netip.AddrPort,
 		return err
 	}
 	if response.Refusal != wire.Accepted {
-		return response.Refusal
+		return response.Refusal.Err()
 	}
 	var private []*wire.NetRecord
 	var refusal wire.Refusal

@@ -55,7 +55,7 @@ func (r responder) Answer(ctx context.Context, from transport.Caller, request *w
 	case <-ctx.Done():
 	}
 	if response.Refusal != wire.Accepted {
-		r.Refused(from, response.Refusal)
+		r.Refused(from, response.Refusal.Err())
 		return response
 	}
 	r.counters.update(func(c *Counters) { count(&c.RequestsReceived, nil) })

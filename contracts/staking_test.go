@@ -38,7 +38,8 @@ func TestRootsChangeOnlyAtBoundaries(t *testing.T) {
 	active, err := w.GetCommitment(nil)
 	require.NoError(t, err)
 	require.EqualValues(t, 5, active.Epoch)
-	require.Equal(t, commitmentOf(1, 2), commitment{common.BigToHash(active.Root), active.Stakers})
+	require.Equal(t, commitmentOf(1, 2).root, common.BigToHash(active.Root))
+	require.EqualValues(t, 2, active.Stakers)
 }
 
 func TestASlashInTheFreezeLeavesTheFixedRootAlone(t *testing.T) {

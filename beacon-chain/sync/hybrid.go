@@ -4,6 +4,7 @@ import (
 	"context"
 	"crypto/ecdsa"
 	"fmt"
+	"maps"
 	"net"
 	"slices"
 	"sync"
@@ -19,9 +20,12 @@ import (
 )
 
 const (
-	// Each upkeep interval takes this many nodes from discv5, which also paces its lookups.
-	discv5Batch      = 16
-	retryDiscv5After = 15 * time.Second
+	// One step takes nodes from discv5 until it has met so many, or so many for a second time. That
+	// paces the lookups, which in a small network would go round without end.
+	maxNodesPerStep   = 256
+	maxRepeatsPerStep = 8
+	maxDialsPerStep   = 32
+	retryDiscv5After  = 15 * time.Second
 )
 
 func startDiscv5(c *cli.Context, key *ecdsa.PrivateKey, local *enode.LocalNode, bootnodes []*enode.Node) (*discover.UDPv5, error) {
@@ -46,29 +50,31 @@ func (s *Service) fillFromDiscv5(ctx context.Context) {
 		if !s.host.P2P.Started() || (room <= 0 && !status.Flagged) {
 			continue
 		}
-		for id, at := range tried {
-			if time.Since(at) > retryDiscv5After {
-				delete(tried, id)
-			}
-		}
+		maps.DeleteFunc(tried, func(_ enode.ID, at time.Time) bool { return time.Since(at) > retryDiscv5After })
+		s.takeFromDiscv5(ctx, nodes, tried, min(room, maxDialsPerStep))
+	}
+}
 
-		var dials sync.WaitGroup
-		for i := 0; i < discv5Batch && nodes.Next(); i++ {
-			node := nodes.Node()
-			if _, again := tried[node.ID()]; again {
-				continue
-			}
-			tried[node.ID()] = time.Now()
-			contact, err := awenr.Contact(node)
-			if err == nil {
-				s.source.Suggest(contact)
-			}
-			candidate, ok := prysmhost.Candidate(node)
-			if ok && room > 0 && !s.source.Denied(contact.NetPk) && !s.host.Connected(candidate.ID) && s.host.Acceptable(candidate) {
-				room--
-				dials.Go(func() { _ = s.host.Dial(ctx, candidate) }) // most of discv5 is full or gone
+func (s *Service) takeFromDiscv5(ctx context.Context, nodes enode.Iterator, tried map[enode.ID]time.Time, room int) {
+	var dials sync.WaitGroup
+	defer dials.Wait()
+	for met, repeats := 0, 0; met < maxNodesPerStep && repeats < maxRepeatsPerStep && nodes.Next(); met++ {
+		node := nodes.Node()
+		if _, again := tried[node.ID()]; again {
+			repeats++
+			continue
+		}
+		tried[node.ID()] = time.Now()
+		contact, err := awenr.Contact(node)
+		if err == nil {
+			s.source.Suggest(contact)
+		}
+		candidate, ok := prysmhost.Candidate(node)
+		if ok && room > 0 && !s.source.Denied(contact.NetPk) && !s.host.Connected(candidate.ID) && s.host.Acceptable(candidate) {
+			dials.Go(func() { _ = s.host.Dial(ctx, candidate) }) // most of discv5 is full or gone
+			if room--; room == 0 {
+				return
 			}
 		}
-		dials.Wait()
 	}
 }

@@ -15,6 +15,7 @@ import (
 
 	"github.com/OffchainLabs/prysm/v6/beacon-chain/p2p"
 	"github.com/OffchainLabs/prysm/v6/cmd"
+	"github.com/ethereum/go-ethereum/p2p/enode"
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/sirupsen/logrus"
 	"github.com/urfave/cli/v2"
@@ -86,7 +87,7 @@ func NewService(c *cli.Context, o *options.Options, bootstrap *contacts.List, co
 	}
 
 	s.overlay = overlay.New(s.source, s.host, o.Degree)
-	s.listener = &listener.Listener{Local: local, Table: s.source.privateENRs}
+	s.listener = &listener.Listener{Local: local, Table: func() []*enode.Node { return s.host.ForSubnetSearch(s.source.Private()) }}
 	if o.Hybrid {
 		if s.listener.Discv5, err = startDiscv5(c, key, local, bootstrap.ENRs); err != nil {
 			return nil, err

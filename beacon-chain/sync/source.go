@@ -41,9 +41,7 @@ func newSource(bootstrap *contacts.List) *source {
 	return &source{addresses: awenr.NewAddresses(), bootstrap: bootstrap, candidates: candidates}
 }
 
-func (s *source) Private() []overlay.Candidate { return s.candidatesOf(s.privateENRs()) }
-
-func (s *source) privateENRs() []*enode.Node { return s.enrsOf(s.PrivateTable()) }
+func (s *source) Private() []overlay.Candidate { return s.candidatesOf(s.enrsOf(s.PrivateTable())) }
 
 func (s *source) Fallback(ctx context.Context) []overlay.Candidate {
 	if time.Since(s.resolvedAt) >= resolveInterval {

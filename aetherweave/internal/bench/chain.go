@@ -98,7 +98,7 @@ func stakeSecret(staker int) keys.StakeSk {
 
 type ethAPI struct{ chain *chain }
 
-func (ethAPI) ChainId() hexutil.Uint64 { return chainID } //nolint:revive,staticcheck // the method is eth_chainId
+func (ethAPI) ChainId() hexutil.Uint64 { return chainID } //nolint:revive // the method is eth_chainId
 
 func (api ethAPI) GetBlockByNumber(rpc.BlockNumber, bool) *types.Header {
 	return &types.Header{Number: new(big.Int), Difficulty: new(big.Int), Time: api.chain.machine.Time}

@@ -28,10 +28,11 @@ import (
 
 const (
 	tableFactor = 4
-	// The round that is measured.
-	round   wire.Round = 14_000_000
-	chainID            = 1337
+	chainID     = 1337
 )
+
+// The round that is measured.
+const round wire.Round = 14_000_000
 
 // The node's seeds are fixed, so that only the keys that it will hear of need proofs.
 var (

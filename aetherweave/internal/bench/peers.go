@@ -129,10 +129,10 @@ func (p *peers) call(ctx context.Context, to aetherweave.Contact) error {
 			Network: network, Round: round, Seeds: seeds,
 			Credentials: &wire.Credentials{Record: p.records[s.NetPk][0], Commit: s.Commits[0], Opening: s.Opening},
 		}, p.Size.Capacity)
-		if err == nil && response.Refusal != wire.Accepted {
-			return response.Refusal
+		if err != nil {
+			return err
 		}
-		return err
+		return response.Refusal.Err()
 	})
 }
 

@@ -52,7 +52,7 @@ func TestEachFaultIsRefusedByNameAndChangesNothing(t *testing.T) {
 	} {
 		nd, bad := startedNode(10), request(1, 10, begin)
 		c.alter(bad)
-		require.Equal(t, &wire.Response{Refusal: c.want}, nd.HandleRequest(begin, from(1), bad), c.want.Error())
+		require.Equal(t, &wire.Response{Refusal: c.want}, nd.HandleRequest(begin, from(1), bad), c.want.String())
 		require.Equal(t, c.costs, nd.crypto.records+nd.crypto.commits, "cheap checks come first: %s", c.want)
 		require.Empty(t, nd.GossipTable())
 		require.Empty(t, nd.PrivateTable())

@@ -55,7 +55,7 @@ func Encode(secret *keys.Secret, passphrase string) ([]byte, error) {
 	return append(data, '\n'), err
 }
 
-// Decode's errors never quote the file.
+// Decode reads a key file. Its errors never quote it.
 func Decode(data []byte, passphrase string) (*keys.Secret, error) {
 	var f file
 	if err := json.Unmarshal(data, &f); err != nil {

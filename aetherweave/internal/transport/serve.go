@@ -120,7 +120,7 @@ func (in *inbound) answer(ctx context.Context, from Caller, stream network.Muxed
 		return err
 	}
 	if in.asked.Swap(true) {
-		return wire.Duplicate
+		return wire.Duplicate.Err()
 	}
 	var payload []byte
 	if protocol == wire.AddressProtocol {
@@ -140,16 +140,15 @@ func (in *inbound) heartbeat(ctx context.Context, from Caller, stream io.Reader)
 	if err == nil {
 		request, err = wire.DecodeRequest(payload)
 	}
-	response := &wire.Response{}
-	switch {
-	case err == nil:
-		if response = in.handler.Answer(ctx, from, request); response.Refusal == wire.Accepted {
-			in.patience.Stop()
-		}
-	case errors.As(err, &response.Refusal):
+	if refusal, atFault := wire.RefusalIn(err); atFault {
 		in.handler.Refused(from, err)
-	default:
+		return (&wire.Response{Refusal: refusal}).Encode()
+	} else if err != nil {
 		return nil, err
+	}
+	response := in.handler.Answer(ctx, from, request)
+	if response.Refusal == wire.Accepted {
+		in.patience.Stop()
 	}
 	return response.Encode()
 }

@@ -90,7 +90,7 @@ func TestTheRequesterIsTheAuthenticatedPeer(t *testing.T) {
 	_, err = caller.Call(t.Context(), keys.Generate().NetPk(), responder.Address(), &wire.Request{}, 1)
 	require.ErrorContains(t, err, "peer id mismatch")
 	_, err = caller.Call(t.Context(), key, responder.Address(), &wire.Request{Round: 100}, 10)
-	require.ErrorIs(t, err, wire.Oversized)
+	require.ErrorIs(t, err, wire.Oversized.Err())
 
 	closed, key := serve(t, mirror{closed: true})
 	_, err = caller.Call(t.Context(), key, closed.Address(), &wire.Request{}, 1)

@@ -128,7 +128,7 @@ func TestTheCodeGivesTheDocumentedVectors(t *testing.T) {
 
 	for name, request := range documented.Invalid {
 		_, err := wire.DecodeRequest(hexutil.MustDecode(request))
-		require.ErrorIs(t, err, wire.Malformed, name)
+		require.ErrorIs(t, err, wire.Malformed.Err(), name)
 	}
 	payload, err := wire.ReadFrame(bytes.NewReader(hexutil.MustDecode(documented.Outputs["guest_request_frame"])), wire.MaxRequestSize)
 	require.NoError(t, err)

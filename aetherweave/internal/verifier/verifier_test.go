@@ -96,7 +96,7 @@ func TestNothingMadeFromHonestCommitsFramesTheirKey(t *testing.T) {
 	encoded, err := (&wire.SlashProof{NetPk: secret.NetPk(), First: honest, Second: &rerandomised}).Encode()
 	require.NoError(t, err)
 	_, err = wire.DecodeSlashProof(encoded)
-	require.ErrorIs(t, err, wire.Malformed)
+	require.ErrorIs(t, err, wire.Malformed.Err())
 
 	require.Equal(t, secret.StakeID(), v.Offender(&wire.SlashProof{First: honest, Second: commit(network, 7, 4)}))
 }

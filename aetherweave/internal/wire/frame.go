@@ -63,7 +63,7 @@ func ReadFrame(r io.Reader, limit int) ([]byte, error) {
 		return nil, fault(err)
 	}
 	if size > uint64(limit) {
-		return nil, fmt.Errorf("%w: %d bytes, limit %d", Oversized, size, limit)
+		return nil, fmt.Errorf("%w: %d bytes, limit %d", Oversized.Err(), size, limit)
 	}
 
 	decompressor := snappyReaders.Get().(*snappy.Reader)

@@ -1,6 +1,9 @@
 package wire
 
-import "fmt"
+import (
+	"errors"
+	"fmt"
+)
 
 // Refusal names why a message or a record was not accepted. The numbers are on the wire.
 type Refusal uint8
@@ -56,9 +59,9 @@ var refusalNames = [...]string{
 	NoStake:        "no_stake",
 }
 
-// Error returns the reason's name. All numbers of later versions share one, which keeps metric
+// String returns the reason's name. All numbers of later versions share one, which keeps metric
 // labels bounded.
-func (r Refusal) Error() string {
+func (r Refusal) String() string {
 	if int(r) >= len(refusalNames) {
 		return "other"
 	}
@@ -68,4 +71,22 @@ func (r Refusal) Error() string {
 // Forged reports a fault that took cryptography to find, and that no honest sender commits.
 func (r Refusal) Forged() bool { return r >= BadKey && r <= BadShareProof }
 
-func malformed(cause error) error { return fmt.Errorf("%w: %w", Malformed, cause) }
+func malformed(cause error) error { return fmt.Errorf("%w: %w", Malformed.Err(), cause) }
+
+type refusalError struct{ Refusal }
+
+func (e refusalError) Error() string { return e.String() }
+
+// Err returns the refusal as an error, or nil for Accepted.
+func (r Refusal) Err() error {
+	if r == Accepted {
+		return nil
+	}
+	return refusalError{r}
+}
+
+// RefusalIn returns the refusal that an error wraps.
+func RefusalIn(err error) (Refusal, bool) {
+	found, ok := errors.AsType[refusalError](err)
+	return found.Refusal, ok
+}

@@ -79,7 +79,7 @@ func TestEveryListIsBounded(t *testing.T) {
 
 	data := encode(t, largestResponse(0))
 	_, err := DecodeResponse(append(data, data[len(data)-slashProofSize:]...))
-	require.ErrorIs(t, err, Malformed)
+	require.ErrorIs(t, err, Malformed.Err())
 }
 
 func TestValuesHaveOneEncoding(t *testing.T) {
@@ -97,7 +97,7 @@ func TestValuesHaveOneEncoding(t *testing.T) {
 		request := largestRequest()
 		c.alter(request.Credentials)
 		_, err := DecodeRequest(encode(t, request))
-		require.ErrorIs(t, err, Malformed, name)
+		require.ErrorIs(t, err, Malformed.Err(), name)
 		require.ErrorIs(t, err, c.want, name)
 	}
 
@@ -108,7 +108,7 @@ func TestValuesHaveOneEncoding(t *testing.T) {
 	_, err = DecodeResponse(encode(t, refusal))
 	require.ErrorIs(t, err, errRefusalExtra)
 	_, err = DecodeResponse([]byte{0, 10, 0, 0, 0, 10, 0, 0, 0, 0xff})
-	require.ErrorIs(t, err, Malformed, "a byte that the offsets skip")
+	require.ErrorIs(t, err, Malformed.Err(), "a byte that the offsets skip")
 }
 
 func TestTheDigestCoversEveryFieldAndTheNetwork(t *testing.T) {
@@ -146,9 +146,9 @@ func TestFramesAreBounded(t *testing.T) {
 	require.Equal(t, payload, got)
 
 	_, err = ReadFrame(bytes.NewReader(Frame(payload)), len(payload)-1)
-	require.ErrorIs(t, err, Oversized)
+	require.ErrorIs(t, err, Oversized.Err())
 	_, err = ReadFrame(bytes.NewReader(Frame(payload)[:100]), len(payload))
-	require.ErrorIs(t, err, Malformed)
+	require.ErrorIs(t, err, Malformed.Err())
 	_, err = ReadFrame(iotest.ErrReader(io.ErrClosedPipe), 10)
 	require.Equal(t, io.ErrClosedPipe, err, "a broken connection is nobody's fault")
 
@@ -156,17 +156,17 @@ func TestFramesAreBounded(t *testing.T) {
 	bomb := Frame(make([]byte, 1<<20))
 	_, prefix := binary.Uvarint(bomb)
 	_, err = ReadFrame(bytes.NewReader(append([]byte{100}, bomb[prefix:]...)), 1000)
-	require.ErrorIs(t, err, Malformed)
+	require.ErrorIs(t, err, Malformed.Err())
 
 	padding := &endless{pattern: []byte{0xfe, 0, 0, 0}}
 	_, err = ReadFrame(io.MultiReader(bytes.NewReader([]byte("\x64\xff\x06\x00\x00sNaPpY")), padding), 1000)
-	require.ErrorIs(t, err, Malformed)
+	require.ErrorIs(t, err, Malformed.Err())
 	require.LessOrEqual(t, padding.read, 4096)
 }
 
 func TestEveryRefusalHasAName(t *testing.T) {
 	require.NotContains(t, refusalNames, "")
-	require.Equal(t, "other", Refusal(200).Error())
+	require.Equal(t, "other", Refusal(200).String())
 }
 
 // fuzzDecoder checks that whatever decodes has one encoding.
@@ -177,7 +177,7 @@ func fuzzDecoder[Message interface{ Encode() ([]byte, error) }](f *testing.F, de
 	f.Fuzz(func(t *testing.T, data []byte) {
 		message, err := decode(data)
 		if err != nil {
-			require.ErrorIs(t, err, Malformed)
+			require.ErrorIs(t, err, Malformed.Err())
 			return
 		}
 		require.Equal(t, data, encode(t, message))
@@ -198,7 +198,7 @@ func FuzzFrame(f *testing.F) {
 	f.Add(Frame(nil))
 	f.Fuzz(func(t *testing.T, data []byte) {
 		payload, err := ReadFrame(bytes.NewReader(data), MaxRequestSize)
-		require.True(t, err == nil || errors.Is(err, Malformed) || errors.Is(err, Oversized))
+		require.True(t, err == nil || errors.Is(err, Malformed.Err()) || errors.Is(err, Oversized.Err()))
 		require.LessOrEqual(t, len(payload), MaxRequestSize)
 	})
 }

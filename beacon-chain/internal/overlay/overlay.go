@@ -69,7 +69,7 @@ type slot struct {
 	provisional bool
 }
 
-// Overlay's methods must not be called concurrently, except for Size.
+// Overlay is the slots. Only Size may be called concurrently.
 type Overlay struct {
 	discovery Discovery
 	host      Host

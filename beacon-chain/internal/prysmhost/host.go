@@ -65,6 +65,18 @@ func (h Host) Acceptable(c overlay.Candidate) bool {
 		(c.ENR == nil || sameFork(h.Local.Node(), c.ENR))
 }
 
+// ForSubnetSearch leaves out peers that have failed before. A stopped node's record stays in the table
+// until it expires, and Prysm would dial it every two seconds, score each failure, and refuse the node
+// for hours once it is back.
+func (h Host) ForSubnetSearch(table []overlay.Candidate) (nodes []*enode.Node) {
+	for _, c := range table {
+		if failures, _ := h.P2P.Peers().Scorers().BadResponsesScorer().Count(c.ID); failures <= 0 || h.Connected(c.ID) {
+			nodes = append(nodes, c.ENR)
+		}
+	}
+	return nodes
+}
+
 // Dial implements overlay.Host.
 func (h Host) Dial(ctx context.Context, c overlay.Candidate) error {
 	if h.Connected(c.ID) {
