@@ -23,6 +23,15 @@ func TestTheFlagIsThePapersRule(t *testing.T) {
 	}
 }
 
+func TestADeniedKeyIsNotMissed(t *testing.T) {
+	net := newNetwork(t, 5, Open, 1)
+	net.batches = func(i int) int { return 1 + i/4 }
+	net.run(10)
+	for _, nd := range net.nodes[:4] {
+		require.Equal(t, Health{Heard: 3, Expected: 3}, nd.Status().Health)
+	}
+}
+
 func TestTheAlarmIsSteadierThanTheFlag(t *testing.T) {
 	const rounds = 100_000
 	random, size := rand.New(rand.NewPCG(1, 1)), NewSize(4, 100)

@@ -94,6 +94,14 @@ func NewSize(tableFactor float64, stakers uint64) Size {
 	return size
 }
 
+// without stops expecting keys that are denied, though the root still counts them.
+func (s Size) without(denied int) Size {
+	if others := float64(s.Stakers) - 1; denied > 0 && others > 0 {
+		s.Expected = s.Expected * max(others-float64(denied), 0) / others
+	}
+	return s
+}
+
 // Density is the chance that a key falls in a slice.
 func (s Size) Density() float64 { return float64(s.MaxScore) / math.MaxUint64 }
 

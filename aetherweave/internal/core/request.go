@@ -96,20 +96,20 @@ func (c *Core) admitStaker(now time.Time, from keys.NetPk, credentials *wire.Cre
 func (c *Core) selectRecords(now time.Time, from keys.NetPk, seeds []wire.Seed) []wire.PeerRecord {
 	var selected []wire.PeerRecord
 	limit := c.size.ResponseLimit(len(seeds))
-	offer := func(record *wire.NetRecord) {
-		wanted := len(seeds) == 0 || record.NetPk == from
+	offer := func(key *keys.NetPk, record *wire.NetRecord) {
+		wanted := len(seeds) == 0 || *key == from
 		for _, seed := range seeds {
-			wanted = wanted || c.cfg.Crypto.Score(seed, record.NetPk) <= c.size.MaxScore
+			wanted = wanted || c.cfg.Crypto.Score(seed, *key) <= c.size.MaxScore
 		}
 		if wanted && len(selected) < limit && !c.expired(record, now) {
 			selected = append(selected, wire.PeerRecord{Record: record, Commits: c.commits.relay(record.NetPk)})
 		}
 	}
 	if c.own != nil {
-		offer(c.own)
+		offer(&c.cfg.Self, c.own)
 	}
 	for i := range c.gossip.entries {
-		offer(c.gossip.entries[i].record)
+		offer(&c.gossip.entries[i].key, c.gossip.entries[i].record)
 	}
 	return selected
 }

@@ -55,7 +55,7 @@ func (p *Plan) Recipients() []keys.NetPk {
 // contacts are the keys that the caller can reach without the table, most wanted first.
 func (c *Core) BeginRound(now time.Time, entropy Entropy, contacts []keys.NetPk) Plan {
 	if c.started() {
-		c.alarm.judge(c.gossip.heard(), c.size, c.cfg.Theta)
+		c.alarm.judge(c.gossip.heard(), c.size.without(len(c.denied.entries)), c.cfg.Theta)
 	}
 	c.round, c.size = c.cfg.RoundAt(now), NewSize(c.cfg.TableFactor, c.stakes.Stakers(now))
 	c.denied.expire(c.stakes, now)

@@ -9,6 +9,8 @@ import (
 )
 
 type entry struct {
+	// key is the record's. Every request scans the table, and a copy here spares a cache miss.
+	key    keys.NetPk
 	record *wire.NetRecord
 	score  uint64
 	// heard is set when a peer has shown this key in this round, and its record is fresh.
@@ -34,7 +36,7 @@ func (t *table) reseed(seed wire.Seed, size Size, crypto Crypto, keep func(*wire
 	t.seed, t.maxScore, t.capacity = seed, size.MaxScore, size.Capacity
 	t.entries = slices.DeleteFunc(t.entries, func(e entry) bool { return !keep(e.record) })
 	for i, e := range t.entries {
-		t.entries[i] = entry{record: e.record, score: crypto.Score(seed, e.record.NetPk)}
+		t.entries[i] = entry{key: e.key, record: e.record, score: crypto.Score(seed, e.key)}
 	}
 	t.arrange()
 }
@@ -47,7 +49,7 @@ func (t *table) arrange() {
 	}
 	clear(t.index)
 	for i, e := range t.entries {
-		t.index[e.record.NetPk] = i
+		t.index[e.key] = i
 	}
 	t.next = 0
 }
@@ -79,9 +81,9 @@ func (t *table) put(record *wire.NetRecord, score uint64) *entry {
 		if slot = t.highest(); t.entries[slot].score <= score {
 			return nil
 		}
-		delete(t.index, t.entries[slot].record.NetPk)
+		delete(t.index, t.entries[slot].key)
 	}
-	t.entries[slot], t.index[record.NetPk] = entry{record: record, score: score}, slot
+	t.entries[slot], t.index[record.NetPk] = entry{key: record.NetPk, record: record, score: score}, slot
 	return &t.entries[slot]
 }
 

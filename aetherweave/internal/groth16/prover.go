@@ -3,7 +3,9 @@ package groth16
 import (
 	"errors"
 	"fmt"
+	"io"
 	"sync"
+	"time"
 
 	"github.com/iden3/go-rapidsnark/prover"
 	"github.com/iden3/go-rapidsnark/witness/v2"
@@ -21,16 +23,18 @@ var proving sync.Mutex
 
 // Prover proves one circuit. It is safe for concurrent use.
 type Prover struct {
-	zkey []byte
-	// Compiled at first use: a guest never proves.
-	calculator func() (witness.Calculator, error)
+	wasm, zkey func() ([]byte, error)
+	keep       time.Duration
+
+	// These are guarded by proving.
+	calculator witness.Calculator
+	release    *time.Timer
 }
 
-// NewProver takes Circom's witness generator and snarkjs's proving key.
-func NewProver(wasm, zkey []byte) *Prover {
-	return &Prover{zkey: zkey, calculator: sync.OnceValues(func() (witness.Calculator, error) {
-		return witness.NewCalculator(wasm, witness.WithWasmEngine(wazero.NewCircom2WZWitnessCalculator))
-	})}
+// NewProver takes Circom's witness generator and snarkjs's proving key. Both are large, so it reads
+// them only to prove, and frees the compiled generator after it has been idle for keep.
+func NewProver(wasm, zkey func() ([]byte, error), keep time.Duration) *Prover {
+	return &Prover{wasm: wasm, zkey: zkey, keep: keep}
 }
 
 // Prove does not check its result: a wrong proving key gives a proof that fails to verify.
@@ -41,7 +45,11 @@ func (p *Prover) Prove(signals Signals) (Proof, error) {
 	if err != nil {
 		return Proof{}, fmt.Errorf("compute witness: %w", err)
 	}
-	result, err := prover.Groth16Prover(p.zkey, assignment)
+	zkey, err := p.zkey()
+	if err != nil {
+		return Proof{}, err
+	}
+	result, err := prover.Groth16Prover(zkey, assignment)
 	if err != nil {
 		return Proof{}, fmt.Errorf("prove: %w", err)
 	}
@@ -55,10 +63,12 @@ func (p *Prover) Prove(signals Signals) (Proof, error) {
 }
 
 func (p *Prover) witness(signals Signals) ([]byte, error) {
-	calculator, err := p.calculator()
-	if err != nil {
-		return nil, err
+	if p.calculator == nil {
+		if err := p.compile(); err != nil {
+			return nil, err
+		}
 	}
+	p.release.Reset(p.keep)
 	inputs := make(map[string]any, len(signals))
 	for name, values := range signals {
 		list := make([]any, len(values))
@@ -67,5 +77,27 @@ func (p *Prover) witness(signals Signals) ([]byte, error) {
 		}
 		inputs[name] = list
 	}
-	return calculator.CalculateWTNSBin(inputs, false)
+	return p.calculator.CalculateWTNSBin(inputs, false)
+}
+
+func (p *Prover) compile() error {
+	wasm, err := p.wasm()
+	if err != nil {
+		return err
+	}
+	engine, err := wazero.NewCircom2WZWitnessCalculator(wasm)
+	if err != nil {
+		return err
+	}
+	p.calculator, err = witness.NewCalculator(wasm, witness.WithWasmEngine(func([]byte) (witness.CalculatorImpl, error) { return engine, nil }))
+	// A timer that fires just as it is reset fires twice.
+	p.release = time.AfterFunc(p.keep, sync.OnceFunc(func() {
+		proving.Lock()
+		defer proving.Unlock()
+		p.calculator = nil
+		if closer, ok := engine.(io.Closer); ok {
+			_ = closer.Close() // it only unmaps memory
+		}
+	}))
+	return err
 }

@@ -54,10 +54,35 @@ func unpack(packed [32]byte) (p twistededwards.PointAffine, ok bool) {
 	return p, pack(&p) == packed
 }
 
+// mul is for public scalars. Odd multiples in windows of 4 bits take 50 additions, where
+// gnark-crypto's double-and-add takes 125.
 func mul(p *twistededwards.PointAffine, scalar *big.Int) twistededwards.PointExtended {
-	var product twistededwards.PointExtended
-	product.FromAffine(p)
-	return *product.ScalarMultiplication(&product, scalar)
+	var odd [8]twistededwards.PointExtended
+	var twice twistededwards.PointExtended
+	twice.Double(odd[0].FromAffine(p))
+	for i := 1; i < len(odd); i++ {
+		odd[i].Add(&odd[i-1], &twice)
+	}
+
+	product := baseTable()[0][0]
+	for top := scalar.BitLen() - 1; top >= 0; {
+		// The window is one zero, or up to four bits that begin and end with a one.
+		bottom := top
+		if scalar.Bit(top) == 1 {
+			for bottom = max(top-3, 0); scalar.Bit(bottom) == 0; {
+				bottom++
+			}
+		}
+		var digit uint
+		for ; top >= bottom; top-- {
+			product.Double(&product)
+			digit = digit<<1 | scalar.Bit(top)
+		}
+		if digit != 0 {
+			product.Add(&product, &odd[digit/2])
+		}
+	}
+	return product
 }
 
 // baseTable[i][d] is d * 16^i * Base.

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"testing"
 
+	"github.com/consensys/gnark-crypto/ecc/bn254/twistededwards"
 	"github.com/iden3/go-iden3-crypto/babyjub"
 	"github.com/iden3/go-iden3-crypto/constants"
 	"github.com/iden3/go-iden3-crypto/utils"
@@ -32,6 +33,17 @@ func TestKeysAndSignaturesMatchIden3(t *testing.T) {
 		sig := Signature(theirs.SignPoseidon(digest.Big()).Compress())
 		require.Equal(t, sig, ours.Sign(digest))
 		require.True(t, parsed.Verify(digest, sig))
+	}
+}
+
+func TestMultiplicationMatchesGnarks(t *testing.T) {
+	point := Derive(Master{1}).Public().point
+	for i := range int64(300) {
+		for _, scalar := range []*big.Int{big.NewInt(i), field.Digest([]byte{byte(i)}).Big()} {
+			var want, got twistededwards.PointAffine
+			product := mul(&point, scalar)
+			require.Equal(t, want.ScalarMultiplication(&point, scalar), got.FromExtended(&product))
+		}
 	}
 }
 

@@ -72,8 +72,9 @@ func ReadFrame(r io.Reader, limit int) ([]byte, error) {
 	// Padding chunks decompress to nothing, so the compressed side needs a bound of its own.
 	decompressor.Reset(io.LimitReader(buffered, int64(size+size/6+64)))
 
-	// Memory grows with what arrives, not with what is announced.
+	// Past one chunk, memory grows with what arrives, not with what is announced.
 	var payload bytes.Buffer
+	payload.Grow(min(int(size), 64<<10) + bytes.MinRead)
 	if _, err := io.CopyN(&payload, decompressor, int64(size)); err != nil {
 		return nil, fault(err)
 	}

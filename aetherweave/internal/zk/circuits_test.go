@@ -5,6 +5,7 @@ import (
 	"io/fs"
 	"math/big"
 	"testing"
+	"time"
 
 	"github.com/consensys/gnark-crypto/ecc/bn254/fr"
 	"github.com/iden3/go-iden3-crypto/babyjub"
@@ -21,13 +22,12 @@ import (
 
 // credulousProver has the assertions of its witness generator turned off, as an attacker's would, so
 // that only the constraints can refuse a witness.
-func credulousProver(t *testing.T, circuit string) *groth16.Prover {
+func credulousProver(t *testing.T, circuit string, keep time.Duration) *groth16.Prover {
 	wasm, err := fs.ReadFile(circuits.Artifacts(), circuit+".wasm")
 	require.NoError(t, err)
-	zkey, err := fs.ReadFile(circuits.Artifacts(), circuit+".zkey")
-	require.NoError(t, err)
 	// A failed assertion ends with "i32.const 4; return; end". Three nops let it carry on.
-	return groth16.NewProver(bytes.ReplaceAll(wasm, []byte{0x41, 0x04, 0x0f, 0x0b}, []byte{1, 1, 1, 0x0b}), zkey)
+	wasm = bytes.ReplaceAll(wasm, []byte{0x41, 0x04, 0x0f, 0x0b}, []byte{1, 1, 1, 0x0b})
+	return groth16.NewProver(func() ([]byte, error) { return wasm, nil }, reader(circuits.Artifacts(), circuit+".zkey"), keep)
 }
 
 var (
@@ -148,7 +148,7 @@ func shareFaults() map[string]groth16.Signals {
 var largestScalar = new(big.Int).Sub(babyjub.SubOrder, big.NewInt(1))
 
 func TestStakeCircuit(t *testing.T) {
-	s, prover := Development(), credulousProver(t, "stake")
+	s, prover := Development(), credulousProver(t, "stake", time.Minute)
 	for _, sk := range []*big.Int{smallScalar, largestScalar} {
 		require.True(t, satisfies(t, prover, s.Stake, stakeWitness(sk, 1, field.FromUint64(11), stakeIDOf(sk)), "netPk", "root"))
 	}
@@ -158,12 +158,19 @@ func TestStakeCircuit(t *testing.T) {
 }
 
 func TestShareCircuit(t *testing.T) {
-	s, prover := Development(), credulousProver(t, "share")
+	s, prover := Development(), credulousProver(t, "share", time.Minute)
 	public := []string{"netPk", "network", "round", "reqCom", "share"}
 	for _, sk := range []*big.Int{smallScalar, largestScalar} {
 		require.True(t, satisfies(t, prover, s.Share, shareWitness(sk, 9), public...))
 	}
 	for name, witness := range shareFaults() {
 		require.False(t, satisfies(t, prover, s.Share, witness, public...), name)
+	}
+}
+
+func TestAProverWorksAgainAfterItHasBeenFreed(t *testing.T) {
+	prover := credulousProver(t, "share", 0)
+	for range 3 {
+		require.True(t, satisfies(t, prover, Development().Share, shareWitness(smallScalar, 9), "netPk", "network", "round", "reqCom", "share"))
 	}
 }

@@ -8,6 +8,7 @@ import (
 	"io/fs"
 	"slices"
 	"sync"
+	"time"
 
 	"github.com/aetherweave/aetherweave/aetherweave/internal/field"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/groth16"
@@ -15,6 +16,12 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/staketree"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/wire"
 	"github.com/aetherweave/aetherweave/circuits"
+)
+
+// A stake is proved once an epoch, and a share in every round.
+const (
+	keepStakeProver = 30 * time.Second
+	keepShareProver = 48 * time.Hour
 )
 
 var errUnsatisfied = errors.New("the new proof does not verify: the proving key does not match the verifying key")
@@ -39,22 +46,17 @@ var Development = sync.OnceValue(func() *System {
 func Load(ceremony fs.FS) (*System, error) {
 	var s System
 	var err error
-	if s.stakeProver, s.Stake, err = loadCircuit(ceremony, "stake", stakeInputs); err != nil {
+	if s.stakeProver, s.Stake, err = loadCircuit(ceremony, "stake", stakeInputs, keepStakeProver); err != nil {
 		return nil, err
 	}
-	if s.shareProver, s.Share, err = loadCircuit(ceremony, "share", shareInputs); err != nil {
+	if s.shareProver, s.Share, err = loadCircuit(ceremony, "share", shareInputs, keepShareProver); err != nil {
 		return nil, err
 	}
 	return &s, nil
 }
 
-func loadCircuit(ceremony fs.FS, name string, inputs int) (*groth16.Prover, *groth16.VerifyingKey, error) {
-	wasm, err := fs.ReadFile(circuits.Artifacts(), name+".wasm")
-	if err != nil {
-		return nil, nil, err
-	}
-	zkey, err := fs.ReadFile(ceremony, name+".zkey")
-	if err != nil {
+func loadCircuit(ceremony fs.FS, name string, inputs int, keep time.Duration) (*groth16.Prover, *groth16.VerifyingKey, error) {
+	if _, err := fs.Stat(ceremony, name+".zkey"); err != nil {
 		return nil, nil, err
 	}
 	vkey, err := fs.ReadFile(ceremony, name+".vkey.json")
@@ -65,7 +67,11 @@ func loadCircuit(ceremony fs.FS, name string, inputs int) (*groth16.Prover, *gro
 	if err != nil {
 		return nil, nil, fmt.Errorf("%s.vkey.json: %w", name, err)
 	}
-	return groth16.NewProver(wasm, zkey), key, nil
+	return groth16.NewProver(reader(circuits.Artifacts(), name+".wasm"), reader(ceremony, name+".zkey"), keep), key, nil
+}
+
+func reader(files fs.FS, name string) func() ([]byte, error) {
+	return func() ([]byte, error) { return fs.ReadFile(files, name) }
 }
 
 // KeysHash is what the contract holds, so that all nodes verify with the same keys.
