@@ -117,10 +117,12 @@ func (n *Node) lockDataDir() error {
 // Call it once.
 func (n *Node) Run(ctx context.Context) {
 	var tasks sync.WaitGroup
+	r := newResponder(n)
 	for name, task := range map[string]func(context.Context){
 		"follower":  n.follow,
 		"heartbeat": n.beat,
-		"responder": func(ctx context.Context) { n.host.Serve(ctx, newResponder(n)) },
+		"responder": r.work,
+		"listener":  func(ctx context.Context) { n.host.Serve(ctx, r) },
 	} {
 		tasks.Go(func() { pprof.Do(ctx, pprof.Labels("aetherweave", name), task) })
 	}

@@ -3,6 +3,7 @@ package aetherweave
 import (
 	"context"
 	"net/netip"
+	"slices"
 	"time"
 
 	"github.com/hashicorp/golang-lru/v2/simplelru"
@@ -13,6 +14,12 @@ import (
 )
 
 const (
+	// Requests wait for company, since proofs cost half as much in a batch. A batch closes when it is
+	// full, or after this part of a round, or after maxGathering, which a caller's patience allows.
+	gatheringsPerRound = 80
+	maxGathering       = 1500 * time.Millisecond
+	maxBatch           = 64
+
 	// A source that has sent this many forged credentials is not heard again for a while. Keys are
 	// free, so nothing less than its address can be held to account.
 	maxForgeriesPerSource = 8
@@ -23,10 +30,15 @@ const (
 // responder is the node as its transport sees it.
 type responder struct {
 	*Node
-	// turn admits one request at a time to the core's lock, so that a flood waits here, where a
-	// dropped connection leaves the queue, and not ahead of the node's own work.
-	turn    chan struct{}
-	forgers *simplelru.LRU[netip.Prefix, forger] // guarded by turn
+	// queue has no buffer, so that a flood waits in its connections, which are bounded, and leaves
+	// with them.
+	queue   chan question
+	forgers *simplelru.LRU[netip.Prefix, forger]
+}
+
+type question struct {
+	core.Incoming
+	answer chan *wire.Response
 }
 
 type forger struct {
@@ -39,7 +51,7 @@ func newResponder(n *Node) responder {
 	if err != nil {
 		panic(err) // only for a size below 1
 	}
-	return responder{Node: n, turn: make(chan struct{}, 1), forgers: forgers}
+	return responder{Node: n, queue: make(chan question), forgers: forgers}
 }
 
 func (r responder) Allow(remote netip.Addr) bool { return r.cfg.passesFilter(remote) }
@@ -47,11 +59,14 @@ func (r responder) Allow(remote netip.Addr) bool { return r.cfg.passesFilter(rem
 func (r responder) OwnAddress() []byte { return r.cfg.Addresses.Own() }
 
 func (r responder) Answer(ctx context.Context, from transport.Caller, request *wire.Request) *wire.Response {
+	q := question{
+		Incoming: core.Incoming{Request: request, From: core.Requester{Key: from.NetPk, Source: from.Source}, Arrived: r.hooks.Now()},
+		answer:   make(chan *wire.Response, 1),
+	}
 	response := &wire.Response{Refusal: wire.Busy}
 	select {
-	case r.turn <- struct{}{}:
-		response = r.handle(core.Requester{Key: from.NetPk, Source: from.Source}, request)
-		<-r.turn
+	case r.queue <- q:
+		response = <-q.answer
 	case <-ctx.Done():
 	}
 	if response.Refusal != wire.Accepted {
@@ -63,21 +78,63 @@ func (r responder) Answer(ctx context.Context, from transport.Caller, request *w
 	return response
 }
 
-func (r responder) handle(from core.Requester, request *wire.Request) *wire.Response {
-	record, _ := r.forgers.Get(from.Source)
-	if now := time.Now(); now.Sub(record.since) > forgeryMemory {
-		record = forger{since: now}
+// work answers every question that it takes from the queue.
+func (r responder) work(ctx context.Context) {
+	var batch []question
+	var closing <-chan time.Time
+	for ctx.Err() == nil {
+		select {
+		case q := <-r.queue:
+			if q.Credentials != nil && r.forgeriesOf(q.From.Source).forgeries >= maxForgeriesPerSource {
+				q.answer <- &wire.Response{Refusal: wire.Busy}
+				continue
+			}
+			if batch = append(batch, q); len(batch) == 1 {
+				closing = time.After(r.gathering())
+			}
+			if len(batch) < maxBatch {
+				continue
+			}
+		case <-closing:
+		case <-ctx.Done():
+		}
+		r.answer(batch)
+		batch, closing = nil, nil
 	}
-	if request.Credentials != nil && record.forgeries >= maxForgeriesPerSource {
-		return &wire.Response{Refusal: wire.Busy}
+	r.answer(batch)
+}
+
+func (r responder) gathering() time.Duration {
+	select {
+	case <-r.ready:
+		return min(r.params.RoundLength/gatheringsPerRound, maxGathering)
+	default:
+		return 0
 	}
-	response := &wire.Response{Refusal: wire.NotReady}
-	r.withCore(func(c *core.Core, now time.Time) { response = c.HandleRequest(now, from, request) })
-	if response.Refusal.Forged() && from.Source.IsValid() {
-		record.forgeries++
-		r.forgers.Add(from.Source, record)
+}
+
+func (r responder) answer(batch []question) {
+	requests := make([]core.Incoming, len(batch))
+	for i, q := range batch {
+		requests[i] = q.Incoming
 	}
-	return response
+	responses := slices.Repeat([]*wire.Response{{Refusal: wire.NotReady}}, len(batch))
+	r.withCore(func(c *core.Core, _ time.Time) { responses = c.HandleRequests(requests) })
+	for i, q := range batch {
+		if source := q.From.Source; responses[i].Refusal.Forged() && source.IsValid() {
+			record := r.forgeriesOf(source)
+			record.forgeries++
+			r.forgers.Add(source, record)
+		}
+		q.answer <- responses[i]
+	}
+}
+
+func (r responder) forgeriesOf(source netip.Prefix) forger {
+	if record, ok := r.forgers.Get(source); ok && time.Since(record.since) < forgeryMemory {
+		return record
+	}
+	return forger{since: time.Now()}
 }
 
 func (r responder) Refused(from transport.Caller, cause error) {

@@ -5,6 +5,7 @@ import (
 	"log/slog"
 	"math/rand/v2"
 	"net/netip"
+	"sync"
 	"testing"
 	"time"
 
@@ -33,11 +34,14 @@ func TestAFloodOfUnstakedKeysGainsNothingAndIsSoonNotChecked(t *testing.T) {
 	n.hooks.Now = func() time.Time { return now }
 	n.core = core.New(core.Config{
 		Params: core.Params{TableFactor: 4, RoundLength: time.Minute, RecordExpiry: time.Hour}, Self: self,
-		Crypto: verifier.New(verifier.Config{Stake: zk.Development().Stake, ValidAddress: func(keys.NetPk, []byte) bool { return true }}),
+		Crypto: verifier.New(verifier.Config{Stake: zk.Development().Stake, Share: zk.Development().Share, ValidAddress: func(keys.NetPk, []byte) bool { return true }}),
 	}, anyRoot{})
 	round := n.core.BeginRound(now, core.Entropy{Choices: rand.New(rand.NewPCG(1, 1))}, nil).Round
 
 	r, tree := newResponder(n), recipients.Commit(8, []keys.NetPk{self})
+	working, stop := context.WithCancel(t.Context())
+	var worker sync.WaitGroup
+	worker.Go(func() { r.work(working) })
 	ask := func(ctx context.Context, source string) wire.Refusal {
 		sybil := keys.Generate()
 		record := &wire.NetRecord{NetPk: sybil.NetPk(), Timestamp: now.Unix()}
@@ -54,8 +58,7 @@ func TestAFloodOfUnstakedKeysGainsNothingAndIsSoonNotChecked(t *testing.T) {
 	require.Empty(t, n.core.PrivateTable())
 
 	// A request whose connection has gone leaves the queue.
-	r.turn <- struct{}{}
-	gone, hangUp := context.WithCancel(t.Context())
-	hangUp()
-	require.Equal(t, wire.Busy, ask(gone, "192.0.2.3/32"))
+	stop()
+	worker.Wait()
+	require.Equal(t, wire.Busy, ask(working, "192.0.2.3/32"))
 }

@@ -40,8 +40,8 @@ func (m *meter) CheckRecords(records []*wire.NetRecord) (refusals []wire.Refusal
 	return refusals
 }
 
-func (m *meter) CheckCommit(key keys.NetPk, commit *wire.Commit) (valid bool) {
-	m.spent.Add(int64(cputime.OnThread(func() { valid = m.current.Load().CheckCommit(key, commit) })))
+func (m *meter) CheckCommits(netPks []keys.NetPk, commits []*wire.Commit) (valid []bool) {
+	m.spent.Add(int64(cputime.OnThread(func() { valid = m.current.Load().CheckCommits(netPks, commits) })))
 	return valid
 }
 

@@ -112,7 +112,7 @@ func (c *Core) hear(key keys.NetPk, commit *wire.Commit, now time.Time) bool {
 		return true
 	case c.commits.waryLeft == 0 && *held.commit == *commit:
 		return true
-	case !c.cfg.Crypto.CheckCommit(key, commit):
+	case !c.checkCommit(key, commit):
 		c.commits.waryLeft = waryRounds
 		return false
 	}
@@ -123,7 +123,7 @@ func (c *Core) hear(key keys.NetPk, commit *wire.Commit, now time.Time) bool {
 // acceptVerified logs a sound commit, and returns false if it is the key's second of that round.
 func (c *Core) acceptVerified(key keys.NetPk, commit *wire.Commit, now time.Time) bool {
 	if held := c.commits.get(key, commit.Round); held.commit != nil && held.commit.ReqCom != commit.ReqCom {
-		if held.verified || c.cfg.Crypto.CheckCommit(key, held.commit) {
+		if held.verified || c.checkCommit(key, held.commit) {
 			proof := &wire.SlashProof{NetPk: key, First: held.commit, Second: commit}
 			if offender := c.cfg.Crypto.Offender(proof); c.stakes.Holds(offender, now) {
 				c.deny(proof, offender)
@@ -141,7 +141,7 @@ func (c *Core) hearOwn(commit *wire.Commit) bool {
 	if !c.cfg.Foreign(commit.Round, commit.ReqCom) {
 		return true
 	}
-	if !c.cfg.Crypto.CheckCommit(c.cfg.Self, commit) {
+	if !c.checkCommit(c.cfg.Self, commit) {
 		return false
 	}
 	c.events.Twin = commit

@@ -19,8 +19,8 @@ type Crypto interface {
 	Score(seed wire.Seed, key keys.NetPk) uint64
 	// CheckRecords checks each record's key, signature, address and stake proof.
 	CheckRecords(records []*wire.NetRecord) []wire.Refusal
-	// CheckCommit checks a share proof.
-	CheckCommit(key keys.NetPk, commit *wire.Commit) bool
+	// CheckCommits checks each commit's share proof against the key at the same index.
+	CheckCommits(keys []keys.NetPk, commits []*wire.Commit) []bool
 	// CheckOpening checks a recipient's place under a commitment.
 	CheckOpening(reqCom wire.ReqCom, quota int, recipient keys.NetPk, opening wire.Opening) wire.Refusal
 	// Offender returns the stake that a slash proof reveals if its commits are sound.
@@ -122,6 +122,10 @@ func (c *Core) Status() Status {
 }
 
 func (c *Core) started() bool { return c.round != 0 }
+
+func (c *Core) checkCommit(key keys.NetPk, commit *wire.Commit) bool {
+	return c.cfg.Crypto.CheckCommits([]keys.NetPk{key}, []*wire.Commit{commit})[0]
+}
 
 // screen makes the checks on a record that need no cryptography, and returns its root's n.
 func (c *Core) screen(record *wire.NetRecord, now time.Time) (uint64, wire.Refusal) {

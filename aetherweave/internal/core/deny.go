@@ -63,7 +63,7 @@ func (c *Core) HandleSlashProof(now time.Time, proof *wire.SlashProof) wire.Refu
 	if !c.stakes.Holds(offender, now) {
 		return wire.NoStake
 	}
-	if !c.cfg.Crypto.CheckCommit(proof.NetPk, proof.First) || !c.cfg.Crypto.CheckCommit(proof.NetPk, proof.Second) {
+	if !c.checkCommit(proof.NetPk, proof.First) || !c.checkCommit(proof.NetPk, proof.Second) {
 		return wire.BadShareProof
 	}
 	if proof.NetPk == c.cfg.Self {

@@ -49,9 +49,12 @@ func (f *fakeCrypto) CheckRecords(records []*wire.NetRecord) []wire.Refusal {
 	return refusals
 }
 
-func (f *fakeCrypto) CheckCommit(_ keys.NetPk, commit *wire.Commit) bool {
-	f.commits++
-	return commit.Proof[0] == sound[0]
+func (f *fakeCrypto) CheckCommits(_ []keys.NetPk, commits []*wire.Commit) (valid []bool) {
+	f.commits += len(commits)
+	for _, commit := range commits {
+		valid = append(valid, commit.Proof[0] == sound[0])
+	}
+	return valid
 }
 
 func (*fakeCrypto) CheckOpening(reqCom wire.ReqCom, quota int, recipient keys.NetPk, opening wire.Opening) wire.Refusal {
@@ -107,6 +110,10 @@ func newNode(i, n int, mode SeedMode) node {
 		Self:   key(i), Crypto: nd.crypto, Foreign: func(wire.Round, wire.ReqCom) bool { return false },
 	}, nd.stakes)
 	return nd
+}
+
+func (nd node) ask(now time.Time, from Requester, request *wire.Request) *wire.Response {
+	return nd.HandleRequests([]Incoming{{request, from, now}})[0]
 }
 
 // receive is a response's whole way into the tables.
@@ -222,7 +229,7 @@ func (net *network) round() {
 	slices.SortStableFunc(deliveries, func(a, b delivery) int { return cmp.Compare(a.delay, b.delay) })
 	for _, d := range deliveries {
 		at := net.now.Add(d.delay)
-		response := net.nodes[d.to].HandleRequest(at, from(d.from), d.request)
+		response := net.nodes[d.to].ask(at, from(d.from), d.request)
 		net.tamper(d.to, response)
 		net.observe(d.from, d.to, at, d.request, response)
 		net.nodes[d.from].receive(at, response)

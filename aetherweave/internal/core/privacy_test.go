@@ -76,7 +76,7 @@ func TestPrivateModeFillsItsSliceForAQuarterOfFullModesBytes(t *testing.T) {
 			responder.BeginRound(begin, entropy(random), nil)
 			responder.receive(begin, all)
 			request := &wire.Request{Round: firstRound, Seeds: call.Seeds}
-			response := responder.HandleRequest(begin, from(0), request)
+			response := responder.ask(begin, from(0), request)
 			nd.receive(begin, response)
 
 			encoded, err := response.Encode()

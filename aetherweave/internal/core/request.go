@@ -15,113 +15,114 @@ type Requester struct {
 	Source netip.Prefix
 }
 
-// HandleRequest answers a request. A refused one changes no table, unless it is itself the proof
-// that its sender cheats.
-func (c *Core) HandleRequest(now time.Time, from Requester, request *wire.Request) *wire.Response {
-	if refusal := c.admit(now, from, request); refusal != wire.Accepted {
-		return &wire.Response{Refusal: refusal}
-	}
-	if request.Credentials == nil && !c.guests.hasRoom(from) {
-		return &wire.Response{Records: c.leastRecords(now, from.Key)}
-	}
-	response := &wire.Response{Records: c.selectRecords(now, from.Key, request.Seeds), SlashProofs: c.denied.sample()}
-	if request.Credentials == nil {
-		c.guests.charge(from, request.Round, len(response.Records))
-	} else {
-		c.store(&c.gossip, request.Credentials.Record, now)
-		c.store(&c.private, request.Credentials.Record, now)
-	}
-	return response
+// Incoming is a request as it arrived.
+type Incoming struct {
+	*wire.Request
+	From    Requester
+	Arrived time.Time
 }
 
-func (c *Core) admit(now time.Time, from Requester, request *wire.Request) wire.Refusal {
+// HandleRequests answers requests as if one by one, but checks their proofs together. A refused one
+// changes no table, unless it is itself the proof that its sender cheats.
+func (c *Core) HandleRequests(batch []Incoming) []*wire.Response {
+	refusals := make([]wire.Refusal, len(batch))
+	for i, in := range batch {
+		if refusals[i] = c.admit(in); refusals[i] == wire.Accepted && in.Credentials != nil {
+			refusals[i] = c.screenCredentials(in)
+		}
+	}
+	c.checkProofs(batch, refusals)
+
+	responses := make([]*wire.Response, len(batch))
+	for i, in := range batch {
+		if refusals[i] == wire.Accepted {
+			refusals[i] = c.accept(in)
+		}
+		if refusals[i] == wire.Accepted {
+			responses[i] = c.serve(in)
+		} else {
+			responses[i] = &wire.Response{Refusal: refusals[i]}
+		}
+	}
+	return responses
+}
+
+func (c *Core) admit(in Incoming) wire.Refusal {
 	switch {
-	case request.Network != c.cfg.Network:
+	case in.Network != c.cfg.Network:
 		return wire.WrongNetwork
 	case !c.started():
 		return wire.NotReady
-	case !c.cfg.roundOpen(request.Round, now):
+	case !c.cfg.roundOpen(in.Round, in.Arrived):
 		return wire.WrongRound
-	case from.Key == c.cfg.Self:
+	case in.From.Key == c.cfg.Self || (in.Credentials != nil && in.Credentials.Record.NetPk != in.From.Key):
 		return wire.WrongRequester
-	case c.denied.has(from.Key):
+	case c.denied.has(in.From.Key):
 		return wire.Denied
-	case request.Credentials == nil:
-		return c.guests.admit(from.Key, request.Round)
-	case !c.commits.covers(request.Round):
+	case in.Credentials == nil:
+		return c.guests.admit(in.From.Key, in.Round)
+	case !c.commits.covers(in.Round):
 		// The clock has stepped, and the next BeginRound has yet to follow it.
 		return wire.NotReady
 	}
-	return c.admitStaker(now, from.Key, request.Credentials)
-}
-
-// admitStaker checks in order of cost.
-func (c *Core) admitStaker(now time.Time, from keys.NetPk, credentials *wire.Credentials) wire.Refusal {
-	record, commit := credentials.Record, credentials.Commit
-	if record.NetPk != from {
-		return wire.WrongRequester
-	}
-	if held := c.commits.get(from, commit.Round); held.answered && held.commit.ReqCom == commit.ReqCom {
+	if held := c.commits.get(in.From.Key, in.Round); held.answered && held.commit.ReqCom == in.Credentials.Commit.ReqCom {
 		return wire.Duplicate
 	}
+	return wire.Accepted
+}
+
+// screenCredentials makes the checks that cost less than a signature.
+func (c *Core) screenCredentials(in Incoming) wire.Refusal {
 	// Commits travel with records. One that came with a record about to expire would never be
 	// relayed, and its sender could cheat unseen.
-	if record.Time().Before(c.cfg.RoundStart(commit.Round)) {
+	if in.Credentials.Record.Time().Before(c.cfg.RoundStart(in.Round)) {
 		return wire.ExpiredRecord
 	}
 	// The quota goes by the root that the requester cites, so both sides agree on it at a boundary.
-	stakers, refusal := c.screen(record, now)
+	stakers, refusal := c.screen(in.Credentials.Record, in.Arrived)
 	if refusal != wire.Accepted {
 		return refusal
 	}
 	quota := NewSize(c.cfg.TableFactor, stakers).Quota
-	if refusal := c.cfg.Crypto.CheckOpening(commit.ReqCom, quota, c.cfg.Self, credentials.Opening); refusal != wire.Accepted {
+	return c.cfg.Crypto.CheckOpening(in.Credentials.Commit.ReqCom, quota, c.cfg.Self, in.Credentials.Opening)
+}
+
+// checkProofs refuses those of the stakers' requests whose record, or else whose share, is forged.
+func (c *Core) checkProofs(batch []Incoming, refusals []wire.Refusal) {
+	var positions []int
+	var records []*wire.NetRecord
+	for i, in := range batch {
+		if refusals[i] == wire.Accepted && in.Credentials != nil {
+			positions, records = append(positions, i), append(records, in.Credentials.Record)
+		}
+	}
+
+	var staked []int
+	var senders []keys.NetPk
+	var commits []*wire.Commit
+	for j, refusal := range c.cfg.Crypto.CheckRecords(records) {
+		if i := positions[j]; refusal == wire.Accepted {
+			staked, senders, commits = append(staked, i), append(senders, batch[i].From.Key), append(commits, batch[i].Credentials.Commit)
+		} else {
+			refusals[i] = refusal
+		}
+	}
+	for j, valid := range c.cfg.Crypto.CheckCommits(senders, commits) {
+		if !valid {
+			refusals[staked[j]] = wire.BadShareProof
+		}
+	}
+}
+
+// accept logs a staker's commit.
+func (c *Core) accept(in Incoming) wire.Refusal {
+	// An earlier request of the batch may have come from the same key.
+	if refusal := c.admit(in); refusal != wire.Accepted || in.Credentials == nil {
 		return refusal
 	}
-	if refusal := c.cfg.Crypto.CheckRecords([]*wire.NetRecord{record})[0]; refusal != wire.Accepted {
-		return refusal
-	}
-	if !c.cfg.Crypto.CheckCommit(from, commit) {
-		return wire.BadShareProof
-	}
-	if !c.acceptVerified(from, commit, now) {
+	if !c.acceptVerified(in.From.Key, in.Credentials.Commit, in.Arrived) {
 		return wire.Denied
 	}
-	c.commits.put(from, heldCommit{commit: commit, verified: true, answered: true})
+	c.commits.put(in.From.Key, heldCommit{commit: in.Credentials.Commit, verified: true, answered: true})
 	return wire.Accepted
-}
-
-// selectRecords adds the requester's own record whatever its seeds, which is how a key that runs on
-// two machines finds out.
-func (c *Core) selectRecords(now time.Time, from keys.NetPk, seeds []wire.Seed) []wire.PeerRecord {
-	var selected []wire.PeerRecord
-	limit := c.size.ResponseLimit(len(seeds))
-	offer := func(key *keys.NetPk, record *wire.NetRecord) {
-		wanted := len(seeds) == 0 || *key == from
-		for _, seed := range seeds {
-			wanted = wanted || c.cfg.Crypto.Score(seed, *key) <= c.size.MaxScore
-		}
-		if wanted && len(selected) < limit && !c.expired(record, now) {
-			selected = append(selected, wire.PeerRecord{Record: record, Commits: c.commits.relay(record.NetPk)})
-		}
-	}
-	if c.own != nil {
-		offer(&c.cfg.Self, c.own)
-	}
-	for i := range c.gossip.entries {
-		offer(&c.gossip.entries[i].key, c.gossip.entries[i].record)
-	}
-	return selected
-}
-
-// leastRecords is what a guest gets when there is no spare capacity. It costs no more than a
-// refusal, and still gives the guest one peer, and a restarted node news of a twin.
-func (c *Core) leastRecords(now time.Time, from keys.NetPk) (selected []wire.PeerRecord) {
-	if c.own != nil {
-		selected = append(selected, wire.PeerRecord{Record: c.own})
-	}
-	if held := c.gossip.get(from); held != nil && !c.expired(held.record, now) {
-		selected = append(selected, wire.PeerRecord{Record: held.record, Commits: c.commits.relay(from)})
-	}
-	return selected
 }

@@ -16,10 +16,10 @@ import (
 func TestAValidRequestIsAnsweredOnceAndStored(t *testing.T) {
 	nd := startedNode(10)
 	nd.SetOwnRecord(record(0, begin))
-	require.Equal(t, wire.Accepted, nd.HandleRequest(begin, from(1), request(1, 10, begin)).Refusal)
-	require.Equal(t, wire.Duplicate, nd.HandleRequest(begin, from(1), request(1, 10, begin)).Refusal)
+	require.Equal(t, wire.Accepted, nd.ask(begin, from(1), request(1, 10, begin)).Refusal)
+	require.Equal(t, wire.Duplicate, nd.ask(begin, from(1), request(1, 10, begin)).Refusal)
 
-	response := nd.HandleRequest(begin, from(2), request(2, 10, begin))
+	response := nd.ask(begin, from(2), request(2, 10, begin))
 	require.Equal(t, []wire.PeerRecord{
 		{Record: record(0, begin)},
 		{Record: record(1, begin), Commits: []*wire.Commit{request(1, 10, begin).Credentials.Commit}},
@@ -52,13 +52,35 @@ func TestEachFaultIsRefusedByNameAndChangesNothing(t *testing.T) {
 	} {
 		nd, bad := startedNode(10), request(1, 10, begin)
 		c.alter(bad)
-		require.Equal(t, &wire.Response{Refusal: c.want}, nd.HandleRequest(begin, from(1), bad), c.want.String())
+		require.Equal(t, &wire.Response{Refusal: c.want}, nd.ask(begin, from(1), bad), c.want.String())
 		require.Equal(t, c.costs, nd.crypto.records+nd.crypto.commits, "cheap checks come first: %s", c.want)
 		require.Empty(t, nd.GossipTable())
 		require.Empty(t, nd.PrivateTable())
-		require.Equal(t, wire.Accepted, nd.HandleRequest(begin, from(1), request(1, 10, begin)).Refusal, "the real one still passes")
+		require.Equal(t, wire.Accepted, nd.ask(begin, from(1), request(1, 10, begin)).Refusal, "the real one still passes")
 	}
-	require.Equal(t, wire.NotReady, newNode(0, 10, Open).HandleRequest(begin, from(1), request(1, 10, begin)).Refusal)
+	require.Equal(t, wire.NotReady, newNode(0, 10, Open).ask(begin, from(1), request(1, 10, begin)).Refusal)
+}
+
+func TestABatchIsAnsweredAsIfOneByOne(t *testing.T) {
+	badStake, badShare := request(2, 10, begin), request(3, 10, begin)
+	badStake.Credentials.Record.StakeProof[0]++
+	badShare.Credentials.Commit.Proof[0]++
+	batch := []Incoming{
+		{request(1, 10, begin), from(1), begin}, {badStake, from(2), begin}, {&wire.Request{Round: firstRound}, from(50), begin},
+		{request(1, 10, begin), from(1), begin}, {badShare, from(3), begin}, {&wire.Request{Round: firstRound}, from(50), begin},
+		{request(4, 10, begin), from(4), begin}, {request(4, 10, begin, key(9)), from(4), begin}, {request(4, 10, begin, key(8)), from(4), begin},
+		{request(5, 10, begin), from(5), begin},
+	}
+	single := startedNode(10)
+	var refusals []wire.Refusal
+	for i, response := range startedNode(10).HandleRequests(batch) {
+		require.Equal(t, single.ask(begin, batch[i].From, batch[i].Request), response)
+		refusals = append(refusals, response.Refusal)
+	}
+	require.Equal(t, []wire.Refusal{
+		wire.Accepted, wire.BadStakeProof, wire.Accepted, wire.Duplicate, wire.BadShareProof, wire.Duplicate,
+		wire.Accepted, wire.Denied, wire.Denied, wire.Accepted,
+	}, refusals)
 }
 
 func TestSkewToleranceIsExactOnBothSides(t *testing.T) {
@@ -67,7 +89,7 @@ func TestSkewToleranceIsExactOnBothSides(t *testing.T) {
 		nd, r := newNode(0, 10, Open), request(1, 10, sent)
 		nd.BeginRound(now, entropy(rand.New(rand.NewPCG(1, 1))), nil)
 		r.Credentials.Record.Timestamp = signed.Unix()
-		return nd.HandleRequest(now, from(1), r).Refusal
+		return nd.ask(now, from(1), r).Refusal
 	}
 	require.Equal(t, wire.Accepted, outcome(begin, begin, begin.Add(-skew)))
 	require.Equal(t, wire.WrongRound, outcome(begin, begin, begin.Add(-skew-1)))
@@ -94,7 +116,7 @@ func TestAResponseHoldsTheSeedsSlices(t *testing.T) {
 	}
 	served := func(guest int, seeds []wire.Seed) []int {
 		var records []*wire.NetRecord
-		for _, peer := range nd.HandleRequest(begin, from(guest), &wire.Request{Round: firstRound, Seeds: seeds}).Records {
+		for _, peer := range nd.ask(begin, from(guest), &wire.Request{Round: firstRound, Seeds: seeds}).Records {
 			records = append(records, peer.Record)
 		}
 		return indices(records)
@@ -113,17 +135,17 @@ func TestGuestsAreServedFromSpareCapacityAndNeverStored(t *testing.T) {
 
 		sizes := map[int]int{}
 		for guest := range 10_000 {
-			sizes[len(nd.HandleRequest(begin, Requester{Key: key(100 + guest), Source: source}, &wire.Request{Round: firstRound}).Records)]++
+			sizes[len(nd.ask(begin, Requester{Key: key(100 + guest), Source: source}, &wire.Request{Round: firstRound}).Records)]++
 		}
 		require.Equal(t, map[int]int{10: inFull, 1: 10_000 - inFull}, sizes)
 		require.Len(t, nd.guests.served, inFull)
-		require.Equal(t, wire.Duplicate, nd.HandleRequest(begin, from(100), &wire.Request{Round: firstRound}).Refusal)
+		require.Equal(t, wire.Duplicate, nd.ask(begin, from(100), &wire.Request{Round: firstRound}).Refusal)
 		require.Len(t, nd.GossipTable(), 9)
 		require.Len(t, nd.PrivateTable(), 9)
 		require.Equal(t, checked, nd.crypto.records+nd.crypto.commits)
 
-		require.Len(t, nd.HandleRequest(begin, Requester{Key: key(1), Source: source}, request(1, 10, begin)).Records, 10, "stakers are not rationed")
-		own := nd.HandleRequest(begin, Requester{Key: key(1), Source: source}, &wire.Request{Round: firstRound}).Records[1]
+		require.Len(t, nd.ask(begin, Requester{Key: key(1), Source: source}, request(1, 10, begin)).Records, 10, "stakers are not rationed")
+		own := nd.ask(begin, Requester{Key: key(1), Source: source}, &wire.Request{Round: firstRound}).Records[1]
 		require.Len(t, own.Commits, 1, "a twin can always hear of itself")
 	}
 }

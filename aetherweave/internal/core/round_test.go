@@ -80,7 +80,7 @@ func TestRecordsLeaveWithTheirTimeOrTheirRoot(t *testing.T) {
 	nd, random := startedNode(10), rand.New(rand.NewPCG(3, 3))
 	nd.receive(begin, everyone(5, begin))
 	require.Len(t, nd.BeginRound(begin.Add(expiry), entropy(random), nil).Calls, 4)
-	require.Empty(t, nd.HandleRequest(begin.Add(expiry+1), from(50), &wire.Request{Round: firstRound + 10}).Records)
+	require.Empty(t, nd.ask(begin.Add(expiry+1), from(50), &wire.Request{Round: firstRound + 10}).Records)
 	require.Empty(t, nd.BeginRound(begin.Add(expiry+roundLength), entropy(random), nil).Calls)
 	require.Empty(t, nd.PrivateTable())
 

@@ -22,7 +22,7 @@ func evidenceAgainst(i int) *wire.SlashProof {
 
 func TestTwoCommitsOfOneRoundDenyTheirKeyHoweverTheyAreMet(t *testing.T) {
 	direct := func(also int) func(node) {
-		return func(nd node) { nd.HandleRequest(begin, from(1), request(1, 10, begin, key(also))) }
+		return func(nd node) { nd.ask(begin, from(1), request(1, 10, begin, key(also))) }
 	}
 	hearsay := func(reqCom byte) func(node) {
 		return func(nd node) { nd.receive(begin, relayed(1, commit(firstRound, reqCom, sound))) }
@@ -38,8 +38,8 @@ func TestTwoCommitsOfOneRoundDenyTheirKeyHoweverTheyAreMet(t *testing.T) {
 		nd.receive(begin, relayed(1))
 		require.Empty(t, nd.GossipTable())
 		require.Empty(t, nd.PrivateTable())
-		require.Equal(t, wire.Denied, nd.HandleRequest(begin, from(1), &wire.Request{Round: firstRound}).Refusal)
-		require.Len(t, nd.HandleRequest(begin, from(2), request(2, 10, begin)).SlashProofs, 1)
+		require.Equal(t, wire.Denied, nd.ask(begin, from(1), &wire.Request{Round: firstRound}).Refusal)
+		require.Len(t, nd.ask(begin, from(2), request(2, 10, begin)).SlashProofs, 1)
 	}
 }
 
@@ -81,7 +81,7 @@ func TestHearsayIsCheckedOnlyAfterAForgery(t *testing.T) {
 	}
 	nd.receive(begin, flood)
 	require.Equal(t, 1+maxForgeriesPerResponse, nd.crypto.commits)
-	for _, peer := range nd.HandleRequest(begin, from(50), &wire.Request{Round: firstRound}).Records {
+	for _, peer := range nd.ask(begin, from(50), &wire.Request{Round: firstRound}).Records {
 		require.Empty(t, peer.Commits, "a wary node relays nothing unchecked")
 	}
 }
@@ -132,7 +132,7 @@ func TestTheDenyListIsSentInBoundedTurns(t *testing.T) {
 	}
 	sent := map[int]int{}
 	for guest := range 7 {
-		proofs := nd.HandleRequest(begin, from(200+guest), &wire.Request{Round: firstRound}).SlashProofs
+		proofs := nd.ask(begin, from(200+guest), &wire.Request{Round: firstRound}).SlashProofs
 		require.Len(t, proofs, wire.MaxSlashProofs)
 		for _, proof := range proofs {
 			sent[indexOf(proof.NetPk)]++

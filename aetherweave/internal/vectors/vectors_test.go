@@ -68,7 +68,7 @@ func compute(t *testing.T, proofs []hexutil.Bytes) vectors {
 	for i, tree := range []*recipients.Tree{first, second} {
 		share := secret.Share(field.Element(network), round, field.Element(tree.ReqCom()))
 		commits = append(commits, &wire.Commit{Round: round, ReqCom: tree.ReqCom(), Share: share, Proof: groth16.Proof(proofs[1+i])})
-		require.True(t, v.CheckCommit(secret.NetPk(), commits[i]))
+		require.True(t, v.CheckCommits([]keys.NetPk{secret.NetPk()}, []*wire.Commit{commits[i]})[0])
 	}
 	evidence := &wire.SlashProof{NetPk: secret.NetPk(), First: commits[0], Second: commits[1]}
 

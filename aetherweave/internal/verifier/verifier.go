@@ -89,10 +89,16 @@ func (v *Verifier) CheckRecords(records []*wire.NetRecord) []wire.Refusal {
 	return refusals
 }
 
-// CheckCommit implements core.Crypto.
-func (v *Verifier) CheckCommit(netPk keys.NetPk, commit *wire.Commit) bool {
-	key := v.lookUp(netPk).key
-	return key != nil && v.cfg.Share.VerifyBatch([]groth16.Claim{zk.ShareClaim(key, v.cfg.Network, commit)})[0]
+// CheckCommits implements core.Crypto.
+func (v *Verifier) CheckCommits(netPks []keys.NetPk, commits []*wire.Commit) []bool {
+	// The claim of a bad key stays empty, and fails for its lack of inputs.
+	claims := make([]groth16.Claim, len(commits))
+	for i, commit := range commits {
+		if key := v.lookUp(netPks[i]).key; key != nil {
+			claims[i] = zk.ShareClaim(key, v.cfg.Network, commit)
+		}
+	}
+	return v.cfg.Share.VerifyBatch(claims)
 }
 
 // lookUp returns no key for a bad one.

@@ -80,19 +80,21 @@ func TestNothingMadeFromHonestCommitsFramesTheirKey(t *testing.T) {
 		return c
 	}
 	honest, nextRound, elsewhere := commit(network, 7, 1), commit(network, 8, 2), commit(otherNetwork, 7, 3)
-	require.True(t, v.CheckCommit(secret.NetPk(), honest))
-	require.False(t, v.CheckCommit(keys.Generate().NetPk(), honest))
+	require.True(t, v.CheckCommits([]keys.NetPk{secret.NetPk()}, []*wire.Commit{honest})[0])
+	require.False(t, v.CheckCommits([]keys.NetPk{keys.Generate().NetPk()}, []*wire.Commit{honest})[0])
+
+	require.Equal(t, []bool{false, true}, v.CheckCommits([]keys.NetPk{{}, secret.NetPk()}, []*wire.Commit{honest, nextRound}))
 
 	replayed, moved := *nextRound, *honest
 	replayed.Round, moved.ReqCom = 7, nextRound.ReqCom
 	for name, second := range map[string]*wire.Commit{"replayed": &replayed, "from another network": elsewhere, "moved": &moved} {
-		require.False(t, v.CheckCommit(secret.NetPk(), second), name)
+		require.False(t, v.CheckCommits([]keys.NetPk{secret.NetPk()}, []*wire.Commit{second})[0], name)
 		require.NotEqual(t, secret.StakeID(), v.Offender(&wire.SlashProof{First: honest, Second: second}), name)
 	}
 
 	rerandomised := *honest
 	rerandomised.Proof = zktest.Rerandomise(honest.Proof, 3)
-	require.True(t, v.CheckCommit(secret.NetPk(), &rerandomised))
+	require.True(t, v.CheckCommits([]keys.NetPk{secret.NetPk()}, []*wire.Commit{&rerandomised})[0])
 	encoded, err := (&wire.SlashProof{NetPk: secret.NetPk(), First: honest, Second: &rerandomised}).Encode()
 	require.NoError(t, err)
 	_, err = wire.DecodeSlashProof(encoded)
