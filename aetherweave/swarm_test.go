@@ -41,7 +41,7 @@ func TestSwarm(t *testing.T) {
 func runSwarm(t *testing.T, n int) {
 	size := core.NewSize(4, uint64(n))
 	// Long enough for two cores to keep up with the requests.
-	net := newNetworkWithRounds(t, n, uint32(max(n*size.Quota/300, 2)))
+	net := newNetworkWithRounds(t, n, uint32(max(n*size.Quota/250, 2)))
 	net.patience *= 20
 	seeds := make([]atomic.Pointer[wire.Seed], n)
 	for i, m := range net.members {

@@ -40,6 +40,8 @@ func (c *Config) beaconCommand(m *member) []string {
 		flag("p2p-local-ip", loopback), flag("p2p-priv-key", m.path("p2p.key")),
 		flag("p2p-tcp-port", m.tcp), flag("p2p-quic-port", m.quic), flag("p2p-udp-port", m.udp),
 		"--p2p-allowlist=127.0.0.0/8", "--p2p-colocation-whitelist=127.0.0.0/8",
+		// Without this Prysm forgets its metadata's sequence number, and peers score its restart as a fault.
+		"--p2p-static-id",
 		flag("bootstrap-node", m.contact),
 	}
 	if c.Fulu {
