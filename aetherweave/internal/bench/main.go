@@ -15,7 +15,12 @@ import (
 	"time"
 )
 
-const paperSize = 10_000
+const (
+	paperSize = 10_000
+	// Below these, the script's responses would not fit their limits, or its calls their round.
+	minStakers = 2500
+	minRound   = 10 * time.Second
+)
 
 // figures are the results by name.
 type figures map[string]float64
@@ -27,11 +32,14 @@ func main() {
 		return
 	}
 	out := flag.String("out", "build/bench.json", "where to write the figures")
-	stakers := flag.Int("n", paperSize, "stakers; at any other number than 10000, records borrow their proofs")
+	stakers := flag.Int("n", paperSize, "stakers; the baseline is measured only at 10000")
 	roundLength := flag.Duration("round", 2*time.Minute, "the length of the measured rounds")
 	syncOnly := flag.Bool("sync-only", false, "measure only the follower's first sync and restart")
 	profile := flag.String("profile", "", "write the warm round's CPU profile to this file")
 	flag.Parse()
+	if *stakers < minStakers || *roundLength < minRound {
+		log.Fatalf("-n must be at least %d, and -round at least %s", minStakers, minRound)
+	}
 
 	results := figures{"n": float64(*stakers)}
 	check(measure(results, *stakers, *roundLength, *syncOnly, *profile))
@@ -52,18 +60,16 @@ func measure(results figures, stakers int, roundLength time.Duration, syncOnly b
 	if err != nil {
 		return err
 	}
-	spec := subjectSpec{RPC: chain.url, RoundLength: roundLength, Borrow: stakers != paperSize, Profile: profile}
+	spec := subjectSpec{RPC: chain.url, RoundLength: roundLength, Profile: profile}
 	if syncOnly {
 		return measureSync(spec, results)
 	}
 
-	var f *fixture
-	if spec.Borrow {
-		f, _ = newFixture(ids, netPks)
-	} else if f, err = provenFixture(ids, netPks); err != nil {
+	f, err := provenFixture(ids, netPks)
+	if err != nil {
 		return err
 	}
-	if err := measureRounds(spec, f, results); err != nil || spec.Borrow {
+	if err := measureRounds(spec, f, results); err != nil || stakers != paperSize {
 		return err
 	}
 	if err := measureBaseline(f, results); err != nil {

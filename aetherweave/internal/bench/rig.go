@@ -129,9 +129,6 @@ func (r *rig) install(set *hooks.Set) {
 	}
 	set.NewVerifier = func(cfg verifier.Config) core.Crypto {
 		if made++; made > len(r.meters) {
-			if r.spec.Borrow && r.spec.Peers != nil {
-				check(borrowProofs(&cfg))
-			}
 			m := &meter{cfg: cfg, spent: &r.crypto}
 			m.forget()
 			r.meters = append(r.meters, m)

@@ -29,7 +29,6 @@ type subjectSpec struct {
 	RoundLength time.Duration
 	// Without Peers, only the follower is measured.
 	Peers   []aetherweave.Contact
-	Borrow  bool
 	Profile string
 }
 
@@ -83,7 +82,7 @@ func runSubject() error {
 			return err
 		}
 	}
-	if spec.Peers == nil || spec.Borrow {
+	if spec.Peers == nil {
 		return nil
 	}
 	return measurePlainTransport(spec, results)

@@ -18,14 +18,9 @@ import (
 // About 20 MB when full.
 const rememberedStakers = 1 << 16
 
-// Proofs checks claims about one circuit.
-type Proofs interface {
-	VerifyBatch(claims []groth16.Claim) []bool
-}
-
 // Config is what a Verifier is made from.
 type Config struct {
-	Stake, Share Proofs
+	Stake, Share *groth16.VerifyingKey
 	Network      wire.NetworkID
 	// ValidAddress is the application's check of the address payload.
 	ValidAddress func(keys.NetPk, []byte) bool
