@@ -7,6 +7,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/crypto"
 	"github.com/libp2p/go-libp2p/core/crypto/pb"
 	"github.com/libp2p/go-libp2p/core/peer"
+	"google.golang.org/protobuf/proto"
 
 	"github.com/aetherweave/aetherweave/aetherweave/internal/field"
 )
@@ -50,11 +51,28 @@ func (pk NetPk) PeerID() peer.ID {
 	return id
 }
 
+// UnmarshalLibp2p reads a public key as libp2p encodes it. It does not parse one of another type,
+// which a stranger could make costly.
+func UnmarshalLibp2p(encoded []byte) (crypto.PubKey, error) {
+	var key pb.PublicKey
+	if err := proto.Unmarshal(encoded, &key); err != nil {
+		return nil, fmt.Errorf("the peer's key: %w", err)
+	}
+	if key.GetType() != KeyType {
+		return nil, wrongType(key.GetType())
+	}
+	return crypto.PublicKeyFromProto(&key)
+}
+
+func wrongType(found pb.KeyType) error {
+	return fmt.Errorf("the peer's key is of type %s, not Baby Jubjub", found)
+}
+
 // FromLibp2p returns the NetPk of an authenticated peer.
 func FromLibp2p(key crypto.PubKey) (NetPk, error) {
 	ours, ok := key.(libp2pPublic)
 	if !ok {
-		return NetPk{}, fmt.Errorf("the peer's key is of type %s, not Baby Jubjub", key.Type())
+		return NetPk{}, wrongType(key.Type())
 	}
 	return ours.key.packed, nil
 }

@@ -2,61 +2,95 @@ package transport
 
 import (
 	"context"
+	"errors"
+	"io"
 	"net"
 	"net/netip"
+	"os"
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/network"
 	"github.com/multiformats/go-multistream"
 
 	"github.com/aetherweave/aetherweave/aetherweave/internal/keys"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/transport/direct"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/wire"
 )
 
 // Call sends a request to the holder of a key, and reads a response of up to maxRecords records.
 func (h *Host) Call(ctx context.Context, to keys.NetPk, endpoint netip.AddrPort, request *wire.Request, maxRecords int) (*wire.Response, error) {
+	response, err := h.heartbeat(ctx, endpoint, h.openDirect(to), request, maxRecords)
+	// No request has left yet, so this cannot be a duplicate.
+	if errors.Is(err, direct.ErrNotOffered) && !errors.Is(err, os.ErrDeadlineExceeded) {
+		return h.CallMuxed(ctx, to, endpoint, request, maxRecords)
+	}
+	return response, err
+}
+
+// CallMuxed is Call as a stock libp2p host makes it.
+func (h *Host) CallMuxed(ctx context.Context, to keys.NetPk, endpoint netip.AddrPort, request *wire.Request, maxRecords int) (*wire.Response, error) {
+	return h.heartbeat(ctx, endpoint, h.openMuxed(to, wire.HeartbeatProtocol), request, maxRecords)
+}
+
+// AskAddress returns the address payload that the holder of a key gives as its own.
+func (h *Host) AskAddress(ctx context.Context, to keys.NetPk, endpoint netip.AddrPort) ([]byte, error) {
+	return h.exchange(ctx, endpoint, h.openMuxed(to, wire.AddressProtocol), nil, wire.MaxAddressSize)
+}
+
+func (h *Host) heartbeat(ctx context.Context, endpoint netip.AddrPort, open opener, request *wire.Request, maxRecords int) (*wire.Response, error) {
 	payload, err := request.Encode()
 	if err != nil {
 		return nil, err
 	}
-	if payload, err = h.exchange(ctx, to, endpoint, wire.HeartbeatProtocol, wire.Frame(payload), wire.MaxResponseSize(maxRecords)); err != nil {
+	if payload, err = h.exchange(ctx, endpoint, open, wire.Frame(payload), wire.MaxResponseSize(maxRecords)); err != nil {
 		return nil, err
 	}
 	return wire.DecodeResponse(payload)
 }
 
-// AskAddress returns the address payload that the holder of a key gives as its own.
-func (h *Host) AskAddress(ctx context.Context, to keys.NetPk, endpoint netip.AddrPort) ([]byte, error) {
-	return h.exchange(ctx, to, endpoint, wire.AddressProtocol, nil, wire.MaxAddressSize)
+// opener turns a socket into a stream to an authenticated peer. The stream ends with the socket.
+type opener func(ctx context.Context, raw net.Conn) (io.ReadWriter, error)
+
+func (h *Host) exchange(ctx context.Context, endpoint netip.AddrPort, open opener, frame []byte, limit int) ([]byte, error) {
+	started := time.Now()
+	dialer := net.Dialer{KeepAlive: -1, Deadline: started.Add(requestTimeout)}
+	raw, err := dialer.DialContext(ctx, "tcp", endpoint.String())
+	if err != nil {
+		return nil, err
+	}
+	defer raw.Close()
+	// Closing the socket ends whatever is waiting on it, at any layer.
+	defer context.AfterFunc(ctx, func() { _ = raw.Close() })()
+
+	handshake, cancel := context.WithDeadline(ctx, dialer.Deadline)
+	defer cancel()
+	_ = raw.SetDeadline(dialer.Deadline) // fails only on a closed socket, as the next step then does
+	stream, err := open(handshake, countedConn{Conn: raw, host: h})
+	if err != nil {
+		return nil, err
+	}
+	_ = raw.SetDeadline(started.Add(exchangeTimeout))
+	if _, err := stream.Write(frame); err != nil {
+		return nil, err
+	}
+	return wire.ReadFrame(stream, limit)
 }
 
-func (h *Host) exchange(ctx context.Context, to keys.NetPk, endpoint netip.AddrPort, protocol string, frame []byte, limit int) ([]byte, error) {
-	ctx, cancel := context.WithTimeout(ctx, exchangeTimeout)
-	defer cancel()
-	handshake := time.AfterFunc(requestTimeout, cancel)
-	defer handshake.Stop()
+func (h *Host) openDirect(to keys.NetPk) opener {
+	return func(_ context.Context, raw net.Conn) (io.ReadWriter, error) { return h.identity.Dial(raw, to) }
+}
 
-	raw, err := (&net.Dialer{KeepAlive: -1}).DialContext(ctx, "tcp", endpoint.String())
-	if err != nil {
-		return nil, err
+func (h *Host) openMuxed(to keys.NetPk, protocol string) opener {
+	return func(ctx context.Context, raw net.Conn) (io.ReadWriter, error) {
+		conn, err := h.upgrade(ctx, raw, network.DirOutbound, to.PeerID())
+		if err != nil {
+			return nil, err
+		}
+		stream, err := conn.OpenStream(ctx)
+		if err != nil {
+			return nil, err
+		}
+		// The request follows the protocol's name without waiting a round trip for its echo.
+		return multistream.NewMSSelect(stream, protocol), nil
 	}
-	// Closing the socket ends whatever is waiting on it, at any layer.
-	context.AfterFunc(ctx, func() { _ = raw.Close() })
-	conn, err := h.upgrade(ctx, raw, network.DirOutbound, to.PeerID())
-	if err != nil {
-		return nil, err
-	}
-	defer conn.Close()
-	handshake.Stop()
-
-	stream, err := conn.OpenStream(ctx)
-	if err != nil {
-		return nil, err
-	}
-	// The request follows the protocol's name without waiting a round trip for its echo.
-	negotiated := multistream.NewMSSelect(stream, protocol)
-	if _, err := negotiated.Write(frame); err != nil {
-		return nil, err
-	}
-	return wire.ReadFrame(negotiated, limit)
 }

@@ -1,8 +1,8 @@
-// Package transport carries heartbeats over libp2p: TCP, Noise and yamux, with NetPk as the peer ID.
+// Package transport carries heartbeats over libp2p's TCP and Noise, with NetPk as the peer ID.
 //
-// Each exchange has a connection of its own, since a node's peers change every round. So the host
-// is libp2p's connection upgrader without a swarm, peer store or identify service: there is nothing
-// for those to remember, and a stranger can make us keep nothing.
+// Each exchange has a connection of its own, since a node's peers change every round. So there is no
+// swarm, peer store or identify service: those would have nothing to remember, and a stranger can
+// make us keep nothing. A connection is direct if both ends can, and else has a yamux stream.
 package transport
 
 import (
@@ -23,6 +23,7 @@ import (
 	manet "github.com/multiformats/go-multiaddr/net"
 
 	"github.com/aetherweave/aetherweave/aetherweave/internal/keys"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/transport/direct"
 )
 
 const (
@@ -36,8 +37,9 @@ const (
 
 // Host is one node's endpoint.
 type Host struct {
+	identity *direct.Identity
 	upgrader libp2ptransport.Upgrader
-	listener *net.TCPListener
+	listener net.Listener
 
 	received, sent atomic.Uint64
 }
@@ -57,7 +59,12 @@ func Listen(secret *keys.Secret, address netip.AddrPort) (*Host, error) {
 	if h.upgrader, err = upgrader.New([]sec.SecureTransport{security}, muxers, nil, nil, nil); err != nil {
 		return nil, err
 	}
-	if h.listener, err = net.ListenTCP("tcp", net.TCPAddrFromAddrPort(address)); err != nil {
+	if h.identity, err = direct.NewIdentity(secret); err != nil {
+		return nil, err
+	}
+	listen := net.ListenConfig{KeepAlive: -1}
+	listen.SetMultipathTCP(false)
+	if h.listener, err = listen.Listen(context.Background(), "tcp", address.String()); err != nil {
 		return nil, fmt.Errorf("open the discovery port: %w", err)
 	}
 	return h, nil
@@ -73,7 +80,7 @@ func (h *Host) Traffic() (received, sent uint64) { return h.received.Load(), h.s
 func (h *Host) Close() error { return h.listener.Close() }
 
 func (h *Host) upgrade(ctx context.Context, raw net.Conn, direction network.Direction, remote peer.ID) (libp2ptransport.CapableConn, error) {
-	wrapped, err := manet.WrapNetConn(countedConn{Conn: raw, host: h})
+	wrapped, err := manet.WrapNetConn(raw)
 	if err != nil {
 		return nil, err
 	}

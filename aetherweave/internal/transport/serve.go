@@ -1,6 +1,7 @@
 package transport
 
 import (
+	"bufio"
 	"context"
 	"errors"
 	"io"
@@ -10,10 +11,8 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/libp2p/go-libp2p/core/network"
-	"github.com/multiformats/go-multistream"
-
 	"github.com/aetherweave/aetherweave/aetherweave/internal/keys"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/transport/direct"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/wire"
 )
 
@@ -42,9 +41,6 @@ func (h *Host) Serve(ctx context.Context, handler Handler) {
 	var connections sync.WaitGroup
 	defer connections.Wait()
 
-	protocols := multistream.NewMultistreamMuxer[string]()
-	protocols.AddHandler(wire.HeartbeatProtocol, nil)
-	protocols.AddHandler(wire.AddressProtocol, nil)
 	gate := newGate()
 	for {
 		raw, err := h.listener.Accept()
@@ -57,81 +53,50 @@ func (h *Host) Serve(ctx context.Context, handler Handler) {
 		}
 		remote := addrPort(raw.RemoteAddr()).Addr()
 		connCtx, cancel := context.WithTimeout(ctx, exchangeTimeout)
-		context.AfterFunc(connCtx, func() { _ = raw.Close() })
-		if !handler.Allow(remote) {
-			cancel()
-		} else if leave, ok := gate.enter(remote, time.Now(), cancel); !ok {
-			cancel()
-		} else {
-			connections.Go(func() {
-				defer leave()
-				defer cancel()
-				in := inbound{handler: handler, protocols: protocols, patience: time.AfterFunc(requestTimeout, cancel)}
-				defer in.patience.Stop()
-				in.serve(connCtx, h, raw)
-			})
+		leave, admitted := func() {}, handler.Allow(remote)
+		if admitted {
+			leave, admitted = gate.enter(remote, time.Now(), cancel)
 		}
+		if !admitted {
+			cancel()
+			_ = raw.Close()
+			continue
+		}
+		connections.Go(func() {
+			defer leave()
+			defer cancel()
+			defer raw.Close()
+			// Closing the socket ends whatever is waiting on it, at any layer.
+			defer context.AfterFunc(connCtx, func() { _ = raw.Close() })()
+			in := inbound{host: h, handler: handler, source: sourceOf(remote), patience: time.AfterFunc(requestTimeout, cancel)}
+			defer in.patience.Stop()
+			in.serve(connCtx, countedConn{Conn: raw, host: h})
+		})
 	}
 }
 
 // inbound is one accepted connection.
 type inbound struct {
-	handler   Handler
-	protocols *multistream.MultistreamMuxer[string]
-	patience  *time.Timer
-	asked     atomic.Bool
+	host     *Host
+	handler  Handler
+	source   netip.Prefix
+	patience *time.Timer
+	asked    atomic.Bool
 }
 
-// serve returns when the caller hangs up: if we did so first, a reset could overtake the response.
-func (in *inbound) serve(ctx context.Context, h *Host, raw net.Conn) {
-	conn, err := h.upgrade(ctx, raw, network.DirInbound, "")
+func (in *inbound) serve(ctx context.Context, raw net.Conn) {
+	buffered := bufio.NewReader(raw)
+	if !direct.Offered(buffered) {
+		in.serveMuxed(ctx, peekedConn{Conn: raw, buffered: buffered})
+		return
+	}
+	conn, err := in.host.identity.Accept(buffered, raw)
 	if err != nil {
 		return
 	}
-	var streams sync.WaitGroup
-	defer streams.Wait()
-	defer conn.Close()
-
-	key, err := keys.FromLibp2p(conn.RemotePublicKey())
-	if err != nil {
-		return
+	if payload, err := in.heartbeat(ctx, Caller{NetPk: conn.Peer, Source: in.source}, conn); err == nil {
+		_, _ = conn.Write(wire.Frame(payload)) // the caller's loss
 	}
-	from := Caller{NetPk: key, Source: sourceOf(addrPort(raw.RemoteAddr()).Addr())}
-	// One stream too many ends the connection.
-	for opened := 0; ; opened++ {
-		stream, err := conn.AcceptStream()
-		if err != nil || opened == maxStreams {
-			return
-		}
-		streams.Go(func() {
-			if in.answer(ctx, from, stream) != nil {
-				_ = stream.Reset()
-			}
-		})
-	}
-}
-
-// A negotiation is two short lines, and a few more if the caller offers other versions first.
-const maxNegotiationSize = 1024
-
-func (in *inbound) answer(ctx context.Context, from Caller, stream network.MuxedStream) error {
-	protocol, _, err := in.protocols.Negotiate(limitedStream{stream, io.LimitReader(stream, maxNegotiationSize)})
-	if err != nil {
-		return err
-	}
-	if in.asked.Swap(true) {
-		return wire.Duplicate.Err()
-	}
-	var payload []byte
-	if protocol == wire.AddressProtocol {
-		payload = in.handler.OwnAddress()
-	} else if payload, err = in.heartbeat(ctx, from, stream); err != nil {
-		return err
-	}
-	if _, err := stream.Write(wire.Frame(payload)); err != nil {
-		return err
-	}
-	return stream.CloseWrite()
 }
 
 func (in *inbound) heartbeat(ctx context.Context, from Caller, stream io.Reader) ([]byte, error) {
@@ -151,9 +116,4 @@ func (in *inbound) heartbeat(ctx context.Context, from Caller, stream io.Reader)
 		in.patience.Stop()
 	}
 	return response.Encode()
-}
-
-type limitedStream struct {
-	io.WriteCloser
-	io.Reader
 }

@@ -87,6 +87,10 @@ func TestTheRequesterIsTheAuthenticatedPeer(t *testing.T) {
 	require.NoError(t, err)
 	require.Equal(t, "here", string(address))
 
+	response, err = caller.CallMuxed(t.Context(), key, responder.Address(), &wire.Request{Round: 1}, 1)
+	require.NoError(t, err)
+	require.Equal(t, callerKey, response.Records[0].Record.NetPk)
+
 	_, err = caller.Call(t.Context(), keys.Generate().NetPk(), responder.Address(), &wire.Request{}, 1)
 	require.ErrorContains(t, err, "peer id mismatch")
 	_, err = caller.Call(t.Context(), key, responder.Address(), &wire.Request{Round: 100}, 10)

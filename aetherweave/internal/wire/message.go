@@ -21,6 +21,8 @@ const (
 	HeartbeatProtocol = "/aetherweave/heartbeat/1/ssz_snappy"
 	// AddressProtocol returns the responder's own address payload, to a node that knows no root yet.
 	AddressProtocol = "/aetherweave/address/1/ssz_snappy"
+	// DirectProtocol is a whole connection that carries one heartbeat, with no muxer.
+	DirectProtocol = "/aetherweave/direct/1"
 )
 
 // The bounds of the lists, as in package schema.
@@ -53,9 +55,9 @@ type Seed [16]byte
 // NetRecord binds an address to a staked key.
 type NetRecord struct {
 	NetPk      keys.NetPk
+	Timestamp  int64 // Unix seconds
 	StakeRoot  staketree.Root
 	StakeProof groth16.Proof
-	Timestamp  int64 // Unix seconds
 	Address    []byte
 	Signature  keys.Signature
 }
