@@ -20,7 +20,7 @@ func TestTheShortcutsMultiplyAsGnarkDoes(t *testing.T) {
 		var want, viaTable bn254.G1Jac
 		want.FromAffine(&point).ScalarMultiplication(&want, w.value.BigInt(new(big.Int)))
 		table.addMultiple(&viaTable, &w.value)
-		require.True(t, want.Equal(w.times(&point)))
+		require.True(t, want.Equal(new(sum(w.times(&point)))))
 		require.True(t, want.Equal(&viaTable))
 	}
 }

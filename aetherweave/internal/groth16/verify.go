@@ -79,28 +79,29 @@ func (k *VerifyingKey) allHold(batch []decodedClaim) bool {
 	g1 := make([]bn254.G1Jac, 0, len(batch)+3)
 	g2 := make([]bn254.G2Affine, 0, len(batch)+3)
 	inputs := make([]fr.Element, len(k.inputs))
-	var sumC, term bn254.G1Jac
+	weightedC := make([]term, len(batch))
 	for i := range batch {
 		claim, weight := &batch[i], randomWeight()
-		g1, g2 = append(g1, *weight.times(&claim.a)), append(g2, claim.b)
-		sumC.AddAssign(weight.times(&claim.c))
+		g1, g2 = append(g1, sum(weight.times(&claim.a))), append(g2, claim.b)
+		weightedC[i] = weight.times(&claim.c)
 		var weighted fr.Element
 		for j := range inputs {
 			inputs[j].Add(&inputs[j], weighted.Mul(&weight.value, &claim.inputs[j]))
 		}
 	}
-	sumL, totalWeight := k.combine(inputs), inputs[0].BigInt(new(big.Int))
-	term.FromAffine(&k.alpha).ScalarMultiplication(&term, totalWeight)
-	g1 = append(g1, *sumL.Neg(&sumL), *sumC.Neg(&sumC), *term.Neg(&term))
+	sumL, sumC := k.combine(inputs), sum(weightedC...)
+	var alpha bn254.G1Jac
+	alpha.FromAffine(&k.alpha).ScalarMultiplication(&alpha, inputs[0].BigInt(new(big.Int)))
+	g1 = append(g1, *sumL.Neg(&sumL), *sumC.Neg(&sumC), *alpha.Neg(&alpha))
 	g2 = append(g2, k.gamma, k.delta, k.beta)
 
 	ok, err := bn254.PairingCheck(bn254.BatchJacobianToAffineG1(g1), g2)
 	return err == nil && ok
 }
 
-func (k *VerifyingKey) combine(inputs []fr.Element) (sum bn254.G1Jac) {
+func (k *VerifyingKey) combine(inputs []fr.Element) (total bn254.G1Jac) {
 	for i := range inputs {
-		k.inputTables[i].addMultiple(&sum, &inputs[i])
+		k.inputTables[i].addMultiple(&total, &inputs[i])
 	}
-	return sum
+	return total
 }

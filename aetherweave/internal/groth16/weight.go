@@ -2,6 +2,7 @@ package groth16
 
 import (
 	"crypto/rand"
+	"encoding/binary"
 	"math/big"
 
 	"github.com/consensys/gnark-crypto/ecc/bn254"
@@ -21,23 +22,44 @@ var lambda, omega = func() (lambda fr.Element, omega fp.Element) {
 // weight is low + high*lambda for two 64-bit halves. That takes half the doublings of a plain 128-bit
 // number, and has as many values: two pairs give the same one only if they differ by about 2^127.
 type weight struct {
-	low, high big.Int
+	low, high uint64
 	value     fr.Element
 }
 
-func randomWeight() *weight {
+func randomWeight() weight {
 	var halves [16]byte
 	rand.Read(halves[:])
-	w := &weight{}
-	w.low.SetBytes(halves[:8])
-	w.high.SetBytes(halves[8:])
-	var low fr.Element
-	w.value.SetBigInt(&w.high).Mul(&w.value, &lambda).Add(&w.value, low.SetBigInt(&w.low))
+	w := weight{low: binary.LittleEndian.Uint64(halves[:8]), high: binary.LittleEndian.Uint64(halves[8:])}
+	low := fr.NewElement(w.low)
+	w.value.SetUint64(w.high).Mul(&w.value, &lambda).Add(&w.value, &low)
 	return w
 }
 
-func (w *weight) times(p *bn254.G1Affine) *bn254.G1Jac {
-	image := *p
-	image.X.Mul(&image.X, &omega)
-	return new(bn254.G1Jac).JointScalarMultiplication(p, &image, &w.low, &w.high)
+// term is a point and its weight, ready to be summed.
+type term struct {
+	weight
+	// multiples are the point times 1, lambda and 1 + lambda, which is -lambda².
+	multiples [3]bn254.G1Affine
+}
+
+func (w weight) times(p *bn254.G1Affine) term {
+	t := term{weight: w, multiples: [3]bn254.G1Affine{*p, *p, *p}}
+	t.multiples[1].X.Mul(&p.X, &omega)
+	t.multiples[2].X.Mul(&t.multiples[1].X, &omega)
+	t.multiples[2].Y.Neg(&p.Y)
+	return t
+}
+
+// sum shares its doublings among all the terms.
+func sum(terms ...term) (total bn254.G1Jac) {
+	for bit := 63; bit >= 0; bit-- {
+		total.DoubleAssign()
+		for i := range terms {
+			t := &terms[i]
+			if digit := t.low>>bit&1 | t.high>>bit&1<<1; digit != 0 {
+				total.AddMixed(&t.multiples[digit-1])
+			}
+		}
+	}
+	return total
 }
