@@ -28,8 +28,16 @@ type View struct {
 	params    Params
 	floor     Epoch       // the earliest epoch that it can be now, whatever the clock says
 	snapshots []*Snapshot // consecutive epochs
-	members   []leaf      // of any snapshot, sorted by ID
 	ownLive   bool
+
+	// leaves is shared with the ledger, which goes on writing their ends. So only their IDs are read.
+	leaves  []leaf
+	members []member // of any snapshot, sorted by ID
+}
+
+type member struct {
+	index uint32
+	end   Epoch
 }
 
 // StakeState is where the node's own deposit stands.
@@ -86,10 +94,10 @@ func (v *View) CheckRoot(root staketree.Root, now time.Time) (uint64, wire.Refus
 // Holds implements core.Stakes.
 func (v *View) Holds(id keys.StakeID, now time.Time) bool {
 	first, _ := v.accepted(now)
-	i, _ := slices.BinarySearchFunc(v.members, leaf{id: id}, compareIDs)
+	i, _ := slices.BinarySearchFunc(v.members, &id, v.compare)
 	// An ID that was claimed and deposited again has two leaves.
-	for ; i < len(v.members) && v.members[i].id == id; i++ {
-		if v.members[i].liveIn(v.snapshots[first].Epoch) {
+	for ; i < len(v.members) && v.compare(v.members[i], &id) == 0; i++ {
+		if (leaf{end: v.members[i].end}).liveIn(v.snapshots[first].Epoch) {
 			return true
 		}
 	}
@@ -125,11 +133,18 @@ func (v *View) index(l *ledger, own keys.StakeID, previous *View) {
 	// Sorting is worth saving: the snapshots change once an epoch, and the head every few seconds.
 	same := func(a, b *Snapshot) bool { return a.Epoch == b.Epoch && a.Root == b.Root }
 	if previous != nil && slices.EqualFunc(previous.snapshots, v.snapshots, same) {
-		v.members = previous.members
+		v.leaves, v.members = previous.leaves, previous.members
 		return
 	}
-	v.members = slices.DeleteFunc(slices.Clone(l.leaves[:v.newest().size]), func(l leaf) bool { return !l.liveIn(v.snapshots[0].Epoch) })
-	slices.SortFunc(v.members, compareIDs)
+	v.leaves, v.members = l.leaves[:v.newest().size], make([]member, 0, v.newest().size)
+	for i, leaf := range v.leaves {
+		if leaf.liveIn(v.snapshots[0].Epoch) {
+			v.members = append(v.members, member{index: uint32(i), end: leaf.end})
+		}
+	}
+	slices.SortFunc(v.members, func(a, b member) int { return v.compare(a, &v.leaves[b.index].id) })
 }
 
-func compareIDs(a, b leaf) int { return bytes.Compare(a.id[:], b.id[:]) }
+func (v *View) compare(m member, id *keys.StakeID) int {
+	return bytes.Compare(v.leaves[m.index].id[:], id[:])
+}

@@ -2,6 +2,7 @@
 package staketree
 
 import (
+	"slices"
 	"sync"
 
 	"github.com/aetherweave/aetherweave/aetherweave/internal/field"
@@ -30,30 +31,48 @@ var emptyRoots = sync.OnceValue(func() *[Depth + 1]field.Element {
 	return &roots
 })
 
-// Tree holds the nodes that cover its leaves. The zero value is the empty tree.
+// A bunch is a subtree of this height. Keeping only what lies above saves nine tenths of the memory.
+const (
+	bunchHeight = 4
+	bunchSize   = 1 << bunchHeight
+)
+
+// Tree holds the nodes above its bunches of leaves. The zero value is the empty tree.
 type Tree struct {
-	levels [Depth + 1][]field.Element
+	size int
+	leaf func(index int) field.Element
+	// digests tell which bunches have changed, far faster than Poseidon would.
+	digests []field.Element
+	levels  [Depth + 1][]field.Element
 }
 
 // Assign makes the tree hold leaf(0) to leaf(size-1), hashing only above the leaves that changed.
+// Path calls leaf again.
 func (t *Tree) Assign(size int, leaf func(index int) field.Element) {
-	held := len(t.levels[0])
-	t.resize(0, size)
+	held, bunches := len(t.digests), (size+bunchSize-1)/bunchSize
+	t.size, t.leaf, t.digests = size, leaf, resize(t.digests, bunches)
+	t.levels[bunchHeight] = resize(t.levels[bunchHeight], bunches)
 	var dirty []int
-	for i := range size {
-		// After shrinking, the last leaf's ancestors have lost nodes on their right.
-		if value := leaf(i); i >= held || value != t.levels[0][i] || (i == size-1 && size < held) {
-			t.levels[0][i] = value
-			dirty = append(dirty, i)
+	var leaves []byte
+	for b := range bunches {
+		leaves = leaves[:0]
+		for i := range bunchSize {
+			value := t.node(0, b*bunchSize+i)
+			leaves = append(leaves, value[:]...)
+		}
+		// After shrinking, the last bunch's ancestors have lost nodes on their right.
+		if digest := field.Digest(leaves); b >= held || digest != t.digests[b] || (b == bunches-1 && bunches < held) {
+			t.digests[b], t.levels[bunchHeight][b] = digest, t.hashChildren(bunchHeight, b)
+			dirty = append(dirty, b)
 		}
 	}
-	for h := range Depth {
-		t.resize(h+1, (len(t.levels[h])+1)/2)
+	for h := bunchHeight; h < Depth; h++ {
+		t.levels[h+1] = resize(t.levels[h+1], (len(t.levels[h])+1)/2)
 		parents := dirty[:0]
 		for _, child := range dirty {
 			if parent := child / 2; len(parents) == 0 || parents[len(parents)-1] != parent {
 				parents = append(parents, parent)
-				t.levels[h+1][parent] = field.Poseidon(t.node(h, 2*parent), t.node(h, 2*parent+1))
+				t.levels[h+1][parent] = t.hashChildren(h+1, parent)
 			}
 		}
 		dirty = parents
@@ -73,16 +92,21 @@ func (t *Tree) Path(index uint32) Path {
 }
 
 func (t *Tree) node(height, index int) field.Element {
-	if index < len(t.levels[height]) {
-		return t.levels[height][index]
+	switch {
+	case index<<height >= t.size:
+		return emptyRoots()[height]
+	case height == 0:
+		return t.leaf(index)
+	case height < bunchHeight:
+		return t.hashChildren(height, index)
 	}
-	return emptyRoots()[height]
+	return t.levels[height][index]
 }
 
-func (t *Tree) resize(height, size int) {
-	level := t.levels[height]
-	if size > len(level) {
-		level = append(level, make([]field.Element, size-len(level))...)
-	}
-	t.levels[height] = level[:size]
+func (t *Tree) hashChildren(height, index int) field.Element {
+	return field.Poseidon(t.node(height-1, 2*index), t.node(height-1, 2*index+1))
+}
+
+func resize(level []field.Element, size int) []field.Element {
+	return slices.Grow(level, max(size-len(level), 0))[:size]
 }

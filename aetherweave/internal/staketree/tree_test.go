@@ -26,7 +26,7 @@ func rootByDefinition(leaves []field.Element) Root {
 func TestAReusedTreeMatchesTheDefinition(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 2))
 	var tree Tree
-	pool := make([]field.Element, 20)
+	pool := make([]field.Element, 3*bunchSize+4)
 	for range 150 {
 		pool[random.IntN(len(pool))] = field.FromUint64(random.Uint64N(4))
 		leaves := pool[:random.IntN(len(pool)+1)]
