@@ -14,11 +14,7 @@ import (
 )
 
 const (
-	// Requests wait for company, since proofs cost half as much in a batch. A batch closes when it is
-	// full, or after this part of a round, or after maxGathering, which a caller's patience allows.
-	gatheringsPerRound = 80
-	maxGathering       = 1500 * time.Millisecond
-	maxBatch           = 64
+	maxBatch = 64
 
 	// A source that has sent this many forged credentials is not heard again for a while. Keys are
 	// free, so nothing less than its address can be held to account.
@@ -107,7 +103,7 @@ func (r responder) work(ctx context.Context) {
 func (r responder) gathering() time.Duration {
 	select {
 	case <-r.ready:
-		return min(r.params.RoundLength/gatheringsPerRound, maxGathering)
+		return core.Gathering(r.params.RoundLength)
 	default:
 		return 0
 	}

@@ -1,16 +1,10 @@
 package main
 
 import (
-	"bytes"
 	"cmp"
 	"encoding/binary"
-	"encoding/gob"
-	"errors"
-	"fmt"
 	"log"
 	"math/big"
-	"os"
-	"path/filepath"
 	"slices"
 
 	"github.com/aetherweave/aetherweave/aetherweave/internal/core"
@@ -23,7 +17,6 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/wire"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/zk"
 	"github.com/aetherweave/aetherweave/contracts/genesis"
-	"github.com/aetherweave/aetherweave/internal/durable"
 )
 
 const (
@@ -74,6 +67,14 @@ func stakeIDs(n int) (ids []keys.StakeID, netPks []keys.NetPk) {
 	return ids, netPks
 }
 
+// lean makes the node's peers stand for both of its slices too, which takes a third of the proofs.
+func (f *fixture) lean() {
+	for _, s := range f.Peers {
+		s.Commits = s.Commits[:1]
+	}
+	f.Slices = f.Peers
+}
+
 // newFixture leaves every proof blank.
 func newFixture(ids []keys.StakeID, netPks []keys.NetPk) (*fixture, *staketree.Tree) {
 	tree := &staketree.Tree{}
@@ -111,47 +112,48 @@ func newFixture(ids []keys.StakeID, netPks []keys.NetPk) (*fixture, *staketree.T
 	return f, tree
 }
 
-// provenFixture makes every proof, or reads them from an earlier run.
-func provenFixture(ids []keys.StakeID, netPks []keys.NetPk) (*fixture, error) {
+// provenFixture makes every proof that an earlier run has not left in the cache.
+func provenFixture(ids []keys.StakeID, netPks []keys.NetPk, lean bool) (*fixture, error) {
 	f, tree := newFixture(ids, netPks)
-	cache, err := os.UserCacheDir()
+	if lean {
+		f.lean()
+	}
+	proofs, err := openProofCache(f.Root)
 	if err != nil {
 		return nil, err
 	}
-	keysHash := zk.Development().KeysHash()
-	path := filepath.Join(cache, "aetherweave", fmt.Sprintf("bench-%x.gob", field.Digest(keysHash[:], f.Root[:], network[:]).Big().Bytes()[:8]))
-	if file, err := os.Open(path); err == nil {
-		defer file.Close()
-		var cached fixture
-		return &cached, gob.NewDecoder(file).Decode(&cached)
-	}
-
 	all := slices.Concat(f.Peers, f.Slices)
 	for done, s := range all {
-		if done%100 == 0 {
-			log.Printf("proving the fixture, which is then kept in %s: %d of %d stakers", path, done, len(all))
-		}
-		if err := s.prove(f.Root, tree); err != nil {
+		if err := s.prove(f.Root, tree, proofs); err != nil {
 			return nil, err
 		}
+		if proofs.unsaved >= 200 {
+			log.Printf("proving the fixture, which is kept in %s: %d of %d stakers", proofs.path, done, len(all))
+			if err := proofs.save(); err != nil {
+				return nil, err
+			}
+		}
 	}
-	var encoded bytes.Buffer
-	if err := errors.Join(gob.NewEncoder(&encoded).Encode(f), os.MkdirAll(filepath.Dir(path), 0o700)); err != nil {
-		return nil, err
-	}
-	return f, durable.Replace(path, encoded.Bytes())
+	return f, proofs.save()
 }
 
-func (s *staker) prove(root staketree.Root, tree *staketree.Tree) (err error) {
-	if s.StakeProof != (groth16.Proof{}) {
-		return nil // it is both a peer and in a slice
-	}
+func (s *staker) prove(root staketree.Root, tree *staketree.Tree, proofs *proofCache) (err error) {
 	secret := keys.Derive(master(s.Index))
-	for i, blank := range s.Commits {
-		if s.Commits[i], err = zk.Development().Commit(secret, network, blank.Round, blank.ReqCom); err != nil {
+	for _, commit := range s.Commits {
+		commit.Share = secret.Share(field.Element(network), uint64(commit.Round), field.Element(commit.ReqCom))
+		commit.Proof, err = proofs.get(commit.Share, func() (groth16.Proof, error) {
+			made, err := zk.Development().Commit(secret, network, commit.Round, commit.ReqCom)
+			if err != nil {
+				return groth16.Proof{}, err
+			}
+			return made.Proof, nil
+		})
+		if err != nil {
 			return err
 		}
 	}
-	s.StakeProof, err = zk.Development().ProveStake(secret, root, tree.Path(uint32(s.Index)))
+	s.StakeProof, err = proofs.get(field.Element(secret.StakeID()), func() (groth16.Proof, error) {
+		return zk.Development().ProveStake(secret, root, tree.Path(uint32(s.Index)))
+	})
 	return err
 }

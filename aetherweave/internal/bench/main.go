@@ -25,24 +25,36 @@ const (
 // figures are the results by name.
 type figures map[string]float64
 
+type options struct {
+	stakers                   int
+	roundLength               time.Duration
+	lean, proveOnly, syncOnly bool
+	profile                   string
+}
+
 func main() {
 	log.SetFlags(log.Ltime)
 	if os.Getenv(subjectVariable) != "" {
 		check(runSubject())
 		return
 	}
+	var o options
 	out := flag.String("out", "build/bench.json", "where to write the figures")
-	stakers := flag.Int("n", paperSize, "stakers; the baseline is measured only at 10000")
-	roundLength := flag.Duration("round", 2*time.Minute, "the length of the measured rounds")
-	syncOnly := flag.Bool("sync-only", false, "measure only the follower's first sync and restart")
-	profile := flag.String("profile", "", "write the warm round's CPU profile to this file")
+	flag.IntVar(&o.stakers, "n", paperSize, "stakers; the baseline is measured only at 10000")
+	flag.DurationVar(&o.roundLength, "round", 2*time.Minute, "the length of the measured rounds")
+	flag.BoolVar(&o.lean, "lean", false, "let the node's peers be its slices too, for a third of the proofs")
+	flag.BoolVar(&o.proveOnly, "prove-only", false, "only make the fixture's proofs")
+	flag.BoolVar(&o.syncOnly, "sync-only", false, "measure only the follower's first sync and restart")
+	flag.StringVar(&o.profile, "profile", "", "write the cold round's CPU profile to this file")
 	flag.Parse()
-	if *stakers < minStakers || *roundLength < minRound {
+	if o.stakers < minStakers || o.roundLength < minRound {
 		log.Fatalf("-n must be at least %d, and -round at least %s", minStakers, minRound)
 	}
 
-	results := figures{"n": float64(*stakers)}
-	check(measure(results, *stakers, *roundLength, *syncOnly, *profile))
+	results := figures{"n": float64(o.stakers)}
+	if check(measure(results, o)); o.proveOnly {
+		return
+	}
 	for _, name := range slices.Sorted(maps.Keys(results)) {
 		results[name] = math.Round(results[name]*1000) / 1000
 		fmt.Printf("%-36s %12.10g\n", name, results[name])
@@ -53,23 +65,24 @@ func main() {
 	check(os.WriteFile(*out, append(data, '\n'), 0o600))
 }
 
-func measure(results figures, stakers int, roundLength time.Duration, syncOnly bool, profile string) error {
-	log.Printf("depositing %d stakes", stakers)
-	ids, netPks := stakeIDs(stakers)
-	chain, err := newChain(ids, roundLength, results)
+func measure(results figures, o options) (err error) {
+	ids, netPks := stakeIDs(o.stakers)
+	var f *fixture
+	if !o.syncOnly {
+		if f, err = provenFixture(ids, netPks, o.lean); err != nil || o.proveOnly {
+			return err
+		}
+	}
+	log.Printf("depositing %d stakes", o.stakers)
+	chain, err := newChain(ids, o.roundLength, results)
 	if err != nil {
 		return err
 	}
-	spec := subjectSpec{RPC: chain.url, RoundLength: roundLength, Profile: profile}
-	if syncOnly {
+	spec := subjectSpec{RPC: chain.url, RoundLength: o.roundLength, Lean: o.lean, Profile: o.profile}
+	if o.syncOnly {
 		return measureSync(spec, results)
 	}
-
-	f, err := provenFixture(ids, netPks)
-	if err != nil {
-		return err
-	}
-	if err := measureRounds(spec, f, results); err != nil || stakers != paperSize {
+	if err := measureRounds(spec, f, results); err != nil || o.stakers != paperSize || o.lean {
 		return err
 	}
 	if err := measureBaseline(f, results); err != nil {

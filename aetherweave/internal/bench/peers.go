@@ -120,12 +120,16 @@ func (p *peers) answer(i int, request *wire.Request) *wire.Response {
 }
 
 // call sends every peer's request to the node, spread as a node spreads its own.
-func (p *peers) call(ctx context.Context, to aetherweave.Contact) error {
+func (p *peers) call(ctx context.Context, to aetherweave.Contact, muxed bool) error {
 	return spread(len(p.Peers), p.roundLength, func(i int) error {
 		s, seeds := p.Peers[i], make([]wire.Seed, 2)
 		rand.Read(seeds[0][:])
 		rand.Read(seeds[1][:])
-		response, err := p.hosts[i].Call(ctx, keys.NetPk(to.NetPk), to.Endpoint, &wire.Request{
+		call := p.hosts[i].Call
+		if muxed {
+			call = p.hosts[i].CallMuxed
+		}
+		response, err := call(ctx, keys.NetPk(to.NetPk), to.Endpoint, &wire.Request{
 			Network: network, Round: round, Seeds: seeds,
 			Credentials: &wire.Credentials{Record: p.records[s.NetPk][0], Commit: s.Commits[0], Opening: s.Opening},
 		}, p.Size.Capacity)

@@ -118,7 +118,7 @@ func (r *rig) install(set *hooks.Set) {
 	set.Sent = func(round wire.Round) { r.sent.Store(uint64(round)) }
 	set.Entropy = func() core.Entropy {
 		entropy := honest.Entropy()
-		if entropy.GossipSeed, entropy.PrivateSeed = gossipSeed, privateSeed; set.Now().Before(r.startOf(round)) {
+		if entropy.GossipSeed, entropy.PrivateSeed = gossipSeed, privateSeed; r.spec.Lean || set.Now().Before(r.startOf(round)) {
 			entropy.GossipSeed, entropy.PrivateSeed = earlierSeed, earlierSeed
 		}
 		return entropy

@@ -33,7 +33,7 @@ func measureRounds(spec subjectSpec, f *fixture, results figures) error {
 
 	return runInSubject(ctx, spec, results, func(event subjectEvent) error {
 		log.Printf("measuring the %s round, for %s", event.Pass, spec.RoundLength)
-		return p.call(ctx, event.Contact)
+		return p.call(ctx, event.Contact, event.Muxed)
 	})
 }
 

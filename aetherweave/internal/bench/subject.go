@@ -29,12 +29,14 @@ type subjectSpec struct {
 	RoundLength time.Duration
 	// Without Peers, only the follower is measured.
 	Peers   []aetherweave.Contact
+	Lean    bool
 	Profile string
 }
 
 // subjectEvent either begins a pass, in which the peers should call Contact, or brings results.
 type subjectEvent struct {
 	Pass    string
+	Muxed   bool
 	Contact aetherweave.Contact
 	Results figures
 }
@@ -96,7 +98,8 @@ func measurePass(r *rig, pass string, results figures) error {
 	}
 	if pass == "cold" {
 		r.forget()
-	} else if r.spec.Profile != "" {
+	}
+	if pass == "cold" && r.spec.Profile != "" {
 		file, err := os.Create(r.spec.Profile)
 		if err != nil {
 			return err
@@ -125,7 +128,7 @@ func measurePass(r *rig, pass string, results figures) error {
 	return nil
 }
 
-// measurePlainTransport makes the same exchanges, and checks nothing.
+// measurePlainTransport makes the same exchanges as a stock libp2p host would, and checks nothing.
 func measurePlainTransport(spec subjectSpec, results figures) error {
 	ctx, cancel := context.WithCancel(context.Background())
 	defer cancel()
@@ -136,7 +139,7 @@ func measurePlainTransport(spec subjectSpec, results figures) error {
 	}
 	call := func(i int) (*wire.Response, error) {
 		request := &wire.Request{Round: round, Seeds: []wire.Seed{gossipSeed, privateSeed}}
-		return host.Call(ctx, keys.NetPk(spec.Peers[i].NetPk), spec.Peers[i].Endpoint, request, wire.MaxRecords)
+		return host.CallMuxed(ctx, keys.NetPk(spec.Peers[i].NetPk), spec.Peers[i].Endpoint, request, wire.MaxRecords)
 	}
 	typical, err := call(0)
 	if err != nil {
@@ -146,7 +149,7 @@ func measurePlainTransport(spec subjectSpec, results figures) error {
 
 	results["plain_transport_s"] = cputime.Of(func() {
 		ended := time.After(spec.RoundLength)
-		emit(subjectEvent{Pass: "plain transport's", Contact: aetherweave.Contact{NetPk: aetherweave.NetPk(secret.NetPk()), Endpoint: host.Address()}})
+		emit(subjectEvent{Pass: "plain transport's", Muxed: true, Contact: aetherweave.Contact{NetPk: aetherweave.NetPk(secret.NetPk()), Endpoint: host.Address()}})
 		err = spread(len(spec.Peers), spec.RoundLength, func(i int) error {
 			_, err := call(i)
 			return err

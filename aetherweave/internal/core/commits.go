@@ -8,6 +8,9 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/wire"
 )
 
+// Commits in peer records are hearsay, and nearly all are sound, so they are kept unchecked until
+// two disagree. That would let forgeries crowd every table, so after meeting one the node turns
+// wary: it checks commits before it keeps or relays them.
 const (
 	// The rounds that are relayed, and the next, which a faster clock has reached.
 	commitWindow = wire.MaxCommits + 1
@@ -17,127 +20,121 @@ const (
 	waryRounds = 2 * commitWindow
 )
 
-type heldCommit struct {
-	commit   *wire.Commit
-	verified bool
-	// answered is set once the key's request of that round has been served.
-	answered bool
+// commitSlots holds one commit of a key for each round of the window.
+type commitSlots struct {
+	held     [commitWindow]*wire.Commit
+	verified [commitWindow]bool
 }
 
-// commitLog holds one commit for each key and recent round. Its keys are staked: they were in the
-// gossip table, or sent a valid request.
-//
-// Commits in peer records are hearsay, and nearly all are sound, so they are kept unchecked until
-// two disagree. That would let forgeries crowd every log, so after meeting one the node turns wary:
-// it checks commits before it keeps or relays them.
-type commitLog struct {
-	round    wire.Round
-	byKey    map[keys.NetPk]*[commitWindow]heldCommit
-	waryLeft int
+func (s *commitSlots) get(round wire.Round) (commit *wire.Commit, verified bool) {
+	return s.held[round%commitWindow], s.verified[round%commitWindow]
 }
 
-func newCommitLog() commitLog {
-	return commitLog{byKey: map[keys.NetPk]*[commitWindow]heldCommit{}}
+func (s *commitSlots) put(commit *wire.Commit, verified bool) {
+	s.held[commit.Round%commitWindow], s.verified[commit.Round%commitWindow] = commit, verified
 }
 
-func (l *commitLog) advance(round wire.Round) {
-	l.round, l.waryLeft = round, max(l.waryLeft-1, 0)
-	for key, slots := range l.byKey {
-		for i, held := range slots {
-			if held.commit != nil && !l.covers(held.commit.Round) {
-				slots[i] = heldCommit{}
+func (c *Core) inWindow(round wire.Round) bool {
+	return round <= c.round+1 && round+wire.MaxCommits > c.round
+}
+
+// moveWindow drops the commits that the new round leaves outside it.
+func (c *Core) moveWindow(last wire.Round) {
+	c.waryLeft = max(c.waryLeft-1, 0)
+	for age := range wire.Round(commitWindow) {
+		if round := last + 1 - age; !c.inWindow(round) {
+			for i := range c.gossip.entries {
+				slots := &c.gossip.entries[i].commits
+				slots.held[round%commitWindow], slots.verified[round%commitWindow] = nil, false
 			}
 		}
-		if *slots == [commitWindow]heldCommit{} {
-			delete(l.byKey, key)
-		}
 	}
 }
 
-func (l *commitLog) covers(round wire.Round) bool {
-	return round <= l.round+1 && round+wire.MaxCommits > l.round
-}
-
-// answered reports whether the key has sent us a request lately.
-func (l *commitLog) answered(key keys.NetPk) bool {
-	slots := l.byKey[key]
-	return slots != nil && slices.ContainsFunc(slots[:], func(held heldCommit) bool { return held.answered })
-}
-
-// get and put take only rounds that the log covers.
-func (l *commitLog) get(key keys.NetPk, round wire.Round) heldCommit {
-	if slots := l.byKey[key]; slots != nil {
-		return slots[round%commitWindow]
-	}
-	return heldCommit{}
-}
-
-func (l *commitLog) put(key keys.NetPk, held heldCommit) {
-	slots := l.byKey[key]
-	if slots == nil {
-		slots = new([commitWindow]heldCommit)
-		l.byKey[key] = slots
-	}
-	slots[held.commit.Round%commitWindow] = held
-}
-
-func (l *commitLog) relay(key keys.NetPk) (commits []*wire.Commit) {
-	slots := l.byKey[key]
-	if slots == nil {
-		return nil
-	}
+// appendRelayed appends the commits that travel with a key's record.
+func (c *Core) appendRelayed(to []*wire.Commit, slots *commitSlots) []*wire.Commit {
 	for age := range wire.Round(wire.MaxCommits) {
-		if held := slots[(l.round-age)%commitWindow]; held.commit != nil && (held.verified || l.waryLeft == 0) {
-			commits = append(commits, held.commit)
+		if commit, verified := slots.get(c.round - age); commit != nil && (verified || c.waryLeft == 0) {
+			to = append(to, commit)
 		}
 	}
-	return commits
+	return to
 }
 
-// hear takes in a relayed commit, and returns false if it turned out to be forged.
-func (c *Core) hear(key keys.NetPk, commit *wire.Commit, now time.Time) bool {
-	if !c.commits.covers(commit.Round) || c.denied.has(key) {
-		return true
-	}
-	if key == c.cfg.Self {
-		return c.hearOwn(commit)
-	}
-	held := c.commits.get(key, commit.Round)
-	switch {
-	case held.verified && held.commit.ReqCom == commit.ReqCom:
-		// A key has one share for each ReqCom, so this is the same statement or worthless.
-		return true
-	case c.commits.waryLeft == 0 && held.commit == nil:
-		c.commits.put(key, heldCommit{commit: commit})
-		return true
-	case c.commits.waryLeft == 0 && *held.commit == *commit:
-		return true
-	case !c.checkCommit(key, commit):
-		c.commits.waryLeft = waryRounds
-		return false
-	}
-	c.acceptVerified(key, commit, now)
-	return true
-}
-
-// acceptVerified logs a sound commit, and returns false if it is the key's second of that round.
-func (c *Core) acceptVerified(key keys.NetPk, commit *wire.Commit, now time.Time) bool {
-	if held := c.commits.get(key, commit.Round); held.commit != nil && held.commit.ReqCom != commit.ReqCom {
-		if held.verified || c.checkCommit(key, held.commit) {
-			proof := &wire.SlashProof{NetPk: key, First: held.commit, Second: commit}
-			if offender := c.cfg.Crypto.Offender(proof); c.stakes.Holds(offender, now) {
-				c.deny(proof, offender)
+// hearAll takes in the commits of the keys in the gossip table, and of our own.
+func (c *Core) hearAll(records []wire.PeerRecord, scores []uint64, now time.Time) {
+	forgeries := 0
+	for i := range records {
+		key := &records[i].Record.NetPk
+		held := c.gossip.find(key, scores[i])
+		if held == nil && *key != c.cfg.Self {
+			continue
+		}
+		for _, commit := range records[i].Commits {
+			// Cores in one process share their messages, and need not read one to know it.
+			if (held != nil && c.waryLeft == 0 && slices.Contains(held.commits.held[:], commit)) || !c.inWindow(commit.Round) {
+				continue
 			}
+			sound, cheats := true, false
+			if held == nil {
+				sound = c.hearOwn(commit)
+			} else {
+				sound, cheats = c.hear(held, commit, now)
+			}
+			if !sound {
+				if forgeries++; forgeries == maxForgeriesPerResponse {
+					return
+				}
+			}
+			if cheats {
+				break // its entry may have left the table
+			}
+		}
+	}
+}
+
+// hear takes in a relayed commit. sound is false if it turned out to be forged.
+func (c *Core) hear(e *entry, commit *wire.Commit, now time.Time) (sound, cheats bool) {
+	held, verified := e.commits.get(commit.Round)
+	switch {
+	case c.waryLeft == 0 && held == nil:
+		e.commits.put(commit, false)
+		return true, false
+	case c.waryLeft == 0 && *held == *commit:
+		return true, false
+	case verified && held.ReqCom == commit.ReqCom:
+		// A key has one share for each ReqCom, so this is the same statement or worthless.
+		return true, false
+	case !c.checkCommit(e.record.NetPk, commit):
+		c.waryLeft = waryRounds
+		return false, false
+	}
+	return true, !c.holdVerified(e, commit, now)
+}
+
+// holdVerified keeps a sound commit, and returns false if it is the key's second of that round.
+func (c *Core) holdVerified(e *entry, commit *wire.Commit, now time.Time) bool {
+	if held, verified := e.commits.get(commit.Round); held != nil && held.ReqCom != commit.ReqCom {
+		if verified || c.checkCommit(e.record.NetPk, held) {
+			c.convict(e.record.NetPk, held, commit, now)
 			return false
 		}
-		c.commits.waryLeft = waryRounds
+		c.waryLeft = waryRounds
 	}
-	c.commits.put(key, heldCommit{commit: commit, verified: true})
+	e.commits.put(commit, true)
 	return true
 }
 
-// hearOwn never logs the commit: beside ours it would be evidence against us.
-func (c *Core) hearOwn(commit *wire.Commit) bool {
+// convict takes two verified commits of one round.
+func (c *Core) convict(key keys.NetPk, first, second *wire.Commit, now time.Time) {
+	proof := &wire.SlashProof{NetPk: key, First: first, Second: second}
+	if offender := c.cfg.Crypto.Offender(proof); c.stakes.Holds(offender, now) {
+		c.deny(proof, offender)
+	}
+}
+
+// hearOwn never keeps the commit: beside ours it would be evidence against us.
+func (c *Core) hearOwn(commit *wire.Commit) (sound bool) {
 	if !c.cfg.Foreign(commit.Round, commit.ReqCom) {
 		return true
 	}

@@ -6,6 +6,7 @@
 package core
 
 import (
+	"slices"
 	"time"
 
 	"github.com/aetherweave/aetherweave/aetherweave/internal/keys"
@@ -17,6 +18,8 @@ import (
 type Crypto interface {
 	// Score is the keyed PRF that orders keys under a seed.
 	Score(seed wire.Seed, key keys.NetPk) uint64
+	// Select appends the positions of the keys that score at most maxScore under any of the seeds.
+	Select(to []int, seeds []wire.Seed, maxScore uint64, keys []keys.NetPk) []int
 	// CheckRecords checks each record's key, signature, address and stake proof.
 	CheckRecords(records []*wire.NetRecord) []wire.Refusal
 	// CheckCommits checks each commit's share proof against the key at the same index.
@@ -25,6 +28,16 @@ type Crypto interface {
 	CheckOpening(reqCom wire.ReqCom, quota int, recipient keys.NetPk, opening wire.Opening) wire.Refusal
 	// Offender returns the stake that a slash proof reveals if its commits are sound.
 	Offender(proof *wire.SlashProof) keys.StakeID
+}
+
+// SelectByScore is Crypto's Select in terms of its Score.
+func SelectByScore(score func(wire.Seed, keys.NetPk) uint64, to []int, seeds []wire.Seed, maxScore uint64, keys []keys.NetPk) []int {
+	for i, key := range keys {
+		if slices.ContainsFunc(seeds, func(seed wire.Seed) bool { return score(seed, key) <= maxScore }) {
+			to = append(to, i)
+		}
+	}
+	return to
 }
 
 // Stakes is the contract as the node knows it.
@@ -67,16 +80,21 @@ type Core struct {
 	// the gossip side, and never back.
 	gossip, private table
 
-	commits commitLog
-	denied  denyList
-	guests  guestBudget
-	alarm   alarm
-	events  Events
+	answered answered
+	waryLeft int // rounds
+	denied   denyList
+	guests   guestBudget
+	alarm    alarm
+	events   Events
+	lent     *Workspace
 }
 
 // New returns a core that refuses requests until its first round has begun.
 func New(cfg Config, stakes Stakes) *Core {
-	return &Core{cfg: cfg, stakes: stakes, commits: newCommitLog(), denied: newDenyList()}
+	return &Core{
+		cfg: cfg, stakes: stakes, gossip: table{crypto: cfg.Crypto}, private: table{crypto: cfg.Crypto},
+		denied: newDenyList(),
+	}
 }
 
 // SetStakes takes a newer reading of the contract.

@@ -23,6 +23,9 @@ type denyList struct {
 func newDenyList() denyList { return denyList{keys: map[keys.NetPk]struct{}{}} }
 
 func (l *denyList) has(key keys.NetPk) bool {
+	if len(l.entries) == 0 {
+		return false
+	}
 	_, denied := l.keys[key]
 	return denied
 }
@@ -38,7 +41,8 @@ func (l *denyList) expire(stakes Stakes, now time.Time) {
 }
 
 // sample picks a response's proofs: the newest, which must spread fast, and the others in turn.
-func (l *denyList) sample() (proofs []*wire.SlashProof) {
+func (l *denyList) sample() []*wire.SlashProof {
+	proofs := slices.Grow([]*wire.SlashProof(nil), min(len(l.entries), wire.MaxSlashProofs))
 	older := max(len(l.entries)-wire.MaxSlashProofs/2, 0)
 	for _, d := range l.entries[older:] {
 		proofs = append(proofs, d.proof)

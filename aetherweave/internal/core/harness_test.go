@@ -38,6 +38,10 @@ func (*fakeCrypto) Score(seed wire.Seed, key keys.NetPk) uint64 {
 	return siphash.Hash(binary.LittleEndian.Uint64(seed[:]), binary.LittleEndian.Uint64(seed[8:]), key[:8])
 }
 
+func (f *fakeCrypto) Select(to []int, seeds []wire.Seed, maxScore uint64, netPks []keys.NetPk) []int {
+	return SelectByScore(f.Score, to, seeds, maxScore, netPks)
+}
+
 func (f *fakeCrypto) CheckRecords(records []*wire.NetRecord) []wire.Refusal {
 	f.records += len(records)
 	refusals := make([]wire.Refusal, len(records))

@@ -48,6 +48,12 @@ type Params struct {
 // Skew is how far two clocks may differ, either way.
 func Skew(roundLength time.Duration) time.Duration { return min(roundLength/4, 15*time.Second) }
 
+// Gathering is how long a request may wait for company, since proofs cost half as much in a batch.
+// A caller's patience sets the cap.
+func Gathering(roundLength time.Duration) time.Duration {
+	return min(roundLength/80, 1500*time.Millisecond)
+}
+
 // RoundAt returns the round that holds t.
 func (p *Params) RoundAt(t time.Time) wire.Round {
 	return wire.Round(max(t.UnixNano(), 0) / int64(p.RoundLength))

@@ -33,15 +33,14 @@ func (c *Core) HandleRequests(batch []Incoming) []*wire.Response {
 	}
 	c.checkProofs(batch, refusals)
 
-	responses := make([]*wire.Response, len(batch))
+	w := c.workspace()
+	responses, bodies := make([]*wire.Response, len(batch)), room(&w.responses, len(batch))[:len(batch)]
 	for i, in := range batch {
 		if refusals[i] == wire.Accepted {
 			refusals[i] = c.accept(in)
 		}
-		if refusals[i] == wire.Accepted {
-			responses[i] = c.serve(in)
-		} else {
-			responses[i] = &wire.Response{Refusal: refusals[i]}
+		if responses[i], bodies[i] = &bodies[i], (wire.Response{Refusal: refusals[i]}); refusals[i] == wire.Accepted {
+			bodies[i] = c.serve(w, in)
 		}
 	}
 	return responses
@@ -61,11 +60,11 @@ func (c *Core) admit(in Incoming) wire.Refusal {
 		return wire.Denied
 	case in.Credentials == nil:
 		return c.guests.admit(in.From.Key, in.Round)
-	case !c.commits.covers(in.Round):
+	case !adjacent(in.Round, c.round):
 		// The clock has stepped, and the next BeginRound has yet to follow it.
 		return wire.NotReady
 	}
-	if held := c.commits.get(in.From.Key, in.Round); held.answered && held.commit.ReqCom == in.Credentials.Commit.ReqCom {
+	if first := c.answered.get(in.From.Key, in.Round); first != nil && first.ReqCom == in.Credentials.Commit.ReqCom {
 		return wire.Duplicate
 	}
 	return wire.Accepted
@@ -89,17 +88,14 @@ func (c *Core) screenCredentials(in Incoming) wire.Refusal {
 
 // checkProofs refuses those of the stakers' requests whose record, or else whose share, is forged.
 func (c *Core) checkProofs(batch []Incoming, refusals []wire.Refusal) {
-	var positions []int
-	var records []*wire.NetRecord
+	positions, records := make([]int, 0, len(batch)), make([]*wire.NetRecord, 0, len(batch))
 	for i, in := range batch {
 		if refusals[i] == wire.Accepted && in.Credentials != nil {
 			positions, records = append(positions, i), append(records, in.Credentials.Record)
 		}
 	}
 
-	var staked []int
-	var senders []keys.NetPk
-	var commits []*wire.Commit
+	staked, senders, commits := make([]int, 0, len(records)), make([]keys.NetPk, 0, len(records)), make([]*wire.Commit, 0, len(records))
 	for j, refusal := range c.cfg.Crypto.CheckRecords(records) {
 		if i := positions[j]; refusal == wire.Accepted {
 			staked, senders, commits = append(staked, i), append(senders, batch[i].From.Key), append(commits, batch[i].Credentials.Commit)
@@ -114,15 +110,20 @@ func (c *Core) checkProofs(batch []Incoming, refusals []wire.Refusal) {
 	}
 }
 
-// accept logs a staker's commit.
+// accept compares a staker's commit with those that it is known to have made.
 func (c *Core) accept(in Incoming) wire.Refusal {
 	// An earlier request of the batch may have come from the same key.
 	if refusal := c.admit(in); refusal != wire.Accepted || in.Credentials == nil {
 		return refusal
 	}
-	if !c.acceptVerified(in.From.Key, in.Credentials.Commit, in.Arrived) {
+	key, commit := in.From.Key, in.Credentials.Commit
+	if first := c.answered.get(key, in.Round); first != nil {
+		c.convict(key, first, commit, in.Arrived)
 		return wire.Denied
 	}
-	c.commits.put(in.From.Key, heldCommit{commit: in.Credentials.Commit, verified: true, answered: true})
+	if held := c.gossip.get(key); held != nil && !c.holdVerified(held, commit, in.Arrived) {
+		return wire.Denied
+	}
+	c.answered.put(key, commit, c.size.Quota)
 	return wire.Accepted
 }

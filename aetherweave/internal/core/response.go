@@ -2,9 +2,9 @@ package core
 
 import (
 	"cmp"
+	"slices"
 	"time"
 
-	"github.com/aetherweave/aetherweave/aetherweave/internal/keys"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/wire"
 )
 
@@ -22,7 +22,7 @@ const (
 // It returns the private slice's new records unchecked, for Verify and then StorePrivate. How long
 // they take depends on the private seed, so the caller should keep that work from delaying requests.
 // refusal is the first reason for which a record of the gossip slice was dropped. That is for logs:
-// no peer is penalised for a response.
+// no peer is penalised for a response. In a Workspace, the records last until its next use.
 func (c *Core) HandleResponse(now time.Time, response *wire.Response) (private []*wire.NetRecord, refusal wire.Refusal) {
 	for _, proof := range response.SlashProofs {
 		if c.HandleSlashProof(now, proof) == wire.BadShareProof {
@@ -30,31 +30,31 @@ func (c *Core) HandleResponse(now time.Time, response *wire.Response) (private [
 		}
 	}
 
-	unchecked, screened := c.collect(&c.gossip, response.Records, now)
-	verified, forged := Verify(c.cfg.Crypto, unchecked)
+	w := c.workspace()
+	w.score(&c.gossip, response.Records)
+	screened := c.collect(w, &c.gossip, response.Records, now)
+	verified, forged := Verify(c.cfg.Crypto, w.pending)
 	for _, record := range verified {
 		c.store(&c.gossip, record, now)
 	}
+	c.hearAll(response.Records, w.scores, now)
 
-	forgeries := 0
-	for _, peer := range response.Records {
-		key := peer.Record.NetPk
-		if len(peer.Commits) == 0 || (key != c.cfg.Self && c.gossip.get(key) == nil && !c.commits.answered(key)) {
-			continue
-		}
-		for _, commit := range peer.Commits {
-			if forgeries < maxForgeriesPerResponse && !c.hear(key, commit, now) {
-				forgeries++
-			}
-		}
-	}
-	private, _ = c.collect(&c.private, response.Records, now)
-	return private, cmp.Or(screened, forged)
+	w.score(&c.private, response.Records)
+	c.collect(w, &c.private, response.Records, now)
+	return w.pending, cmp.Or(screened, forged)
 }
 
-// Verify returns the records that are sound. It gives up at the first batch with a forged one,
-// which no honest responder holds.
+func (w *Workspace) score(t *table, records []wire.PeerRecord) {
+	w.scores = slices.Grow(w.scores[:0], len(records))[:len(records)]
+	for i := range records {
+		w.scores[i] = t.score(records[i].Record.NetPk)
+	}
+}
+
+// Verify keeps, in place, the records that are sound. It gives up at the first batch with a forged
+// one, which no honest responder holds.
 func Verify(crypto Crypto, records []*wire.NetRecord) (sound []*wire.NetRecord, first wire.Refusal) {
+	sound = records[:0]
 	for size := firstBatch; len(records) > 0 && first == wire.Accepted; size = min(2*size, lastBatch) {
 		batch := records[:min(size, len(records))]
 		records = records[len(batch):]
@@ -76,43 +76,49 @@ func (c *Core) StorePrivate(now time.Time, verified []*wire.NetRecord) {
 	}
 }
 
-// collect notes the records of a table's slice that it holds already, and returns the new ones.
-func (c *Core) collect(t *table, records []wire.PeerRecord, now time.Time) (unchecked []*wire.NetRecord, first wire.Refusal) {
-	var queued map[keys.NetPk]bool
-	for _, peer := range records {
-		record := peer.Record
-		if record.NetPk == c.cfg.Self || c.cfg.Crypto.Score(t.seed, record.NetPk) > t.maxScore {
+// collect notes the scored records of a table's slice that it holds already, and leaves the new ones
+// pending.
+func (c *Core) collect(w *Workspace, t *table, records []wire.PeerRecord, now time.Time) (first wire.Refusal) {
+	queued := map[uint64]bool{}
+	w.pending = w.pending[:0]
+	for i, score := range w.scores {
+		record := records[i].Record
+		if score > t.maxScore {
+			continue
+		}
+		held := t.find(&record.NetPk, score)
+		// Most records are this case: one that has come many times in the round.
+		if (held != nil && held.heard && held.signed >= record.Timestamp) || record.NetPk == c.cfg.Self {
 			continue
 		}
 		if _, refusal := c.screen(record, now); refusal != wire.Accepted {
 			first = cmp.Or(first, refusal)
-		} else if held := c.heldAsNew(t, record); held != nil {
-			c.store(t, held, now)
-		} else if !queued[record.NetPk] && len(unchecked) < t.capacity {
-			if queued == nil {
-				queued = map[keys.NetPk]bool{}
-			}
-			unchecked, queued[record.NetPk] = append(unchecked, record), true
+		} else if known := c.knownAsNew(t, held, record); known != nil {
+			c.store(t, known, now)
+		} else if !queued[score] && len(w.pending) < t.capacity {
+			w.pending, queued[score] = append(w.pending, record), true
 		}
 	}
-	return unchecked, first
+	return first
 }
 
-// heldAsNew returns a verified record of the same key that is no older, which saves checking this
+// knownAsNew returns a verified record of the same key that is no older, which saves checking this
 // one. The gossip table is never served from the private one.
-func (c *Core) heldAsNew(t *table, record *wire.NetRecord) *wire.NetRecord {
-	held := t.get(record.NetPk)
-	if t == &c.private && (held == nil || held.record.Timestamp < record.Timestamp) {
+func (c *Core) knownAsNew(t *table, held *entry, record *wire.NetRecord) *wire.NetRecord {
+	if t == &c.private && (held == nil || held.signed < record.Timestamp) {
 		held = c.gossip.get(record.NetPk)
 	}
-	if held == nil || held.record.Timestamp < record.Timestamp {
+	if held == nil || held.signed < record.Timestamp {
 		return nil
 	}
 	return held.record
 }
 
-func (c *Core) store(t *table, verified *wire.NetRecord, now time.Time) {
-	if entry := t.put(verified, c.cfg.Crypto.Score(t.seed, verified.NetPk)); entry != nil {
-		entry.heard = entry.heard || now.Sub(entry.record.Time()) < freshRounds*c.cfg.RoundLength
+// store returns the key's entry, if it has one afterwards.
+func (c *Core) store(t *table, verified *wire.NetRecord, now time.Time) *entry {
+	held := t.put(verified)
+	if held != nil && !held.heard {
+		held.heard = now.Sub(held.record.Time()) < freshRounds*c.cfg.RoundLength
 	}
+	return held
 }

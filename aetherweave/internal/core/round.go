@@ -9,13 +9,12 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/wire"
 )
 
-const (
-	// Requests leave within this part of the round, so that the last has time to be answered.
-	sendingShare = 0.75
-	// A key is in a fraction p of tables, so 2.8/p whole tables miss it with probability
-	// e^-2.8, which is 6%.
-	wholeTableCover = 2.8
-)
+// SendingShare is the part of a round within which requests leave, so that the last has time to be
+// answered.
+const SendingShare = 0.75
+
+// A key is in a fraction p of tables, so 2.8/p whole tables miss it with probability e^-2.8, or 6%.
+const wholeTableCover = 2.8
 
 // Entropy is a round's randomness. The private seed is kept apart from the source of every other
 // choice, so that none of those can depend on it.
@@ -57,19 +56,22 @@ func (c *Core) BeginRound(now time.Time, entropy Entropy, contacts []keys.NetPk)
 	if c.started() {
 		c.alarm.judge(c.gossip.heard(), c.size.without(len(c.denied.entries)), c.cfg.Theta)
 	}
+	last := c.round
 	c.round, c.size = c.cfg.RoundAt(now), NewSize(c.cfg.TableFactor, c.stakes.Stakers(now))
 	c.denied.expire(c.stakes, now)
-	c.commits.advance(c.round)
+	c.answered.advance(last, c.round)
+	c.moveWindow(last)
 	c.guests.reset(c.size)
 
+	oldest := c.oldestServed(now)
 	valid := func(record *wire.NetRecord) bool {
 		_, refusal := c.screen(record, now)
-		return refusal == wire.Accepted && !c.expired(record, now)
+		return refusal == wire.Accepted && record.Timestamp >= oldest
 	}
 	// Recipients go by the old seed, whose slice the table has had a round to collect.
 	peers := c.gossip.best(c.size.Quota, valid)
-	c.gossip.reseed(entropy.GossipSeed, c.size, c.cfg.Crypto, valid)
-	c.private.reseed(entropy.PrivateSeed, c.size, c.cfg.Crypto, valid)
+	c.gossip.reseed(entropy.GossipSeed, c.size, valid)
+	c.private.reseed(entropy.PrivateSeed, c.size, valid)
 
 	calls := c.withContacts(peers, contacts)
 	c.assignSeeds(calls, entropy.Choices)
@@ -88,14 +90,16 @@ func (c *Core) withContacts(peers []*wire.NetRecord, contacts []keys.NetPk) []Ca
 		room = max(c.size.Quota-len(peers), min(c.size.Quota, 1))
 	}
 
-	var calls []Call
-	chosen := map[keys.NetPk]bool{c.cfg.Self: true}
-	for _, record := range peers {
-		chosen[record.NetPk] = true
-	}
-	for _, contact := range contacts {
-		if len(calls) < room && !chosen[contact] && !c.denied.has(contact) {
-			calls, chosen[contact] = append(calls, Call{To: contact}), true
+	calls := make([]Call, 0, min(len(peers)+room, c.size.Quota))
+	if room > 0 {
+		chosen := map[keys.NetPk]bool{c.cfg.Self: true}
+		for _, record := range peers {
+			chosen[record.NetPk] = true
+		}
+		for _, contact := range contacts {
+			if len(calls) < room && !chosen[contact] && !c.denied.has(contact) {
+				calls, chosen[contact] = append(calls, Call{To: contact}), true
+			}
 		}
 	}
 	for _, record := range peers[:min(len(peers), c.size.Quota-len(calls))] {
@@ -106,25 +110,31 @@ func (c *Core) withContacts(peers []*wire.NetRecord, contacts []keys.NetPk) []Ca
 
 func (c *Core) assignSeeds(calls []Call, choices *rand.Rand) {
 	shuffle(calls, choices)
-	seeds, wholeTables := []wire.Seed{c.gossip.seed}, 0
-	switch c.cfg.Mode {
-	case Open:
+	seeds := []wire.Seed{c.gossip.seed}
+	if c.cfg.Mode == Open {
 		seeds = append(seeds, c.private.seed)
-	case Full:
-		wholeTables = len(calls)
-	case Private:
-		wholeTables = int(math.Ceil(wholeTableCover / c.size.Density()))
 	}
-	for i := wholeTables; i < len(calls); i++ {
+	for i := c.size.WholeTables(c.cfg.Mode); i < len(calls); i++ {
 		calls[i].Seeds = seeds
 	}
+}
+
+// WholeTables is how many of a round's calls ask for the responder's whole table.
+func (s Size) WholeTables(mode SeedMode) int {
+	switch mode {
+	case Full:
+		return s.Quota
+	case Private:
+		return min(int(math.Ceil(wholeTableCover/s.Density())), s.Quota)
+	}
+	return 0
 }
 
 // spread gives each call a slot of the round. Slots are cut for a full quota, so a node that knows
 // few peers asks them early.
 func (c *Core) spread(calls []Call, choices *rand.Rand, remaining time.Duration) {
 	shuffle(calls, choices)
-	slot := sendingShare * float64(remaining) / float64(c.size.Quota)
+	slot := SendingShare * float64(remaining) / float64(c.size.Quota)
 	for i := range calls {
 		calls[i].Delay = time.Duration((float64(i) + choices.Float64()) * slot)
 	}
@@ -134,7 +144,8 @@ func shuffle(calls []Call, choices *rand.Rand) {
 	choices.Shuffle(len(calls), func(i, j int) { calls[i], calls[j] = calls[j], calls[i] })
 }
 
-// expired is stricter than screen by the skew tolerance, so that what we serve passes a peer's.
-func (c *Core) expired(record *wire.NetRecord, now time.Time) bool {
-	return now.Sub(record.Time()) > c.cfg.RecordExpiry
+// oldestServed is the earliest timestamp of a record that has not expired. It is stricter than
+// screen by the skew tolerance, so that what we serve passes a peer's.
+func (c *Core) oldestServed(now time.Time) int64 {
+	return now.Add(time.Second - 1 - c.cfg.RecordExpiry).Unix()
 }

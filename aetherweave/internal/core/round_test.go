@@ -1,6 +1,8 @@
 package core
 
 import (
+	"cmp"
+	"maps"
 	"math/rand/v2"
 	"slices"
 	"testing"
@@ -141,5 +143,39 @@ func TestANetworkConvergesFromOneContactInEveryMode(t *testing.T) {
 		}
 		require.Greater(t, gossip, 0.98, mode)
 		require.Greater(t, private, 0.9, mode)
+	}
+}
+
+// The model is a map that keeps the lowest scores.
+func TestATableAgreesWithAPlainModel(t *testing.T) {
+	random, crypto := rand.New(rand.NewPCG(1, 1)), &fakeCrypto{}
+	tb, model := table{crypto: crypto}, map[int]bool{}
+	trim := func() {
+		held := slices.SortedFunc(maps.Keys(model), func(a, b int) int { return cmp.Compare(tb.score(key(a)), tb.score(key(b))) })
+		for _, i := range held[min(len(held), tb.capacity):] {
+			delete(model, i)
+		}
+	}
+	for step := range 20_000 {
+		switch i := random.IntN(400); {
+		case step%2000 == 0:
+			size := NewSize(4, uint64(20+random.IntN(200)))
+			tb.reseed(entropy(random).GossipSeed, size, func(r *wire.NetRecord) bool { return indexOf(r.NetPk)%7 != 0 })
+			maps.DeleteFunc(model, func(i int, _ bool) bool { return i%7 == 0 })
+		case step%4 == 0:
+			tb.remove(key(i))
+			delete(model, i)
+		default:
+			if tb.put(record(i, begin)); tb.score(key(i)) <= tb.maxScore {
+				model[i] = true
+			}
+		}
+		trim()
+		require.Len(t, tb.entries, len(model))
+		for i := range model {
+			if held := tb.get(key(i)); held == nil || held.record.NetPk != key(i) {
+				t.Fatalf("step %d: key %d is lost", step, i)
+			}
+		}
 	}
 }

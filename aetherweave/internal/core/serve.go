@@ -1,6 +1,7 @@
 package core
 
 import (
+	"slices"
 	"time"
 
 	"github.com/aetherweave/aetherweave/aetherweave/internal/keys"
@@ -8,52 +9,68 @@ import (
 )
 
 // serve answers a request that has passed every check.
-func (c *Core) serve(in Incoming) *wire.Response {
+func (c *Core) serve(w *Workspace, in Incoming) wire.Response {
 	guest := in.Credentials == nil
 	if guest && !c.guests.hasRoom(in.From) {
-		return &wire.Response{Records: c.leastRecords(in.Arrived, in.From.Key)}
+		return wire.Response{Records: c.leastRecords(w, in.Arrived, in.From.Key)}
 	}
-	response := &wire.Response{Records: c.selectRecords(in.Arrived, in.From.Key, in.Seeds), SlashProofs: c.denied.sample()}
+	response := wire.Response{Records: c.selectRecords(w, in.Arrived, in.From.Key, in.Seeds), SlashProofs: c.denied.sample()}
 	if guest {
 		c.guests.charge(in.From, in.Round, len(response.Records))
-	} else {
-		c.store(&c.gossip, in.Credentials.Record, in.Arrived)
-		c.store(&c.private, in.Credentials.Record, in.Arrived)
+		return response
 	}
+	if held := c.store(&c.gossip, in.Credentials.Record, in.Arrived); held != nil {
+		held.commits.put(in.Credentials.Commit, true)
+	}
+	c.store(&c.private, in.Credentials.Record, in.Arrived)
 	return response
 }
 
 // selectRecords adds the requester's own record whatever its seeds, which is how a key that runs on
 // two machines finds out.
-func (c *Core) selectRecords(now time.Time, from keys.NetPk, seeds []wire.Seed) []wire.PeerRecord {
-	var selected []wire.PeerRecord
-	limit := c.size.ResponseLimit(len(seeds))
-	offer := func(key *keys.NetPk, record *wire.NetRecord) {
-		wanted := len(seeds) == 0 || *key == from
-		for _, seed := range seeds {
-			wanted = wanted || c.cfg.Crypto.Score(seed, *key) <= c.size.MaxScore
+func (c *Core) selectRecords(w *Workspace, now time.Time, from keys.NetPk, seeds []wire.Seed) []wire.PeerRecord {
+	t, slots := &c.gossip, w.slots[:0]
+	if len(seeds) == 0 {
+		for slot := range t.entries {
+			slots = append(slots, slot)
 		}
-		if wanted && len(selected) < limit && !c.expired(record, now) {
-			selected = append(selected, wire.PeerRecord{Record: record, Commits: c.commits.relay(record.NetPk)})
+	} else {
+		slots = c.cfg.Crypto.Select(slots, seeds, c.size.MaxScore, t.keys)
+		if held := t.get(from); held != nil && !c.inSlices(from, seeds) {
+			slots = append(slots, t.slotOf(held.score))
 		}
 	}
-	if c.own != nil {
-		offer(&c.cfg.Self, c.own)
-	}
-	for i := range c.gossip.entries {
-		offer(&c.gossip.entries[i].key, c.gossip.entries[i].record)
-	}
-	return selected
+	w.slots = slots
+	return c.peerRecords(w, now, len(seeds) == 0 || c.inSlices(c.cfg.Self, seeds), slots, c.size.ResponseLimit(len(seeds)))
+}
+
+func (c *Core) inSlices(key keys.NetPk, seeds []wire.Seed) bool {
+	return slices.ContainsFunc(seeds, func(seed wire.Seed) bool { return c.cfg.Crypto.Score(seed, key) <= c.size.MaxScore })
 }
 
 // leastRecords is what a guest gets when there is no spare capacity. It costs no more than a
 // refusal, and still gives the guest one peer, and a restarted node news of a twin.
-func (c *Core) leastRecords(now time.Time, from keys.NetPk) (selected []wire.PeerRecord) {
-	if c.own != nil {
-		selected = append(selected, wire.PeerRecord{Record: c.own})
+func (c *Core) leastRecords(w *Workspace, now time.Time, from keys.NetPk) []wire.PeerRecord {
+	var slots []int
+	if held := c.gossip.get(from); held != nil {
+		slots = append(slots, c.gossip.slotOf(held.score))
 	}
-	if held := c.gossip.get(from); held != nil && !c.expired(held.record, now) {
-		selected = append(selected, wire.PeerRecord{Record: held.record, Commits: c.commits.relay(from)})
+	return c.peerRecords(w, now, true, slots, 2)
+}
+
+// peerRecords returns those of our own record and the gossip table's slots that have not expired.
+func (c *Core) peerRecords(w *Workspace, now time.Time, withOwn bool, slots []int, limit int) []wire.PeerRecord {
+	oldest := c.oldestServed(now)
+	records, commits := room(&w.records, len(slots)+1), room(&w.commits, wire.MaxCommits*len(slots))
+	if withOwn && c.own != nil && c.own.Timestamp >= oldest {
+		records = append(records, wire.PeerRecord{Record: c.own})
 	}
-	return selected
+	for _, slot := range slots {
+		if e := &c.gossip.entries[slot]; e.signed >= oldest && len(records) < limit {
+			first := len(commits)
+			commits = c.appendRelayed(commits, &e.commits)
+			records = append(records, wire.PeerRecord{Record: e.record, Commits: slices.Clip(commits[first:])})
+		}
+	}
+	return records
 }

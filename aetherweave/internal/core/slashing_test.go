@@ -86,19 +86,19 @@ func TestHearsayIsCheckedOnlyAfterAForgery(t *testing.T) {
 	}
 }
 
-func TestHearsayDoesNotKeepAKeyInTheLog(t *testing.T) {
+func TestARequesterOutsideTheTableIsCaughtAndThenForgotten(t *testing.T) {
 	const n = 2500
-	nd, random := startedNode(n), rand.New(rand.NewPCG(1, 1))
-	for round := range wire.Round(30) {
-		now := nd.cfg.RoundStart(firstRound + round)
-		nd.BeginRound(now, entropy(random), nil)
-		all := everyone(n, now)
-		for i := range all.Records {
-			all.Records[i].Commits = []*wire.Commit{commit(firstRound+round, 1, sound)}
-		}
-		nd.receive(now, all)
-		require.LessOrEqual(t, len(nd.commits.byKey), wire.MaxCommits*nd.size.Capacity)
+	nd, outsider := startedNode(n), 1
+	for nd.gossip.score(key(outsider)) <= nd.size.MaxScore {
+		outsider++
 	}
+	require.Equal(t, wire.Accepted, nd.ask(begin, from(outsider), request(outsider, n, begin, key(2))).Refusal)
+	require.Empty(t, nd.GossipTable())
+	require.Equal(t, wire.Denied, nd.ask(begin, from(outsider), request(outsider, n, begin, key(3))).Refusal)
+	require.Len(t, nd.TakeEvents().Denied, 1)
+
+	nd.BeginRound(begin.Add(2*roundLength), entropy(rand.New(rand.NewPCG(1, 1))), nil)
+	require.Zero(t, nd.answered)
 }
 
 func TestSlashProofsCountOnlyWhenSoundAndStaked(t *testing.T) {
@@ -193,7 +193,7 @@ func TestInvariantsHoldAmongByzantinePeers(t *testing.T) {
 			for range 10 {
 				net.round()
 				for _, nd := range net.nodes {
-					require.LessOrEqual(t, len(nd.commits.byKey), n)
+					require.LessOrEqual(t, len(nd.answered[nd.round%3]), n)
 					for _, held := range [][]int{indices(nd.GossipTable()), indices(nd.PrivateTable())} {
 						require.LessOrEqual(t, len(held), nd.size.Capacity)
 						for _, i := range held {

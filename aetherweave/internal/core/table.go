@@ -1,18 +1,20 @@
 package core
 
 import (
-	"cmp"
 	"slices"
 
 	"github.com/aetherweave/aetherweave/aetherweave/internal/keys"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/wire"
 )
 
+// entry fills one cache line, which decides how fast ten thousand simulated nodes run.
 type entry struct {
-	// key is the record's. Every request scans the table, and a copy here spares a cache miss.
-	key    keys.NetPk
 	record *wire.NetRecord
 	score  uint64
+	// signed is the record's timestamp.
+	signed int64
+	// commits stays empty in the private table.
+	commits commitSlots
 	// heard is set when a peer has shown this key in this round, and its record is fresh.
 	heard bool
 }
@@ -20,54 +22,70 @@ type entry struct {
 // table holds verified records: the current seed's slice, and in the room that this leaves, what
 // remains of earlier slices.
 type table struct {
+	crypto   Crypto
 	seed     wire.Seed
 	maxScore uint64
 	capacity int
 
 	entries []entry
-	index   map[keys.NetPk]int
-	// arrange leaves the entries in falling order of score, and put overwrites them in that order.
-	// next is the first that it has not.
-	next int
+	// keys are the entries' own, side by side because every request scans them.
+	keys []keys.NetPk
+	// Every lookup has the key's score at hand. Of two keys with one score, only the first gets in.
+	index scoreIndex
+	// leftovers are the scores outside the slice, in rising order. Some may have left the table.
+	leftovers []uint64
 }
 
 // reseed starts a new slice, keeping the records that keep approves.
-func (t *table) reseed(seed wire.Seed, size Size, crypto Crypto, keep func(*wire.NetRecord) bool) {
+func (t *table) reseed(seed wire.Seed, size Size, keep func(*wire.NetRecord) bool) {
 	t.seed, t.maxScore, t.capacity = seed, size.MaxScore, size.Capacity
-	t.entries = slices.DeleteFunc(t.entries, func(e entry) bool { return !keep(e.record) })
-	for i, e := range t.entries {
-		t.entries[i] = entry{key: e.key, record: e.record, score: crypto.Score(seed, e.key)}
+	old, oldKeys := t.entries, t.keys
+	t.entries, t.keys, t.leftovers = slices.Grow(t.entries[:0], t.capacity), slices.Grow(t.keys[:0], t.capacity), t.leftovers[:0]
+	t.index.reset(max(t.capacity, len(old)))
+	for i, e := range old {
+		e.score, e.heard = t.score(oldKeys[i]), false
+		if t.slotOf(e.score) >= 0 || !keep(e.record) {
+			continue
+		}
+		t.entries, t.keys = append(t.entries, e), append(t.keys, oldKeys[i])
+		t.index.add(t.entries, len(t.entries)-1)
+		if e.score > t.maxScore {
+			t.leftovers = append(t.leftovers, e.score)
+		}
 	}
-	t.arrange()
+	clear(old[len(t.entries):])
+	slices.Sort(t.leftovers)
+	for len(t.entries) > t.capacity {
+		t.removeAt(t.highest())
+	}
 }
 
-func (t *table) arrange() {
-	slices.SortFunc(t.entries, func(a, b entry) int { return cmp.Compare(b.score, a.score) })
-	t.entries = slices.Delete(t.entries, 0, max(len(t.entries)-t.capacity, 0))
-	if t.index == nil {
-		t.index = make(map[keys.NetPk]int, t.capacity)
-	}
-	clear(t.index)
-	for i, e := range t.entries {
-		t.index[e.key] = i
-	}
-	t.next = 0
-}
+func (t *table) score(key keys.NetPk) uint64 { return t.crypto.Score(t.seed, key) }
+
+// slotOf returns -1 if no entry has the score.
+func (t *table) slotOf(score uint64) int { return t.index.find(t.entries, score) }
 
 // get's result is valid until the next put or remove.
-func (t *table) get(key keys.NetPk) *entry {
-	if i, ok := t.index[key]; ok {
-		return &t.entries[i]
+func (t *table) get(key keys.NetPk) *entry { return t.find(&key, t.score(key)) }
+
+func (t *table) find(key *keys.NetPk, score uint64) *entry {
+	if slot := t.slotOf(score); slot >= 0 && t.keys[slot] == *key {
+		return &t.entries[slot]
 	}
 	return nil
 }
 
 // put merges a record with the one held, or adds it if it is in the slice. In a full table the
 // highest score makes way. It returns the key's entry, if there is one afterwards.
-func (t *table) put(record *wire.NetRecord, score uint64) *entry {
-	if held := t.get(record.NetPk); held != nil {
-		if record.Timestamp > held.record.Timestamp {
-			held.record = record
+func (t *table) put(record *wire.NetRecord) *entry {
+	score := t.score(record.NetPk)
+	if slot := t.slotOf(score); slot >= 0 {
+		held := &t.entries[slot]
+		if t.keys[slot] != record.NetPk {
+			return nil
+		}
+		if record.Timestamp > held.signed {
+			held.record, held.signed = record, record.Timestamp
 		}
 		return held
 	}
@@ -76,24 +94,25 @@ func (t *table) put(record *wire.NetRecord, score uint64) *entry {
 	}
 	slot := len(t.entries)
 	if slot < t.capacity {
-		t.entries = append(t.entries, entry{})
-	} else {
-		if slot = t.highest(); t.entries[slot].score <= score {
-			return nil
-		}
-		delete(t.index, t.entries[slot].key)
+		t.entries, t.keys = append(t.entries, entry{}), append(t.keys, record.NetPk)
+	} else if slot = t.highest(); t.entries[slot].score < score {
+		return nil
 	}
-	t.entries[slot], t.index[record.NetPk] = entry{key: record.NetPk, record: record, score: score}, slot
+	t.entries[slot], t.keys[slot] = entry{record: record, score: score, signed: record.Timestamp}, record.NetPk
+	t.index.add(t.entries, slot)
 	return &t.entries[slot]
 }
 
+// highest returns the slot that is to make way. A leftover must then really go.
 func (t *table) highest() (slot int) {
-	if t.next < len(t.entries) && t.entries[t.next].score > t.maxScore {
-		t.next++
-		return t.next - 1
+	for last := len(t.leftovers) - 1; last >= 0; last-- {
+		slot := t.slotOf(t.leftovers[last])
+		if t.leftovers = t.leftovers[:last]; slot >= 0 {
+			return slot
+		}
 	}
-	for i, e := range t.entries {
-		if e.score > t.entries[slot].score {
+	for i := range t.entries {
+		if t.entries[i].score > t.entries[slot].score {
 			slot = i
 		}
 	}
@@ -101,27 +120,38 @@ func (t *table) highest() (slot int) {
 }
 
 func (t *table) remove(key keys.NetPk) {
-	if i, ok := t.index[key]; ok {
-		t.entries = slices.Delete(t.entries, i, i+1)
-		t.arrange()
+	if held := t.get(key); held != nil {
+		t.removeAt(t.slotOf(held.score))
+	}
+}
+
+func (t *table) removeAt(slot int) {
+	last := len(t.entries) - 1
+	t.entries[slot], t.keys[slot] = t.entries[last], t.keys[last]
+	if t.entries, t.keys = slices.Delete(t.entries, last, last+1), t.keys[:last]; slot < last {
+		t.index.add(t.entries, slot)
 	}
 }
 
 func (t *table) records() []*wire.NetRecord {
 	records := make([]*wire.NetRecord, len(t.entries))
-	for i, e := range t.entries {
-		records[i] = e.record
+	for i := range t.entries {
+		records[i] = t.entries[i].record
 	}
 	return records
 }
 
 // best returns up to limit records that keep approves, lowest score first.
 func (t *table) best(limit int, keep func(*wire.NetRecord) bool) []*wire.NetRecord {
-	t.arrange()
-	var best []*wire.NetRecord
-	for _, e := range slices.Backward(t.entries) {
-		if len(best) < limit && keep(e.record) {
-			best = append(best, e.record)
+	scores := make([]uint64, len(t.entries))
+	for i := range t.entries {
+		scores[i] = t.entries[i].score
+	}
+	slices.Sort(scores)
+	best := make([]*wire.NetRecord, 0, min(limit, len(scores)))
+	for _, score := range scores {
+		if record := t.entries[t.slotOf(score)].record; len(best) < limit && keep(record) {
+			best = append(best, record)
 		}
 	}
 	return best
@@ -129,8 +159,8 @@ func (t *table) best(limit int, keep func(*wire.NetRecord) bool) []*wire.NetReco
 
 // heard counts the slice's keys that were heard in this round.
 func (t *table) heard() (count int) {
-	for _, e := range t.entries {
-		if e.heard && e.score <= t.maxScore {
+	for i := range t.entries {
+		if e := &t.entries[i]; e.heard && e.score <= t.maxScore {
 			count++
 		}
 	}

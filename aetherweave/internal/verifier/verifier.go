@@ -7,6 +7,7 @@ import (
 	"github.com/dchest/siphash"
 	"github.com/hashicorp/golang-lru/v2/simplelru"
 
+	"github.com/aetherweave/aetherweave/aetherweave/internal/core"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/field"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/groth16"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/keys"
@@ -52,6 +53,11 @@ func New(cfg Config) *Verifier {
 // Score is SipHash-2-4 of the key, keyed by the seed.
 func (*Verifier) Score(seed wire.Seed, key keys.NetPk) uint64 {
 	return siphash.Hash(binary.LittleEndian.Uint64(seed[:8]), binary.LittleEndian.Uint64(seed[8:]), key[:])
+}
+
+// Select implements core.Crypto.
+func (v *Verifier) Select(to []int, seeds []wire.Seed, maxScore uint64, netPks []keys.NetPk) []int {
+	return core.SelectByScore(v.Score, to, seeds, maxScore, netPks)
 }
 
 // CheckRecords implements core.Crypto.

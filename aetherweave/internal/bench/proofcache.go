@@ -1,0 +1,62 @@
+package main
+
+import (
+	"bytes"
+	"encoding/gob"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+
+	"github.com/aetherweave/aetherweave/aetherweave/internal/field"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/groth16"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/staketree"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/zk"
+	"github.com/aetherweave/aetherweave/internal/durable"
+)
+
+// proofCache keeps one root's proofs between runs, by the StakeID or the share that they are about.
+type proofCache struct {
+	path    string
+	proofs  map[field.Element]groth16.Proof
+	unsaved int
+}
+
+func openProofCache(root staketree.Root) (*proofCache, error) {
+	dir, err := os.UserCacheDir()
+	if err != nil {
+		return nil, err
+	}
+	keysHash := zk.Development().KeysHash()
+	name := field.Digest(keysHash[:], root[:], network[:])
+	c := &proofCache{path: filepath.Join(dir, "aetherweave", fmt.Sprintf("proofs-%x.gob", name[:8])), proofs: map[field.Element]groth16.Proof{}}
+	data, err := os.ReadFile(c.path)
+	if errors.Is(err, fs.ErrNotExist) {
+		return c, os.MkdirAll(filepath.Dir(c.path), 0o700)
+	} else if err != nil {
+		return nil, err
+	}
+	return c, gob.NewDecoder(bytes.NewReader(data)).Decode(&c.proofs)
+}
+
+func (c *proofCache) get(subject field.Element, prove func() (groth16.Proof, error)) (groth16.Proof, error) {
+	if proof, ok := c.proofs[subject]; ok {
+		return proof, nil
+	}
+	proof, err := prove()
+	if err == nil {
+		c.proofs[subject] = proof
+		c.unsaved++
+	}
+	return proof, err
+}
+
+func (c *proofCache) save() error {
+	var encoded bytes.Buffer
+	if err := gob.NewEncoder(&encoded).Encode(c.proofs); err != nil {
+		return err
+	}
+	c.unsaved = 0
+	return durable.Replace(c.path, encoded.Bytes())
+}

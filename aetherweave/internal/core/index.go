@@ -1,0 +1,52 @@
+package core
+
+import (
+	"math/bits"
+	"slices"
+)
+
+// scoreIndex finds a table's entry by its score, in a fifth of a map's memory. A score is already a
+// keyed hash, so its low bits choose the cell, and a taken cell passes on to the next.
+//
+// Nothing is deleted. A cell whose slot has since gone to another entry only costs a comparison.
+type scoreIndex struct {
+	cells []uint16 // a slot plus 1, or 0
+	used  int
+}
+
+// reset empties the index, and sizes it for that many entries.
+func (x *scoreIndex) reset(entries int) {
+	size := 1 << bits.Len(uint(4*entries))
+	x.cells, x.used = slices.Grow(x.cells[:0], size)[:size], 0
+	clear(x.cells)
+}
+
+func (x *scoreIndex) find(entries []entry, score uint64) int {
+	for mask, cell := uint64(len(x.cells)-1), score; len(x.cells) > 0 && x.cells[cell&mask] != 0; cell++ {
+		if slot := int(x.cells[cell&mask]) - 1; slot < len(entries) && entries[slot].score == score {
+			return slot
+		}
+	}
+	return -1
+}
+
+func (x *scoreIndex) add(entries []entry, slot int) {
+	if x.used < len(x.cells)/2 {
+		x.place(entries[slot].score, slot)
+		return
+	}
+	clear(x.cells)
+	x.used = 0
+	for slot := range entries {
+		x.place(entries[slot].score, slot)
+	}
+}
+
+func (x *scoreIndex) place(score uint64, slot int) {
+	mask := uint64(len(x.cells) - 1)
+	for x.cells[score&mask] != 0 {
+		score++
+	}
+	x.cells[score&mask] = uint16(slot + 1)
+	x.used++
+}
