@@ -20,6 +20,8 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/hooks"
 )
 
+const defaultCPUShare = 0.5
+
 // Chain is what a node reads of Ethereum. An *ethclient.Client is one.
 type Chain interface {
 	bind.ContractCaller
@@ -71,6 +73,9 @@ type Config struct {
 	// Theta is the share of the expected records at or below which a round is flagged. It defaults
 	// to 0.75.
 	Theta float64
+	// CPUShare is how much of one core discovery may take before it turns callers away, strangers
+	// first. It defaults to 0.5.
+	CPUShare float64
 	// ProvingKeys holds a ceremony's stake.zkey, stake.vkey.json, share.zkey and share.vkey.json.
 	// It defaults to the development keys.
 	ProvingKeys fs.FS
@@ -85,6 +90,7 @@ type Option func(*hooks.Set)
 
 func (c *Config) complete() error {
 	c.SeedMode, c.Theta, c.Logger = cmp.Or(c.SeedMode, SeedPrivate), cmp.Or(c.Theta, core.DefaultTheta), cmp.Or(c.Logger, slog.Default())
+	c.CPUShare = cmp.Or(c.CPUShare, defaultCPUShare)
 	switch {
 	case c.Key == nil || c.DataDir == "" || c.Chain == nil || c.Addresses == nil || !c.Listen.IsValid():
 		return errors.New("a node's configuration needs Key, DataDir, Chain, Listen and Addresses")
@@ -92,6 +98,8 @@ func (c *Config) complete() error {
 		return errors.New("no contract address is configured")
 	case !(c.Theta > 0 && c.Theta < 1):
 		return fmt.Errorf("theta is %v, and must be between 0 and 1", c.Theta)
+	case !(c.CPUShare >= 0.01 && c.CPUShare <= 64):
+		return fmt.Errorf("the CPU share is %v, and must be from 0.01 to 64 cores", c.CPUShare)
 	}
 	_, err := core.ParseSeedMode(string(c.SeedMode))
 	return err

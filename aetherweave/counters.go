@@ -21,6 +21,10 @@ type Counters struct {
 	BytesSent, BytesReceived       uint64
 	// StakeProofs and ShareProofs are the node's own.
 	StakeProofs, ShareProofs Timing
+	// Busy is the CPU time that counts against Config.CPUShare, and Shed the connections that were
+	// turned away to keep to it.
+	Busy time.Duration
+	Shed uint64
 }
 
 // Timing is how often something was done, and how long that took in all.
@@ -38,6 +42,7 @@ func (n *Node) Counters() (totals Counters) {
 		totals.RequestsSent, totals.RequestsReceived = maps.Clone(c.RequestsSent), maps.Clone(c.RequestsReceived)
 	})
 	totals.BytesReceived, totals.BytesSent = n.host.Traffic()
+	totals.Busy = n.budget.Spent()
 	return totals
 }
 

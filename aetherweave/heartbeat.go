@@ -8,17 +8,20 @@ import (
 	"sync"
 	"time"
 
+	"github.com/aetherweave/aetherweave/aetherweave/internal/budget"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/core"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/journal"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/keys"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/transport"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/wire"
+	"github.com/aetherweave/aetherweave/internal/cputime"
 )
 
 const (
 	// Timers do not follow the wall clock, so a step in it is noticed by looking.
 	clockCheckInterval = time.Second
 	// Bounds the responses in memory. Calls to dead peers hold a place for 5 s each, which at a
-	// million nodes is room for half of all peers to be dead.
+	// million nodes is room for a third of all peers to be dead.
 	maxCallsInFlight = 128
 )
 
@@ -38,7 +41,7 @@ func (n *Node) beat(ctx context.Context) {
 		plan, record, endpoints := n.beginRound()
 		calls.Go(func() {
 			n.heartbeat(roundCtx, plan, record, endpoints)
-			n.hooks.Sent(plan.Round)
+			n.hooks.Sent(plan.Round, func() bool { return n.private.backlog.Load() == 0 })
 		})
 		for now := n.hooks.Now(); n.params.RoundAt(now) == plan.Round; now = n.hooks.Now() {
 			if !sleep(ctx, min(n.params.RoundStart(plan.Round+1).Sub(now), clockCheckInterval)) {
@@ -54,17 +57,18 @@ func (n *Node) beginRound() (plan core.Plan, record *wire.NetRecord, endpoints m
 	entropy := n.hooks.Entropy()
 	contacts, endpoints := n.contacts(entropy.Choices)
 	address := n.ownAddress()
-	var health core.Health
+	var state core.Status
 	var table []*wire.NetRecord
 	n.withCore(func(c *core.Core, now time.Time) {
 		table = c.GossipTable()
 		plan, record = c.BeginRound(now, entropy, contacts), n.signRecord(address, now)
 		c.SetOwnRecord(record)
-		health = c.Status().Health
+		state = c.Status()
 	})
 	n.counters.update(func(c *Counters) { c.Rounds++ })
-	n.logHealth(health)
-	n.remember(table, !health.Flagged)
+	n.logHealth(state)
+	n.watchTraffic()
+	n.remember(table, !state.Health.Flagged)
 	return plan, record, endpoints
 }
 
@@ -122,7 +126,9 @@ func (n *Node) heartbeat(ctx context.Context, plan core.Plan, record *wire.NetRe
 		if call.Record != nil {
 			var peer Peer
 			peer, ok = n.peer(NetPk(call.To), call.Record.Address)
-			endpoint = peer.Endpoint
+			if endpoint = peer.Endpoint; ok {
+				n.budget.Know(call.To, transport.SourceOf(endpoint.Addr().Unmap()))
+			}
 		}
 		if !ok {
 			n.countCall(call.To, errFiltered)
@@ -149,12 +155,14 @@ func (n *Node) issue(plan core.Plan, record *wire.NetRecord) []*wire.Credentials
 	}
 	n.problems.report(commitProblem, err)
 	if err == nil {
+		n.budget.Charge(budget.ShareProofCost, time.Now())
 		n.counters.update(func(c *Counters) { c.ShareProofs.add(started) })
 	}
 	return credentials
 }
 
 func (n *Node) call(ctx context.Context, to keys.NetPk, endpoint netip.AddrPort, request *wire.Request, size core.Size) error {
+	n.budget.Charge(budget.ConnectionCost, time.Now())
 	response, err := n.host.Call(ctx, to, endpoint, request, size.ResponseLimit(len(request.Seeds)))
 	if err != nil {
 		return err
@@ -164,30 +172,17 @@ func (n *Node) call(ctx context.Context, to keys.NetPk, endpoint netip.AddrPort,
 	}
 	var private []*wire.NetRecord
 	var refusal wire.Refusal
-	n.withCore(func(c *core.Core, now time.Time) { private, refusal = c.HandleResponse(now, response) })
+	spent := cputime.OnThread(func() {
+		n.withCore(func(c *core.Core, now time.Time) { private, refusal = c.HandleResponse(now, response) })
+	})
+	// The private slice costs about as much again. Its true cost must not show in whom we turn away.
+	n.budget.Charge(2*spent+time.Duration(len(response.Records))*budget.RecordCost, time.Now())
 	n.issuer.Journal.Listened(request.Round)
 	if refusal != wire.Accepted {
 		n.log.Debug("Dropped a record from a response", "peer", to, "reason", refusal)
 	}
-	if len(private) > 0 {
-		verified := n.private.verify(private)
-		n.withCore(func(c *core.Core, now time.Time) { c.StorePrivate(now, verified) })
-	}
+	n.private.offer(private)
 	return nil
-}
-
-// privateVerifier shares neither lock nor cache with the side that answers requests, whose timing
-// would otherwise tell which keys are in the private slice.
-type privateVerifier struct {
-	mu     sync.Mutex
-	crypto core.Crypto
-}
-
-func (p *privateVerifier) verify(records []*wire.NetRecord) []*wire.NetRecord {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	verified, _ := core.Verify(p.crypto, records)
-	return verified
 }
 
 func (n *Node) twinHeard() bool {

@@ -113,7 +113,15 @@ func (net *network) add(key *aetherweave.Key) *member {
 	}
 	m.options = []aetherweave.Option{func(set *hooks.Set) {
 		set.Now = net.time
-		set.Sent = func(round wire.Round) { m.sent.Store(uint64(round)) }
+		set.Sent = func(round wire.Round, idle func() bool) {
+			// A stopped node's backlog stays, so the wait is not on the heartbeat's goroutine.
+			go func() {
+				for !idle() && net.t.Context().Err() == nil {
+					time.Sleep(time.Millisecond)
+				}
+				m.sent.Store(uint64(round))
+			}()
+		}
 	}}
 	net.members = append(net.members, m)
 	return m

@@ -14,6 +14,7 @@ import (
 
 	"github.com/gofrs/flock"
 
+	"github.com/aetherweave/aetherweave/aetherweave/internal/budget"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/core"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/follower"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/groth16"
@@ -22,6 +23,7 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/peerfile"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/staketree"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/transport"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/wire"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/zk"
 )
 
@@ -33,9 +35,11 @@ type Node struct {
 	system *zk.System
 	lock   *flock.Flock
 	host   *transport.Host
+	budget *budget.Budget
 
 	problems problems
 	counters counters
+	traffic  trafficWatch
 
 	// Set once, by the goroutine that follows the contract, before it closes ready.
 	follower *follower.Follower
@@ -62,7 +66,8 @@ func New(ctx context.Context, cfg Config, options ...Option) (*Node, error) {
 	if err := cfg.complete(); err != nil {
 		return nil, err
 	}
-	n := &Node{cfg: cfg, hooks: hooks.Honest(), log: cfg.Logger, ready: make(chan struct{})}
+	n := &Node{cfg: cfg, hooks: hooks.Honest(), log: cfg.Logger, ready: make(chan struct{}), budget: budget.New(cfg.CPUShare, time.Now())}
+	n.private.queue = make(chan []*wire.NetRecord, privateQueueLength)
 	n.problems.log = cfg.Logger
 	for _, option := range options {
 		option(&n.hooks)
@@ -122,6 +127,7 @@ func (n *Node) Run(ctx context.Context) {
 		"follower":  n.follow,
 		"heartbeat": n.beat,
 		"responder": r.work,
+		"private":   n.verifyPrivate,
 		"listener":  func(ctx context.Context) { n.host.Serve(ctx, r) },
 	} {
 		tasks.Go(func() { pprof.Do(ctx, pprof.Labels("aetherweave", name), task) })

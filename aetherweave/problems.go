@@ -12,13 +12,15 @@ import (
 type problemArea string
 
 const (
-	chainProblem      problemArea = "chain"
-	stakeProofProblem problemArea = "stake_proof"
-	commitProblem     problemArea = "commit"
-	twinProblem       problemArea = "twin"
-	addressProblem    problemArea = "address"
-	peersProblem      problemArea = "peers_file"
-	eclipseProblem    problemArea = "eclipse"
+	chainProblem        problemArea = "chain"
+	stakeProofProblem   problemArea = "stake_proof"
+	commitProblem       problemArea = "commit"
+	twinProblem         problemArea = "twin"
+	addressProblem      problemArea = "address"
+	peersProblem        problemArea = "peers_file"
+	eclipseProblem      problemArea = "eclipse"
+	reachabilityProblem problemArea = "reachability"
+	loadProblem         problemArea = "load"
 )
 
 const reminderInterval = time.Minute
@@ -71,12 +73,12 @@ func (p *problems) current() map[string]string {
 	return texts
 }
 
-func (n *Node) logHealth(health core.Health) {
-	if health.Expected > 0 {
+func (n *Node) logHealth(state core.Status) {
+	if health := state.Health; health.Expected > 0 {
 		n.log.Info("Round finished", "heard", health.Heard, "expected", int(health.Expected), "ratio", sliceRatio(health), "flagged", health.Flagged)
 	}
 	var alarm error
-	if health.Raised {
+	if state.Alarm() {
 		alarm = errEclipse
 	}
 	n.problems.report(eclipseProblem, alarm)

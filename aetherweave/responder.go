@@ -6,11 +6,14 @@ import (
 	"slices"
 	"time"
 
-	"github.com/hashicorp/golang-lru/v2/simplelru"
+	lru "github.com/hashicorp/golang-lru/v2"
 
+	"github.com/aetherweave/aetherweave/aetherweave/internal/budget"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/core"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/transport"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/wire"
+	"github.com/aetherweave/aetherweave/internal/bounded"
+	"github.com/aetherweave/aetherweave/internal/cputime"
 )
 
 const (
@@ -29,7 +32,7 @@ type responder struct {
 	// queue has no buffer, so that a flood waits in its connections, which are bounded, and leaves
 	// with them.
 	queue   chan question
-	forgers *simplelru.LRU[netip.Prefix, forger]
+	forgers *lru.Cache[netip.Prefix, forger]
 }
 
 type question struct {
@@ -43,14 +46,19 @@ type forger struct {
 }
 
 func newResponder(n *Node) responder {
-	forgers, err := simplelru.NewLRU[netip.Prefix, forger](trackedForgers, nil)
-	if err != nil {
-		panic(err) // only for a size below 1
-	}
-	return responder{Node: n, queue: make(chan question), forgers: forgers}
+	return responder{Node: n, queue: make(chan question), forgers: bounded.Cache[netip.Prefix, forger](trackedForgers, nil)}
 }
 
-func (r responder) Allow(remote netip.Addr) bool { return r.cfg.passesFilter(remote) }
+func (r responder) Allow(remote netip.Addr) bool {
+	if !r.cfg.passesFilter(remote) {
+		return false
+	}
+	admitted := r.budget.Admit(transport.SourceOf(remote), time.Now())
+	if !admitted {
+		r.counters.update(func(c *Counters) { c.Shed++ })
+	}
+	return admitted
+}
 
 func (r responder) OwnAddress() []byte { return r.cfg.Addresses.Own() }
 
@@ -115,8 +123,14 @@ func (r responder) answer(batch []question) {
 		requests[i] = q.Incoming
 	}
 	responses := slices.Repeat([]*wire.Response{{Refusal: wire.NotReady}}, len(batch))
-	r.withCore(func(c *core.Core, _ time.Time) { responses = c.HandleRequests(requests) })
+	spent := cputime.OnThread(func() {
+		r.withCore(func(c *core.Core, _ time.Time) { responses = c.HandleRequests(requests) })
+	})
 	for i, q := range batch {
+		if responses[i].Refusal == wire.Accepted && q.Credentials != nil {
+			r.budget.Know(q.From.Key, q.From.Source)
+		}
+		r.budget.ChargeFor(q.From.Source, spent/time.Duration(len(batch))+time.Duration(len(responses[i].Records))*budget.RecordCost, time.Now())
 		if source := q.From.Source; responses[i].Refusal.Forged() && source.IsValid() {
 			record := r.forgeriesOf(source)
 			record.forgeries++

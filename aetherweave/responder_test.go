@@ -11,6 +11,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/aetherweave/aetherweave/aetherweave/internal/budget"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/core"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/hooks"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/keys"
@@ -30,7 +31,7 @@ func (anyRoot) CheckRoot(staketree.Root, time.Time) (uint64, wire.Refusal) { ret
 
 func TestAFloodOfUnstakedKeysGainsNothingAndIsSoonNotChecked(t *testing.T) {
 	now, self := time.Now(), keys.Generate().NetPk()
-	n := &Node{hooks: hooks.Honest(), log: slog.New(slog.DiscardHandler)}
+	n := &Node{hooks: hooks.Honest(), log: slog.New(slog.DiscardHandler), budget: budget.New(1, now)}
 	n.hooks.Now = func() time.Time { return now }
 	n.core = core.New(core.Config{
 		Params: core.Params{TableFactor: 4, RoundLength: time.Minute, RecordExpiry: time.Hour}, Self: self,

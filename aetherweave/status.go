@@ -27,11 +27,13 @@ type Status struct {
 	SliceRatio float64 `json:"slice_ratio"`
 	// Flagged is set when that one round fell short.
 	Flagged bool `json:"flagged"`
+	// PrivateFlagged is set when the private table did.
+	PrivateFlagged bool `json:"private_flagged"`
 	// Alarm is set while the last rounds together show that the node is cut off.
 	Alarm bool `json:"alarm"`
 
 	// Problems says what the operator should look at, by area: "chain", "stake_proof", "commit",
-	// "twin", "address", "peers_file" or "eclipse".
+	// "twin", "address", "reachability", "load", "peers_file" or "eclipse".
 	Problems map[string]string `json:"problems"`
 }
 
@@ -43,7 +45,8 @@ func (n *Node) Status() Status {
 		status.Round, status.Epoch, status.Stakers = uint64(state.Round), uint64(active.Epoch), active.Stakers
 		status.Protected, status.Stake, status.Requesting = !n.view.Stale(now), string(n.view.OwnStake(now)), n.requesting && !n.hasTwin
 		status.GossipTable, status.PrivateTable, status.Denied = state.Gossip, state.Private, state.Denied
-		status.SliceRatio, status.Flagged, status.Alarm = sliceRatio(state.Health), state.Health.Flagged, state.Health.Raised
+		status.SliceRatio, status.Flagged, status.Alarm = sliceRatio(state.Health), state.Health.Flagged, state.Alarm()
+		status.PrivateFlagged = state.PrivateHealth.Flagged
 	})
 	return status
 }

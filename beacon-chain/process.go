@@ -18,6 +18,8 @@ import (
 	fluentd "github.com/joonix/log"
 	"github.com/sirupsen/logrus"
 	"github.com/urfave/cli/v2"
+
+	"github.com/aetherweave/aetherweave/beacon-chain/internal/options"
 )
 
 // The same as stock Prysm's, for those who parse its log.
@@ -25,7 +27,7 @@ const timestampLayout = "2006-01-02 15:04:05.00"
 
 // prepareProcess applies the flags that Prysm leaves to its main package.
 func prepareProcess(c *cli.Context, all []cli.Flag) error {
-	if err := cmd.LoadFlagsFromConfig(c, all); err != nil {
+	if err := options.LoadConfigFile(c, all); err != nil {
 		return fmt.Errorf("--%s: %w", cmd.ConfigFileFlag.Name, err)
 	}
 	if c.IsSet(flags.SetGCPercent.Name) {

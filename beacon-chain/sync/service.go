@@ -21,6 +21,7 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/aetherweave/aetherweave/aetherweave"
+	"github.com/aetherweave/aetherweave/beacon-chain/internal/address"
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/contacts"
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/listener"
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/metrics"
@@ -46,6 +47,8 @@ type Service struct {
 	listener *listener.Listener
 	overlay  *overlay.Overlay
 	chain    *endpoint.Lazy
+	slasher  *slasher.Slasher
+	address  *address.Keeper
 	status   net.Listener
 	maxPeers int
 
@@ -63,7 +66,8 @@ func NewService(c *cli.Context, o *options.Options, bootstrap *contacts.List, co
 	if err != nil {
 		return nil, err
 	}
-	local, err := prysmhost.NewLocalNode(c, key, awenr.Entry{NetPk: o.Node.Key.NetPk(), Port: o.Node.Listen.Port()})
+	entry := awenr.Entry{NetPk: o.Node.Key.NetPk(), Port: o.Node.Listen.Port()}
+	local, err := prysmhost.NewLocalNode(c, key, entry)
 	if err != nil {
 		return nil, err
 	}
@@ -86,6 +90,10 @@ func NewService(c *cli.Context, o *options.Options, bootstrap *contacts.List, co
 		return nil, err
 	}
 
+	s.slasher = &slasher.Slasher{
+		Chain: s.chain.Client, Wallet: o.Wallet, MaxGasPrice: o.MaxGasPrice, Evidence: s.source.Evidence, Dir: o.Node.DataDir, Log: cfg.Logger,
+	}
+	s.address = prysmhost.NewKeeper(c, local, entry, cfg.Logger)
 	s.overlay = overlay.New(s.source, s.host, o.Degree)
 	s.listener = &listener.Listener{Local: local, Table: func() []*enode.Node { return s.host.ForSubnetSearch(s.source.Private()) }}
 	if o.Hybrid {
@@ -93,7 +101,7 @@ func NewService(c *cli.Context, o *options.Options, bootstrap *contacts.List, co
 			return nil, err
 		}
 	}
-	if err := prometheus.Register(metrics.NewCollector(s.report, s.source.Counters)); err != nil {
+	if err := prometheus.Register(metrics.NewCollector(s.report, s.source.Counters, s.slashing)); err != nil {
 		return nil, err
 	}
 	s.ctx, s.cancel = context.WithCancel(context.Background())
@@ -115,14 +123,12 @@ func (s *Service) Start() {
 		s.spawn("node", s.source.Run)
 		s.spawn("overlay", s.keepOverlay)
 		s.spawn("status", s.serveStatus)
+		s.spawn("address", s.address.Run)
 		if s.options.Hybrid {
 			s.spawn("discv5", s.fillFromDiscv5)
 		}
 		if s.options.Wallet != nil {
-			s.spawn("slasher", (&slasher.Slasher{
-				Chain: s.chain.Client, Wallet: s.options.Wallet, MaxGasPrice: s.options.MaxGasPrice,
-				Evidence: s.source.Evidence, Dir: s.options.Node.DataDir, Log: slog.New(logrusHandler{log}),
-			}).Run)
+			s.spawn("slasher", s.slasher.Run)
 		}
 	})
 }
@@ -176,6 +182,10 @@ func (s *Service) report() statusapi.Status {
 		status.Contact = contact.String()
 	}
 	return status
+}
+
+func (s *Service) slashing() metrics.Slashing {
+	return metrics.Slashing{Offenders: len(s.source.Evidence()), Submitted: s.slasher.Submitted()}
 }
 
 // tick returns false when ctx ends.

@@ -14,6 +14,7 @@ import (
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/overlay"
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/prysmhost"
 	"github.com/aetherweave/aetherweave/internal/awenr"
+	"github.com/aetherweave/aetherweave/internal/bounded"
 )
 
 const (
@@ -34,11 +35,7 @@ type source struct {
 }
 
 func newSource(bootstrap *contacts.List) *source {
-	candidates, err := lru.New[*enode.Node, overlay.Candidate](cachedCandidates)
-	if err != nil {
-		panic(err) // only for a size below 1
-	}
-	return &source{addresses: awenr.NewAddresses(), bootstrap: bootstrap, candidates: candidates}
+	return &source{addresses: awenr.NewAddresses(), bootstrap: bootstrap, candidates: bounded.Cache[*enode.Node, overlay.Candidate](cachedCandidates, nil)}
 }
 
 func (s *source) Private() []overlay.Candidate { return s.candidatesOf(s.enrsOf(s.PrivateTable())) }

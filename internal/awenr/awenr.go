@@ -14,6 +14,7 @@ import (
 	lru "github.com/hashicorp/golang-lru/v2"
 
 	"github.com/aetherweave/aetherweave/aetherweave"
+	"github.com/aetherweave/aetherweave/internal/bounded"
 )
 
 // Every node of a network of ten thousand, or both tables at a million.
@@ -51,11 +52,7 @@ type Addresses struct {
 
 // NewAddresses returns a scheme that has no address of its own yet.
 func NewAddresses() *Addresses {
-	parsed, err := lru.New[string, *enode.Node](cachedRecords)
-	if err != nil {
-		panic(err) // only for a size below 1
-	}
-	return &Addresses{parsed: parsed}
+	return &Addresses{parsed: bounded.Cache[string, *enode.Node](cachedRecords, nil)}
 }
 
 // Publish makes local's current ENR the node's address from now on.

@@ -6,6 +6,7 @@ import (
 
 	"github.com/ethereum/go-ethereum/crypto"
 	"github.com/ethereum/go-ethereum/p2p/enode"
+	"github.com/ethereum/go-ethereum/p2p/enr"
 	"github.com/ethereum/go-ethereum/rlp"
 	"github.com/stretchr/testify/require"
 
@@ -36,4 +37,25 @@ func TestAnENRIsAnAddressOnlyForTheKeyThatItNames(t *testing.T) {
 	payload[10]++
 	_, err = addresses.Endpoint(netPk, payload)
 	require.ErrorContains(t, err, "invalid signature")
+}
+
+// The entry is ours to decode, so the fuzzer's bytes go into an ENR that is soundly signed.
+func FuzzEntry(f *testing.F) {
+	key, err := crypto.GenerateKey()
+	require.NoError(f, err)
+	seed, err := rlp.EncodeToBytes(Entry{NetPk: aetherweave.NetPk{1}, Port: 13100})
+	require.NoError(f, err)
+	f.Add(seed)
+	f.Fuzz(func(t *testing.T, data []byte) {
+		var record enr.Record
+		record.Set(enr.IPv4{192, 0, 2, 1})
+		record.Set(enr.WithEntry("aw", rlp.RawValue(data)))
+		payload := data
+		if len(data) < 100 && enode.SignV4(&record, key) == nil {
+			payload, _ = rlp.EncodeToBytes(&record)
+		}
+		if endpoint, err := NewAddresses().Endpoint(aetherweave.NetPk{1}, payload); err == nil {
+			require.NotZero(t, endpoint.Port())
+		}
+	})
 }

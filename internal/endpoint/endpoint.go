@@ -3,11 +3,14 @@ package endpoint
 
 import (
 	"errors"
+	"fmt"
 	"io/fs"
 	"net/url"
 	"os"
 	"slices"
 	"strings"
+
+	"github.com/ethereum/go-ethereum/rpc"
 
 	"github.com/aetherweave/aetherweave/internal/textfile"
 )
@@ -32,8 +35,13 @@ func URL(location string) (string, error) {
 	return location, nil
 }
 
-// Redact cuts the URL in an error down to its host. Providers put API keys in the rest.
+// Redact cuts the URL in an error down to its host, since providers put API keys in the rest. It also
+// cuts a proxy's error page down to the start of one line.
 func Redact(err error) error {
+	if page, ok := errors.AsType[rpc.HTTPError](err); ok {
+		short := strings.TrimSuffix(fmt.Sprintf("%s: %.100s", page.Status, strings.Join(strings.Fields(string(page.Body)), " ")), ": ")
+		return redacted{cause: err, text: strings.Replace(err.Error(), page.Error(), short, 1)}
+	}
 	var failure *url.Error
 	if !errors.As(err, &failure) {
 		return err

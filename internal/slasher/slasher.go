@@ -11,6 +11,7 @@ import (
 	"math/big"
 	"math/rand/v2"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/ethereum/go-ethereum"
@@ -57,7 +58,12 @@ type Slasher struct {
 	due     map[common.Hash]uint64 // the block at which our turn comes, by stake
 	settled map[common.Hash]bool
 	block   uint64
+
+	submitted atomic.Uint64
 }
+
+// Submitted counts the transactions sent. It may be called while Run runs.
+func (s *Slasher) Submitted() uint64 { return s.submitted.Load() }
 
 // Run submits until ctx ends.
 func (s *Slasher) Run(ctx context.Context) {
@@ -202,6 +208,7 @@ func (s *Slasher) submit(ctx context.Context, client *ethclient.Client, evidence
 		return fmt.Errorf("wallet %s needs up to %s: %w", s.address(), units.FormatEther(draft.MaxFee()), err)
 	}
 	// An underpriced one is kept too: the nonce is taken, and the next attempt outbids this one.
+	s.submitted.Add(1)
 	s.Log.Info("Submitted a slash", "stake", evidence.StakeID, "tx", tx.Hash(), "repriced", waiting)
 	return s.saveFlight(inFlight{From: s.address(), Block: head, Tx: tx})
 }

@@ -26,10 +26,10 @@ const (
 type figures map[string]float64
 
 type options struct {
-	stakers                   int
-	roundLength               time.Duration
-	lean, proveOnly, syncOnly bool
-	profile                   string
+	stakers                          int
+	roundLength                      time.Duration
+	lean, flood, proveOnly, syncOnly bool
+	profile                          string
 }
 
 func main() {
@@ -43,6 +43,7 @@ func main() {
 	flag.IntVar(&o.stakers, "n", paperSize, "stakers; the baseline is measured only at 10000")
 	flag.DurationVar(&o.roundLength, "round", 2*time.Minute, "the length of the measured rounds")
 	flag.BoolVar(&o.lean, "lean", false, "let the node's peers be its slices too, for a third of the proofs")
+	flag.BoolVar(&o.flood, "flood", false, "measure rounds with ten times as many forged requests")
 	flag.BoolVar(&o.proveOnly, "prove-only", false, "only make the fixture's proofs")
 	flag.BoolVar(&o.syncOnly, "sync-only", false, "measure only the follower's first sync and restart")
 	flag.StringVar(&o.profile, "profile", "", "write the cold round's CPU profile to this file")
@@ -78,11 +79,11 @@ func measure(results figures, o options) (err error) {
 	if err != nil {
 		return err
 	}
-	spec := subjectSpec{RPC: chain.url, RoundLength: o.roundLength, Lean: o.lean, Profile: o.profile}
+	spec := subjectSpec{RPC: chain.url, RoundLength: o.roundLength, Lean: o.lean, Flood: o.flood, Profile: o.profile}
 	if o.syncOnly {
 		return measureSync(spec, results)
 	}
-	if err := measureRounds(spec, f, results); err != nil || o.stakers != paperSize || o.lean {
+	if err := measureRounds(spec, f, results); err != nil || o.stakers != paperSize || o.lean || o.flood {
 		return err
 	}
 	if err := measureBaseline(f, results); err != nil {

@@ -74,7 +74,7 @@ func (r *rig) Endpoint(key aetherweave.NetPk, payload []byte) (netip.AddrPort, e
 	return r.addresses.Load().Endpoint(key, payload)
 }
 
-// start returns once the node has read the contract and proved its stake.
+// start gives a pass that is no flood the default CPU share. It returns once the node has read the contract and proved its stake.
 func (r *rig) start(pass string) error {
 	chain, err := ethclient.Dial(r.spec.RPC)
 	if err != nil {
@@ -90,7 +90,7 @@ func (r *rig) start(pass string) error {
 	ctx, cancel := context.WithCancel(context.Background())
 	r.node, err = aetherweave.New(ctx, aetherweave.Config{
 		Key: r.key, DataDir: dataDir, Chain: chain, Contract: genesis.Address(), Listen: anyLoopbackPort, Addresses: r,
-		Contacts: r.contacts(), AllowPrivateAddresses: true, SeedMode: aetherweave.SeedOpen, Logger: slog.New(slog.DiscardHandler),
+		CPUShare: floodShares[pass], Contacts: r.contacts(), AllowPrivateAddresses: true, SeedMode: aetherweave.SeedOpen, Logger: slog.New(slog.DiscardHandler),
 	}, r.install)
 	if err != nil {
 		cancel()
@@ -115,7 +115,7 @@ func (r *rig) contacts() []aetherweave.Contact {
 func (r *rig) install(set *hooks.Set) {
 	honest, made := *set, 0
 	set.Now = func() time.Time { return time.Unix(0, r.now.Load()) }
-	set.Sent = func(round wire.Round) { r.sent.Store(uint64(round)) }
+	set.Sent = func(round wire.Round, _ func() bool) { r.sent.Store(uint64(round)) }
 	set.Entropy = func() core.Entropy {
 		entropy := honest.Entropy()
 		if entropy.GossipSeed, entropy.PrivateSeed = gossipSeed, privateSeed; r.spec.Lean || set.Now().Before(r.startOf(round)) {

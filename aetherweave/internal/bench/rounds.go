@@ -31,8 +31,18 @@ func measureRounds(spec subjectSpec, f *fixture, results figures) error {
 	}
 	results["peer_record_bytes"], results["enr_bytes"] = float64(len(encoded)), float64(len(p.records[sample.NetPk][0].Address))
 
+	var forgers []forger
+	if spec.Flood {
+		if forgers, err = p.newForgers(); err != nil {
+			return err
+		}
+	}
 	return runInSubject(ctx, spec, results, func(event subjectEvent) error {
 		log.Printf("measuring the %s round, for %s", event.Pass, spec.RoundLength)
+		if spec.Flood {
+			results[event.Pass+"_staked_answered"] = p.callInFlood(ctx, event.Contact, forgers)
+			return nil
+		}
 		return p.call(ctx, event.Contact, event.Muxed)
 	})
 }

@@ -5,11 +5,13 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"maps"
 	"os"
 	"regexp"
 	"runtime"
 	"runtime/debug"
 	"runtime/pprof"
+	"slices"
 	"strconv"
 	"time"
 
@@ -28,9 +30,9 @@ type subjectSpec struct {
 	RPC         string
 	RoundLength time.Duration
 	// Without Peers, only the follower is measured.
-	Peers   []aetherweave.Contact
-	Lean    bool
-	Profile string
+	Peers       []aetherweave.Contact
+	Lean, Flood bool
+	Profile     string
 }
 
 // subjectEvent either begins a pass, in which the peers should call Contact, or brings results.
@@ -59,6 +61,8 @@ func runSubject() error {
 	passes := []string{"cold", "warm"}
 	if spec.Peers == nil {
 		passes = []string{"first", "restart"}
+	} else if spec.Flood {
+		passes = slices.Sorted(maps.Keys(floodShares))
 	}
 	for i, pass := range passes {
 		started, cpu := time.Now(), cputime.Process()
@@ -74,7 +78,7 @@ func runSubject() error {
 			}
 		}
 		if i == 0 {
-			results["memory_peak_mb"] = residentMB("VmHWM") - idle
+			results["memory_peak_mb"], results["memory_uncollected_mb"] = residentMB("VmHWM")-idle, residentMB("VmRSS")-idle
 			debug.FreeOSMemory()
 			var heap runtime.MemStats
 			runtime.ReadMemStats(&heap)
@@ -84,7 +88,7 @@ func runSubject() error {
 			return err
 		}
 	}
-	if spec.Peers == nil {
+	if spec.Peers == nil || spec.Flood || spec.Lean {
 		return nil
 	}
 	return measurePlainTransport(spec, results)
@@ -96,7 +100,7 @@ func measurePass(r *rig, pass string, results figures) error {
 	if _, err := zk.Development().Commit(keys.Generate(), network, 1, [32]byte{31: 1}); err != nil {
 		return err
 	}
-	if pass == "cold" {
+	if pass != "warm" {
 		r.forget()
 	}
 	if pass == "cold" && r.spec.Profile != "" {
@@ -119,6 +123,12 @@ func measurePass(r *rig, pass string, results figures) error {
 	})
 	after, status := r.node.Counters(), r.node.Status()
 	sent, received := after.RequestsSent["accepted"]-before.RequestsSent["accepted"], after.RequestsReceived["accepted"]
+	if r.spec.Flood {
+		results[pass+"_share_allowed"], results[pass+"_share_taken"] = floodShares[pass], total.Seconds()/r.spec.RoundLength.Seconds()
+		results[pass+"_forged_refused"], results[pass+"_connections_shed"] = float64(after.RequestsReceived["bad_stake_proof"]), float64(after.Shed)
+		results[pass+"_own_calls_answered"] = float64(sent) / float64(len(r.spec.Peers))
+		return nil
+	}
 	if quota := uint64(len(r.spec.Peers)); sent != quota || received != quota || !status.Requesting {
 		return fmt.Errorf("the %s round was not a whole one: %+v %+v", pass, after, status)
 	}

@@ -9,6 +9,9 @@ const (
 	alarmShortfall = 30
 	// A single round proves little: a slow disk or a suspended laptop can spoil one.
 	alarmMinRounds = 2
+	// In private mode a few whole tables fill the private one. They miss 6% of it when all is well, and
+	// more when some of those calls fail.
+	privateCover = 0.8
 )
 
 // Health is the verdict on the last finished round.
@@ -31,6 +34,16 @@ type alarm struct {
 	shortfall float64
 	// flaggedRun counts consecutive flagged rounds since the warm-up.
 	flaggedRun int
+}
+
+// judge weighs both tables. Responders know the gossip seed, so they could fill that slice, and starve
+// the one that the overlay is drawn from.
+func (c *Core) judge() {
+	size, theta := c.size.without(len(c.denied.entries)), c.cfg.Theta
+	if c.alarm.judge(c.gossip.heard(), size, theta); c.cfg.Mode == Private {
+		theta *= privateCover
+	}
+	c.privateAlarm.judge(c.private.heard(), size, theta)
 }
 
 func (a *alarm) judge(heard int, size Size, theta float64) {

@@ -61,9 +61,34 @@ func TestAHealthyNetworkOfAHundredRaisesNoAlarm(t *testing.T) {
 	for round := range 50 {
 		net.round()
 		for i, nd := range net.nodes {
-			require.False(t, nd.Status().Health.Raised, "node %d in round %d", i, round)
+			require.False(t, nd.Status().Health.Raised || nd.Status().PrivateHealth.Raised, "node %d in round %d", i, round)
 		}
 	}
+}
+
+func TestRespondersThatFillOnlyTheGossipSliceRaiseThePrivateAlarm(t *testing.T) {
+	const n = 2500
+	nd, random := newNode(0, n, Private), rand.New(rand.NewPCG(1, 1))
+	for round := range wire.Round(8) {
+		now := nd.cfg.RoundStart(firstRound + round)
+		nd.BeginRound(now, entropy(random), nil)
+		shown := everyone(n, now)
+		shown.Records = slices.DeleteFunc(shown.Records, func(peer wire.PeerRecord) bool {
+			return indexOf(peer.Record.NetPk) > n/4 && nd.gossip.score(peer.Record.NetPk) > nd.size.MaxScore
+		})
+		nd.receive(now, shown)
+	}
+	require.False(t, nd.Status().Health.Flagged)
+	require.True(t, nd.Status().PrivateHealth.Raised)
+}
+
+func TestRecordsThatExpireBeforeTheyCouldBeCalledAreNotHeard(t *testing.T) {
+	nd := startedNode(100)
+	nd.cfg.RecordExpiry = 3 * roundLength
+	nd.receive(begin, everyone(100, begin.Add(-5*roundLength/2)))
+	require.NotEmpty(t, nd.GossipTable())
+	require.Empty(t, nd.BeginRound(begin.Add(roundLength), entropy(rand.New(rand.NewPCG(1, 1))), nil).Calls)
+	require.True(t, nd.Status().Health.Flagged)
 }
 
 func TestTheSmallerSideOfAPartitionRaisesTheAlarmAndHeals(t *testing.T) {

@@ -43,11 +43,16 @@ func (c *Core) moveWindow(last wire.Round) {
 	c.waryLeft = max(c.waryLeft-1, 0)
 	for age := range wire.Round(commitWindow) {
 		if round := last + 1 - age; !c.inWindow(round) {
-			for i := range c.gossip.entries {
-				slots := &c.gossip.entries[i].commits
-				slots.held[round%commitWindow], slots.verified[round%commitWindow] = nil, false
-			}
+			c.gossip.dropCommits(round)
+			c.witnessed.dropCommits(round)
 		}
+	}
+}
+
+func (t *table) dropCommits(round wire.Round) {
+	for i := range t.entries {
+		slots := &t.entries[i].commits
+		slots.held[round%commitWindow], slots.verified[round%commitWindow] = nil, false
 	}
 }
 
@@ -87,7 +92,7 @@ func (c *Core) hearAll(records []wire.PeerRecord, scores []uint64, now time.Time
 				}
 			}
 			if cheats {
-				break // its entry may have left the table
+				break // its entry has left the table
 			}
 		}
 	}
@@ -130,6 +135,9 @@ func (c *Core) convict(key keys.NetPk, first, second *wire.Commit, now time.Time
 	proof := &wire.SlashProof{NetPk: key, First: first, Second: second}
 	if offender := c.cfg.Crypto.Offender(proof); c.stakes.Holds(offender, now) {
 		c.deny(proof, offender)
+	} else {
+		// Its last root has just expired. Left in the table, it could be convicted again and again.
+		c.gossip.remove(key)
 	}
 }
 

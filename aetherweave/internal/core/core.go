@@ -79,21 +79,26 @@ type Core struct {
 	// Nothing that a peer can observe may depend on the private table. So data flows into it from
 	// the gossip side, and never back.
 	gossip, private table
+	// witnessed holds a few requesters that the gossip table has no place for, so that their commits
+	// are relayed too. Its seed is secret. By the gossip seed, which peers learn, a cheater could
+	// choose recipients that will not relay it.
+	witnessed table
 
 	answered answered
 	waryLeft int // rounds
 	denied   denyList
 	guests   guestBudget
-	alarm    alarm
-	events   Events
-	lent     *Workspace
+	// privateAlarm is only reported. Whom the node calls must not depend on it.
+	alarm, privateAlarm alarm
+	events              Events
+	lent                *Workspace
 }
 
 // New returns a core that refuses requests until its first round has begun.
 func New(cfg Config, stakes Stakes) *Core {
 	return &Core{
 		cfg: cfg, stakes: stakes, gossip: table{crypto: cfg.Crypto}, private: table{crypto: cfg.Crypto},
-		denied: newDenyList(),
+		witnessed: table{crypto: cfg.Crypto}, denied: newDenyList(),
 	}
 }
 
@@ -120,22 +125,26 @@ func (c *Core) IsDenied(key keys.NetPk) bool { return c.denied.has(key) }
 
 // Status is the core's state in counts.
 type Status struct {
-	Round           wire.Round
-	Size            Size
-	Gossip, Private int
-	Denied          int
-	Health          Health
+	Round                 wire.Round
+	Size                  Size
+	Gossip, Private       int
+	Denied                int
+	Health, PrivateHealth Health
 }
+
+// Alarm reports that either table has been short for some rounds.
+func (s Status) Alarm() bool { return s.Health.Raised || s.PrivateHealth.Raised }
 
 // Status returns the counts.
 func (c *Core) Status() Status {
 	return Status{
-		Round:   c.round,
-		Size:    c.size,
-		Gossip:  len(c.gossip.entries),
-		Private: len(c.private.entries),
-		Denied:  len(c.denied.entries),
-		Health:  c.alarm.Health,
+		Round:         c.round,
+		Size:          c.size,
+		Gossip:        len(c.gossip.entries),
+		Private:       len(c.private.entries),
+		Denied:        len(c.denied.entries),
+		Health:        c.alarm.Health,
+		PrivateHealth: c.privateAlarm.Health,
 	}
 }
 

@@ -83,5 +83,6 @@ func (c *Core) deny(proof *wire.SlashProof, offender keys.StakeID) {
 	c.denied.keys[proof.NetPk] = struct{}{}
 	c.gossip.remove(proof.NetPk)
 	c.private.remove(proof.NetPk)
+	c.witnessed.remove(proof.NetPk)
 	c.events.Denied = append(c.events.Denied, proof)
 }

@@ -118,7 +118,12 @@ func (c *Core) knownAsNew(t *table, held *entry, record *wire.NetRecord) *wire.N
 func (c *Core) store(t *table, verified *wire.NetRecord, now time.Time) *entry {
 	held := t.put(verified)
 	if held != nil && !held.heard {
-		held.heard = now.Sub(held.record.Time()) < freshRounds*c.cfg.RoundLength
+		held.heard = now.Sub(held.record.Time()) < c.freshFor()
 	}
 	return held
+}
+
+// freshFor leaves out records that will expire before the next round could call them.
+func (c *Core) freshFor() time.Duration {
+	return min(freshRounds*c.cfg.RoundLength, c.cfg.RecordExpiry-c.cfg.RoundLength)
 }

@@ -1,6 +1,7 @@
 package core
 
 import (
+	"encoding/binary"
 	"math"
 	"math/rand/v2"
 	"time"
@@ -54,7 +55,7 @@ func (p *Plan) Recipients() []keys.NetPk {
 // contacts are the keys that the caller can reach without the table, most wanted first.
 func (c *Core) BeginRound(now time.Time, entropy Entropy, contacts []keys.NetPk) Plan {
 	if c.started() {
-		c.alarm.judge(c.gossip.heard(), c.size.without(len(c.denied.entries)), c.cfg.Theta)
+		c.judge()
 	}
 	last := c.round
 	c.round, c.size = c.cfg.RoundAt(now), NewSize(c.cfg.TableFactor, c.stakes.Stakers(now))
@@ -72,11 +73,22 @@ func (c *Core) BeginRound(now time.Time, entropy Entropy, contacts []keys.NetPk)
 	peers := c.gossip.best(c.size.Quota, valid)
 	c.gossip.reseed(entropy.GossipSeed, c.size, valid)
 	c.private.reseed(entropy.PrivateSeed, c.size, valid)
+	c.reseedWitnessed(entropy.Choices, valid)
 
 	calls := c.withContacts(peers, contacts)
 	c.assignSeeds(calls, entropy.Choices)
 	c.spread(calls, entropy.Choices, c.cfg.RoundStart(c.round+1).Sub(now))
 	return Plan{Round: c.round, Size: c.size, Calls: calls}
+}
+
+// reseedWitnessed keeps a requester through the round after its request, which may have come late.
+func (c *Core) reseedWitnessed(choices *rand.Rand, valid func(*wire.NetRecord) bool) {
+	var seed wire.Seed
+	binary.LittleEndian.PutUint64(seed[:], choices.Uint64())
+	binary.LittleEndian.PutUint64(seed[8:], choices.Uint64())
+	size, since := c.size, c.cfg.RoundStart(c.round-1).Unix()
+	size.Capacity = (size.Capacity + 1) / 2
+	c.witnessed.reseed(seed, size, func(record *wire.NetRecord) bool { return record.Timestamp >= since && valid(record) })
 }
 
 // withContacts fills the quota. A node that hears too little gives contacts the room that its table

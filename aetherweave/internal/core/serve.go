@@ -19,54 +19,63 @@ func (c *Core) serve(w *Workspace, in Incoming) wire.Response {
 		c.guests.charge(in.From, in.Round, len(response.Records))
 		return response
 	}
-	if held := c.store(&c.gossip, in.Credentials.Record, in.Arrived); held != nil {
+	record := in.Credentials.Record
+	held := c.store(&c.gossip, record, in.Arrived)
+	if held == nil {
+		held = c.witnessed.put(record)
+	}
+	if held != nil {
 		held.commits.put(in.Credentials.Commit, true)
 	}
-	c.store(&c.private, in.Credentials.Record, in.Arrived)
+	c.store(&c.private, record, in.Arrived)
 	return response
 }
 
 // selectRecords adds the requester's own record whatever its seeds, which is how a key that runs on
 // two machines finds out.
 func (c *Core) selectRecords(w *Workspace, now time.Time, from keys.NetPk, seeds []wire.Seed) []wire.PeerRecord {
-	t, slots := &c.gossip, w.slots[:0]
-	if len(seeds) == 0 {
-		for slot := range t.entries {
-			slots = append(slots, slot)
+	w.chosen = w.chosen[:0]
+	for _, t := range []*table{&c.gossip, &c.witnessed} {
+		if len(seeds) == 0 {
+			for slot := range t.entries {
+				w.chosen = append(w.chosen, &t.entries[slot])
+			}
+			continue
 		}
-	} else {
-		slots = c.cfg.Crypto.Select(slots, seeds, c.size.MaxScore, t.keys)
-		if held := t.get(from); held != nil && !c.inSlices(from, seeds) {
-			slots = append(slots, t.slotOf(held.score))
+		w.slots = c.cfg.Crypto.Select(w.slots[:0], seeds, c.size.MaxScore, t.keys)
+		for _, slot := range w.slots {
+			w.chosen = append(w.chosen, &t.entries[slot])
 		}
 	}
-	w.slots = slots
-	return c.peerRecords(w, now, len(seeds) == 0 || c.inSlices(c.cfg.Self, seeds), slots, c.size.ResponseLimit(len(seeds)))
+	if held := c.gossip.get(from); held != nil && !c.wanted(from, seeds) {
+		w.chosen = append(w.chosen, held)
+	}
+	return c.peerRecords(w, now, c.wanted(c.cfg.Self, seeds), c.size.ResponseLimit(len(seeds)))
 }
 
-func (c *Core) inSlices(key keys.NetPk, seeds []wire.Seed) bool {
-	return slices.ContainsFunc(seeds, func(seed wire.Seed) bool { return c.cfg.Crypto.Score(seed, key) <= c.size.MaxScore })
+func (c *Core) wanted(key keys.NetPk, seeds []wire.Seed) bool {
+	return len(seeds) == 0 || slices.ContainsFunc(seeds, func(seed wire.Seed) bool { return c.cfg.Crypto.Score(seed, key) <= c.size.MaxScore })
 }
 
 // leastRecords is what a guest gets when there is no spare capacity. It costs no more than a
 // refusal, and still gives the guest one peer, and a restarted node news of a twin.
 func (c *Core) leastRecords(w *Workspace, now time.Time, from keys.NetPk) []wire.PeerRecord {
-	var slots []int
+	w.chosen = w.chosen[:0]
 	if held := c.gossip.get(from); held != nil {
-		slots = append(slots, c.gossip.slotOf(held.score))
+		w.chosen = append(w.chosen, held)
 	}
-	return c.peerRecords(w, now, true, slots, 2)
+	return c.peerRecords(w, now, true, 2)
 }
 
-// peerRecords returns those of our own record and the gossip table's slots that have not expired.
-func (c *Core) peerRecords(w *Workspace, now time.Time, withOwn bool, slots []int, limit int) []wire.PeerRecord {
+// peerRecords returns those of our own record and the chosen entries that have not expired.
+func (c *Core) peerRecords(w *Workspace, now time.Time, withOwn bool, limit int) []wire.PeerRecord {
 	oldest := c.oldestServed(now)
-	records, commits := room(&w.records, len(slots)+1), room(&w.commits, wire.MaxCommits*len(slots))
+	records, commits := room(&w.records, len(w.chosen)+1), room(&w.commits, wire.MaxCommits*len(w.chosen))
 	if withOwn && c.own != nil && c.own.Timestamp >= oldest {
 		records = append(records, wire.PeerRecord{Record: c.own})
 	}
-	for _, slot := range slots {
-		if e := &c.gossip.entries[slot]; e.signed >= oldest && len(records) < limit {
+	for _, e := range w.chosen {
+		if e.signed >= oldest && len(records) < limit {
 			first := len(commits)
 			commits = c.appendRelayed(commits, &e.commits)
 			records = append(records, wire.PeerRecord{Record: e.record, Commits: slices.Clip(commits[first:])})

@@ -3,10 +3,14 @@ package core
 import (
 	"fmt"
 	"math/rand/v2"
+	"slices"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/aetherweave/aetherweave/aetherweave/internal/keys"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/recipients"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/wire"
 )
 
@@ -164,13 +168,50 @@ func TestEveryNodeDeniesACheaterWithinThreeRounds(t *testing.T) {
 	}
 }
 
+// The cheater knows every gossip seed, and is in no table. It calls only nodes that will not store it.
+func TestACheaterCannotChooseRecipientsThatWillNotRelayIt(t *testing.T) {
+	const n, cheater = 400, 7
+	net := newNetwork(t, n, Open, 1)
+	net.copies = func(from, to int) int { return map[bool]int{true: 0, false: 1}[from == cheater || to == cheater] }
+	net.run(4)
+
+	now, batches := net.now.Add(-time.Second), [2][]keys.NetPk{}
+	for i, nd := range net.nodes {
+		require.Nil(t, nd.gossip.get(key(cheater)))
+		if batch := &batches[i%2]; i != cheater && nd.gossip.score(key(cheater)) > nd.size.MaxScore && len(*batch) < nd.size.Quota {
+			*batch = append(*batch, key(i))
+		}
+	}
+	for _, batch := range batches {
+		round, tree := net.nodes[0].round, recipients.Commit(net.nodes[0].size.Quota, batch)
+		for position, to := range batch {
+			require.Equal(t, wire.Accepted, net.nodes[indexOf(to)].ask(now, from(cheater), &wire.Request{Round: round, Credentials: &wire.Credentials{
+				Record: record(cheater, now), Commit: &wire.Commit{Round: round, ReqCom: tree.ReqCom(), Proof: sound}, Opening: tree.Open(position),
+			}}).Refusal)
+		}
+	}
+	net.run(1)
+	for i, nd := range net.nodes {
+		require.Equal(t, i != cheater, nd.IsDenied(key(cheater)), "node %d", i)
+		require.LessOrEqual(t, len(nd.witnessed.entries), nd.size.Capacity/2)
+	}
+}
+
+func TestAKeyWhoseRootHasJustExpiredIsConvictedOnce(t *testing.T) {
+	nd := startedNode(10)
+	nd.receive(begin, relayed(9, commit(firstRound, 1, sound)))
+	nd.stakes.n, nd.stakes.root[0] = 9, 2
+	nd.receive(begin, &wire.Response{Records: slices.Repeat(relayed(9, commit(firstRound, 2, sound)).Records, 100)})
+	require.Equal(t, 2, nd.crypto.commits)
+}
+
 // A fifth of the nodes lie in every way that costs them nothing, and a few cheat. Requests are lost,
 // doubled and reordered.
 func TestInvariantsHoldAmongByzantinePeers(t *testing.T) {
 	const n, liars, cheaters = 100, 20, 3
-	for seed := range uint64(4) {
+	for seed := range uint64(6) {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
-			net := newNetwork(t, n, []SeedMode{Open, Private}[seed%2], seed)
+			net := newNetwork(t, n, []SeedMode{Open, Private, Full}[seed%3], seed)
 			random := net.random
 			net.copies = func(int, int) int { return []int{0, 1, 1, 1, 2}[random.IntN(5)] }
 			net.batches = func(i int) int { return map[bool]int{true: 2, false: 1}[i >= n-cheaters] }

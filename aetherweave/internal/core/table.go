@@ -40,7 +40,7 @@ type table struct {
 func (t *table) reseed(seed wire.Seed, size Size, keep func(*wire.NetRecord) bool) {
 	t.seed, t.maxScore, t.capacity = seed, size.MaxScore, size.Capacity
 	old, oldKeys := t.entries, t.keys
-	t.entries, t.keys, t.leftovers = slices.Grow(t.entries[:0], t.capacity), slices.Grow(t.keys[:0], t.capacity), t.leftovers[:0]
+	t.entries, t.keys, t.leftovers = t.entries[:0], t.keys[:0], t.leftovers[:0]
 	t.index.reset(max(t.capacity, len(old)))
 	for i, e := range old {
 		e.score, e.heard = t.score(oldKeys[i]), false

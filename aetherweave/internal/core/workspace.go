@@ -10,6 +10,7 @@ type Workspace struct {
 	commits   []*wire.Commit
 
 	slots   []int
+	chosen  []*entry
 	scores  []uint64
 	pending []*wire.NetRecord
 	loaded  uint64
@@ -25,7 +26,7 @@ func (w *Workspace) Reset() {
 func (c *Core) Enter(w *Workspace) {
 	c.lent = w
 	var sum uint64
-	for _, t := range []*table{&c.gossip, &c.private} {
+	for _, t := range []*table{&c.gossip, &c.private, &c.witnessed} {
 		for i := range t.entries {
 			sum += t.entries[i].score + uint64(t.keys[i][0])
 		}

@@ -1,12 +1,16 @@
 package groth16
 
 import (
+	"io/fs"
 	"math/big"
 	"testing"
 
 	"github.com/consensys/gnark-crypto/ecc/bn254"
 	"github.com/consensys/gnark-crypto/ecc/bn254/fr"
 	"github.com/stretchr/testify/require"
+
+	"github.com/aetherweave/aetherweave/aetherweave/internal/field"
+	"github.com/aetherweave/aetherweave/circuits"
 )
 
 // If either shortcut were wrong, batches would still give right answers, one proof at a time.
@@ -40,4 +44,29 @@ func TestASoundBatchHoldsAsOneEquation(t *testing.T) {
 	require.True(t, k.allHold(batch))
 	batch[2].c = g1(1)
 	require.False(t, k.allHold(batch))
+}
+
+func FuzzProof(f *testing.F) {
+	_, _, g1, g2 := bn254.Generators()
+	seed := (&points{a: g1, b: g2, c: g1}).encode()
+	f.Add(seed[:])
+	f.Fuzz(func(t *testing.T, data []byte) {
+		var proof Proof
+		copy(proof[:], data)
+		if decoded, ok := proof.decode(); ok {
+			require.Equal(t, proof, decoded.encode(), "one encoding")
+			require.True(t, decoded.b.IsInSubGroup())
+		}
+	})
+}
+
+func FuzzVerifyingKey(f *testing.F) {
+	seed, err := fs.ReadFile(circuits.Artifacts(), "stake.vkey.json")
+	require.NoError(f, err)
+	f.Add(seed)
+	f.Fuzz(func(t *testing.T, data []byte) {
+		if key, err := ParseVerifyingKey(data, 3); err == nil {
+			require.False(t, key.Verify(Claim{Inputs: make([]field.Element, 3), Proof: &Proof{}}))
+		}
+	})
 }

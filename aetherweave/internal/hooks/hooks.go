@@ -20,8 +20,9 @@ type Set struct {
 	Issue       func(honest *issuer.Issuer, plan core.Plan, record *wire.NetRecord) ([]*wire.Credentials, error)
 	// Respond may alter a response before it is sent.
 	Respond func(response *wire.Response)
-	// Sent is told when a round's calls have all ended.
-	Sent func(round wire.Round)
+	// Sent is told when a round's calls have all ended. idle reports whether their records have all been
+	// checked.
+	Sent func(round wire.Round, idle func() bool)
 }
 
 // Honest returns the parts of an ordinary node.
@@ -32,7 +33,7 @@ func Honest() Set {
 		NewVerifier: func(cfg verifier.Config) core.Crypto { return verifier.New(cfg) },
 		Issue:       (*issuer.Issuer).Issue,
 		Respond:     func(*wire.Response) {},
-		Sent:        func(wire.Round) {},
+		Sent:        func(wire.Round, func() bool) {},
 	}
 }
 

@@ -145,3 +145,19 @@ func TestLibp2pKeysRoundTrip(t *testing.T) {
 	require.True(t, back.Equals(key))
 	require.False(t, back.Equals(Generate().Libp2p()))
 }
+
+func FuzzKeyAndSignature(f *testing.F) {
+	secret, digest := Derive(Master{1}), field.FromUint64(1)
+	honest, signed := secret.NetPk(), secret.Sign(digest)
+	f.Add(honest[:], signed[:])
+	f.Fuzz(func(t *testing.T, keyBytes, signatureBytes []byte) {
+		var netPk NetPk
+		var signature Signature
+		copy(netPk[:], keyBytes)
+		copy(signature[:], signatureBytes)
+		if key, err := netPk.Parse(); err == nil {
+			require.Equal(t, netPk, NetPk(pack(&key.point)), "one encoding")
+			require.Equal(t, netPk == honest && signature == signed, key.Verify(digest, signature))
+		}
+	})
+}

@@ -40,12 +40,20 @@ func Load(path string) ([]Peer, error) {
 	} else if err != nil {
 		return nil, err
 	}
+	peers, err := decode(data)
+	if err != nil {
+		return nil, fmt.Errorf("%s %w", path, err)
+	}
+	return peers, nil
+}
+
+func decode(data []byte) ([]Peer, error) {
 	var f file
 	if err := json.Unmarshal(data, &f); err != nil {
-		return nil, fmt.Errorf("%s is damaged: %w", path, err)
+		return nil, fmt.Errorf("is damaged: %w", err)
 	}
 	if f.Version != formatVersion {
-		return nil, fmt.Errorf("%s has the unknown format version %d", path, f.Version)
+		return nil, fmt.Errorf("has the unknown format version %d", f.Version)
 	}
 	return f.Peers[:min(len(f.Peers), maxPeers)], nil
 }

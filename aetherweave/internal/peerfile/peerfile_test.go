@@ -1,6 +1,7 @@
 package peerfile
 
 import (
+	"os"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -29,4 +30,14 @@ func TestOnlyAWellConnectedNodeForgetsPeers(t *testing.T) {
 	moved := table(1)[5]
 	moved.Address = []byte{7}
 	require.Equal(t, Peer{NetPk: [32]byte(moved.NetPk), Address: []byte{7}}, Merge(before, []*wire.NetRecord{moved}, false)[0])
+}
+
+func FuzzPeers(f *testing.F) {
+	fixture, err := os.ReadFile("testdata/v1.json")
+	require.NoError(f, err)
+	f.Add(fixture)
+	f.Fuzz(func(t *testing.T, data []byte) {
+		peers, err := decode(data)
+		require.True(t, len(peers) <= maxPeers && (err == nil || peers == nil))
+	})
 }

@@ -3,6 +3,7 @@ package transport
 import (
 	"context"
 	"errors"
+	"fmt"
 	"io"
 	"net"
 	"net/netip"
@@ -45,7 +46,11 @@ func (h *Host) heartbeat(ctx context.Context, endpoint netip.AddrPort, open open
 	if payload, err = h.exchange(ctx, endpoint, open, wire.Frame(payload), wire.MaxResponseSize(maxRecords)); err != nil {
 		return nil, err
 	}
-	return wire.DecodeResponse(payload)
+	response, err := wire.DecodeResponse(payload)
+	if err == nil && len(response.Records) > maxRecords {
+		return nil, fmt.Errorf("%w: %d records, limit %d", wire.Oversized.Err(), len(response.Records), maxRecords)
+	}
+	return response, err
 }
 
 // opener turns a socket into a stream to an authenticated peer. The stream ends with the socket.
@@ -54,6 +59,9 @@ type opener func(ctx context.Context, raw net.Conn) (io.ReadWriter, error)
 func (h *Host) exchange(ctx context.Context, endpoint netip.AddrPort, open opener, frame []byte, limit int) ([]byte, error) {
 	started := time.Now()
 	dialer := net.Dialer{KeepAlive: -1, Deadline: started.Add(requestTimeout)}
+	if h.From.IsValid() {
+		dialer.LocalAddr = &net.TCPAddr{IP: h.From.AsSlice()}
+	}
 	raw, err := dialer.DialContext(ctx, "tcp", endpoint.String())
 	if err != nil {
 		return nil, err
@@ -65,7 +73,7 @@ func (h *Host) exchange(ctx context.Context, endpoint netip.AddrPort, open opene
 	handshake, cancel := context.WithDeadline(ctx, dialer.Deadline)
 	defer cancel()
 	_ = raw.SetDeadline(dialer.Deadline) // fails only on a closed socket, as the next step then does
-	stream, err := open(handshake, countedConn{Conn: raw, host: h})
+	stream, err := open(handshake, h.meter(raw, limit))
 	if err != nil {
 		return nil, err
 	}

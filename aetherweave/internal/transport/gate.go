@@ -6,8 +6,10 @@ import (
 	"sync"
 	"time"
 
-	"github.com/hashicorp/golang-lru/v2/simplelru"
+	lru "github.com/hashicorp/golang-lru/v2"
 	"golang.org/x/time/rate"
+
+	"github.com/aetherweave/aetherweave/internal/bounded"
 )
 
 const (
@@ -26,31 +28,28 @@ type gate struct {
 	mu      sync.Mutex
 	open    list.List // of func(), which drops the connection
 	counts  map[netip.Prefix]int
-	buckets *simplelru.LRU[netip.Prefix, *rate.Limiter]
+	buckets *lru.Cache[netip.Prefix, *rate.Limiter]
 }
 
 func newGate() *gate {
-	buckets, err := simplelru.NewLRU[netip.Prefix, *rate.Limiter](trackedSources, nil)
-	if err != nil {
-		panic(err) // only for a size below 1
-	}
-	return &gate{counts: map[netip.Prefix]int{}, buckets: buckets}
+	return &gate{counts: map[netip.Prefix]int{}, buckets: bounded.Cache[netip.Prefix, *rate.Limiter](trackedSources, nil)}
 }
 
-// sourceOf groups the addresses that one party gets at no cost: in IPv6, a /64. 127.0.0.1 is not
+// SourceOf groups the addresses that one party gets at no cost: in IPv6, a /64. 127.0.0.1 is not
 // rationed, because a whole devnet shares it.
-func sourceOf(address netip.Addr) netip.Prefix {
+func SourceOf(address netip.Addr) netip.Prefix {
 	if address == netip.AddrFrom4([4]byte{127, 0, 0, 1}) || address == netip.IPv6Loopback() {
 		return netip.Prefix{}
 	}
 	return netip.PrefixFrom(address.WithZone(""), min(address.BitLen(), 64)).Masked()
 }
 
-func (g *gate) enter(remote netip.Addr, now time.Time, drop func()) (leave func(), ok bool) {
+// enter asks allow only once the source is within its own limits.
+func (g *gate) enter(remote netip.Addr, now time.Time, allow func() bool, drop func()) (leave func(), ok bool) {
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	source := sourceOf(remote)
-	if source.IsValid() && (g.counts[source] >= maxConnectionsPerSource || !g.bucket(source).AllowN(now, 1)) {
+	source := SourceOf(remote)
+	if (source.IsValid() && (g.counts[source] >= maxConnectionsPerSource || !g.bucket(source).AllowN(now, 1))) || !allow() {
 		return nil, false
 	}
 	if g.open.Len() >= maxConnections {

@@ -8,6 +8,7 @@ package transport
 import (
 	"context"
 	"fmt"
+	"io"
 	"net"
 	"net/netip"
 	"sync/atomic"
@@ -33,10 +34,15 @@ const (
 	exchangeTimeout = 20 * time.Second
 	// One for the heartbeat, and some for a stock libp2p host's identify.
 	maxStreams = 4
+	// What a peer may send beside its message: the handshake, and the muxer's own frames.
+	overheadBytes = 32 << 10
 )
 
 // Host is one node's endpoint.
 type Host struct {
+	// From, if set before the first call, is the address to call from.
+	From netip.Addr
+
 	identity *direct.Identity
 	upgrader libp2ptransport.Upgrader
 	listener net.Listener
@@ -64,7 +70,11 @@ func Listen(secret *keys.Secret, address netip.AddrPort) (*Host, error) {
 	}
 	listen := net.ListenConfig{KeepAlive: -1}
 	listen.SetMultipathTCP(false)
-	if h.listener, err = listen.Listen(context.Background(), "tcp", address.String()); err != nil {
+	local := address.String()
+	if address.Addr() == netip.IPv6Unspecified() {
+		local = fmt.Sprint(":", address.Port()) // which also works on a kernel without IPv6
+	}
+	if h.listener, err = listen.Listen(context.Background(), "tcp", local); err != nil {
 		return nil, fmt.Errorf("open the discovery port: %w", err)
 	}
 	return h, nil
@@ -92,13 +102,20 @@ func addrPort(address net.Addr) netip.AddrPort {
 	return netip.AddrPortFrom(tcp.Addr().Unmap(), tcp.Port())
 }
 
+// meter counts a socket's bytes, and ends its input after what a message of that size can take. Below
+// the frame there would be no end to pings and padding.
+func (h *Host) meter(raw net.Conn, message int) net.Conn {
+	return countedConn{Conn: raw, host: h, input: io.LimitReader(raw, int64(message+message/4+overheadBytes))}
+}
+
 type countedConn struct {
 	net.Conn
-	host *Host
+	host  *Host
+	input io.Reader
 }
 
 func (c countedConn) Read(p []byte) (int, error) {
-	n, err := c.Conn.Read(p)
+	n, err := c.input.Read(p)
 	c.host.received.Add(uint64(n))
 	return n, err
 }

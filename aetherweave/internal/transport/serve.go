@@ -53,10 +53,7 @@ func (h *Host) Serve(ctx context.Context, handler Handler) {
 		}
 		remote := addrPort(raw.RemoteAddr()).Addr()
 		connCtx, cancel := context.WithTimeout(ctx, exchangeTimeout)
-		leave, admitted := func() {}, handler.Allow(remote)
-		if admitted {
-			leave, admitted = gate.enter(remote, time.Now(), cancel)
-		}
+		leave, admitted := gate.enter(remote, time.Now(), func() bool { return handler.Allow(remote) }, cancel)
 		if !admitted {
 			cancel()
 			_ = raw.Close()
@@ -64,15 +61,19 @@ func (h *Host) Serve(ctx context.Context, handler Handler) {
 		}
 		connections.Go(func() {
 			defer leave()
-			defer cancel()
-			defer raw.Close()
-			// Closing the socket ends whatever is waiting on it, at any layer.
-			defer context.AfterFunc(connCtx, func() { _ = raw.Close() })()
-			in := inbound{host: h, handler: handler, source: sourceOf(remote), patience: time.AfterFunc(requestTimeout, cancel)}
-			defer in.patience.Stop()
-			in.serve(connCtx, countedConn{Conn: raw, host: h})
+			h.serveConn(connCtx, cancel, handler, SourceOf(remote), raw)
 		})
 	}
+}
+
+func (h *Host) serveConn(ctx context.Context, cancel context.CancelFunc, handler Handler, source netip.Prefix, raw net.Conn) {
+	defer cancel()
+	defer raw.Close()
+	// Closing the socket ends whatever is waiting on it, at any layer.
+	defer context.AfterFunc(ctx, func() { _ = raw.Close() })()
+	in := inbound{host: h, handler: handler, source: source, patience: time.AfterFunc(requestTimeout, cancel)}
+	defer in.patience.Stop()
+	in.serve(ctx, h.meter(raw, wire.MaxRequestSize))
 }
 
 // inbound is one accepted connection.

@@ -7,19 +7,26 @@ import (
 	"io"
 	"net"
 	"net/netip"
+	"os"
 	"sync"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/libp2p/go-libp2p"
 	"github.com/libp2p/go-libp2p/core/host"
 	"github.com/libp2p/go-libp2p/core/network"
 	"github.com/libp2p/go-libp2p/core/peer"
+	"github.com/libp2p/go-libp2p/p2p/muxer/yamux"
+	"github.com/libp2p/go-libp2p/p2p/net/upgrader"
+	"github.com/libp2p/go-libp2p/p2p/security/noise"
 	"github.com/multiformats/go-multiaddr"
 	manet "github.com/multiformats/go-multiaddr/net"
+	"github.com/multiformats/go-multistream"
 	"github.com/stretchr/testify/require"
 
 	"github.com/aetherweave/aetherweave/aetherweave/internal/keys"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/transport/direct"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/wire"
 )
 
@@ -167,10 +174,10 @@ func TestIdleConnectionsAreDroppedAndLockNobodyOut(t *testing.T) {
 }
 
 func TestTheGateLimitsEachSource(t *testing.T) {
-	g, now := newGate(), time.Now()
+	g, now, allow := newGate(), time.Now(), func() bool { return true }
 	admitted := func(address string, attempts int, hold bool) (count int) {
 		for range attempts {
-			if leave, ok := g.enter(netip.MustParseAddr(address), now, func() {}); ok {
+			if leave, ok := g.enter(netip.MustParseAddr(address), now, allow, func() {}); ok {
 				if count++; !hold {
 					leave()
 				}
@@ -186,9 +193,91 @@ func TestTheGateLimitsEachSource(t *testing.T) {
 
 	dropped := 0
 	for i := range 2 * trackedSources {
-		g.enter(netip.AddrFrom4([4]byte{198, 18, byte(i >> 8), byte(i)}), now, func() { dropped++ })
+		g.enter(netip.AddrFrom4([4]byte{198, 18, byte(i >> 8), byte(i)}), now, allow, func() { dropped++ })
 	}
 	require.Equal(t, maxConnections, g.open.Len())
 	require.Equal(t, 2*trackedSources-maxConnections, dropped)
 	require.Equal(t, trackedSources, g.buckets.Len())
+}
+
+func TestAHostThatDeclinesTheDirectProtocolAndWaitsIsCalledTheOldWay(t *testing.T) {
+	caller, _ := serve(t, mirror{})
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	require.NoError(t, err)
+	defer listener.Close()
+	offers := make(chan string, 1)
+	go func() {
+		first, _ := listener.Accept()
+		defer first.Close()
+		_, _ = first.Write([]byte("\x13/multistream/1.0.0\n\x03na\n"))
+		if second, err := listener.Accept(); err == nil {
+			offer := make([]byte, 28)
+			_, _ = io.ReadFull(second, offer)
+			offers <- string(offer)
+			_ = second.Close()
+		}
+	}()
+	_, err = caller.Call(t.Context(), keys.Generate().NetPk(), addrPort(listener.Addr()), &wire.Request{}, 1)
+	require.NotErrorIs(t, err, os.ErrDeadlineExceeded)
+	require.Contains(t, <-offers, "/noise")
+}
+
+func TestMoreRecordsThanAskedForAreRefusedEvenIfTheyAreSmall(t *testing.T) {
+	caller, _ := serve(t, mirror{})
+	responder, key := serve(t, mirror{})
+	_, err := caller.Call(t.Context(), key, responder.Address(), &wire.Request{Round: 11}, 10)
+	require.ErrorContains(t, err, "11 records, limit 10")
+}
+
+func TestAnEndlessStreamIsCutOffAfterItsBytes(t *testing.T) {
+	caller, _ := serve(t, mirror{})
+	responder, key := serve(t, mirror{})
+	raw, err := net.Dial("tcp", responder.Address().String())
+	require.NoError(t, err)
+	defer raw.Close()
+	// Frames of a stream that nobody opened, which the muxer reads and drops.
+	security, err := noise.New(noise.ID, keys.Generate().Libp2p(), []upgrader.StreamMuxer{{ID: yamux.ID}})
+	require.NoError(t, err)
+	require.NoError(t, multistream.SelectProtoOrFail(noise.ID, raw))
+	conn, err := security.SecureOutbound(t.Context(), raw, key.PeerID())
+	require.NoError(t, err)
+	frame := append([]byte{0, 0, 0, 0, 0, 0, 0, 99, 0, 0, 4, 0}, make([]byte, 1024)...)
+	for err == nil {
+		_, err = conn.Write(frame)
+	}
+	received, _ := responder.Traffic()
+	require.InDelta(t, overheadBytes, received, 2*wire.MaxRequestSize)
+	_, err = caller.Call(t.Context(), key, responder.Address(), &wire.Request{}, 1)
+	require.NoError(t, err)
+}
+
+// The deadlines pass on a clock that the test controls, over pipes that hold no byte.
+func TestSlowPeersAreDroppedAtTheirDeadlines(t *testing.T) {
+	secret := keys.Generate()
+	h, err := Listen(secret, netip.MustParseAddrPort("127.0.0.1:0"))
+	require.NoError(t, err)
+	defer h.Close()
+	caller, err := direct.NewIdentity(keys.Generate())
+	require.NoError(t, err)
+	payload, err := (&wire.Request{Round: 1}).Encode()
+	require.NoError(t, err)
+
+	for deadline, pause := range map[time.Duration]time.Duration{requestTimeout: time.Second, exchangeTimeout: 0} {
+		synctest.Test(t, func(t *testing.T) {
+			ours, theirs := net.Pipe()
+			go func() {
+				// It drips its request, or sends it whole. It never reads the response.
+				conn, err := caller.Dial(theirs, secret.NetPk())
+				for frame := wire.Frame(payload); err == nil && len(frame) > 0; frame = frame[1:] {
+					_, err = conn.Write(frame[:1])
+					time.Sleep(pause)
+				}
+			}()
+			started := time.Now()
+			ctx, cancel := context.WithTimeout(t.Context(), exchangeTimeout)
+			h.serveConn(ctx, cancel, mirror{}, netip.Prefix{}, ours)
+			require.Equal(t, deadline, time.Since(started))
+			time.Sleep(2 * pause)
+		})
+	}
 }

@@ -5,7 +5,7 @@ import (
 	"encoding/binary"
 
 	"github.com/dchest/siphash"
-	"github.com/hashicorp/golang-lru/v2/simplelru"
+	lru "github.com/hashicorp/golang-lru/v2"
 
 	"github.com/aetherweave/aetherweave/aetherweave/internal/core"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/field"
@@ -14,6 +14,7 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/recipients"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/wire"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/zk"
+	"github.com/aetherweave/aetherweave/internal/bounded"
 )
 
 // About 20 MB when full.
@@ -30,7 +31,7 @@ type Config struct {
 // Verifier is not safe for concurrent use.
 type Verifier struct {
 	cfg     Config
-	stakers *simplelru.LRU[keys.NetPk, staker]
+	stakers *lru.Cache[keys.NetPk, staker]
 }
 
 // staker is a key whose stake proof has verified, which it keeps for a whole epoch.
@@ -43,11 +44,7 @@ type staker struct {
 
 // New returns a verifier that remembers nothing yet.
 func New(cfg Config) *Verifier {
-	stakers, err := simplelru.NewLRU[keys.NetPk, staker](rememberedStakers, nil)
-	if err != nil {
-		panic(err) // only for a size below 1
-	}
-	return &Verifier{cfg: cfg, stakers: stakers}
+	return &Verifier{cfg: cfg, stakers: bounded.Cache[keys.NetPk, staker](rememberedStakers, nil)}
 }
 
 // Score is SipHash-2-4 of the key, keyed by the seed.

@@ -11,14 +11,21 @@ import (
 
 var (
 	stakeStates  = []string{"unknown", "none", "pending", "active", "leaving"}
-	problemAreas = []string{"chain", "stake_proof", "commit", "twin", "address", "peers_file", "eclipse"}
+	problemAreas = []string{"chain", "stake_proof", "commit", "twin", "address", "reachability", "load", "peers_file", "eclipse"}
 )
 
+// Slashing is what a node has done about cheaters.
+type Slashing struct {
+	Offenders int
+	Submitted uint64
+}
+
 // NewCollector reads the node at each scrape.
-func NewCollector(status func() statusapi.Status, counters func() aetherweave.Counters) prometheus.Collector {
+func NewCollector(status func() statusapi.Status, counters func() aetherweave.Counters, slashing func() Slashing) prometheus.Collector {
 	return prometheus.CollectorFunc(func(out chan<- prometheus.Metric) {
 		sink(out).status(status())
 		sink(out).counters(counters())
+		sink(out).slashing(slashing())
 	})
 }
 
@@ -46,6 +53,8 @@ func (s sink) status(status statusapi.Status) {
 
 func (s sink) counters(totals aetherweave.Counters) {
 	s.counter("rounds_total", "Rounds begun.", totals.Rounds, nil)
+	s.counter("connections_shed_total", "Connections turned away to keep to the CPU share.", totals.Shed, nil)
+	s <- prometheus.MustNewConstMetric(describe("busy_seconds_total", "CPU time that counts against the share.", nil), prometheus.CounterValue, totals.Busy.Seconds())
 	for direction, bytes := range map[string]uint64{"sent": totals.BytesSent, "received": totals.BytesReceived} {
 		s.counter("bytes_total", "Bytes on the discovery port, handshakes included.", bytes, labels{"direction": direction})
 	}
@@ -58,6 +67,11 @@ func (s sink) counters(totals aetherweave.Counters) {
 		desc := describe("proving_seconds", "Time taken to make the node's own proofs.", labels{"circuit": circuit})
 		s <- prometheus.MustNewConstSummary(desc, timing.Count, timing.Total.Seconds(), nil)
 	}
+}
+
+func (s sink) slashing(done Slashing) {
+	s.gauge("offenders", "Keys that the node has evidence against, from this run and earlier ones.", float64(done.Offenders), nil)
+	s.counter("slashes_submitted_total", "Slash transactions sent, repriced ones included.", done.Submitted, nil)
 }
 
 type labels = prometheus.Labels

@@ -44,6 +44,10 @@ var (
 		Name: "aetherweave-degree", Category: category, Value: defaultDegree,
 		Usage: "How many consensus peers to draw from the private table. At most half of --p2p-max-peers.",
 	}
+	cpuShareFlag = &cli.Float64Flag{
+		Name: "aetherweave-cpu-share", Category: category, Value: 0.5,
+		Usage: "How much of one core discovery may take before it turns callers away, strangers first.",
+	}
 	allowPrivateFlag = &cli.BoolFlag{
 		Name: "aetherweave-allow-private", Category: category,
 		Usage: "Dial loopback and private addresses found in records, as a devnet must.",
@@ -80,6 +84,6 @@ var (
 	ownFlags = []cli.Flag{
 		discoveryFlag, contractFlag, keyFlag, keyPasswordFlag, portFlag, rpcFlag, seedModeFlag, thetaFlag, degreeFlag,
 		allowPrivateFlag, provingKeysFlag, allowDevKeysFlag, statusHostFlag, statusPortFlag, walletFlag,
-		walletPasswordFlag, maxFeeFlag,
+		walletPasswordFlag, maxFeeFlag, cpuShareFlag,
 	}
 )

@@ -49,11 +49,18 @@ func Parse(c *cli.Context) (*Options, error) {
 	if err != nil || mode == "discv5" {
 		return nil, err
 	}
+	// To the library, a 0 would ask for the default.
+	for _, flag := range []*cli.Float64Flag{thetaFlag, cpuShareFlag} {
+		if c.Float64(flag.Name) == 0 {
+			return nil, fmt.Errorf("--%s must be above 0", flag.Name)
+		}
+	}
 	o := &Options{Hybrid: mode == "hybrid", Node: aetherweave.Config{
 		DataDir:               filepath.Join(c.String(cmd.DataDirFlag.Name), "aetherweave"),
 		AllowPrivateAddresses: c.Bool(allowPrivateFlag.Name),
 		AllowDevelopmentKeys:  c.Bool(allowDevKeysFlag.Name),
 		SeedMode:              aetherweave.SeedMode(c.String(seedModeFlag.Name)),
+		CPUShare:              c.Float64(cpuShareFlag.Name),
 		Theta:                 c.Float64(thetaFlag.Name),
 	}}
 	if o.Node.Contract, err = typed.Address(c.String(contractFlag.Name)); err != nil {

@@ -97,7 +97,7 @@ func (o *Overlay) Size() int { return int(o.size.Load()) }
 // Maintain drops, rotates and fills slots once.
 func (o *Overlay) Maintain(ctx context.Context, now time.Time) {
 	status, table := o.discovery.Status(), o.discovery.Private()
-	healthy := status.Protected && status.SliceRatio > 0 && !status.Flagged && !status.Alarm
+	healthy := status.Protected && status.SliceRatio > 0 && !status.Flagged && !status.PrivateFlagged && !status.Alarm
 	maps.DeleteFunc(o.retryAt, func(_ peer.ID, at time.Time) bool { return !now.Before(at) })
 	o.dropDenied(table)
 	o.dropLost(now)

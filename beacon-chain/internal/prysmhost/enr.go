@@ -1,11 +1,12 @@
 package prysmhost
 
 import (
+	"context"
 	"crypto/ecdsa"
 	"fmt"
+	"log/slog"
 	"net"
 	"path/filepath"
-	"slices"
 	"time"
 
 	"github.com/OffchainLabs/prysm/v6/beacon-chain/core/peerdas"
@@ -15,8 +16,10 @@ import (
 	prysmnetwork "github.com/OffchainLabs/prysm/v6/network"
 	"github.com/ethereum/go-ethereum/p2p/enode"
 	"github.com/ethereum/go-ethereum/p2p/enr"
+	"github.com/ethereum/go-ethereum/p2p/nat"
 	"github.com/urfave/cli/v2"
 
+	"github.com/aetherweave/aetherweave/beacon-chain/internal/address"
 	"github.com/aetherweave/aetherweave/internal/awenr"
 )
 
@@ -53,6 +56,27 @@ func NewLocalNode(c *cli.Context, key *ecdsa.PrivateKey, entry awenr.Entry) (*en
 	return local, setFork(local, time.Now())
 }
 
+// NewKeeper follows --p2p-host-dns and --enable-upnp. Prysm's own mapping takes random outside ports
+// that no ENR names, so the consensus ports are mapped here too.
+func NewKeeper(c *cli.Context, local *enode.LocalNode, entry awenr.Entry, log *slog.Logger) *address.Keeper {
+	k := &address.Keeper{Local: local, Resolve: address.Resolve, Log: log, Ports: []address.Port{
+		{Protocol: "TCP", Number: entry.Port, Entry: func(port uint16) enr.Entry { return awenr.Entry{NetPk: entry.NetPk, Port: port} }},
+		{Protocol: "TCP", Number: uint16(c.Uint(cmd.P2PTCPPort.Name)), Entry: func(port uint16) enr.Entry { return enr.TCP(port) }},
+	}}
+	if features.Get().EnableQUIC {
+		k.Ports = append(k.Ports, address.Port{
+			Protocol: "UDP", Number: uint16(c.Uint(cmd.P2PQUICPort.Name)), Entry: func(port uint16) enr.Entry { return enr.QUIC(port) },
+		})
+	}
+	if c.String(cmd.P2PHost.Name) == "" {
+		k.Name = c.String(cmd.P2PHostDNS.Name)
+	}
+	if c.Bool(cmd.EnableUPnPFlag.Name) {
+		k.FindRouter = nat.Any
+	}
+	return k
+}
+
 // advertisedIP goes by --p2p-host-ip, then --p2p-host-dns, then --p2p-local-ip, then the interfaces.
 func advertisedIP(hostIP, hostDNS, localIP string) (net.IP, error) {
 	if hostIP != "" {
@@ -62,12 +86,11 @@ func advertisedIP(hostIP, hostDNS, localIP string) (net.IP, error) {
 		return nil, fmt.Errorf("--%s: %q is not an address that peers could dial", cmd.P2PHost.Name, hostIP)
 	}
 	if hostDNS != "" {
-		ips, err := net.LookupIP(hostDNS)
+		ip, err := address.Resolve(context.Background(), hostDNS)
 		if err != nil {
 			return nil, fmt.Errorf("--%s: %w", cmd.P2PHostDNS.Name, err)
 		}
-		// More peers can reach IPv4.
-		return ips[max(slices.IndexFunc(ips, func(ip net.IP) bool { return ip.To4() != nil }), 0)], nil
+		return ip, nil
 	}
 	if ip := net.ParseIP(localIP); ip != nil && !ip.IsUnspecified() {
 		return ip, nil

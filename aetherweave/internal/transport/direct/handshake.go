@@ -79,11 +79,12 @@ func (id *Identity) Dial(raw io.ReadWriter, to keys.NetPk) (*Conn, error) {
 	if err := h.flush(); err != nil {
 		return nil, err
 	}
-	// A host that declines also hangs up, and its reset may overtake its answer.
-	if echo, err := h.in.Peek(len(preamble)); !bytes.Equal(echo, preamble) {
-		return nil, errors.Join(ErrNotOffered, err)
+	// A host that declines may then wait, or hang up so that its reset overtakes its answer.
+	for _, want := range preamble {
+		if echo, err := h.in.ReadByte(); err != nil || echo != want {
+			return nil, errors.Join(ErrNotOffered, err)
+		}
 	}
-	_, _ = h.in.Discard(len(preamble))
 	if err := h.authenticate(); err != nil {
 		return nil, err
 	}

@@ -1,0 +1,66 @@
+package main
+
+import (
+	"context"
+	"net/netip"
+
+	"github.com/aetherweave/aetherweave/aetherweave"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/keys"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/transport"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/wire"
+)
+
+const floodFactor = 10
+
+// The shares of a core that the flooded rounds run with: the default, and one that the flood would pass.
+var floodShares = map[string]float64{"flood": 0.5, "flood_capped": 0.08}
+
+// forger is a key without stake, at an address of its own. Its request is sound but for the proofs,
+// which are another key's, so that only the pairings refuse it.
+type forger struct {
+	host    *transport.Host
+	request *wire.Request
+}
+
+func (p *peers) newForgers() (forgers []forger, err error) {
+	for i := range floodFactor * len(p.Peers) {
+		secret, model := keys.Generate(), p.Peers[i%len(p.Peers)]
+		host, err := transport.Listen(secret, anyLoopbackPort)
+		if err != nil {
+			return nil, err
+		}
+		if err := host.Close(); err != nil {
+			return nil, err
+		}
+		host.From = netip.AddrFrom4([4]byte{127, 2, byte(i >> 8), byte(i)})
+		record := *p.records[model.NetPk][0]
+		record.NetPk = secret.NetPk()
+		if record.Address, err = fullENR(record.NetPk, 13100); err != nil {
+			return nil, err
+		}
+		record.Signature = secret.Sign(record.Digest(network))
+		forgers = append(forgers, forger{host, &wire.Request{
+			Network: network, Round: round, Credentials: &wire.Credentials{Record: &record, Commit: model.Commits[0], Opening: model.Opening},
+		}})
+	}
+	return forgers, nil
+}
+
+// callInFlood plays a round's calls among the forgers', and returns the share that was answered.
+func (p *peers) callInFlood(ctx context.Context, to aetherweave.Contact, forgers []forger) float64 {
+	flooded := make(chan struct{})
+	go func() {
+		defer close(flooded)
+		// The node's counters say what became of these.
+		_ = spread(len(forgers), p.roundLength, func(i int) error {
+			_, err := forgers[i].host.Call(ctx, keys.NetPk(to.NetPk), to.Endpoint, forgers[i].request, 0)
+			return err
+		})
+	}()
+	failures := 0
+	if joined, ok := p.call(ctx, to, false).(interface{ Unwrap() []error }); ok { //nolint:errorlint // it is errors.Join's
+		failures = len(joined.Unwrap())
+	}
+	<-flooded
+	return 1 - float64(failures)/float64(len(p.Peers))
+}
