@@ -23,9 +23,9 @@ func Main(args []string, stdin io.Reader, stdout, stderr io.Writer) int {
 	defer stop()
 	app := &cli.App{
 		Name:                 "aetherweave",
-		Usage:                "keys, stakes and devnets for stake-backed peer discovery",
+		Usage:                "keys, stakes, devnets and simulations for stake-backed peer discovery",
 		Version:              version.String(),
-		Commands:             []*cli.Command{keyCommand(), stakeCommand(), contractCommand(), statusCommand(), devnetCommand()},
+		Commands:             []*cli.Command{keyCommand(), stakeCommand(), contractCommand(), statusCommand(), devnetCommand(), paramsCommand(), simCommand()},
 		EnableBashCompletion: true,
 		HideHelpCommand:      true,
 		Action:               chooseCommand,

@@ -1,0 +1,127 @@
+package sim
+
+import (
+	"fmt"
+	"math"
+	"sort"
+	"time"
+
+	"github.com/aetherweave/aetherweave/aetherweave/internal/core"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/theory"
+)
+
+const (
+	// From `make bench`: a record with a full ENR and three commits, and a request with its handshake.
+	recordBytes, exchangeBytes = 1140, 1750
+	// The chance, in a round, that the recommended degree leaves of any node being isolated unflagged.
+	isolationTarget = 1e-6
+)
+
+// Parameters are what Analyse takes. None has a default.
+type Parameters struct {
+	N int     `json:"n"`
+	S float64 `json:"s"`
+	// Alpha is the adversary's share of the stake.
+	Alpha float64 `json:"alpha"`
+	// Gamma is the share of the nodes that is in reach in a healthy network.
+	Gamma float64 `json:"gamma"`
+	Theta float64 `json:"theta"`
+	// Degree is how many overlay peers a node draws.
+	Degree      int           `json:"degree"`
+	RoundLength time.Duration `json:"-"`
+}
+
+// Analysis is what follows from Parameters.
+type Analysis struct {
+	Parameters
+	// TableSize is ⌈s√n⌉, and TableCapacity has the room for slices that are larger by chance.
+	TableSize     int     `json:"table_size"`
+	TableCapacity int     `json:"table_capacity"`
+	R0            float64 `json:"r0"`
+
+	// Quality and Visibility are the mean field's stable fixed points. Tables below QualityThreshold
+	// decay. Each is 0 if there is no such point.
+	Quality          float64 `json:"quality"`
+	QualityThreshold float64 `json:"quality_threshold"`
+	Visibility       float64 `json:"visibility"`
+
+	// Phi is the most that the smaller side of a partition can see.
+	Phi float64 `json:"phi"`
+	// FlagThreshold is the largest count of records at which a round is flagged.
+	FlagThreshold int     `json:"flag_threshold"`
+	FalsePositive float64 `json:"false_positive"`
+	FalseNegative float64 `json:"false_negative"`
+
+	// Isolation is the chance that an adversary who knows a node's private seed, and fills its table,
+	// leaves it no honest peer and no flag.
+	Isolation float64 `json:"isolation"`
+	// OverlayDegree is the least at which that happens to any node less than once in a million
+	// rounds, or 0 if none does.
+	OverlayDegree int `json:"overlay_degree"`
+
+	// Bandwidth is bytes a second, sent and received together, by seed mode.
+	Bandwidth map[string]float64 `json:"bandwidth"`
+	// Warnings say why the parameters cannot work.
+	Warnings []string `json:"warnings"`
+}
+
+// Analyse computes the paper's figures.
+func Analyse(p Parameters) (Analysis, error) {
+	w := theory.Network{N: p.N, S: p.S, Alpha: p.Alpha}
+	switch err := checkNetwork(w, p.Gamma, p.Theta); {
+	case err != nil:
+		return Analysis{}, err
+	case p.Degree < 1:
+		return Analysis{}, fmt.Errorf("the degree is %d, and must be at least 1", p.Degree)
+	case p.RoundLength < time.Second:
+		return Analysis{}, fmt.Errorf("a round is %s, and must be at least 1s", p.RoundLength)
+	}
+	size := w.Size()
+	a := Analysis{
+		Parameters: p, TableSize: size.Quota, TableCapacity: size.Capacity, R0: w.R0(), Visibility: w.Visibility(), Phi: w.Phi(),
+		FlagThreshold: size.FlagThreshold(p.Theta), FalsePositive: w.FalsePositive(p.Gamma, p.Theta), FalseNegative: w.FalseNegative(p.Theta),
+		Bandwidth: map[string]float64{},
+	}
+	a.Quality, a.QualityThreshold = w.Quality()
+
+	isolation := func(int) float64 { return 1 }
+	if w.Honest() > 1 {
+		isolation = func(degree int) float64 {
+			return math.Exp(theory.Cut{Network: w, Size: 1, Theta: p.Theta, Delta: 1}.Bound(degree))
+		}
+	}
+	least := sort.Search(size.Quota+1, func(degree int) bool { return isolation(degree)*float64(max(w.Honest(), 1)) < isolationTarget })
+	a.Isolation, a.OverlayDegree = isolation(p.Degree), least%(size.Quota+1)
+
+	for _, mode := range []core.SeedMode{core.Open, core.Private, core.Full} {
+		a.Bandwidth[string(mode)] = math.Round(bytesPerRound(size, mode) / p.RoundLength.Seconds())
+	}
+	a.Warnings = a.warnings()
+	return a, nil
+}
+
+// bytesPerRound counts the node's own calls, and as many that it answers.
+func bytesPerRound(size core.Size, mode core.SeedMode) float64 {
+	others := int(size.Stakers) - 1
+	calls, table, sliced := min(size.Quota, others), float64(min(size.Capacity, others)+1), size.Density()
+	if mode == core.Open {
+		sliced = 1 - (1-sliced)*(1-sliced)
+	}
+	whole := min(size.WholeTables(mode), calls)
+	return 2 * (float64(calls)*exchangeBytes + (float64(whole)+float64(calls-whole)*sliced)*table*recordBytes)
+}
+
+func (a *Analysis) warnings() []string {
+	warnings := []string{}
+	warn := func(holds bool, format string, values ...any) {
+		if holds {
+			warnings = append(warnings, fmt.Sprintf(format, values...))
+		}
+	}
+	warn(a.R0 <= 1, "R0 is %.3g, not above 1, so a new record dies out: s must be above %.3g", a.R0, 1/math.Sqrt(1-a.Alpha))
+	warn(a.R0 > 1 && a.Quality == 0, "the mean field has no stable table quality, though R0 is above 1: raise s")
+	warn(a.Gamma <= a.Phi, "gamma %v is not above phi %v, so no theta tells a partition from a healthy network", a.Gamma, a.Phi)
+	warn(a.Theta <= a.Phi, "theta %v is not above phi %v, so a partition can go unflagged", a.Theta, a.Phi)
+	warn(a.Theta >= a.Gamma, "theta %v is not below gamma %v, so a healthy network is flagged", a.Theta, a.Gamma)
+	return warnings
+}

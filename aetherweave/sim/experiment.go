@@ -1,0 +1,79 @@
+package sim
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/aetherweave/aetherweave/aetherweave/internal/core"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/simnet"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/theory"
+)
+
+// experiment is a scenario under way.
+type experiment struct {
+	Settings
+	*Result
+	scenario    Scenario
+	ctx         context.Context
+	done, total int
+}
+
+// trial is one network of an experiment. Its honest nodes come first, then the adversary's stakers.
+type trial struct {
+	*simnet.Network
+	theory theory.Network
+	label  string
+}
+
+// variant is what differs between an experiment's trials.
+type variant struct {
+	s, alpha        float64
+	churn, unstaked int
+}
+
+func (e *experiment) first() variant { return variant{s: e.S[0], alpha: e.Alpha[0], churn: e.Churn[0]} }
+
+// newTrial returns a network whose adversary is silent.
+func (e *experiment) newTrial(v variant, label string) *trial {
+	t := &trial{label: label, theory: theory.Network{N: e.N, S: v.s, Alpha: v.alpha}, Network: simnet.New(simnet.Config{
+		Stakers: e.N, Unstaked: v.unstaked, TableFactor: v.s, Theta: e.Theta, Mode: core.SeedMode(e.SeedMode), Loss: e.Loss, Churn: v.churn, Seed: e.Seed,
+	})}
+	for i := t.theory.Honest(); i < e.N; i++ {
+		t.Nodes[i].Silent = true
+	}
+	return t
+}
+
+// attack makes the adversary's stakers answer, in their own way.
+func (t *trial) attack(tamper simnet.Tamper) {
+	for i := t.theory.Honest(); i < t.Stakers; i++ {
+		t.Nodes[i].Silent, t.Nodes[i].Tamper = false, tamper
+	}
+}
+
+func (t *trial) honest(node *simnet.Node) bool { return node.Index < t.theory.Honest() }
+
+// play runs rounds, and calls after at the end of each. Rounds count from 1.
+func (e *experiment) play(t *trial, rounds int, after func(round int)) error {
+	for round := 1; round <= rounds; round++ {
+		if err := t.Round(e.ctx); err != nil {
+			return err
+		}
+		after(round)
+		e.step(fmt.Sprintf("%s, round %d", t.label, round))
+	}
+	return nil
+}
+
+func (e *experiment) step(name string) {
+	if e.done++; e.Progress != nil {
+		e.Progress(e.done, e.total, name)
+	}
+}
+
+func (e *experiment) subtitle(more string) string {
+	if len(e.S) == 1 {
+		return fmt.Sprintf("n = %d, s = %.3g, %s", e.N, e.S[0], more)
+	}
+	return fmt.Sprintf("n = %d, %s", e.N, more)
+}

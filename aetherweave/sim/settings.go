@@ -1,0 +1,167 @@
+package sim
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+	"time"
+
+	"github.com/aetherweave/aetherweave/aetherweave/internal/core"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/theory"
+	"github.com/aetherweave/aetherweave/internal/machine"
+)
+
+// The paper's parameters.
+const (
+	paperStakers = 10_000
+	paperS       = 4
+	paperAlpha   = 0.25
+	paperGamma   = 0.9
+	paperDelta   = 0.25
+)
+
+const (
+	minStakers    = 20
+	maxStakers    = 1 << 32 // the stake tree's leaves
+	maxRounds     = 10_000
+	maxIdentities = 16
+	// Memory for each node and each place in its quota, with the collector's headroom.
+	bytesPerPlace = 1300
+	bytesPerNode  = 8000
+)
+
+// Settings are a scenario's parameters. Each that is left zero or empty takes the paper's value, and
+// a list is run once for each of its values.
+type Settings struct {
+	N int       `json:"n"`
+	S []float64 `json:"s"`
+	// Alpha is the adversary's share of the stake. It is silent, unless the scenario is an attack.
+	Alpha []float64 `json:"alpha"`
+	// Churn is how many nodes change their address in each round.
+	Churn  []int  `json:"churn"`
+	Rounds int    `json:"rounds"`
+	Seed   uint64 `json:"seed"`
+	// Loss is the chance that a message is lost.
+	Loss     float64 `json:"loss"`
+	SeedMode string  `json:"seed_mode"`
+	Theta    float64 `json:"theta"`
+	// Gamma is the share of the nodes that is online in the control of "partition".
+	Gamma float64 `json:"gamma"`
+	// Identities is how many free ones the attacker of "sybil" has for each honest node.
+	Identities []float64 `json:"identities,omitempty"`
+	// Discv5 is how long each discv5 network of "sybil" runs. Zero runs none.
+	Discv5 time.Duration `json:"-"`
+
+	// Progress, if set, is told after each step.
+	Progress func(done, total int, step string) `json:"-"`
+}
+
+func orElse[Value int | float64](values []Value, defaults ...Value) []Value {
+	if len(values) == 0 {
+		return defaults
+	}
+	return values
+}
+
+func (s *Settings) complete(scenario Scenario) error {
+	scenario.defaults(s)
+	s.N, s.S, s.Alpha, s.Churn = cmp.Or(s.N, paperStakers), orElse(s.S, paperS), orElse(s.Alpha, 0), orElse(s.Churn, 0)
+	s.SeedMode, s.Theta, s.Gamma = cmp.Or(s.SeedMode, string(core.Open)), cmp.Or(s.Theta, core.DefaultTheta), cmp.Or(s.Gamma, paperGamma)
+	for _, list := range []struct {
+		name    string
+		several bool
+	}{
+		{"s", len(s.S) > 1 && !scenario.sweepsS}, {"alpha", len(s.Alpha) > 1 && !scenario.sweepsAlpha}, {"churn", len(s.Churn) > 1 && !scenario.sweepsChurn},
+	} {
+		if list.several {
+			return fmt.Errorf("%s takes one value of %s", scenario.Name, list.name)
+		}
+	}
+	if err := s.checkRanges(); err != nil {
+		return err
+	}
+	if scenario.coreless {
+		return checkCut(s)
+	}
+	return s.checkMemory(machine.Memory())
+}
+
+func (s *Settings) checkRanges() error {
+	if s.N < minStakers {
+		return fmt.Errorf("n is %d, and must be at least %d", s.N, minStakers)
+	}
+	for _, factor := range s.S {
+		for _, alpha := range s.Alpha {
+			w := theory.Network{N: s.N, S: factor, Alpha: alpha}
+			if err := checkNetwork(w, s.Gamma, s.Theta); err != nil {
+				return err
+			}
+			if w.Honest() < minStakers/2 {
+				return fmt.Errorf("alpha %v leaves %d honest nodes of %d, and a scenario needs %d", alpha, w.Honest(), s.N, minStakers/2)
+			}
+		}
+	}
+	_, err := core.ParseSeedMode(s.SeedMode)
+	switch {
+	case slices.Min(s.Churn) < 0 || slices.Max(s.Churn) > s.N:
+		return fmt.Errorf("churn counts the nodes that move in a round, and must be from 0 to n, which is %d", s.N)
+	case s.Rounds < 1 || s.Rounds > maxRounds:
+		return fmt.Errorf("rounds is %d, and must be from 1 to %d", s.Rounds, maxRounds)
+	case !(s.Loss >= 0 && s.Loss < 1):
+		return fmt.Errorf("loss is %v, and must be at least 0 and below 1", s.Loss)
+	case slices.ContainsFunc(s.Identities, func(each float64) bool { return !(each >= 0 && each <= maxIdentities) }):
+		return fmt.Errorf("identities counts for each honest node, and must be from 0 to %d", maxIdentities)
+	case s.Discv5 < 0:
+		return errors.New("the time for discv5 cannot be negative")
+	}
+	return err
+}
+
+// checkNetwork's comparisons are written to refuse NaN.
+func checkNetwork(w theory.Network, gamma, theta float64) error {
+	switch {
+	case w.N < 2 || w.N > maxStakers:
+		return fmt.Errorf("n is %d, and must be from 2 to %d, which the stake tree holds", w.N, maxStakers)
+	case !(w.S > 0) || w.S*math.Sqrt(float64(w.N)) < 1:
+		return fmt.Errorf("s is %v, and must be at least 1/√n, for a table of one record", w.S)
+	case w.S*math.Sqrt(float64(w.N)) > core.MaxQuota:
+		return fmt.Errorf("s√n is %.0f, and a request can prove its place among at most %d", w.S*math.Sqrt(float64(w.N)), core.MaxQuota)
+	case !(w.Alpha >= 0 && w.Alpha < 1):
+		return fmt.Errorf("alpha is %v, and must be at least 0 and below 1", w.Alpha)
+	case !(gamma > 0 && gamma <= 1):
+		return fmt.Errorf("gamma is %v, and must be above 0 and at most 1", gamma)
+	case !(theta > 0 && theta < 1):
+		return fmt.Errorf("theta is %v, and must be between 0 and 1", theta)
+	}
+	return nil
+}
+
+func (s *Settings) checkMemory(available uint64) error {
+	size := core.NewSize(slices.Max(s.S), uint64(s.N))
+	// A free identity has no tables, only calls.
+	nodes := float64(s.N) * (1 + slices.Max(orElse(s.Identities, 0))/8)
+	// One batch of whole tables is on its way at a time.
+	inFlight := size.WholeTables(core.SeedMode(s.SeedMode)) * min(size.Capacity, s.N) * 2
+	needed := nodes * float64(bytesPerNode+bytesPerPlace*size.Quota+inFlight)
+	if available > 0 && needed > float64(available) {
+		return fmt.Errorf("n = %d with tables of %d needs about %.1f GB of memory, and there is %.1f GB", s.N, size.Quota, needed/1e9, float64(available)/1e9)
+	}
+	return nil
+}
+
+// scaled keeps the paper's churn rates as shares of the network.
+func (s *Settings) scaled(rates ...int) []int {
+	for i, rate := range rates {
+		rates[i] = (rate*cmp.Or(s.N, paperStakers) + paperStakers - 1) / paperStakers
+	}
+	return slices.Compact(rates)
+}
+
+// feasible leaves out the default shares that a small network has too few nodes for.
+func (s *Settings) feasible(alphas ...float64) []float64 {
+	return slices.DeleteFunc(alphas, func(alpha float64) bool {
+		return theory.Network{N: cmp.Or(s.N, paperStakers), Alpha: alpha}.Honest() < minStakers/2
+	})
+}

@@ -1,0 +1,63 @@
+// Package sim runs the paper's experiments on the core that the live node runs, and computes what its
+// analysis predicts. docs/simulator.md describes the scenarios.
+package sim
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"strings"
+)
+
+// Scenario is one experiment.
+type Scenario struct {
+	Name, Summary string
+
+	defaults func(*Settings)
+	run      func(*experiment) error
+	// sweeps names the settings that may hold several values.
+	sweepsS, sweepsAlpha, sweepsChurn bool
+	// coreless is set if no network is simulated.
+	coreless bool
+}
+
+// Scenarios lists them all.
+func Scenarios() []Scenario {
+	return []Scenario{bootstrap, churn, quality, filtering, slashing, partition, cut, sybil}
+}
+
+// Check says why a scenario would refuse the settings, without running it.
+func Check(name string, settings Settings) error {
+	_, err := prepare(name, settings)
+	return err
+}
+
+// Run runs a scenario. The same settings give the same result on any number of cores, but for the
+// discv5 side of "sybil".
+func Run(ctx context.Context, name string, settings Settings) (*Result, error) {
+	e, err := prepare(name, settings)
+	if err != nil {
+		return nil, err
+	}
+	e.ctx = ctx
+	if err := e.scenario.run(e); err != nil {
+		return nil, err
+	}
+	return e.Result, nil
+}
+
+func prepare(name string, settings Settings) (*experiment, error) {
+	var names []string
+	for _, scenario := range Scenarios() {
+		names = append(names, scenario.Name)
+	}
+	i := slices.Index(names, name)
+	if i < 0 {
+		return nil, fmt.Errorf("unknown scenario %q: use %s", name, strings.Join(names, ", "))
+	}
+	scenario := Scenarios()[i]
+	if err := settings.complete(scenario); err != nil {
+		return nil, err
+	}
+	return &experiment{Settings: settings, scenario: scenario, Result: &Result{name: name, settings: settings}}, nil
+}

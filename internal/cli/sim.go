@@ -1,0 +1,158 @@
+package cli
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"time"
+
+	"github.com/urfave/cli/v2"
+
+	"github.com/aetherweave/aetherweave/aetherweave/sim"
+)
+
+const simProgressInterval = 2 * time.Second
+
+func simCommand() *cli.Command {
+	command := &cli.Command{Name: "sim", Usage: "simulate a network of the real core, and plot the result"}
+	var all []string
+	for _, scenario := range sim.Scenarios() {
+		all = append(all, scenario.Name)
+		command.Subcommands = append(command.Subcommands, &cli.Command{
+			Name: scenario.Name, Usage: scenario.Summary, Flags: simFlags(scenario.Name),
+			Action: func(c *cli.Context) error { return simulate(c, scenario.Name) },
+		})
+	}
+	command.Subcommands = append(command.Subcommands, &cli.Command{
+		Name: "all", Usage: "every scenario, which at the paper's size takes half an hour", Flags: simFlags("all"),
+		Action: func(c *cli.Context) error { return simulate(c, all...) },
+	})
+	return command
+}
+
+func simFlags(scenario string) []cli.Flag {
+	const papers = "the paper's"
+	flags := []cli.Flag{
+		&cli.StringFlag{Name: "n", Usage: "stakers", DefaultText: "10000, and for sybil 1000"},
+		&cli.StringFlag{Name: "s", Usage: "a table holds s√n records; slashing takes a list such as 1,2", DefaultText: papers},
+		&cli.StringFlag{Name: "alpha", Usage: "the adversary's share of the stake; quality, filtering and sybil take a list", DefaultText: papers},
+		&cli.StringFlag{Name: "churn", Usage: "address changes in a round; churn and quality take a list", DefaultText: papers},
+		&cli.StringFlag{Name: "rounds", Usage: "rounds of each network", DefaultText: "3 to 7, by scenario"},
+		&cli.Uint64Flag{Name: "seed", Value: 1, Usage: "one seed gives one result"},
+		&cli.Float64Flag{Name: "loss", Usage: "the chance that a message is lost"},
+		&cli.StringFlag{Name: "seed-mode", Usage: "open, private or full", DefaultText: "open, and for sybil private"},
+		&cli.Float64Flag{Name: "theta", Usage: "a round is flagged at this share of the expected records", DefaultText: papers},
+		&cli.StringFlag{Name: "out", Value: "aetherweave-sim", Usage: "`DIR` for the JSON, CSV and SVG files, or empty for none"},
+	}
+	if scenario == "partition" || scenario == "all" {
+		flags = append(flags, &cli.Float64Flag{Name: "gamma", Value: 0.9, Usage: "the share of the nodes that is online in the run without a cut"})
+	}
+	if scenario == "sybil" || scenario == "all" {
+		flags = append(flags,
+			&cli.StringFlag{Name: "identities", Usage: "the attacker's free identities for each honest node, as a list", DefaultText: "0.25,1,4"},
+			&cli.DurationFlag{Name: "discv5", Value: 15 * time.Second, Usage: "how long each discv5 network runs; 0 leaves out this part, which follows no seed"},
+		)
+	}
+	return flags
+}
+
+func simSettings(c *cli.Context) (s sim.Settings, err error) {
+	s = sim.Settings{
+		Seed: c.Uint64("seed"), Loss: c.Float64("loss"), SeedMode: c.String("seed-mode"), Theta: c.Float64("theta"), Gamma: c.Float64("gamma"), Discv5: c.Duration("discv5"),
+	}
+	// To the library, a 0 would ask for the default.
+	for _, name := range []string{"theta", "gamma"} {
+		if c.IsSet(name) && c.Float64(name) == 0 {
+			return s, fmt.Errorf("--%s must be above 0", name)
+		}
+	}
+	errs := make([]error, 6)
+	s.N, errs[0] = count(c, "n")
+	s.Rounds, errs[1] = count(c, "rounds")
+	s.S, errs[2] = numbers(c, "s")
+	s.Alpha, errs[3] = numbers(c, "alpha")
+	s.Churn, errs[4] = counts(c, "churn")
+	s.Identities, errs[5] = numbers(c, "identities")
+	return s, errors.Join(errs...)
+}
+
+func simulate(c *cli.Context, scenarios ...string) error {
+	settings, err := simSettings(c)
+	if err != nil {
+		return err
+	}
+	// Whatever can fail is tried before the first round.
+	for _, name := range scenarios {
+		if err := sim.Check(name, settings); err != nil {
+			return err
+		}
+	}
+	if err := prepareDir(c.String("out")); err != nil {
+		return fmt.Errorf("--out: %w", err)
+	}
+
+	results := map[string]*sim.Result{}
+	for _, name := range scenarios {
+		settings.Progress = showProgress(c, name)
+		if results[name], err = sim.Run(c.Context, name, settings); err != nil {
+			return fmt.Errorf("%s: %w", name, err)
+		}
+		if !c.Bool("json") {
+			fmt.Fprintln(c.App.Writer, results[name])
+		}
+		if err := saveResult(c, results[name]); err != nil {
+			return err
+		}
+	}
+	switch {
+	case !c.Bool("json"):
+		return nil
+	case len(scenarios) == 1:
+		return writeJSON(c.App.Writer, results[scenarios[0]])
+	}
+	return writeJSON(c.App.Writer, results)
+}
+
+func prepareDir(dir string) error {
+	if dir == "" {
+		return nil
+	}
+	if err := os.MkdirAll(dir, 0o750); err != nil {
+		return err
+	}
+	probe, err := os.CreateTemp(dir, ".probe")
+	if err != nil {
+		return err
+	}
+	return errors.Join(probe.Close(), os.Remove(probe.Name()))
+}
+
+func showProgress(c *cli.Context, scenario string) func(done, total int, step string) {
+	started := time.Now()
+	shown := started
+	return func(done, total int, step string) {
+		if time.Since(shown) >= simProgressInterval {
+			shown = time.Now()
+			note(c, "%s %d/%d after %s: %s", scenario, done, total, time.Since(started).Round(time.Second), step)
+		}
+	}
+}
+
+func saveResult(c *cli.Context, result *sim.Result) error {
+	dir := c.String("out")
+	if dir == "" {
+		return nil
+	}
+	files, err := result.Files()
+	if err != nil {
+		return err
+	}
+	for name, data := range files {
+		if err := os.WriteFile(filepath.Join(dir, name), data, 0o644); err != nil { //nolint:gosec // plots are for sharing
+			return err
+		}
+	}
+	note(c, "Wrote %d files to %s", len(files), dir)
+	return nil
+}

@@ -1,0 +1,193 @@
+// Package plot draws line charts as SVG, with no scripts and no outside fonts.
+package plot
+
+import (
+	"bytes"
+	"fmt"
+	"html"
+	"math"
+	"slices"
+	"strconv"
+	"strings"
+)
+
+const (
+	width                  = 720
+	left, right            = 84, width - 24
+	top, bottom            = 66, 386
+	legendTop, legendPitch = bottom + 66, 20
+	// An estimate of a character's width, for laying out the legend.
+	characterWidth = 6.7
+)
+
+// Okabe and Ito's colours, which readers with any colour vision tell apart, and a grey.
+var palette = [...]string{"#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#555555"}
+
+// Grey is the colour of a reference line.
+const Grey = len(palette) - 1
+
+// Chart is one pair of axes.
+type Chart struct {
+	Title, Subtitle string
+	X, Y            Axis
+	Series          []Series
+}
+
+// Axis grows from the data's range to round numbers.
+type Axis struct {
+	Label string
+	// Include lists values that the axis must reach.
+	Include []float64
+	Unit    Unit
+}
+
+// Unit says how an axis writes its values.
+type Unit int
+
+// The units. Exponent values are base 10 logarithms, and Whole ones are never fractions.
+const (
+	Plain Unit = iota
+	Whole
+	Percent
+	Exponent
+)
+
+// Series is one line. Points that are not finite are left out.
+type Series struct {
+	// Name is left out of the legend if it is empty.
+	Name   string
+	Points []Point
+	Colour int
+	// Dashed is for what was computed rather than simulated, and Marked shows each point.
+	Dashed, Marked bool
+}
+
+// Point is one value.
+type Point struct{ X, Y float64 }
+
+// Add appends a point.
+func (s *Series) Add(x, y float64) { s.Points = append(s.Points, Point{x, y}) }
+
+func finite(v float64) bool { return !math.IsNaN(v) && !math.IsInf(v, 0) }
+
+type scale struct {
+	ticks    []float64
+	from, to float64 // pixels
+}
+
+func (a Axis) scale(values []float64, from, to float64) scale {
+	values = slices.DeleteFunc(slices.Concat(values, a.Include), func(v float64) bool { return !finite(v) })
+	low, high := 0.0, 1.0
+	if len(values) > 0 {
+		low, high = slices.Min(values), slices.Max(values)
+	}
+	if high-low < 1e-9 {
+		low, high = low-1, high+1
+	}
+	step := math.Pow(10, math.Floor(math.Log10((high-low)/8)))
+	for _, factor := range []float64{1, 2, 5, 10} {
+		if (high-low)/(step*factor) <= 8.001 {
+			step *= factor
+			break
+		}
+	}
+	if a.Unit == Whole || a.Unit == Exponent {
+		step = max(step, 1)
+	}
+	s := scale{from: from, to: to}
+	for i := math.Floor(low/step + 1e-9); i <= math.Ceil(high/step-1e-9); i++ {
+		s.ticks = append(s.ticks, i*step)
+	}
+	return s
+}
+
+func (s scale) at(v float64) float64 {
+	return s.from + (v-s.ticks[0])/(s.ticks[len(s.ticks)-1]-s.ticks[0])*(s.to-s.from)
+}
+
+func (a Axis) write(v float64) string {
+	number := func(v float64) string {
+		return strings.Replace(strconv.FormatFloat(math.Round(v*1e6)/1e6+0, 'f', -1, 64), "-", "−", 1)
+	}
+	switch {
+	case a.Unit == Percent:
+		return number(100*v) + "%"
+	case a.Unit == Exponent && v == 0:
+		return "1"
+	case a.Unit == Exponent:
+		return `10<tspan dy="-5" font-size="10">` + number(v) + `</tspan>`
+	}
+	return number(v)
+}
+
+// SVG draws the chart.
+func (c *Chart) SVG() []byte {
+	var xs, ys []float64
+	for _, series := range c.Series {
+		for _, p := range series.Points {
+			xs, ys = append(xs, p.X), append(ys, p.Y)
+		}
+	}
+	x, y := c.X.scale(xs, left, right), c.Y.scale(ys, bottom, top)
+
+	var body bytes.Buffer
+	fmt.Fprintf(&body, `<text x="%d" y="26" font-size="16" font-weight="bold">%s</text>`+"\n", left, html.EscapeString(c.Title))
+	fmt.Fprintf(&body, `<text x="%d" y="46" fill="#555">%s</text>`+"\n", left, html.EscapeString(c.Subtitle))
+	for _, tick := range x.ticks {
+		fmt.Fprintf(&body, `<path d="M%.1f %dV%d" stroke="#e4e4e4"/><text x="%.1[1]f" y="%[4]d" text-anchor="middle">%s</text>`+"\n", x.at(tick), top, bottom, bottom+18, c.X.write(tick))
+	}
+	for _, tick := range y.ticks {
+		fmt.Fprintf(&body, `<path d="M%d %.1fH%d" stroke="#e4e4e4"/><text x="%d" y="%.1f" text-anchor="end">%s</text>`+"\n", left, y.at(tick), right, left-8, y.at(tick)+4, c.Y.write(tick))
+	}
+	fmt.Fprintf(&body, `<text x="%d" y="%d" text-anchor="middle">%s</text>`+"\n", (left+right)/2, bottom+40, html.EscapeString(c.X.Label))
+	fmt.Fprintf(&body, `<text transform="translate(20 %d) rotate(-90)" text-anchor="middle">%s</text>`+"\n", (top+bottom)/2, html.EscapeString(c.Y.Label))
+
+	cursor := Point{left, legendTop}
+	for _, series := range c.Series {
+		var points []Point
+		for _, p := range series.Points {
+			if finite(p.X) && finite(p.Y) {
+				points = append(points, Point{x.at(p.X), y.at(p.Y)})
+			}
+		}
+		series.draw(&body, points, points)
+		cursor = series.explain(&body, cursor)
+	}
+	return fmt.Appendf(nil, `<svg xmlns="http://www.w3.org/2000/svg" width="%d" height="%.0f" viewBox="0 0 %[1]d %.0[2]f" font-family="Helvetica, Arial, sans-serif" font-size="13" fill="#222">
+<title>%s</title><rect width="100%%" height="100%%" fill="#fff"/>
+%s</svg>
+`, width, cursor.Y+legendPitch, html.EscapeString(c.Title), body.Bytes())
+}
+
+func (s *Series) draw(out *bytes.Buffer, line, marks []Point) {
+	colour := palette[s.Colour%len(palette)]
+	out.WriteString(`<polyline points="`)
+	for _, p := range line {
+		fmt.Fprintf(out, "%.1f,%.1f ", p.X, p.Y)
+	}
+	if s.Dashed {
+		fmt.Fprintf(out, `" fill="none" stroke="%s" stroke-width="1.5" stroke-dasharray="6 4"/>`, colour)
+	} else {
+		fmt.Fprintf(out, `" fill="none" stroke="%s" stroke-width="2"/>`, colour)
+	}
+	for _, p := range marks {
+		if s.Marked {
+			fmt.Fprintf(out, `<circle cx="%.1f" cy="%.1f" r="3.2" fill="%s"/>`, p.X, p.Y, colour)
+		}
+	}
+	out.WriteByte('\n')
+}
+
+// explain adds the series to the legend, and returns where the next one goes.
+func (s *Series) explain(out *bytes.Buffer, at Point) Point {
+	if s.Name == "" {
+		return at
+	}
+	length := 32 + characterWidth*float64(len([]rune(s.Name)))
+	if at.X > left && at.X+length > width {
+		at = Point{left, at.Y + legendPitch}
+	}
+	s.draw(out, []Point{{at.X, at.Y - 4}, {at.X + 26, at.Y - 4}}, []Point{{at.X + 13, at.Y - 4}})
+	fmt.Fprintf(out, `<text x="%.0f" y="%.0f">%s</text>`+"\n", at.X+32, at.Y, html.EscapeString(s.Name))
+	return Point{at.X + length + 14, at.Y}
+}
