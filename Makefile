@@ -3,10 +3,10 @@ MODULE_TOOLS := bin/geth bin/validator bin/stock-beacon-chain
 LINTER_VERSION := v2.15.0
 LINTER := build/tools/golangci-lint-$(LINTER_VERSION)
 NPM_TOOLS := node_modules/.package-lock.json
-GENERATED := circuits/artifacts contracts/artifacts contracts/bindings.go aetherweave/internal/wire/schema
+GENERATED := circuits/artifacts contracts/artifacts contracts/bindings.go aetherweave/internal/wire/schema kurtosis/keys.json kurtosis/network.json
 
 # The packages that run goroutines of their own. The rest are single-threaded, or only wire up Prysm.
-CONCURRENT := ./aetherweave ./aetherweave/internal/transport ./beacon-chain/internal/listener ./beacon-chain/internal/overlay
+CONCURRENT := ./aetherweave ./aetherweave/internal/transport/... ./aetherweave/internal/simnet ./testing/devnet ./beacon-chain/internal/listener ./beacon-chain/internal/overlay
 SEQUENTIAL = $(filter-out $(shell go list $(CONCURRENT) ./testing/e2e),$(shell go list ./...))
 
 # One of Prysm's BLS objects would otherwise make the stack executable.
@@ -15,10 +15,13 @@ LINK := -extldflags=-Wl,-z,noexecstack
 endif
 LDFLAGS_GO := -ldflags='$(LINK)'
 
-.PHONY: build devnet test lint unit e2e test-long bench swarm generate check-generated dist clean
+.PHONY: build programs devnet kurtosis profile test lint unit e2e test-long test-bazel soak fuzz bench swarm figures
+.PHONY: generate check-generated dist install clean
 .NOTPARALLEL:
 
-build: $(MODULE_TOOLS)
+build: $(MODULE_TOOLS) programs
+
+programs:
 	go build $(LDFLAGS_GO) -o bin/ ./cmd/... ./testing/cmd/cheater-beacon-chain
 
 bin/geth: PACKAGE := github.com/ethereum/go-ethereum/cmd/geth
@@ -30,6 +33,12 @@ $(MODULE_TOOLS): go.mod
 
 devnet: build
 	bin/aetherweave devnet --dir build/devnet $(ARGS)
+
+kurtosis:
+	@kurtosis/run.sh '$(ARGS)'
+
+profile:
+	@go run $(LDFLAGS_GO) ./testing/cmd/profile $(ARGS)
 
 test: build lint check-generated unit e2e
 
@@ -45,10 +54,23 @@ unit: $(NPM_TOOLS)
 e2e: build
 	go test $(LDFLAGS_GO) -count 1 -timeout 20m ./testing/e2e
 
-# Every devnet scenario, and a partition across network namespaces, which needs root and nftables.
-test-long: build
-	go test $(LDFLAGS_GO) -tags long -count 1 -timeout 60m -v ./testing/e2e
-	go test -tags long -count 1 -v -run Namespaces ./aetherweave
+# Every devnet scenario, the ceremony, and a partition across network namespaces. It needs root, and
+# Debian's prometheus, chromium, iproute2 and nftables.
+test-long: build $(NPM_TOOLS)
+	go test $(LDFLAGS_GO) -tags long -p 1 -count 1 -timeout 60m -v -skip Soak ./testing/e2e ./testing/devnet
+	go test -tags long -count 1 -timeout 60m -v -run 'Namespaces|Ceremony' ./aetherweave
+
+test-bazel:
+	bazel --batch build //cmd/beacon-chain //cmd/aetherweave
+	bazel-bin/cmd/beacon-chain/beacon-chain_/beacon-chain --version
+	bazel-bin/cmd/aetherweave/aetherweave_/aetherweave --version
+
+# 30 minutes of a devnet whose nodes are killed and restarted.
+soak: build
+	go test $(LDFLAGS_GO) -tags long -count 1 -timeout 0 -v -run Soak ./testing/e2e -soak $(or $(DURATION),30m)
+
+fuzz:
+	testing/fuzz.sh $(or $(DURATION),10m) $(or $(JOBS),1)
 
 bench:
 	go run ./aetherweave/internal/bench $(ARGS)
@@ -56,10 +78,14 @@ bench:
 swarm:
 	go test -tags long -count 1 -timeout 0 -v -run Swarm ./aetherweave $(ARGS)
 
+figures: programs
+	bin/aetherweave sim all --out $(if $(ARGS),build/figures,docs/figures) $(ARGS)
+
 generate: $(NPM_TOOLS)
 	circuits/generate.sh $(CHECK)
 	contracts/generate.sh
 	go generate ./aetherweave/...
+	go run ./kurtosis/internal/generate
 
 # Compares checksums, not git's view, so that it works on uncommitted sources and outside a checkout.
 check-generated:
@@ -70,7 +96,11 @@ check-generated:
 
 dist: build
 	mkdir -p dist
-	tar -czf dist/aetherweave-$$(bin/aetherweave --version | cut -d' ' -f4)-$$(go env GOOS)-$$(go env GOARCH).tar.gz bin docs README.md LICENSE
+	tar -czf dist/aetherweave-$$(bin/aetherweave --version | cut -d' ' -f4)-$$(go env GOOS)-$$(go env GOARCH).tar.gz \
+		bin docs packaging kurtosis/alerts.yml kurtosis/dashboards README.md LICENSE
+
+install: build
+	PREFIX='$(PREFIX)' DESTDIR='$(DESTDIR)' packaging/install.sh
 
 $(NPM_TOOLS): package-lock.json
 	npm ci --ignore-scripts
@@ -80,4 +110,4 @@ $(LINTER):
 	mv build/tools/golangci-lint $@
 
 clean:
-	rm -rf bin build dist
+	rm -rf bin build dist bazel-*

@@ -1,6 +1,8 @@
 package cli
 
 import (
+	"errors"
+	"math"
 	"os"
 	"path/filepath"
 
@@ -24,13 +26,18 @@ func devnetCommand() *cli.Command {
 		&cli.BoolFlag{Name: "fulu", Usage: "cross the Fulu fork at epoch 1; finality then takes 5 minutes"},
 		&cli.BoolFlag{Name: "until-finalized", Usage: "exit 0 once every node but the cheaters has finalized"},
 		&cli.DurationFlag{Name: "deadline", Usage: "with --until-finalized, fail after this long", DefaultText: "4 minutes more than it should take"},
-		&cli.StringFlag{Name: "bin-dir", Usage: "`DIR` with beacon-chain, geth and validator", DefaultText: "this program's"},
+		&cli.UintFlag{Name: "page-port", Usage: "loopback `PORT` of the live page", DefaultText: "a free one"},
+		&cli.StringFlag{Name: "bin-dir", Usage: "`DIR` with beacon-chain, geth and validator", DefaultText: "those installed with this program"},
 	}}
 }
 
 func runDevnet(c *cli.Context) (err error) {
+	if c.Uint("page-port") > math.MaxUint16 {
+		return errors.New("--page-port must be at most 65535")
+	}
 	cfg := devnet.Config{
-		Dir: c.String("dir"), BinDir: c.String("bin-dir"),
+		PagePort: uint16(c.Uint("page-port")),
+		Dir:      c.String("dir"), BinDir: c.String("bin-dir"),
 		Nodes: c.Int("nodes"), Cheaters: c.Int("cheaters"), Guests: c.Int("guests"), Stock: c.Int("stock"), Spares: c.Int("spares"),
 		NoContacts: c.Bool("no-contacts"), SeedMode: aetherweave.SeedMode(c.String("seed-mode")), Fulu: c.Bool("fulu"),
 		UntilFinalized: c.Bool("until-finalized"), Deadline: c.Duration("deadline"), Progress: c.App.Writer,
@@ -39,11 +46,9 @@ func runDevnet(c *cli.Context) (err error) {
 		cfg.Progress, cfg.Ready = c.App.ErrWriter, func(manifest *devnet.Manifest) { _ = writeJSON(c.App.Writer, manifest) }
 	}
 	if cfg.BinDir == "" {
-		self, err := os.Executable()
-		if err != nil {
+		if cfg.BinDir, err = helperDir(); err != nil {
 			return err
 		}
-		cfg.BinDir = filepath.Dir(self)
 	}
 	if cfg.Dir == "" {
 		if cfg.Dir, err = os.MkdirTemp("", "aetherweave-devnet-"); err != nil {
@@ -53,4 +58,17 @@ func runDevnet(c *cli.Context) (err error) {
 	}
 	logrus.SetLevel(logrus.ErrorLevel) // Prysm's genesis code chatters
 	return devnet.Run(c.Context, cfg)
+}
+
+// helperDir is where `make install` has put geth and the validator, or else this program's directory.
+func helperDir() (string, error) {
+	self, err := os.Executable()
+	if err == nil {
+		self, err = filepath.EvalSymlinks(self)
+	}
+	installed := filepath.Join(self, "../../libexec/aetherweave")
+	if _, missing := os.Stat(installed); missing == nil {
+		return installed, err
+	}
+	return filepath.Dir(self), err
 }

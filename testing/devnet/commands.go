@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"path/filepath"
 
-	"github.com/aetherweave/aetherweave/contracts/genesis"
+	"github.com/aetherweave/aetherweave/internal/devnetspec"
 	"github.com/aetherweave/aetherweave/internal/statusapi"
 )
 
@@ -56,13 +56,10 @@ func (c *Config) beaconCommand(m *member) []string {
 	if c.Stock > 0 {
 		discovery = "hybrid"
 	}
-	argv = append(argv,
-		flag("discovery", discovery), flag("aetherweave-contract", genesis.Address().Hex()),
-		flag("aetherweave-key", m.path("key.json")), flag("aetherweave-port", m.heartbeat),
-		flag("aetherweave-status-port", m.status), flag("aetherweave-seed-mode", string(c.SeedMode)), "--aetherweave-allow-private",
-	)
+	argv = append(argv, devnetspec.NodeFlags(discovery, string(c.SeedMode), m.path("key.json"))...)
+	argv = append(argv, flag("aetherweave-port", m.heartbeat), flag("aetherweave-status-port", m.status))
 	if m.role == Staked {
-		argv = append(argv, flag("aetherweave-wallet", m.path("slasher.key")))
+		argv = append(argv, devnetspec.SlasherFlags(m.path("slasher.key"))...)
 	}
 	return argv
 }

@@ -9,13 +9,15 @@ import (
 	"time"
 
 	"github.com/aetherweave/aetherweave/aetherweave"
+	"github.com/aetherweave/aetherweave/internal/devnetspec"
 )
 
 const (
 	validatorCount = 64
 	secondsPerSlot = 2
 	roundSeconds   = 6
-	epochSeconds   = 8 * roundSeconds
+	epochSeconds   = devnetspec.EpochRounds * roundSeconds
+	tableFactor    = 4
 	chainID        = 32382
 )
 
@@ -35,6 +37,9 @@ type Config struct {
 	SeedMode   aetherweave.SeedMode
 	// Fulu schedules that fork for epoch 1. It needs epochs of 32 slots, so finality is slower.
 	Fulu bool
+
+	// PagePort serves the live page. Zero chooses a free one.
+	PagePort uint16
 
 	// UntilFinalized ends the run once every node has finalized, or fails it at the Deadline.
 	UntilFinalized bool

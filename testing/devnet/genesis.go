@@ -19,9 +19,8 @@ import (
 	"github.com/ethereum/go-ethereum/core/types"
 	"github.com/ethereum/go-ethereum/params"
 
-	"github.com/aetherweave/aetherweave/aetherweave"
-	"github.com/aetherweave/aetherweave/contracts"
 	"github.com/aetherweave/aetherweave/contracts/genesis"
+	"github.com/aetherweave/aetherweave/internal/devnetspec"
 )
 
 const (
@@ -30,12 +29,20 @@ const (
 	executionGenesisFile = "genesis.json"
 )
 
-func stakingParameters() (contracts.StakingParameters, error) {
-	keysHash, err := aetherweave.VerifyingKeysHash(nil)
-	p := contracts.DefaultParameters(keysHash)
-	p.RoundLength, p.EpochLength = roundSeconds, epochSeconds
-	p.FreezeLength, p.WithdrawalDelay, p.RecordExpiry = 2*roundSeconds, 4*roundSeconds, 10*roundSeconds
-	return p, err
+// stakingAlloc holds the contract with its stakes, and the funded accounts.
+func stakingAlloc(genesisTime time.Time, stakes []genesis.Stake, funded []common.Address) (types.GenesisAlloc, error) {
+	parameters, err := devnetspec.Parameters(roundSeconds, tableFactor)
+	if err != nil {
+		return nil, err
+	}
+	alloc, err := genesis.Alloc(parameters, genesisTime, stakes)
+	if err != nil {
+		return nil, err
+	}
+	for _, account := range funded {
+		alloc[account] = types.Account{Balance: new(big.Int).Mul(big.NewInt(1000), big.NewInt(params.Ether))}
+	}
+	return alloc, nil
 }
 
 func (c *Config) chainConfig(genesisTime time.Time) []byte {
@@ -65,7 +72,7 @@ GENESIS_FORK_VERSION: 0x10a37e00
 }
 
 // writeGenesis makes the chain's configuration and both layers' genesis.
-func (c *Config) writeGenesis(ctx context.Context, genesisTime time.Time, stakes []genesis.Stake, funded []common.Address) error {
+func (c *Config) writeGenesis(ctx context.Context, genesisTime time.Time, alloc types.GenesisAlloc) error {
 	configText := c.chainConfig(genesisTime)
 	config, err := beaconparams.UnmarshalConfig(configText, nil)
 	if err != nil {
@@ -78,10 +85,8 @@ func (c *Config) writeGenesis(ctx context.Context, genesisTime time.Time, stakes
 	}
 	defer func() { _ = undo() }()
 
-	execution, err := c.executionGenesis(genesisTime, config, stakes, funded)
-	if err != nil {
-		return err
-	}
+	execution := c.executionGenesis(genesisTime, config)
+	maps.Copy(execution.Alloc, alloc)
 	executionJSON, err := json.Marshal(execution)
 	if err != nil {
 		return err
@@ -102,7 +107,7 @@ func (c *Config) writeGenesis(ctx context.Context, genesisTime time.Time, stakes
 	return nil
 }
 
-func (c *Config) executionGenesis(genesisTime time.Time, config *beaconparams.BeaconChainConfig, stakes []genesis.Stake, funded []common.Address) (*core.Genesis, error) {
+func (c *Config) executionGenesis(genesisTime time.Time, config *beaconparams.BeaconChainConfig) *core.Genesis {
 	execution := interop.GethTestnetGenesis(genesisTime, config)
 	execution.Config.ChainID, execution.Difficulty = big.NewInt(chainID), new(big.Int)
 	if c.Fulu {
@@ -117,15 +122,5 @@ func (c *Config) executionGenesis(genesisTime time.Time, config *beaconparams.Be
 	} {
 		execution.Alloc[address] = types.Account{Code: code, Nonce: 1, Balance: new(big.Int)}
 	}
-	for _, account := range funded {
-		execution.Alloc[account] = types.Account{Balance: new(big.Int).Mul(big.NewInt(1000), big.NewInt(params.Ether))}
-	}
-
-	parameters, err := stakingParameters()
-	if err != nil {
-		return nil, err
-	}
-	staking, err := genesis.Alloc(parameters, genesisTime, stakes)
-	maps.Copy(execution.Alloc, staking)
-	return execution, err
+	return execution
 }

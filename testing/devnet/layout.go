@@ -84,7 +84,11 @@ func (c *Config) lay(ctx context.Context) ([]*member, *Manifest, error) {
 	}
 
 	genesisTime := time.Now().Add(c.genesisDelay()).Truncate(time.Second)
-	if err := c.writeGenesis(ctx, genesisTime, stakes, funded); err != nil {
+	alloc, err := stakingAlloc(genesisTime, stakes, funded)
+	if err == nil {
+		err = c.writeGenesis(ctx, genesisTime, alloc)
+	}
+	if err != nil {
 		return nil, nil, fmt.Errorf("make the genesis: %w", err)
 	}
 	manifest := &Manifest{

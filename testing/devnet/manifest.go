@@ -21,6 +21,8 @@ type Manifest struct {
 	GenesisTime  int64          `json:"genesis_time"`
 	// Wallet is the key file of a funded account, which owns the preloaded stakes.
 	Wallet string `json:"wallet"`
+	// Page is the URL of the live page.
+	Page   string `json:"page"`
 	Nodes  []Node `json:"nodes"`
 	Spares []Node `json:"spares,omitempty"`
 }

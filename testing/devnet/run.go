@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"net"
 	"os/exec"
 	"path/filepath"
 	"strings"
@@ -24,6 +25,7 @@ type run struct {
 	*Config
 	supervisor
 	manifest *Manifest
+	page     string
 	started  time.Time
 }
 
@@ -45,7 +47,13 @@ func Run(ctx context.Context, cfg Config) (err error) {
 	}
 	defer lock.Close()
 
-	r := &run{Config: &cfg, started: time.Now(), supervisor: supervisor{deaths: make(chan *process, 3*cfg.running())}}
+	pagePort, err := net.Listen("tcp", fmt.Sprint(loopback, ":", cfg.PagePort))
+	if err != nil {
+		return fmt.Errorf("open the live page's port: %w", err)
+	}
+	defer pagePort.Close()
+
+	r := &run{Config: &cfg, page: "http://" + pagePort.Addr().String() + "/", started: time.Now(), supervisor: supervisor{deaths: make(chan *process, 3*cfg.running())}}
 	defer r.stopAll()
 	if cfg.UntilFinalized {
 		var cancel context.CancelFunc
@@ -53,6 +61,7 @@ func Run(ctx context.Context, cfg Config) (err error) {
 		defer cancel()
 	}
 	if err = r.launch(ctx); err == nil {
+		defer servePage(pagePort, r.manifest)()
 		err = r.watch(ctx)
 	}
 	switch {
@@ -75,10 +84,11 @@ func (r *run) launch(ctx context.Context) error {
 	}
 	r.manifest, members = manifest, members[:r.running()]
 	nodes := manifest.Nodes
+	manifest.Page = r.page
 	for i, node := range nodes {
 		for _, argv := range [][]string{node.Argv, node.EthArgv, r.validatorCommand(members[i])} {
 			if _, err := exec.LookPath(argv[0]); err != nil {
-				return fmt.Errorf("%s is missing: run 'make build', or set --bin-dir", argv[0])
+				return fmt.Errorf("%s is missing: the devnet needs all that 'make build' or 'make install' makes, or --bin-dir", argv[0])
 			}
 		}
 	}
@@ -120,6 +130,7 @@ func (r *run) announce() error {
 		return err
 	}
 	r.say("All nodes answer. Their URLs and commands are in %s", path)
+	r.say("Watch them at %s", r.page)
 	if r.Ready != nil {
 		r.Ready(r.manifest)
 	}

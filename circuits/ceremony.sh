@@ -1,0 +1,101 @@
+#!/usr/bin/env bash
+# A multi-party ceremony for both circuits' keys. docs/ceremony.md explains it.
+set -euo pipefail
+repository=$(cd "$(dirname "$0")/.." && pwd)
+export PATH="$repository/node_modules/.bin:$PATH"
+circuits=(stake share)
+
+usage="Usage:
+  ceremony.sh start      DIR PTAU        begin from a public powers-of-tau file, prepared for phase 2
+  ceremony.sh contribute DIR NAME        add your secret randomness, and print the hashes to publish
+  ceremony.sh verify     DIR PTAU        check the keys against the circuits, and list the contributions
+  ceremony.sh install    DIR PTAU KEYS   verify, then write the keys for --aetherweave-proving-keys"
+
+die() {
+  echo "$1" >&2
+  exit 1
+}
+
+# snarkjs logs to standard output, in colour.
+quietly() {
+  local cause=$1
+  shift
+  "$@" 2>&1 | sed 's/\x1b\[[0-9;]*m//g' >"$work/log" || die "$cause:"$'\n'"$(tail -n 5 "$work/log")"
+}
+
+# Everyone compiles the circuits themselves: a coordinator's copy could be of other constraints.
+compile() {
+  "$repository/circuits/generate.sh" --check
+}
+
+r1cs() { echo "$repository/build/circuits/$1.r1cs"; }
+
+# hashes prints each contribution's name and hash from the log, on one line.
+hashes() {
+  awk '/ontribution #|Contribution Hash/ { sub(/.*snarkJS: /, ""); printf "  %s ", $0; rows = 4; next }
+       rows > 0 { gsub(/[ \t]/, ""); printf "%s%s", $0, --rows ? "" : "\n" }' "$work/log"
+}
+
+start() {
+  [[ ! -e $dir/stake.zkey && ! -e $dir/share.zkey ]] || die "$dir already holds a ceremony"
+  compile
+  for circuit in "${circuits[@]}"; do
+    quietly "$1 will not do" snarkjs groth16 setup "$(r1cs "$circuit")" "$1" "$work/$circuit.zkey"
+    # snarkjs reports a file that is too small or not prepared, and exits 0.
+    [[ -s $work/$circuit.zkey ]] || die "$1 will not do: $(tail -n 1 "$work/log")"
+  done
+  mkdir -p "$dir"
+  mv "$work"/*.zkey "$dir"
+  echo "Started. Pass $dir to the first contributor."
+}
+
+contribute() {
+  for circuit in "${circuits[@]}"; do
+    # snarkjs prompts for entropy; a pipe keeps it off the command line and the disk.
+    head -c 48 /dev/urandom | base64 |
+      quietly "Cannot contribute to $dir/$circuit.zkey" snarkjs zkey contribute "$dir/$circuit.zkey" "$work/$circuit.zkey" --name="$1"
+    echo "$circuit:"
+    hashes
+  done
+  mv "$work"/*.zkey "$dir"
+  echo "Publish these hashes, and pass $dir on."
+}
+
+# verify works on copies, so that what is installed is what was checked.
+verify() {
+  compile
+  for circuit in "${circuits[@]}"; do
+    cp "$dir/$circuit.zkey" "$work"
+    quietly "$dir/$circuit.zkey is not a key of this circuit and $1" snarkjs zkey verify "$(r1cs "$circuit")" "$1" "$work/$circuit.zkey"
+    grep -q 'ZKey Ok' "$work/log" || die "$dir/$circuit.zkey does not verify: $(tail -n 1 "$work/log")"
+    [[ -n $(hashes) ]] || die "$dir/$circuit.zkey has had no contribution, so anyone can forge its proofs"
+    echo "$circuit:"
+    hashes
+  done
+  echo "Both keys verify. Check that each contributor has published the hashes above."
+}
+
+install() {
+  [[ ! -e $2/stake.zkey && ! -e $2/share.zkey ]] || die "$2 already holds keys"
+  verify "$1"
+  for circuit in "${circuits[@]}"; do
+    quietly "Cannot export the verifying key" snarkjs zkey export verificationkey "$work/$circuit.zkey" "$work/$circuit.vkey.json"
+  done
+  mkdir -p "$2"
+  mv "$work"/*.zkey "$work"/*.vkey.json "$2"
+  echo "Installed. Give $2 to --aetherweave-proving-keys, and to 'aetherweave contract' as --proving-keys."
+}
+
+case "${1:-}/$#" in
+start/3 | contribute/3 | verify/3 | install/4) ;;
+-h/1 | --help/1) echo "$usage" && exit ;;
+*) die "$usage" ;;
+esac
+step=$1 dir=$2
+shift 2
+command -v snarkjs >/dev/null || die "snarkjs is missing: run 'npm ci --ignore-scripts' in $repository"
+[[ $step == start || (-f $dir/stake.zkey && -f $dir/share.zkey) ]] || die "$dir holds no ceremony"
+[[ $step == contribute || -f $1 ]] || die "$1 is not a file"
+work=$(mktemp -d)
+trap 'rm -rf "$work"' EXIT
+"$step" "$@"

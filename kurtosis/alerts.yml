@@ -1,0 +1,38 @@
+# Prometheus alert rules. docs/operating.md says what to do about each problem.
+groups:
+  - name: aetherweave
+    rules:
+      - alert: AetherWeaveEclipseAlarm
+        # The node has already weighed several rounds.
+        expr: aetherweave_alarm == 1
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} hears from too few stakers, and may be cut off or surrounded"
+      - alert: AetherWeaveKeyInUseElsewhere
+        expr: aetherweave_problem{area="twin"} == 1
+        labels: {severity: critical}
+        annotations:
+          summary: "Another node is using the key of {{ $labels.instance }}, which risks its stake"
+      - alert: AetherWeaveStakeInactive
+        expr: aetherweave_stake_state{state=~"none|pending|leaving"} == 1
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "The stake of {{ $labels.instance }} is not active: {{ $labels.state }}"
+      - alert: AetherWeaveRootStale
+        expr: aetherweave_protected == 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} does not know the current stake root, and is unprotected"
+      - alert: AetherWeaveJournalNotWritable
+        expr: aetherweave_problem{area="commit"} == 1
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} cannot write or prove its commitment, and asks as a guest"
+      - alert: AetherWeaveUnreachable
+        expr: aetherweave_problem{area=~"address|reachability"} == 1
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "Peers cannot reach the discovery port of {{ $labels.instance }}"

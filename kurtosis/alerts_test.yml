@@ -1,0 +1,23 @@
+# For `promtool test rules`. One node is well throughout, and the other has every problem.
+rule_files: [alerts.yml]
+tests:
+  - interval: 1m
+    input_series:
+      - {series: 'aetherweave_alarm{instance="well"}', values: 0x20}
+      - {series: 'aetherweave_protected{instance="well"}', values: 1 0 0 1x17}
+      - {series: 'aetherweave_stake_state{instance="well", state="active"}', values: 1x20}
+      - {series: 'aetherweave_stake_state{instance="well", state="none"}', values: 0x20}
+      - {series: 'aetherweave_problem{instance="well", area="commit"}', values: 0x20}
+      - {series: 'aetherweave_alarm{instance="ill"}', values: 1x20}
+      - {series: 'aetherweave_protected{instance="ill"}', values: 0x20}
+      - {series: 'aetherweave_stake_state{instance="ill", state="none"}', values: 1x20}
+      - {series: 'aetherweave_problem{instance="ill", area="commit"}', values: 1x20}
+      - {series: 'aetherweave_problem{instance="ill", area="twin"}', values: 1x20}
+      - {series: 'aetherweave_problem{instance="ill", area="reachability"}', values: 1x20}
+    promql_expr_test:
+      - expr: count by (instance) (ALERTS{alertstate="firing"})
+        eval_time: 2m
+        exp_samples: [{labels: '{instance="ill"}', value: 3}]
+      - expr: count by (instance) (ALERTS{alertstate="firing"})
+        eval_time: 15m
+        exp_samples: [{labels: '{instance="ill"}', value: 6}]

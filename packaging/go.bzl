@@ -1,0 +1,18 @@
+"""Builds a program with the Go toolchain on PATH, outside Bazel's sandbox."""
+
+def go_program(name):
+    """Declares the program of the calling package, at the path where rules_go would put it.
+
+    Args:
+        name (string): the target's and the program's.
+    """
+    native.genrule(
+        name = name,
+        srcs = native.glob(["*.go"]) + ["//:go.mod", "//:sources"],
+        outs = ["{0}_/{0}".format(name)],
+        # Bazel's links to the sources would not do: Go embeds only regular files.
+        cmd = 'out="$$PWD/$@" && cd "$$(dirname "$$(realpath $(location //:go.mod))")" && go build -o "$$out" ./' + native.package_name(),
+        executable = True,
+        local = True,
+        visibility = ["//visibility:public"],
+    )
