@@ -84,7 +84,10 @@ func (m *Manifest) survey(ctx context.Context) *page {
 	for i := range p.Nodes {
 		node := &p.Nodes[i]
 		status := node.Observation.Status
-		p.Round, p.Stakers = max(p.Round, status.Round), max(p.Stakers, status.Stakers)
+		// A node that is cut off keeps an old count.
+		if p.Round = max(p.Round, status.Round); status.Protected {
+			p.Stakers = max(p.Stakers, status.Stakers)
+		}
 		p.Finalized, p.HeadSlot = max(p.Finalized, node.Finalized), max(p.HeadSlot, node.HeadSlot)
 		p.Answering, p.Alarms, p.Slashed = p.Answering+count(node.Up), p.Alarms+count(status.Alarm), p.Slashed+count(node.Slashed)
 		node.Slice = min(int(status.Stakers)-count(status.Stake == "active"), int(math.Ceil(tableFactor*math.Sqrt(float64(status.Stakers)))))
