@@ -3,9 +3,12 @@ package textfile
 
 import (
 	"bytes"
+	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
 	"os"
+	"slices"
 	"strings"
 	"unicode/utf8"
 
@@ -30,8 +33,9 @@ func Read(path string) (string, error) {
 		return "", fmt.Errorf("%s is larger than 1 MB", path)
 	}
 	data, _, err = transform.Bytes(unicode.BOMOverride(transform.Nop), data)
+	// With RuneError, IndexRune finds the first byte that is not UTF-8.
 	if err != nil || !utf8.Valid(data) || bytes.IndexByte(data, 0) >= 0 {
-		return "", fmt.Errorf("%s is not UTF-8 text: save it as UTF-8", path)
+		return "", fmt.Errorf("%s is not UTF-8 text at line %d: save it as UTF-8", path, lineAt(data, bytes.IndexRune(data, utf8.RuneError)))
 	}
 	return strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(string(data)), nil
 }
@@ -42,12 +46,42 @@ func ReadPassword(path string) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	switch password := strings.Trim(text, "\n"); {
-	case password == "":
-		return "", fmt.Errorf("password file %s is empty", path)
-	case strings.Contains(password, "\n"):
-		return "", fmt.Errorf("password file %s has more than one line", path)
-	default:
-		return password, nil
+	lines := strings.Split(strings.Trim(text, "\n"), "\n")
+	if len(lines) > 1 {
+		lines = slices.DeleteFunc(lines, func(line string) bool { return strings.TrimSpace(line) == "" })
 	}
+	switch {
+	case len(lines) > 1:
+		return "", fmt.Errorf("password file %s has more than one line", path)
+	case len(lines) == 0 || lines[0] == "":
+		return "", fmt.Errorf("password file %s is empty", path)
+	}
+	return lines[0], nil
+}
+
+// PasswordHint is what to add to "wrong password": a space at either end is easy to overlook.
+func PasswordHint(password string) string {
+	if strings.TrimSpace(password) == password {
+		return ""
+	}
+	return " (the one given begins or ends with a space, which counts)"
+}
+
+// JSONFault says where decoding failed. The decoder's own message would quote the text, which may be
+// a secret.
+func JSONFault(data []byte, err error) string {
+	if mistyped, ok := errors.AsType[*json.UnmarshalTypeError](err); ok {
+		return fmt.Sprintf("line %d: %q has a value of the wrong type", lineAt(data, int(mistyped.Offset)), mistyped.Field)
+	}
+	if len(bytes.TrimSpace(data)) == 0 {
+		return "it is empty"
+	}
+	if syntax, ok := errors.AsType[*json.SyntaxError](err); ok && int(syntax.Offset) < len(data) {
+		return fmt.Sprintf("line %d is not JSON", lineAt(data, int(syntax.Offset)-1))
+	}
+	return "it ends too soon"
+}
+
+func lineAt(data []byte, offset int) int {
+	return 1 + bytes.Count(data[:min(max(offset, 0), len(data))], []byte("\n"))
 }

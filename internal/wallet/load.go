@@ -45,7 +45,9 @@ func parse(text string, password func() (string, error)) (*ecdsa.PrivateKey, err
 			KDFParams struct{ DKLen, N, R, P, C uint32 }
 		}
 	}
-	if json.Unmarshal([]byte(text), &shape) != nil || shape.Version != 3 {
+	if err := json.Unmarshal([]byte(text), &shape); err != nil {
+		return nil, fmt.Errorf("not a geth keystore of version 3 (%s)", textfile.JSONFault([]byte(text), err))
+	} else if shape.Version != 3 {
 		return nil, errors.New("not a geth keystore of version 3")
 	}
 	if kdf := shape.Crypto.KDFParams; kdf.DKLen != 32 || kdf.N > 1<<20 || kdf.R > 8 || kdf.P > 8 || kdf.C > 1<<24 {
@@ -68,7 +70,7 @@ func decrypt(text, password string) (key *ecdsa.PrivateKey, err error) {
 	}()
 	decrypted, err := keystore.DecryptKey([]byte(text), password)
 	if errors.Is(err, keystore.ErrDecrypt) {
-		return nil, errors.New("wrong password")
+		return nil, errors.New("wrong password" + textfile.PasswordHint(password))
 	} else if err != nil {
 		return nil, errDamaged
 	}

@@ -58,7 +58,7 @@ func (p *peers) callInFlood(ctx context.Context, to aetherweave.Contact, forgers
 		})
 	}()
 	failures := 0
-	if joined, ok := p.call(ctx, to, false).(interface{ Unwrap() []error }); ok { //nolint:errorlint // it is errors.Join's
+	if joined, ok := p.call(ctx, to, false).(interface{ Unwrap() []error }); ok {
 		failures = len(joined.Unwrap())
 	}
 	<-flooded

@@ -80,7 +80,7 @@ func (c *Core) hearAll(records []wire.PeerRecord, scores []uint64, now time.Time
 			if (held != nil && c.waryLeft == 0 && slices.Contains(held.commits.held[:], commit)) || !c.inWindow(commit.Round) {
 				continue
 			}
-			sound, cheats := true, false
+			var sound, cheats bool
 			if held == nil {
 				sound = c.hearOwn(commit)
 			} else {

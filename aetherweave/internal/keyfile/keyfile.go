@@ -12,6 +12,7 @@ import (
 	keystorev4 "github.com/wealdtech/go-eth2-wallet-encryptor-keystorev4"
 
 	"github.com/aetherweave/aetherweave/aetherweave/internal/keys"
+	"github.com/aetherweave/aetherweave/internal/textfile"
 )
 
 const formatVersion = 1
@@ -59,7 +60,7 @@ func Encode(secret *keys.Secret, passphrase string) ([]byte, error) {
 func Decode(data []byte, passphrase string) (*keys.Secret, error) {
 	var f file
 	if err := json.Unmarshal(data, &f); err != nil {
-		return nil, errors.New("damaged: not a JSON key file")
+		return nil, fmt.Errorf("damaged: not a JSON key file (%s)", textfile.JSONFault(data, err))
 	}
 	switch {
 	case f.Format == 0:
@@ -108,7 +109,7 @@ func decrypt(crypto json.RawMessage, passphrase string) ([]byte, error) {
 	}
 	master, err := keystorev4.New().Decrypt(sealed, passphrase)
 	if err != nil {
-		return nil, errWrongPassphrase
+		return nil, fmt.Errorf("%w%s", errWrongPassphrase, textfile.PasswordHint(passphrase))
 	}
 	return master, nil
 }

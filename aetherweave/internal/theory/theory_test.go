@@ -70,17 +70,18 @@ func TestTheCutEstimateAndItsBoundHoldAgainstPlainTrials(t *testing.T) {
 					fewest = min(fewest, max(16-inside, 0))
 				}
 			}
-			for ; fewest > 0 && random.Float64() >= degree/20.0; fewest-- {
+			for fewest > 0 && random.Float64() >= degree/20.0 {
+				fewest--
 			}
 			if fewest == 0 {
 				wins++
 			}
 		}
 		played := float64(wins) / trials
-		require.InEpsilon(t, played, math.Exp(c.Sample([]int{degree}, trials, random)[0]), 0.02)
+		require.InEpsilon(t, math.Exp(c.Sample([]int{degree}, trials, random)[0]), played, 0.02)
 		require.Greater(t, math.Exp(c.Bound(degree)), 0.98*played)
 		if size == 1 {
-			require.InEpsilon(t, played, math.Exp(c.Bound(degree)), 0.02)
+			require.InEpsilon(t, math.Exp(c.Bound(degree)), played, 0.02)
 		}
 	}
 }

@@ -17,33 +17,45 @@ import (
 // a misspelt key, which for the contract's would leave the node unprotected. So our flags are read
 // first, as the text that was typed.
 func LoadConfigFile(c *cli.Context, all []cli.Flag) error {
-	if path := c.String(cmd.ConfigFileFlag.Name); path != "" && !strings.Contains(path, "://") {
-		text, err := textfile.Read(path)
-		if err != nil {
-			return err
-		}
-		if err := applyConfig(c, text); err != nil {
-			return fmt.Errorf("%s, %w", path, err)
+	path := c.String(cmd.ConfigFileFlag.Name)
+	if path == "" || strings.Contains(path, "://") {
+		return cmd.LoadFlagsFromConfig(c, all)
+	}
+	settings, err := readSettings(path)
+	if err != nil {
+		return err
+	}
+	for pair := range slices.Chunk(settings, 2) {
+		if err := applySetting(c, pair[0].Value, pair[1]); err != nil {
+			return fmt.Errorf("%s, line %d: %q %w", path, pair[0].Line, pair[0].Value, err)
 		}
 	}
-	return cmd.LoadFlagsFromConfig(c, all)
+	err = cmd.LoadFlagsFromConfig(c, all)
+	for pair := range slices.Chunk(settings, 2) {
+		if err != nil && strings.Contains(err.Error(), "'"+pair[0].Value+"'") {
+			return fmt.Errorf("%s, line %d: %w", path, pair[0].Line, err)
+		}
+	}
+	return err
 }
 
-func applyConfig(c *cli.Context, text string) error {
+// readSettings returns keys and their values in turn.
+func readSettings(path string) ([]*yaml.Node, error) {
+	text, err := textfile.Read(path)
+	if err != nil {
+		return nil, err
+	}
 	var document yaml.Node
-	if err := yaml.Unmarshal([]byte(text), &document); err != nil || len(document.Content) == 0 {
-		return err
+	if err := yaml.Unmarshal([]byte(text), &document); err != nil {
+		return nil, fmt.Errorf("%s, %w", path, err)
+	} else if len(document.Content) == 0 {
+		return nil, nil
 	}
 	top := document.Content[0]
 	if top.Kind != yaml.MappingNode && top.Tag != "!!null" {
-		return fmt.Errorf(`line %d: expected lines of the form "flag: value"`, top.Line)
+		return nil, fmt.Errorf(`%s, line %d: expected lines of the form "flag: value"`, path, top.Line)
 	}
-	for pair := range slices.Chunk(top.Content, 2) {
-		if err := applySetting(c, pair[0].Value, pair[1]); err != nil {
-			return fmt.Errorf("line %d: %q %w", pair[0].Line, pair[0].Value, err)
-		}
-	}
-	return nil
+	return top.Content, nil
 }
 
 func applySetting(c *cli.Context, key string, value *yaml.Node) error {
