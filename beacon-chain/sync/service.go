@@ -150,8 +150,12 @@ func (s *Service) spawn(name string, task func(context.Context)) {
 }
 
 func (s *Service) keepOverlay(ctx context.Context) {
-	protected := true
+	protected, forgiven := true, time.Now()
 	for tick(ctx) {
+		if every := s.options.ForgiveEvery; every > 0 && time.Since(forgiven) >= every {
+			s.host.Forgive()
+			forgiven = time.Now()
+		}
 		if now := s.source.Status().Protected; now != protected {
 			if protected = now; protected {
 				log.Info("Protected: the stake root is known, and peers now come from the private table")

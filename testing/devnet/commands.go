@@ -58,6 +58,8 @@ func (c *Config) beaconCommand(m *member) []string {
 	}
 	argv = append(argv, devnetspec.NodeFlags(discovery, string(c.SeedMode), m.path("key.json"))...)
 	argv = append(argv, flag("aetherweave-port", m.heartbeat), flag("aetherweave-status-port", m.status))
+	// At these slots Prysm polls a killed peer five times before QUIC gives up, and bans it for an hour.
+	argv = append(argv, "--aetherweave-forgive-every=5s")
 	if m.role == Staked {
 		argv = append(argv, devnetspec.SlasherFlags(m.path("slasher.key"))...)
 	}

@@ -36,7 +36,9 @@ type Node struct {
 	Argv    []string `json:"argv"`
 	EthPID  int      `json:"eth_pid"`
 	EthArgv []string `json:"eth_argv"`
-	Log     string   `json:"log"`
+	// ValidatorPID is 0 for a node without validators.
+	ValidatorPID int    `json:"validator_pid"`
+	Log          string `json:"log"`
 
 	// Key, StakeID and Status are empty for a stock node.
 	Key       string `json:"key"`

@@ -112,7 +112,7 @@ func (r *run) launch(ctx context.Context) error {
 			return err
 		}
 		if m.lastValidator > m.firstValidator {
-			if _, err := r.start(m.name+"'s validator", m.path("validator.log"), r.validatorCommand(m)); err != nil {
+			if nodes[i].ValidatorPID, err = r.start(m.name+"'s validator", m.path("validator.log"), r.validatorCommand(m)); err != nil {
 				return err
 			}
 		}

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"math"
 	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"syscall"
@@ -78,6 +79,20 @@ func TestSoak(t *testing.T) {
 		return now
 	}
 
+	// A failure is in the logs, which go with the test's directory.
+	t.Cleanup(func() {
+		if kept, err := os.MkdirTemp("", "aetherweave-soak-"); t.Failed() && err == nil {
+			logs, _ := filepath.Glob(filepath.Join(net.dir, "../*/log"))
+			nodeLogs, _ := filepath.Glob(filepath.Join(net.dir, "*/*.log"))
+			for _, log := range append(logs, nodeLogs...) {
+				_ = os.Rename(log, filepath.Join(kept, filepath.Base(filepath.Dir(log))+"-"+filepath.Base(log)))
+			}
+			t.Log("The logs are in", kept)
+		} else {
+			_ = os.Remove(kept)
+		}
+	})
+
 	// Node 0 runs throughout, and is the one that is measured. The heap is sampled, so it starts again
 	// with a finer rate.
 	signal(net.Nodes[0].PID, syscall.SIGTERM)
@@ -85,23 +100,24 @@ func TestSoak(t *testing.T) {
 	history := []usage{recovers("the start")}
 	for turn := 0; time.Since(started) < *soakDuration; turn++ {
 		if turn%3 == 1 {
-			// Two of four, so that finality stops.
-			for _, i := range []int{0, 1 + turn/3%3} {
-				signal(net.Nodes[i].EthPID, syscall.SIGTERM)
-			}
-			net.untilAll("node 0 has missed a stake epoch, and keeps its peers", net.Nodes[:1], func(o devnet.Observation) bool {
+			// Its validator would vote on a stale head, for which Prysm's gossip scoring bans a node.
+			node := &net.Nodes[0]
+			require.NoError(t, syscall.Kill(node.ValidatorPID, syscall.SIGSTOP))
+			signal(node.EthPID, syscall.SIGTERM)
+			net.untilAll("node 0 has missed a stake epoch, and keeps its tables", net.Nodes[:1], func(o devnet.Observation) bool {
 				require.Equal(t, 3, o.Status.PrivateTable)
 				return !o.Status.Protected && o.Status.Problems["chain"] != ""
 			})
-			for _, i := range []int{0, 1 + turn/3%3} {
-				net.Nodes[i].EthPID = start(t, net.Nodes[i].EthArgv...).Process.Pid
-			}
-			history = append(history, recovers("two execution clients were stopped"))
+			node.EthPID = start(t, node.EthArgv...).Process.Pid
+			net.untilAll("it has caught up", net.Nodes[:1], func(o devnet.Observation) bool {
+				return o.Status.Protected && o.HeadSlot >= net.Nodes[1].Observe(t.Context()).HeadSlot
+			})
+			require.NoError(t, syscall.Kill(node.ValidatorPID, syscall.SIGCONT))
+			history = append(history, recovers("its execution client was stopped"))
 			continue
 		}
-		// Prysm would ban a peer that is killed twice in an hour, so each is killed once and then stopped.
 		nth := turn - (turn+1)/3
-		victim, with := &net.Nodes[1+nth%3], map[bool]syscall.Signal{true: syscall.SIGKILL, false: syscall.SIGTERM}[nth < 3]
+		victim, with := &net.Nodes[1+nth%3], []syscall.Signal{syscall.SIGKILL, syscall.SIGKILL, syscall.SIGTERM}[nth/3%3]
 		signal(victim.PID, with)
 		time.Sleep(time.Duration(nth%4) * 4 * time.Second)
 		victim.PID = start(t, victim.Argv...).Process.Pid

@@ -48,6 +48,10 @@ var (
 		Name: "aetherweave-cpu-share", Category: category, Value: 0.5,
 		Usage: "How much of one core discovery may take before it turns callers away, strangers first.",
 	}
+	forgiveFlag = &cli.DurationFlag{
+		Name: "aetherweave-forgive-every", Category: category, DefaultText: "only as Prysm does, hourly",
+		Usage: "Forgive each consensus peer one fault this often. For devnets, whose short slots get a crashed peer banned.",
+	}
 	allowPrivateFlag = &cli.BoolFlag{
 		Name: "aetherweave-allow-private", Category: category,
 		Usage: "Dial loopback and private addresses found in records, as a devnet must.",
@@ -84,6 +88,6 @@ var (
 	ownFlags = []cli.Flag{
 		discoveryFlag, contractFlag, keyFlag, keyPasswordFlag, portFlag, rpcFlag, seedModeFlag, thetaFlag, degreeFlag,
 		allowPrivateFlag, provingKeysFlag, allowDevKeysFlag, statusHostFlag, statusPortFlag, walletFlag,
-		walletPasswordFlag, maxFeeFlag, cpuShareFlag,
+		walletPasswordFlag, maxFeeFlag, cpuShareFlag, forgiveFlag,
 	}
 )

@@ -12,6 +12,7 @@ import (
 	"os"
 	"path/filepath"
 	"strconv"
+	"time"
 
 	"github.com/OffchainLabs/prysm/v6/cmd"
 	"github.com/sirupsen/logrus"
@@ -37,6 +38,8 @@ type Options struct {
 	Hybrid        bool
 	Degree        int
 	StatusAddress string
+	// ForgiveEvery is 0 to leave that to Prysm.
+	ForgiveEvery time.Duration
 	// Wallet is nil if the node submits no slashes.
 	Wallet      *ecdsa.PrivateKey
 	MaxGasPrice *big.Int
@@ -55,7 +58,7 @@ func Parse(c *cli.Context) (*Options, error) {
 			return nil, fmt.Errorf("--%s must be above 0", flag.Name)
 		}
 	}
-	o := &Options{Hybrid: mode == "hybrid", Node: aetherweave.Config{
+	o := &Options{Hybrid: mode == "hybrid", ForgiveEvery: c.Duration(forgiveFlag.Name), Node: aetherweave.Config{
 		DataDir:               filepath.Join(c.String(cmd.DataDirFlag.Name), "aetherweave"),
 		AllowPrivateAddresses: c.Bool(allowPrivateFlag.Name),
 		AllowDevelopmentKeys:  c.Bool(allowDevKeysFlag.Name),

@@ -77,7 +77,7 @@ type Overlay struct {
 
 	slots    []slot // oldest first
 	fallback map[peer.ID]bool
-	keys     map[peer.ID]aetherweave.NetPk // of the table, and of peers connected since they were in it
+	keys     map[peer.ID]aetherweave.NetPk // of the table, and of peers connected or denied since they were in it
 	retryAt  map[peer.ID]time.Time
 	round    uint64
 	size     atomic.Int64
@@ -131,8 +131,10 @@ func (o *Overlay) dropDenied(table []Candidate) {
 	for id, key := range o.keys {
 		switch {
 		case o.discovery.Denied(key):
-			o.host.Ban(id)
-			delete(o.keys, id)
+			// The host forgets a ban long before a denial ends.
+			if o.host.Connected(id) || o.host.Acceptable(Candidate{AddrInfo: peer.AddrInfo{ID: id}}) {
+				o.host.Ban(id)
+			}
 		case !o.host.Connected(id):
 			delete(o.keys, id)
 		}

@@ -158,6 +158,10 @@ func TestBadDeadAndDeniedPeersHoldNoSlots(t *testing.T) {
 	require.Equal(t, map[peer.ID]bool{all[2].ID: true, all[3].ID: true}, w.connected)
 	require.True(t, w.bad[all[4].ID])
 	require.Equal(t, 2, w.overlay.Size())
+
+	delete(w.bad, all[4].ID)
+	w.rounds(1)
+	require.True(t, w.bad[all[4].ID], "a ban is renewed while the key is denied")
 }
 
 func TestContactsArePeersOnlyWhileThereIsNothingBetter(t *testing.T) {

@@ -120,3 +120,6 @@ func (h Host) Ban(id peer.ID) {
 	}
 	h.Disconnect(id)
 }
+
+// Forgive takes one fault off every peer's count, as Prysm itself does once an hour.
+func (h Host) Forgive() { h.P2P.Peers().Scorers().BadResponsesScorer().Decay() }
