@@ -13,7 +13,7 @@ const listeningRounds = 3
 
 var bootstrap = Scenario{
 	Name: "bootstrap", Summary: "how many tables hold a node that has joined through one contact", run: runBootstrap,
-	defaults: func(s *Settings) { s.Rounds = cmp.Or(s.Rounds, 7) },
+	defaults: func(s *Settings) { s.Rounds = cmp.Or(s.Rounds, 6) },
 }
 
 func runBootstrap(e *experiment) error {

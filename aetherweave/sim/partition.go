@@ -15,7 +15,7 @@ const staleAfter = 3
 
 var partition = Scenario{
 	Name: "partition", Summary: "flag and alarm rates on both sides of a cut, beside the binomial figures", run: runPartition,
-	defaults: func(s *Settings) { s.Rounds, s.Alpha = cmp.Or(s.Rounds, 6), orElse(s.Alpha, paperAlpha) },
+	defaults: func(s *Settings) { s.Rounds, s.Alpha = cmp.Or(s.Rounds, 5), orElse(s.Alpha, paperAlpha) },
 }
 
 // side is honest nodes that see the same part of the network.

@@ -14,7 +14,7 @@ var quality = Scenario{
 	Name: "quality", Summary: "table quality against the silent share and churn, beside the mean field", run: runQuality, sweepsAlpha: true, sweepsChurn: true,
 	defaults: func(s *Settings) {
 		if len(s.Alpha)+len(s.Churn) == 0 {
-			s.Alpha, s.Churn = s.feasible(0, 0.3, 0.5, 0.7, 0.8, 0.9), s.scaled(10, 50, 100)
+			s.Alpha, s.Churn = s.feasible(0, 0.3, 0.5, 0.7, 0.8, 0.9), s.scaled(10, 100)
 		}
 		s.Rounds = cmp.Or(s.Rounds, 3)
 	},

@@ -38,7 +38,7 @@ func simFlags(scenario string) []cli.Flag {
 		&cli.StringFlag{Name: "s", Usage: "a table holds s√n records; slashing takes a list such as 1,2", DefaultText: papers},
 		&cli.StringFlag{Name: "alpha", Usage: "the adversary's share of the stake; quality, filtering and sybil take a list", DefaultText: papers},
 		&cli.StringFlag{Name: "churn", Usage: "address changes in a round; churn and quality take a list", DefaultText: papers},
-		&cli.StringFlag{Name: "rounds", Usage: "rounds of each network", DefaultText: "3 to 7, by scenario"},
+		&cli.StringFlag{Name: "rounds", Usage: "rounds of each network", DefaultText: "3 to 6, by scenario"},
 		&cli.Uint64Flag{Name: "seed", Value: 1, Usage: "one seed gives one result"},
 		&cli.Float64Flag{Name: "loss", Usage: "the chance that a message is lost"},
 		&cli.StringFlag{Name: "seed-mode", Usage: "open, private or full", DefaultText: "open, and for sybil private"},
