@@ -28,7 +28,7 @@ const (
 	maxRounds     = 10_000
 	maxIdentities = 16
 	// Memory for each node and each place in its quota, with the collector's headroom.
-	bytesPerPlace = 1300
+	bytesPerPlace = 1600
 	bytesPerNode  = 8000
 )
 
