@@ -12,18 +12,11 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/core"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/journal"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/keys"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/transport"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/wire"
-	"github.com/aetherweave/aetherweave/internal/cputime"
 )
 
-const (
-	// Timers do not follow the wall clock, so a step in it is noticed by looking.
-	clockCheckInterval = time.Second
-	// Bounds the responses in memory. Calls to dead peers hold a place for 5 s each, which at a
-	// million nodes is room for a third of all peers to be dead.
-	maxCallsInFlight = 128
-)
+// Timers do not follow the wall clock, so a step in it is noticed by looking.
+const clockCheckInterval = time.Second
 
 var errTwin = errors.New("another node is using this key, which would get its stake slashed: " +
 	"this node has stopped its staked requests; stop the other node, then restart this one")
@@ -110,36 +103,7 @@ func (n *Node) heartbeat(ctx context.Context, plan core.Plan, record *wire.NetRe
 	n.mu.Lock()
 	n.requesting = credentials != nil
 	n.mu.Unlock()
-
-	var calls sync.WaitGroup
-	defer calls.Wait()
-	places := make(chan struct{}, maxCallsInFlight)
-	for position, call := range plan.Calls {
-		if !sleep(ctx, call.Delay-time.Since(started)) {
-			return
-		}
-		request := &wire.Request{Network: n.params.Network, Round: plan.Round, Seeds: call.Seeds}
-		if credentials != nil && !n.twinHeard() {
-			request.Credentials = credentials[position]
-		}
-		endpoint, ok := contacts[call.To]
-		if call.Record != nil {
-			var peer Peer
-			peer, ok = n.peer(NetPk(call.To), call.Record.Address)
-			if endpoint = peer.Endpoint; ok {
-				n.budget.Know(call.To, transport.SourceOf(endpoint.Addr().Unmap()))
-			}
-		}
-		if !ok {
-			n.countCall(call.To, errFiltered)
-			continue
-		}
-		places <- struct{}{}
-		calls.Go(func() {
-			defer func() { <-places }()
-			n.countCall(call.To, n.call(ctx, call.To, endpoint, request, plan.Size))
-		})
-	}
+	n.callAll(ctx, started, plan, credentials, contacts)
 }
 
 // issue returns nil when the node may not commit. It then asks as a guest, which risks nothing.
@@ -159,30 +123,6 @@ func (n *Node) issue(plan core.Plan, record *wire.NetRecord) []*wire.Credentials
 		n.counters.update(func(c *Counters) { c.ShareProofs.add(started) })
 	}
 	return credentials
-}
-
-func (n *Node) call(ctx context.Context, to keys.NetPk, endpoint netip.AddrPort, request *wire.Request, size core.Size) error {
-	n.budget.Charge(budget.ConnectionCost, time.Now())
-	response, err := n.host.Call(ctx, to, endpoint, request, size.ResponseLimit(len(request.Seeds)))
-	if err != nil {
-		return err
-	}
-	if response.Refusal != wire.Accepted {
-		return response.Refusal.Err()
-	}
-	var private []*wire.NetRecord
-	var refusal wire.Refusal
-	spent := cputime.OnThread(func() {
-		n.withCore(func(c *core.Core, now time.Time) { private, refusal = c.HandleResponse(now, response) })
-	})
-	// The private slice costs about as much again. Its true cost must not show in whom we turn away.
-	n.budget.Charge(2*spent+time.Duration(len(response.Records))*budget.RecordCost, time.Now())
-	n.issuer.Journal.Listened(request.Round)
-	if refusal != wire.Accepted {
-		n.log.Debug("Dropped a record from a response", "peer", to, "reason", refusal)
-	}
-	n.private.offer(private)
-	return nil
 }
 
 func (n *Node) twinHeard() bool {

@@ -23,7 +23,6 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/peerfile"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/staketree"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/transport"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/wire"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/zk"
 )
 
@@ -67,7 +66,7 @@ func New(ctx context.Context, cfg Config, options ...Option) (*Node, error) {
 		return nil, err
 	}
 	n := &Node{cfg: cfg, hooks: hooks.Honest(), log: cfg.Logger, ready: make(chan struct{}), budget: budget.New(cfg.CPUShare, time.Now())}
-	n.private.queue = make(chan []*wire.NetRecord, privateQueueLength)
+	n.private.queue = make(chan core.Unchecked, privateQueueLength)
 	n.problems.log = cfg.Logger
 	for _, option := range options {
 		option(&n.hooks)

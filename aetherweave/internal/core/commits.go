@@ -66,7 +66,7 @@ func (c *Core) appendRelayed(to []*wire.Commit, slots *commitSlots) []*wire.Comm
 	return to
 }
 
-// hearAll takes in the commits of the keys in the gossip table, and of our own.
+// hearAll takes in one response's commits of the keys in the gossip table, and of our own.
 func (c *Core) hearAll(records []wire.PeerRecord, scores []uint64, now time.Time) {
 	forgeries := 0
 	for i := range records {

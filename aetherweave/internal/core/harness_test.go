@@ -121,9 +121,9 @@ func (nd node) ask(now time.Time, from Requester, request *wire.Request) *wire.R
 }
 
 // receive is a response's whole way into the tables.
-func (nd node) receive(now time.Time, response *wire.Response) wire.Refusal {
-	unchecked, refusal := nd.HandleResponse(now, response)
-	verified, _ := Verify(nd.crypto, unchecked)
+func (nd node) receive(now time.Time, responses ...*wire.Response) wire.Refusal {
+	refusal := nd.HandleResponses(now, responses...)
+	verified, _ := nd.NewToPrivate(now, responses...).Verify(nd.crypto)
 	nd.StorePrivate(now, verified)
 	return refusal
 }

@@ -48,8 +48,8 @@ type Params struct {
 // Skew is how far two clocks may differ, either way.
 func Skew(roundLength time.Duration) time.Duration { return min(roundLength/4, 15*time.Second) }
 
-// Gathering is how long a request may wait for company, since proofs cost half as much in a batch.
-// A caller's patience sets the cap.
+// Gathering is how long a request or a response may wait for company, since proofs cost half as much
+// in a batch. A caller's patience sets the cap.
 func Gathering(roundLength time.Duration) time.Duration {
 	return min(roundLength/80, 1500*time.Millisecond)
 }

@@ -8,66 +8,46 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/wire"
 )
 
-const (
-	// Records of this age stay in the tables, but no longer show that their node is in reach.
-	freshRounds = 3
-	// Batches double from this size, so that garbage costs about as much as the sound records that
-	// came before it.
-	firstBatch = 8
-	lastBatch  = 64
-)
+// FreshRounds is the age at which a record stays in the tables, but no longer shows that its node is in
+// reach.
+const FreshRounds = 3
 
-// HandleResponse takes in the answer to one of our calls.
-//
-// It returns the private slice's new records unchecked, for Verify and then StorePrivate. How long
-// they take depends on the private seed, so the caller should keep that work from delaying requests.
-// refusal is the first reason for which a record of the gossip slice was dropped. That is for logs:
-// no peer is penalised for a response. In a Workspace, the records last until its next use.
-func (c *Core) HandleResponse(now time.Time, response *wire.Response) (private []*wire.NetRecord, refusal wire.Refusal) {
-	for _, proof := range response.SlashProofs {
-		if c.HandleSlashProof(now, proof) == wire.BadShareProof {
-			break
+// HandleResponses takes answers to our calls into the gossip side, and checks their records together.
+// It returns the first reason for which a record of the slice was dropped. That is for logs: no peer is
+// penalised for a response.
+func (c *Core) HandleResponses(now time.Time, responses ...*wire.Response) wire.Refusal {
+	for _, response := range responses {
+		for _, proof := range response.SlashProofs {
+			if c.HandleSlashProof(now, proof) == wire.BadShareProof {
+				break
+			}
 		}
 	}
 
 	w := c.workspace()
-	w.score(&c.gossip, response.Records)
-	screened := c.collect(w, &c.gossip, response.Records, now)
-	verified, forged := Verify(c.cfg.Crypto, w.pending)
+	screened := c.collect(w, &c.gossip, responses, now)
+	verified, forged := w.unchecked.Verify(c.cfg.Crypto)
 	for _, record := range verified {
 		c.store(&c.gossip, record, now)
 	}
-	c.hearAll(response.Records, w.scores, now)
-
-	w.score(&c.private, response.Records)
-	c.collect(w, &c.private, response.Records, now)
-	return w.pending, cmp.Or(screened, forged)
-}
-
-func (w *Workspace) score(t *table, records []wire.PeerRecord) {
-	w.scores = slices.Grow(w.scores[:0], len(records))[:len(records)]
-	for i := range records {
-		w.scores[i] = t.score(records[i].Record.NetPk)
+	scores := w.scores
+	for _, response := range responses {
+		c.hearAll(response.Records, scores, now)
+		scores = scores[len(response.Records):]
 	}
+	return cmp.Or(screened, forged)
 }
 
-// Verify keeps, in place, the records that are sound. It gives up at the first batch with a forged
-// one, which no honest responder holds.
-func Verify(crypto Crypto, records []*wire.NetRecord) (sound []*wire.NetRecord, first wire.Refusal) {
-	sound = records[:0]
-	for size := firstBatch; len(records) > 0 && first == wire.Accepted; size = min(2*size, lastBatch) {
-		batch := records[:min(size, len(records))]
-		records = records[len(batch):]
-		for i, refusal := range crypto.CheckRecords(batch) {
-			if first = cmp.Or(first, refusal); refusal == wire.Accepted {
-				sound = append(sound, batch[i])
-			}
-		}
-	}
-	return sound, first
+// NewToPrivate follows HandleResponses, and returns the private slice's new records for Verify and then
+// StorePrivate. The time of all three depends on the private seed, so the caller should let no peer
+// see it. In a Workspace, the result lasts until its next use.
+func (c *Core) NewToPrivate(now time.Time, responses ...*wire.Response) Unchecked {
+	w := c.workspace()
+	c.collect(w, &c.private, responses, now)
+	return w.unchecked
 }
 
-// StorePrivate takes what Verify left of HandleResponse's records.
+// StorePrivate takes what Verify left of NewToPrivate's records.
 func (c *Core) StorePrivate(now time.Time, verified []*wire.NetRecord) {
 	for _, record := range verified {
 		if !c.denied.has(record.NetPk) {
@@ -76,12 +56,27 @@ func (c *Core) StorePrivate(now time.Time, verified []*wire.NetRecord) {
 	}
 }
 
-// collect notes the scored records of a table's slice that it holds already, and leaves the new ones
-// pending.
-func (c *Core) collect(w *Workspace, t *table, records []wire.PeerRecord, now time.Time) (first wire.Refusal) {
+// collect leaves in w the score of every record, and the new records of the table's slice.
+func (c *Core) collect(w *Workspace, t *table, responses []*wire.Response, now time.Time) (first wire.Refusal) {
+	w.scores, w.pending, w.unchecked = w.scores[:0], w.pending[:0], w.unchecked[:0]
+	for _, response := range responses {
+		scored, pending := len(w.scores), len(w.pending)
+		w.scores = slices.Grow(w.scores, len(response.Records))
+		for i := range response.Records {
+			w.scores = append(w.scores, t.score(response.Records[i].Record.NetPk))
+		}
+		if first = cmp.Or(first, c.sift(w, t, response.Records, w.scores[scored:], now)); len(w.pending) > pending {
+			w.unchecked = append(w.unchecked, w.pending[pending:])
+		}
+	}
+	return first
+}
+
+// sift notes the records of a table's slice that it holds already, and appends the new ones to
+// w.pending.
+func (c *Core) sift(w *Workspace, t *table, records []wire.PeerRecord, scores []uint64, now time.Time) (first wire.Refusal) {
 	queued := map[uint64]bool{}
-	w.pending = w.pending[:0]
-	for i, score := range w.scores {
+	for i, score := range scores {
 		record := records[i].Record
 		if score > t.maxScore {
 			continue
@@ -95,7 +90,7 @@ func (c *Core) collect(w *Workspace, t *table, records []wire.PeerRecord, now ti
 			first = cmp.Or(first, refusal)
 		} else if known := c.knownAsNew(t, held, record); known != nil {
 			c.store(t, known, now)
-		} else if !queued[score] && len(w.pending) < t.capacity {
+		} else if !queued[score] && len(queued) < t.capacity {
 			w.pending, queued[score] = append(w.pending, record), true
 		}
 	}
@@ -125,5 +120,5 @@ func (c *Core) store(t *table, verified *wire.NetRecord, now time.Time) *entry {
 
 // freshFor leaves out records that will expire before the next round could call them.
 func (c *Core) freshFor() time.Duration {
-	return min(freshRounds*c.cfg.RoundLength, c.cfg.RecordExpiry-c.cfg.RoundLength)
+	return min(FreshRounds*c.cfg.RoundLength, c.cfg.RecordExpiry-c.cfg.RoundLength)
 }

@@ -104,6 +104,43 @@ func TestAResponseOfGarbageCostsOneBatch(t *testing.T) {
 	require.Empty(t, nd.GossipTable())
 }
 
+func TestResponsesThatComeTogetherCostOneCheckForEachKey(t *testing.T) {
+	nd := startedNode(10)
+	nd.receive(begin, everyone(10, begin), everyone(5, begin.Add(time.Second)), everyone(10, begin))
+	require.Equal(t, 9, nd.crypto.records)
+	for _, held := range nd.PrivateTable() {
+		require.Equal(t, indexOf(held.NetPk) < 5, held.Timestamp > begin.Unix())
+	}
+	require.Len(t, nd.PrivateTable(), 9)
+}
+
+func TestAForgerHidesNothingThatCameBesideIt(t *testing.T) {
+	const n = 10_000
+	alone := startedNode(n)
+	alone.receive(begin, everyone(n, begin))
+	for position := range 3 {
+		nd, honest, newer := startedNode(n), everyone(n, begin).Records, everyone(n, begin.Add(time.Second))
+		for _, peer := range newer.Records {
+			peer.Record.StakeProof = forged
+		}
+		batch := slices.Insert([]*wire.Response{{Records: honest[:n/2]}, {Records: honest[n/2:]}}, position, newer)
+		require.Equal(t, wire.BadStakeProof, nd.receive(begin, batch...))
+		require.ElementsMatch(t, alone.GossipTable(), nd.GossipTable())
+		require.ElementsMatch(t, alone.PrivateTable(), nd.PrivateTable())
+		require.LessOrEqual(t, nd.crypto.records, alone.crypto.records+4*firstBatch, "two batches for each table")
+	}
+}
+
+func TestCommitsAreHeardFromEveryResponseOfABatch(t *testing.T) {
+	nd := startedNode(10)
+	shows := func(reqCom byte) *wire.Response {
+		return &wire.Response{Records: []wire.PeerRecord{{Record: record(7, begin), Commits: []*wire.Commit{commit(firstRound, reqCom, sound)}}}}
+	}
+	nd.receive(begin, everyone(3, begin), shows(1), everyone(5, begin), shows(2))
+	require.True(t, nd.IsDenied(key(7)))
+	require.Equal(t, []int{1, 2, 3, 4}, indices(nd.PrivateTable()))
+}
+
 func TestContactsCountAgainstTheQuota(t *testing.T) {
 	var contacts []keys.NetPk
 	for i := range 100 {

@@ -13,7 +13,9 @@ type Workspace struct {
 	chosen  []*entry
 	scores  []uint64
 	pending []*wire.NetRecord
-	loaded  uint64
+	// unchecked is pending, cut into responses.
+	unchecked Unchecked
+	loaded    uint64
 }
 
 // Reset overwrites the responses that were made in the workspace.

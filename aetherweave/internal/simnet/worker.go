@@ -78,10 +78,9 @@ func (w *worker) preload(n *Network, returned []exchange, inbox []*exchange) {
 
 func (n *Network) receive(node *Node, response *wire.Response, elapsed time.Duration) {
 	now := n.at(elapsed)
-	if private, _ := node.core.HandleResponse(now, response); len(private) > 0 {
-		verified, _ := core.Verify(n.crypto, private)
-		node.core.StorePrivate(now, verified)
-	}
+	node.core.HandleResponses(now, response)
+	verified, _ := node.core.NewToPrivate(now, response).Verify(n.crypto)
+	node.core.StorePrivate(now, verified)
 	n.noteDenials(node, elapsed)
 }
 

@@ -1,0 +1,128 @@
+package aetherweave
+
+import (
+	"context"
+	"net/netip"
+	"sync"
+	"time"
+
+	"github.com/aetherweave/aetherweave/aetherweave/internal/budget"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/core"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/keys"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/transport"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/wire"
+	"github.com/aetherweave/aetherweave/internal/cputime"
+)
+
+const (
+	// Bounds the responses in memory. Calls to dead peers hold a place for 5 s each, which at a
+	// million nodes is room for a third of all peers to be dead.
+	maxCallsInFlight = 128
+	// Waking up costs about as much as a call, so calls leave in bursts. One takes those that are due
+	// within this part of a round, until it has asked for so many records.
+	burstsPerRound  = 20
+	recordsPerBurst = 8192
+	// Responses wait for each other until they hold this many.
+	recordsPerBatch = 2048
+)
+
+// callAll makes a plan's calls, and returns once their responses are in the gossip table.
+func (n *Node) callAll(ctx context.Context, started time.Time, plan core.Plan, credentials []*wire.Credentials, contacts map[keys.NetPk]netip.AddrPort) {
+	var calls, reader sync.WaitGroup
+	responses := make(chan *wire.Response)
+	reader.Go(func() { n.readResponses(plan.Round, responses) })
+	defer reader.Wait()
+	defer close(responses)
+	defer calls.Wait()
+
+	places := make(chan struct{}, maxCallsInFlight)
+	for position, delay := range departures(plan, n.params.RoundLength) {
+		if wait := delay - time.Since(started); ctx.Err() != nil || (wait > 0 && !sleep(ctx, wait)) {
+			return
+		}
+		call := plan.Calls[position]
+		request := &wire.Request{Network: n.params.Network, Round: plan.Round, Seeds: call.Seeds}
+		if credentials != nil && !n.twinHeard() {
+			request.Credentials = credentials[position]
+		}
+		endpoint, ok := n.endpointOf(call, contacts)
+		if !ok {
+			n.countCall(call.To, errFiltered)
+			continue
+		}
+		places <- struct{}{}
+		calls.Go(func() {
+			defer func() { <-places }()
+			n.budget.Charge(budget.ConnectionCost, time.Now())
+			response, err := n.host.Call(ctx, call.To, endpoint, request, plan.Size.ResponseLimit(len(call.Seeds)))
+			if err == nil && response.Refusal != wire.Accepted {
+				err = response.Refusal.Err()
+			}
+			if n.countCall(call.To, err); err == nil {
+				responses <- response
+			}
+		})
+	}
+}
+
+// departures gives each call the delay of the first in its burst.
+func departures(plan core.Plan, roundLength time.Duration) []time.Duration {
+	delays := make([]time.Duration, len(plan.Calls))
+	first, asked := 0, 0
+	for i, call := range plan.Calls {
+		if asked >= recordsPerBurst || call.Delay-plan.Calls[first].Delay >= roundLength/burstsPerRound {
+			first, asked = i, 0
+		}
+		delays[i] = plan.Calls[first].Delay
+		asked += plan.Size.ResponseLimit(len(call.Seeds))
+	}
+	return delays
+}
+
+func (n *Node) endpointOf(call core.Call, contacts map[keys.NetPk]netip.AddrPort) (netip.AddrPort, bool) {
+	if call.Record == nil {
+		endpoint, ok := contacts[call.To]
+		return endpoint, ok
+	}
+	peer, ok := n.peer(NetPk(call.To), call.Record.Address)
+	if ok {
+		n.budget.Know(call.To, transport.SourceOf(peer.Endpoint.Addr().Unmap()))
+	}
+	return peer.Endpoint, ok
+}
+
+// readResponses ends when the channel is closed.
+func (n *Node) readResponses(round wire.Round, responses <-chan *wire.Response) {
+	for first := range responses {
+		batch, records := gather(first, responses, core.Gathering(n.params.RoundLength))
+		var private core.Unchecked
+		var refusal wire.Refusal
+		var spent time.Duration
+		n.withCore(func(c *core.Core, now time.Time) {
+			spent = cputime.OnThread(func() { refusal = c.HandleResponses(now, batch...) })
+			private = c.NewToPrivate(now, batch...)
+		})
+		// The private slice costs about as much again. Its true cost must not show in whom we turn away.
+		n.budget.Charge(2*spent+time.Duration(records)*budget.RecordCost, time.Now())
+		n.issuer.Journal.Listened(round)
+		if refusal != wire.Accepted {
+			n.log.Debug("Dropped a record from a response", "reason", refusal)
+		}
+		n.private.offer(private)
+	}
+}
+
+func gather(first *wire.Response, more <-chan *wire.Response, patience time.Duration) (batch []*wire.Response, records int) {
+	closing := time.After(patience)
+	for response := first; response != nil; {
+		if batch, records = append(batch, response), records+len(response.Records); records >= recordsPerBatch {
+			break
+		}
+		select {
+		case response = <-more:
+		case <-closing:
+			response = nil
+		}
+	}
+	return batch, records
+}

@@ -1,0 +1,51 @@
+package aetherweave
+
+import (
+	"slices"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/aetherweave/aetherweave/aetherweave/internal/core"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/wire"
+)
+
+func TestBurstsLeaveALittleEarlyAndAskForBoundedResponses(t *testing.T) {
+	const roundLength = 120 * time.Second
+	for _, c := range []struct {
+		stakers       uint64
+		seeds, bursts int
+	}{{4, 1, 8}, {10_000, 2, 15}, {10_000, 0, 40}, {1_000_000, 0, 4000}} {
+		plan := core.Plan{Size: core.NewSize(4, c.stakers)}
+		for i := range time.Duration(plan.Size.Quota) {
+			plan.Calls = append(plan.Calls, core.Call{Seeds: make([]wire.Seed, c.seeds), Delay: i * 90 * time.Second / time.Duration(plan.Size.Quota)})
+		}
+		delays := departures(plan, roundLength)
+		for i, call := range plan.Calls {
+			require.LessOrEqual(t, delays[i], call.Delay)
+			require.Less(t, call.Delay-delays[i], roundLength/burstsPerRound)
+		}
+		require.Len(t, slices.Compact(delays), c.bursts, "%+v", c)
+	}
+}
+
+func TestResponsesWaitForCompanyUntilTheyAreManyOrLateOrTheLast(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		third, more := &wire.Response{Records: make([]wire.PeerRecord, recordsPerBatch/3+1)}, make(chan *wire.Response, 3)
+		requireBatch := func(size int, wait time.Duration) {
+			started := time.Now()
+			batch, _ := gather(third, more, time.Second)
+			require.Len(t, batch, size)
+			require.Equal(t, wait, time.Since(started))
+		}
+		for range 3 {
+			more <- third
+		}
+		requireBatch(3, 0)
+		requireBatch(2, time.Second)
+		close(more)
+		requireBatch(1, 0)
+	})
+}

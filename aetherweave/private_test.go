@@ -1,0 +1,62 @@
+package aetherweave_test
+
+import (
+	"sync/atomic"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/aetherweave/aetherweave/aetherweave/internal/core"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/hooks"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/keys"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/verifier"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/wire"
+)
+
+// stuck is a verifier whose first check lasts as long as the test.
+type stuck struct {
+	core.Crypto
+	entered *atomic.Bool
+	ended   <-chan struct{}
+}
+
+func (s stuck) CheckRecords(records []*wire.NetRecord) []wire.Refusal {
+	s.entered.Store(true)
+	<-s.ended
+	return s.Crypto.CheckRecords(records)
+}
+
+func TestNothingThatPeersSeeWaitsForThePrivateSlice(t *testing.T) {
+	t.Parallel()
+	net := newNetwork(t, 3)
+	m, prober := net.members[0], net.members[1]
+	// The gossip side refuses this record, so only the private side can be checking it.
+	prober.options = append(prober.options, func(set *hooks.Set) {
+		set.Respond = func(response *wire.Response) {
+			if len(response.Records) > 0 {
+				probe := *response.Records[0].Record
+				probe.NetPk = keys.Generate().NetPk()
+				response.Records = append(response.Records, wire.PeerRecord{Record: &probe})
+			}
+		}
+	})
+	var entered atomic.Bool
+	m.options = append(m.options, func(set *hooks.Set) {
+		made := 0
+		set.Sent = func(round wire.Round, _ func() bool) { m.sent.Store(uint64(round)) }
+		set.NewVerifier = func(cfg verifier.Config) core.Crypto {
+			if made++; made == 1 { // the private side's
+				return stuck{Crypto: verifier.New(cfg), entered: &entered, ended: t.Context().Done()}
+			}
+			return verifier.New(cfg)
+		}
+	})
+	net.start(net.members...)
+	net.converge(net.members...)
+	net.eventually(entered.Load)
+
+	before := m.Counters()
+	net.run(2)
+	require.Equal(t, before.RequestsReceived["accepted"]+4, m.Counters().RequestsReceived["accepted"])
+	require.Equal(t, before.RequestsSent["accepted"]+4, m.Counters().RequestsSent["accepted"])
+}
