@@ -112,6 +112,38 @@ func TestThreeVerifiersAgree(t *testing.T) {
 	}
 }
 
+func TestARootAndSharesThatBeginWithAZeroByteAreProvedSentAndRecovered(t *testing.T) {
+	secret, s := keys.Generate(), Development()
+	var tree staketree.Tree
+	for neighbour := uint64(1); neighbour == 1 || tree.Root()[0] != 0; neighbour++ {
+		tree.Assign(2, func(i int) field.Element {
+			return []field.Element{field.Element(secret.StakeID()), field.FromUint64(neighbour)}[i]
+		})
+	}
+	stakeProof, err := s.ProveStake(secret, tree.Root(), tree.Path(0))
+	require.NoError(t, err)
+	var commits []*wire.Commit
+	for x := uint64(1); len(commits) < 2; x++ {
+		if secret.Share(field.Element(testNetwork), 9, field.FromUint64(x))[0] == 0 {
+			commit, err := s.Commit(secret, testNetwork, 9, wire.ReqCom(field.FromUint64(x)))
+			require.NoError(t, err)
+			commits = append(commits, commit)
+		}
+	}
+
+	data, err := (&wire.Response{
+		Records:     []wire.PeerRecord{{Record: &wire.NetRecord{StakeRoot: tree.Root(), StakeProof: stakeProof}}},
+		SlashProofs: []*wire.SlashProof{{First: commits[0], Second: commits[1]}},
+	}).Encode()
+	require.NoError(t, err)
+	received, err := wire.DecodeResponse(data)
+	require.NoError(t, err)
+	record, evidence := received.Records[0].Record, received.SlashProofs[0]
+	require.True(t, s.Stake.Verify(StakeClaim(secret.Public(), record.StakeRoot, &record.StakeProof)))
+	require.True(t, s.Share.Verify(ShareClaim(secret.Public(), testNetwork, evidence.Second)))
+	require.Equal(t, secret.StakeID(), evidence.StakeSk().ID())
+}
+
 func TestABatchNamesExactlyItsBadProofs(t *testing.T) {
 	key := Development().Share
 	good := []groth16.Claim{shareClaim(t, 1), shareClaim(t, 2), shareClaim(t, 3), shareClaim(t, 4)}

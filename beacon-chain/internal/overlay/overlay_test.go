@@ -130,16 +130,18 @@ func TestConnectionsOutliveTheirTableAndRotateSlowly(t *testing.T) {
 }
 
 func TestPeersDrawnFromADoubtfulTableAreSoonRedrawn(t *testing.T) {
-	w := newWorld(50, 1)
-	fromContact := candidates(0, 60)
-	w.table, w.status.Flagged = fromContact, true
-	w.rounds(2)
-	require.Equal(t, 50, w.slotsAmong(fromContact))
+	for _, privateOnly := range []bool{false, true} {
+		w := newWorld(50, 1)
+		fromContact := candidates(0, 60)
+		w.table, w.status.Flagged, w.status.PrivateFlagged = fromContact, !privateOnly, privateOnly
+		w.rounds(2)
+		require.Equal(t, 50, w.slotsAmong(fromContact))
 
-	w.table, w.status.Flagged = candidates(100, 400), false
-	w.rounds(provisionalRounds)
-	require.Zero(t, w.slotsAmong(fromContact))
-	require.Equal(t, 50, w.overlay.Size())
+		w.table, w.status.Flagged, w.status.PrivateFlagged = candidates(100, 400), false, false
+		w.rounds(provisionalRounds)
+		require.Zero(t, w.slotsAmong(fromContact))
+		require.Equal(t, 50, w.overlay.Size())
+	}
 }
 
 func TestBadDeadAndDeniedPeersHoldNoSlots(t *testing.T) {

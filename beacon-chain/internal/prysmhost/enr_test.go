@@ -1,14 +1,22 @@
 package prysmhost
 
 import (
+	"flag"
+	"net/netip"
 	"testing"
 
+	"github.com/OffchainLabs/prysm/v6/cmd"
 	"github.com/OffchainLabs/prysm/v6/config/params"
 	"github.com/OffchainLabs/prysm/v6/consensus-types/primitives"
 	ethpb "github.com/OffchainLabs/prysm/v6/proto/prysm/v1alpha1"
+	"github.com/ethereum/go-ethereum/crypto"
 	"github.com/ethereum/go-ethereum/p2p/enode"
 	"github.com/ethereum/go-ethereum/p2p/enr"
 	"github.com/stretchr/testify/require"
+	"github.com/urfave/cli/v2"
+
+	"github.com/aetherweave/aetherweave/beacon-chain/internal/address"
+	"github.com/aetherweave/aetherweave/internal/awenr"
 )
 
 func TestTheHostFlagsWinOverTheInterface(t *testing.T) {
@@ -27,6 +35,48 @@ func TestTheHostFlagsWinOverTheInterface(t *testing.T) {
 	require.False(t, ip.IsUnspecified())
 	_, err = advertisedIP("0.0.0.0", "", "")
 	require.ErrorContains(t, err, "--p2p-host-ip")
+}
+
+func parseFlags(t *testing.T, args ...string) *cli.Context {
+	set := flag.NewFlagSet("", flag.ContinueOnError)
+	for _, f := range []cli.Flag{cmd.DataDirFlag, cmd.P2PHost, cmd.P2PHostDNS, cmd.P2PIP, cmd.P2PTCPPort, cmd.P2PUDPPort, cmd.EnableUPnPFlag} {
+		require.NoError(t, f.Apply(set))
+	}
+	require.NoError(t, set.Parse(append(args, "--datadir", t.TempDir(), "--p2p-local-ip", "172.17.0.2")))
+	return cli.NewContext(nil, set, nil)
+}
+
+func TestInAContainerTheRecordCarriesTheHostFlagWhateverPeersSay(t *testing.T) {
+	key, err := crypto.GenerateKey()
+	require.NoError(t, err)
+	for hostIP, want := range map[string]string{"203.0.113.5": "203.0.113.5:13100", "": "198.51.100.7:13100"} {
+		local, err := NewLocalNode(parseFlags(t, "--p2p-host-ip", hostIP), key, awenr.Entry{Port: 13100})
+		require.NoError(t, err)
+		defer local.Database().Close()
+		// In hybrid mode, discv5 passes on where its peers see the node.
+		for i := range byte(20) {
+			local.UDPEndpointStatement(netip.AddrPortFrom(netip.AddrFrom4([4]byte{192, 0, 2, i}), 9000), netip.MustParseAddrPort("198.51.100.7:12000"))
+		}
+		contact, err := awenr.Contact(local.Node())
+		require.NoError(t, err)
+		require.Equal(t, want, contact.Endpoint.String())
+	}
+}
+
+func TestTheKeeperFollowsTheAddressFlags(t *testing.T) {
+	entry := awenr.Entry{NetPk: [32]byte{1}, Port: 13100}
+	keeper := func(args ...string) *address.Keeper { return NewKeeper(parseFlags(t, args...), nil, entry, nil) }
+	require.Nil(t, keeper().FindRouter)
+	require.Equal(t, "node.example", keeper("--p2p-host-dns", "node.example").Name)
+	require.Empty(t, keeper("--p2p-host-dns", "node.example", "--p2p-host-ip", "203.0.113.5").Name)
+
+	k := keeper("--enable-upnp", "--p2p-tcp-port", "13001")
+	require.NotNil(t, k.FindRouter)
+	mapped := map[uint16]enr.Entry{}
+	for _, port := range k.Ports {
+		mapped[port.Number] = port.Entry(port.Number + 5)
+	}
+	require.Equal(t, map[uint16]enr.Entry{13100: awenr.Entry{NetPk: entry.NetPk, Port: 13105}, 13001: enr.TCP(13006)}, mapped)
 }
 
 func TestTheForkFilter(t *testing.T) {
