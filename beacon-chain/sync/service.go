@@ -3,6 +3,7 @@
 package sync
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -35,7 +36,11 @@ import (
 	"github.com/aetherweave/aetherweave/internal/statusapi"
 )
 
-const upkeepInterval = time.Second
+const (
+	upkeepInterval = time.Second
+	// An overlay that stays empty for so long beside a table is worth a warning.
+	emptyOverlayPatience = time.Minute
+)
 
 var log = logrus.WithField("prefix", "aetherweave")
 
@@ -150,7 +155,7 @@ func (s *Service) spawn(name string, task func(context.Context)) {
 }
 
 func (s *Service) keepOverlay(ctx context.Context) {
-	protected, forgiven := true, time.Now()
+	protected, forgiven, lastWell := true, time.Now(), time.Now()
 	for tick(ctx) {
 		if every := s.options.ForgiveEvery; every > 0 && time.Since(forgiven) >= every {
 			s.host.Forgive()
@@ -166,6 +171,20 @@ func (s *Service) keepOverlay(ctx context.Context) {
 		if s.host.P2P.Started() {
 			s.overlay.Maintain(ctx, time.Now())
 		}
+		if !s.host.P2P.Started() || s.overlay.Size() > 0 || s.source.Status().PrivateTable == 0 {
+			lastWell = time.Now()
+		} else if time.Since(lastWell) >= emptyOverlayPatience {
+			s.explainEmptyOverlay()
+			lastWell = time.Now()
+		}
+	}
+}
+
+// explainEmptyOverlay speaks where the alarm cannot, since discovery itself is well.
+func (s *Service) explainEmptyOverlay() {
+	if table := s.source.Private(); len(table) > 0 {
+		cause := cmp.Or(s.host.Objection(table[0]), errors.New("it cannot be dialled, or hangs up"))
+		log.WithFields(logrus.Fields{"stakers": len(table), "example": cause}).Warn("Stakers have been found, but none is a consensus peer")
 	}
 }
 

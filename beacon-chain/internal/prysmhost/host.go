@@ -3,6 +3,7 @@ package prysmhost
 
 import (
 	"context"
+	"errors"
 	"net/netip"
 	"time"
 
@@ -19,6 +20,12 @@ import (
 const (
 	dialTimeout = 5 * time.Second
 	pinTag      = "aetherweave"
+)
+
+var (
+	errOwnID     = errors.New("it has this node's consensus key")
+	errOtherFork = errors.New("it is on another fork")
+	errSentAway  = errors.New("it said goodbye, and Prysm waits before it dials again")
 )
 
 // Host implements overlay.Host.
@@ -58,11 +65,20 @@ func (h Host) Connected(id peer.ID) bool {
 func (h Host) PeerCount() int { return len(h.P2P.Host().Network().Peers()) }
 
 // Acceptable implements overlay.Host.
-func (h Host) Acceptable(c overlay.Candidate) bool {
+func (h Host) Acceptable(c overlay.Candidate) bool { return h.Objection(c) == nil }
+
+// Objection says why a candidate is not to be dialled.
+func (h Host) Objection(c overlay.Candidate) error {
 	peers := h.P2P.Peers()
-	return c.ID != h.P2P.PeerID() && peers.IsBad(c.ID) == nil &&
-		(h.Connected(c.ID) || peers.IsReadyToDial(c.ID)) &&
-		(c.ENR == nil || sameFork(h.Local.Node(), c.ENR))
+	switch {
+	case c.ID == h.P2P.PeerID():
+		return errOwnID
+	case c.ENR != nil && !sameFork(h.Local.Node(), c.ENR):
+		return errOtherFork
+	case !h.Connected(c.ID) && !peers.IsReadyToDial(c.ID):
+		return errSentAway
+	}
+	return peers.IsBad(c.ID)
 }
 
 // ForSubnetSearch leaves out peers that have failed before. A stopped node's record stays in the table
