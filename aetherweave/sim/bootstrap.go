@@ -4,12 +4,13 @@ import (
 	"cmp"
 	"math"
 
+	"github.com/aetherweave/aetherweave/aetherweave/internal/journal"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/simnet"
 	"github.com/aetherweave/aetherweave/internal/plot"
 )
 
-// A live node starts within a round, and listens through the next two for a twin of its key.
-const listeningRounds = 3
+// A live node starts within a round, and then listens for a twin of its key.
+const guestRounds = 1 + journal.ListeningRounds
 
 var bootstrap = Scenario{
 	Name: "bootstrap", Summary: "how many tables hold a node that has joined through one contact", run: runBootstrap,
@@ -43,7 +44,7 @@ func runBootstrap(e *experiment) error {
 					holders[joiner/group]++
 				}
 			}
-			t.Nodes[i].Guest = t.Nodes[i].Guest && round < listeningRounds
+			t.Nodes[i].Guest = t.Nodes[i].Guest && round < guestRounds
 		}
 		for i := range holders {
 			holders[i] /= float64(group)

@@ -5,13 +5,11 @@ import (
 	"fmt"
 	"math"
 
+	"github.com/aetherweave/aetherweave/aetherweave/internal/core"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/simnet"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/wire"
 	"github.com/aetherweave/aetherweave/internal/plot"
 )
-
-// Records from before the cut count as heard until they are this many rounds old.
-const staleAfter = 3
 
 var partition = Scenario{
 	Name: "partition", Summary: "flag and alarm rates on both sides of a cut, beside the binomial figures", run: runPartition,
@@ -109,7 +107,8 @@ func (e *experiment) reportSides(t *trial, sides []*side) {
 			series.Add(float64(round+1), flagged)
 			rounds.add(nodes, view, float64(round+1), flagged, s.alarmed[round])
 		}
-		steady, mean := s.flagged[min(staleAfter, e.Rounds)-1:], 0.0
+		// Records from before the cut count as heard while they are fresh.
+		steady, mean := s.flagged[min(core.FreshRounds, e.Rounds)-1:], 0.0
 		for _, flagged := range steady {
 			mean += flagged / float64(len(steady))
 		}

@@ -98,7 +98,7 @@ func TestAJoiningNodeReachesItsSlices(t *testing.T) {
 	table := o.Tables["bootstrap"]
 	require.LessOrEqual(t, o.figures["rounds_to_target"], 4.0)
 	require.InEpsilon(t, 1.1*120, table[6]["holders"], 0.1, "a table has a tenth more room than its slice")
-	require.Zero(t, table[listeningRounds-1]["holders_after_listening"])
+	require.Zero(t, table[guestRounds-1]["holders_after_listening"])
 	require.InEpsilon(t, 1.1*120, table[6]["holders_after_listening"], 0.1)
 }
 

@@ -43,6 +43,6 @@ func TestSimWritesItsFilesAndRefusesMistakes(t *testing.T) {
 		run("", append([]string{"sim", "quality", "--out", untouched}, flags...)...).requireFailure(t, cause)
 	}
 	require.NoDirExists(t, untouched)
-	run("", "sim", "quality", "--out", filepath.Join(os.DevNull, "out")).requireFailure(t, "--out: ")
+	run("", "sim", "quality", "--n", "200", "--out", filepath.Join(os.DevNull, "out")).requireFailure(t, "--out: ")
 	run("", "sim", "eclipse").requireFailure(t, `unknown command "eclipse"`)
 }

@@ -25,6 +25,13 @@ type Entropy struct {
 	Choices     *rand.Rand
 }
 
+// DrawSeed takes a seed from a source of randomness.
+func DrawSeed(random *rand.Rand) (seed wire.Seed) {
+	binary.LittleEndian.PutUint64(seed[:], random.Uint64())
+	binary.LittleEndian.PutUint64(seed[8:], random.Uint64())
+	return seed
+}
+
 // Call is one request to make.
 type Call struct {
 	To keys.NetPk
@@ -83,12 +90,9 @@ func (c *Core) BeginRound(now time.Time, entropy Entropy, contacts []keys.NetPk)
 
 // reseedWitnessed keeps a requester through the round after its request, which may have come late.
 func (c *Core) reseedWitnessed(choices *rand.Rand, valid func(*wire.NetRecord) bool) {
-	var seed wire.Seed
-	binary.LittleEndian.PutUint64(seed[:], choices.Uint64())
-	binary.LittleEndian.PutUint64(seed[8:], choices.Uint64())
 	size, since := c.size, c.cfg.RoundStart(c.round-1).Unix()
 	size.Capacity = (size.Capacity + 1) / 2
-	c.witnessed.reseed(seed, size, func(record *wire.NetRecord) bool { return record.Timestamp >= since && valid(record) })
+	c.witnessed.reseed(DrawSeed(choices), size, func(record *wire.NetRecord) bool { return record.Timestamp >= since && valid(record) })
 }
 
 // withContacts fills the quota. A node that hears too little gives contacts the room that its table

@@ -15,12 +15,14 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/wire"
 )
 
+// ListeningRounds pass before the first commitment. Another node with this key would commit in the
+// first, and be heard of in the second.
+const ListeningRounds = 2
+
 const (
 	// A journal can be lost, or restored from a backup, and nothing shows it. So each start counts
 	// this much of the past as spent, in case the clock is then set back.
 	distrustedPast = time.Hour
-	// Another node with this key would commit in the first of these, and be heard of in the second.
-	listeningRounds = 2
 	// Enough to recognise every commitment of ours that peers still relay.
 	recentCommitments = 16
 )
@@ -80,7 +82,7 @@ func (j *Journal) WasDamaged() bool { return j.damaged }
 func (j *Journal) Listened(round wire.Round) {
 	j.mu.Lock()
 	defer j.mu.Unlock()
-	if len(j.listened) < listeningRounds && !j.state.Spent.has(round) && !slices.Contains(j.listened, round) {
+	if len(j.listened) < ListeningRounds && !j.state.Spent.has(round) && !slices.Contains(j.listened, round) {
 		j.listened = append(j.listened, round)
 	}
 }
@@ -92,7 +94,7 @@ func (j *Journal) Record(round wire.Round, reqCom wire.ReqCom, recipients []keys
 	if j.state.Spent.has(round) {
 		return ErrSpent
 	}
-	if len(j.listened) < listeningRounds || slices.Contains(j.listened, round) {
+	if len(j.listened) < ListeningRounds || slices.Contains(j.listened, round) {
 		return ErrListening
 	}
 

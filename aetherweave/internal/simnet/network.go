@@ -92,12 +92,6 @@ func New(cfg Config) *Network {
 	return n
 }
 
-func drawSeed(random *rand.Rand) (seed wire.Seed) {
-	binary.LittleEndian.PutUint64(seed[:], random.Uint64())
-	binary.LittleEndian.PutUint64(seed[8:], random.Uint64())
-	return seed
-}
-
 // Settle hands each node that is online the slices that it would hold in a healthy network, which
 // spares the rounds that it takes to get there. Call it once, before the first Round.
 func (n *Network) Settle() {

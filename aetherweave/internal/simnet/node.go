@@ -81,7 +81,7 @@ func (n *Network) begin(node *Node) []core.Call {
 		node.record = &n.records[node.Index]
 		node.record.NetPk, node.record.Timestamp = n.keys[node.Index], n.at(0).Unix()
 	}
-	node.seeds = [2]wire.Seed{drawSeed(node.random), drawSeed(node.random)}
+	node.seeds = [2]wire.Seed{core.DrawSeed(node.random), core.DrawSeed(node.random)}
 	if node.Silent {
 		return n.randomCalls(node, 1)
 	}

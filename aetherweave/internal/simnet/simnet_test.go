@@ -28,7 +28,7 @@ func TestTheStandInsSlicesAreBinomialAndIndependent(t *testing.T) {
 	n, random := New(config(10_000)), rand.New(rand.NewPCG(1, 1))
 	var sum, squares, both float64
 	for range trials {
-		seeds := []wire.Seed{drawSeed(random), drawSeed(random)}
+		seeds := []wire.Seed{core.DrawSeed(random), core.DrawSeed(random)}
 		size := func(seeds ...wire.Seed) float64 {
 			return float64(len(n.crypto.Select(nil, seeds, n.Size.MaxScore, n.keys)))
 		}
