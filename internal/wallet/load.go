@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/ethereum/go-ethereum/accounts/keystore"
+	"github.com/ethereum/go-ethereum/common"
 	"github.com/ethereum/go-ethereum/crypto"
 
 	"github.com/aetherweave/aetherweave/internal/textfile"
@@ -40,6 +41,7 @@ func parse(text string, password func() (string, error)) (*ecdsa.PrivateKey, err
 	// go-ethereum would panic on some damaged parameters, and take hours or all memory on others.
 	var shape struct {
 		Version int
+		Address string
 		Crypto  struct {
 			KDF       string
 			KDFParams struct{ DKLen, N, R, P, C uint32 }
@@ -57,7 +59,12 @@ func parse(text string, password func() (string, error)) (*ecdsa.PrivateKey, err
 	if err != nil {
 		return nil, err
 	}
-	return decrypt(text, phrase)
+	key, err := decrypt(text, phrase)
+	// The MAC leaves out the IV, so damage there would quietly give another wallet.
+	if err == nil && shape.Address != "" && common.HexToAddress(shape.Address) != crypto.PubkeyToAddress(key.PublicKey) {
+		return nil, fmt.Errorf("%w: its key does not match its address", errDamaged)
+	}
+	return key, err
 }
 
 var errDamaged = errors.New("the keystore is damaged")
