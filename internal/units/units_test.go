@@ -35,3 +35,15 @@ func TestDeadlinesRoundUp(t *testing.T) {
 		require.Equal(t, want, Relative(now.Add(wait), now))
 	}
 }
+
+func FuzzAmount(f *testing.F) {
+	f.Add(" 1.50 Ether")
+	f.Add(".5gwei")
+	f.Fuzz(func(t *testing.T, text string) {
+		if wei, err := ParseAmount(text); err == nil {
+			again, err := ParseAmount(FormatEther(wei))
+			require.NoError(t, err)
+			require.Zero(t, wei.Cmp(again))
+		}
+	})
+}

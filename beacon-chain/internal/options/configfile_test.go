@@ -63,3 +63,13 @@ func TestAMistakeInAConfigFileIsNamedWithItsLine(t *testing.T) {
 		require.ErrorContains(t, err, cause)
 	}
 }
+
+func FuzzConfigFile(f *testing.F) {
+	f.Add(cleanConfig)
+	f.Add("a: &port 1\naetherweave-port: *port\n<<: {discovery: hybrid}\n")
+	f.Fuzz(func(t *testing.T, text string) {
+		if settings, err := load(t, text); err == nil {
+			require.Contains(t, settings, " full ", "the command line wins")
+		}
+	})
+}
