@@ -2,7 +2,9 @@ package aetherweave
 
 import (
 	"context"
+	"math/rand/v2"
 	"net/netip"
+	"slices"
 	"sync"
 	"time"
 
@@ -35,8 +37,8 @@ func (n *Node) callAll(ctx context.Context, started time.Time, plan core.Plan, c
 	defer close(responses)
 	defer calls.Wait()
 
-	places := make(chan struct{}, maxCallsInFlight)
-	for position, delay := range departures(plan, n.params.RoundLength) {
+	places, window := make(chan struct{}, maxCallsInFlight), n.params.RoundLength/burstsPerRound
+	for position, delay := range departures(plan, window, rand.N(window)) {
 		if wait := delay - time.Since(started); ctx.Err() != nil || (wait > 0 && !sleep(ctx, wait)) {
 			return
 		}
@@ -65,15 +67,16 @@ func (n *Node) callAll(ctx context.Context, started time.Time, plan core.Plan, c
 	}
 }
 
-// departures gives each call the delay of the first in its burst.
-func departures(plan core.Plan, roundLength time.Duration) []time.Duration {
+// departures gives each call the delay of the last in its burst. Without a phase of its own for each
+// node, a whole network's bursts would coincide.
+func departures(plan core.Plan, window, phase time.Duration) []time.Duration {
 	delays := make([]time.Duration, len(plan.Calls))
-	first, asked := 0, 0
-	for i, call := range plan.Calls {
-		if asked >= recordsPerBurst || call.Delay-plan.Calls[first].Delay >= roundLength/burstsPerRound {
-			first, asked = i, 0
+	last, asked := len(plan.Calls)-1, 0
+	for i, call := range slices.Backward(plan.Calls) {
+		if asked >= recordsPerBurst || (call.Delay+phase)/window != (plan.Calls[last].Delay+phase)/window {
+			last, asked = i, 0
 		}
-		delays[i] = plan.Calls[first].Delay
+		delays[i] = plan.Calls[last].Delay
 		asked += plan.Size.ResponseLimit(len(call.Seeds))
 	}
 	return delays

@@ -12,21 +12,22 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/wire"
 )
 
-func TestBurstsLeaveALittleEarlyAndAskForBoundedResponses(t *testing.T) {
-	const roundLength = 120 * time.Second
+func TestBurstsLeaveALittleLateAndAskForBoundedResponses(t *testing.T) {
+	const window = 6 * time.Second
 	for _, c := range []struct {
 		stakers       uint64
 		seeds, bursts int
-	}{{4, 1, 8}, {10_000, 2, 15}, {10_000, 0, 40}, {1_000_000, 0, 4000}} {
+	}{{4, 1, 8}, {10_000, 2, 15}, {10_000, 0, 45}, {1_000_000, 0, 4000}} {
 		plan := core.Plan{Size: core.NewSize(4, c.stakers)}
 		for i := range time.Duration(plan.Size.Quota) {
 			plan.Calls = append(plan.Calls, core.Call{Seeds: make([]wire.Seed, c.seeds), Delay: i * 90 * time.Second / time.Duration(plan.Size.Quota)})
 		}
-		delays := departures(plan, roundLength)
+		delays := departures(plan, window, 0)
 		for i, call := range plan.Calls {
-			require.LessOrEqual(t, delays[i], call.Delay)
-			require.Less(t, call.Delay-delays[i], roundLength/burstsPerRound)
+			require.GreaterOrEqual(t, delays[i], call.Delay)
+			require.Less(t, delays[i]-call.Delay, window)
 		}
+		require.Equal(t, c.bursts < len(delays), !slices.Equal(delays, departures(plan, window, window/2)), "the phase moves bursts")
 		require.Len(t, slices.Compact(delays), c.bursts, "%+v", c)
 	}
 }
