@@ -42,6 +42,9 @@ func (c *Config) beaconCommand(m *member) []string {
 		"--p2p-allowlist=127.0.0.0/8", "--p2p-colocation-whitelist=127.0.0.0/8",
 		// Without this Prysm forgets its metadata's sequence number, and peers score its restart as a fault.
 		"--p2p-static-id",
+		// A restarted node may build on a stale head for a few slots. One vote from that fork, rejected,
+		// gets whoever relayed it banned, and so small a network has no peers to spare.
+		"--disable-peer-scorer",
 		flag("bootstrap-node", m.contact),
 	}
 	if c.Fulu {

@@ -139,8 +139,11 @@ func (net *network) requireNoProcessLeft() {
 	}
 }
 
-func kill(t *testing.T, pid int) {
-	require.NoError(t, syscall.Kill(pid, syscall.SIGKILL))
+func kill(t *testing.T, pid int) { signal(t, pid, syscall.SIGKILL) }
+
+// signal returns once the process has ended.
+func signal(t *testing.T, pid int, with syscall.Signal) {
+	require.NoError(t, syscall.Kill(pid, with))
 	require.Eventually(t, func() bool { return syscall.Kill(pid, 0) != nil }, patience, 50*time.Millisecond)
 }
 

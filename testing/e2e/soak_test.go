@@ -62,12 +62,24 @@ func measureUsage(t *testing.T, node devnet.Node) usage {
 	return least
 }
 
+// median passes over a reading that caught a proof being made.
+func median(readings []usage) usage {
+	of := func(field func(usage) int) int {
+		values := make([]int, len(readings))
+		for i, reading := range readings {
+			values[i] = field(reading)
+		}
+		slices.Sort(values)
+		return values[len(values)/2]
+	}
+	return usage{
+		of(func(u usage) int { return u.goroutines }), of(func(u usage) int { return u.allGoroutines }),
+		of(func(u usage) int { return u.descriptors }), of(func(u usage) int { return u.heapKB }),
+	}
+}
+
 func TestSoak(t *testing.T) {
 	started, net := time.Now(), launch(t)
-	signal := func(pid int, with syscall.Signal) {
-		require.NoError(t, syscall.Kill(pid, with))
-		require.Eventually(t, func() bool { return syscall.Kill(pid, 0) != nil }, patience, 50*time.Millisecond)
-	}
 	recovers := func(from string) usage {
 		epoch := net.Nodes[0].Observe(t.Context()).HeadSlot / 8
 		net.untilAll("all commit and finalize again after "+from, net.Nodes, func(o devnet.Observation) bool {
@@ -95,15 +107,13 @@ func TestSoak(t *testing.T) {
 
 	// Node 0 runs throughout, and is the one that is measured. The heap is sampled, so it starts again
 	// with a finer rate.
-	signal(net.Nodes[0].PID, syscall.SIGTERM)
+	signal(t, net.Nodes[0].PID, syscall.SIGTERM)
 	net.Nodes[0].PID = start(t, append(net.Nodes[0].Argv, "--memprofilerate=8192")...).Process.Pid
 	history := []usage{recovers("the start")}
 	for turn := 0; time.Since(started) < *soakDuration; turn++ {
 		if turn%3 == 1 {
-			// Its validator would vote on a stale head, for which Prysm's gossip scoring bans a node.
 			node := &net.Nodes[0]
-			require.NoError(t, syscall.Kill(node.ValidatorPID, syscall.SIGSTOP))
-			signal(node.EthPID, syscall.SIGTERM)
+			signal(t, node.EthPID, syscall.SIGTERM)
 			net.untilAll("node 0 has missed a stake epoch, and keeps its tables", net.Nodes[:1], func(o devnet.Observation) bool {
 				require.Equal(t, 3, o.Status.PrivateTable)
 				return !o.Status.Protected && o.Status.Problems["chain"] != ""
@@ -112,13 +122,12 @@ func TestSoak(t *testing.T) {
 			net.untilAll("it has caught up", net.Nodes[:1], func(o devnet.Observation) bool {
 				return o.Status.Protected && o.HeadSlot >= net.Nodes[1].Observe(t.Context()).HeadSlot
 			})
-			require.NoError(t, syscall.Kill(node.ValidatorPID, syscall.SIGCONT))
 			history = append(history, recovers("its execution client was stopped"))
 			continue
 		}
 		nth := turn - (turn+1)/3
 		victim, with := &net.Nodes[1+nth%3], []syscall.Signal{syscall.SIGKILL, syscall.SIGKILL, syscall.SIGTERM}[nth/3%3]
-		signal(victim.PID, with)
+		signal(t, victim.PID, with)
 		time.Sleep(time.Duration(nth%4) * 4 * time.Second)
 		victim.PID = start(t, victim.Argv...).Process.Pid
 		history = append(history, recovers(fmt.Sprint(victim.Name, " was ", with)))
@@ -132,7 +141,8 @@ func TestSoak(t *testing.T) {
 		require.False(t, slashed)
 	}
 	require.Greater(t, len(history), 3, "too short a soak to compare")
-	early, late := history[1], history[len(history)-1]
+	early, late := median(history[:len(history)/3]), median(history[len(history)*2/3:])
+	t.Logf("medians of the first and the last third: %+v, %+v", early, late)
 	require.LessOrEqual(t, late.goroutines, early.goroutines+3)
 	require.LessOrEqual(t, late.allGoroutines, early.allGoroutines*5/4)
 	require.LessOrEqual(t, late.descriptors, early.descriptors+10)
