@@ -1,0 +1,60 @@
+package sync
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"time"
+
+	"github.com/sirupsen/logrus"
+)
+
+const (
+	upkeepInterval = time.Second
+	// An overlay that stays empty for so long beside a table is worth a warning.
+	emptyOverlayPatience = time.Minute
+)
+
+func (s *Service) keepOverlay(ctx context.Context) {
+	protected, forgiven, lastWell := true, time.Now(), time.Now()
+	for tick(ctx) {
+		if every := s.options.ForgiveEvery; every > 0 && time.Since(forgiven) >= every {
+			s.host.Forgive()
+			forgiven = time.Now()
+		}
+		if now := s.source.Status().Protected; now != protected {
+			if protected = now; protected {
+				log.Info("Protected: the stake root is known, and peers now come from the private table")
+			} else {
+				log.Warn("Unprotected: peering with bootstrap contacts and remembered peers until the stake root is known")
+			}
+		}
+		if s.host.P2P.Started() {
+			s.overlay.Maintain(ctx, time.Now())
+		}
+		if !s.host.P2P.Started() || s.overlay.Size() > 0 || s.source.Status().PrivateTable == 0 {
+			lastWell = time.Now()
+		} else if time.Since(lastWell) >= emptyOverlayPatience {
+			s.explainEmptyOverlay()
+			lastWell = time.Now()
+		}
+	}
+}
+
+// explainEmptyOverlay speaks where the alarm cannot, since discovery itself is well.
+func (s *Service) explainEmptyOverlay() {
+	if table := s.source.Private(); len(table) > 0 {
+		cause := cmp.Or(s.host.Objection(table[0]), errors.New("it cannot be dialled, or hangs up"))
+		log.WithFields(logrus.Fields{"stakers": len(table), "example": cause}).Warn("Stakers have been found, but none is a consensus peer")
+	}
+}
+
+// tick returns false when ctx ends.
+func tick(ctx context.Context) bool {
+	select {
+	case <-ctx.Done():
+		return false
+	case <-time.After(upkeepInterval):
+		return true
+	}
+}
