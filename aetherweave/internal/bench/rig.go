@@ -148,9 +148,10 @@ func (r *rig) enter(round wire.Round) { r.now.Store(r.startOf(round).UnixNano())
 func (r *rig) warmUp() {
 	await(func() bool { return r.sent.Load() == uint64(round-warmUpRounds) })
 	for listening := round - warmUpRounds + 1; listening < round; listening++ {
-		before := r.node.Counters()
 		r.enter(listening)
 		await(func() bool { return r.node.Status().Round == uint64(listening) })
+		// Only now has the last round's burst ended.
+		before := r.node.Counters()
 		await(func() bool { return r.node.Counters().RequestsSent["accepted"] > before.RequestsSent["accepted"]+5 })
 	}
 }
