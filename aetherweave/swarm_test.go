@@ -85,11 +85,14 @@ func runSwarm(t *testing.T, n int) {
 	}
 
 	// The contact is up before the others, as in life. From 400 nodes on, the rounds that all need to
-	// fill their tables outlast the alarm's patience. Those alarms are counted, and only later ones are a failure.
+	// fill their tables outlast the alarm's patience, and beyond 400 it may take more than a round to clear.
 	net.start(net.members[:2]...)
 	net.start(net.members[2:]...)
 	for round := 1; round <= 6; round++ {
 		net.run(1)
+		if _, _, _, alarmed := totals(); n < 400 {
+			require.Empty(t, alarmed, "alarms in round %d", round)
+		}
 		t.Logf("round %d after the start: quality %.3f", round, quality())
 	}
 
@@ -111,4 +114,7 @@ func runSwarm(t *testing.T, n int) {
 		float64(accepted-acceptedBefore)/nodeRounds, ms, ms/root, kB, kB/root)
 	require.Greater(t, meanQuality, 0.9)
 	require.Subset(t, atStart, ever, "a new alarm")
+	if n <= 400 {
+		require.Empty(t, ever, "alarms in the measured rounds")
+	}
 }

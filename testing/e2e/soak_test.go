@@ -143,6 +143,13 @@ func TestSoak(t *testing.T) {
 	require.Greater(t, len(history), 3, "too short a soak to compare")
 	early, late := median(history[:len(history)/3]), median(history[len(history)*2/3:])
 	t.Logf("medians of the first and the last third: %+v, %+v", early, late)
+	requireFlat(t, early, late)
+	// Medians alone would miss a leak that begins near the end.
+	requireFlat(t, history[1], history[len(history)-1])
+}
+
+func requireFlat(t *testing.T, early, late usage) {
+	t.Helper()
 	require.LessOrEqual(t, late.goroutines, early.goroutines+3)
 	require.LessOrEqual(t, late.allGoroutines, early.allGoroutines*5/4)
 	require.LessOrEqual(t, late.descriptors, early.descriptors+10)
