@@ -45,6 +45,7 @@ func TestFourStakedNodesFindEachOtherAndFinalize(t *testing.T) {
 		require.NotContains(t, string(log)+metrics+fetch(t, node.Status), node.StakeID[2:])
 		require.Contains(t, fetch(t, node.Pprof+"goroutine?debug=1"), `"aetherweave":"heartbeat"`)
 	}
+	requireAllThatWasReleased(t, surfacesOfNode(t, net.Nodes[0]))
 	requireAnswersOverQUIC(t, net.Nodes[3])
 
 	require.Zero(t, net.exitCode(t))

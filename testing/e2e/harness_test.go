@@ -96,8 +96,12 @@ type network struct {
 }
 
 func launch(t *testing.T, flags ...string) *network {
+	return launchWith(t, binary(t, "aetherweave"), flags...)
+}
+
+func launchWith(t *testing.T, program string, flags ...string) *network {
 	net := &network{t: t, dir: t.TempDir()}
-	net.process = start(t, append([]string{binary(t, "aetherweave"), "devnet", "--dir", net.dir}, flags...)...)
+	net.process = start(t, append([]string{program, "devnet", "--dir", net.dir}, flags...)...)
 	net.until("the manifest is written", func() bool {
 		data, err := os.ReadFile(filepath.Join(net.dir, "devnet.json"))
 		return err == nil && json.Unmarshal(data, &net.Manifest) == nil

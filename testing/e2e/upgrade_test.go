@@ -1,0 +1,75 @@
+//go:build long
+
+package e2e
+
+import (
+	"flag"
+	"maps"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"slices"
+	"strings"
+	"syscall"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/aetherweave/aetherweave/testing/devnet"
+)
+
+var recordRelease = flag.Bool("record-release", false, "write the release's fixtures instead of checking them")
+
+// buildRelease takes the release from git's history, and keeps it in build/ for the next run.
+func buildRelease(t *testing.T) (dir string) {
+	dir, err := filepath.Abs(filepath.Join("../../build", "release-"+release))
+	require.NoError(t, err)
+	require.NoError(t, os.MkdirAll(dir, 0o750))
+	build := exec.CommandContext(t.Context(), "bash", "-o", "pipefail", "-c", `git archive "$0" | tar -x -C "$1" && make -C "$1" build`, release, dir)
+	build.Dir = "../.."
+	output, err := build.CombinedOutput()
+	require.NoError(t, err, "this test needs a clone that has commit %s:\n%s", release, output)
+	return dir
+}
+
+// requireFixturesAreTheReleases keeps a fixture from being edited to let a break through.
+func requireFixturesAreTheReleases(t *testing.T, dir string, node devnet.Node) {
+	all := surfacesOfTree(t, dir)
+	maps.Copy(all, surfacesOfNode(t, node))
+	for name, facts := range all {
+		if *recordRelease {
+			require.NoError(t, os.WriteFile(fixturePath(name), []byte(strings.Join(facts, "\n")+"\n"), 0o644))
+		}
+		require.Equal(t, facts, released(t, name), name)
+	}
+}
+
+func TestAReleasedNetworkIsUpgradedNodeByNode(t *testing.T) {
+	dir := buildRelease(t)
+	net := launchWith(t, filepath.Join(dir, "bin", "aetherweave"), "--guests", "1")
+	stakers, guest := net.Nodes[:4], net.Nodes[4:]
+	works := func(when string) {
+		epoch := stakers[0].Observe(t.Context()).HeadSlot / 8
+		net.untilAll("the stakers hold each other and finalize "+when, stakers, func(o devnet.Observation) bool {
+			require.Zero(t, o.Status.Denied)
+			s := o.Status
+			return o.Finalized > epoch && s.Requesting && s.PrivateTable == 3 && s.Overlay == 3 && len(s.Problems) == 0
+		})
+		net.untilAll("the guest follows", guest, func(o devnet.Observation) bool { return o.Finalized > epoch && o.Status.Overlay == 4 })
+	}
+	works("on the release")
+	requireFixturesAreTheReleases(t, dir, stakers[0])
+
+	// The guest goes early, so that it has to ask released nodes.
+	for _, i := range []int{4, 1, 0, 3, 2} {
+		node := &net.Nodes[i]
+		signal(t, node.PID, syscall.SIGTERM)
+		upgraded := start(t, slices.Concat([]string{binary(t, "beacon-chain")}, node.Argv[1:])...)
+		node.PID = upgraded.Process.Pid
+		works("with " + node.Name + " upgraded")
+		for _, complaint := range []string{"was damaged", "without remembered peers", "Making a key"} {
+			require.NotContains(t, upgraded.output(), complaint)
+		}
+	}
+	requireAllThatWasReleased(t, surfacesOfNode(t, stakers[0]))
+}

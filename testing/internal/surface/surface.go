@@ -1,0 +1,23 @@
+// Package surface lists what programs may rely on, as one fact a line. A later tree keeps its promise
+// to a release if it has every line of that release's lists.
+package surface
+
+import "slices"
+
+// Facts is a sorted list without repeats.
+type Facts []string
+
+func sorted(lines []string) Facts {
+	slices.Sort(lines)
+	return slices.Compact(lines)
+}
+
+// MissingFrom returns the facts that a later list has lost.
+func (f Facts) MissingFrom(later Facts) (missing Facts) {
+	for _, fact := range f {
+		if !slices.Contains(later, fact) {
+			missing = append(missing, fact)
+		}
+	}
+	return missing
+}
