@@ -2,10 +2,12 @@ package aetherweave
 
 import (
 	"context"
+	"errors"
 	"math/rand/v2"
 	"net/netip"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/aetherweave/aetherweave/aetherweave/internal/budget"
@@ -29,42 +31,74 @@ const (
 )
 
 // callAll makes a plan's calls, and returns once their responses are in the gossip table.
-func (n *Node) callAll(ctx context.Context, started time.Time, plan core.Plan, credentials []*wire.Credentials, contacts map[keys.NetPk]netip.AddrPort) {
+func (n *Node) callAll(ctx context.Context, started time.Time, r *round) {
 	var calls, reader sync.WaitGroup
+	var made, answered atomic.Int64 // of the calls to the table's peers
+	defer n.withCore(func(c *core.Core, _ time.Time) { c.NoteCalls(int(made.Load()), int(answered.Load())) })
 	responses := make(chan *wire.Response)
-	reader.Go(func() { n.readResponses(plan.Round, responses) })
+	reader.Go(func() { n.readResponses(r.plan.Round, responses) })
 	defer reader.Wait()
 	defer close(responses)
 	defer calls.Wait()
 
 	places, window := make(chan struct{}, maxCallsInFlight), n.params.RoundLength/burstsPerRound
-	for position, delay := range departures(plan, window, rand.N(window)) {
+	for position, delay := range departures(r.plan, window, rand.N(window)) {
 		if wait := delay - time.Since(started); ctx.Err() != nil || (wait > 0 && !sleep(ctx, wait)) {
 			return
 		}
-		call := plan.Calls[position]
-		request := &wire.Request{Network: n.params.Network, Round: plan.Round, Seeds: call.Seeds}
-		if credentials != nil && !n.twinHeard() {
-			request.Credentials = credentials[position]
-		}
-		endpoint, ok := n.endpointOf(call, contacts)
+		call := r.plan.Calls[position]
+		endpoint, ok := n.endpointOf(call, r.contacts)
 		if !ok {
 			n.countCall(call.To, errFiltered)
 			continue
 		}
+		request := n.requestAt(position, r)
 		places <- struct{}{}
 		calls.Go(func() {
 			defer func() { <-places }()
-			n.budget.Charge(budget.ConnectionCost, time.Now())
-			response, err := n.host.Call(ctx, call.To, endpoint, request, plan.Size.ResponseLimit(len(call.Seeds)))
-			if err == nil && response.Refusal != wire.Accepted {
-				err = response.Refusal.Err()
+			response, err := n.call(ctx, call.To, endpoint, request, r.plan.Size.ResponseLimit(len(call.Seeds)))
+			n.countCall(call.To, err)
+			if call.Record != nil {
+				made.Add(1)
 			}
-			if n.countCall(call.To, err); err == nil {
-				responses <- response
+			if err != nil {
+				return
 			}
+			if call.Record != nil {
+				answered.Add(1)
+			}
+			responses <- response
 		})
 	}
+}
+
+func (n *Node) requestAt(position int, r *round) *wire.Request {
+	request := &wire.Request{Network: n.params.Network, Round: r.plan.Round, Seeds: r.plan.Calls[position].Seeds}
+	switch {
+	case n.twinHeard():
+	case r.credentials != nil:
+		request.Credentials = r.credentials[position]
+	default:
+		request.Introduction = r.record
+	}
+	return request
+}
+
+// call returns a refusal as an error.
+func (n *Node) call(ctx context.Context, to keys.NetPk, endpoint netip.AddrPort, request *wire.Request, maxRecords int) (*wire.Response, error) {
+	n.budget.Charge(budget.ConnectionCost, time.Now())
+	response, err := n.host.Call(ctx, to, endpoint, request, maxRecords)
+	if err == nil {
+		err = response.Refusal.Err()
+	}
+	// A peer that takes no introductions, or knows another root, still serves guests.
+	_, refused := wire.RefusalIn(err)
+	if request.Introduction != nil && (refused || errors.Is(err, transport.ErrUnsupported)) {
+		asGuest := *request
+		asGuest.Introduction = nil
+		return n.call(ctx, to, endpoint, &asGuest, maxRecords)
+	}
+	return response, err
 }
 
 // departures gives each call the delay of the last in its burst. Without a phase of its own for each

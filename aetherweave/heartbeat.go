@@ -21,6 +21,18 @@ const clockCheckInterval = time.Second
 var errTwin = errors.New("another node is using this key, which would get its stake slashed: " +
 	"this node has stopped its staked requests; stop the other node, then restart this one")
 
+// round is one heartbeat's work.
+type round struct {
+	plan   core.Plan
+	state  core.Status
+	sample []*wire.NetRecord
+	// record is nil for a guest.
+	record   *wire.NetRecord
+	contacts map[keys.NetPk]netip.AddrPort
+	// credentials has one for each call, or is nil if the node does not commit.
+	credentials []*wire.Credentials
+}
+
 // beat starts a heartbeat whenever the clock shows a new round, and ends the one before.
 func (n *Node) beat(ctx context.Context) {
 	select {
@@ -31,9 +43,10 @@ func (n *Node) beat(ctx context.Context) {
 	for ctx.Err() == nil {
 		roundCtx, endRound := context.WithCancel(ctx)
 		var calls sync.WaitGroup
-		plan, record, endpoints := n.beginRound()
+		current := n.beginRound()
+		plan := current.plan
 		calls.Go(func() {
-			n.heartbeat(roundCtx, plan, record, endpoints)
+			n.heartbeat(roundCtx, current)
 			n.hooks.Sent(plan.Round, func() bool { return n.private.backlog.Load() == 0 })
 		})
 		for now := n.hooks.Now(); n.params.RoundAt(now) == plan.Round; now = n.hooks.Now() {
@@ -46,23 +59,27 @@ func (n *Node) beat(ctx context.Context) {
 	}
 }
 
-func (n *Node) beginRound() (plan core.Plan, record *wire.NetRecord, endpoints map[keys.NetPk]netip.AddrPort) {
+func (n *Node) beginRound() *round {
 	entropy := n.hooks.Entropy()
 	contacts, endpoints := n.contacts(entropy.Choices)
 	address := n.ownAddress()
-	var state core.Status
+	r := &round{contacts: endpoints}
 	var table []*wire.NetRecord
 	n.withCore(func(c *core.Core, now time.Time) {
+		if n.overlay.Load() != nil {
+			c.ReserveClaims()
+		}
 		table = c.GossipTable()
-		plan, record = c.BeginRound(now, entropy, contacts), n.signRecord(address, now)
-		c.SetOwnRecord(record)
-		state = c.Status()
+		r.plan = c.BeginRound(now, entropy, contacts)
+		r.record = n.signRecord(address, now)
+		c.SetOwnRecord(r.record)
+		r.state, r.sample = c.Status(), c.Sample()
 	})
 	n.counters.update(func(c *Counters) { c.Rounds++ })
-	n.logHealth(state)
+	n.logHealth(r.state)
 	n.watchTraffic()
-	n.remember(table, !state.Health.Flagged)
-	return plan, record, endpoints
+	n.remember(table, !r.state.Health.Flagged)
+	return r
 }
 
 // ownAddress returns nil for an address that peers would refuse.
@@ -97,13 +114,25 @@ func (n *Node) signRecord(address []byte, now time.Time) *wire.NetRecord {
 	return record
 }
 
-func (n *Node) heartbeat(ctx context.Context, plan core.Plan, record *wire.NetRecord, contacts map[keys.NetPk]netip.AddrPort) {
+func (n *Node) heartbeat(ctx context.Context, r *round) {
 	started := time.Now()
-	credentials := n.issue(plan, record)
+	if credentials := n.commit(r); credentials != nil {
+		r.credentials = credentials[len(r.plan.Claims):]
+	}
 	n.mu.Lock()
-	n.requesting = credentials != nil
+	n.requesting = r.credentials != nil
 	n.mu.Unlock()
-	n.callAll(ctx, started, plan, credentials, contacts)
+	n.callAll(ctx, started, r)
+}
+
+// commit returns the credentials of the plan's claims, and then of its calls.
+func (n *Node) commit(r *round) []*wire.Credentials {
+	issue := func() []*wire.Credentials { return n.issue(r.plan, r.record) }
+	if overlay := n.overlay.Load(); overlay != nil {
+		n.chargeForClaims(r.plan)
+		return overlay.beginRound(r, issue)
+	}
+	return issue()
 }
 
 // issue returns nil when the node may not commit. It then asks as a guest, which risks nothing.
@@ -115,6 +144,7 @@ func (n *Node) issue(plan core.Plan, record *wire.NetRecord) []*wire.Credentials
 	credentials, err := n.hooks.Issue(n.issuer, plan, record)
 	if errors.Is(err, journal.ErrSpent) || errors.Is(err, journal.ErrListening) {
 		n.log.Info("Asking as a guest in this round", "round", plan.Round, "reason", err)
+		n.withCore(func(c *core.Core, _ time.Time) { c.NoteListening() })
 		return nil
 	}
 	n.problems.report(commitProblem, err)

@@ -10,6 +10,7 @@ import (
 	"path/filepath"
 	"runtime/pprof"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/gofrs/flock"
@@ -39,6 +40,7 @@ type Node struct {
 	problems problems
 	counters counters
 	traffic  trafficWatch
+	overlay  atomic.Pointer[Overlay]
 
 	// Set once, by the goroutine that follows the contract, before it closes ready.
 	follower *follower.Follower

@@ -15,18 +15,28 @@ import (
 )
 
 // PrivateTable returns, in random order, a uniform sample of the stakers that no peer has learnt
-// (unless the seed mode is open). Draw the application's peers from here. The sample changes every
-// round, which is no reason to drop a connection.
+// (unless the seed mode is open). It is the last finished round's, or what this round has brought if
+// that had none. The sample changes every round, which is no reason to drop a connection: an Overlay
+// knows when to.
 func (n *Node) PrivateTable() []Peer {
 	var records []*wire.NetRecord
-	n.withCore(func(c *core.Core, _ time.Time) { records = c.PrivateTable() })
-	var peers []Peer
+	n.withCore(func(c *core.Core, _ time.Time) {
+		if records = c.Sample(); len(records) == 0 {
+			records = c.PrivateTable()
+		}
+	})
+	peers := n.peersOf(records)
+	shuffle(peers, rand.Shuffle)
+	return peers
+}
+
+// peersOf leaves out the records whose address may not be dialled.
+func (n *Node) peersOf(records []*wire.NetRecord) (peers []Peer) {
 	for _, record := range records {
 		if peer, ok := n.peer(NetPk(record.NetPk), record.Address); ok {
 			peers = append(peers, peer)
 		}
 	}
-	shuffle(peers, rand.Shuffle)
 	return peers
 }
 

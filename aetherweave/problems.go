@@ -1,12 +1,9 @@
 package aetherweave
 
 import (
-	"errors"
 	"log/slog"
 	"sync"
 	"time"
-
-	"github.com/aetherweave/aetherweave/aetherweave/internal/core"
 )
 
 type problemArea string
@@ -24,9 +21,6 @@ const (
 )
 
 const reminderInterval = time.Minute
-
-var errEclipse = errors.New("ECLIPSE ALARM: this node hears from too few stakers, and may be cut off or surrounded. " +
-	"Check its network and clock, compare its chain head with a source that you trust, and add bootstrap contacts that other people run")
 
 // problems holds what is wrong in each area. It logs a problem when it begins, then once a minute,
 // and when it ends.
@@ -53,7 +47,9 @@ func (p *problems) report(area problemArea, err error) {
 		}
 		return
 	}
-	if known.text = err.Error(); time.Since(known.logged) >= reminderInterval {
+	// The alarm's cause is news, where other areas' texts change with every count that they hold.
+	changed := area == eclipseProblem && known.text != err.Error()
+	if known.text = err.Error(); changed || time.Since(known.logged) >= reminderInterval {
 		known.logged = time.Now()
 		p.log.Warn(known.text, "area", area)
 	}
@@ -71,15 +67,4 @@ func (p *problems) current() map[string]string {
 		texts[string(area)] = problem.text
 	}
 	return texts
-}
-
-func (n *Node) logHealth(state core.Status) {
-	if health := state.Health; health.Expected > 0 {
-		n.log.Info("Round finished", "heard", health.Heard, "expected", int(health.Expected), "ratio", sliceRatio(health), "flagged", health.Flagged)
-	}
-	var alarm error
-	if state.Alarm() {
-		alarm = errEclipse
-	}
-	n.problems.report(eclipseProblem, alarm)
 }

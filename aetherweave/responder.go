@@ -89,7 +89,7 @@ func (r responder) work(ctx context.Context) {
 	for ctx.Err() == nil {
 		select {
 		case q := <-r.queue:
-			if q.Credentials != nil && r.forgeriesOf(q.From.Source).forgeries >= maxForgeriesPerSource {
+			if q.Record() != nil && r.forgeriesOf(q.From.Source).forgeries >= maxForgeriesPerSource {
 				q.answer <- &wire.Response{Refusal: wire.Busy}
 				continue
 			}
@@ -127,7 +127,7 @@ func (r responder) answer(batch []question) {
 		r.withCore(func(c *core.Core, _ time.Time) { responses = c.HandleRequests(requests) })
 	})
 	for i, q := range batch {
-		if responses[i].Refusal == wire.Accepted && q.Credentials != nil {
+		if responses[i].Refusal == wire.Accepted && q.Record() != nil {
 			r.budget.Know(q.From.Key, q.From.Source)
 		}
 		r.budget.ChargeFor(q.From.Source, spent/time.Duration(len(batch))+time.Duration(len(responses[i].Records))*budget.RecordCost, time.Now())

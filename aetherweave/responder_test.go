@@ -27,6 +27,8 @@ type anyRoot struct{ core.Stakes }
 
 func (anyRoot) Stakers(time.Time) uint64 { return 4 }
 
+func (anyRoot) ActiveRoot(time.Time) staketree.Root { return staketree.Root{} }
+
 func (anyRoot) CheckRoot(staketree.Root, time.Time) (uint64, wire.Refusal) { return 4, wire.Accepted }
 
 func TestAFloodOfUnstakedKeysGainsNothingAndIsSoonNotChecked(t *testing.T) {

@@ -1,7 +1,6 @@
 package aetherweave
 
 import (
-	"math"
 	"time"
 
 	"github.com/aetherweave/aetherweave/aetherweave/internal/core"
@@ -31,6 +30,12 @@ type Status struct {
 	PrivateFlagged bool `json:"private_flagged"`
 	// Alarm is set while the last rounds together show that the node is cut off.
 	Alarm bool `json:"alarm"`
+	// AlarmCause is "fall", "unanswered", "unconnected" or "low_turnout", and empty without the alarm.
+	AlarmCause string `json:"alarm_cause"`
+	// UsualRatio is the SliceRatio that the node is used to. It rises in rounds, and sinks in hours.
+	UsualRatio float64 `json:"usual_ratio"`
+	// AnsweredRatio is the share of the last round's calls that was answered.
+	AnsweredRatio float64 `json:"answered_ratio"`
 
 	// Problems says what the operator should look at, by area: "chain", "stake_proof", "commit",
 	// "twin", "address", "reachability", "load", "peers_file" or "eclipse".
@@ -45,15 +50,17 @@ func (n *Node) Status() Status {
 		status.Round, status.Epoch, status.Stakers = uint64(state.Round), uint64(active.Epoch), active.Stakers
 		status.Protected, status.Stake, status.Requesting = !n.view.Stale(now), string(n.view.OwnStake(now)), n.requesting && !n.hasTwin
 		status.GossipTable, status.PrivateTable, status.Denied = state.Gossip, state.Private, state.Denied
-		status.SliceRatio, status.Flagged, status.Alarm = sliceRatio(state.Health), state.Health.Flagged, state.Alarm()
-		status.PrivateFlagged = state.PrivateHealth.Flagged
+		status.describeHealth(state, n.cause(state))
 	})
 	return status
 }
 
-func sliceRatio(health core.Health) float64 {
-	if health.Expected == 0 {
-		return 0
-	}
-	return math.Round(1000*float64(health.Heard)/health.Expected) / 1000
+func (s *Status) describeHealth(state core.Status, cause core.Cause) {
+	s.SliceRatio = rounded(state.Health.Ratio())
+	s.UsualRatio = rounded(state.UsualRatio)
+	s.AnsweredRatio = rounded(state.AnsweredShare)
+	s.Flagged = state.Health.Flagged
+	s.PrivateFlagged = state.PrivateHealth.Flagged
+	s.Alarm = cause != core.NoAlarm
+	s.AlarmCause = alarms[cause].name
 }

@@ -84,37 +84,30 @@ func runSwarm(t *testing.T, n int) {
 		return bytes, accepted, flagged, alarmed
 	}
 
-	// The contact is up before the others, as in life. From 400 nodes on, the rounds that all need to
-	// fill their tables outlast the alarm's patience, and beyond 400 it may take more than a round to clear.
+	// The contact is up before the others, as in life.
 	net.start(net.members[:2]...)
 	net.start(net.members[2:]...)
 	for round := 1; round <= 6; round++ {
 		net.run(1)
-		if _, _, _, alarmed := totals(); n < 400 {
-			require.Empty(t, alarmed, "alarms in round %d", round)
-		}
+		_, _, _, alarmed := totals()
+		require.Empty(t, alarmed, "alarms in round %d", round)
 		t.Logf("round %d after the start: quality %.3f", round, quality())
 	}
 
-	bytesBefore, acceptedBefore, _, atStart := totals()
+	bytesBefore, acceptedBefore, _, _ := totals()
 	var cpu, meanQuality float64
 	var flags uint64
-	var ever []int
 	for range *swarmRounds {
 		cpu += cputime.Of(func() { net.run(1) }).Seconds()
 		_, _, flagged, alarmed := totals()
-		ever = append(ever, alarmed...)
+		require.Empty(t, alarmed, "alarms in the measured rounds")
 		flags, meanQuality = flags+flagged, meanQuality+quality()/float64(*swarmRounds)
 	}
-	bytes, accepted, _, atEnd := totals()
+	bytes, accepted, _, _ := totals()
 	nodeRounds, root := float64(n**swarmRounds), math.Sqrt(float64(n))
 	ms, kB := 1000*cpu/nodeRounds, float64(bytes-bytesBefore)/1000/nodeRounds
-	fmt.Printf("n=%d %s, %d rounds of %s: quality %.3f, %.1f%% flagged, %d alarms from the start and %d at the end; a node's round: %.1f requests, %.0f ms CPU (%.1f per √n), %.0f kB (%.0f per √n)\n",
-		n, *swarmMode, *swarmRounds, net.roundLength, meanQuality, 100*float64(flags)/nodeRounds, len(atStart), len(atEnd),
+	fmt.Printf("n=%d %s, %d rounds of %s: quality %.3f, %.1f%% flagged; a node's round: %.1f requests, %.0f ms CPU (%.1f per √n), %.0f kB (%.0f per √n)\n",
+		n, *swarmMode, *swarmRounds, net.roundLength, meanQuality, 100*float64(flags)/nodeRounds,
 		float64(accepted-acceptedBefore)/nodeRounds, ms, ms/root, kB, kB/root)
 	require.Greater(t, meanQuality, 0.9)
-	require.Subset(t, atStart, ever, "a new alarm")
-	if n <= 400 {
-		require.Empty(t, ever, "alarms in the measured rounds")
-	}
 }

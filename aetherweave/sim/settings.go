@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/aetherweave/aetherweave/aetherweave/internal/core"
@@ -27,6 +28,8 @@ const (
 	maxStakers    = 1 << 32 // the stake tree's leaves
 	maxRounds     = 10_000
 	maxIdentities = 16
+	maxDegree     = 1000
+	maxLinkRounds = 1_000_000_000
 	// Memory for each node and each place in its quota, with the collector's headroom.
 	bytesPerPlace = 1600
 	bytesPerNode  = 8000
@@ -54,6 +57,23 @@ type Settings struct {
 	// Discv5 is how long each discv5 network of "sybil" runs. Zero runs none.
 	Discv5 time.Duration `json:"-"`
 
+	// Degree is each node's number of slots, in "capture" and "alarm".
+	Degree int `json:"degree,omitempty"`
+	// NAT is the share of their honest nodes that takes neither heartbeats nor dials.
+	NAT float64 `json:"nat,omitempty"`
+	// Accept is the share of the other honest nodes that takes dials in "capture".
+	Accept float64 `json:"accept,omitempty"`
+	// LinkRounds is the mean life of an honest link there.
+	LinkRounds float64 `json:"link_rounds,omitempty"`
+	// Idle is the share of the deposits that its attack adds, and runs no node for.
+	Idle float64 `json:"idle,omitempty"`
+	// Flood has that attack fill honest nodes' inbound places, with free keys and with claims.
+	Flood bool `json:"flood,omitempty"`
+	// Attack is the one that "alarm" runs: none, unstake, starve, relay or dials. Empty runs each.
+	Attack string `json:"attack,omitempty"`
+	// Offline is the share of its stakers that is honest and never comes online.
+	Offline float64 `json:"offline,omitempty"`
+
 	// Progress, if set, is told after each step.
 	Progress func(done, total int, step string) `json:"-"`
 }
@@ -80,6 +100,9 @@ func (s *Settings) complete(scenario Scenario) error {
 		}
 	}
 	if err := s.checkRanges(); err != nil {
+		return err
+	}
+	if err := s.checkOverlay(); err != nil {
 		return err
 	}
 	if scenario.coreless {
@@ -118,6 +141,36 @@ func (s *Settings) checkRanges() error {
 	}
 	return err
 }
+
+// checkOverlay's comparisons are written to refuse NaN.
+func (s *Settings) checkOverlay() error {
+	var names []string
+	for _, attack := range attacks {
+		names = append(names, attack.name)
+	}
+	absent := max(s.Idle, s.Offline)
+	online := theory.Network{N: s.N, Alpha: slices.Max(s.Alpha)}.Honest() - s.absent(absent)
+	switch {
+	case s.Attack != "" && !slices.Contains(names, s.Attack):
+		return fmt.Errorf("unknown attack %q: use %s", s.Attack, strings.Join(names, ", "))
+	case s.Degree < 0 || s.Degree > maxDegree:
+		return fmt.Errorf("degree is %d, and must be from 1 to %d", s.Degree, maxDegree)
+	case !(s.Accept >= 0 && s.Accept <= 1):
+		return fmt.Errorf("accept is %v, and must be above 0 and at most 1", s.Accept)
+	case !(s.NAT >= 0 && s.NAT < 1):
+		return fmt.Errorf("nat is %v, and must be at least 0 and below 1", s.NAT)
+	case s.LinkRounds != 0 && !(s.LinkRounds >= 1 && s.LinkRounds <= maxLinkRounds):
+		return fmt.Errorf("link rounds is %v, and must be from 1 to %d", s.LinkRounds, maxLinkRounds)
+	case !(min(s.Idle, s.Offline) >= 0 && absent < 1):
+		return errors.New("idle and offline are shares of all deposits, and must be at least 0 and below 1")
+	case online < minStakers/2:
+		return fmt.Errorf("alpha %v and %v without a node leave %d honest nodes online, and a scenario needs %d", slices.Max(s.Alpha), absent, max(online, 0), minStakers/2)
+	}
+	return nil
+}
+
+// absent turns a share of all deposits into a number.
+func (s *Settings) absent(share float64) int { return int(math.Round(share * float64(s.N))) }
 
 // checkNetwork's comparisons are written to refuse NaN.
 func checkNetwork(w theory.Network, gamma, theta float64) error {

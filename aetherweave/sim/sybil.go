@@ -14,8 +14,8 @@ import (
 
 const (
 	discv5Honest = 100
-	// The overlay's default degree.
-	defaultDegree = 50
+	// How many of its lookups' results a discv5 node takes as peers.
+	discv5Peers = 50
 )
 
 // Two machines, and addresses rented across a cloud.
@@ -91,7 +91,7 @@ func (e *experiment) attackDiscv5(chart *plot.Chart) error {
 	for i, subnets := range discv5Subnets {
 		series := plot.Series{Name: fmt.Sprintf("discv5, with addresses in %d /24s", subnets), Colour: 2*i + 1, Marked: true}
 		for _, each := range e.Identities {
-			attack := simdiscv5.Attack{Honest: discv5Honest, Identities: int(math.Round(each * discv5Honest)), Subnets: subnets, Peers: defaultDegree, Duration: e.Discv5}
+			attack := simdiscv5.Attack{Honest: discv5Honest, Identities: int(math.Round(each * discv5Honest)), Subnets: subnets, Peers: discv5Peers, Duration: e.Discv5}
 			outcome, err := attack.Run(e.ctx)
 			if err != nil {
 				return err

@@ -16,7 +16,7 @@ func paramsCommand() *cli.Command {
 		&cli.Float64Flag{Name: "alpha", Value: 0.25, Usage: "the adversary's share of the stake"},
 		&cli.Float64Flag{Name: "gamma", Value: 0.9, Usage: "the share of the nodes in reach when all is well"},
 		&cli.Float64Flag{Name: "theta", Value: 0.75, Usage: "a round is flagged at this share of the expected records"},
-		&cli.IntFlag{Name: "degree", Value: 50, Usage: "overlay peers"},
+		&cli.IntFlag{Name: "degree", Value: 32, Usage: "overlay peers"},
 		&cli.DurationFlag{Name: "round-length", Value: 2 * time.Minute, Usage: "for the bandwidth"},
 	}}
 }

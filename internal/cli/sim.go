@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"time"
 
 	"github.com/urfave/cli/v2"
@@ -34,14 +35,14 @@ func simCommand() *cli.Command {
 func simFlags(scenario string) []cli.Flag {
 	const papers = "the paper's"
 	flags := []cli.Flag{
-		&cli.StringFlag{Name: "n", Usage: "stakers", DefaultText: "10000, and for sybil 1000"},
+		&cli.StringFlag{Name: "n", Usage: "stakers", DefaultText: "10000, for sybil and alarm 1000, and for capture 400"},
 		&cli.StringFlag{Name: "s", Usage: "a table holds s√n records; slashing takes a list such as 1,2", DefaultText: papers},
-		&cli.StringFlag{Name: "alpha", Usage: "the adversary's share of the stake; quality, filtering and sybil take a list", DefaultText: papers},
+		&cli.StringFlag{Name: "alpha", Usage: "the adversary's share of the stake; quality, filtering, sybil and capture take a list", DefaultText: papers},
 		&cli.StringFlag{Name: "churn", Usage: "address changes in a round; churn and quality take a list", DefaultText: papers},
-		&cli.StringFlag{Name: "rounds", Usage: "rounds of each network", DefaultText: "3 to 6, by scenario"},
+		&cli.StringFlag{Name: "rounds", Usage: "rounds of each network", DefaultText: "3 to 6, for alarm 10, and for capture 120"},
 		&cli.Uint64Flag{Name: "seed", Value: 1, Usage: "one seed gives one result"},
 		&cli.Float64Flag{Name: "loss", Usage: "the chance that a message is lost"},
-		&cli.StringFlag{Name: "seed-mode", Usage: "open, private or full", DefaultText: "open, and for sybil private"},
+		&cli.StringFlag{Name: "seed-mode", Usage: "open, private or full", DefaultText: "open, and for sybil, capture and alarm private"},
 		&cli.Float64Flag{Name: "theta", Usage: "a round is flagged at this share of the expected records", DefaultText: papers},
 		&cli.StringFlag{Name: "out", Value: "aetherweave-sim", Usage: "`DIR` for the JSON, CSV and SVG files, or empty for none"},
 	}
@@ -54,26 +55,52 @@ func simFlags(scenario string) []cli.Flag {
 			&cli.DurationFlag{Name: "discv5", Value: 15 * time.Second, Usage: "how long each discv5 network runs; 0 leaves out this part, which follows no seed"},
 		)
 	}
-	return flags
+	return append(flags, overlayFlags(scenario)...)
+}
+
+// overlayFlags are for the scenarios that run slots.
+func overlayFlags(scenario string) []cli.Flag {
+	both := []cli.Flag{
+		&cli.StringFlag{Name: "degree", Usage: "each node's slots", DefaultText: "32"},
+		&cli.Float64Flag{Name: "nat", Usage: "the `SHARE` of honest nodes that takes neither heartbeats nor dials"},
+	}
+	capture := []cli.Flag{
+		&cli.Float64Flag{Name: "accept", Value: 1, Usage: "the `SHARE` of honest nodes that takes dials"},
+		&cli.Float64Flag{Name: "link-rounds", Value: 30, Usage: "an honest link's mean life, in `ROUNDS`"},
+		&cli.Float64Flag{Name: "idle", Usage: "the `SHARE` of all deposits that the attack adds, and runs no node for"},
+		&cli.BoolFlag{Name: "flood", Usage: "the attack fills honest nodes' inbound places, with free keys and with claims"},
+	}
+	alarm := []cli.Flag{
+		&cli.StringFlag{Name: "attack", Usage: "none, unstake, starve, relay or dials", DefaultText: "each in turn"},
+		&cli.Float64Flag{Name: "offline", Usage: "the `SHARE` of all stakers that never comes online"},
+	}
+	return map[string][]cli.Flag{
+		"capture": slices.Concat(both, capture),
+		"alarm":   slices.Concat(both, alarm),
+		"all":     slices.Concat(both, capture, alarm),
+	}[scenario]
 }
 
 func simSettings(c *cli.Context) (s sim.Settings, err error) {
 	s = sim.Settings{
 		Seed: c.Uint64("seed"), Loss: c.Float64("loss"), SeedMode: c.String("seed-mode"), Theta: c.Float64("theta"), Gamma: c.Float64("gamma"), Discv5: c.Duration("discv5"),
+		NAT: c.Float64("nat"), Accept: c.Float64("accept"), LinkRounds: c.Float64("link-rounds"), Idle: c.Float64("idle"), Flood: c.Bool("flood"),
+		Attack: c.String("attack"), Offline: c.Float64("offline"),
 	}
 	// To the library, a 0 would ask for the default.
-	for _, name := range []string{"theta", "gamma"} {
+	for _, name := range []string{"theta", "gamma", "accept", "link-rounds"} {
 		if c.IsSet(name) && c.Float64(name) == 0 {
 			return s, fmt.Errorf("--%s must be above 0", name)
 		}
 	}
-	errs := make([]error, 6)
+	errs := make([]error, 7)
 	s.N, errs[0] = count(c, "n")
 	s.Rounds, errs[1] = count(c, "rounds")
 	s.S, errs[2] = numbers(c, "s")
 	s.Alpha, errs[3] = numbers(c, "alpha")
 	s.Churn, errs[4] = counts(c, "churn")
 	s.Identities, errs[5] = numbers(c, "identities")
+	s.Degree, errs[6] = count(c, "degree")
 	return s, errors.Join(errs...)
 }
 

@@ -29,7 +29,11 @@ func TestSimWritesItsFilesAndRefusesMistakes(t *testing.T) {
 	for _, name := range []string{"quality.json", "quality.csv", "quality.svg"} {
 		require.FileExists(t, filepath.Join(dir, name))
 	}
-	require.Len(t, run("", "sim", "all", "--n", "60", "--discv5", "0", "--out", "", "--json").json(t), 8)
+	require.Len(t, run("", "sim", "all", "--n", "60", "--discv5", "0", "--out", "", "--json").json(t), 10)
+	captured := run("", "sim", "capture", "--n", "100", "--alpha", "0.2", "--accept", "0.5", "--link-rounds", "10", "--idle", "0.2", "--rounds", "20", "--out", "", "--json").json(t)
+	require.InDelta(t, 0.4, captured["fair_share"], 0.001)
+	require.InDelta(t, 0.4, captured["overlay_share"], 0.15)
+	require.InDelta(t, 1, run("", "sim", "alarm", "--n", "200", "--attack", "relay", "--offline", "0.1", "--out", "", "--json").json(t)["alarmed"], 0.01)
 
 	untouched := filepath.Join(t.TempDir(), "out")
 	for cause, flags := range map[string][]string{

@@ -40,7 +40,7 @@ func showStatus(c *cli.Context) error {
 		{"Tables", fmt.Sprintf("%d gossip, %d private", s.GossipTable, s.PrivateTable)},
 		{"Overlay", fmt.Sprintf("%d peers, %d keys denied", s.Overlay, s.Denied)},
 		{"Last round", fmt.Sprintf("heard %.0f%% of the expected records%s", 100*s.SliceRatio, pick(s.Flagged, " (flagged)", ""))},
-		{"Alarm", pick(s.Alarm, "RAISED", "quiet")},
+		{"Alarm", pick(s.Alarm, strings.TrimSpace("RAISED "+s.AlarmCause), "quiet")},
 		{"Contact", s.Contact},
 	}
 	for _, area := range slices.Sorted(maps.Keys(s.Problems)) {

@@ -1,7 +1,8 @@
 // Package budget keeps discovery within a share of one core, by turning callers away.
 //
 // Whether a caller has stake shows only after most of its cost is spent. So the budget goes by
-// address: strangers get what is left, and a flood of them takes nothing from known stakers.
+// address: strangers get what is left, and a flood of them takes nothing from known stakers, nor
+// from strangers in other ranges that call seldom.
 package budget
 
 import (
@@ -10,8 +11,10 @@ import (
 	"time"
 
 	lru "github.com/hashicorp/golang-lru/v2"
+	"golang.org/x/time/rate"
 
 	"github.com/aetherweave/aetherweave/aetherweave/internal/keys"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/netrange"
 	"github.com/aetherweave/aetherweave/internal/bounded"
 )
 
@@ -27,6 +30,16 @@ const (
 	// So much of the allowance can be saved up, or owed.
 	window       = 10 * time.Second
 	knownStakers = 1 << 14
+
+	// A range that calls at most this often is quiet. A guest calls once a round.
+	quietRate  = 0.25 // connections a second
+	quietBurst = 8
+	// The stakers of one range count as known up to this rate, which is hundreds of calls a round.
+	knownRate     = 4
+	knownBurst    = 128
+	trackedRanges = 8192
+	// So much of the share is kept for quiet ranges. By default it takes 66 of them to use it up.
+	quietShare = 0.1
 )
 
 // Budget is safe for concurrent use.
@@ -41,7 +54,12 @@ type Budget struct {
 	// A stake vouches for one source at a time.
 	stakers *lru.Cache[keys.NetPk, netip.Prefix]
 	sources map[netip.Prefix]int
+
+	ranges *lru.Cache[netip.Prefix, rangeLimits]
+	quiet  *rate.Limiter
 }
+
+type rangeLimits struct{ quiet, known *rate.Limiter }
 
 // New returns a full budget.
 func New(share float64, now time.Time) *Budget {
@@ -51,6 +69,9 @@ func New(share float64, now time.Time) *Budget {
 			delete(b.sources, source)
 		}
 	})
+	b.ranges = bounded.Cache[netip.Prefix, rangeLimits](trackedRanges, nil)
+	quietConnections := quietShare * share / ConnectionCost.Seconds()
+	b.quiet = rate.NewLimiter(rate.Limit(quietConnections), int(quietConnections*window.Seconds())+1)
 	return b
 }
 
@@ -68,13 +89,31 @@ func (b *Budget) Admit(source netip.Prefix, now time.Time) bool {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	b.refill(now)
-	known := b.sources[source] > 0
-	if b.all <= 0 && (!known || b.essential <= 0) {
+	known := b.sources[source] > 0 && (!source.IsValid() || b.limitsOf(source).known.AllowN(now, 1))
+	admitted := b.all > 0
+	if !admitted && b.essential > 0 {
+		admitted = known || b.takeQuietPlace(source, now)
+	}
+	if !admitted {
 		b.charge(refusalCost, false)
 		return false
 	}
 	b.charge(ConnectionCost, known)
 	return true
+}
+
+func (b *Budget) takeQuietPlace(source netip.Prefix, now time.Time) bool {
+	return b.limitsOf(source).quiet.AllowN(now, 1) && b.quiet.AllowN(now, 1)
+}
+
+func (b *Budget) limitsOf(source netip.Prefix) rangeLimits {
+	from := netrange.Of(source)
+	limits, tracked := b.ranges.Get(from)
+	if !tracked {
+		limits = rangeLimits{quiet: rate.NewLimiter(quietRate, quietBurst), known: rate.NewLimiter(knownRate, knownBurst)}
+		b.ranges.Add(from, limits)
+	}
+	return limits
 }
 
 // Charge takes the cost of the node's own work.

@@ -57,3 +57,23 @@ func TestAStakeVouchesForOneSourceAndMemoryIsBounded(t *testing.T) {
 	}
 	require.Len(t, b.sources, knownStakers)
 }
+
+func TestAFloodFromAFewRangesDoesNotShutOutAGuestFromAnother(t *testing.T) {
+	start := time.Now()
+	b := New(0.5, start)
+	// 256 addresses in 8 ranges, each with a stake, and at the most that the transport lets through.
+	for i := range 256 {
+		b.Know(keys.NetPk{byte(i)}, source(i%8<<8|i/8))
+	}
+	admitted := 0
+	for step := range 600 * 1024 {
+		now := start.Add(time.Duration(step) * time.Second / 1024)
+		if b.Admit(source(step%8<<8|step/8%32), now) {
+			admitted++
+		}
+		if step%(10*1024) == 500 {
+			require.True(t, b.Admit(source(100<<8), now))
+		}
+	}
+	require.Less(t, admitted, 600*8*(knownRate+1))
+}

@@ -1,20 +1,56 @@
 package core
 
 const (
-	// A node with one contact fills its tables in about three rounds, and is not judged before.
-	warmUpRounds = 4
-	// The shortfall that raises the alarm, in records, where slices are a small part of the
+	// The shortfall that raises an alarm, in records, where slices are a small part of the
 	// network. Chance alone reaches it in about e^(-0.5 * 30), or 3 in 10 million, of a healthy
 	// node's rounds.
 	alarmShortfall = 30
 	// A single round proves little: a slow disk or a suspended laptop can spoil one.
 	alarmMinRounds = 2
-	// In private mode a few whole tables fill the private one. They miss 6% of it when all is well, and
-	// more when some of those calls fail.
-	privateCover = 0.8
+
+	// Answers vary half as much as records do.
+	unansweredShortfall = 15
+	// A peer that restarts misses two rounds, while its record still counts as heard.
+	unansweredMinRounds = 3
 )
 
-// Health is the verdict on the last finished round.
+// evidence is a cumulative-sum test. It adds up how far rounds fall short of a threshold, and takes
+// off how far they exceed it. A deep cut or a large network raises it at once, while the noise of a
+// small network cancels out.
+type evidence struct {
+	// short is the verdict on the last round, and raised that on the last few.
+	short, raised bool
+	shortfall     float64
+	shortRun      int
+}
+
+// standard is what it takes to raise an alarm.
+type standard struct {
+	shortfall float64
+	rounds    int
+}
+
+// scaledTo shrinks the margin with a slice's variance, which vanishes as the slice grows to hold
+// everyone.
+func (s standard) scaledTo(size Size) standard {
+	s.shortfall *= 1 - size.Density()
+	return s
+}
+
+func (e *evidence) weigh(short bool, shortfall float64, needed standard) {
+	e.short = short
+	// The cap lets the alarm clear soon, however long it was raised.
+	e.shortfall = min(max(e.shortfall+shortfall, 0), needed.shortfall)
+	if short {
+		e.shortRun++
+		e.raised = e.raised || (e.shortRun >= needed.rounds && e.shortfall >= needed.shortfall)
+	} else {
+		e.shortRun = 0
+		e.raised = e.raised && e.shortfall > needed.shortfall/2
+	}
+}
+
+// Health is the verdict on one table's last finished round.
 type Health struct {
 	// Heard counts the distinct fresh records of that round's slice.
 	Heard    int
@@ -25,50 +61,30 @@ type Health struct {
 	Raised bool
 }
 
-// alarm is a cumulative-sum test. It adds up how far rounds fall short of the threshold, and takes
-// off how far they exceed it. A deep cut or a large network raises it in two rounds, while the noise
-// of a small network cancels out.
-type alarm struct {
-	Health
-	rounds    int
-	shortfall float64
-	// flaggedRun counts consecutive flagged rounds since the warm-up.
-	flaggedRun int
-}
-
-// judge weighs both tables. Responders know the gossip seed, so they could fill that slice, and starve
-// the one that the overlay is drawn from.
-func (c *Core) judge() {
-	size, theta := c.size.without(len(c.denied.entries)), c.cfg.Theta
-	if c.alarm.judge(c.gossip.heard(), size, theta); c.cfg.Mode == Private {
-		theta *= privateCover
+// Ratio is Heard over Expected, or 0 if nobody is expected.
+func (h Health) Ratio() float64 {
+	if h.Expected == 0 {
+		return 0
 	}
-	c.privateAlarm.judge(c.private.heard(), size, theta)
+	return float64(h.Heard) / h.Expected
 }
 
-func (a *alarm) judge(heard int, size Size, theta float64) {
-	a.rounds++
+// tableAlarm compares what a table hears with what the contract promises, and with what is usual.
+type tableAlarm struct {
+	Health
+	low, fall evidence
+}
+
+func (a *tableAlarm) flag(heard int, size Size, theta float64) {
 	a.Heard, a.Expected = heard, size.Expected
 	a.Flagged = size.Expected > 0 && heard <= size.FlagThreshold(theta)
-	if a.rounds <= warmUpRounds && a.Flagged {
-		return
-	}
-	// A node that has once heard enough has started up.
-	a.rounds = max(a.rounds, warmUpRounds)
-
-	// The variance of a slice's size, and with it the margin needed, vanishes as the slice grows to
-	// hold everyone.
-	limit := alarmShortfall * (1 - size.Density())
-	// The cap lets the alarm clear soon, however long it was raised.
-	a.shortfall = min(max(a.shortfall+theta*size.Expected-float64(heard), 0), limit)
-	if a.Flagged {
-		a.flaggedRun++
-		a.Raised = a.Raised || (a.flaggedRun >= alarmMinRounds && a.shortfall >= limit)
-	} else {
-		a.flaggedRun = 0
-		a.Raised = a.Raised && a.shortfall > limit/2
-	}
 }
 
-// unsure reports that the node has no recent sign of being well connected.
-func (a *alarm) unsure() bool { return a.rounds == 0 || a.Flagged }
+// weigh follows flag. fallen is the ratio that counts as a fall.
+func (a *tableAlarm) weigh(size Size, theta, fallen float64) {
+	needed := standard{shortfall: alarmShortfall, rounds: alarmMinRounds}.scaledTo(size)
+	heard := float64(a.Heard)
+	a.low.weigh(a.Flagged, theta*a.Expected-heard, needed)
+	a.fall.weigh(fallen*a.Expected > 0 && heard <= fallen*a.Expected, fallen*a.Expected-heard, needed)
+	a.Raised = a.low.raised || a.fall.raised
+}

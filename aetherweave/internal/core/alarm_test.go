@@ -17,8 +17,8 @@ func TestTheFlagIsThePapersRule(t *testing.T) {
 		heard   int
 		flagged bool
 	}{{10_000, 300, true}, {10_000, 301, false}, {4, 2, true}, {4, 3, false}, {1, 0, false}} {
-		var a alarm
-		a.judge(c.heard, NewSize(4, c.n), DefaultTheta)
+		var a tableAlarm
+		a.flag(c.heard, NewSize(4, c.n), DefaultTheta)
 		require.Equal(t, c.flagged, a.Flagged, c)
 	}
 }
@@ -35,7 +35,7 @@ func TestADeniedKeyIsNotMissed(t *testing.T) {
 func TestTheAlarmIsSteadierThanTheFlag(t *testing.T) {
 	const rounds = 100_000
 	random, size := rand.New(rand.NewPCG(1, 1)), NewSize(4, 100)
-	var a alarm
+	var a tableAlarm
 	flags, alarms := 0, 0
 	for range rounds {
 		heard := 0
@@ -45,7 +45,8 @@ func TestTheAlarmIsSteadierThanTheFlag(t *testing.T) {
 			}
 		}
 		raised := a.Raised
-		if a.judge(heard, size, DefaultTheta); a.Flagged {
+		a.flag(heard, size, DefaultTheta)
+		if a.weigh(size, DefaultTheta, DefaultTheta); a.Flagged {
 			flags++
 		}
 		if a.Raised && !raised {
@@ -141,7 +142,7 @@ func TestANodeWhoseContactWithholdsRaisesTheAlarmAfterStartingUp(t *testing.T) {
 
 func TestUnderTheAlarmContactsGetAQuarterOfAFullTablesQuota(t *testing.T) {
 	nd := startedNode(100)
-	nd.alarm.Raised = true
+	nd.health.gossip.Raised = true
 	var contacts []keys.NetPk
 	var peers []*wire.NetRecord
 	for i := range 40 {

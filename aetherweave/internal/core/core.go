@@ -44,6 +44,8 @@ func SelectByScore(score func(wire.Seed, keys.NetPk) uint64, to []int, seeds []w
 type Stakes interface {
 	// Stakers returns n.
 	Stakers(now time.Time) uint64
+	// ActiveRoot returns the root that holds those n stakes.
+	ActiveRoot(now time.Time) staketree.Root
 	// CheckRoot returns the number of stakes under an accepted root.
 	CheckRoot(root staketree.Root, now time.Time) (uint64, wire.Refusal)
 	// Holds reports whether an accepted root, or one about to be, holds the stake.
@@ -84,14 +86,20 @@ type Core struct {
 	// choose recipients that will not relay it.
 	witnessed table
 
-	answered answered
+	// sample is the private slice of the last finished round.
+	sample []*wire.NetRecord
+
+	answered, claimed answered
+	claimants         claimants
+	reservesClaims    bool
+
 	waryLeft int // rounds
 	denied   denyList
 	guests   guestBudget
-	// privateAlarm is only reported. Whom the node calls must not depend on it.
-	alarm, privateAlarm alarm
-	events              Events
-	lent                *Workspace
+	former   formerSet
+	health   judgement
+	events   Events
+	lent     *Workspace
 }
 
 // New returns a core that refuses requests until its first round has begun.
@@ -117,8 +125,11 @@ func (c *Core) TakeEvents() (events Events) {
 // GossipTable returns the records that the node serves and sends requests to.
 func (c *Core) GossipTable() []*wire.NetRecord { return c.gossip.records() }
 
-// PrivateTable returns the records that the overlay is drawn from.
+// PrivateTable returns that table as it is now. Early in a round it favours whoever called first.
 func (c *Core) PrivateTable() []*wire.NetRecord { return c.private.records() }
+
+// Sample returns the private slice of the last finished round, which the overlay is drawn from.
+func (c *Core) Sample() []*wire.NetRecord { return slices.Clone(c.sample) }
 
 // IsDenied reports whether there is evidence against a key.
 func (c *Core) IsDenied(key keys.NetPk) bool { return c.denied.has(key) }
@@ -130,10 +141,17 @@ type Status struct {
 	Gossip, Private       int
 	Denied                int
 	Health, PrivateHealth Health
+	// UsualRatio is the gossip table's ratio of heard to expected over the last hours.
+	UsualRatio float64
+	// AnsweredShare is the part of the last round's calls that was answered.
+	AnsweredShare float64
+	Cause         Cause
+	// Doubtful is set when Sample may not be a fair one.
+	Doubtful bool
 }
 
-// Alarm reports that either table has been short for some rounds.
-func (s Status) Alarm() bool { return s.Health.Raised || s.PrivateHealth.Raised }
+// Alarm reports that the last rounds together show that the node is cut off.
+func (s Status) Alarm() bool { return s.Cause != NoAlarm }
 
 // Status returns the counts.
 func (c *Core) Status() Status {
@@ -143,8 +161,12 @@ func (c *Core) Status() Status {
 		Gossip:        len(c.gossip.entries),
 		Private:       len(c.private.entries),
 		Denied:        len(c.denied.entries),
-		Health:        c.alarm.Health,
-		PrivateHealth: c.privateAlarm.Health,
+		Health:        c.health.gossip.Health,
+		PrivateHealth: c.health.private.Health,
+		UsualRatio:    c.health.turnout.level,
+		AnsweredShare: c.health.answeredShare,
+		Cause:         c.health.cause(),
+		Doubtful:      c.health.doubtful(),
 	}
 }
 

@@ -71,11 +71,19 @@ func (*fakeCrypto) Offender(proof *wire.SlashProof) keys.StakeID { return keys.S
 type fakeStakes struct {
 	n    int
 	root staketree.Root
+	// former is the root before, if there has been one.
+	formerN int
+	former  staketree.Root
 }
 
 func (s *fakeStakes) Stakers(time.Time) uint64 { return uint64(s.n) }
 
+func (s *fakeStakes) ActiveRoot(time.Time) staketree.Root { return s.root }
+
 func (s *fakeStakes) CheckRoot(root staketree.Root, _ time.Time) (uint64, wire.Refusal) {
+	if root == s.former && s.formerN > 0 {
+		return uint64(s.formerN), wire.Accepted
+	}
 	if root != s.root {
 		return 0, wire.UnknownRoot
 	}

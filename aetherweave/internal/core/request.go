@@ -1,6 +1,7 @@
 package core
 
 import (
+	"cmp"
 	"net/netip"
 	"time"
 
@@ -27,11 +28,12 @@ type Incoming struct {
 func (c *Core) HandleRequests(batch []Incoming) []*wire.Response {
 	refusals := make([]wire.Refusal, len(batch))
 	for i, in := range batch {
-		if refusals[i] = c.admit(in); refusals[i] == wire.Accepted && in.Credentials != nil {
+		if refusals[i] = c.admit(in); refusals[i] == wire.Accepted && in.Record() != nil {
 			refusals[i] = c.screenCredentials(in)
 		}
 	}
-	c.checkProofs(batch, refusals)
+	c.checkRecords(batch, refusals)
+	c.checkShares(batch, refusals)
 
 	w := c.workspace()
 	responses, bodies := make([]*wire.Response, len(batch)), room(&w.responses, len(batch))[:len(batch)]
@@ -54,7 +56,7 @@ func (c *Core) admit(in Incoming) wire.Refusal {
 		return wire.NotReady
 	case !c.cfg.roundOpen(in.Round, in.Arrived):
 		return wire.WrongRound
-	case in.From.Key == c.cfg.Self || (in.Credentials != nil && in.Credentials.Record.NetPk != in.From.Key):
+	case in.From.Key == c.cfg.Self || (in.Record() != nil && in.Record().NetPk != in.From.Key):
 		return wire.WrongRequester
 	case c.denied.has(in.From.Key):
 		return wire.Denied
@@ -64,48 +66,72 @@ func (c *Core) admit(in Incoming) wire.Refusal {
 		// The clock has stepped, and the next BeginRound has yet to follow it.
 		return wire.NotReady
 	}
-	if first := c.answered.get(in.From.Key, in.Round); first != nil && first.ReqCom == in.Credentials.Commit.ReqCom {
+	if first := c.ledgerOf(in).get(in.From.Key, in.Round); first != nil && first.ReqCom == in.Credentials.Commit.ReqCom {
 		return wire.Duplicate
 	}
 	return wire.Accepted
+}
+
+// ledgerOf lets a staker make one claim and one heartbeat in a round.
+func (c *Core) ledgerOf(in Incoming) *answered {
+	if in.Claim != nil {
+		return &c.claimed
+	}
+	return &c.answered
 }
 
 // screenCredentials makes the checks that cost less than a signature.
 func (c *Core) screenCredentials(in Incoming) wire.Refusal {
 	// Commits travel with records. One that came with a record about to expire would never be
 	// relayed, and its sender could cheat unseen.
-	if in.Credentials.Record.Time().Before(c.cfg.RoundStart(in.Round)) {
+	if in.Record().Time().Before(c.cfg.RoundStart(in.Round)) {
 		return wire.ExpiredRecord
 	}
 	// The quota goes by the root that the requester cites, so both sides agree on it at a boundary.
-	stakers, refusal := c.screen(in.Credentials.Record, in.Arrived)
-	if refusal != wire.Accepted {
+	stakers, refusal := c.screen(in.Record(), in.Arrived)
+	if refusal != wire.Accepted || in.Credentials == nil {
 		return refusal
 	}
-	quota := NewSize(c.cfg.TableFactor, stakers).Quota
-	return c.cfg.Crypto.CheckOpening(in.Credentials.Commit.ReqCom, quota, c.cfg.Self, in.Credentials.Opening)
+	size, recipient := NewSize(c.cfg.TableFactor, stakers), c.cfg.Self
+	if in.Claim != nil {
+		if int64(in.Credentials.Opening.Position) >= int64(size.ClaimPositions()) {
+			return wire.OverQuota
+		}
+		recipient = in.Claim.Blind(recipient)
+	}
+	return c.cfg.Crypto.CheckOpening(in.Credentials.Commit.ReqCom, size.Quota, recipient, in.Credentials.Opening)
 }
 
-// checkProofs refuses those of the stakers' requests whose record, or else whose share, is forged.
-func (c *Core) checkProofs(batch []Incoming, refusals []wire.Refusal) {
-	positions, records := make([]int, 0, len(batch)), make([]*wire.NetRecord, 0, len(batch))
+// checkRecords refuses the stakers' requests whose record is forged.
+func (c *Core) checkRecords(batch []Incoming, refusals []wire.Refusal) {
+	positions := make([]int, 0, len(batch))
+	records := make([]*wire.NetRecord, 0, len(batch))
 	for i, in := range batch {
-		if refusals[i] == wire.Accepted && in.Credentials != nil {
-			positions, records = append(positions, i), append(records, in.Credentials.Record)
+		if refusals[i] == wire.Accepted && in.Record() != nil {
+			positions = append(positions, i)
+			records = append(records, in.Record())
 		}
 	}
-
-	staked, senders, commits := make([]int, 0, len(records)), make([]keys.NetPk, 0, len(records)), make([]*wire.Commit, 0, len(records))
 	for j, refusal := range c.cfg.Crypto.CheckRecords(records) {
-		if i := positions[j]; refusal == wire.Accepted {
-			staked, senders, commits = append(staked, i), append(senders, batch[i].From.Key), append(commits, batch[i].Credentials.Commit)
-		} else {
-			refusals[i] = refusal
+		refusals[positions[j]] = refusal
+	}
+}
+
+// checkShares refuses those of the remaining requests whose share is forged.
+func (c *Core) checkShares(batch []Incoming, refusals []wire.Refusal) {
+	positions := make([]int, 0, len(batch))
+	senders := make([]keys.NetPk, 0, len(batch))
+	commits := make([]*wire.Commit, 0, len(batch))
+	for i, in := range batch {
+		if refusals[i] == wire.Accepted && in.Credentials != nil {
+			positions = append(positions, i)
+			senders = append(senders, in.From.Key)
+			commits = append(commits, in.Credentials.Commit)
 		}
 	}
 	for j, valid := range c.cfg.Crypto.CheckCommits(senders, commits) {
 		if !valid {
-			refusals[staked[j]] = wire.BadShareProof
+			refusals[positions[j]] = wire.BadShareProof
 		}
 	}
 }
@@ -117,13 +143,18 @@ func (c *Core) accept(in Incoming) wire.Refusal {
 		return refusal
 	}
 	key, commit := in.From.Key, in.Credentials.Commit
-	if first := c.answered.get(key, in.Round); first != nil {
+	first := cmp.Or(c.answered.get(key, in.Round), c.claimed.get(key, in.Round))
+	if first != nil && first.ReqCom != commit.ReqCom {
 		c.convict(key, first, commit, in.Arrived)
 		return wire.Denied
 	}
 	if held := c.gossip.get(key); held != nil && !c.holdVerified(held, commit, in.Arrived) {
 		return wire.Denied
 	}
-	c.answered.put(key, commit, c.size.Quota)
+	if in.Claim != nil {
+		c.claimed.put(key, commit, c.size.ClaimPositions())
+	} else {
+		c.answered.put(key, commit, c.size.Quota)
+	}
 	return wire.Accepted
 }

@@ -112,8 +112,9 @@ func (c *Core) knownAsNew(t *table, held *entry, record *wire.NetRecord) *wire.N
 // store returns the key's entry, if it has one afterwards.
 func (c *Core) store(t *table, verified *wire.NetRecord, now time.Time) *entry {
 	held := t.put(verified)
-	if held != nil && !held.heard {
-		held.heard = now.Sub(held.record.Time()) < c.freshFor()
+	if held != nil && !held.counts && now.Sub(held.record.Time()) < c.freshFor() {
+		held.heard = true
+		held.counts = !held.former
 	}
 	return held
 }

@@ -1,6 +1,7 @@
 package core
 
 import (
+	"cmp"
 	"encoding/binary"
 	"math"
 	"math/rand/v2"
@@ -16,6 +17,9 @@ const SendingShare = 0.75
 
 // A key is in a fraction p of tables, so 2.8/p whole tables miss it with probability e^-2.8, or 6%.
 const wholeTableCover = 2.8
+
+// Bounds the bytes of a round in which everyone answers again.
+const leastAnsweredMadeUpFor = 0.25
 
 // Entropy is a round's randomness. The private seed is kept apart from the source of every other
 // choice, so that none of those can depend on it.
@@ -42,18 +46,24 @@ type Call struct {
 	Delay time.Duration
 }
 
-// Plan is a round's requests, in the order of the recipient commitment and of their delays.
+// Plan is a round's requests, in the order of the recipient commitment. Calls are also in the order of
+// their delays.
 type Plan struct {
 	Round wire.Round
 	Size  Size
-	Calls []Call
+	// Claims is empty unless the core reserves them. The caller fills in those that it needs.
+	Claims []Claim
+	Calls  []Call
 }
 
 // Recipients lists the keys to commit to.
 func (p *Plan) Recipients() []keys.NetPk {
-	recipients := make([]keys.NetPk, len(p.Calls))
-	for i, call := range p.Calls {
-		recipients[i] = call.To
+	recipients := make([]keys.NetPk, 0, len(p.Claims)+len(p.Calls))
+	for _, claim := range p.Claims {
+		recipients = append(recipients, claim.Salt.Blind(claim.To))
+	}
+	for _, call := range p.Calls {
+		recipients = append(recipients, call.To)
 	}
 	return recipients
 }
@@ -64,12 +74,18 @@ func (c *Core) BeginRound(now time.Time, entropy Entropy, contacts []keys.NetPk)
 	if c.started() {
 		c.judge()
 	}
+	c.sample = c.private.appendHeard(c.sample[:0])
+
 	last := c.round
-	c.round, c.size = c.cfg.RoundAt(now), NewSize(c.cfg.TableFactor, c.stakes.Stakers(now))
+	c.round = c.cfg.RoundAt(now)
+	c.followRoot(now)
+	c.size = NewSize(c.cfg.TableFactor, c.stakes.Stakers(now))
 	c.denied.expire(c.stakes, now)
 	c.answered.advance(last, c.round)
+	c.claimed.advance(last, c.round)
+	c.claimants.expire(c.round, c.size)
 	c.moveWindow(last)
-	c.guests.reset(c.size)
+	c.guests.beginRound(c.size, c.cfg.RoundLength, now)
 
 	oldest := c.oldestServed(now)
 	valid := func(record *wire.NetRecord) bool {
@@ -77,7 +93,7 @@ func (c *Core) BeginRound(now time.Time, entropy Entropy, contacts []keys.NetPk)
 		return refusal == wire.Accepted && record.Timestamp >= oldest
 	}
 	// Recipients go by the old seed, whose slice the table has had a round to collect.
-	peers := c.gossip.best(c.size.Quota, valid)
+	peers := c.gossip.best(c.callQuota(), valid)
 	c.gossip.reseed(entropy.GossipSeed, c.size, valid)
 	c.private.reseed(entropy.PrivateSeed, c.size, valid)
 	c.reseedWitnessed(entropy.Choices, valid)
@@ -85,7 +101,7 @@ func (c *Core) BeginRound(now time.Time, entropy Entropy, contacts []keys.NetPk)
 	calls := c.withContacts(peers, contacts)
 	c.assignSeeds(calls, entropy.Choices)
 	c.spread(calls, entropy.Choices, c.cfg.RoundStart(c.round+1).Sub(now))
-	return Plan{Round: c.round, Size: c.size, Calls: calls}
+	return Plan{Round: c.round, Size: c.size, Claims: c.blankClaims(entropy.Choices), Calls: calls}
 }
 
 // reseedWitnessed keeps a requester through the round after its request, which may have come late.
@@ -98,15 +114,15 @@ func (c *Core) reseedWitnessed(choices *rand.Rand, valid func(*wire.NetRecord) b
 // withContacts fills the quota. A node that hears too little gives contacts the room that its table
 // leaves, and under the alarm at least a quarter: the table may hold nothing but attackers.
 func (c *Core) withContacts(peers []*wire.NetRecord, contacts []keys.NetPk) []Call {
-	room := 0
+	quota, room := c.callQuota(), 0
 	switch {
-	case c.alarm.Raised:
-		room = max(c.size.Quota-len(peers), (c.size.Quota+3)/4)
-	case c.alarm.unsure():
-		room = max(c.size.Quota-len(peers), min(c.size.Quota, 1))
+	case c.health.gossip.Raised:
+		room = max(quota-len(peers), (quota+3)/4)
+	case c.health.unsure():
+		room = max(quota-len(peers), min(quota, 1))
 	}
 
-	calls := make([]Call, 0, min(len(peers)+room, c.size.Quota))
+	calls := make([]Call, 0, min(len(peers)+room, quota))
 	if room > 0 {
 		chosen := map[keys.NetPk]bool{c.cfg.Self: true}
 		for _, record := range peers {
@@ -118,7 +134,7 @@ func (c *Core) withContacts(peers []*wire.NetRecord, contacts []keys.NetPk) []Ca
 			}
 		}
 	}
-	for _, record := range peers[:min(len(peers), c.size.Quota-len(calls))] {
+	for _, record := range peers[:min(len(peers), quota-len(calls))] {
 		calls = append(calls, Call{To: record.NetPk, Record: record})
 	}
 	return calls
@@ -130,12 +146,20 @@ func (c *Core) assignSeeds(calls []Call, choices *rand.Rand) {
 	if c.cfg.Mode == Open {
 		seeds = append(seeds, c.private.seed)
 	}
-	for i := c.size.WholeTables(c.cfg.Mode); i < len(calls); i++ {
+	for i := c.wholeTableCalls(); i < len(calls); i++ {
 		calls[i].Seeds = seeds
 	}
 }
 
-// WholeTables is how many of a round's calls ask for the responder's whole table.
+// wholeTableCalls makes up for the calls that will go unanswered. A private table that missed honest
+// keys for want of answers would be an attacker's by more than its share, since it sends all of its own.
+func (c *Core) wholeTableCalls() int {
+	wanted := float64(c.size.WholeTables(c.cfg.Mode))
+	answered := max(cmp.Or(c.health.answeredShare, 1), leastAnsweredMadeUpFor)
+	return int(math.Round(wanted / answered))
+}
+
+// WholeTables is how many responders' whole tables a round takes.
 func (s Size) WholeTables(mode SeedMode) int {
 	switch mode {
 	case Full:

@@ -10,15 +10,28 @@ import (
 
 // serve answers a request that has passed every check.
 func (c *Core) serve(w *Workspace, in Incoming) wire.Response {
+	if in.Claim != nil {
+		c.claimants.add(in.Credentials.Record, in.Round)
+		if c.mayRelayClaim(in.From.Key) {
+			c.keepRequester(in)
+		}
+		return wire.Response{}
+	}
 	guest := in.Credentials == nil
-	if guest && !c.guests.hasRoom(in.From) {
+	if guest && !c.guests.hasRoom(in) {
 		return wire.Response{Records: c.leastRecords(w, in.Arrived, in.From.Key)}
 	}
 	response := wire.Response{Records: c.selectRecords(w, in.Arrived, in.From.Key, in.Seeds), SlashProofs: c.denied.sample()}
 	if guest {
-		c.guests.charge(in.From, in.Round, len(response.Records))
-		return response
+		c.guests.charge(in, len(response.Records))
+	} else {
+		c.keepRequester(in)
 	}
+	return response
+}
+
+// keepRequester stores a staker's record, with its commit for relaying.
+func (c *Core) keepRequester(in Incoming) {
 	record := in.Credentials.Record
 	held := c.store(&c.gossip, record, in.Arrived)
 	if held == nil {
@@ -28,7 +41,6 @@ func (c *Core) serve(w *Workspace, in Incoming) wire.Response {
 		held.commits.put(in.Credentials.Commit, true)
 	}
 	c.store(&c.private, record, in.Arrived)
-	return response
 }
 
 // selectRecords adds the requester's own record whatever its seeds, which is how a key that runs on

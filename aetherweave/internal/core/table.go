@@ -4,10 +4,11 @@ import (
 	"slices"
 
 	"github.com/aetherweave/aetherweave/aetherweave/internal/keys"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/staketree"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/wire"
 )
 
-// entry fills one cache line, which decides how fast ten thousand simulated nodes run.
+// entry is kept small, since its size decides how fast ten thousand simulated nodes run.
 type entry struct {
 	record *wire.NetRecord
 	score  uint64
@@ -17,6 +18,19 @@ type entry struct {
 	commits commitSlots
 	// heard is set when a peer has shown this key in this round, and its record is fresh.
 	heard bool
+	// counts is set if such a record cited the root whose stakes count in n.
+	counts bool
+	// former is set while the record that is held cites another root.
+	former bool
+}
+
+// outranks says which of two entries of the slice a full table keeps. Stakes that have left must not
+// crowd out those that count in n.
+func (e *entry) outranks(other *entry) bool {
+	if e.former != other.former {
+		return other.former
+	}
+	return e.score < other.score
 }
 
 // table holds verified records: the current seed's slice, and in the room that this leaves, what
@@ -26,6 +40,8 @@ type table struct {
 	seed     wire.Seed
 	maxScore uint64
 	capacity int
+	// root is zero in a table that ranks all records alike.
+	root staketree.Root
 
 	entries []entry
 	// keys are the entries' own, side by side because every request scans them.
@@ -43,7 +59,9 @@ func (t *table) reseed(seed wire.Seed, size Size, keep func(*wire.NetRecord) boo
 	t.entries, t.keys, t.leftovers = t.entries[:0], t.keys[:0], t.leftovers[:0]
 	t.index.reset(max(t.capacity, len(old)))
 	for i, e := range old {
-		e.score, e.heard = t.score(oldKeys[i]), false
+		e.score = t.score(oldKeys[i])
+		e.heard, e.counts = false, false
+		e.former = e.record.StakeRoot != t.root
 		if t.slotOf(e.score) >= 0 || !keep(e.record) {
 			continue
 		}
@@ -56,7 +74,7 @@ func (t *table) reseed(seed wire.Seed, size Size, keep func(*wire.NetRecord) boo
 	clear(old[len(t.entries):])
 	slices.Sort(t.leftovers)
 	for len(t.entries) > t.capacity {
-		t.removeAt(t.highest())
+		t.removeAt(t.lowestRanked())
 	}
 }
 
@@ -76,7 +94,7 @@ func (t *table) find(key *keys.NetPk, score uint64) *entry {
 }
 
 // put merges a record with the one held, or adds it if it is in the slice. In a full table the
-// highest score makes way. It returns the key's entry, if there is one afterwards.
+// lowest rank makes way. It returns the key's entry, if there is one afterwards.
 func (t *table) put(record *wire.NetRecord) *entry {
 	score := t.score(record.NetPk)
 	if slot := t.slotOf(score); slot >= 0 {
@@ -86,25 +104,27 @@ func (t *table) put(record *wire.NetRecord) *entry {
 		}
 		if record.Timestamp > held.signed {
 			held.record, held.signed = record, record.Timestamp
+			held.former = record.StakeRoot != t.root
 		}
 		return held
 	}
 	if score > t.maxScore || t.capacity == 0 {
 		return nil
 	}
+	added := entry{record: record, score: score, signed: record.Timestamp, former: record.StakeRoot != t.root}
 	slot := len(t.entries)
 	if slot < t.capacity {
 		t.entries, t.keys = append(t.entries, entry{}), append(t.keys, record.NetPk)
-	} else if slot = t.highest(); t.entries[slot].score < score {
+	} else if slot = t.lowestRanked(); t.entries[slot].score <= t.maxScore && t.entries[slot].outranks(&added) {
 		return nil
 	}
-	t.entries[slot], t.keys[slot] = entry{record: record, score: score, signed: record.Timestamp}, record.NetPk
+	t.entries[slot], t.keys[slot] = added, record.NetPk
 	t.index.add(t.entries, slot)
 	return &t.entries[slot]
 }
 
-// highest returns the slot that is to make way. A leftover must then really go.
-func (t *table) highest() (slot int) {
+// lowestRanked returns the slot that is to make way. A leftover must then really go.
+func (t *table) lowestRanked() (slot int) {
 	for last := len(t.leftovers) - 1; last >= 0; last-- {
 		slot := t.slotOf(t.leftovers[last])
 		if t.leftovers = t.leftovers[:last]; slot >= 0 {
@@ -112,7 +132,7 @@ func (t *table) highest() (slot int) {
 		}
 	}
 	for i := range t.entries {
-		if t.entries[i].score > t.entries[slot].score {
+		if t.entries[slot].outranks(&t.entries[i]) {
 			slot = i
 		}
 	}
@@ -157,12 +177,29 @@ func (t *table) best(limit int, keep func(*wire.NetRecord) bool) []*wire.NetReco
 	return best
 }
 
-// heard counts the slice's keys that were heard in this round.
-func (t *table) heard() (count int) {
+// heard counts the slice's keys that were heard in this round: those that count in n, and all.
+func (t *table) heard() (counted, all int) {
 	for i := range t.entries {
-		if e := &t.entries[i]; e.heard && e.score <= t.maxScore {
-			count++
+		e := &t.entries[i]
+		if !t.heardInSlice(e) {
+			continue
+		}
+		all++
+		if e.counts {
+			counted++
 		}
 	}
-	return count
+	return counted, all
 }
+
+// appendHeard appends the records of those keys.
+func (t *table) appendHeard(records []*wire.NetRecord) []*wire.NetRecord {
+	for i := range t.entries {
+		if e := &t.entries[i]; t.heardInSlice(e) {
+			records = append(records, e.record)
+		}
+	}
+	return records
+}
+
+func (t *table) heardInSlice(e *entry) bool { return e.heard && e.score <= t.maxScore }

@@ -76,6 +76,9 @@ func (v *View) OwnStake(now time.Time) StakeState {
 // Stakers implements core.Stakes.
 func (v *View) Stakers(now time.Time) uint64 { return v.Active(now).Stakers }
 
+// ActiveRoot implements core.Stakes.
+func (v *View) ActiveRoot(now time.Time) staketree.Root { return v.Active(now).Root }
+
 // CheckRoot implements core.Stakes.
 func (v *View) CheckRoot(root staketree.Root, now time.Time) (uint64, wire.Refusal) {
 	first, last := v.accepted(now)

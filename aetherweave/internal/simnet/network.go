@@ -55,9 +55,12 @@ type Network struct {
 	Reaches func(from, to *Node) bool
 	// During, if set, is called as the round's clock advances.
 	During func()
+	// ReservesClaims, set before the first round, has each core keep its claim positions.
+	ReservesClaims bool
 
 	params  core.Params
 	crypto  standIn
+	ledger  *ledger
 	keys    []keys.NetPk
 	random  *rand.Rand
 	workers []*worker
@@ -76,6 +79,7 @@ func New(cfg Config) *Network {
 		Config: cfg, Size: core.NewSize(cfg.TableFactor, uint64(cfg.Stakers)), Nodes: make([]Node, total),
 		params: core.Params{TableFactor: cfg.TableFactor, RoundLength: RoundLength, RecordExpiry: recordExpiry, Theta: cfg.Theta, Mode: cfg.Mode},
 		crypto: standIn(cfg.Stakers), keys: make([]keys.NetPk, total), round: firstRound - 1,
+		ledger: &ledger{everStaked: cfg.Stakers, stakers: []uint64{uint64(cfg.Stakers)}},
 	}
 	for range runtime.GOMAXPROCS(0) {
 		n.workers = append(n.workers, &worker{})

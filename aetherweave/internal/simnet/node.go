@@ -22,6 +22,8 @@ type Node struct {
 	Offline, Silent bool
 	// Guest nodes ask without credentials.
 	Guest bool
+	// Unstaked nodes left n when the epoch began, and go on under the root before.
+	Unstaked bool
 	// Batches, if above 1, is how many quotas of random stakers the node calls, each under a
 	// commitment of its own.
 	Batches int
@@ -80,6 +82,7 @@ func (n *Network) begin(node *Node) []core.Call {
 	if !node.Guest {
 		node.record = &n.records[node.Index]
 		node.record.NetPk, node.record.Timestamp = n.keys[node.Index], n.at(0).Unix()
+		node.record.StakeRoot = n.rootOf(node)
 	}
 	node.seeds = [2]wire.Seed{core.DrawSeed(node.random), core.DrawSeed(node.random)}
 	if node.Silent {
@@ -88,7 +91,10 @@ func (n *Network) begin(node *Node) []core.Call {
 	if node.core == nil {
 		node.core = core.New(core.Config{
 			Params: n.params, Self: n.keys[node.Index], Crypto: n.crypto, Foreign: func(wire.Round, wire.ReqCom) bool { return false },
-		}, n.crypto)
+		}, n.ledger)
+		if n.ReservesClaims {
+			node.core.ReserveClaims()
+		}
 	}
 	var contacts []keys.NetPk
 	for _, contact := range node.Contacts {
@@ -128,6 +134,7 @@ func (n *Network) schedule(node *Node, calls []core.Call) {
 	batchSize := (len(calls) + max(node.Batches, 1) - 1) / max(node.Batches, 1)
 
 	var commit *wire.Commit
+	made, answers := 0, 0
 	for i := range calls {
 		if i%batchSize == 0 && !node.Guest {
 			if commit = &n.commits[node.Index]; i > 0 {
@@ -136,6 +143,9 @@ func (n *Network) schedule(node *Node, calls []core.Call) {
 			commit.Round, commit.ReqCom[31] = n.round, byte(1+i/batchSize)
 		}
 		call := &calls[i]
+		if call.Record != nil {
+			made++
+		}
 		to, arrives := &n.Nodes[indexOf(&call.To)], call.Delay+delay()
 		if to.Offline || to.Silent || lost() || (call.Record != nil && !to.foundBy(call.Record, arrives)) || (n.Reaches != nil && !n.Reaches(node, to)) {
 			continue
@@ -145,6 +155,12 @@ func (n *Network) schedule(node *Node, calls []core.Call) {
 			from: int32(node.Index), to: int32(to.Index), position: uint32(i % batchSize), seeds: call.Seeds, commit: commit,
 			arrives: arrives, returns: answered + delay(), responseLost: node.Silent || lost(),
 		})
+		if call.Record != nil && !node.exchanges[len(node.exchanges)-1].responseLost {
+			answers++
+		}
+	}
+	if node.core != nil {
+		node.core.NoteCalls(made, answers)
 	}
 	slices.SortFunc(node.exchanges, func(a, b exchange) int { return cmp.Compare(a.returns, b.returns) })
 }

@@ -4,10 +4,8 @@ import (
 	"encoding/binary"
 	"math/bits"
 	"slices"
-	"time"
 
 	"github.com/aetherweave/aetherweave/aetherweave/internal/keys"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/staketree"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/wire"
 )
 
@@ -16,7 +14,7 @@ const indexOffset = 8
 
 func indexOf(key *keys.NetPk) int { return int(binary.LittleEndian.Uint32(key[indexOffset:])) }
 
-// standIn is the core's cryptography and contract. It is the number of stakers: a proof holds if
+// standIn is the core's cryptography. It is the number of stakers: a proof holds if
 // its key's index is below that.
 type standIn int
 
@@ -82,13 +80,3 @@ func (standIn) CheckOpening(_ wire.ReqCom, quota int, _ keys.NetPk, opening wire
 }
 
 func (standIn) Offender(proof *wire.SlashProof) keys.StakeID { return keys.StakeID(proof.NetPk) }
-
-func (s standIn) Stakers(time.Time) uint64 { return uint64(s) }
-
-func (s standIn) CheckRoot(staketree.Root, time.Time) (uint64, wire.Refusal) {
-	return uint64(s), wire.Accepted
-}
-
-func (s standIn) Holds(id keys.StakeID, _ time.Time) bool {
-	return indexOf((*keys.NetPk)(&id)) < int(s)
-}

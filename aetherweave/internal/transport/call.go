@@ -18,8 +18,14 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/wire"
 )
 
+// ErrUnsupported means that the peer does not speak the request's protocol. It has not seen the request.
+var ErrUnsupported = errors.New("the peer does not speak this protocol")
+
 // Call sends a request to the holder of a key, and reads a response of up to maxRecords records.
 func (h *Host) Call(ctx context.Context, to keys.NetPk, endpoint netip.AddrPort, request *wire.Request, maxRecords int) (*wire.Response, error) {
+	if request.Protocol() != wire.HeartbeatProtocol {
+		return h.CallMuxed(ctx, to, endpoint, request, maxRecords)
+	}
 	response, err := h.heartbeat(ctx, endpoint, h.openDirect(to), request, maxRecords)
 	// No request has left yet, so this cannot be a duplicate.
 	if errors.Is(err, direct.ErrNotOffered) && !errors.Is(err, os.ErrDeadlineExceeded) {
@@ -30,7 +36,7 @@ func (h *Host) Call(ctx context.Context, to keys.NetPk, endpoint netip.AddrPort,
 
 // CallMuxed is Call as a stock libp2p host makes it.
 func (h *Host) CallMuxed(ctx context.Context, to keys.NetPk, endpoint netip.AddrPort, request *wire.Request, maxRecords int) (*wire.Response, error) {
-	return h.heartbeat(ctx, endpoint, h.openMuxed(to, wire.HeartbeatProtocol), request, maxRecords)
+	return h.heartbeat(ctx, endpoint, h.openMuxed(to, request.Protocol()), request, maxRecords)
 }
 
 // AskAddress returns the address payload that the holder of a key gives as its own.
@@ -98,7 +104,18 @@ func (h *Host) openMuxed(to keys.NetPk, protocol string) opener {
 		if err != nil {
 			return nil, err
 		}
-		// The request follows the protocol's name without waiting a round trip for its echo.
+		return negotiate(stream, protocol)
+	}
+}
+
+func negotiate(stream io.ReadWriteCloser, protocol string) (io.ReadWriter, error) {
+	// Every node speaks these, so the request follows the name without waiting a round trip for its echo.
+	if protocol == wire.HeartbeatProtocol || protocol == wire.AddressProtocol {
 		return multistream.NewMSSelect(stream, protocol), nil
 	}
+	err := multistream.SelectProtoOrFail(protocol, stream)
+	if errors.Is(err, multistream.ErrNotSupported[string]{}) {
+		err = ErrUnsupported
+	}
+	return stream, err
 }

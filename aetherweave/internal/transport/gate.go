@@ -9,6 +9,7 @@ import (
 	lru "github.com/hashicorp/golang-lru/v2"
 	"golang.org/x/time/rate"
 
+	"github.com/aetherweave/aetherweave/aetherweave/internal/netrange"
 	"github.com/aetherweave/aetherweave/internal/bounded"
 )
 
@@ -22,13 +23,18 @@ const (
 	trackedSources          = 8192
 )
 
-// gate bounds inbound connections. When it is full the oldest is dropped: an honest exchange is
-// over in moments, so whoever holds connections open loses them, and cannot lock others out.
+// gate bounds inbound connections. When it is full, the range that holds the most loses its oldest: an
+// honest exchange is over in moments, so neither many connections nor slow ones lock others out.
 type gate struct {
 	mu      sync.Mutex
-	open    list.List // of func(), which drops the connection
+	open    list.List // of *connection, oldest first
 	counts  map[netip.Prefix]int
 	buckets *lru.Cache[netip.Prefix, *rate.Limiter]
+}
+
+type connection struct {
+	from netip.Prefix // the range
+	drop func()
 }
 
 func newGate() *gate {
@@ -53,10 +59,10 @@ func (g *gate) enter(remote netip.Addr, now time.Time, allow func() bool, drop f
 		return nil, false
 	}
 	if g.open.Len() >= maxConnections {
-		g.open.Remove(g.open.Front()).(func())()
+		g.makeRoom()
 	}
 	g.counts[source]++
-	element := g.open.PushBack(drop)
+	element := g.open.PushBack(&connection{from: netrange.Of(source), drop: drop})
 	return func() {
 		g.mu.Lock()
 		defer g.mu.Unlock()
@@ -65,6 +71,20 @@ func (g *gate) enter(remote netip.Addr, now time.Time, allow func() bool, drop f
 			delete(g.counts, source)
 		}
 	}, true
+}
+
+func (g *gate) makeRoom() {
+	held := map[netip.Prefix]int{}
+	most := 0
+	var oldest *list.Element
+	// From the newest on, so that a range's count is whole when its oldest is reached.
+	for element := g.open.Back(); element != nil; element = element.Prev() {
+		from := element.Value.(*connection).from
+		if held[from]++; held[from] >= most {
+			most, oldest = held[from], element
+		}
+	}
+	g.open.Remove(oldest).(*connection).drop()
 }
 
 func (g *gate) bucket(source netip.Prefix) *rate.Limiter {

@@ -14,9 +14,19 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/wire"
 )
 
+type decoder func(payload []byte) (*wire.Request, error)
+
+var decoders = map[string]decoder{
+	wire.HeartbeatProtocol:    wire.DecodeRequest,
+	wire.ClaimProtocol:        wire.DecodeClaim,
+	wire.IntroductionProtocol: wire.DecodeIntroduction,
+}
+
 var streamProtocols = func() *multistream.MultistreamMuxer[string] {
 	protocols := multistream.NewMultistreamMuxer[string]()
-	protocols.AddHandler(wire.HeartbeatProtocol, nil)
+	for protocol := range decoders {
+		protocols.AddHandler(protocol, nil)
+	}
 	protocols.AddHandler(wire.AddressProtocol, nil)
 	return protocols
 }()
@@ -64,7 +74,7 @@ func (in *inbound) answer(ctx context.Context, from Caller, stream network.Muxed
 	var payload []byte
 	if protocol == wire.AddressProtocol {
 		payload = in.handler.OwnAddress()
-	} else if payload, err = in.heartbeat(ctx, from, stream); err != nil {
+	} else if payload, err = in.heartbeat(ctx, from, stream, decoders[protocol]); err != nil {
 		return err
 	}
 	if _, err := stream.Write(wire.Frame(payload)); err != nil {

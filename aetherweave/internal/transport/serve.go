@@ -95,16 +95,16 @@ func (in *inbound) serve(ctx context.Context, raw net.Conn) {
 	if err != nil {
 		return
 	}
-	if payload, err := in.heartbeat(ctx, Caller{NetPk: conn.Peer, Source: in.source}, conn); err == nil {
+	if payload, err := in.heartbeat(ctx, Caller{NetPk: conn.Peer, Source: in.source}, conn, wire.DecodeRequest); err == nil {
 		_, _ = conn.Write(wire.Frame(payload)) // the caller's loss
 	}
 }
 
-func (in *inbound) heartbeat(ctx context.Context, from Caller, stream io.Reader) ([]byte, error) {
+func (in *inbound) heartbeat(ctx context.Context, from Caller, stream io.Reader, decode decoder) ([]byte, error) {
 	var request *wire.Request
 	payload, err := wire.ReadFrame(stream, wire.MaxRequestSize)
 	if err == nil {
-		request, err = wire.DecodeRequest(payload)
+		request, err = decode(payload)
 	}
 	if refusal, atFault := wire.RefusalIn(err); atFault {
 		in.handler.Refused(from, err)

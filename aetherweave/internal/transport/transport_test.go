@@ -175,9 +175,10 @@ func TestIdleConnectionsAreDroppedAndLockNobodyOut(t *testing.T) {
 
 func TestTheGateLimitsEachSource(t *testing.T) {
 	g, now, allow := newGate(), time.Now(), func() bool { return true }
+	dropped := 0
 	admitted := func(address string, attempts int, hold bool) (count int) {
 		for range attempts {
-			if leave, ok := g.enter(netip.MustParseAddr(address), now, allow, func() {}); ok {
+			if leave, ok := g.enter(netip.MustParseAddr(address), now, allow, func() { dropped++ }); ok {
 				if count++; !hold {
 					leave()
 				}
@@ -191,12 +192,11 @@ func TestTheGateLimitsEachSource(t *testing.T) {
 	now = now.Add(time.Second)
 	require.Equal(t, sourceRate, admitted("192.0.2.1", 1000, false))
 
-	dropped := 0
 	for i := range 2 * trackedSources {
 		g.enter(netip.AddrFrom4([4]byte{198, 18, byte(i >> 8), byte(i)}), now, allow, func() { dropped++ })
 	}
 	require.Equal(t, maxConnections, g.open.Len())
-	require.Equal(t, 2*trackedSources-maxConnections, dropped)
+	require.Equal(t, maxConnectionsPerSource+2*trackedSources-maxConnections, dropped)
 	require.Equal(t, trackedSources, g.buckets.Len())
 }
 
@@ -279,5 +279,53 @@ func TestSlowPeersAreDroppedAtTheirDeadlines(t *testing.T) {
 			require.Equal(t, deadline, time.Since(started))
 			time.Sleep(2 * pause)
 		})
+	}
+}
+
+func TestAFullGateDropsFromTheRangeThatHoldsTheMost(t *testing.T) {
+	g, now := newGate(), time.Now()
+	enter := func(address [4]byte, drop func()) {
+		_, ok := g.enter(netip.AddrFrom4(address), now, func() bool { return true }, drop)
+		require.True(t, ok)
+	}
+	enter([4]byte{192, 0, 2, 1}, func() { t.Error("the oldest of all was dropped, though it is alone in its range") })
+	var dropped []int
+	for i := range 4 * maxConnections {
+		enter([4]byte{198, 18, byte(i % 8), byte(i / 8 % 32)}, func() { dropped = append(dropped, i) })
+	}
+	require.Len(t, dropped, 3*maxConnections+1)
+	require.Less(t, dropped[0], 8)
+}
+
+// echo notes which protocol brought each request.
+type echo struct {
+	mirror
+	protocols chan string
+}
+
+func (e echo) Answer(_ context.Context, _ Caller, request *wire.Request) *wire.Response {
+	e.protocols <- request.Protocol()
+	return &wire.Response{}
+}
+
+func TestClaimsAndIntroductionsHaveProtocolsThatAPeerMayLack(t *testing.T) {
+	handler := echo{protocols: make(chan string, 1)}
+	caller, _ := serve(t, mirror{})
+	responder, key := serve(t, handler)
+	older := keys.Generate()
+	stock := stockHost(t, libp2p.Identity(older.Libp2p()))
+	stockAddress, err := manet.ToNetAddr(stock.Addrs()[0])
+	require.NoError(t, err)
+
+	credentials := &wire.Credentials{Record: &wire.NetRecord{}, Commit: &wire.Commit{ReqCom: wire.ReqCom{31: 1}}}
+	for protocol, request := range map[string]*wire.Request{
+		wire.ClaimProtocol:        {Credentials: credentials, Claim: &wire.Salt{1}},
+		wire.IntroductionProtocol: {Introduction: &wire.NetRecord{}},
+	} {
+		_, err := caller.Call(t.Context(), key, responder.Address(), request, 0)
+		require.NoError(t, err)
+		require.Equal(t, protocol, <-handler.protocols)
+		_, err = caller.Call(t.Context(), older.NetPk(), addrPort(stockAddress), request, 0)
+		require.ErrorIs(t, err, ErrUnsupported)
 	}
 }

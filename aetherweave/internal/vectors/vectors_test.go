@@ -28,7 +28,7 @@ import (
 
 const path = "../../../docs/wire-vectors.json"
 
-var update = flag.Bool("update", false, "write the vectors anew, with fresh proofs")
+var update = flag.Bool("update", false, "write the vectors anew, with fresh proofs if the file has none")
 
 type vectors struct {
 	Inputs  map[string]string `json:"inputs"`
@@ -83,12 +83,16 @@ func compute(t *testing.T, proofs []hexutil.Bytes) vectors {
 		return encode(&wire.Request{Network: network, Round: round, Seeds: []wire.Seed{seed}, Credentials: &wire.Credentials{Record: record, Commit: &commit, Opening: first.Open(1)}})
 	}
 	good, guest := request(func(*wire.Commit) {}), encode(&wire.Request{Network: network, Round: round})
+	// The claim's path is no real one: its vector is of the encoding, and claim_leaf of the hashing.
+	salt := wire.Salt{31: 9}
+	claim := &wire.Request{Network: network, Round: round, Claim: &salt, Credentials: &wire.Credentials{Record: record, Commit: commits[0], Opening: first.Open(1)}}
+	introduction := &wire.Request{Network: network, Round: round, Seeds: []wire.Seed{seed}, Introduction: record}
 	x, y := secret.Public().Coordinates()
 	keysHash := system.KeysHash()
 	return vectors{
 		Inputs: map[string]string{
 			"master_secret": hex(master[:]), "chain_id": "1337", "contract": hex(contract[:]), "s": "4", "round": fmt.Sprint(round),
-			"timestamp": fmt.Sprint(record.Timestamp), "address": hex(record.Address), "seed": hex(seed[:]),
+			"timestamp": fmt.Sprint(record.Timestamp), "address": hex(record.Address), "seed": hex(seed[:]), "salt": hex(salt[:]),
 			"leaves":     fmt.Sprint(leaves[0], " ", leaves[1], " ", leaves[2]),
 			"recipients": fmt.Sprint(other.NetPk(), " ", responder.NetPk()),
 		},
@@ -105,6 +109,7 @@ func compute(t *testing.T, proofs []hexutil.Bytes) vectors {
 			"response":    hex(encode(&wire.Response{Records: []wire.PeerRecord{{Record: record, Commits: commits[:1]}}, SlashProofs: []*wire.SlashProof{evidence}})),
 			"refusal":     hex(encode(&wire.Response{Refusal: wire.WrongRound})),
 			"slash_proof": hex(encode(evidence)),
+			"claim":       hex(encode(claim)), "claim_leaf": salt.Blind(responder.NetPk()).String(), "introduction": hex(encode(introduction)),
 		},
 		Invalid: map[string]string{
 			"zero_req_com":           hex(request(func(c *wire.Commit) { c.ReqCom = wire.ReqCom{} })),
@@ -115,15 +120,16 @@ func compute(t *testing.T, proofs []hexutil.Bytes) vectors {
 }
 
 func TestTheCodeGivesTheDocumentedVectors(t *testing.T) {
-	if *update {
-		data, err := json.MarshalIndent(compute(t, nil), "", "  ")
-		require.NoError(t, err)
-		require.NoError(t, os.WriteFile(path, append(data, '\n'), 0o600))
-	}
 	data, err := os.ReadFile(path)
 	require.NoError(t, err)
 	var documented vectors
 	require.NoError(t, json.Unmarshal(data, &documented))
+	if *update {
+		documented = compute(t, documented.Proofs)
+		data, err := json.MarshalIndent(documented, "", "  ")
+		require.NoError(t, err)
+		require.NoError(t, os.WriteFile(path, append(data, '\n'), 0o600))
+	}
 	require.Equal(t, documented, compute(t, documented.Proofs))
 
 	for name, request := range documented.Invalid {

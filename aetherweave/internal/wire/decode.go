@@ -26,17 +26,35 @@ func DecodeRequest(data []byte) (*Request, error) {
 	if !d.unmarshal(data, &in) {
 		return nil, d.err
 	}
-	request := &Request{Network: NetworkID(d.element(in.Network)), Round: Round(in.Round)}
-	for _, seed := range in.Seeds {
-		request.Seeds = append(request.Seeds, Seed(seed))
+	request := d.request(in.Network, in.Round, in.Seeds)
+	for _, credentials := range in.Credentials {
+		request.Credentials = d.credentials(in.Round, credentials)
 	}
-	for _, c := range in.Credentials {
-		opening := Opening{Position: c.Position}
-		for _, node := range c.Path {
-			opening.Path = append(opening.Path, [32]byte(node))
-		}
-		request.Credentials = &Credentials{Record: d.record(c.Record), Commit: d.commit(in.Round, c.Share), Opening: opening}
+	return result(request, d.err)
+}
+
+// DecodeClaim is like DecodeRequest.
+func DecodeClaim(data []byte) (*Request, error) {
+	var in schema.Claim
+	var d decoder
+	if !d.unmarshal(data, &in) {
+		return nil, d.err
 	}
+	request := d.request(in.Network, in.Round, nil)
+	request.Claim = (*Salt)(&in.Salt)
+	request.Credentials = d.credentials(in.Round, in.Credentials)
+	return result(request, d.err)
+}
+
+// DecodeIntroduction is like DecodeRequest.
+func DecodeIntroduction(data []byte) (*Request, error) {
+	var in schema.Introduction
+	var d decoder
+	if !d.unmarshal(data, &in) {
+		return nil, d.err
+	}
+	request := d.request(in.Network, in.Round, in.Seeds)
+	request.Introduction = d.record(in.Record)
 	return result(request, d.err)
 }
 
@@ -106,6 +124,22 @@ func (d *decoder) element(b [32]byte) field.Element {
 	e, err := field.FromBytes(b)
 	d.require(err == nil, err)
 	return e
+}
+
+func (d *decoder) request(network [32]byte, round uint64, seeds [][]byte) *Request {
+	request := &Request{Network: NetworkID(d.element(network)), Round: Round(round)}
+	for _, seed := range seeds {
+		request.Seeds = append(request.Seeds, Seed(seed))
+	}
+	return request
+}
+
+func (d *decoder) credentials(round uint64, in *schema.Credentials) *Credentials {
+	opening := Opening{Position: in.Position}
+	for _, node := range in.Path {
+		opening.Path = append(opening.Path, [32]byte(node))
+	}
+	return &Credentials{Record: d.record(in.Record), Commit: d.commit(round, in.Share), Opening: opening}
 }
 
 func (d *decoder) record(in *schema.NetRecord) *NetRecord {

@@ -2,20 +2,33 @@ package wire
 
 import "github.com/aetherweave/aetherweave/aetherweave/internal/wire/schema"
 
-// Encode returns the request's SSZ.
+// Encode returns the request's SSZ, in the shape that its protocol takes.
 func (r *Request) Encode() ([]byte, error) {
-	out := schema.Request{Network: r.Network, Round: uint64(r.Round)}
+	var seeds [][]byte
 	for i := range r.Seeds {
-		out.Seeds = append(out.Seeds, r.Seeds[i][:])
+		seeds = append(seeds, r.Seeds[i][:])
 	}
-	if c := r.Credentials; c != nil {
-		credentials := &schema.Credentials{Record: c.Record.schema(), Share: c.Commit.share(), Position: c.Opening.Position}
-		for i := range c.Opening.Path {
-			credentials.Path = append(credentials.Path, c.Opening.Path[i][:])
-		}
-		out.Credentials = []*schema.Credentials{credentials}
+	switch r.Protocol() {
+	case ClaimProtocol:
+		claim := schema.Claim{Network: r.Network, Round: uint64(r.Round), Salt: *r.Claim, Credentials: r.Credentials.schema()}
+		return claim.MarshalSSZ()
+	case IntroductionProtocol:
+		introduction := schema.Introduction{Network: r.Network, Round: uint64(r.Round), Seeds: seeds, Record: r.Introduction.schema()}
+		return introduction.MarshalSSZ()
+	}
+	out := schema.Request{Network: r.Network, Round: uint64(r.Round), Seeds: seeds}
+	if r.Credentials != nil {
+		out.Credentials = []*schema.Credentials{r.Credentials.schema()}
 	}
 	return out.MarshalSSZ()
+}
+
+func (c *Credentials) schema() *schema.Credentials {
+	out := &schema.Credentials{Record: c.Record.schema(), Share: c.Commit.share(), Position: c.Opening.Position}
+	for i := range c.Opening.Path {
+		out.Path = append(out.Path, c.Opening.Path[i][:])
+	}
+	return out
 }
 
 // Encode returns the response's SSZ.

@@ -18,7 +18,7 @@ const (
 	maxPeerRecordSize = 8 + maxNetRecordSize + MaxCommits*200
 	slashProofSize    = 424
 
-	// MaxRequestSize bounds a request's SSZ.
+	// MaxRequestSize bounds a request's SSZ, in every protocol.
 	MaxRequestSize = 48 + MaxSeeds*16 + 4 + 204 + maxNetRecordSize + MaxPathLength*32
 )
 

@@ -4,8 +4,10 @@
 package wire
 
 import (
+	"crypto/sha256"
 	"encoding/binary"
 	"math/big"
+	"slices"
 	"time"
 
 	"github.com/ethereum/go-ethereum/common"
@@ -21,6 +23,10 @@ const (
 	HeartbeatProtocol = "/aetherweave/heartbeat/1/ssz_snappy"
 	// AddressProtocol returns the responder's own address payload, to a node that knows no root yet.
 	AddressProtocol = "/aetherweave/address/1/ssz_snappy"
+	// ClaimProtocol asks the responder for a place among its inbound peers.
+	ClaimProtocol = "/aetherweave/claim/1/ssz_snappy"
+	// IntroductionProtocol is the heartbeat of a staker that may not commit yet.
+	IntroductionProtocol = "/aetherweave/introduction/1/ssz_snappy"
 	// DirectProtocol is a whole connection that carries one heartbeat, with no muxer.
 	DirectProtocol = "/aetherweave/direct/1"
 )
@@ -115,6 +121,38 @@ type Request struct {
 	Round       Round
 	Seeds       []Seed
 	Credentials *Credentials // nil from a guest
+
+	// Claim, with Credentials and no seeds, makes this a claim to an inbound place.
+	Claim *Salt
+	// Introduction, without Credentials, is the record of a staker that may not commit yet.
+	Introduction *NetRecord
+}
+
+// Protocol names the protocol that carries the request.
+func (r *Request) Protocol() string {
+	switch {
+	case r.Claim != nil:
+		return ClaimProtocol
+	case r.Introduction != nil:
+		return IntroductionProtocol
+	}
+	return HeartbeatProtocol
+}
+
+// Record returns the record that the requester shows, or nil for a guest without stake.
+func (r *Request) Record() *NetRecord {
+	if r.Credentials != nil {
+		return r.Credentials.Record
+	}
+	return r.Introduction
+}
+
+// Salt hides a claim's recipient from those who see the hash of its leaf in their own openings.
+type Salt [32]byte
+
+// Blind returns what stands for a claim's recipient in the commitment.
+func (s Salt) Blind(recipient keys.NetPk) keys.NetPk {
+	return sha256.Sum256(slices.Concat([]byte("aetherweave/1/claim"), s[:], recipient[:]))
 }
 
 // Response answers a request. A refusal carries nothing else.

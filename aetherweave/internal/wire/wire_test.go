@@ -202,3 +202,30 @@ func FuzzFrame(f *testing.F) {
 		require.LessOrEqual(t, len(payload), MaxRequestSize)
 	})
 }
+
+func largestClaim() *Request {
+	claim := largestRequest()
+	claim.Seeds, claim.Claim = nil, &Salt{1}
+	return claim
+}
+
+func largestIntroduction() *Request {
+	introduction := largestRequest()
+	introduction.Credentials, introduction.Introduction = nil, largestRecord()
+	return introduction
+}
+
+func TestClaimsAndIntroductionsRoundTripWithinARequestsSize(t *testing.T) {
+	for request, decode := range map[*Request]func([]byte) (*Request, error){largestClaim(): DecodeClaim, largestIntroduction(): DecodeIntroduction} {
+		data := encode(t, request)
+		require.LessOrEqual(t, len(data), MaxRequestSize)
+		decoded, err := decode(data)
+		require.NoError(t, err)
+		require.Equal(t, request, decoded)
+		_, err = decode(append(data, 0))
+		require.ErrorIs(t, err, Malformed.Err())
+	}
+}
+
+func FuzzClaim(f *testing.F)        { fuzzDecoder(f, DecodeClaim, largestClaim()) }
+func FuzzIntroduction(f *testing.F) { fuzzDecoder(f, DecodeIntroduction, largestIntroduction()) }

@@ -96,6 +96,13 @@ expect("guest_request", Request.serialize({ network: be32(network), round, seeds
 expect("response", Response.serialize({ refusal: 0, records: [{ record, commits: [{ round, share }] }], slashProofs: [evidence] }));
 expect("refusal", Response.serialize({ refusal: 6, records: [], slashProofs: [] }));
 
+const salt = bytes(inputs.salt);
+const Claim = new ContainerType({ network: B32, round: U64, salt: B32, credentials: Credentials });
+const Introduction = new ContainerType({ network: B32, round: U64, seeds: list(B16, 2), record: NetRecord });
+expect("claim_leaf", sha256("aetherweave/1/claim", salt, recipients[1]));
+expect("claim", Claim.serialize({ network: be32(network), round, salt, credentials: { record, share, position: 1, path } }));
+expect("introduction", Introduction.serialize({ network: be32(network), round, seeds: [seed], record }));
+
 // Proofs
 const { G1, G2, F1, F2 } = await (await import("ffjavascript")).buildBn128(true);
 const coordinate = (data) => int(data) % 2n ** 254n;

@@ -62,3 +62,19 @@ type Response struct {
 	Records     []*PeerRecord `ssz-max:"20480"`
 	SlashProofs []*SlashProof `ssz-max:"8"`
 }
+
+// Claim asks for an inbound place.
+type Claim struct {
+	Network     [32]byte `ssz-size:"32"`
+	Round       uint64
+	Salt        [32]byte `ssz-size:"32"`
+	Credentials *Credentials
+}
+
+// Introduction is a guest's request with a proof of stake.
+type Introduction struct {
+	Network [32]byte `ssz-size:"32"`
+	Round   uint64
+	Seeds   [][]byte `ssz-size:"?,16" ssz-max:"2"`
+	Record  *NetRecord
+}

@@ -1,0 +1,70 @@
+package slots
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/aetherweave/aetherweave/aetherweave/internal/keys"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/wire"
+)
+
+// A draw waits this long for a claim, which is as long as its record lasts by default.
+const maxWaitingRounds = 10
+
+// chooseClaims serves the peers that have refused, then those about to be drawn, then those held.
+func (s *Slots) chooseClaims() []keys.NetPk {
+	if !s.round.MayClaim {
+		return nil
+	}
+	claims := slices.Concat(s.waiting(), s.upcoming(), s.renewable())
+	return claims[:min(len(claims), s.round.Size.ClaimPositions())]
+}
+
+func (s *Slots) waiting() (waiting []keys.NetPk) {
+	for _, d := range s.draws {
+		if !d.claimed {
+			waiting = append(waiting, d.key)
+		}
+	}
+	return waiting
+}
+
+func (s *Slots) upcoming() (upcoming []keys.NetPk) {
+	vacant := min(s.vacancies(), s.round.Size.ClaimPositions())
+	for _, key := range s.round.Sample {
+		if len(upcoming) >= vacant {
+			break
+		}
+		if !s.Holds(key) {
+			upcoming = append(upcoming, key)
+		}
+	}
+	return upcoming
+}
+
+// renewable lists the links whose claim is half spent, the most urgent first.
+func (s *Slots) renewable() (renewable []keys.NetPk) {
+	halfLife := wire.Round(s.round.Size.ClaimRounds() / 2)
+	byClaim := slices.SortedStableFunc(slices.Values(s.links), func(a, b link) int { return cmp.Compare(a.claimedIn, b.claimedIn) })
+	for _, l := range byClaim {
+		if l.claimedIn+halfLife <= s.round.Round {
+			renewable = append(renewable, l.key)
+		}
+	}
+	return renewable
+}
+
+// WithdrawClaims tells that the round has no commitment after all. It must come before Next.
+func (s *Slots) WithdrawClaims() { s.claims = nil }
+
+func (s *Slots) takeClaim(key keys.NetPk) bool {
+	i := slices.Index(s.claims, key)
+	if i >= 0 {
+		s.claims = slices.Delete(s.claims, i, i+1)
+	}
+	return i >= 0
+}
+
+func (s *Slots) waitedInVain(d draw) bool {
+	return !d.dialling && (!s.round.MayClaim || d.round+maxWaitingRounds < s.round.Round)
+}
