@@ -7,7 +7,18 @@ groups:
         expr: aetherweave_alarm == 1
         labels: {severity: critical}
         annotations:
-          summary: "{{ $labels.instance }} hears from too few stakers, and may be cut off or surrounded"
+          summary: "{{ $labels.instance }} reaches too few stakers, and may be cut off or surrounded"
+      # These two tell the alarm's causes apart. Where turnout is always low, page on the first of them alone.
+      - alert: AetherWeaveCutOff
+        expr: aetherweave_alarm_cause{cause!="low_turnout"} == 1
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} is under the alarm for more than a low turnout: {{ $labels.cause }}"
+      - alert: AetherWeaveLowTurnout
+        expr: aetherweave_alarm_cause{cause="low_turnout"} == 1
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} has heard from too few stakers since it started, or for hours"
       - alert: AetherWeaveKeyInUseElsewhere
         expr: aetherweave_problem{area="twin"} == 1
         labels: {severity: critical}

@@ -1,4 +1,4 @@
-# For `promtool test rules`. One node is well throughout, and the other has every problem.
+# For `promtool test rules`. One node is well throughout, one has every problem, and one a low turnout.
 rule_files: [alerts.yml]
 tests:
   - interval: 1m
@@ -9,6 +9,9 @@ tests:
       - {series: 'aetherweave_stake_state{instance="well", state="none"}', values: 0x20}
       - {series: 'aetherweave_problem{instance="well", area="commit"}', values: 0x20}
       - {series: 'aetherweave_alarm{instance="ill"}', values: 1x20}
+      - {series: 'aetherweave_alarm_cause{instance="ill", cause="fall"}', values: 1x20}
+      - {series: 'aetherweave_alarm_cause{instance="ill", cause="low_turnout"}', values: 0x20}
+      - {series: 'aetherweave_alarm_cause{instance="sparse", cause="low_turnout"}', values: 1x20}
       - {series: 'aetherweave_protected{instance="ill"}', values: 0x20}
       - {series: 'aetherweave_stake_state{instance="ill", state="none"}', values: 1x20}
       - {series: 'aetherweave_problem{instance="ill", area="commit"}', values: 1x20}
@@ -17,7 +20,7 @@ tests:
     promql_expr_test:
       - expr: count by (instance) (ALERTS{alertstate="firing"})
         eval_time: 2m
-        exp_samples: [{labels: '{instance="ill"}', value: 3}]
+        exp_samples: [{labels: '{instance="ill"}', value: 4}, {labels: '{instance="sparse"}', value: 1}]
       - expr: count by (instance) (ALERTS{alertstate="firing"})
         eval_time: 15m
-        exp_samples: [{labels: '{instance="ill"}', value: 6}]
+        exp_samples: [{labels: '{instance="ill"}', value: 7}, {labels: '{instance="sparse"}', value: 1}]

@@ -15,6 +15,7 @@ import (
 	"github.com/ethereum/go-ethereum/p2p/enode"
 	"github.com/urfave/cli/v2"
 
+	"github.com/aetherweave/aetherweave/beacon-chain/internal/overlay"
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/prysmhost"
 	"github.com/aetherweave/aetherweave/internal/awenr"
 )
@@ -37,25 +38,30 @@ func startDiscv5(c *cli.Context, key *ecdsa.PrivateKey, local *enode.LocalNode, 
 	return discover.ListenV5(conn, local, discover.Config{PrivateKey: key, Bootnodes: complete})
 }
 
-// fillFromDiscv5 gives discv5's nodes the room that the staked slots leave, and learns contacts from
-// those that run AetherWeave.
+// fillFromDiscv5 gives discv5's nodes the room that stakers leave, offers them for subnets, and learns
+// contacts from those that run AetherWeave.
 func (s *Service) fillFromDiscv5(ctx context.Context) {
 	nodes := s.listener.Discv5.RandomNodes()
 	defer context.AfterFunc(ctx, nodes.Close)()
 	tried := map[enode.ID]time.Time{}
 	for tick(ctx) {
+		if !s.host.P2P.Started() {
+			continue
+		}
 		status := s.source.Status()
-		reserved := max(min(s.options.Degree, int(status.Stakers)-1)-s.overlay.Size(), 0)
-		room := s.maxPeers - reserved - s.host.PeerCount()
-		if !s.host.P2P.Started() || (room <= 0 && !status.Flagged) {
+		// As many stakers will dial this node as it dials.
+		slots := max(min(s.options.Degree, int(status.Stakers)-1), 0)
+		room := s.maxPeers - max(2*slots-len(s.source.slots.Peers()), 0) - s.host.PeerCount()
+		if room <= 0 && !status.Flagged && !slices.ContainsFunc(s.host.Needs(), overlay.Need.Short) {
 			continue
 		}
 		maps.DeleteFunc(tried, func(_ enode.ID, at time.Time) bool { return time.Since(at) > retryDiscv5After })
-		s.takeFromDiscv5(ctx, nodes, tried, min(room, maxDialsPerStep))
+		s.overlay.OfferForSubnets(ctx, s.takeFromDiscv5(ctx, nodes, tried, min(room, maxDialsPerStep)))
 	}
 }
 
-func (s *Service) takeFromDiscv5(ctx context.Context, nodes enode.Iterator, tried map[enode.ID]time.Time, room int) {
+// takeFromDiscv5 returns the candidates that it had no room for.
+func (s *Service) takeFromDiscv5(ctx context.Context, nodes enode.Iterator, tried map[enode.ID]time.Time, room int) (rest []overlay.Candidate) {
 	var dials sync.WaitGroup
 	defer dials.Wait()
 	for met, repeats := 0, 0; met < maxNodesPerStep && repeats < maxRepeatsPerStep && nodes.Next(); met++ {
@@ -70,11 +76,21 @@ func (s *Service) takeFromDiscv5(ctx context.Context, nodes enode.Iterator, trie
 			s.source.Suggest(contact)
 		}
 		candidate, ok := prysmhost.Candidate(node)
-		if ok && room > 0 && !s.source.Denied(contact.NetPk) && !s.host.Connected(candidate.ID) && s.host.Acceptable(candidate) {
-			dials.Go(func() { _ = s.host.Dial(ctx, candidate) }) // most of discv5 is full or gone
-			if room--; room == 0 {
-				return
-			}
+		if !ok || s.source.Denied(contact.NetPk) || !s.worthDialling(candidate) {
+			continue
+		}
+		if room <= 0 {
+			rest = append(rest, candidate)
+			continue
+		}
+		dials.Go(func() { _ = s.host.Dial(ctx, candidate) }) // most of discv5 is full or gone
+		if room--; room == 0 {
+			break
 		}
 	}
+	return rest
+}
+
+func (s *Service) worthDialling(c overlay.Candidate) bool {
+	return !s.host.Connected(c.ID) && !s.host.SaidGoodbye(c.ID) && s.host.Objection(c) == nil
 }

@@ -15,7 +15,6 @@ import (
 
 	"github.com/OffchainLabs/prysm/v6/beacon-chain/p2p"
 	"github.com/OffchainLabs/prysm/v6/cmd"
-	"github.com/ethereum/go-ethereum/p2p/enode"
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/sirupsen/logrus"
 	"github.com/urfave/cli/v2"
@@ -92,14 +91,18 @@ func NewService(c *cli.Context, o *options.Options, bootstrap *contacts.List, co
 		Chain: s.chain.Client, Wallet: o.Wallet, MaxGasPrice: o.MaxGasPrice, Evidence: s.source.Evidence, Dir: o.Node.DataDir, Log: cfg.Logger,
 	}
 	s.address = prysmhost.NewKeeper(c, local, entry, cfg.Logger)
-	s.overlay = overlay.New(s.source, s.host, o.Degree)
-	s.listener = &listener.Listener{Local: local, Table: func() []*enode.Node { return s.host.ForSubnetSearch(s.source.Private()) }}
+	s.overlay = overlay.New(s.source, s.host, s.host.Limits())
+	if s.source.slots, err = s.source.NewOverlay(o.Degree, s.overlay); err != nil {
+		return nil, err
+	}
+	s.listener = &listener.Listener{Local: local}
 	if o.Hybrid {
 		if s.listener.Discv5, err = startDiscv5(c, key, local, bootstrap.ENRs); err != nil {
 			return nil, err
 		}
 	}
-	if err := prometheus.Register(metrics.NewCollector(s.report, s.source.Counters, s.slashing)); err != nil {
+	sources := metrics.Sources{Status: s.report, Counters: s.source.Counters, Peers: s.overlay.Totals, Slashing: s.slashing}
+	if err := prometheus.Register(metrics.NewCollector(sources)); err != nil {
 		return nil, err
 	}
 	s.ctx, s.cancel = context.WithCancel(context.Background())
@@ -120,6 +123,8 @@ func (s *Service) Start() {
 
 		s.spawn("node", s.source.Run)
 		s.spawn("overlay", s.keepOverlay)
+		s.spawn("slots", s.keepSlots)
+		s.spawn("places", s.keepPlaces)
 		s.spawn("status", s.serveStatus)
 		s.spawn("address", s.address.Run)
 		if s.options.Hybrid {
@@ -156,7 +161,7 @@ func (s *Service) serveStatus(ctx context.Context) {
 }
 
 func (s *Service) report() statusapi.Status {
-	status := statusapi.Status{Status: s.source.Status(), Discovery: "aetherweave", Overlay: s.overlay.Size()}
+	status := statusapi.Status{Status: s.source.Status(), Discovery: "aetherweave", Overlay: len(s.source.slots.Peers())}
 	if s.options.Hybrid {
 		status.Discovery = "hybrid"
 	}

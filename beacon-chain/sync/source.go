@@ -25,6 +25,7 @@ const (
 // source is the node as overlay.Discovery.
 type source struct {
 	*aetherweave.Node
+	slots     *aetherweave.Overlay
 	addresses *awenr.Addresses
 	bootstrap *contacts.List
 	// The overlay reads the table every second, and Prysm checks an ENR's signature to convert it.
@@ -39,6 +40,18 @@ func newSource(bootstrap *contacts.List) *source {
 }
 
 func (s *source) Private() []overlay.Candidate { return s.candidatesOf(s.enrsOf(s.PrivateTable())) }
+
+func (s *source) Claims() []overlay.Candidate { return s.candidatesOf(s.enrsOf(s.Claimants())) }
+
+func (s *source) Doubtful() bool { return s.slots.Doubtful() }
+
+func (s *source) Candidate(staker aetherweave.Peer) (overlay.Candidate, bool) {
+	candidates := s.candidatesOf(s.enrsOf([]aetherweave.Peer{staker}))
+	if len(candidates) == 0 {
+		return overlay.Candidate{}, false
+	}
+	return candidates[0], true
+}
 
 func (s *source) Fallback(ctx context.Context) []overlay.Candidate {
 	if time.Since(s.resolvedAt) >= resolveInterval {

@@ -11,6 +11,7 @@ import (
 
 const (
 	upkeepInterval = time.Second
+	placesInterval = 250 * time.Millisecond
 	// An overlay that stays empty for so long beside a table is worth a warning.
 	emptyOverlayPatience = time.Minute
 )
@@ -30,9 +31,9 @@ func (s *Service) keepOverlay(ctx context.Context) {
 			}
 		}
 		if s.host.P2P.Started() {
-			s.overlay.Maintain(ctx, time.Now())
+			s.overlay.Maintain(ctx)
 		}
-		if !s.host.P2P.Started() || s.overlay.Size() > 0 || s.source.Status().PrivateTable == 0 {
+		if !s.host.P2P.Started() || len(s.source.slots.Peers()) > 0 || s.source.Status().PrivateTable == 0 {
 			lastWell = time.Now()
 		} else if time.Since(lastWell) >= emptyOverlayPatience {
 			s.explainEmptyOverlay()
@@ -41,7 +42,30 @@ func (s *Service) keepOverlay(ctx context.Context) {
 	}
 }
 
-// explainEmptyOverlay speaks where the alarm cannot, since discovery itself is well.
+func (s *Service) keepSlots(ctx context.Context) {
+	for !s.host.P2P.Started() {
+		if !tick(ctx) {
+			return
+		}
+	}
+	s.source.slots.Run(ctx)
+}
+
+// keepPlaces acts at once on a new connection, since a flood could use up the host's margin in moments.
+func (s *Service) keepPlaces(ctx context.Context) {
+	arrivals := s.host.Arrivals()
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-arrivals:
+		case <-time.After(placesInterval):
+		}
+		s.overlay.MakeRoom()
+	}
+}
+
+// explainEmptyOverlay gives the reason, which the alarm does not know.
 func (s *Service) explainEmptyOverlay() {
 	if table := s.source.Private(); len(table) > 0 {
 		cause := cmp.Or(s.host.Objection(table[0]), errors.New("it cannot be dialled, or hangs up"))

@@ -6,11 +6,13 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/aetherweave/aetherweave/aetherweave"
+	"github.com/aetherweave/aetherweave/beacon-chain/internal/overlay"
 	"github.com/aetherweave/aetherweave/internal/statusapi"
 )
 
 var (
 	stakeStates  = []string{"unknown", "none", "pending", "active", "leaving"}
+	alarmCauses  = []string{"fall", "unanswered", "unconnected", "low_turnout"}
 	problemAreas = []string{"chain", "stake_proof", "commit", "twin", "address", "reachability", "load", "peers_file", "eclipse"}
 )
 
@@ -20,12 +22,21 @@ type Slashing struct {
 	Submitted uint64
 }
 
-// NewCollector reads the node at each scrape.
-func NewCollector(status func() statusapi.Status, counters func() aetherweave.Counters, slashing func() Slashing) prometheus.Collector {
+// Sources are read at each scrape.
+type Sources struct {
+	Status   func() statusapi.Status
+	Counters func() aetherweave.Counters
+	Peers    func() overlay.Totals
+	Slashing func() Slashing
+}
+
+// NewCollector returns all of the node's metrics.
+func NewCollector(from Sources) prometheus.Collector {
 	return prometheus.CollectorFunc(func(out chan<- prometheus.Metric) {
-		sink(out).status(status())
-		sink(out).counters(counters())
-		sink(out).slashing(slashing())
+		sink(out).status(from.Status())
+		sink(out).counters(from.Counters())
+		sink(out).peers(from.Peers())
+		sink(out).slashing(from.Slashing())
 	})
 }
 
@@ -41,6 +52,11 @@ func (s sink) status(status statusapi.Status) {
 	s.gauge("slice_ratio", "Records heard in the last round, over records expected.", status.SliceRatio, nil)
 	s.gauge("round_flagged", "1 if the last round fell short.", bit(status.Flagged), nil)
 	s.gauge("alarm", "1 while the eclipse alarm is raised.", bit(status.Alarm), nil)
+	for _, cause := range alarmCauses {
+		s.gauge("alarm_cause", "1 for the reason why the alarm is raised.", bit(status.AlarmCause == cause), labels{"cause": cause})
+	}
+	s.gauge("usual_slice_ratio", "The slice ratio that the node is used to.", status.UsualRatio, nil)
+	s.gauge("answered_ratio", "The share of the last round's calls that was answered.", status.AnsweredRatio, nil)
 	s.gauge("protected", "1 while the current epoch's stake root is known.", bit(status.Protected), nil)
 	s.gauge("requesting", "1 if this round's requests carry a commitment.", bit(status.Requesting), nil)
 	for _, state := range stakeStates {
@@ -67,6 +83,13 @@ func (s sink) counters(totals aetherweave.Counters) {
 		desc := describe("proving_seconds", "Time taken to make the node's own proofs.", labels{"circuit": circuit})
 		s <- prometheus.MustNewConstSummary(desc, timing.Count, timing.Total.Seconds(), nil)
 	}
+}
+
+func (s sink) peers(totals overlay.Totals) {
+	for purpose, count := range map[string]uint64{"slot": totals.Slots, "subnet": totals.Subnet, "fallback": totals.Fallback} {
+		s.counter("links_total", "Consensus peers that the node has taken on, by purpose.", count, labels{"purpose": purpose})
+	}
+	s.counter("peers_turned_away_total", "Consensus peers that lost their place, or found none.", totals.TurnedAway, nil)
 }
 
 func (s sink) slashing(done Slashing) {

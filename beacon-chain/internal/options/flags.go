@@ -4,7 +4,7 @@ import "github.com/urfave/cli/v2"
 
 const (
 	category      = "AetherWeave"
-	defaultDegree = 50
+	defaultDegree = 32
 )
 
 var (

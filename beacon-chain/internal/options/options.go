@@ -25,8 +25,13 @@ import (
 	"github.com/aetherweave/aetherweave/internal/wallet"
 )
 
-// Room for subnet peers, beyond the overlay's outbound and inbound ones.
-const subnetPeers = 20
+const (
+	// A node that can be dialled needs a place for each of its own slots, and two for others' if half of
+	// the network is behind NAT.
+	peersPerSlot = 3
+	// Room for subnet peers, for peers without stake, and for chance.
+	sparePeers = 40
+)
 
 var log = logrus.WithField("prefix", "aetherweave")
 
@@ -72,7 +77,7 @@ func Parse(c *cli.Context) (*Options, error) {
 	if dir := c.String(provingKeysFlag.Name); dir != "" {
 		o.Node.ProvingKeys = os.DirFS(dir)
 	}
-	for _, parse := range []func(*cli.Context) error{o.parsePorts, o.parseDegree, o.parseEndpoint, o.loadWallet, o.loadKey} {
+	for _, parse := range []func(*cli.Context) error{o.parsePorts, o.parseDegree, keepIdentity, o.parseEndpoint, o.loadWallet, o.loadKey} {
 		if err := parse(c); err != nil {
 			return nil, err
 		}
@@ -117,22 +122,31 @@ func (o *Options) parsePorts(c *cli.Context) error {
 	return nil
 }
 
-// parseDegree keeps room for as many inbound peers as outbound ones. If honest nodes were full,
-// the draws that succeed would be those that land on attackers.
+// parseDegree keeps room for the slots of other nodes. If honest nodes were full, the draws that
+// succeed would be those that land on attackers.
 func (o *Options) parseDegree(c *cli.Context) error {
 	o.Degree = c.Int(degreeFlag.Name)
-	half := int(c.Uint(cmd.P2PMaxPeers.Name) / 2)
+	maxPeers := int(c.Uint(cmd.P2PMaxPeers.Name))
 	switch {
 	case o.Degree < 1:
 		return fmt.Errorf("--%s must be at least 1", degreeFlag.Name)
 	case !c.IsSet(cmd.P2PMaxPeers.Name):
-		return c.Set(cmd.P2PMaxPeers.Name, strconv.Itoa(2*o.Degree+subnetPeers))
+		return c.Set(cmd.P2PMaxPeers.Name, strconv.Itoa(peersPerSlot*o.Degree+sparePeers))
 	case !c.IsSet(degreeFlag.Name):
-		o.Degree = max(min(o.Degree, half), 1)
-	case o.Degree > half:
+		o.Degree = max(min(o.Degree, maxPeers/peersPerSlot), 1)
+	case o.Degree > maxPeers/2:
 		return fmt.Errorf("--%s %d needs --%s of at least %d", degreeFlag.Name, o.Degree, cmd.P2PMaxPeers.Name, 2*o.Degree)
 	}
 	return nil
+}
+
+// keepIdentity makes the consensus key outlast a restart, unless the operator has said otherwise. Peers
+// refuse an address once they have seen six keys there.
+func keepIdentity(c *cli.Context) error {
+	if c.IsSet(cmd.P2PStaticID.Name) {
+		return nil
+	}
+	return c.Set(cmd.P2PStaticID.Name, "true")
 }
 
 func (o *Options) loadKey(c *cli.Context) error {

@@ -1,15 +1,13 @@
-// Package overlay chooses the consensus peers that the node dials.
-//
-// A slot is filled only by a uniform draw from the private table, so neither connecting to us nor
-// advertising subnets wins one.
+// Package overlay decides which consensus peers the node has, beside the library's slots: who else is
+// dialled, and who makes way when the node is full.
 package overlay
 
 import (
 	"context"
 	"maps"
+	"math/rand/v2"
 	"slices"
 	"sync"
-	"sync/atomic"
 	"time"
 
 	"github.com/ethereum/go-ethereum/p2p/enode"
@@ -18,15 +16,8 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave"
 )
 
-const (
-	// One slot is redrawn this often. At degree 50 a connection lasts 100 rounds.
-	roundsPerRotation = 2
-	// Slots drawn from a doubtful table are all redrawn within this many good rounds.
-	provisionalRounds = 10
-	// Enough to sync from.
-	maxFallbackPeers = 16
-	redialDelay      = 10 * time.Second
-)
+// A peer that has failed or left is not dialled for a subnet, or as a fallback, for this long.
+const redialDelay = 10 * time.Second
 
 // Candidate is a consensus host that could be dialled.
 type Candidate struct {
@@ -37,12 +28,27 @@ type Candidate struct {
 	ENR *enode.Node
 }
 
+// Connection is a connected peer.
+type Connection struct {
+	ID      peer.ID
+	Inbound bool
+	// Trusted marks the operator's own --peer list.
+	Trusted bool
+	Opened  time.Time
+}
+
 // Discovery is where candidates come from.
 type Discovery interface {
 	Status() aetherweave.Status
 	Denied(aetherweave.NetPk) bool
-	// Private returns the private table in random order.
+	// Doubtful reports that the slots' draws may not be fair ones.
+	Doubtful() bool
+	// Candidate reads a staker's consensus addresses, of which a pure bootnode has none.
+	Candidate(aetherweave.Peer) (Candidate, bool)
+	// Private returns the private table.
 	Private() []Candidate
+	// Claims returns the stakers that have claimed a place, the latest claim first.
+	Claims() []Candidate
 	// Fallback returns the bootstrap contacts and remembered peers.
 	Fallback(ctx context.Context) []Candidate
 }
@@ -50,8 +56,12 @@ type Discovery interface {
 // Host is the consensus host.
 type Host interface {
 	Connected(peer.ID) bool
-	// Acceptable applies the host's own scoring and fork filter.
-	Acceptable(Candidate) bool
+	Connections() []Connection
+	// Objection applies the host's own scoring and fork filter.
+	Objection(Candidate) error
+	// Faulted reports a peer that the host has had trouble with.
+	Faulted(peer.ID) bool
+	// Dial returns once the peer has had time to turn the connection away.
 	Dial(context.Context, Candidate) error
 	// Refresh tells the host of a connected peer's latest ENR.
 	Refresh(Candidate)
@@ -60,165 +70,170 @@ type Host interface {
 	Disconnect(peer.ID)
 	// Ban disconnects, and marks the peer as bad.
 	Ban(peer.ID)
+	// Needs lists the subnets that the node wants peers on.
+	Needs() []Need
+	// Advertised lists the subnets of one kind that a candidate says it serves.
+	Advertised(Candidate, SubnetKind) []uint64
 }
 
-type slot struct {
-	id peer.ID
-	// provisional marks a draw made while the node heard too little. A new node's first table is
-	// whatever its contact says, and must not choose its peers for hours.
-	provisional bool
+// Limits are how many peers the host takes.
+type Limits struct {
+	Peers, Inbound int
 }
 
-// Overlay is the slots. Only Size may be called concurrently.
+// Overlay is safe for concurrent use, but only one goroutine may call Maintain.
 type Overlay struct {
 	discovery Discovery
 	host      Host
-	degree    int
+	limits    Limits
+	random    *rand.Rand
+	// keys has the peers of the table, and those connected or denied since they were in it.
+	keys  map[peer.ID]aetherweave.NetPk
+	round uint64
 
-	slots    []slot // oldest first
+	mu       sync.Mutex
+	slots    map[aetherweave.NetPk]peer.ID
+	subnet   map[peer.ID]time.Time // since when
 	fallback map[peer.ID]bool
-	keys     map[peer.ID]aetherweave.NetPk // of the table, and of peers connected or denied since they were in it
-	retryAt  map[peer.ID]time.Time
-	round    uint64
-	size     atomic.Int64
+	dialling map[peer.ID]int
+	// released are connections that we have no more use for, and the other side may have.
+	released map[peer.ID]bool
+	endedAt  map[peer.ID]time.Time
+	totals   Totals
 }
 
-// New returns an overlay with degree empty slots.
-func New(discovery Discovery, host Host, degree int) *Overlay {
+// Totals count what an Overlay has done since it started.
+type Totals struct {
+	// The links that were made for each purpose.
+	Slots, Subnet, Fallback uint64
+	// TurnedAway counts the peers that lost their place, or found none.
+	TurnedAway uint64
+}
+
+// New returns an overlay without peers.
+func New(discovery Discovery, host Host, limits Limits) *Overlay {
 	return &Overlay{
-		discovery: discovery, host: host, degree: degree,
-		fallback: map[peer.ID]bool{}, keys: map[peer.ID]aetherweave.NetPk{}, retryAt: map[peer.ID]time.Time{},
+		discovery: discovery,
+		host:      host,
+		limits:    limits,
+		random:    rand.New(rand.NewPCG(rand.Uint64(), rand.Uint64())),
+		keys:      map[peer.ID]aetherweave.NetPk{},
+		slots:     map[aetherweave.NetPk]peer.ID{},
+		subnet:    map[peer.ID]time.Time{},
+		fallback:  map[peer.ID]bool{},
+		dialling:  map[peer.ID]int{},
+		released:  map[peer.ID]bool{},
+		endedAt:   map[peer.ID]time.Time{},
 	}
 }
 
-// Size returns how many slots are filled.
-func (o *Overlay) Size() int { return int(o.size.Load()) }
-
-// Maintain drops, rotates and fills slots once.
-func (o *Overlay) Maintain(ctx context.Context, now time.Time) {
-	status, table := o.discovery.Status(), o.discovery.Private()
-	healthy := status.Protected && status.SliceRatio > 0 && !status.Flagged && !status.PrivateFlagged && !status.Alarm
-	maps.DeleteFunc(o.retryAt, func(_ peer.ID, at time.Time) bool { return !now.Before(at) })
-	o.dropDenied(table)
-	o.dropLost(now)
-
-	wanted := o.degree - len(o.slots)
-	// Nothing rotates while the table is in doubt: the connections that we have may be the only
-	// honest ones.
-	if healthy && status.Round != o.round {
-		o.round = status.Round
-		wanted += o.dueForRotation()
-		o.dropFallback()
-	}
-	for _, id := range o.connect(ctx, table, wanted, now) {
-		o.slots = append(o.slots, slot{id: id, provisional: !healthy})
-		o.host.Pin(id, true)
-		delete(o.fallback, id)
-	}
-	o.retireExcess()
-	o.size.Store(int64(len(o.slots)))
-
-	stranded := !status.Protected || (status.Alarm && len(o.slots) == 0)
-	if missing := maxFallbackPeers - len(o.fallback) - len(o.slots); stranded && missing > 0 {
-		candidates := slices.DeleteFunc(o.discovery.Fallback(ctx), func(c Candidate) bool { return o.fallback[c.ID] })
-		for _, id := range o.connect(ctx, candidates, missing, now) {
-			o.fallback[id] = true
-		}
-	}
+// Totals returns the counts.
+func (o *Overlay) Totals() Totals {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	return o.totals
 }
 
-func (o *Overlay) dropDenied(table []Candidate) {
-	for id, key := range o.keys {
-		switch {
-		case o.discovery.Denied(key):
-			// The host forgets a ban long before a denial ends.
-			if o.host.Connected(id) || o.host.Acceptable(Candidate{AddrInfo: peer.AddrInfo{ID: id}}) {
-				o.host.Ban(id)
-			}
-		case !o.host.Connected(id):
-			delete(o.keys, id)
-		}
-	}
-	for _, candidate := range table {
+// Maintain looks after every peer that holds no slot, once.
+func (o *Overlay) Maintain(ctx context.Context) {
+	table, claims := o.discovery.Private(), o.discovery.Claims()
+	for _, candidate := range slices.Concat(table, claims) {
 		o.keys[candidate.ID] = candidate.Key
+	}
+	o.banDenied()
+	o.refresh(table)
+	o.forgetLost()
+
+	needs := o.host.Needs()
+	o.dropReleased(needs, claims)
+	o.keepFallback(ctx)
+	o.searchSubnets(ctx, needs, table)
+}
+
+func (o *Overlay) refresh(table []Candidate) {
+	for _, candidate := range table {
 		if o.host.Connected(candidate.ID) {
 			o.host.Refresh(candidate)
 		}
 	}
 }
 
-func (o *Overlay) dropLost(now time.Time) {
+func (o *Overlay) banDenied() {
+	for id, key := range o.keys {
+		switch {
+		case o.discovery.Denied(key):
+			// The host forgets a ban long before a denial ends.
+			if o.host.Connected(id) || o.host.Objection(Candidate{AddrInfo: peer.AddrInfo{ID: id}}) == nil {
+				o.host.Ban(id)
+			}
+		case !o.host.Connected(id):
+			delete(o.keys, id)
+		}
+	}
+}
+
+func (o *Overlay) forgetLost() {
+	o.mu.Lock()
+	defer o.mu.Unlock()
 	lost := func(id peer.ID) bool {
 		if o.host.Connected(id) {
 			return false
 		}
-		o.host.Pin(id, false)
-		o.retryAt[id] = now.Add(redialDelay)
+		o.endedAt[id] = time.Now()
 		return true
 	}
-	o.slots = slices.DeleteFunc(o.slots, func(s slot) bool { return lost(s.id) })
+	maps.DeleteFunc(o.endedAt, func(_ peer.ID, at time.Time) bool { return time.Since(at) >= redialDelay })
+	maps.DeleteFunc(o.subnet, func(id peer.ID, _ time.Time) bool { return lost(id) })
 	maps.DeleteFunc(o.fallback, func(id peer.ID, _ bool) bool { return lost(id) })
+	maps.DeleteFunc(o.released, func(id peer.ID, _ bool) bool { return lost(id) })
 }
 
-func (o *Overlay) dueForRotation() int {
-	switch {
-	case slices.ContainsFunc(o.slots, isProvisional):
-		return (o.degree + provisionalRounds - 1) / provisionalRounds
-	case o.round%roundsPerRotation == 0:
-		return 1
-	}
-	return 0
+// chosen reports a peer that the node has for a purpose of its own. The caller holds o.mu.
+func (o *Overlay) chosen(id peer.ID) bool {
+	_, forSubnet := o.subnet[id]
+	return forSubnet || o.fallback[id] || o.dialling[id] > 0 || o.holdsSlot(id)
 }
 
-// dropFallback lets go of one peer a round, so that a sync that relies on them can move over.
-func (o *Overlay) dropFallback() {
-	for id := range o.fallback {
-		if len(o.slots) > 0 {
-			o.host.Disconnect(id)
-			delete(o.fallback, id)
-		}
-		return
-	}
-}
-
-// connect returns up to wanted of the first candidates, now connected. One that had dialled us
-// counts like any other, since the choice was ours.
-func (o *Overlay) connect(ctx context.Context, candidates []Candidate, wanted int, now time.Time) (connected []peer.ID) {
-	var chosen []Candidate
-	taken := map[peer.ID]bool{}
-	for _, s := range o.slots {
-		taken[s.id] = true
-	}
-	for _, c := range candidates {
-		if _, waiting := o.retryAt[c.ID]; len(chosen) < wanted && !taken[c.ID] && (!waiting || o.host.Connected(c.ID)) && o.host.Acceptable(c) {
-			chosen, taken[c.ID] = append(chosen, c), true
+func (o *Overlay) holdsSlot(id peer.ID) bool {
+	for _, held := range o.slots {
+		if held == id {
+			return true
 		}
 	}
+	return false
+}
 
-	errs := make([]error, len(chosen))
+// dial calls keep, with o.mu held, if the candidate connects.
+func (o *Overlay) dial(ctx context.Context, candidate Candidate, keep func()) error {
+	o.mu.Lock()
+	o.dialling[candidate.ID]++
+	o.mu.Unlock()
+
+	err := o.host.Dial(ctx, candidate)
+
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	if o.dialling[candidate.ID]--; o.dialling[candidate.ID] == 0 {
+		delete(o.dialling, candidate.ID)
+	}
+	if err != nil {
+		o.endedAt[candidate.ID] = time.Now()
+		return err
+	}
+	keep()
+	return nil
+}
+
+func (o *Overlay) dialAll(ctx context.Context, candidates []Candidate, keep func(peer.ID)) {
 	var dials sync.WaitGroup
-	for i, c := range chosen {
-		dials.Go(func() { errs[i] = o.host.Dial(ctx, c) })
+	for _, candidate := range candidates {
+		dials.Go(func() { _ = o.dial(ctx, candidate, func() { keep(candidate.ID) }) }) // another is tried next time
 	}
 	dials.Wait()
-	for i, c := range chosen {
-		if errs[i] == nil {
-			connected = append(connected, c.ID)
-		} else {
-			o.retryAt[c.ID] = now.Add(redialDelay)
-		}
-	}
-	return connected
 }
 
-// retireExcess ends a rotation: the old connection goes only once the new one stands.
-func (o *Overlay) retireExcess() {
-	for len(o.slots) > o.degree {
-		oldest := max(slices.IndexFunc(o.slots, isProvisional), 0)
-		o.host.Pin(o.slots[oldest].id, false)
-		o.host.Disconnect(o.slots[oldest].id)
-		o.slots = slices.Delete(o.slots, oldest, oldest+1)
-	}
+// mayDial is for peers that hold no slot. The caller holds o.mu.
+func (o *Overlay) mayDial(candidate Candidate) bool {
+	_, recent := o.endedAt[candidate.ID]
+	return (!recent || o.host.Connected(candidate.ID)) && o.host.Objection(candidate) == nil
 }
-
-func isProvisional(s slot) bool { return s.provisional }

@@ -4,10 +4,11 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"math/rand/v2"
+	"maps"
 	"slices"
 	"sync"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/peer"
@@ -16,19 +17,25 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave"
 )
 
+var defaultLimits = Limits{Peers: 136, Inbound: 108}
+
 // world is both the discovery node and the consensus host.
 type world struct {
 	overlay *Overlay
-	random  *rand.Rand
-	now     time.Time
+	t       *testing.T
 
-	status          aetherweave.Status
-	table, fallback []Candidate
-	denied          map[aetherweave.NetPk]bool
+	status                  aetherweave.Status
+	doubtful                bool
+	table, claims, fallback []Candidate
+	denied                  map[aetherweave.NetPk]bool
+	// wanted is how many peers each attestation subnet should have, and serves who is on which.
+	wanted map[uint64]int
+	serves map[peer.ID][]uint64
 
-	mu                           sync.Mutex
-	connected, bad, dead, pinned map[peer.ID]bool
-	dials                        int
+	mu                sync.Mutex
+	connected         map[peer.ID]Connection
+	bad, dead, pinned map[peer.ID]bool
+	dials             int
 }
 
 func candidates(first, count int) (list []Candidate) {
@@ -38,30 +45,49 @@ func candidates(first, count int) (list []Candidate) {
 	return list
 }
 
-func newWorld(degree int, seed uint64) *world {
-	w := &world{
-		random: rand.New(rand.NewPCG(seed, 0)), status: aetherweave.Status{Protected: true, SliceRatio: 1},
-		denied:    map[aetherweave.NetPk]bool{},
-		connected: map[peer.ID]bool{}, bad: map[peer.ID]bool{}, dead: map[peer.ID]bool{}, pinned: map[peer.ID]bool{},
-	}
-	w.overlay = New(w, w, degree)
-	return w
+func staker(c Candidate) aetherweave.Peer {
+	return aetherweave.Peer{Contact: aetherweave.Contact{NetPk: c.Key}, Address: []byte(c.ID)}
 }
 
-func (w *world) Status() aetherweave.Status           { return w.status }
-func (w *world) Denied(key aetherweave.NetPk) bool    { return w.denied[key] }
-func (w *world) Fallback(context.Context) []Candidate { return slices.Clone(w.fallback) }
-func (w *world) Connected(id peer.ID) bool            { return w.connected[id] }
-func (w *world) Acceptable(c Candidate) bool          { return !w.bad[c.ID] }
-func (w *world) Refresh(Candidate)                    {}
-func (w *world) Pin(id peer.ID, pinned bool)          { w.pinned[id] = pinned }
-func (w *world) Disconnect(id peer.ID)                { delete(w.connected, id) }
-func (w *world) Ban(id peer.ID)                       { w.bad[id] = true; w.Disconnect(id) }
+func inWorld(t *testing.T, test func(*testing.T, *world)) {
+	synctest.Test(t, func(t *testing.T) {
+		w := &world{
+			t: t, status: aetherweave.Status{Protected: true}, denied: map[aetherweave.NetPk]bool{}, serves: map[peer.ID][]uint64{},
+			connected: map[peer.ID]Connection{}, bad: map[peer.ID]bool{}, dead: map[peer.ID]bool{}, pinned: map[peer.ID]bool{},
+		}
+		w.overlay = New(w, w, defaultLimits)
+		test(t, w)
+	})
+}
 
-func (w *world) Private() []Candidate {
-	table := slices.Clone(w.table)
-	w.random.Shuffle(len(table), func(i, j int) { table[i], table[j] = table[j], table[i] })
-	return table
+func (w *world) Status() aetherweave.Status                    { return w.status }
+func (w *world) Doubtful() bool                                { return w.doubtful }
+func (w *world) Denied(key aetherweave.NetPk) bool             { return w.denied[key] }
+func (w *world) Private() []Candidate                          { return w.table }
+func (w *world) Claims() []Candidate                           { return w.claims }
+func (w *world) Fallback(context.Context) []Candidate          { return w.fallback }
+func (w *world) Faulted(peer.ID) bool                          { return false }
+func (w *world) Refresh(Candidate)                             {}
+func (w *world) Pin(id peer.ID, pinned bool)                   { w.pinned[id] = pinned }
+func (w *world) Disconnect(id peer.ID)                         { delete(w.connected, id) }
+func (w *world) Ban(id peer.ID)                                { w.bad[id] = true; w.Disconnect(id) }
+func (w *world) Connections() []Connection                     { return slices.Collect(maps.Values(w.connected)) }
+func (w *world) Advertised(c Candidate, _ SubnetKind) []uint64 { return w.serves[c.ID] }
+
+func (*world) Candidate(p aetherweave.Peer) (Candidate, bool) {
+	return Candidate{AddrInfo: peer.AddrInfo{ID: peer.ID(p.Address)}, Key: p.NetPk}, len(p.Address) > 0
+}
+
+func (w *world) Connected(id peer.ID) bool {
+	_, connected := w.connected[id]
+	return connected
+}
+
+func (w *world) Objection(c Candidate) error {
+	if w.bad[c.ID] {
+		return errors.New("bad")
+	}
+	return nil
 }
 
 func (w *world) Dial(_ context.Context, c Candidate) error {
@@ -70,120 +96,222 @@ func (w *world) Dial(_ context.Context, c Candidate) error {
 	if w.dials++; w.dead[c.ID] {
 		return errors.New("dead")
 	}
-	w.connected[c.ID] = true
+	if !w.Connected(c.ID) {
+		w.connected[c.ID] = Connection{ID: c.ID, Opened: time.Now()}
+	}
 	return nil
+}
+
+func (w *world) Needs() (needs []Need) {
+	for index, wanted := range w.wanted {
+		need := Need{Index: index, Wanted: wanted}
+		for id := range w.connected {
+			if slices.Contains(w.serves[id], index) {
+				need.Peers = append(need.Peers, id)
+			}
+		}
+		needs = append(needs, need)
+	}
+	return needs
 }
 
 func (w *world) rounds(n int) {
 	for range n {
 		w.status.Round++
 		for range 3 {
-			w.now = w.now.Add(40 * time.Second)
-			w.overlay.Maintain(context.Background(), w.now)
+			time.Sleep(40 * time.Second)
+			w.overlay.Maintain(w.t.Context())
 		}
 	}
 }
 
-func (w *world) slotsAmong(list []Candidate) (count int) {
+func (w *world) fillSlots(list []Candidate) {
 	for _, c := range list {
-		if slices.ContainsFunc(w.overlay.slots, func(s slot) bool { return s.id == c.ID }) {
-			count++
-		}
+		require.NoError(w.t, w.overlay.Connect(w.t.Context(), staker(c)))
 	}
-	return count
 }
 
-func TestInboundPeersWinNoSlots(t *testing.T) {
-	const runs = 200
-	eager := 0
-	for seed := range uint64(runs) {
-		w := newWorld(50, seed)
-		w.table = candidates(0, 400)
-		// A quarter of the table has dialled us, and so have a thousand identities without stake.
-		for _, c := range slices.Concat(w.table[:100], candidates(1000, 1000)) {
-			w.connected[c.ID] = true
+// arrive lets each dial in, as the host does, and gives the overlay its turn.
+func (w *world) arrive(list []Candidate) {
+	for _, c := range list {
+		require.Less(w.t, len(w.connected), defaultLimits.Peers+20, "the host has stopped accepting")
+		time.Sleep(time.Millisecond)
+		w.connected[c.ID] = Connection{ID: c.ID, Inbound: true, Opened: time.Now()}
+		w.overlay.MakeRoom()
+	}
+	time.Sleep(handshakeGrace)
+	w.overlay.MakeRoom()
+}
+
+func (w *world) claim(list []Candidate) {
+	for _, c := range list {
+		w.claims = slices.Insert(w.claims, 0, c)
+	}
+}
+
+func (w *world) connectedAmong(list []Candidate) int {
+	return len(slices.DeleteFunc(slices.Clone(list), func(c Candidate) bool { return !w.Connected(c.ID) }))
+}
+
+func TestNeitherFreeKeysNorEarlierClaimsKeepAStakerOut(t *testing.T) {
+	inWorld(t, func(t *testing.T, w *world) {
+		slots, guests, flood, attackers, honest := candidates(0, 32), candidates(100, 5), candidates(1000, 2000), candidates(4000, 300), candidates(5000, 64)
+		w.fillSlots(slots)
+		w.connected["friend"] = Connection{ID: "friend", Trusted: true, Inbound: true, Opened: time.Now().Add(time.Hour)}
+		w.arrive(guests)
+		w.arrive(flood[:1000])
+		require.Len(t, w.connected, defaultLimits.Peers, "spare places are anyone's")
+
+		w.claim(attackers)
+		w.arrive(attackers)
+		w.claim(honest)
+		w.arrive(honest)
+		w.arrive(flood[1000:])
+		require.Len(t, w.connected, defaultLimits.Peers)
+		require.Equal(t, []int{64, 32, 5}, []int{w.connectedAmong(honest), w.connectedAmong(slots), w.connectedAmong(guests)})
+		require.True(t, w.Connected("friend"))
+	})
+}
+
+func TestInboundPeersStayUnderTheHostsOwnLimitForThem(t *testing.T) {
+	inWorld(t, func(t *testing.T, w *world) {
+		w.arrive(candidates(0, 200))
+		require.Len(t, w.connected, defaultLimits.Inbound)
+	})
+}
+
+func TestAReleasedLinkEndsUnlessItIsTheOtherSides(t *testing.T) {
+	inWorld(t, func(t *testing.T, w *world) {
+		all := candidates(0, 4)
+		ours, theirs, claimed, kept := all[0], all[1], all[2], all[3]
+		w.arrive([]Candidate{theirs})
+		w.claim([]Candidate{claimed})
+		w.fillSlots(all)
+		for _, c := range []Candidate{ours, theirs, claimed} {
+			require.True(t, w.pinned[c.ID] && w.overlay.Connected(staker(c)))
+			w.overlay.Release(staker(c))
+			require.False(t, w.pinned[c.ID] || w.overlay.Connected(staker(c)))
 		}
 		w.rounds(1)
-		require.Equal(t, 50, w.overlay.Size())
-		require.Equal(t, 50, w.slotsAmong(w.table))
-		eager += w.slotsAmong(w.table[:100])
-	}
-	require.InDelta(t, 0.25, float64(eager)/(50*runs), 0.02)
-}
-
-func TestConnectionsOutliveTheirTableAndRotateSlowly(t *testing.T) {
-	w := newWorld(50, 1)
-	first := candidates(0, 400)
-	w.table = first
-	w.rounds(1)
-	w.table = candidates(400, 400)
-	w.rounds(20)
-	require.Equal(t, 40, w.slotsAmong(first))
-	require.Len(t, w.connected, 50)
-	for id, pinned := range w.pinned {
-		require.Equal(t, w.connected[id], pinned)
-	}
-
-	w.status.Alarm = true
-	w.rounds(50)
-	require.Equal(t, 40, w.slotsAmong(first), "an eclipse must not rotate the honest peers out")
-}
-
-func TestPeersDrawnFromADoubtfulTableAreSoonRedrawn(t *testing.T) {
-	for _, privateOnly := range []bool{false, true} {
-		w := newWorld(50, 1)
-		fromContact := candidates(0, 60)
-		w.table, w.status.Flagged, w.status.PrivateFlagged = fromContact, !privateOnly, privateOnly
-		w.rounds(2)
-		require.Equal(t, 50, w.slotsAmong(fromContact))
-
-		w.table, w.status.Flagged, w.status.PrivateFlagged = candidates(100, 400), false, false
-		w.rounds(provisionalRounds)
-		require.Zero(t, w.slotsAmong(fromContact))
-		require.Equal(t, 50, w.overlay.Size())
-	}
+		require.ElementsMatch(t, []peer.ID{theirs.ID, claimed.ID, kept.ID}, slices.Collect(maps.Keys(w.connected)))
+		w.claims = nil
+		w.rounds(1)
+		require.False(t, w.Connected(claimed.ID))
+	})
 }
 
 func TestBadDeadAndDeniedPeersHoldNoSlots(t *testing.T) {
-	w := newWorld(50, 1)
-	all := candidates(0, 5)
-	w.table, w.bad[all[0].ID], w.dead[all[1].ID] = all, true, true
-	for range 5 {
-		w.now = w.now.Add(time.Second)
-		w.overlay.Maintain(t.Context(), w.now)
-	}
-	require.Equal(t, 3, w.overlay.Size())
-	require.Equal(t, 4, w.dials, "a dead peer is not hammered")
+	inWorld(t, func(t *testing.T, w *world) {
+		all := candidates(0, 4)
+		w.table, w.bad[all[0].ID], w.dead[all[1].ID] = all, true, true
+		require.ErrorContains(t, w.overlay.Connect(t.Context(), staker(all[0])), "bad")
+		require.ErrorContains(t, w.overlay.Connect(t.Context(), staker(all[1])), "dead")
+		require.ErrorIs(t, w.overlay.Connect(t.Context(), aetherweave.Peer{}), aetherweave.ErrUnsuitable)
+		w.fillSlots(all[2:])
+		w.rounds(1)
 
-	w.table, w.denied[all[4].Key] = all[:4], true
-	w.rounds(1)
-	require.Equal(t, map[peer.ID]bool{all[2].ID: true, all[3].ID: true}, w.connected)
-	require.True(t, w.bad[all[4].ID])
-	require.Equal(t, 2, w.overlay.Size())
-
-	delete(w.bad, all[4].ID)
-	w.rounds(1)
-	require.True(t, w.bad[all[4].ID], "a ban is renewed while the key is denied")
+		w.table, w.denied[all[3].Key] = all[:3], true
+		w.rounds(1)
+		require.Equal(t, []peer.ID{all[2].ID}, slices.Collect(maps.Keys(w.connected)))
+		delete(w.bad, all[3].ID)
+		w.rounds(1)
+		require.True(t, w.bad[all[3].ID], "a ban is renewed while the key is denied")
+	})
 }
 
 func TestContactsArePeersOnlyWhileThereIsNothingBetter(t *testing.T) {
-	w := newWorld(5, 1)
-	w.fallback = candidates(1000, 100)
-	w.rounds(1)
-	require.Empty(t, w.connected)
+	inWorld(t, func(t *testing.T, w *world) {
+		w.fallback = candidates(1000, 100)
+		w.rounds(1)
+		require.Len(t, w.connected, maxFallbackPeers)
 
-	w.status.Protected = false
-	w.rounds(1)
-	require.Len(t, w.connected, maxFallbackPeers)
-	require.Zero(t, w.overlay.Size())
+		w.fillSlots(candidates(0, 5))
+		w.doubtful = true
+		w.rounds(5)
+		require.Equal(t, maxFallbackPeers, w.connectedAmong(w.fallback))
+		w.doubtful = false
+		w.rounds(maxFallbackPeers + 1)
+		require.Len(t, w.connected, 5)
+	})
+}
 
-	w.status.Protected, w.table = true, candidates(0, 400)
-	w.rounds(maxFallbackPeers + 1)
-	require.Len(t, w.connected, 5)
-	require.Equal(t, 5, w.slotsAmong(w.table))
+// An attacker that cites the old root can be a stale node's whole table.
+func TestAnUnprotectedNodeReplacesItsFallbackPeersWhateverItsSlotsHold(t *testing.T) {
+	inWorld(t, func(t *testing.T, w *world) {
+		w.status.Protected, w.fallback = false, candidates(1000, 100)
+		attackers := candidates(0, 32)
+		w.fillSlots(attackers)
+		for turn := range 3 {
+			w.rounds(2)
+			require.Equal(t, maxFallbackPeers, w.connectedAmong(w.fallback))
+			require.Equal(t, 32, w.connectedAmong(attackers), "and a halted chain keeps its overlay")
+			for _, c := range w.fallback[turn*maxFallbackPeers:][:maxFallbackPeers] {
+				w.dead[c.ID] = true
+				w.Disconnect(c.ID)
+			}
+			time.Sleep(time.Second)
+			for range 3 {
+				w.overlay.Maintain(t.Context())
+			}
+		}
+	})
+}
 
-	clear(w.connected)
-	w.status.Alarm, w.table = true, nil
-	w.rounds(1)
-	require.Len(t, w.connected, maxFallbackPeers)
+func TestAdvertisingEverySubnetWinsNoMoreThanTheStakesShareAndNoPlaceForEver(t *testing.T) {
+	inWorld(t, func(t *testing.T, w *world) {
+		w.table, w.wanted = candidates(0, 320), map[uint64]int{}
+		var every []uint64
+		for index := range uint64(64) {
+			w.wanted[index], every = 6, append(every, index)
+		}
+		attackers := w.table[:32]
+		for i, c := range w.table {
+			if w.serves[c.ID] = []uint64{uint64(i % 64), uint64((i + 7) % 64)}; i < len(attackers) {
+				w.serves[c.ID] = every
+			}
+		}
+		theirs := 0
+		const searches = 5000
+		for i := range uint64(searches) {
+			if c := w.overlay.chooseForSubnets([]Need{{Index: i % 64, Wanted: 1}}, w.table)[0]; rank(attackers, c.ID) >= 0 {
+				theirs++
+			}
+		}
+		require.InDelta(t, 0.1, float64(theirs)/searches, 0.025)
+
+		w.rounds(10)
+		require.Len(t, w.connected, defaultLimits.Peers/peersPerSubnetPeer)
+		started := time.Now()
+		w.rounds(31)
+		for _, c := range w.connected {
+			require.True(t, c.Opened.After(started))
+		}
+	})
+}
+
+func TestASubnetWithoutPeersTakesThePlaceOfOneThatIsNotNeeded(t *testing.T) {
+	inWorld(t, func(t *testing.T, w *world) {
+		w.table, w.wanted = candidates(0, 100), map[uint64]int{0: 100}
+		for i, c := range w.table {
+			w.serves[c.ID] = []uint64{uint64(i / 99)}
+		}
+		w.rounds(10)
+		full := len(w.connected)
+		w.wanted = map[uint64]int{0: 6, 1: 6}
+		w.rounds(1)
+		require.True(t, w.Connected(w.table[99].ID))
+		require.Len(t, w.connected, full)
+	})
+}
+
+func TestADeadPeerIsNotHammered(t *testing.T) {
+	inWorld(t, func(t *testing.T, w *world) {
+		w.table, w.wanted = candidates(0, 1), map[uint64]int{0: 6}
+		w.serves["0"], w.dead["0"] = []uint64{0}, true
+		for range 60 {
+			time.Sleep(time.Second)
+			w.overlay.Maintain(t.Context())
+		}
+		require.Equal(t, 6, w.dials)
+	})
 }

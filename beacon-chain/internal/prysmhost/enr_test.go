@@ -96,4 +96,9 @@ func TestTheForkFilter(t *testing.T) {
 	require.True(t, sameFork(on(1, 2, 10), on(1, 9, never)), "it may still upgrade")
 	require.True(t, sameFork(on(1, 2, never), on(1, 9, never)))
 	require.False(t, sameFork(on(1, 2, 10), enode.SignNull(&enr.Record{}, enode.ID{})))
+
+	justPassed := params.NetworkScheduleEntry{Epoch: 10, ForkVersion: [4]byte{2}}
+	require.True(t, announces(on(1, 2, 10), justPassed), "signed before the fork")
+	require.False(t, announces(on(1, 1, never), justPassed))
+	require.False(t, announces(on(1, 9, 10), justPassed))
 }

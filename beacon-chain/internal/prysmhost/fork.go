@@ -51,6 +51,17 @@ func sameFork(ours, theirs *enode.Node) bool {
 	return bytes.Equal(a.NextForkVersion, b.NextForkVersion) && (!params.FuluEnabled() || aNext == bNext)
 }
 
+// announces reports a record from just before a fork, whose node was ready for it. Every honest record is
+// one for a round or two, and an attacker that changed its own early would win every draw.
+func announces(node *enode.Node, fork params.NetworkScheduleEntry) bool {
+	entry, _, ok := loadFork(node)
+	return ok && entry.NextForkEpoch == fork.Epoch && bytes.Equal(entry.NextForkVersion, fork.ForkVersion[:])
+}
+
+func currentFork() params.NetworkScheduleEntry {
+	return params.GetNetworkScheduleEntry(slots.ToEpoch(slots.At(genesis.Time(), time.Now())))
+}
+
 func loadFork(node *enode.Node) (fork *ethpb.ENRForkID, nextDigest [4]byte, ok bool) {
 	var encoded []byte
 	fork = &ethpb.ENRForkID{}

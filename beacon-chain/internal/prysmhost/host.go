@@ -4,28 +4,31 @@ package prysmhost
 import (
 	"context"
 	"errors"
+	"fmt"
 	"net/netip"
 	"time"
 
 	"github.com/OffchainLabs/prysm/v6/beacon-chain/p2p"
 	"github.com/ethereum/go-ethereum/p2p/enode"
-	"github.com/ethereum/go-ethereum/p2p/enr"
 	"github.com/libp2p/go-libp2p/core/network"
 	"github.com/libp2p/go-libp2p/core/peer"
 	manet "github.com/multiformats/go-multiaddr/net"
 
+	"github.com/aetherweave/aetherweave/aetherweave"
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/overlay"
 )
 
 const (
 	dialTimeout = 5 * time.Second
-	pinTag      = "aetherweave"
+	// A full peer takes a connection, and drops it once the handshake has had a second to finish.
+	settlingTime = 1750 * time.Millisecond
+	pinTag       = "aetherweave"
 )
 
 var (
-	errOwnID     = errors.New("it has this node's consensus key")
+	errOwnID     = fmt.Errorf("%w: it has this node's consensus key", aetherweave.ErrUnsuitable)
 	errOtherFork = errors.New("it is on another fork")
-	errSentAway  = errors.New("it said goodbye, and Prysm waits before it dials again")
+	errHungUp    = errors.New("it hung up at once")
 )
 
 // Host implements overlay.Host.
@@ -64,53 +67,95 @@ func (h Host) Connected(id peer.ID) bool {
 // PeerCount counts connections of every origin.
 func (h Host) PeerCount() int { return len(h.P2P.Host().Network().Peers()) }
 
-// Acceptable implements overlay.Host.
-func (h Host) Acceptable(c overlay.Candidate) bool { return h.Objection(c) == nil }
+// Connections implements overlay.Host. A peer counts as inbound if any of its connections is.
+func (h Host) Connections() (connections []overlay.Connection) {
+	swarm := h.P2P.Host().Network()
+	for _, id := range swarm.Peers() {
+		c := overlay.Connection{ID: id, Trusted: h.P2P.Peers().IsTrustedPeers(id), Opened: time.Now()}
+		for _, conn := range swarm.ConnsToPeer(id) {
+			stat := conn.Stat()
+			c.Inbound = c.Inbound || stat.Direction == network.DirInbound
+			if stat.Opened.Before(c.Opened) {
+				c.Opened = stat.Opened
+			}
+		}
+		connections = append(connections, c)
+	}
+	return connections
+}
 
-// Objection says why a candidate is not to be dialled.
+// Limits are those at which Prysm would prune peers, and soon stop accepting them.
+func (h Host) Limits() overlay.Limits {
+	return overlay.Limits{Peers: int(h.P2P.Peers().ConnectedPeerLimit()), Inbound: h.P2P.Peers().InboundLimit()}
+}
+
+// Arrivals signals each new connection, and drops a signal that finds another waiting.
+func (h Host) Arrivals() <-chan struct{} {
+	arrivals := make(chan struct{}, 1)
+	h.P2P.Host().Network().Notify(&network.NotifyBundle{ConnectedF: func(network.Network, network.Conn) {
+		select {
+		case arrivals <- struct{}{}:
+		default:
+		}
+	}})
+	return arrivals
+}
+
+// Objection implements overlay.Host.
 func (h Host) Objection(c overlay.Candidate) error {
-	peers := h.P2P.Peers()
 	switch {
 	case c.ID == h.P2P.PeerID():
 		return errOwnID
-	case c.ENR != nil && !sameFork(h.Local.Node(), c.ENR):
+	case c.ENR != nil && !sameFork(h.Local.Node(), c.ENR) && !announces(c.ENR, currentFork()):
 		return errOtherFork
-	case !h.Connected(c.ID) && !peers.IsReadyToDial(c.ID):
-		return errSentAway
 	}
-	return peers.IsBad(c.ID)
+	return h.P2P.Peers().IsBad(c.ID)
 }
 
-// ForSubnetSearch leaves out peers that have failed before. A stopped node's record stays in the table
-// until it expires, and Prysm would dial it every two seconds, score each failure, and refuse the node
-// for hours once it is back.
-func (h Host) ForSubnetSearch(table []overlay.Candidate) (nodes []*enode.Node) {
-	for _, c := range table {
-		if failures, _ := h.P2P.Peers().Scorers().BadResponsesScorer().Count(c.ID); failures <= 0 || h.Connected(c.ID) {
-			nodes = append(nodes, c.ENR)
-		}
-	}
-	return nodes
+// Faulted implements overlay.Host.
+func (h Host) Faulted(id peer.ID) bool {
+	faults, _ := h.P2P.Peers().Scorers().BadResponsesScorer().Count(id) // -1 for a peer that it has not met
+	return faults > 0 || h.SaidGoodbye(id)
 }
 
-// Dial implements overlay.Host.
+// SaidGoodbye reports a peer that Prysm would not dial yet. Slots pay no heed to that: it is an hour for
+// one that has only restarted, and an attacker never says goodbye.
+func (h Host) SaidGoodbye(id peer.ID) bool { return !h.P2P.Peers().IsReadyToDial(id) }
+
+// Dial implements overlay.Host. It adds nothing to Prysm's peer store, which counts every ID against its
+// address and refuses an address that has six. Prysm adds the peer itself, once it has answered.
 func (h Host) Dial(ctx context.Context, c overlay.Candidate) error {
-	if h.Connected(c.ID) {
-		return nil
-	}
-	// Prysm reads a peer's subnets and custody from the ENR that it was dialled with.
-	var record *enr.Record
-	if c.ENR != nil {
-		record = c.ENR.Record()
-	}
-	h.P2P.Peers().Add(record, c.ID, c.Addrs[0], network.DirUnknown)
-	ctx, cancel := context.WithTimeout(ctx, dialTimeout)
+	// The slots decide when to try again. libp2p's own pause would outlast a claim.
+	connecting, cancel := context.WithTimeout(network.WithForceDirectDial(ctx, pinTag), dialTimeout)
 	defer cancel()
-	return h.P2P.Host().Connect(ctx, c.AddrInfo)
+	if err := h.P2P.Host().Connect(connecting, c.AddrInfo); err != nil {
+		return err
+	}
+	select {
+	case <-time.After(settlingTime - h.connectedFor(c.ID)):
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+	if !h.Connected(c.ID) {
+		return errHungUp
+	}
+	h.Refresh(c)
+	return nil
 }
 
-// Refresh implements overlay.Host.
-func (h Host) Refresh(c overlay.Candidate) { h.P2P.Peers().UpdateENR(c.ENR.Record(), c.ID) }
+func (h Host) connectedFor(id peer.ID) (longest time.Duration) {
+	for _, conn := range h.P2P.Host().Network().ConnsToPeer(id) {
+		longest = max(longest, time.Since(conn.Stat().Opened))
+	}
+	return longest
+}
+
+// Refresh implements overlay.Host. Prysm reads a peer's subnets and custody from its ENR.
+func (h Host) Refresh(c overlay.Candidate) {
+	if c.ENR != nil {
+		h.P2P.Peers().UpdateENR(c.ENR.Record(), c.ID)
+	}
+}
 
 // Pin implements overlay.Host.
 func (h Host) Pin(id peer.ID, pinned bool) {

@@ -5,10 +5,16 @@ import (
 	"net/netip"
 	"testing"
 
+	"github.com/OffchainLabs/prysm/v6/beacon-chain/core/peerdas"
 	"github.com/OffchainLabs/prysm/v6/beacon-chain/db"
 	"github.com/OffchainLabs/prysm/v6/beacon-chain/p2p"
+	"github.com/ethereum/go-ethereum/p2p/enode"
+	"github.com/ethereum/go-ethereum/p2p/enr"
+	"github.com/libp2p/go-libp2p"
 	"github.com/libp2p/go-libp2p/core/network"
 	"github.com/libp2p/go-libp2p/core/peer"
+	"github.com/libp2p/go-libp2p/core/test"
+	"github.com/prysmaticlabs/go-bitfield"
 	"github.com/stretchr/testify/require"
 
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/overlay"
@@ -47,12 +53,54 @@ func TestPrysmsReasonForRefusingAPeerIsGiven(t *testing.T) {
 	h, other := newHost(t, ""), overlay.Candidate{AddrInfo: peer.AddrInfo{ID: "other"}}
 	require.ErrorIs(t, h.Objection(overlay.Candidate{AddrInfo: peer.AddrInfo{ID: h.P2P.PeerID()}}), errOwnID)
 	h.P2P.Peers().Add(nil, other.ID, nil, network.DirUnknown)
-	require.True(t, h.Acceptable(other))
+	require.NoError(t, h.Objection(other))
 
 	h.Ban(other.ID)
 	require.ErrorContains(t, h.Objection(other), "bad responses")
-	for forgiven := 0; !h.Acceptable(other); forgiven++ {
+	for forgiven := 0; h.Objection(other) != nil; forgiven++ {
 		require.Less(t, forgiven, 10)
 		h.Forgive()
 	}
+}
+
+// The victim is a real host, which answers under a key of its own. Prysm has counted six IDs against an
+// address before it knows of any connection, so none may reach its store.
+func TestAnAddressThatOnlyARecordNamesNeverReachesPrysmsStore(t *testing.T) {
+	victim, err := libp2p.New(libp2p.ListenAddrStrings("/ip4/127.0.0.1/tcp/0"))
+	require.NoError(t, err)
+	defer victim.Close()
+	h := newHost(t, "")
+	for range 10 {
+		lie := overlay.Candidate{AddrInfo: peer.AddrInfo{ID: test.RandPeerIDFatal(t), Addrs: victim.Addrs()}}
+		require.ErrorContains(t, h.Dial(t.Context(), lie), "peer id mismatch")
+	}
+	require.Empty(t, h.P2P.Peers().All())
+
+	require.NoError(t, h.Dial(t.Context(), overlay.Candidate{AddrInfo: peer.AddrInfo{ID: victim.ID(), Addrs: victim.Addrs()}}))
+	require.Equal(t, victim.ID(), h.Connections()[0].ID)
+	require.False(t, h.Connections()[0].Inbound)
+}
+
+func TestAPeerThatHangsUpAfterTheHandshakeHasNotConnected(t *testing.T) {
+	full, err := libp2p.New(libp2p.ListenAddrStrings("/ip4/127.0.0.1/tcp/0"))
+	require.NoError(t, err)
+	defer full.Close()
+	full.Network().Notify(&network.NotifyBundle{ConnectedF: func(_ network.Network, conn network.Conn) { go conn.Close() }})
+	require.Error(t, newHost(t, "").Dial(t.Context(), overlay.Candidate{AddrInfo: peer.AddrInfo{ID: full.ID(), Addrs: full.Addrs()}}))
+}
+
+func TestSubnetsAreReadAsPrysmWritesThem(t *testing.T) {
+	attestation, sync := bitfield.NewBitvector64(), bitfield.NewBitvector4()
+	attestation.SetBitAt(9, true)
+	attestation.SetBitAt(63, true)
+	sync.SetBitAt(2, true)
+	var record enr.Record
+	record.Set(enr.WithEntry("attnets", &attestation))
+	record.Set(enr.WithEntry("syncnets", &sync))
+	record.Set(peerdas.Cgc(8))
+	c := overlay.Candidate{ENR: enode.SignNull(&record, enode.ID{1})}
+	require.Equal(t, []uint64{9, 63}, Host{}.Advertised(c, overlay.Attestation))
+	require.Equal(t, []uint64{2}, Host{}.Advertised(c, overlay.SyncCommittee))
+	require.Len(t, Host{}.Advertised(c, overlay.DataColumn), 8)
+	require.Empty(t, Host{}.Advertised(overlay.Candidate{ENR: enode.SignNull(new(enr.Record), enode.ID{1})}, overlay.DataColumn))
 }

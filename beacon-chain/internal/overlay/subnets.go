@@ -1,0 +1,189 @@
+package overlay
+
+import (
+	"context"
+	"maps"
+	"math"
+	"slices"
+	"time"
+
+	"github.com/libp2p/go-libp2p/core/peer"
+)
+
+const (
+	// Subnet peers take at most one in this many of the host's places.
+	peersPerSubnetPeer = 5
+	maxSubnetDials     = 8
+	// A new subnet peer has this long to subscribe before it is judged.
+	subnetProbation = 30 * time.Second
+	// Or one that never hangs up would stay for ever.
+	subnetPeerLife = time.Hour
+)
+
+// SubnetKind is a family of gossip topics.
+type SubnetKind uint8
+
+// The kinds.
+const (
+	Attestation SubnetKind = iota
+	SyncCommittee
+	Blob
+	DataColumn
+)
+
+// Need is a subnet that the node wants peers on.
+type Need struct {
+	Kind  SubnetKind
+	Index uint64
+	// Peers are on it now, and Wanted should be.
+	Peers  []peer.ID
+	Wanted int
+}
+
+// Short reports that the subnet has too few peers.
+func (n Need) Short() bool { return len(n.Peers) < n.Wanted }
+
+// searchSubnets dials stakers for the subnets that are short of peers, the emptiest first. Prysm's own
+// search would count each record's address against it before anyone had answered there.
+func (o *Overlay) searchSubnets(ctx context.Context, needs []Need, table []Candidate) {
+	o.expireSubnetPeers()
+	o.dialAll(ctx, o.chooseForSubnets(needs, table), o.addSubnetPeer)
+}
+
+// OfferForSubnets does the same with candidates from another source, such as discv5.
+func (o *Overlay) OfferForSubnets(ctx context.Context, candidates []Candidate) {
+	o.dialAll(ctx, o.chooseForSubnets(o.host.Needs(), candidates), o.addSubnetPeer)
+}
+
+func (o *Overlay) addSubnetPeer(id peer.ID) {
+	o.subnet[id] = time.Now()
+	o.totals.Subnet++
+}
+
+func (o *Overlay) subnetLimit() int { return o.limits.Peers / peersPerSubnetPeer }
+
+func (o *Overlay) expireSubnetPeers() {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	for id, since := range o.subnet {
+		if time.Since(since) >= subnetPeerLife {
+			o.dropSubnetPeer(id)
+		}
+	}
+}
+
+func (o *Overlay) dropSubnetPeer(id peer.ID) {
+	delete(o.subnet, id)
+	if !o.chosen(id) {
+		o.endedAt[id] = time.Now()
+		o.host.Disconnect(id)
+	}
+}
+
+func (o *Overlay) chooseForSubnets(needs []Need, table []Candidate) (chosen []Candidate) {
+	short := slices.DeleteFunc(slices.Clone(needs), func(need Need) bool { return !need.Short() })
+	if len(short) == 0 {
+		return nil
+	}
+	slices.SortStableFunc(short, func(a, b Need) int { return len(a.Peers) - len(b.Peers) })
+
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	// Each failure in a handshake is one more fault, and a few would get a peer refused for hours.
+	offers := o.offersOf(slices.DeleteFunc(slices.Clone(table), func(c Candidate) bool {
+		return o.host.Connected(c.ID) || o.dialling[c.ID] > 0 || o.host.Faulted(c.ID) || !o.mayDial(c)
+	}))
+	for _, need := range short {
+		if len(chosen) == maxSubnetDials {
+			break
+		}
+		if slices.ContainsFunc(chosen, func(c Candidate) bool { return offers.of(c, need) > 0 }) {
+			continue
+		}
+		candidate, found := o.pick(offers, need)
+		if found && (len(o.subnet)+len(chosen) < o.subnetLimit() || o.freeSubnetPlace(need, needs)) {
+			chosen = append(chosen, candidate)
+		}
+	}
+	return chosen
+}
+
+// offers remembers what candidates advertise, which takes decoding.
+type offers struct {
+	candidates []Candidate
+	host       Host
+	advertised map[offer][]uint64
+}
+
+type offer struct {
+	id   peer.ID
+	kind SubnetKind
+}
+
+func (o *Overlay) offersOf(candidates []Candidate) offers {
+	return offers{candidates: candidates, host: o.host, advertised: map[offer][]uint64{}}
+}
+
+// of is a candidate's weight for a subnet. Each stake has a weight of one to share out, so nothing is
+// won by advertising them all.
+func (f offers) of(candidate Candidate, need Need) float64 {
+	key := offer{id: candidate.ID, kind: need.Kind}
+	subnets, known := f.advertised[key]
+	if !known {
+		subnets = f.host.Advertised(candidate, need.Kind)
+		f.advertised[key] = subnets
+	}
+	if !slices.Contains(subnets, need.Index) {
+		return 0
+	}
+	return 1 / float64(len(subnets))
+}
+
+func (o *Overlay) pick(from offers, need Need) (picked Candidate, found bool) {
+	total := 0.0
+	for _, candidate := range from.candidates {
+		weight := from.of(candidate, need)
+		total += weight
+		if weight > 0 && o.random.Float64()*total <= weight {
+			picked = candidate
+		}
+	}
+	return picked, total > 0
+}
+
+// freeSubnetPlace drops the subnet peer that would be missed least, if it is worth less than a peer for
+// this subnet.
+func (o *Overlay) freeSubnetPlace(wanting Need, needs []Need) bool {
+	var spare peer.ID
+	mostCompany := len(wanting.Peers) + 1
+	for _, id := range slices.Sorted(maps.Keys(o.subnet)) {
+		if company := leastCompany(id, needs); company > mostCompany && time.Since(o.subnet[id]) >= subnetProbation {
+			spare, mostCompany = id, company
+		}
+	}
+	if spare != "" {
+		o.dropSubnetPeer(spare)
+	}
+	return spare != ""
+}
+
+// leastCompany is the number of peers on the emptiest subnet that would be short without this one.
+func leastCompany(id peer.ID, needs []Need) int {
+	least := math.MaxInt
+	for _, need := range needs {
+		if len(need.Peers) <= need.Wanted && slices.Contains(need.Peers, id) {
+			least = min(least, len(need.Peers))
+		}
+	}
+	return least
+}
+
+// keepForSubnet takes on a released staker that the search would only have to replace. The caller
+// holds o.mu.
+func (o *Overlay) keepForSubnet(id peer.ID, needs []Need) bool {
+	if len(o.subnet) >= o.subnetLimit() || leastCompany(id, needs) == math.MaxInt {
+		return false
+	}
+	o.subnet[id] = time.Now()
+	return true
+}

@@ -1,0 +1,130 @@
+package prysmhost
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/OffchainLabs/prysm/v6/beacon-chain/cache"
+	"github.com/OffchainLabs/prysm/v6/beacon-chain/core/peerdas"
+	"github.com/OffchainLabs/prysm/v6/beacon-chain/p2p"
+	"github.com/OffchainLabs/prysm/v6/cmd/beacon-chain/flags"
+	"github.com/OffchainLabs/prysm/v6/config/params"
+	"github.com/OffchainLabs/prysm/v6/consensus-types/primitives"
+	"github.com/OffchainLabs/prysm/v6/genesis"
+	"github.com/OffchainLabs/prysm/v6/time/slots"
+	"github.com/ethereum/go-ethereum/p2p/enode"
+	"github.com/ethereum/go-ethereum/p2p/enr"
+
+	"github.com/aetherweave/aetherweave/beacon-chain/internal/overlay"
+)
+
+// family is one kind of subnet, as Prysm has it.
+type family struct {
+	kind        overlay.SubnetKind
+	topicFormat string
+	count       uint64
+	// onDuty reports a subnet that validators will publish on, though the node need not subscribe.
+	onDuty func(index uint64) bool
+	// atLeast is how many peers any subnet should have, for a message that comes unannounced.
+	atLeast int
+}
+
+func families(now primitives.Slot) []family {
+	config, epoch := params.BeaconConfig(), slots.ToEpoch(now)
+	attesting := attesterSubnets(now)
+	never := func(uint64) bool { return false }
+	all := []family{
+		{overlay.Attestation, p2p.AttestationSubnetTopicFormat, config.AttestationSubnetCount, func(index uint64) bool { return attesting[index] }, 1},
+		{overlay.SyncCommittee, p2p.SyncCommitteeSubnetTopicFormat, config.SyncCommitteeSubnetCount, never, 1},
+	}
+	if epoch < config.FuluForkEpoch {
+		return append(all, family{overlay.Blob, p2p.BlobSubnetTopicFormat, blobSubnets(), never, 0})
+	}
+	// A proposer publishes every column.
+	validating := func(uint64) bool { return len(attesting) > 0 }
+	return append(all, family{overlay.DataColumn, p2p.DataColumnSubnetTopicFormat, config.DataColumnSidecarSubnetCount, validating, 0})
+}
+
+func blobSubnets() uint64 {
+	config := params.BeaconConfig()
+	return max(config.BlobsidecarSubnetCount, config.BlobsidecarSubnetCountElectra)
+}
+
+// attesterSubnets covers an epoch each way, in which every validator has a duty.
+func attesterSubnets(now primitives.Slot) map[uint64]bool {
+	span := params.BeaconConfig().SlotsPerEpoch
+	subnets := map[uint64]bool{}
+	for slot := now - min(now, span); slot <= now+span; slot++ {
+		for _, index := range cache.SubnetIDs.GetAttesterSubnetIDs(slot) {
+			subnets[index] = true
+		}
+	}
+	return subnets
+}
+
+// Needs implements overlay.Host.
+func (h Host) Needs() (needs []overlay.Need) {
+	now := slots.At(genesis.Time(), time.Now())
+	digest := params.ForkDigest(slots.ToEpoch(now))
+	subscribed := h.P2P.PubSub().GetTopics()
+	for _, f := range families(now) {
+		for index := range f.count {
+			topic := fmt.Sprintf(f.topicFormat, digest, index) + h.P2P.Encoding().ProtocolSuffix()
+			wanted := flags.Get().MinimumPeersPerSubnet
+			if !f.onDuty(index) && !slices.Contains(subscribed, topic) {
+				wanted = min(wanted, f.atLeast)
+			}
+			if wanted > 0 {
+				needs = append(needs, overlay.Need{Kind: f.kind, Index: index, Peers: h.P2P.PubSub().ListPeers(topic), Wanted: wanted})
+			}
+		}
+	}
+	return needs
+}
+
+// Advertised implements overlay.Host.
+func (Host) Advertised(c overlay.Candidate, kind overlay.SubnetKind) (subnets []uint64) {
+	if c.ENR == nil {
+		return nil
+	}
+	network := params.BeaconNetworkConfig()
+	switch kind {
+	case overlay.Attestation:
+		return setBits(c.ENR, network.AttSubnetKey)
+	case overlay.SyncCommittee:
+		return setBits(c.ENR, network.SyncCommsSubnetKey)
+	case overlay.DataColumn:
+		return columnSubnets(c.ENR)
+	}
+	// Every node is on every blob subnet.
+	for index := range blobSubnets() {
+		subnets = append(subnets, index)
+	}
+	return subnets
+}
+
+// setBits reads an SSZ bit vector, and nothing from an entry that is missing or malformed.
+func setBits(node *enode.Node, key string) (set []uint64) {
+	var vector []byte
+	_ = node.Load(enr.WithEntry(key, &vector))
+	for index := range uint64(8 * len(vector)) {
+		if vector[index/8]>>(index%8)&1 == 1 {
+			set = append(set, index)
+		}
+	}
+	return set
+}
+
+func columnSubnets(node *enode.Node) []uint64 {
+	groups, err := peerdas.CustodyGroupCountFromRecord(node.Record())
+	if err != nil {
+		return nil
+	}
+	custody, _, err := peerdas.Info(node.ID(), groups)
+	if err != nil {
+		return nil
+	}
+	return slices.Collect(maps.Keys(custody.DataColumnsSubnets))
+}
