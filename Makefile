@@ -54,10 +54,10 @@ unit: $(NPM_TOOLS)
 e2e: build
 	go test $(LDFLAGS_GO) -count 1 -timeout 20m ./testing/e2e
 
-# Every devnet scenario, the ceremony, and a partition across network namespaces. It needs root, and
-# Debian's prometheus, chromium, iproute2 and nftables.
+# Every devnet scenario, an upgrade from the release, the ceremony, and networks across namespaces. It
+# needs root, git's history, and Debian's prometheus, chromium, iproute2 and nftables.
 test-long: build $(NPM_TOOLS)
-	go test $(LDFLAGS_GO) -tags long -p 1 -count 1 -timeout 60m -v -skip Soak ./testing/e2e ./testing/devnet
+	go test $(LDFLAGS_GO) -tags long -p 1 -count 1 -timeout 90m -v -skip Soak ./testing/e2e ./testing/devnet
 	go test -tags long -count 1 -timeout 60m -v -run 'Namespaces|Ceremony' ./aetherweave
 
 test-bazel:

@@ -50,6 +50,8 @@ type Config struct {
 	Progress io.Writer
 	// Ready, if set, is called once the nodes answer and the manifest is written.
 	Ready func(*Manifest)
+
+	slotSeconds int
 }
 
 func (c *Config) complete() error {
@@ -70,8 +72,9 @@ func (c *Config) complete() error {
 	default:
 		return fmt.Errorf("unknown seed mode %q: use private, full or open", c.SeedMode)
 	}
+	c.slotSeconds = cmp.Or(c.slotSeconds, secondsPerSlot)
 	// Finality takes four epochs if all goes well.
-	c.Deadline = cmp.Or(c.Deadline, c.genesisDelay()+time.Duration(4*c.slotsPerEpoch()*secondsPerSlot)*time.Second+4*time.Minute)
+	c.Deadline = cmp.Or(c.Deadline, c.genesisDelay()+time.Duration(4*c.slotsPerEpoch()*c.slotSeconds)*time.Second+4*time.Minute)
 	c.Progress = cmp.Or(c.Progress, io.Discard)
 	return nil
 }

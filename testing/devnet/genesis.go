@@ -58,7 +58,7 @@ DEPOSIT_CHAIN_ID: %d
 DEPOSIT_NETWORK_ID: %[5]d
 DEPOSIT_CONTRACT_ADDRESS: 0x4242424242424242424242424242424242424242
 GENESIS_FORK_VERSION: 0x10a37e00
-`, genesisTime.Unix(), validatorCount, secondsPerSlot, c.slotsPerEpoch(), chainID)
+`, genesisTime.Unix(), validatorCount, c.slotSeconds, c.slotsPerEpoch(), chainID)
 	for i, fork := range []string{"ALTAIR", "BELLATRIX", "CAPELLA", "DENEB", "ELECTRA", "FULU"} {
 		epoch := uint64(0)
 		if fork == "FULU" {
@@ -111,7 +111,7 @@ func (c *Config) executionGenesis(genesisTime time.Time, config *beaconparams.Be
 	execution := interop.GethTestnetGenesis(genesisTime, config)
 	execution.Config.ChainID, execution.Difficulty = big.NewInt(chainID), new(big.Int)
 	if c.Fulu {
-		osaka := execution.Timestamp + uint64(c.slotsPerEpoch()*secondsPerSlot)
+		osaka := execution.Timestamp + uint64(c.slotsPerEpoch()*c.slotSeconds)
 		execution.Config.OsakaTime, execution.Config.BlobScheduleConfig.Osaka = &osaka, params.DefaultOsakaBlobConfig
 	}
 	for address, code := range map[common.Address][]byte{

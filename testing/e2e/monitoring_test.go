@@ -90,7 +90,7 @@ func (p prometheus) requireRulesEvaluate() {
 		}
 	}](p.t.Context(), p.url+"rules")
 	require.NoError(p.t, err)
-	require.Len(p.t, reply.Data.Groups[0].Rules, 6)
+	require.Len(p.t, reply.Data.Groups[0].Rules, 8)
 	for _, rule := range reply.Data.Groups[0].Rules {
 		require.Equal(p.t, "ok", rule.Health)
 		selector, _, _ := strings.Cut(rule.Query, " == ")
@@ -127,8 +127,9 @@ func TestTheDashboardTheAlertsThePageAndTheProfileShowADevnetWithACheater(t *tes
 	})
 	net.until("the cheater's alarm is an alert, and no honest node has one", func() bool {
 		alerts := p.query(`ALERTS{alertstate="firing"}`)
-		return len(alerts) > 0 && !slices.ContainsFunc(alerts, func(s sample) bool {
-			return s.Metric["alertname"] != "AetherWeaveEclipseAlarm" || !strings.Contains(net.Nodes[4].Metrics, s.Metric["instance"])
+		return len(alerts) == 2 && !slices.ContainsFunc(alerts, func(s sample) bool {
+			return !slices.Contains([]string{"AetherWeaveEclipseAlarm", "AetherWeaveCutOff"}, s.Metric["alertname"]) ||
+				!strings.Contains(net.Nodes[4].Metrics, s.Metric["instance"])
 		})
 	})
 	p.requireDashboardAnswers()
