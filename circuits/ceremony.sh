@@ -9,6 +9,8 @@ usage="Usage:
   ceremony.sh start      DIR PTAU        begin from a public powers-of-tau file, prepared for phase 2
   ceremony.sh contribute DIR NAME        add your secret randomness, and print the hashes to publish
   ceremony.sh verify     DIR PTAU        check the keys against the circuits, and list the contributions
+  ceremony.sh check      DIR PTAU STAKE_HASH SHARE_HASH
+                                         verify, then look for your two hashes
   ceremony.sh install    DIR PTAU KEYS   verify, then write the keys for --aetherweave-proving-keys"
 
 die() {
@@ -30,10 +32,11 @@ compile() {
 
 r1cs() { echo "$repository/build/circuits/$1.r1cs"; }
 
-# hashes prints each contribution's name and hash from the log, on one line.
-hashes() {
-  awk '/ontribution #|Contribution Hash/ { sub(/.*snarkJS: /, ""); printf "  %s ", $0; rows = 4; next }
-       rows > 0 { gsub(/[ \t]/, ""); printf "%s%s", $0, --rows ? "" : "\n" }' "$work/log"
+# records runs a command of contributions.mjs, whose reason follows the cause.
+records() {
+  local cause=$1
+  shift
+  node "$repository/circuits/contributions.mjs" "$@" 2>"$work/log" || die "$cause: $(tail -n 1 "$work/log")"
 }
 
 start() {
@@ -50,36 +53,48 @@ start() {
 }
 
 contribute() {
+  records "That name will not do" name "$1"
   for circuit in "${circuits[@]}"; do
     # snarkjs prompts for entropy; a pipe keeps it off the command line and the disk.
     head -c 48 /dev/urandom | base64 |
       quietly "Cannot contribute to $dir/$circuit.zkey" snarkjs zkey contribute "$dir/$circuit.zkey" "$work/$circuit.zkey" --name="$1"
     echo "$circuit:"
-    hashes
+    records "Cannot contribute to $dir/$circuit.zkey" last "$work/$circuit.zkey"
   done
   mv "$work"/*.zkey "$dir"
-  echo "Publish these hashes, and pass $dir on."
+  echo "Publish these two hashes, and pass $dir on. At the end, give them to 'ceremony.sh check'."
 }
 
-# verify works on copies, so that what is installed is what was checked.
-verify() {
+# verify_keys works on copies, so that what is installed is what was checked.
+verify_keys() {
   compile
   for circuit in "${circuits[@]}"; do
     cp "$dir/$circuit.zkey" "$work"
-    quietly "$dir/$circuit.zkey is not a key of this circuit and $1" snarkjs zkey verify "$(r1cs "$circuit")" "$1" "$work/$circuit.zkey"
-    grep -q 'ZKey Ok' "$work/log" || die "$dir/$circuit.zkey does not verify: $(tail -n 1 "$work/log")"
-    [[ -n $(hashes) ]] || die "$dir/$circuit.zkey has had no contribution, so anyone can forge its proofs"
     echo "$circuit:"
-    hashes
+    records "$dir/$circuit.zkey does not verify" verify "$work/$circuit.zkey" "$(r1cs "$circuit")" "$1"
+    if [[ -e $dir/$circuit.vkey.json ]]; then
+      records "$dir/$circuit.vkey.json does not verify" compare "$work/$circuit.zkey" "$dir/$circuit.vkey.json"
+    fi
   done
-  echo "Both keys verify. Check that each contributor has published the hashes above."
+}
+
+verify() {
+  verify_keys "$1"
+  echo "Both keys verify. Names prove nothing: check that each contributor has published the hashes above."
+}
+
+check() {
+  verify_keys "$1"
+  records "Your contribution is not in $dir/stake.zkey" find "$work/stake.zkey" "$2"
+  records "Your contribution is not in $dir/share.zkey" find "$work/share.zkey" "$3"
+  echo "Your contribution is in both keys."
 }
 
 install() {
   [[ ! -e $2/stake.zkey && ! -e $2/share.zkey ]] || die "$2 already holds keys"
   verify "$1"
   for circuit in "${circuits[@]}"; do
-    quietly "Cannot export the verifying key" snarkjs zkey export verificationkey "$work/$circuit.zkey" "$work/$circuit.vkey.json"
+    records "Cannot export the verifying key" export "$work/$circuit.zkey" "$work/$circuit.vkey.json"
   done
   mkdir -p "$2"
   mv "$work"/*.zkey "$work"/*.vkey.json "$2"
@@ -87,7 +102,7 @@ install() {
 }
 
 case "${1:-}/$#" in
-start/3 | contribute/3 | verify/3 | install/4) ;;
+start/3 | contribute/3 | verify/3 | check/5 | install/4) ;;
 -h/1 | --help/1) echo "$usage" && exit ;;
 *) die "$usage" ;;
 esac
