@@ -14,14 +14,24 @@ import (
 
 var errWrongKeys = errors.New("wrong proving keys")
 
-// VerifyingKeysHash returns the contract parameter that names a ceremony's keys, or with nil the
-// development keys.
+// KeysHash returns the contract parameter that names a ceremony's keys, or with nil the development
+// keys. It covers the proving keys too, so a node refuses an altered one.
+func KeysHash(provingKeys fs.FS) (common.Hash, error) {
+	system, err := loadSystem(provingKeys)
+	if err != nil {
+		return common.Hash{}, err
+	}
+	return common.Hash(system.KeysHash()), nil
+}
+
+// VerifyingKeysHash is the parameter as the first release made it, which covers the verifying keys
+// alone. Nodes accept it, but a new contract should have KeysHash.
 func VerifyingKeysHash(provingKeys fs.FS) (common.Hash, error) {
 	system, err := loadSystem(provingKeys)
 	if err != nil {
 		return common.Hash{}, err
 	}
-	return system.KeysHash(), nil
+	return common.Hash(system.VerifyingKeysHash()), nil
 }
 
 func loadSystem(provingKeys fs.FS) (*zk.System, error) {
@@ -32,18 +42,32 @@ func loadSystem(provingKeys fs.FS) (*zk.System, error) {
 	if err != nil {
 		return nil, fmt.Errorf("proving keys: %w", err)
 	}
+	// We hold the true proving keys of these, so they can be checked whatever the contract names.
+	if isDevelopment(system) && system.KeysHash() != zk.Development().KeysHash() {
+		return nil, errors.New("proving keys: these are the development keys, and a .zkey file has been altered")
+	}
 	return system, nil
 }
 
-// usesDevelopmentKeys goes by the hash, so a copy of those keys in a directory is caught too.
-func (n *Node) usesDevelopmentKeys() bool { return n.system.KeysHash() == zk.Development().KeysHash() }
+// isDevelopment goes by the hash, so a copy of those keys in a directory is caught too.
+func isDevelopment(system *zk.System) bool {
+	return system.VerifyingKeysHash() == zk.Development().VerifyingKeysHash()
+}
 
 func (n *Node) checkKeys(params follower.Params) error {
-	if ours := n.system.KeysHash(); ours != params.KeysHash {
-		return fmt.Errorf("%w: the contract names the verifying keys %#x, and this node has %#x", errWrongKeys, params.KeysHash, ours)
+	named := zk.KeysHash(params.KeysHash)
+	if named != n.system.KeysHash() && named != n.system.VerifyingKeysHash() {
+		return fmt.Errorf("%w: the contract names the verifying and proving keys %#x, and this node has %#x: they are another ceremony's, or a file has been altered",
+			errWrongKeys, named, n.system.KeysHash())
 	}
-	if name := staking.PublicChain(params.ChainID); name != "" && n.usesDevelopmentKeys() && !n.cfg.AllowDevelopmentKeys {
-		return fmt.Errorf("%w: the development keys are refused on %s, because their maker could forge stake", errWrongKeys, name)
+	if isDevelopment(n.system) {
+		if name := staking.PublicChain(params.ChainID); name != "" && !n.cfg.AllowDevelopmentKeys {
+			return fmt.Errorf("%w: the development keys are refused on %s, because their maker could forge stake", errWrongKeys, name)
+		}
+	} else if named != n.system.KeysHash() {
+		n.log.Warn("This contract names the verifying keys alone. The proving keys match them and blind their proofs, " +
+			"but an altered one could still fail for some stakes only, and so show which is this node's. " +
+			"Check them with 'circuits/ceremony.sh verify'")
 	}
 	return nil
 }

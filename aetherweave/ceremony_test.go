@@ -45,6 +45,8 @@ func TestACeremonyOfThreeGivesKeysThatRunANetwork(t *testing.T) {
 		require.Contains(t, transcript, want)
 	}
 
+	require.Contains(t, ceremony(true, "check", keys, ptau, published[2], published[3]), "is in both keys")
+
 	// One circuit's key, passed off as the other's.
 	require.NoError(t, os.Rename(filepath.Join(dir, "share.zkey"), filepath.Join(dir, "stake.zkey")))
 	require.NoError(t, os.Symlink("stake.zkey", filepath.Join(dir, "share.zkey")))
@@ -52,7 +54,7 @@ func TestACeremonyOfThreeGivesKeysThatRunANetwork(t *testing.T) {
 
 	net := newNetwork(t, 3)
 	parameters, ids := testParameters(t, 1), []common.Hash{}
-	parameters.VerifyingKeysHash, err = aetherweave.VerifyingKeysHash(os.DirFS(keys))
+	parameters.VerifyingKeysHash, err = aetherweave.KeysHash(os.DirFS(keys))
 	require.NoError(t, err)
 	for _, m := range net.members {
 		ids = append(ids, m.cfg.Key.StakeID())
@@ -66,4 +68,22 @@ func TestACeremonyOfThreeGivesKeysThatRunANetwork(t *testing.T) {
 	}
 	net.start(net.members...)
 	net.converge(net.members...)
+	require.NotContains(t, net.members[0].log.String(), "names the verifying keys alone")
+
+	// An alteration that no audit can see: a new contract refuses it, and a released one can only warn.
+	zkey, err := os.ReadFile(filepath.Join(keys, "share.zkey"))
+	require.NoError(t, err)
+	zkey[len(zkey)-1]++
+	require.NoError(t, os.WriteFile(filepath.Join(keys, "share.zkey"), zkey, 0o600))
+	m := net.add(aetherweave.GenerateKey())
+	m.cfg.Chain, m.cfg.ProvingKeys = chain.RPC, os.DirFS(keys)
+	_, err = aetherweave.New(t.Context(), m.cfg, m.options...)
+	require.ErrorContains(t, err, "a file has been altered")
+
+	parameters.VerifyingKeysHash, err = aetherweave.VerifyingKeysHash(os.DirFS(keys))
+	require.NoError(t, err)
+	chain.DeployFirstVersion(parameters)
+	m.cfg.Contract = chain.Address
+	net.start(m)
+	require.Contains(t, m.log.String(), "names the verifying keys alone")
 }

@@ -14,6 +14,7 @@ import (
 	"github.com/ethereum/go-ethereum/common/hexutil"
 
 	"github.com/aetherweave/aetherweave/aetherweave/internal/core"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/keys"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/wire"
 	"github.com/aetherweave/aetherweave/internal/durable"
 )
@@ -128,8 +129,21 @@ func (n *Node) addEvidence(evidence Evidence) (added bool) {
 	return true
 }
 
-// restoreEvidence denies again whoever still has stake under an accepted root.
+func (n *Node) offenders() (stakes []keys.StakeID) {
+	for _, evidence := range n.Evidence() {
+		stakes = append(stakes, keys.StakeID(evidence.StakeID))
+	}
+	return stakes
+}
+
+// restoreEvidence denies again whoever can still speak, or still be slashed.
 func (n *Node) restoreEvidence() {
+	for _, evidence := range n.Evidence() {
+		n.withCore(func(c *core.Core, now time.Time) { c.HandleSlashProof(now, evidence.proof) })
+	}
+}
+
+func (n *Node) readEvidence() {
 	files, _ := os.ReadDir(n.evidenceDir()) // missing until the first offender
 	for _, file := range files {
 		path := filepath.Join(n.evidenceDir(), file.Name())
@@ -146,6 +160,5 @@ func (n *Node) restoreEvidence() {
 			continue
 		}
 		n.addEvidence(evidence)
-		n.withCore(func(c *core.Core, now time.Time) { c.HandleSlashProof(now, evidence.proof) })
 	}
 }

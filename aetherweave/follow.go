@@ -49,7 +49,7 @@ func (n *Node) connect(ctx context.Context) error {
 	}
 
 	netPk := secret.NetPk()
-	path := filepath.Join(n.cfg.DataDir, fmt.Sprintf("journal-%x-%x", network.Network[:8], netPk[:8]))
+	path := filepath.Join(n.cfg.DataDir, journalName(network.Network, netPk))
 	j, err := journal.Open(journal.Config{Path: path, Params: n.params, Key: netPk, Write: durable.Replace}, n.hooks.Now())
 	if err != nil {
 		return fmt.Errorf("%w: %w", errJournal, err)
@@ -57,6 +57,9 @@ func (n *Node) connect(ctx context.Context) error {
 	if j.WasDamaged() {
 		n.log.Warn("The commitment journal was damaged and has been set aside", "path", path+".damaged")
 	}
+	n.log.Info("Found the staking contract", "address", n.cfg.Contract, "version", int(network.Version))
+	n.warnOfKey(network.ChainID)
+	n.readEvidence()
 	n.private.crypto = n.newVerifier()
 	n.follower, n.issuer = f, &issuer.Issuer{Secret: secret, System: n.system, Network: network.Network, Journal: j}
 	return nil
@@ -75,6 +78,7 @@ func (n *Node) follow(ctx context.Context) {
 	// The next root must be read, and proved, within the freeze.
 	interval := min(n.params.RoundLength/4, n.follower.Params().Freeze/4, maxPollInterval)
 	for {
+		n.follower.Watch(n.offenders())
 		view, err := n.follower.Sync(ctx)
 		if ctx.Err() != nil {
 			return

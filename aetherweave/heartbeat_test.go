@@ -32,7 +32,8 @@ func TestStakersFindEachOtherAndGuestsOnlyFindThem(t *testing.T) {
 		status := m.Status()
 		require.Equal(t, aetherweave.Status{
 			Round: net.round(), Epoch: 1, Stakers: 4, Protected: true, Stake: "active", Requesting: true,
-			GossipTable: 3, PrivateTable: 3, SliceRatio: 1, Problems: map[string]string{},
+			GossipTable: 3, PrivateTable: 3, SliceRatio: 1,
+			ContractVersion: 2, UsualRatio: 1, AnsweredRatio: 1, Problems: map[string]string{},
 		}, status)
 
 		shown, err := json.Marshal([]any{status, m.Counters()})

@@ -28,7 +28,12 @@ func (pk NetPk) String() string { return keys.NetPk(pk).String() }
 func (pk NetPk) PeerID() peer.ID { return keys.NetPk(pk).PeerID() }
 
 // Key is a node's master secret. Two nodes that run with one key on one network forfeit its stake.
-type Key struct{ secret *keys.Secret }
+type Key struct {
+	secret *keys.Secret
+	// Both are zero for a key that LoadKey did not read.
+	path    string
+	sealing keyfile.Sealing
+}
 
 // GenerateKey draws a new key.
 func GenerateKey() *Key { return &Key{secret: keys.Generate()} }
@@ -39,11 +44,11 @@ func LoadKey(path, passphrase string) (*Key, error) {
 	if err != nil {
 		return nil, fmt.Errorf("key file: %w", err)
 	}
-	secret, err := keyfile.Decode([]byte(text), passphrase)
+	secret, sealing, err := keyfile.Decode([]byte(text), passphrase)
 	if err != nil {
 		return nil, fmt.Errorf("key file %s: %w", path, err)
 	}
-	return &Key{secret: secret}, nil
+	return &Key{secret: secret, path: path, sealing: sealing}, nil
 }
 
 // Save writes a key file that only its owner can read, encrypted unless the passphrase is empty. It
@@ -69,3 +74,7 @@ func (k *Key) NetPk() NetPk { return NetPk(k.secret.NetPk()) }
 // StakeID returns the name of the key's deposit. Whoever sees it beside the NetPk can link the
 // node's address to the wallet that paid.
 func (k *Key) StakeID() common.Hash { return common.Hash(k.secret.StakeID()) }
+
+// StakeSecret returns what the contract's slash takes. Whoever sees it can burn the key's deposit on
+// every network.
+func (k *Key) StakeSecret() common.Hash { return common.Hash(k.secret.StakeSk()) }

@@ -72,7 +72,7 @@ func (plainAddress) Endpoint(_ aetherweave.NetPk, payload []byte) (netip.AddrPor
 }
 
 func testParameters(t testing.TB, roundSeconds uint32) contracts.StakingParameters {
-	keysHash, err := aetherweave.VerifyingKeysHash(nil)
+	keysHash, err := aetherweave.KeysHash(nil)
 	require.NoError(t, err)
 	p := contracts.DefaultParameters(keysHash)
 	p.RoundLength, p.EpochLength, p.FreezeLength, p.RecordExpiry = roundSeconds, epochRounds*roundSeconds, 100*roundSeconds, 6*roundSeconds

@@ -83,8 +83,11 @@ func (n *Node) open(ctx context.Context) (err error) {
 	if n.system, err = loadSystem(n.cfg.ProvingKeys); err != nil {
 		return err
 	}
-	if n.usesDevelopmentKeys() {
+	if isDevelopment(n.system) {
 		n.log.Warn("Using the development proving keys: whoever made them could forge stake")
+	}
+	if n.cfg.Key.WeaklySealed() {
+		n.log.Warn("The key's file ignores part of its passphrase: run 'aetherweave key reseal'")
 	}
 	if err := n.lockDataDir(); err != nil {
 		return err

@@ -68,6 +68,7 @@ func TestAnOverlayClaimsItsPlacesRotatesAndNoticesWhenNothingConnects(t *testing
 	require.NoError(t, err)
 	_, err = m.NewOverlay(degree, app)
 	require.ErrorContains(t, err, "already")
+	require.True(t, overlay.Doubtful(), "until it has seen a round")
 	var running sync.WaitGroup
 	running.Go(func() { overlay.Run(t.Context()) })
 	t.Cleanup(running.Wait)
@@ -76,6 +77,7 @@ func TestAnOverlayClaimsItsPlacesRotatesAndNoticesWhenNothingConnects(t *testing
 	require.Subset(t, keysOfMembers(net.members[:4]...), keysOf(overlay.Peers()))
 	net.runWhile("not rotating", func() bool { return app.releases() == 0 })
 	require.Len(t, overlay.Peers(), degree)
+	require.False(t, overlay.Doubtful())
 	for _, other := range net.members {
 		require.Zero(t, other.Status().Denied, "a claim and a heartbeat share one commitment")
 	}
@@ -83,7 +85,8 @@ func TestAnOverlayClaimsItsPlacesRotatesAndNoticesWhenNothingConnects(t *testing
 	app.dropped.Store(true)
 	net.runWhile("quiet", func() bool { return m.Status().Problems["eclipse"] == "" })
 	status := m.Status()
-	require.True(t, status.Alarm && !status.Flagged && overlay.Doubtful())
+	require.True(t, status.Alarm)
+	require.False(t, status.Flagged)
 	require.Equal(t, "unconnected", status.AlarmCause)
 	require.Contains(t, status.Problems["eclipse"], "failed connections")
 }

@@ -47,6 +47,28 @@ func TestACheaterIsDeniedEverywhereAndItsStakeBurns(t *testing.T) {
 	require.True(t, slashed)
 }
 
+func TestEvidenceOutlivesTheLastRootAndReachesANewNodeUntilTheStakeIsGone(t *testing.T) {
+	t.Parallel()
+	net := newNetwork(t, 4)
+	honest, cheater := net.members[:3:3], net.members[3]
+	cheater.options = append(cheater.options, adversary.DoubleBatch(1, func(uint64) {}))
+	net.chain.Unstake(cheater.cfg.Key.StakeID())
+	net.start(net.members...)
+	denies := func(m *member) bool { return m.Denied(cheater.cfg.Key.NetPk()) }
+	net.runUntil(11, denies, honest...)
+	cheater.stop()
+
+	// No accepted root holds the stake now, and its withdrawal delay has just begun.
+	net.now.Add(int64(2 * epochRounds * net.roundLength))
+	net.chain.MineAt(net.time())
+	late := net.add(aetherweave.GenerateKey())
+	net.start(late)
+	net.runUntil(6, func(m *member) bool { return m.Status().Stakers == 3 && denies(m) }, append(honest, late)...)
+
+	net.chain.Slash(late.Evidence()[0].StakeSecret)
+	net.runWhile("denying it", func() bool { return denies(late) || denies(honest[0]) })
+}
+
 func TestASecondNodeWithTheSameKeyStopsBeforeItCommits(t *testing.T) {
 	t.Parallel()
 	net := newNetwork(t, 4)

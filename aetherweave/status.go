@@ -11,6 +11,8 @@ type Status struct {
 	Round   uint64 `json:"round"`
 	Epoch   uint64 `json:"epoch"`
 	Stakers uint64 `json:"stakers"`
+	// ContractVersion is 2 for a contract that pays for a slash, 1 for one that does not, and 0 until it is known.
+	ContractVersion int `json:"contract_version"`
 	// Protected is set while the node knows the current epoch's stake root.
 	Protected bool `json:"protected"`
 	// Stake is "unknown", "none", "pending", "active" or "leaving".
@@ -50,6 +52,7 @@ func (n *Node) Status() Status {
 		status.Round, status.Epoch, status.Stakers = uint64(state.Round), uint64(active.Epoch), active.Stakers
 		status.Protected, status.Stake, status.Requesting = !n.view.Stale(now), string(n.view.OwnStake(now)), n.requesting && !n.hasTwin
 		status.GossipTable, status.PrivateTable, status.Denied = state.Gossip, state.Private, state.Denied
+		status.ContractVersion = int(n.follower.Params().Version)
 		status.describeHealth(state, n.cause(state))
 	})
 	return status

@@ -6,7 +6,7 @@ import {IPoseidon} from "./IPoseidon.sol";
 import {StakeTree} from "./StakeTree.sol";
 
 /// @title AetherWeave's stakes, and the parameters that all nodes must agree on
-/// @notice Has no owner and cannot be upgraded. Ether leaves it to a stake's owner, or is burnt.
+/// @notice Has no owner and cannot be upgraded. Ether leaves it to a stake's owner, or in a slash.
 contract Staking is EpochRoots {
     /// Times are in seconds.
     struct Parameters {
@@ -25,6 +25,7 @@ contract Staking is EpochRoots {
         uint8 tableFactor;
         /// d: how many of the latest roots nodes accept.
         uint8 acceptedRoots;
+        /// Covers the proving keys too. It keeps the name that the first version gave it.
         bytes32 verifyingKeysHash;
     }
 
@@ -47,6 +48,9 @@ contract Staking is EpochRoots {
     uint256 private constant TAG_ID = 0x61657468657277656176652f312f6964;
     uint8 private constant MAX_ACCEPTED_ROOTS = 16;
     uint32 private constant MAX_ROUND_LENGTH = 1 days;
+    uint256 private constant UNITS_PER_REWARD = 32;
+    /// Enough for a multisig to take ether, and too little for a caller to starve the burn.
+    uint256 private constant REWARD_GAS = 50_000;
 
     uint256 private immutable stakeUnit;
     uint32 private immutable withdrawalDelay;
@@ -77,6 +81,11 @@ contract Staking is EpochRoots {
     /// @param index The leaf's position.
     /// @param endEpoch The first epoch whose root lacks it.
     event Slashed(uint256 indexed stakeId, uint32 index, uint64 endEpoch);
+
+    /// @notice The caller of a slash took its reward.
+    /// @param stakeId The stake that was slashed.
+    /// @param caller Who was paid.
+    event Rewarded(uint256 indexed stakeId, address indexed caller);
 
     /// @notice A deposit was paid back.
     /// @param stakeId The stake.
@@ -164,11 +173,11 @@ contract Staking is EpochRoots {
 
         delete _stakes[stakeId];
         emit Claimed(stakeId, recipient);
-        _pay(recipient);
+        _pay(recipient, stakeUnit);
     }
 
-    /// @notice Burns the stake whose secret is given. Anyone may call this, at any time. It pays no
-    /// reward, because the offender knows the secret first and would collect it.
+    /// @notice Burns the stake whose secret is given. Anyone may call this, at any time. The caller
+    /// gets 1/32 of it, unless it cannot take ether. An offender that calls first still loses the rest.
     /// @param stakeSecret The preimage of the stake's ID.
     function slash(uint256 stakeSecret) external {
         if (stakeSecret >= FIELD_MODULUS) revert BadStakeSecret();
@@ -178,7 +187,11 @@ contract Staking is EpochRoots {
         if (stake.status == Status.Staked) _remove(stake.index, _sealFixedRoots());
         stake.status = Status.Slashed;
         emit Slashed(stakeId, stake.index, _endEpoch(stake.index));
-        _pay(payable(address(0)));
+
+        uint256 reward = slashReward();
+        if (_offer(msg.sender, reward)) emit Rewarded(stakeId, msg.sender);
+        else reward = 0;
+        _pay(payable(address(0)), stakeUnit - reward);
     }
 
     /// @notice A stake's path in the tree as it stands, which is the next root to be fixed. It is
@@ -231,10 +244,30 @@ contract Staking is EpochRoots {
             });
     }
 
-    function _pay(address payable recipient) private {
+    /// @notice What a slash pays its caller.
+    /// @return The amount in wei.
+    function slashReward() public view returns (uint256) {
+        return stakeUnit / UNITS_PER_REWARD;
+    }
+
+    /// @notice The contract's version. The first had no such function, and paid no reward.
+    /// @return 2.
+    function version() external pure returns (uint8) {
+        return 2;
+    }
+
+    function _pay(address payable recipient, uint256 amount) private {
         // solhint-disable-next-line avoid-low-level-calls
-        (bool paid, ) = recipient.call{value: stakeUnit}("");
+        (bool paid, ) = recipient.call{value: amount}("");
         if (!paid) revert TransferFailed();
+    }
+
+    /// A call in Solidity would copy all that the recipient returns, at our expense.
+    function _offer(address recipient, uint256 amount) private returns (bool taken) {
+        // solhint-disable-next-line no-inline-assembly
+        assembly ("memory-safe") {
+            taken := call(REWARD_GAS, recipient, amount, 0, 0, 0, 0)
+        }
     }
 
     /// The last root that holds the stake is that of endEpoch - 1, and is accepted for d epochs.

@@ -44,6 +44,10 @@ type world struct {
 }
 
 func tryDeploy(t testing.TB, p contracts.StakingParameters, hasher common.Address) (*world, error) {
+	return tryDeployVersion(t, staking.Rewarding, p, hasher)
+}
+
+func tryDeployVersion(t testing.TB, version staking.Version, p contracts.StakingParameters, hasher common.Address) (*world, error) {
 	machine, err := evm.New(start)
 	require.NoError(t, err)
 	machine.Fund(alice, purse)
@@ -54,12 +58,16 @@ func tryDeploy(t testing.TB, p contracts.StakingParameters, hasher common.Addres
 	w := &world{Machine: machine, t: t, address: crypto.CreateAddress(alice, 1)}
 	w.StakingCaller, err = contracts.NewStakingCaller(w.address, machine)
 	require.NoError(t, err)
-	_, err = machine.Send(ethereum.CallMsg{From: alice, Data: staking.CreationCode(p, hasher)})
+	_, err = machine.Send(ethereum.CallMsg{From: alice, Data: version.CreationCode(p, hasher)})
 	return w, err
 }
 
 func deploy(t testing.TB, p contracts.StakingParameters) *world {
-	w, err := tryDeploy(t, p, crypto.CreateAddress(alice, 0))
+	return deployVersion(t, staking.Rewarding, p)
+}
+
+func deployVersion(t testing.TB, version staking.Version, p contracts.StakingParameters) *world {
+	w, err := tryDeployVersion(t, version, p, crypto.CreateAddress(alice, 0))
 	require.NoError(t, err)
 	return w
 }

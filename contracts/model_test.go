@@ -9,6 +9,8 @@ import (
 
 	"github.com/ethereum/go-ethereum/common"
 	"github.com/stretchr/testify/require"
+
+	"github.com/aetherweave/aetherweave/internal/staking"
 )
 
 // model is the contract written the slow and obvious way: it copies the leaves at every freeze.
@@ -20,7 +22,12 @@ type model struct {
 	owners   map[int64]common.Address
 	releases map[int64]uint64
 	slashed  map[int64]bool
+	// rewarded counts the slashes whose caller took its reward.
+	rewarded int64
 }
+
+// The slashes come through these, of which only the first takes ether.
+var taker, refuser = common.Address{0x7a}, common.Address{0x7b}
 
 func (m *model) advance(seconds uint64) {
 	for range seconds {
@@ -87,7 +94,7 @@ func (m *model) claim(from common.Address, secret int64) string {
 	return ""
 }
 
-func (m *model) slash(secret int64) string {
+func (m *model) slash(caller common.Address, secret int64) string {
 	if refusal := m.check(nil, secret); refusal != "" {
 		return refusal
 	}
@@ -96,17 +103,23 @@ func (m *model) slash(secret int64) string {
 	}
 	delete(m.owners, secret)
 	m.slashed[secret] = true
+	if caller == taker {
+		m.rewarded++
+	}
 	return ""
 }
 
 func TestContractAgreesWithTheModel(t *testing.T) {
 	outcomes := map[string]int{}
-	for seed := range uint64(6) {
+	for seed := range uint64(8) {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
 			random := rand.New(rand.NewPCG(seed, 0))
 			p := testParameters()
 			p.AcceptedRoots = uint8(1 + seed%3)
-			w := deploy(t, p)
+			version := []staking.Version{staking.Rewarding, staking.First}[seed/6]
+			w := deployVersion(t, version, p)
+			w.relay(taker, takes)
+			w.relay(refuser, refuses)
 			m := &model{
 				d: uint64(p.AcceptedRoots), fixed: [][]int64{nil},
 				owners: map[int64]common.Address{}, releases: map[int64]uint64{}, slashed: map[int64]bool{},
@@ -123,7 +136,8 @@ func TestContractAgreesWithTheModel(t *testing.T) {
 				case n < 80:
 					op, got, want = "claim", w.claim(from, secret), m.claim(from, secret)
 				case n < 83:
-					op, got, want = "slash", w.slash(secret), m.slash(secret)
+					caller := []common.Address{taker, refuser}[step%2]
+					op, got, want = "slash", w.slashThrough(caller, secret), m.slash(caller, secret)
 				default:
 					// Steps of 50 s land exactly on the edges of freezes, epochs and releases.
 					m.advance([]uint64{50, 50, 100, 450, 2500}[random.IntN(5)])
@@ -133,7 +147,7 @@ func TestContractAgreesWithTheModel(t *testing.T) {
 				}
 				require.Equal(t, want, got, "step %d: %s", step, op)
 				outcomes[op+got]++
-				requireEtherAccountedFor(t, w, m)
+				requireEtherAccountedFor(t, w, m, version.Reward(unit))
 			}
 
 			for e, leaves := range m.fixed {
@@ -147,12 +161,15 @@ func TestContractAgreesWithTheModel(t *testing.T) {
 	}
 }
 
-func requireEtherAccountedFor(t *testing.T, w *world, m *model) {
+func requireEtherAccountedFor(t *testing.T, w *world, m *model, reward *big.Int) {
 	units := func(n int) string { return new(big.Int).Mul(unit, big.NewInt(int64(n))).String() }
 	held, burnt := w.Balance(w.address), w.Balance(common.Address{})
 	require.Equal(t, units(len(m.owners)), held.String(), "the contract holds what it owes")
-	require.Equal(t, units(len(m.slashed)), burnt.String())
-	total := new(big.Int).Add(held, burnt)
+	rewards := new(big.Int).Mul(reward, big.NewInt(m.rewarded))
+	require.Equal(t, rewards.String(), w.Balance(taker).String())
+	slashed := new(big.Int).Add(burnt, rewards)
+	require.Equal(t, units(len(m.slashed)), slashed.String())
+	total := new(big.Int).Add(held, slashed)
 	require.Equal(t, new(big.Int).Lsh(purse, 1), total.Add(total, w.Balance(alice)).Add(total, w.Balance(bob)))
 }
 

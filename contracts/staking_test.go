@@ -52,7 +52,7 @@ func TestASlashInTheFreezeLeavesTheFixedRootAlone(t *testing.T) {
 	w.Time = start + 2*epoch
 	require.Equal(t, commitmentOf(1, 2), w.commitment(1))
 	require.Equal(t, commitmentOf(0, 2), w.commitment(2))
-	require.Equal(t, unit, w.Balance(common.Address{}))
+	require.Equal(t, new(big.Int).Sub(unit, reward), w.Balance(common.Address{}))
 }
 
 func TestASlashedIDIsSpentForGood(t *testing.T) {

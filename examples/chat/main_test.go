@@ -28,7 +28,7 @@ func TestMain(m *testing.M) {
 
 func TestTwoMembersWhoKnowOnlyAThirdTalkAfterItLeaves(t *testing.T) {
 	keys := []*aetherweave.Key{aetherweave.GenerateKey(), aetherweave.GenerateKey(), aetherweave.GenerateKey()}
-	keysHash, err := aetherweave.VerifyingKeysHash(nil)
+	keysHash, err := aetherweave.KeysHash(nil)
 	require.NoError(t, err)
 	p := contracts.DefaultParameters(keysHash)
 	p.RoundLength = 2

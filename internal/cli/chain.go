@@ -3,6 +3,7 @@ package cli
 import (
 	"context"
 	"fmt"
+	"math/big"
 	"net/http"
 	"time"
 
@@ -16,6 +17,7 @@ import (
 	"github.com/aetherweave/aetherweave/internal/endpoint"
 	"github.com/aetherweave/aetherweave/internal/staking"
 	"github.com/aetherweave/aetherweave/internal/typed"
+	"github.com/aetherweave/aetherweave/internal/units"
 )
 
 const rpcTimeout = 20 * time.Second
@@ -63,6 +65,8 @@ type deployment struct {
 	client  *ethclient.Client
 	address common.Address
 	params  contracts.StakingParameters
+	version staking.Version
+	chainID *big.Int
 	at      *bind.CallOpts
 	// now is the head block's time, which is what the contract goes by.
 	now time.Time
@@ -77,6 +81,12 @@ func openContract(c *cli.Context, address common.Address) (*deployment, error) {
 	if d.params, err = staking.ReadParameters(d.at, client, address); err != nil {
 		return nil, err
 	}
+	if d.version, err = staking.ReadVersion(d.at, client, address); err != nil {
+		return nil, err
+	}
+	if d.chainID, err = client.ChainID(c.Context); err != nil {
+		return nil, err
+	}
 	head, err := client.HeaderByNumber(c.Context, nil)
 	if err != nil {
 		return nil, err
@@ -88,4 +98,13 @@ func openContract(c *cli.Context, address common.Address) (*deployment, error) {
 
 func (d *deployment) startOf(epoch uint64) time.Time {
 	return time.Unix(int64(d.params.StartTime+epoch*uint64(d.params.EpochLength)), 0)
+}
+
+func (d *deployment) describe() string { return fmt.Sprintf("%s, version %d", d.address, d.version) }
+
+func (d *deployment) describeReward() string {
+	if reward := d.version.Reward(d.params.StakeUnit); reward.Sign() > 0 {
+		return ", for a reward of " + units.FormatEther(reward)
+	}
+	return ", for no reward"
 }

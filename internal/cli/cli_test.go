@@ -230,7 +230,7 @@ func TestADeployedContractAndAPreloadedOneAreTheSame(t *testing.T) {
 	require.NoError(t, err)
 	p, err := contract.Parameters(nil)
 	require.NoError(t, err)
-	keysHash, err := aetherweave.VerifyingKeysHash(nil)
+	keysHash, err := aetherweave.KeysHash(nil)
 	require.NoError(t, err)
 	require.Equal(t, keysHash, common.Hash(p.VerifyingKeysHash))
 

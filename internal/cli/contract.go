@@ -76,7 +76,7 @@ func readParameters(c *cli.Context) (p contracts.StakingParameters, err error) {
 	if dir := c.String("proving-keys"); dir != "" {
 		provingKeys = os.DirFS(dir)
 	}
-	p.VerifyingKeysHash, err = aetherweave.VerifyingKeysHash(provingKeys)
+	p.VerifyingKeysHash, err = aetherweave.KeysHash(provingKeys)
 	return p, err
 }
 
@@ -115,7 +115,7 @@ func deployContract(c *cli.Context) error {
 	}
 	// This checks the parameters before anything is spent, and measures the gas, which the chain
 	// cannot estimate until the hasher is there.
-	rehearsal, err := rehearse(parameters)
+	rehearsal, err := rehearse(staking.Rewarding, parameters)
 	if err != nil {
 		return err
 	}
@@ -143,7 +143,7 @@ func deployContract(c *cli.Context) error {
 	address := crypto.CreateAddress(p.address, contract.Nonce)
 
 	receipt, err := p.pay(c, client, []row{
-		{"Action", "deploy the hasher, then the staking contract at " + address.Hex()},
+		{"Action", fmt.Sprintf("deploy the hasher, then version %d of the staking contract at %s", staking.Rewarding, address)},
 		{"Stake unit", units.FormatEther(parameters.StakeUnit)},
 		{"Timing", fmt.Sprintf("epochs of %s, rounds of %s", c.Duration("epoch"), c.Duration("round"))},
 	}, hasher, &contract)
@@ -151,14 +151,15 @@ func deployContract(c *cli.Context) error {
 		return err
 	}
 	return report(c, struct {
-		Contract common.Address `json:"contract"`
-		Poseidon common.Address `json:"poseidon"`
-		Tx       common.Hash    `json:"tx"`
-	}{address, hasherAddress, receipt.TxHash}, row{"Contract", address.Hex()}, row{"Hasher", hasherAddress.Hex()})
+		Contract common.Address  `json:"contract"`
+		Poseidon common.Address  `json:"poseidon"`
+		Tx       common.Hash     `json:"tx"`
+		Version  staking.Version `json:"contract_version"`
+	}{address, hasherAddress, receipt.TxHash, staking.Rewarding}, row{"Contract", address.Hex()}, row{"Hasher", hasherAddress.Hex()})
 }
 
 func checkDevelopmentKeys(c *cli.Context, parameters contracts.StakingParameters, chainID *big.Int) error {
-	development, err := aetherweave.VerifyingKeysHash(nil)
+	development, err := aetherweave.KeysHash(nil)
 	if err != nil || parameters.VerifyingKeysHash != development {
 		return err
 	}

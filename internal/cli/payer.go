@@ -25,15 +25,20 @@ const (
 	progressInterval = 5 * time.Second
 )
 
-func payerFlags() []cli.Flag {
+func walletFlags() []cli.Flag {
 	return []cli.Flag{
-		&cli.StringFlag{Name: "wallet", Usage: "geth keystore or hex key `FILE` that signs and pays"},
+		&cli.StringFlag{Name: "wallet", Usage: "your wallet: a geth keystore or hex key `FILE`"},
 		&cli.StringFlag{Name: "wallet-password-file", Usage: "`FILE` with the keystore's password"},
+	}
+}
+
+func payerFlags() []cli.Flag {
+	return append(walletFlags(),
 		&cli.BoolFlag{Name: "unsigned", Usage: "print the transaction for a hardware wallet or multisig, and send nothing"},
 		&cli.StringFlag{Name: "from", Usage: "with --unsigned, the `ADDRESS` that will sign"},
 		&cli.BoolFlag{Name: "yes", Aliases: []string{"y"}, Usage: "do not ask before spending"},
 		&cli.DurationFlag{Name: "timeout", Value: 10 * time.Minute, Usage: "how long to wait for the transaction to be mined"},
-	}
+	)
 }
 
 // payer is the account that a command's transactions come from.
@@ -103,7 +108,7 @@ func (p payer) pay(c *cli.Context, client *ethclient.Client, summary []row, draf
 	if err := p.requireFunds(c, client, amount.Add(amount, most)); err != nil {
 		return nil, err
 	}
-	if err := confirm(c); err != nil {
+	if err := confirm(c, "Send?"); err != nil {
 		return nil, err
 	}
 	var receipt *types.Receipt

@@ -1,9 +1,9 @@
 package cli
 
 import (
-	"bufio"
 	"errors"
 	"fmt"
+	"io"
 	"os"
 	"strings"
 
@@ -16,12 +16,12 @@ import (
 var errInterrupted = errors.New("interrupted")
 
 // confirm takes anything but yes for no.
-func confirm(c *cli.Context) error {
+func confirm(c *cli.Context, question string) error {
 	if c.Bool("yes") {
 		return nil
 	}
-	fmt.Fprint(c.App.ErrWriter, "Send? [y/N] ")
-	answer, err := interruptible(c, func() (string, error) { return bufio.NewReader(c.App.Reader).ReadString('\n') })
+	fmt.Fprint(c.App.ErrWriter, question+" [y/N] ")
+	answer, err := interruptible(c, func() (string, error) { return readLine(c.App.Reader) })
 	if answer = strings.ToLower(strings.TrimSpace(answer)); answer == "y" || answer == "yes" {
 		return nil
 	}
@@ -29,6 +29,17 @@ func confirm(c *cli.Context) error {
 		note(c, "")
 	}
 	return errors.New("not confirmed, so nothing was sent (--yes skips the question)")
+}
+
+// readLine takes nothing beyond the line, which may be the answer to another question.
+func readLine(input io.Reader) (string, error) {
+	var line []byte
+	for next := []byte{0}; next[0] != '\n'; line = append(line, next[0]) {
+		if _, err := io.ReadFull(input, next); err != nil {
+			return string(line), err
+		}
+	}
+	return string(line), nil
 }
 
 // password reads the file that a flag names, or else asks on the terminal.

@@ -21,14 +21,14 @@ type rehearsal struct {
 	code, hasherCode []byte
 }
 
-func rehearse(parameters contracts.StakingParameters) (*rehearsal, error) {
+func rehearse(version staking.Version, parameters contracts.StakingParameters) (*rehearsal, error) {
 	machine, err := evm.New(max(uint64(time.Now().Unix()), parameters.StartTime))
 	if err != nil {
 		return nil, err
 	}
 	deployer := common.Address{0xde}
 	r := &rehearsal{hasher: crypto.CreateAddress(deployer, 0)}
-	for _, code := range [][]byte{contracts.PoseidonCode(), staking.CreationCode(parameters, r.hasher)} {
+	for _, code := range [][]byte{contracts.PoseidonCode(), version.CreationCode(parameters, r.hasher)} {
 		if r.gas, err = machine.Send(ethereum.CallMsg{From: deployer, Data: code}); err != nil {
 			return nil, staking.Explain(err, time.Now())
 		}
@@ -39,7 +39,7 @@ func rehearse(parameters contracts.StakingParameters) (*rehearsal, error) {
 
 // checkCode keeps money from a contract that only answers like ours.
 func (d *deployment) checkCode() error {
-	r, err := rehearse(d.params)
+	r, err := rehearse(d.version, d.params)
 	if err != nil {
 		return err
 	}
@@ -53,7 +53,7 @@ func (d *deployment) checkCode() error {
 			return err
 		}
 		if !bytes.Equal(code, bytes.ReplaceAll(want, r.hasher[:], hasher[:])) {
-			return fmt.Errorf("the code at %s is not this release's, so a deposit there may not be safe", address)
+			return fmt.Errorf("the code at %s is not this release's or an earlier one's, so a deposit there may not be safe", address)
 		}
 	}
 	return nil

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"math/big"
+	"path/filepath"
 	"slices"
 	"strings"
 
@@ -29,45 +30,47 @@ func stakeCommand() *cli.Command {
 	return &cli.Command{Name: "stake", Usage: "manage a node's deposit", Subcommands: []*cli.Command{
 		{Name: "deposit", Usage: "stake one unit, active from the next epoch", Action: deposit, Flags: naming(append(payerFlags(),
 			&cli.StringFlag{Name: "owner", Usage: "the `ADDRESS` that may unstake and claim", DefaultText: "the sender"})...)},
-		{Name: "status", Usage: "show where a stake stands", Action: stakeStatus, Flags: naming()},
+		{Name: "status", Usage: "show where a stake stands", Action: stakeStatus, Flags: naming(append(walletFlags(),
+			&cli.StringFlag{Name: "owner", Usage: "the `ADDRESS` that should own the stake, if not the wallet's"})...)},
 		{Name: "unstake", Usage: "leave at the end of this epoch", Action: unstake, Flags: naming(payerFlags()...)},
 		{Name: "claim", Usage: "take back an unstaked deposit", Action: claim, Flags: naming(append(payerFlags(),
 			&cli.StringFlag{Name: "to", Usage: "the `ADDRESS` to pay", DefaultText: "the sender"})...)},
 		{Name: "slash", Usage: "burn a cheater's stake with a node's evidence", Action: slash, Flags: append(payerFlags(), rpcFlag(),
 			&cli.StringFlag{Name: "contract", Usage: "the staking contract's `ADDRESS`", DefaultText: "the one that the evidence names"},
 			&cli.StringFlag{Name: "evidence", Usage: "an evidence `FILE`, or what /aetherweave/v1/evidence answers"})},
+		{Name: "burn", Usage: "destroy a deposit that someone else has made under your key, and give the key up", Action: burn,
+			Flags: slices.Concat([]cli.Flag{rpcFlag(), contractFlag()}, keyFlags(), payerFlags())},
 	}}
 }
 
-func openStake(c *cli.Context) (*deployment, common.Hash, error) {
-	address, err := addressFlag(c, "contract")
-	if err != nil {
-		return nil, common.Hash{}, err
-	}
-	id, err := stakeID(c)
-	if err != nil {
-		return nil, id, err
-	}
-	d, err := openContract(c, address)
-	return d, id, err
+// stake is the one that a command's flags name.
+type stake struct {
+	*deployment
+	id common.Hash
+	// key is nil if the stake was named by its ID.
+	key *aetherweave.Key
 }
 
-func stakeID(c *cli.Context) (common.Hash, error) {
-	if !c.IsSet("stake-id") {
-		key, err := loadKey(c)
-		if err != nil {
-			return common.Hash{}, err
-		}
-		return key.StakeID(), nil
-	}
-	if c.IsSet("key") {
-		return common.Hash{}, errors.New("give --key or --stake-id, not both")
-	}
-	id, err := typed.Hash(c.String("stake-id"))
+func openStake(c *cli.Context) (s stake, err error) {
+	address, err := addressFlag(c, "contract")
 	if err != nil {
-		return id, fmt.Errorf("--stake-id: %w", err)
+		return s, err
 	}
-	return id, nil
+	switch {
+	case c.IsSet("stake-id") && c.IsSet("key"):
+		return s, errors.New("give --key or --stake-id, not both")
+	case c.IsSet("stake-id"):
+		if s.id, err = typed.Hash(c.String("stake-id")); err != nil {
+			return s, fmt.Errorf("--stake-id: %w", err)
+		}
+	default:
+		if s.key, err = loadKey(c); err != nil {
+			return s, err
+		}
+		s.id = s.key.StakeID()
+	}
+	s.deployment, err = openContract(c, address)
+	return s, err
 }
 
 // change is one call that alters a stake.
@@ -78,11 +81,11 @@ type change struct {
 }
 
 func changeStake(c *cli.Context, describe func(d *deployment, id common.Hash, sender common.Address) (change, error)) error {
-	d, id, err := openStake(c)
+	s, err := openStake(c)
 	if err != nil {
 		return err
 	}
-	return d.apply(c, id, func(sender common.Address) (change, error) { return describe(d, id, sender) })
+	return s.apply(c, s.id, func(sender common.Address) (change, error) { return describe(s.deployment, s.id, sender) })
 }
 
 func (d *deployment) apply(c *cli.Context, id common.Hash, describe func(sender common.Address) (change, error)) error {
@@ -98,7 +101,7 @@ func (d *deployment) apply(c *cli.Context, id common.Hash, describe func(sender 
 	if err != nil {
 		return err
 	}
-	receipt, err := p.pay(c, d.client, []row{{"Action", ch.summary}, {"Stake ID", id.Hex()}, {"Contract", d.address.Hex()}}, draft)
+	receipt, err := p.pay(c, d.client, []row{{"Action", ch.summary}, {"Stake ID", id.Hex()}, {"Contract", d.describe()}}, draft)
 	if err != nil || receipt == nil {
 		return err
 	}
@@ -106,7 +109,7 @@ func (d *deployment) apply(c *cli.Context, id common.Hash, describe func(sender 
 	if d, err = openContract(c, d.address); err != nil {
 		return err
 	}
-	return d.reportStake(c, id, receipt)
+	return d.reportStake(c, id, receipt, nil)
 }
 
 func addressOr(c *cli.Context, name string, fallback common.Address) (common.Address, error) {
@@ -117,13 +120,40 @@ func addressOr(c *cli.Context, name string, fallback common.Address) (common.Add
 }
 
 func deposit(c *cli.Context) error {
-	return changeStake(c, func(d *deployment, id common.Hash, sender common.Address) (change, error) {
-		if err := d.checkCode(); err != nil {
+	s, err := openStake(c)
+	if err != nil {
+		return err
+	}
+	var ours []common.Address
+	err = s.apply(c, s.id, func(sender common.Address) (change, error) {
+		if err := s.checkCode(); err != nil {
 			return change{}, err
 		}
 		owner, err := addressOr(c, "owner", sender)
-		return change{summary: "deposit, owned by " + owner.Hex(), data: staking.Deposit(id, owner), value: d.params.StakeUnit}, err
+		if err != nil {
+			return change{}, err
+		}
+		ours = []common.Address{sender, owner}
+		if s.key != nil {
+			s.warnOfReuse(c, s.key)
+		}
+		return change{summary: "deposit, owned by " + owner.Hex(), data: staking.Deposit(s.id, owner), value: s.params.StakeUnit}, nil
 	})
+	if err != nil && ours != nil {
+		return explainSquat(c, s.deployment, s.id, err, ours...)
+	}
+	if err == nil && s.key != nil {
+		if err := s.key.NoteNetwork(s.chainID, s.address); err != nil {
+			note(c, "Cannot note beside the key that it is used here: %v", err)
+		}
+	}
+	return err
+}
+
+func (d *deployment) warnOfReuse(c *cli.Context, key *aetherweave.Key) {
+	if warning := key.ReuseWarning(d.chainID, d.address, filepath.Dir(keyPath(c))); warning != "" {
+		note(c, "WARNING: %s.", warning)
+	}
 }
 
 func unstake(c *cli.Context) error {
@@ -166,7 +196,7 @@ func slash(c *cli.Context) error {
 	}
 	return d.apply(c, list[0].StakeID, func(common.Address) (change, error) {
 		summary := fmt.Sprintf("slash %s, which committed twice in round %d", list[0].Offender, list[0].Round)
-		return change{summary: summary, data: staking.Slash(list[0].StakeSecret)}, nil
+		return change{summary: summary + d.describeReward(), data: staking.Slash(list[0].StakeSecret)}, nil
 	})
 }
 

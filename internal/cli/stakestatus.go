@@ -2,6 +2,7 @@ package cli
 
 import (
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/ethereum/go-ethereum/common"
@@ -17,6 +18,9 @@ type stakeReport struct {
 	// State is none, pending, active, leaving, claimable or slashed.
 	State string          `json:"state"`
 	Owner *common.Address `json:"owner,omitempty"`
+	// Squatted is set if the owner is none of the addresses that the command was given.
+	Squatted        bool            `json:"squatted,omitempty"`
+	ContractVersion staking.Version `json:"contract_version"`
 	// The times are Unix seconds.
 	ActiveAt    int64  `json:"active_at,omitempty"`
 	ClaimableAt int64  `json:"claimable_at,omitempty"`
@@ -31,14 +35,19 @@ type stakeReport struct {
 }
 
 func stakeStatus(c *cli.Context) error {
-	d, id, err := openStake(c)
+	s, err := openStake(c)
 	if err != nil {
 		return err
 	}
-	return d.reportStake(c, id, nil)
+	ours, err := expectedOwners(c)
+	if err != nil {
+		return err
+	}
+	return s.reportStake(c, s.id, nil, ours)
 }
 
-func (d *deployment) reportStake(c *cli.Context, id common.Hash, receipt *types.Receipt) error {
+// reportStake checks the stake's owner against ours, if there are any.
+func (d *deployment) reportStake(c *cli.Context, id common.Hash, receipt *types.Receipt, ours []common.Address) error {
 	stake, err := d.StakeOf(d.at, id.Big())
 	if err != nil {
 		return err
@@ -55,7 +64,7 @@ func (d *deployment) reportStake(c *cli.Context, id common.Hash, receipt *types.
 	freeze := next.Add(-time.Duration(d.params.FreezeLength) * time.Second)
 	r := stakeReport{
 		StakeID: id, Epoch: epoch, NextEpochAt: next.Unix(), Frozen: !d.now.Before(freeze),
-		Stakers: active.Stakers, UnitWei: d.params.StakeUnit.String(),
+		Stakers: active.Stakers, UnitWei: d.params.StakeUnit.String(), ContractVersion: d.version,
 	}
 	if receipt != nil {
 		r.Tx, r.GasUsed = &receipt.TxHash, receipt.GasUsed
@@ -82,11 +91,20 @@ func (d *deployment) reportStake(c *cli.Context, id common.Hash, receipt *types.
 	if stake.Owner != (common.Address{}) {
 		r.Owner, rows = &stake.Owner, append(rows, row{"Owner", stake.Owner.Hex()})
 	}
+	if staking.Status(stake.Status).Funded() {
+		r.Squatted = len(ours) > 0 && !slices.Contains(ours, stake.Owner)
+		if r.Squatted {
+			note(c, "WARNING: %s.", squatted(stake.Owner))
+		} else if len(ours) == 0 && receipt == nil && !c.Bool("json") {
+			note(c, "Check that the owner is you, or give --wallet or --owner: anyone who has seen a stake ID can deposit it.")
+		}
+	}
 	window := "open, and close " + units.Relative(freeze, d.now)
 	if r.Frozen {
 		window = "closed, and reopen " + units.Relative(next, d.now)
 	}
 	return report(c, r, append(rows,
 		row{"Epoch", fmt.Sprintf("%d with %d stakers; the next begins %s", epoch, active.Stakers, units.Relative(next, d.now))},
-		row{"Deposits", window})...)
+		row{"Deposits", window},
+		row{"Contract", d.describe()})...)
 }

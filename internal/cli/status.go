@@ -36,6 +36,7 @@ func showStatus(c *cli.Context) error {
 	rows := []row{
 		{"Discovery", s.Discovery + pick(s.Protected, ", protected", ", UNPROTECTED: the current stake root is not known")},
 		{"Round", fmt.Sprintf("%d, in epoch %d with %d stakers", s.Round, s.Epoch, s.Stakers)},
+		{"Contract", pick(s.ContractVersion > 0, fmt.Sprint("version ", s.ContractVersion), "version not known")},
 		{"Stake", s.Stake + pick(s.Requesting, "", " (asking as a guest)")},
 		{"Tables", fmt.Sprintf("%d gossip, %d private", s.GossipTable, s.PrivateTable)},
 		{"Overlay", fmt.Sprintf("%d peers, %d keys denied", s.Overlay, s.Denied)},

@@ -18,7 +18,7 @@ const (
 
 // Parameters are the contract's, with the development keys.
 func Parameters(roundSeconds uint32, tableFactor uint8) (contracts.StakingParameters, error) {
-	keysHash, err := aetherweave.VerifyingKeysHash(nil)
+	keysHash, err := aetherweave.KeysHash(nil)
 	p := contracts.DefaultParameters(keysHash)
 	p.TableFactor, p.RoundLength, p.EpochLength = tableFactor, roundSeconds, EpochRounds*roundSeconds
 	p.FreezeLength, p.WithdrawalDelay, p.RecordExpiry = FreezeRounds*roundSeconds, WithdrawalRounds*roundSeconds, ExpiryRounds*roundSeconds

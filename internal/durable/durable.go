@@ -5,6 +5,7 @@ import (
 	"errors"
 	"os"
 	"path/filepath"
+	"syscall"
 )
 
 // Replace puts data at path. When it returns, the data has reached the disk. After a crash, path
@@ -25,6 +26,36 @@ func Create(path string, data []byte) error {
 		return err
 	}
 	return publish(file, data, path, os.Link)
+}
+
+// Rewrite is like Replace for a file that is the only copy. It keeps the file's owner and mode, and
+// leaves it alone unless check approves of what is on the disk.
+func Rewrite(path string, data []byte, check func(written string) error) error {
+	return replaceLike(path, data, path, check)
+}
+
+// ReplaceBeside is like Replace without a lock, and gives the file the owner and mode of another.
+func ReplaceBeside(path string, data []byte, model string) error {
+	return replaceLike(path, data, model, func(string) error { return nil })
+}
+
+func replaceLike(path string, data []byte, model string, check func(written string) error) error {
+	info, err := os.Stat(model)
+	if err != nil {
+		return err
+	}
+	file, err := os.CreateTemp(filepath.Dir(path), filepath.Base(path)+".*.tmp")
+	if err != nil {
+		return err
+	}
+	return publish(file, data, path, func(from, to string) error {
+		// Or a command run as root would lock the node's own user out.
+		owner := info.Sys().(*syscall.Stat_t)
+		if err := errors.Join(os.Chown(from, int(owner.Uid), int(owner.Gid)), os.Chmod(from, info.Mode().Perm()), check(from)); err != nil {
+			return err
+		}
+		return os.Rename(from, to)
+	})
 }
 
 func publish(file *os.File, data []byte, path string, move func(from, to string) error) error {

@@ -2,6 +2,7 @@
 package slasher
 
 import (
+	"cmp"
 	"context"
 	"crypto/ecdsa"
 	"errors"
@@ -10,6 +11,7 @@ import (
 	"math"
 	"math/big"
 	"math/rand/v2"
+	"slices"
 	"strings"
 	"sync/atomic"
 	"time"
@@ -39,6 +41,8 @@ const (
 	blocksPerDoubling = 4
 	// A transaction that has waited this many blocks is sent again at a higher price.
 	stuckAfter = 8
+	// A slash that is pending elsewhere may be a decoy that never lands, so it is waited for only so long.
+	deferBlocks = 3
 	// No witness holds back when the offender could claim this soon.
 	lastCall     = 30 * time.Minute
 	syncedWithin = 5 * time.Minute
@@ -57,7 +61,9 @@ type Slasher struct {
 
 	due     map[common.Hash]uint64 // the block at which our turn comes, by stake
 	settled map[common.Hash]bool
-	block   uint64
+	// deferred counts the blocks for which a pending slash has been waited for, by stake.
+	deferred map[common.Hash]int
+	block    uint64
 
 	submitted atomic.Uint64
 }
@@ -90,6 +96,9 @@ func (s *Slasher) Step(ctx context.Context) error {
 	if s.due == nil {
 		s.due, s.settled = map[common.Hash]uint64{}, map[common.Hash]bool{}
 	}
+	if s.deferred == nil {
+		s.deferred = map[common.Hash]int{}
+	}
 	var open []aetherweave.Evidence
 	for _, evidence := range s.Evidence() {
 		if !s.settled[evidence.StakeID] {
@@ -110,34 +119,78 @@ func (s *Slasher) Step(ctx context.Context) error {
 	if err != nil || header.Number.Uint64() == s.block {
 		return err
 	}
-	head := header.Number.Uint64()
-	var next *aetherweave.Evidence
-	for i := range open {
-		due, err := s.isDue(ctx, client, &open[i], header)
-		if err != nil {
-			return err
+	offenders, faults := s.dueOffenders(ctx, client, open, header)
+	for _, offender := range offenders {
+		if s.defers(ctx, client, offender) {
+			continue
 		}
-		if due && next == nil {
-			next = &open[i]
+		err := s.submit(ctx, client, offender.Evidence, header.Number.Uint64())
+		if err == nil {
+			break
 		}
+		faults = append(faults, err)
 	}
-	if next != nil {
-		if err := s.submit(ctx, client, next, head); err != nil {
-			return err
-		}
+	if len(faults) > 0 {
+		return faults[0]
 	}
-	s.block = head
+	s.block = header.Number.Uint64()
 	return nil
 }
 
-func (s *Slasher) isDue(ctx context.Context, client *ethclient.Client, evidence *aetherweave.Evidence, head *types.Header) (bool, error) {
+// offender is one whose turn has come.
+type offender struct {
+	*aetherweave.Evidence
+	urgency urgency
+}
+
+type urgency uint8
+
+const (
+	notDue urgency = iota
+	due
+	// escaping is a stake that its owner could claim soon, or already.
+	escaping
+)
+
+// dueOffenders puts the escaping first, and otherwise shuffles: witnesses that all chose the same one would
+// slash only one a block between them. A fault with one offender holds up no other.
+func (s *Slasher) dueOffenders(ctx context.Context, client *ethclient.Client, open []aetherweave.Evidence, head *types.Header) (offenders []offender, faults []error) {
+	for _, i := range rand.Perm(len(open)) {
+		urgency, err := s.urgencyOf(ctx, client, &open[i], head)
+		if err != nil {
+			faults = append(faults, err)
+		} else if urgency != notDue {
+			offenders = append(offenders, offender{Evidence: &open[i], urgency: urgency})
+		}
+	}
+	slices.SortStableFunc(offenders, func(a, b offender) int { return cmp.Compare(b.urgency, a.urgency) })
+	return offenders, faults
+}
+
+// defers reports that another witness's slash seems to be on its way, and is worth waiting for.
+func (s *Slasher) defers(ctx context.Context, client *ethclient.Client, o offender) bool {
+	if o.urgency == escaping || s.deferred[o.StakeID] >= deferBlocks {
+		return false
+	}
+	if _, err := client.PendingCallContract(ctx, s.slashCall(o.Evidence)); staking.RevertName(err) != "AlreadySlashed" {
+		return false
+	}
+	s.deferred[o.StakeID]++
+	return true
+}
+
+func (s *Slasher) slashCall(evidence *aetherweave.Evidence) ethereum.CallMsg {
+	return ethereum.CallMsg{From: s.address(), To: &evidence.Contract, Data: staking.Slash(evidence.StakeSecret)}
+}
+
+func (s *Slasher) urgencyOf(ctx context.Context, client *ethclient.Client, evidence *aetherweave.Evidence, head *types.Header) (urgency, error) {
 	contract, err := contracts.NewStakingCaller(evidence.Contract, client)
 	if err != nil {
-		return false, err
+		return notDue, err
 	}
 	stake, err := contract.StakeOf(&bind.CallOpts{Context: ctx}, evidence.StakeID.Big())
 	if err != nil {
-		return false, err
+		return notDue, err
 	}
 	if !staking.Status(stake.Status).Funded() {
 		delete(s.due, evidence.StakeID)
@@ -148,18 +201,23 @@ func (s *Slasher) isDue(ctx context.Context, client *ethclient.Client, evidence 
 			s.settled[evidence.StakeID] = true
 			s.Log.Info("An offender's stake is gone", "stake", evidence.StakeID, "slashed", staking.Status(stake.Status) == staking.Slashed)
 		}
-		return false, nil
+		return notDue, nil
 	}
 
 	if _, drawn := s.due[evidence.StakeID]; !drawn {
 		witnesses, err := contract.StakerCount(&bind.CallOpts{Context: ctx})
 		if err != nil {
-			return false, err
+			return notDue, err
 		}
 		s.due[evidence.StakeID] = head.Number.Uint64() + Wait(witnesses, rand.Float64())
 	}
-	escaping := stake.ReleaseTime != 0 && stake.ReleaseTime < head.Time+uint64(lastCall.Seconds())
-	return escaping || head.Number.Uint64() >= s.due[evidence.StakeID], nil
+	switch {
+	case stake.ReleaseTime != 0 && stake.ReleaseTime < head.Time+uint64(lastCall.Seconds()):
+		return escaping, nil
+	case head.Number.Uint64() >= s.due[evidence.StakeID]:
+		return due, nil
+	}
+	return notDue, nil
 }
 
 // Wait turns a uniform draw from [0, 1) into the blocks that one of many witnesses holds back.
@@ -180,11 +238,7 @@ func (s *Slasher) submit(ctx context.Context, client *ethclient.Client, evidence
 		return nil
 	}
 
-	call := ethereum.CallMsg{From: s.address(), To: &evidence.Contract, Data: staking.Slash(evidence.StakeSecret)}
-	if _, err := client.PendingCallContract(ctx, call); !waiting && staking.RevertName(err) == "AlreadySlashed" {
-		return nil // another witness's transaction is on its way
-	}
-	draft, err := wallet.Prepare(ctx, client, call)
+	draft, err := wallet.Prepare(ctx, client, s.slashCall(evidence))
 	if err != nil {
 		return staking.Explain(err, time.Now())
 	}

@@ -23,7 +23,16 @@ var ABI = sync.OnceValue(func() *abi.ABI {
 
 // CreationCode deploys the contract.
 func CreationCode(parameters contracts.StakingParameters, poseidon common.Address) []byte {
-	return slices.Concat(common.FromHex(contracts.StakingMetaData.Bin), pack("", parameters, poseidon))
+	return Rewarding.CreationCode(parameters, poseidon)
+}
+
+// CreationCode deploys that version of it.
+func (v Version) CreationCode(parameters contracts.StakingParameters, poseidon common.Address) []byte {
+	code := common.FromHex(contracts.StakingMetaData.Bin)
+	if v == First {
+		code = contracts.FirstVersionCode()
+	}
+	return slices.Concat(code, pack("", parameters, poseidon))
 }
 
 // Deposit is the call of that name. It must carry the stake unit.

@@ -3,7 +3,6 @@ package staking
 import (
 	"errors"
 	"fmt"
-	"strings"
 
 	"github.com/ethereum/go-ethereum"
 	"github.com/ethereum/go-ethereum/accounts/abi"
@@ -21,8 +20,7 @@ func ReadParameters(at *bind.CallOpts, chain bind.ContractCaller, address common
 	notStaking := fmt.Errorf("%s is %w", address, ErrNotStaking)
 	output, err := chain.CallContract(at.Context, ethereum.CallMsg{To: &address, Data: pack("parameters")}, at.BlockNumber)
 	if err != nil {
-		// Clients agree on no error code for a revert without data.
-		if strings.Contains(strings.ToLower(err.Error()), "revert") {
+		if reverted(err) {
 			return p, notStaking
 		}
 		return p, fmt.Errorf("read the contract's parameters: %w", err)

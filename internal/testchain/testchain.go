@@ -21,11 +21,13 @@ import (
 	"github.com/ethereum/go-ethereum/node"
 	"github.com/ethereum/go-ethereum/params"
 	"github.com/ethereum/go-ethereum/rpc"
+	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"github.com/aetherweave/aetherweave/contracts"
 	"github.com/aetherweave/aetherweave/contracts/genesis"
 	"github.com/aetherweave/aetherweave/internal/freeport"
+	"github.com/aetherweave/aetherweave/internal/staking"
 )
 
 // Chain mines a block only when told to.
@@ -105,6 +107,48 @@ func (c *Chain) Unstake(stakeID common.Hash) {
 // Slash mines a slash.
 func (c *Chain) Slash(stakeSecret common.Hash) {
 	tx, err := c.Contract.Slash(c.transactor(), stakeSecret.Big())
+	require.NoError(c.t, err)
+	c.mine(tx)
+}
+
+// DeployFirstVersion deploys the contract as it was released, and makes it the chain's own.
+func (c *Chain) DeployFirstVersion(parameters contracts.StakingParameters) {
+	hasher, err := c.Contract.Poseidon(nil)
+	require.NoError(c.t, err)
+	tx := c.Send(c.Wallet, nil, nil, staking.First.CreationCode(parameters, hasher))
+	c.mine(tx)
+	c.Address = crypto.CreateAddress(c.Owner, tx.Nonce())
+	c.Contract, err = contracts.NewStaking(c.Address, c.RPC)
+	require.NoError(c.t, err)
+}
+
+// Send returns once a transaction is in the pending block.
+func (c *Chain) Send(key *ecdsa.PrivateKey, to *common.Address, value *big.Int, data []byte) *types.Transaction {
+	from, chainID := crypto.PubkeyToAddress(key.PublicKey), params.AllDevChainProtocolChanges.ChainID
+	nonce, err := c.RPC.NonceAt(c.t.Context(), from, nil)
+	require.NoError(c.t, err)
+	tx := types.MustSignNewTx(key, types.LatestSignerForChainID(chainID), &types.DynamicFeeTx{
+		ChainID: chainID, Nonce: nonce, To: to, Value: value, Data: data, Gas: 6_000_000, GasFeeCap: big.NewInt(5 * params.GWei), GasTipCap: big.NewInt(params.GWei),
+	})
+	// The pool may not have seen the last block's balances yet.
+	require.EventuallyWithT(c.t, func(t *assert.CollectT) {
+		assert.NoError(t, c.RPC.SendTransaction(c.t.Context(), tx))
+	}, time.Minute, 10*time.Millisecond)
+	c.AwaitPending(from, nonce)
+	return tx
+}
+
+// AwaitPending waits for the pool, which takes transactions in the background.
+func (c *Chain) AwaitPending(from common.Address, nonce uint64) {
+	require.Eventually(c.t, func() bool {
+		next, err := c.RPC.PendingNonceAt(c.t.Context(), from)
+		return err == nil && next > nonce
+	}, time.Minute, 10*time.Millisecond)
+}
+
+// Claim mines a claim.
+func (c *Chain) Claim(stakeID common.Hash) {
+	tx, err := c.Contract.Claim(c.transactor(), stakeID.Big(), c.Owner)
 	require.NoError(c.t, err)
 	c.mine(tx)
 }

@@ -36,7 +36,8 @@ func (d *Draft) Sign(key *ecdsa.PrivateKey) (*types.Transaction, error) {
 
 // Prepare prices a call, and gives it the sender's next nonce. A call that would revert fails here.
 func Prepare(ctx context.Context, client *ethclient.Client, call ethereum.CallMsg) (*Draft, error) {
-	gas, err := client.EstimateGas(ctx, call)
+	// Some clients default to the pending block, in which anyone can make a call fail.
+	gas, err := client.EstimateGasAtBlock(ctx, call, nil)
 	if err != nil {
 		return nil, err
 	}

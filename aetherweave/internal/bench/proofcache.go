@@ -28,7 +28,7 @@ func openProofCache(root staketree.Root) (*proofCache, error) {
 	if err != nil {
 		return nil, err
 	}
-	keysHash := zk.Development().KeysHash()
+	keysHash := zk.Development().VerifyingKeysHash()
 	name := field.Digest(keysHash[:], root[:], network[:])
 	c := &proofCache{path: filepath.Join(dir, "aetherweave", fmt.Sprintf("proofs-%x.gob", name[:8])), proofs: map[field.Element]groth16.Proof{}}
 	data, err := os.ReadFile(c.path)

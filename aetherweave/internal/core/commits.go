@@ -136,7 +136,7 @@ func (c *Core) convict(key keys.NetPk, first, second *wire.Commit, now time.Time
 	if offender := c.cfg.Crypto.Offender(proof); c.stakes.Holds(offender, now) {
 		c.deny(proof, offender)
 	} else {
-		// Its last root has just expired. Left in the table, it could be convicted again and again.
+		// Its stake is gone. Left in the table, it could be convicted again and again.
 		c.gossip.remove(key)
 	}
 }

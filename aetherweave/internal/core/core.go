@@ -48,8 +48,10 @@ type Stakes interface {
 	ActiveRoot(now time.Time) staketree.Root
 	// CheckRoot returns the number of stakes under an accepted root.
 	CheckRoot(root staketree.Root, now time.Time) (uint64, wire.Refusal)
-	// Holds reports whether an accepted root, or one about to be, holds the stake.
+	// Holds reports whether a stake can still speak, or still be slashed.
 	Holds(id keys.StakeID, now time.Time) bool
+	// Counts reports whether it is one of the n.
+	Counts(id keys.StakeID, now time.Time) bool
 }
 
 // Config is what a Core is made from.

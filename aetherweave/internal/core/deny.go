@@ -40,6 +40,16 @@ func (l *denyList) expire(stakes Stakes, now time.Time) {
 	})
 }
 
+// counted is how many of them are among the n. Only those would have been heard.
+func (l *denyList) counted(stakes Stakes, now time.Time) (count int) {
+	for _, d := range l.entries {
+		if stakes.Counts(d.stake, now) {
+			count++
+		}
+	}
+	return count
+}
+
 // sample picks a response's proofs: the newest, which must spread fast, and the others in turn.
 func (l *denyList) sample() []*wire.SlashProof {
 	proofs := slices.Grow([]*wire.SlashProof(nil), min(len(l.entries), wire.MaxSlashProofs))

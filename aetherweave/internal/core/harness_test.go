@@ -90,7 +90,11 @@ func (s *fakeStakes) CheckRoot(root staketree.Root, _ time.Time) (uint64, wire.R
 	return uint64(s.n), wire.Accepted
 }
 
-func (s *fakeStakes) Holds(id keys.StakeID, _ time.Time) bool { return indexOf(keys.NetPk(id)) < s.n }
+func (s *fakeStakes) Holds(id keys.StakeID, _ time.Time) bool {
+	return indexOf(keys.NetPk(id)) < max(s.n, s.formerN)
+}
+
+func (s *fakeStakes) Counts(id keys.StakeID, _ time.Time) bool { return indexOf(keys.NetPk(id)) < s.n }
 
 func key(i int) (pk keys.NetPk) {
 	binary.LittleEndian.PutUint32(pk[:], uint32(i))

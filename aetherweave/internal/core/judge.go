@@ -59,7 +59,7 @@ func (c *Core) NoteListening() { c.health.warmUp.listeningIn = c.health.warmUp.r
 // the one that the overlay is drawn from.
 func (c *Core) judge() {
 	h, theta := &c.health, c.cfg.Theta
-	size := c.size.without(len(c.denied.entries))
+	size := c.size.without(c.denied.counted(c.stakes, c.cfg.RoundStart(c.round)))
 	h.gossip.flag(c.countHeard(&c.gossip), size, theta)
 	h.private.flag(c.countHeard(&c.private), size, theta)
 	calls := h.calls

@@ -198,3 +198,13 @@ func TestTheSampleIsAFinishedRoundsWhoeverCallsFirst(t *testing.T) {
 	}
 	require.InDelta(t, 0.1, float64(theirs)/float64(total), 0.01)
 }
+
+func TestADeniedStakeThatHasLeftDoesNotLowerWhatIsExpected(t *testing.T) {
+	s := newSubject(10)
+	s.beginEpoch(8)
+	for _, offender := range []int{7, 8, 9} {
+		proof := &wire.SlashProof{NetPk: key(offender), First: commit(firstRound, 1, sound), Second: commit(firstRound, 2, sound)}
+		require.Equal(t, wire.Accepted, s.HandleSlashProof(s.now, proof))
+	}
+	require.InDelta(t, 6, s.hear(2, 8, all).Health.Expected, 0)
+}

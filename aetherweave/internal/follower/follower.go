@@ -37,6 +37,8 @@ type Follower struct {
 	params   Params
 	own      keys.StakeID
 
+	offenders []keys.StakeID
+
 	head   common.Hash
 	ledger *ledger
 	tree   staketree.Tree
@@ -78,6 +80,10 @@ func Connect(ctx context.Context, chain Chain, address common.Address, own keys.
 		return nil, err
 	}
 	f.params = newParams(chainID, wire.NewNetworkID(chainID, address), parameters)
+	f.params.Version, err = staking.ReadVersion(&bind.CallOpts{Context: ctx, BlockNumber: head.Number}, chain, address)
+	if err != nil {
+		return nil, err
+	}
 	return f, nil
 }
 
@@ -155,6 +161,10 @@ func (f *Follower) advance(at *bind.CallOpts, headTime time.Time) (*View, error)
 		view.snapshots = append(view.snapshots, snapshot)
 	}
 	view.index(f.ledger, f.own, f.view)
+	if err := f.checkOffenders(at, view, headTime); err != nil {
+		return nil, err
+	}
+	view.funded = f.ledger.share()
 	return view, nil
 }
 

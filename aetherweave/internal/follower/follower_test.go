@@ -288,3 +288,31 @@ func TestAWrongAddressIsToldFromASyncingEndpoint(t *testing.T) {
 	require.ErrorContains(t, err, "still syncing")
 	require.NotErrorIs(t, err, ErrWrongContract)
 }
+
+func TestAStakeThatHasLeftIsHeldUntilItIsClaimedOrSlashed(t *testing.T) {
+	r := newRig(t, 9)
+	r.Deposit(id(3))
+	r.Unstake(id(1))
+	r.Unstake(id(2))
+	r.sync()
+	view := r.syncAt(r.startOf(200))
+	for _, left := range []uint64{1, 2} {
+		require.True(t, view.Holds(secret(left).ID(), r.Time()), "past its release time, and still there to slash")
+		require.False(t, view.Counts(secret(left).ID(), r.Time()))
+	}
+	require.True(t, view.Counts(secret(3).ID(), r.Time()))
+
+	r.Claim(id(1))
+	require.False(t, r.sync().Holds(secret(1).ID(), r.Time()))
+
+	// A node that starts now has seen no event, and asks about the offenders that it knows.
+	var err error
+	r.follower, err = Connect(t.Context(), r.tap, r.Address, secret(9).ID(), r.Time())
+	require.NoError(t, err)
+	r.follower.Watch([]keys.StakeID{secret(1).ID(), secret(2).ID(), secret(9).ID()})
+	view = r.sync()
+	require.False(t, view.Holds(secret(1).ID(), r.Time()))
+	require.True(t, view.Holds(secret(2).ID(), r.Time()))
+	r.Slash(common.Hash(secret(2)))
+	require.False(t, r.sync().Holds(secret(2).ID(), r.Time()))
+}

@@ -38,6 +38,7 @@ func (l leaf) liveIn(epoch Epoch) bool { return l.end == 0 || epoch < l.end }
 type ledger struct {
 	block  uint64
 	leaves []leaf
+	deposits
 }
 
 // list reads the whole ledger from the contract's state. Genesis stakes have no events, and
@@ -100,13 +101,15 @@ func (f *Follower) apply(log *types.Log) bool {
 	switch events := staking.ABI().Events; log.Topics[0] {
 	case events["Deposited"].ID:
 		event, err := f.events.ParseDeposited(*log)
-		return err == nil && f.ledger.add(event.Index, event.StakeId)
+		return err == nil && f.ledger.add(event.Index, event.StakeId) && f.ledger.note(log, true)
 	case events["Unstaked"].ID:
 		event, err := f.events.ParseUnstaked(*log)
 		return err == nil && f.ledger.end(event.Index, event.StakeId, Epoch(event.EndEpoch))
 	case events["Slashed"].ID:
 		event, err := f.events.ParseSlashed(*log)
-		return err == nil && f.ledger.end(event.Index, event.StakeId, Epoch(event.EndEpoch))
+		return err == nil && f.ledger.end(event.Index, event.StakeId, Epoch(event.EndEpoch)) && f.ledger.note(log, false)
+	case events["Claimed"].ID:
+		return f.ledger.note(log, false)
 	}
 	return true
 }

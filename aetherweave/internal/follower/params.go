@@ -6,6 +6,7 @@ import (
 
 	"github.com/aetherweave/aetherweave/aetherweave/internal/wire"
 	"github.com/aetherweave/aetherweave/contracts"
+	"github.com/aetherweave/aetherweave/internal/staking"
 )
 
 // Epoch counts the contract's epochs.
@@ -23,6 +24,7 @@ type Params struct {
 	TableFactor   float64
 	AcceptedRoots Epoch
 	KeysHash      [32]byte
+	Version       staking.Version
 }
 
 func newParams(chainID *big.Int, network wire.NetworkID, p contracts.StakingParameters) Params {

@@ -32,7 +32,8 @@ type View struct {
 
 	// leaves is shared with the ledger, which goes on writing their ends. So only their IDs are read.
 	leaves  []leaf
-	members []member // of any snapshot, sorted by ID
+	members []member // of any root so far, sorted by ID
+	funded  map[keys.StakeID]bool
 }
 
 type member struct {
@@ -94,18 +95,35 @@ func (v *View) CheckRoot(root staketree.Root, now time.Time) (uint64, wire.Refus
 	return 0, refusal
 }
 
-// Holds implements core.Stakes.
+// Holds implements core.Stakes. A stake that has left counts as slashable until it is known to be gone.
 func (v *View) Holds(id keys.StakeID, now time.Time) bool {
-	first, _ := v.accepted(now)
-	i, _ := slices.BinarySearchFunc(v.members, &id, v.compare)
-	// An ID that was claimed and deposited again has two leaves.
-	for ; i < len(v.members) && v.compare(v.members[i], &id) == 0; i++ {
-		if (leaf{end: v.members[i].end}).liveIn(v.snapshots[first].Epoch) {
-			return true
-		}
-	}
-	return false
+	funded, known := v.funded[id]
+	return v.speaks(id, now) || (len(v.membersOf(id)) > 0 && (funded || !known))
 }
+
+// Counts implements core.Stakes.
+func (v *View) Counts(id keys.StakeID, now time.Time) bool {
+	active := v.Active(now)
+	return slices.ContainsFunc(v.membersOf(id), func(m member) bool { return int(m.index) < active.size && m.liveIn(active.Epoch) })
+}
+
+// speaks reports whether an accepted root, or one about to be, holds the stake.
+func (v *View) speaks(id keys.StakeID, now time.Time) bool {
+	first, _ := v.accepted(now)
+	return slices.ContainsFunc(v.membersOf(id), func(m member) bool { return m.liveIn(v.snapshots[first].Epoch) })
+}
+
+// membersOf returns two for an ID that was claimed and deposited again.
+func (v *View) membersOf(id keys.StakeID) []member {
+	first, _ := slices.BinarySearchFunc(v.members, &id, v.compare)
+	end := first
+	for end < len(v.members) && v.compare(v.members[end], &id) == 0 {
+		end++
+	}
+	return v.members[first:end]
+}
+
+func (m member) liveIn(epoch Epoch) bool { return leaf{end: m.end}.liveIn(epoch) }
 
 // accepted spans the last d roots by every clock within the skew tolerance of ours.
 func (v *View) accepted(now time.Time) (first, last int) {
@@ -141,9 +159,7 @@ func (v *View) index(l *ledger, own keys.StakeID, previous *View) {
 	}
 	v.leaves, v.members = l.leaves[:v.newest().size], make([]member, 0, v.newest().size)
 	for i, leaf := range v.leaves {
-		if leaf.liveIn(v.snapshots[0].Epoch) {
-			v.members = append(v.members, member{index: uint32(i), end: leaf.end})
-		}
+		v.members = append(v.members, member{index: uint32(i), end: leaf.end})
 	}
 	slices.SortFunc(v.members, func(a, b member) int { return v.compare(a, &v.leaves[b.index].id) })
 }

@@ -20,7 +20,7 @@ func fixture(t testing.TB, name string) []byte {
 
 func TestFormatVersion1Opens(t *testing.T) {
 	for _, name := range []string{"v1.json", "v1-encrypted.json"} {
-		secret, err := Decode(fixture(t, name), passphrase)
+		secret, _, err := Decode(fixture(t, name), passphrase)
 		require.NoError(t, err)
 		require.Equal(t, keys.Master{1, 2, 3}, secret.Master())
 	}
@@ -33,12 +33,12 @@ func TestAnEncryptedKeyNeedsItsPassphrase(t *testing.T) {
 	require.NotContains(t, string(data), `"secret"`)
 
 	// EIP-2335 normalises, so the accent may be typed either way.
-	back, err := Decode(data, "correct horse e\u0301")
+	back, _, err := Decode(data, "correct horse e\u0301")
 	require.NoError(t, err)
 	require.Equal(t, secret.Master(), back.Master())
-	_, err = Decode(data, "")
+	_, _, err = Decode(data, "")
 	require.ErrorIs(t, err, ErrPassphraseNeeded)
-	_, err = Decode(data, "wrong")
+	_, _, err = Decode(data, "wrong")
 	require.ErrorIs(t, err, errWrongPassphrase)
 }
 
@@ -52,12 +52,12 @@ func TestDamageIsNamedAndTheSecretIsNot(t *testing.T) {
 		{plain[:len(plain)-20], "not a JSON key file"},
 		{replace(plain, "010203", "010303"), "does not match"},
 		{replace(plain, "010203", "0102"), "not 32 bytes"},
-		{replace(plain, `key": 1`, `key": 2`), "newer release"},
+		{replace(plain, `key": 1`, `key": 3`), "newer release"},
 		{[]byte(`{"version": 3}`), "not an AetherWeave key"},
 		{replace(encrypted, `"n": 262144`, `"n": 1073741824`), "out of range"},
 		{replace(encrypted, `"iv": "`, `"iv": "00`), "out of range"},
 	} {
-		_, err := Decode(c.data, passphrase)
+		_, _, err := Decode(c.data, passphrase)
 		require.ErrorContains(t, err, c.cause)
 		require.NotContains(t, err.Error(), "0102")
 	}
@@ -67,7 +67,7 @@ func FuzzDecode(f *testing.F) {
 	f.Add(fixture(f, "v1.json"))
 	f.Add(bytes.Replace(fixture(f, "v1-encrypted.json"), []byte("262144"), []byte("2"), 1))
 	f.Fuzz(func(t *testing.T, data []byte) {
-		if secret, err := Decode(data, passphrase); err == nil {
+		if secret, _, err := Decode(data, passphrase); err == nil {
 			require.Equal(t, keys.Master{1, 2, 3}, secret.Master(), "damage must never give another key")
 		}
 	})

@@ -79,6 +79,9 @@ func (s *Secret) NetPk() NetPk { return s.public.packed }
 // StakeID returns the name under which this secret's deposit is made.
 func (s *Secret) StakeID() StakeID { return s.stakeSk.ID() }
 
+// StakeSk returns the secret that a slash publishes.
+func (s *Secret) StakeSk() StakeSk { return s.stakeSk }
+
 // Share evaluates the round's line at x. Two shares of one round give away the stake, so only a
 // journalled x may be passed.
 func (s *Secret) Share(network field.Element, round uint64, x field.Element) field.Element {

@@ -43,3 +43,6 @@ func (n *Network) rootOf(node *Node) staketree.Root {
 	}
 	return n.ledger.ActiveRoot(time.Time{})
 }
+
+// Counts takes all that ever staked for one of the n, since no scenario denies one that has left.
+func (l *ledger) Counts(id keys.StakeID, now time.Time) bool { return l.Holds(id, now) }

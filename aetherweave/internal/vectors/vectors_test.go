@@ -88,7 +88,7 @@ func compute(t *testing.T, proofs []hexutil.Bytes) vectors {
 	claim := &wire.Request{Network: network, Round: round, Claim: &salt, Credentials: &wire.Credentials{Record: record, Commit: commits[0], Opening: first.Open(1)}}
 	introduction := &wire.Request{Network: network, Round: round, Seeds: []wire.Seed{seed}, Introduction: record}
 	x, y := secret.Public().Coordinates()
-	keysHash := system.KeysHash()
+	keysHash := system.VerifyingKeysHash()
 	return vectors{
 		Inputs: map[string]string{
 			"master_secret": hex(master[:]), "chain_id": "1337", "contract": hex(contract[:]), "s": "4", "round": fmt.Sprint(round),
@@ -101,7 +101,8 @@ func compute(t *testing.T, proofs []hexutil.Bytes) vectors {
 			"net_sk": secret.Scalar().String(), "net_pk": secret.NetPk().String(), "net_pk_x": x.String(), "net_pk_y": y.String(),
 			"peer_id": secret.NetPk().PeerID().String(), "stake_sk": hex(new(evidence.StakeSk())[:]), "stake_id": secret.StakeID().String(),
 			"network_id": hex(network[:]), "stake_root": stakes.Root().String(), "verifying_keys_hash": hex(keysHash[:]),
-			"quota": fmt.Sprint(size.Quota), "max_score_of_10000_stakers": fmt.Sprint(core.NewSize(4, 10_000).MaxScore),
+			"keys_hash": hex(new(system.KeysHash())[:]),
+			"quota":     fmt.Sprint(size.Quota), "max_score_of_10000_stakers": fmt.Sprint(core.NewSize(4, 10_000).MaxScore),
 			"score":         fmt.Sprint(v.Score(seed, secret.NetPk())),
 			"record_digest": record.Digest(network).String(), "record_signature": hex(record.Signature[:]),
 			"req_com": hex(commits[0].ReqCom[:]), "share": commits[0].Share.String(),

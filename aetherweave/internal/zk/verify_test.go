@@ -10,7 +10,6 @@ import (
 	"slices"
 	"sync"
 	"testing"
-	"testing/fstest"
 
 	"github.com/consensys/gnark-crypto/ecc/bn254"
 	"github.com/consensys/gnark-crypto/ecc/bn254/fp"
@@ -201,12 +200,7 @@ func TestAProofsPointsHaveOneEncoding(t *testing.T) {
 }
 
 func TestKeysWithoutAContributionAreRefused(t *testing.T) {
-	ceremony := fstest.MapFS{}
-	for _, name := range []string{"stake.zkey", "share.zkey", "stake.vkey.json", "share.vkey.json"} {
-		data, err := fs.ReadFile(circuits.Artifacts(), name)
-		require.NoError(t, err)
-		ceremony[name] = &fstest.MapFile{Data: data}
-	}
+	ceremony := copyOfTheKeys(t)
 	system, err := Load(ceremony)
 	require.NoError(t, err)
 	require.Equal(t, Development().KeysHash(), system.KeysHash())

@@ -103,6 +103,10 @@ expect("claim_leaf", sha256("aetherweave/1/claim", salt, recipients[1]));
 expect("claim", Claim.serialize({ network: be32(network), round, salt, credentials: { record, share, position: 1, path } }));
 expect("introduction", Introduction.serialize({ network: be32(network), round, seeds: [seed], record }));
 
+// Keys' hash
+const zkey = (circuit) => sha256(readFileSync(new URL(`../../../../circuits/artifacts/${circuit}.zkey`, import.meta.url)));
+expect("keys_hash", sha256("aetherweave/2/keys", bytes(outputs.verifying_keys_hash), zkey("stake"), zkey("share")));
+
 // Proofs
 const { G1, G2, F1, F2 } = await (await import("ffjavascript")).buildBn128(true);
 const coordinate = (data) => int(data) % 2n ** 254n;

@@ -1,0 +1,50 @@
+package staking
+
+import (
+	"fmt"
+	"math/big"
+	"strings"
+
+	"github.com/ethereum/go-ethereum"
+	"github.com/ethereum/go-ethereum/accounts/abi/bind"
+	"github.com/ethereum/go-ethereum/common"
+)
+
+// Version is a version of the contract.
+type Version uint8
+
+// The versions. Each has all of the calls of the one before.
+const (
+	// First burns all of a slashed stake.
+	First Version = 1
+	// Rewarding pays part of it to whoever slashed.
+	Rewarding Version = 2
+)
+
+const unitsPerReward = 32
+
+// ReadVersion takes an address that ReadParameters has accepted.
+func ReadVersion(at *bind.CallOpts, chain bind.ContractCaller, address common.Address) (Version, error) {
+	output, err := chain.CallContract(at.Context, ethereum.CallMsg{To: &address, Data: pack("version")}, at.BlockNumber)
+	// The first version has no such call.
+	if reverted(err) || (err == nil && len(output) != common.HashLength) {
+		return First, nil
+	}
+	if err != nil {
+		return 0, fmt.Errorf("read the contract's version: %w", err)
+	}
+	return Version(output[common.HashLength-1]), nil
+}
+
+// reverted goes by the text, since clients agree on no error code for a revert without data.
+func reverted(err error) bool {
+	return err != nil && strings.Contains(strings.ToLower(err.Error()), "revert")
+}
+
+// Reward is what a slash pays its caller.
+func (v Version) Reward(stakeUnit *big.Int) *big.Int {
+	if v == First {
+		return new(big.Int)
+	}
+	return new(big.Int).Div(stakeUnit, big.NewInt(unitsPerReward))
+}
