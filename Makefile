@@ -15,6 +15,13 @@ LINK := -extldflags=-Wl,-z,noexecstack
 endif
 LDFLAGS_GO := -ldflags='$(LINK)'
 
+# Left alone, blst and rapidsnark use ADX instructions, and die at launch on a CPU without them. blst
+# can choose at run time. rapidsnark cannot, so its assembly is left out unless ADX=1.
+export CGO_CFLAGS := $(filter-out -D__BLST_PORTABLE__,$(or $(CGO_CFLAGS),-O2 -g)) -D__BLST_PORTABLE__
+PROVER := $(if $(ADX),,rapidsnark_noasm)
+export GOFLAGS := $(filter-out -tags=%,$(shell go env GOFLAGS)) -tags=$(PROVER)
+LONG := -tags=long,$(PROVER)
+
 .PHONY: build programs devnet kurtosis profile test lint unit e2e test-long test-bazel soak fuzz bench swarm figures
 .PHONY: generate check-generated dist install clean
 .NOTPARALLEL:
@@ -43,7 +50,7 @@ profile:
 test: build lint check-generated unit e2e
 
 lint: $(LINTER) $(NPM_TOOLS)
-	go vet -tags long ./...
+	go vet $(LONG) ./...
 	$(LINTER) run
 	node_modules/.bin/solhint --disc --noPoster --max-warnings 0 'contracts/*.sol'
 
@@ -57,8 +64,8 @@ e2e: build
 # Every devnet scenario, an upgrade from the release, the ceremony, and networks across namespaces. It
 # needs root, git's history, and Debian's prometheus, chromium, iproute2 and nftables.
 test-long: build $(NPM_TOOLS)
-	go test $(LDFLAGS_GO) -tags long -p 1 -count 1 -timeout 90m -v -skip Soak ./testing/e2e ./testing/devnet
-	go test -tags long -count 1 -timeout 60m -v -run 'Namespaces|Ceremony' ./aetherweave
+	go test $(LDFLAGS_GO) $(LONG) -p 1 -count 1 -timeout 90m -v -skip Soak ./testing/e2e ./testing/devnet
+	go test $(LONG) -count 1 -timeout 60m -v -run 'Namespaces|Ceremony' ./aetherweave
 
 test-bazel:
 	bazel --batch build //cmd/beacon-chain //cmd/aetherweave
@@ -67,7 +74,7 @@ test-bazel:
 
 # 30 minutes of a devnet whose nodes are killed and restarted.
 soak: build
-	go test $(LDFLAGS_GO) -tags long -count 1 -timeout 0 -v -run Soak ./testing/e2e -soak $(or $(DURATION),30m)
+	go test $(LDFLAGS_GO) $(LONG) -count 1 -timeout 0 -v -run Soak ./testing/e2e -soak $(or $(DURATION),30m)
 
 fuzz:
 	testing/fuzz.sh $(or $(DURATION),10m) $(or $(JOBS),1)
@@ -76,7 +83,7 @@ bench:
 	go run ./aetherweave/internal/bench $(ARGS)
 
 swarm:
-	go test -tags long -count 1 -timeout 0 -v -run Swarm ./aetherweave $(ARGS)
+	go test $(LONG) -count 1 -timeout 0 -v -run Swarm ./aetherweave $(ARGS)
 
 figures: programs
 	bin/aetherweave sim all --out $(if $(ARGS),build/figures,docs/figures) $(ARGS)
