@@ -8,8 +8,31 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/wire"
 )
 
-// A draw waits this long for a claim, which is as long as its record lasts by default.
-const maxWaitingRounds = 10
+const (
+	// A draw waits this long for a claim, which is as long as its record lasts by default.
+	maxWaitingRounds = 10
+	// So many refusals in a round show that honest nodes are full.
+	unclaimedWhenCrowded = 2
+)
+
+// mustWaitForClaim holds a draw back while honest nodes are full. Otherwise an attacker, who needs no
+// claim, would be connected while every honest draw waits.
+func (s *Slots) mustWaitForClaim(key keys.NetPk) bool {
+	if !s.crowded || !s.round.MayClaim || slices.Contains(s.claims, key) {
+		return false
+	}
+	return s.unclaimedDraws() >= unclaimedWhenCrowded
+}
+
+// unclaimedDraws counts this round's that are under way without a claim, or have been refused.
+func (s *Slots) unclaimedDraws() (count int) {
+	for _, d := range s.draws {
+		if d.round == s.round.Round && !d.claimed && !slices.Contains(s.claims, d.key) {
+			count++
+		}
+	}
+	return count
+}
 
 // chooseClaims serves the peers that have refused, then those about to be drawn, then those held.
 func (s *Slots) chooseClaims() []keys.NetPk {

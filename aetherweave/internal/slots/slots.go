@@ -90,6 +90,8 @@ type Slots struct {
 	retired   []keys.NetPk
 	rotatedIn wire.Round
 	reach     reach
+	// crowded is set if the last round ended with several draws refused.
+	crowded bool
 }
 
 // New returns degree empty slots.
@@ -97,6 +99,7 @@ func New(degree int) *Slots { return &Slots{degree: degree} }
 
 // BeginRound takes a new sample, and returns the keys for the round's claim positions.
 func (s *Slots) BeginRound(round Round) []keys.NetPk {
+	s.crowded = s.unclaimedDraws() >= unclaimedWhenCrowded
 	s.round = round
 	s.settle()
 	s.reach.beginRound(round.AnsweredShare)
@@ -141,7 +144,10 @@ func (s *Slots) drawForVacancies() {
 		case held >= 0 && s.links[held].settled:
 			// In a small network, only the peers that cannot be dialled would be left to count.
 			s.reach.connected()
-		case !s.Holds(key):
+		case s.Holds(key):
+		case s.mustWaitForClaim(key):
+			return
+		default:
 			s.draws = append(s.draws, draw{key: key, round: s.round.Round, provisional: s.Doubtful()})
 			vacant--
 		}
