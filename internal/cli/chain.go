@@ -4,13 +4,11 @@ import (
 	"context"
 	"fmt"
 	"math/big"
-	"net/http"
 	"time"
 
 	"github.com/ethereum/go-ethereum/accounts/abi/bind"
 	"github.com/ethereum/go-ethereum/common"
 	"github.com/ethereum/go-ethereum/ethclient"
-	"github.com/ethereum/go-ethereum/rpc"
 	"github.com/urfave/cli/v2"
 
 	"github.com/aetherweave/aetherweave/contracts"
@@ -20,7 +18,8 @@ import (
 	"github.com/aetherweave/aetherweave/internal/units"
 )
 
-const rpcTimeout = 20 * time.Second
+// An endpoint whose head is older may be syncing, or its chain halted.
+const syncedWithin = 5 * time.Minute
 
 func rpcFlag() cli.Flag {
 	return &cli.StringFlag{Name: "rpc", Value: "http://127.0.0.1:8545", EnvVars: []string{"AETHERWEAVE_RPC"}, Usage: "JSON-RPC `URL`, or a file that holds it"}
@@ -35,9 +34,9 @@ func dial(c *cli.Context) (*ethclient.Client, error) {
 	if err != nil {
 		return nil, fmt.Errorf("--rpc: %w", err)
 	}
-	ctx, cancel := context.WithTimeout(c.Context, rpcTimeout)
+	ctx, cancel := context.WithTimeout(c.Context, endpoint.Timeout)
 	defer cancel()
-	connection, err := rpc.DialOptions(ctx, url, rpc.WithHTTPClient(&http.Client{Timeout: rpcTimeout}))
+	connection, err := endpoint.Dial(ctx, url)
 	if err == nil {
 		client := ethclient.NewClient(connection)
 		if _, err = client.ChainID(ctx); err == nil {
@@ -68,6 +67,7 @@ type deployment struct {
 	version staking.Version
 	chainID *big.Int
 	at      *bind.CallOpts
+	block   uint64
 	// now is the head block's time, which is what the contract goes by.
 	now time.Time
 }
@@ -77,23 +77,60 @@ func openContract(c *cli.Context, address common.Address) (*deployment, error) {
 	if err != nil {
 		return nil, err
 	}
-	d := &deployment{client: client, address: address, at: &bind.CallOpts{Context: c.Context}}
+	d, err := readContract(c, client, address)
+	if err != nil {
+		return nil, err
+	}
+	if lag := d.lag(); lag != "" {
+		note(c, "WARNING: %s. What follows is as of that block.", lag)
+	}
+	return d, nil
+}
+
+func readContract(c *cli.Context, client *ethclient.Client, address common.Address) (d *deployment, err error) {
+	d = &deployment{client: client, address: address, at: &bind.CallOpts{Context: c.Context}}
+	if d.chainID, err = client.ChainID(c.Context); err != nil {
+		return nil, err
+	}
+	head, err := client.HeaderByNumber(c.Context, nil)
+	if err != nil {
+		return nil, fmt.Errorf("read the head block: %w", err)
+	}
+	d.block = head.Number.Uint64()
+	d.now = time.Unix(int64(head.Time), 0)
+	if err := d.requireCode(); err != nil {
+		return nil, err
+	}
 	if d.params, err = staking.ReadParameters(d.at, client, address); err != nil {
 		return nil, err
 	}
 	if d.version, err = staking.ReadVersion(d.at, client, address); err != nil {
 		return nil, err
 	}
-	if d.chainID, err = client.ChainID(c.Context); err != nil {
-		return nil, err
-	}
-	head, err := client.HeaderByNumber(c.Context, nil)
-	if err != nil {
-		return nil, err
-	}
-	d.now = time.Unix(int64(head.Time), 0)
 	d.StakingCaller, err = contracts.NewStakingCaller(address, client)
 	return d, err
+}
+
+func (d *deployment) requireCode() error {
+	code, err := d.client.CodeAt(d.at.Context, d.address, nil)
+	switch {
+	case err != nil:
+		return fmt.Errorf("read the contract: %w", err)
+	case len(code) > 0:
+		return nil
+	case d.lag() != "":
+		return fmt.Errorf("there is no code at %s on chain %d so far, but %s", d.address, d.chainID, d.lag())
+	}
+	return fmt.Errorf("there is no code at %s on chain %d: check the address, and which chain --rpc serves", d.address, d.chainID)
+}
+
+// lag is empty for an endpoint that is up to date.
+func (d *deployment) lag() string {
+	age := time.Since(d.now)
+	if age <= syncedWithin {
+		return ""
+	}
+	return fmt.Sprintf("the endpoint's head, block %d, is %s old: it is still syncing, or its chain has halted", d.block, age.Round(time.Minute))
 }
 
 func (d *deployment) startOf(epoch uint64) time.Time {

@@ -14,6 +14,7 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/aetherweave/aetherweave/internal/endpoint"
+	"github.com/aetherweave/aetherweave/internal/flagpath"
 	"github.com/aetherweave/aetherweave/internal/version"
 )
 
@@ -55,7 +56,7 @@ func finish(commands []*cli.Command) {
 			if c.Args().Present() {
 				return usageError(c, fmt.Errorf("unexpected argument %q", c.Args().First()), true)
 			}
-			return nil
+			return flagpath.ExpandFlags(c)
 		}
 	}
 }

@@ -4,20 +4,15 @@ import (
 	"fmt"
 	"io/fs"
 	"math"
-	"math/big"
 	"os"
 	"slices"
 	"time"
 
-	"github.com/ethereum/go-ethereum"
-	"github.com/ethereum/go-ethereum/common"
-	"github.com/ethereum/go-ethereum/crypto"
 	"github.com/urfave/cli/v2"
 
 	"github.com/aetherweave/aetherweave/aetherweave"
 	"github.com/aetherweave/aetherweave/contracts"
 	"github.com/aetherweave/aetherweave/contracts/genesis"
-	"github.com/aetherweave/aetherweave/internal/staking"
 	"github.com/aetherweave/aetherweave/internal/typed"
 	"github.com/aetherweave/aetherweave/internal/units"
 )
@@ -106,66 +101,4 @@ func printGenesis(c *cli.Context) error {
 	}
 	note(c, "Add these accounts to the genesis file's alloc. The contract is at %s, with %d stakes.", genesis.Address(), len(stakes))
 	return writeJSON(c.App.Writer, alloc)
-}
-
-func deployContract(c *cli.Context) error {
-	parameters, err := readParameters(c)
-	if err != nil {
-		return err
-	}
-	// This checks the parameters before anything is spent, and measures the gas, which the chain
-	// cannot estimate until the hasher is there.
-	rehearsal, err := rehearse(staking.Rewarding, parameters)
-	if err != nil {
-		return err
-	}
-	p, err := loadPayer(c)
-	if err != nil {
-		return err
-	}
-	client, err := dial(c)
-	if err != nil {
-		return err
-	}
-	hasher, err := p.prepare(c, client, ethereum.CallMsg{Data: contracts.PoseidonCode()}, time.Now())
-	if err != nil {
-		return err
-	}
-	if err := checkDevelopmentKeys(c, parameters, hasher.ChainID); err != nil {
-		return err
-	}
-
-	hasherAddress := crypto.CreateAddress(p.address, hasher.Nonce)
-	contract, gas := *hasher, rehearsal.gas
-	contract.Nonce, contract.Data, contract.Gas = hasher.Nonce+1, staking.CreationCode(parameters, hasherAddress), gas+gas/5
-	contract.LikelyFee = new(big.Int).Mul(hasher.LikelyFee, new(big.Int).SetUint64(gas))
-	contract.LikelyFee.Div(contract.LikelyFee, new(big.Int).SetUint64(hasher.Gas))
-	address := crypto.CreateAddress(p.address, contract.Nonce)
-
-	receipt, err := p.pay(c, client, []row{
-		{"Action", fmt.Sprintf("deploy the hasher, then version %d of the staking contract at %s", staking.Rewarding, address)},
-		{"Stake unit", units.FormatEther(parameters.StakeUnit)},
-		{"Timing", fmt.Sprintf("epochs of %s, rounds of %s", c.Duration("epoch"), c.Duration("round"))},
-	}, hasher, &contract)
-	if err != nil || receipt == nil {
-		return err
-	}
-	return report(c, struct {
-		Contract common.Address  `json:"contract"`
-		Poseidon common.Address  `json:"poseidon"`
-		Tx       common.Hash     `json:"tx"`
-		Version  staking.Version `json:"contract_version"`
-	}{address, hasherAddress, receipt.TxHash, staking.Rewarding}, row{"Contract", address.Hex()}, row{"Hasher", hasherAddress.Hex()})
-}
-
-func checkDevelopmentKeys(c *cli.Context, parameters contracts.StakingParameters, chainID *big.Int) error {
-	development, err := aetherweave.KeysHash(nil)
-	if err != nil || parameters.VerifyingKeysHash != development {
-		return err
-	}
-	if name := staking.PublicChain(chainID); name != "" && !c.Bool("allow-dev-keys") {
-		return fmt.Errorf("the development keys are refused on %s, because their maker could forge stake: set --proving-keys", name)
-	}
-	note(c, "This contract names the development proving keys: whoever made them could forge stake.")
-	return nil
 }

@@ -30,7 +30,7 @@ func (d *deployment) foreignOwner(id common.Hash, ours ...common.Address) (owner
 
 // explainSquat puts the true cause in the place of a deposit's error, if someone else owns the stake.
 func explainSquat(c *cli.Context, d *deployment, id common.Hash, refusal error, ours ...common.Address) error {
-	now, err := openContract(c, d.address)
+	now, err := readContract(c, d.client, d.address)
 	if err != nil {
 		return refusal
 	}

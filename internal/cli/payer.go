@@ -20,11 +20,6 @@ import (
 	"github.com/aetherweave/aetherweave/internal/wallet"
 )
 
-const (
-	receiptInterval  = 500 * time.Millisecond
-	progressInterval = 5 * time.Second
-)
-
 func walletFlags() []cli.Flag {
 	return []cli.Flag{
 		&cli.StringFlag{Name: "wallet", Usage: "your wallet: a geth keystore or hex key `FILE`"},
@@ -119,50 +114,6 @@ func (p payer) pay(c *cli.Context, client *ethclient.Client, summary []row, draf
 		}
 	}
 	return receipt, nil
-}
-
-func (p payer) send(c *cli.Context, client *ethclient.Client, draft *wallet.Draft) (*types.Receipt, error) {
-	call := ethereum.CallMsg{From: p.address, To: draft.To, Value: draft.Value, Data: draft.Data}
-	// The freeze may have begun while the question was open.
-	if _, err := client.CallContract(c.Context, call, nil); staking.RevertName(err) != "" {
-		return nil, staking.Explain(err, time.Now())
-	}
-	tx, err := draft.Sign(p.key)
-	if err != nil {
-		return nil, err
-	}
-	if err := client.SendTransaction(c.Context, tx); err != nil {
-		return nil, fmt.Errorf("send transaction %s: %w", tx.Hash(), err)
-	}
-	note(c, "Sent %s", tx.Hash())
-	receipt, err := waitMined(c, client, tx.Hash())
-	if err != nil || receipt.Status == types.ReceiptStatusSuccessful {
-		return receipt, err
-	}
-	if _, err := client.CallContract(c.Context, call, receipt.BlockNumber); err != nil {
-		return nil, fmt.Errorf("the transaction was mined and failed, so only its fee was spent: %w", staking.Explain(err, time.Now()))
-	}
-	return nil, errors.New("the transaction was mined and failed, so only its fee was spent")
-}
-
-func waitMined(c *cli.Context, client *ethclient.Client, hash common.Hash) (*types.Receipt, error) {
-	started, timeout, progress := time.Now(), time.After(c.Duration("timeout")), time.Tick(progressInterval)
-	for {
-		// Any error may pass: "not found", an index that is still being built, a dropped connection.
-		if receipt, err := client.TransactionReceipt(c.Context, hash); err == nil {
-			return receipt, nil
-		}
-		select {
-		case <-progress:
-			note(c, "Waiting for it to be mined (%.0f s)", time.Since(started).Seconds())
-			continue
-		case <-time.After(receiptInterval):
-			continue
-		case <-timeout:
-		case <-c.Done():
-		}
-		return nil, fmt.Errorf("stopped waiting for %s, which may still be mined: check before sending again", hash)
-	}
 }
 
 // printUnsigned uses the field names of eth_sendTransaction.

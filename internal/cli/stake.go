@@ -11,9 +11,11 @@ import (
 
 	"github.com/ethereum/go-ethereum"
 	"github.com/ethereum/go-ethereum/common"
+	"github.com/ethereum/go-ethereum/core/types"
 	"github.com/urfave/cli/v2"
 
 	"github.com/aetherweave/aetherweave/aetherweave"
+	"github.com/aetherweave/aetherweave/internal/endpoint"
 	"github.com/aetherweave/aetherweave/internal/staking"
 	"github.com/aetherweave/aetherweave/internal/textfile"
 	"github.com/aetherweave/aetherweave/internal/typed"
@@ -97,6 +99,9 @@ func (d *deployment) apply(c *cli.Context, id common.Hash, describe func(sender 
 	if err != nil {
 		return err
 	}
+	if err := p.awaitEarlier(c, d.client); err != nil {
+		return err
+	}
 	draft, err := p.prepare(c, d.client, ethereum.CallMsg{To: &d.address, Data: ch.data, Value: ch.value}, d.now)
 	if err != nil {
 		return err
@@ -106,10 +111,36 @@ func (d *deployment) apply(c *cli.Context, id common.Hash, describe func(sender 
 		return err
 	}
 	note(c, "Mined in block %d", receipt.BlockNumber)
-	if d, err = openContract(c, d.address); err != nil {
+	return d.reportMined(c, id, receipt)
+}
+
+// reportMined does not fail with the endpoint: the transaction has succeeded, whatever else is known.
+func (d *deployment) reportMined(c *cli.Context, id common.Hash, receipt *types.Receipt) error {
+	const attempts = 10
+	var fault error
+	_ = poll(c, "the stake's new state", func(polls int) bool { // fault says why it stopped
+		fault = d.reportAsOf(c, id, receipt)
+		return fault == nil || polls == attempts
+	})
+	if fault == nil {
+		return nil
+	}
+	note(c, "The transaction succeeded, but the stake's new state cannot be read: %v", endpoint.Redact(fault))
+	return report(c, struct {
+		StakeID common.Hash `json:"stake_id"`
+		Tx      common.Hash `json:"tx"`
+		GasUsed uint64      `json:"gas_used"`
+	}{id, receipt.TxHash, receipt.GasUsed}, row{"Stake ID", id.Hex()}, row{"Transaction", receipt.TxHash.Hex()})
+}
+
+// reportAsOf names the block, since a gateway may ask a back end that has not seen the receipt's.
+func (d *deployment) reportAsOf(c *cli.Context, id common.Hash, receipt *types.Receipt) error {
+	now, err := readContract(c, d.client, d.address)
+	if err != nil {
 		return err
 	}
-	return d.reportStake(c, id, receipt, nil)
+	now.at.BlockNumber = new(big.Int).SetUint64(max(now.block, receipt.BlockNumber.Uint64()))
+	return now.reportStake(c, id, receipt, nil)
 }
 
 func addressOr(c *cli.Context, name string, fallback common.Address) (common.Address, error) {

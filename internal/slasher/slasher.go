@@ -12,7 +12,6 @@ import (
 	"math/big"
 	"math/rand/v2"
 	"slices"
-	"strings"
 	"sync/atomic"
 	"time"
 
@@ -66,6 +65,7 @@ type Slasher struct {
 	block    uint64
 
 	submitted atomic.Uint64
+	problem   atomic.Pointer[error]
 }
 
 // Submitted counts the transactions sent. It may be called while Run runs.
@@ -75,12 +75,14 @@ func (s *Slasher) Submitted() uint64 { return s.submitted.Load() }
 func (s *Slasher) Run(ctx context.Context) {
 	s.Log.Info("Slashes will be paid for by this wallet", "address", s.address())
 	var lastFault string
+	checked := false
 	for {
 		select {
 		case <-ctx.Done():
 			return
 		case <-time.After(stepInterval):
 		}
+		checked = checked || s.checkEndpoint(ctx)
 		fault := ""
 		if err := s.Step(ctx); err != nil && ctx.Err() == nil {
 			if fault = endpoint.Redact(err).Error(); fault != lastFault {
@@ -258,10 +260,10 @@ func (s *Slasher) submit(ctx context.Context, client *ethclient.Client, evidence
 	if err != nil {
 		return err
 	}
-	if err := client.SendTransaction(ctx, tx); err != nil && !strings.Contains(err.Error(), "underpriced") {
+	if err := client.SendTransaction(ctx, tx); wallet.Refused(err) {
 		return fmt.Errorf("wallet %s needs up to %s: %w", s.address(), units.FormatEther(draft.MaxFee()), err)
 	}
-	// An underpriced one is kept too: the nonce is taken, and the next attempt outbids this one.
+	// After any other answer the nonce may be taken, so the next attempt repeats this one or outbids it.
 	s.submitted.Add(1)
 	s.Log.Info("Submitted a slash", "stake", evidence.StakeID, "tx", tx.Hash(), "repriced", waiting)
 	return s.saveFlight(inFlight{From: s.address(), Block: head, Tx: tx})

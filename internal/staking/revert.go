@@ -6,9 +6,6 @@ import (
 	"math/big"
 	"time"
 
-	"github.com/ethereum/go-ethereum/common"
-	"github.com/ethereum/go-ethereum/rpc"
-
 	"github.com/aetherweave/aetherweave/internal/units"
 )
 
@@ -24,21 +21,8 @@ func (r *Revert) Error() string { return r.text }
 // Explain turns an error that carries revert data into a Revert, with times counted from now.
 // Any other error is returned as it is.
 func Explain(err error, now time.Time) error {
-	var withData rpc.DataError
-	if !errors.As(err, &withData) {
-		return err
-	}
-	hex, _ := withData.ErrorData().(string)
-	data := common.FromHex(hex)
-	if len(data) < 4 {
-		return err
-	}
-	named, lookupErr := ABI().ErrorByID([4]byte(data))
-	if lookupErr != nil {
-		return err
-	}
-	values, unpackErr := named.Inputs.Unpack(data[4:])
-	if unpackErr != nil {
+	named, values := decodeRevert(err)
+	if named == nil {
 		return err
 	}
 	text, known := revertTexts[named.Name]

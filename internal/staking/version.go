@@ -3,7 +3,6 @@ package staking
 import (
 	"fmt"
 	"math/big"
-	"strings"
 
 	"github.com/ethereum/go-ethereum"
 	"github.com/ethereum/go-ethereum/accounts/abi/bind"
@@ -34,11 +33,6 @@ func ReadVersion(at *bind.CallOpts, chain bind.ContractCaller, address common.Ad
 		return 0, fmt.Errorf("read the contract's version: %w", err)
 	}
 	return Version(output[common.HashLength-1]), nil
-}
-
-// reverted goes by the text, since clients agree on no error code for a revert without data.
-func reverted(err error) bool {
-	return err != nil && strings.Contains(strings.ToLower(err.Error()), "revert")
 }
 
 // Reward is what a slash pays its caller.

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"regexp"
 	"slices"
 	"strings"
 	"unicode/utf8"
@@ -18,8 +19,32 @@ import (
 
 const maxSize = 1 << 20
 
+// comment begins at a # that starts a line or follows a space, as in YAML.
+var comment = regexp.MustCompile(`(?m)(^|[ \t])#.*`)
+
 // Read returns a file as UTF-8 with \n line ends, honouring a byte-order mark.
 func Read(path string) (string, error) {
+	text, err := decode(path)
+	if err != nil {
+		return "", err
+	}
+	return text, checkUTF8(path, text)
+}
+
+// ReadWithComments is Read for a format with # comments, which may be in any encoding.
+func ReadWithComments(path string) (string, error) {
+	text, err := decode(path)
+	if err != nil {
+		return "", err
+	}
+	text = comment.ReplaceAllStringFunc(text, func(c string) string { return strings.ToValidUTF8(c, "?") })
+	return text, checkUTF8(path, text)
+}
+
+// WithoutComments keeps the lines where they are.
+func WithoutComments(text string) string { return comment.ReplaceAllString(text, "") }
+
+func decode(path string) (string, error) {
 	file, err := os.Open(path)
 	if err != nil {
 		return "", err
@@ -33,11 +58,19 @@ func Read(path string) (string, error) {
 		return "", fmt.Errorf("%s is larger than 1 MB", path)
 	}
 	data, _, err = transform.Bytes(unicode.BOMOverride(transform.Nop), data)
-	// With RuneError, IndexRune finds the first byte that is not UTF-8.
-	if err != nil || !utf8.Valid(data) || bytes.IndexByte(data, 0) >= 0 {
-		return "", fmt.Errorf("%s is not UTF-8 text at line %d: save it as UTF-8", path, lineAt(data, bytes.IndexRune(data, utf8.RuneError)))
+	if err != nil {
+		return "", fmt.Errorf("%s is not UTF-8 text: save it as UTF-8", path)
 	}
 	return strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(string(data)), nil
+}
+
+func checkUTF8(path, text string) error {
+	if utf8.ValidString(text) && !strings.ContainsRune(text, 0) {
+		return nil
+	}
+	// With RuneError, IndexRune finds the first byte that is not UTF-8.
+	line := lineAt([]byte(text), strings.IndexRune(text, utf8.RuneError))
+	return fmt.Errorf("%s is not UTF-8 text at line %d: save it as UTF-8", path, line)
 }
 
 // ReadPassword returns a file's one line. Spaces are part of a password; line ends are not.

@@ -55,11 +55,7 @@ func parse(text string, password func() (string, error)) (*ecdsa.PrivateKey, err
 	if kdf := shape.Crypto.KDFParams; kdf.DKLen != 32 || kdf.N > 1<<20 || kdf.R > 8 || kdf.P > 8 || kdf.C > 1<<24 {
 		return nil, errDamaged
 	}
-	phrase, err := password()
-	if err != nil {
-		return nil, err
-	}
-	key, err := decrypt(text, phrase)
+	key, err := unlock(text, password)
 	// The MAC leaves out the IV, so damage there would quietly give another wallet.
 	if err == nil && shape.Address != "" && common.HexToAddress(shape.Address) != crypto.PubkeyToAddress(key.PublicKey) {
 		return nil, fmt.Errorf("%w: its key does not match its address", errDamaged)
@@ -68,6 +64,18 @@ func parse(text string, password func() (string, error)) (*ecdsa.PrivateKey, err
 }
 
 var errDamaged = errors.New("the keystore is damaged")
+
+// unlock tries the empty password if it is given none, since geth --dev seals its wallet with that.
+func unlock(text string, password func() (string, error)) (*ecdsa.PrivateKey, error) {
+	phrase, missing := password()
+	if missing == nil {
+		return decrypt(text, phrase)
+	}
+	if key, err := decrypt(text, ""); err == nil {
+		return key, nil
+	}
+	return nil, missing
+}
 
 func decrypt(text, password string) (key *ecdsa.PrivateKey, err error) {
 	defer func() {

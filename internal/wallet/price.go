@@ -10,6 +10,8 @@ import (
 	"github.com/ethereum/go-ethereum"
 	"github.com/ethereum/go-ethereum/core/types"
 	"github.com/ethereum/go-ethereum/ethclient"
+
+	"github.com/aetherweave/aetherweave/internal/staking"
 )
 
 // treeHeadroom covers what a call can cost beyond its estimate: others' deposits can lengthen its
@@ -39,6 +41,10 @@ func Prepare(ctx context.Context, client *ethclient.Client, call ethereum.CallMs
 	// Some clients default to the pending block, in which anyone can make a call fail.
 	gas, err := client.EstimateGasAtBlock(ctx, call, nil)
 	if err != nil {
+		// Not every client gives the reason with an estimate.
+		if _, reason := client.CallContract(ctx, call, nil); staking.RevertName(reason) != "" {
+			return nil, reason
+		}
 		return nil, err
 	}
 	d := &Draft{DynamicFeeTx: types.DynamicFeeTx{To: call.To, Value: call.Value, Data: call.Data, Gas: gas}}
