@@ -11,6 +11,13 @@ import (
 
 const maxSuggestions = 64
 
+// SetContacts replaces Config.Contacts from the next round on, as when a contact's name has moved.
+func (n *Node) SetContacts(contacts []Contact) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	n.cfg.Contacts = slices.Clone(contacts)
+}
+
 // Suggest offers a contact from a source that anyone can write to, such as discv5. The node keeps
 // the latest few, and tries them when it hears too little.
 func (n *Node) Suggest(contact Contact) {
@@ -47,12 +54,12 @@ func (n *Node) Resolve(ctx context.Context, contact Contact) (Peer, error) {
 // contacts lists whom a round may fall back on. The three sources take turns, so that none crowds
 // out the others. Where they disagree on an endpoint, the more trusted one holds.
 func (n *Node) contacts(choices *rand.Rand) ([]keys.NetPk, map[keys.NetPk]netip.AddrPort) {
-	configured := slices.DeleteFunc(slices.Clone(n.cfg.Contacts), func(c Contact) bool { return !n.cfg.passesFilter(c.Endpoint.Addr()) })
 	var remembered []Contact
 	for _, peer := range n.Remembered() {
 		remembered = append(remembered, peer.Contact)
 	}
 	n.mu.Lock()
+	configured := slices.DeleteFunc(slices.Clone(n.cfg.Contacts), func(c Contact) bool { return !n.cfg.passesFilter(c.Endpoint.Addr()) })
 	sources := [][]Contact{configured, remembered, slices.Clone(n.suggested)}
 	n.mu.Unlock()
 

@@ -25,7 +25,9 @@ const (
 
 var (
 	errJournal = errors.New("cannot start")
-	errStale   = errors.New("the execution client has not reached the current stake epoch, so the node is unprotected and keeps its last roots")
+	errSlashed = errors.New("this node's stake has been slashed, because its key committed twice in one round or its stake secret was known: " +
+		"the key can never stake again, so make a new one, and run it on one machine only")
+	errStale = errors.New("the execution client has not reached the current stake epoch, so the node is unprotected and keeps its last roots")
 )
 
 // connect reads the network's parameters and opens its journal.
@@ -117,7 +119,23 @@ func (n *Node) adopt(view *follower.View) {
 		// The first round waits for the proof, so that it is not a guest's.
 		defer close(n.ready)
 	}
+	n.reportKey()
 	n.problems.report(stakeProofProblem, n.proveStake(view))
+}
+
+// reportKey drops the warning of a twin once the harm is done.
+func (n *Node) reportKey() {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	var twin, slashed error
+	switch {
+	case n.view.OwnStake(n.hooks.Now()) == follower.StakeSlashed:
+		slashed = errSlashed
+	case n.hasTwin:
+		twin = errTwin
+	}
+	n.problems.report(twinProblem, twin)
+	n.problems.report(slashedProblem, slashed)
 }
 
 func (n *Node) proveStake(view *follower.View) error {

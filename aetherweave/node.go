@@ -170,7 +170,7 @@ func (n *Node) withCore(f func(c *core.Core, now time.Time)) {
 		n.keepEvidence(proof)
 	}
 	if events.Twin != nil {
-		n.problems.report(twinProblem, errTwin)
+		n.reportKey()
 	}
 }
 

@@ -13,6 +13,7 @@ const (
 	stakeProofProblem   problemArea = "stake_proof"
 	commitProblem       problemArea = "commit"
 	twinProblem         problemArea = "twin"
+	slashedProblem      problemArea = "slashed"
 	addressProblem      problemArea = "address"
 	peersProblem        problemArea = "peers_file"
 	eclipseProblem      problemArea = "eclipse"

@@ -41,7 +41,11 @@ func TestACheaterIsDeniedEverywhereAndItsStakeBurns(t *testing.T) {
 	require.Len(t, evidence, 1)
 	require.Equal(t, cheater.cfg.Key.StakeID(), evidence[0].StakeID)
 
+	net.start(cheater)
 	net.chain.Slash(evidence[0].StakeSecret)
+	net.runWhile("unaware of its slash", func() bool { return cheater.Status().Problems["slashed"] == "" })
+	require.Equal(t, "slashed", cheater.Status().Stake)
+	require.NotContains(t, cheater.Status().Problems, "twin")
 	slashed, err := net.chain.Contract.IsSlashed(nil, cheater.cfg.Key.StakeID().Big())
 	require.NoError(t, err)
 	require.True(t, slashed)

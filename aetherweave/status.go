@@ -15,7 +15,7 @@ type Status struct {
 	ContractVersion int `json:"contract_version"`
 	// Protected is set while the node knows the current epoch's stake root.
 	Protected bool `json:"protected"`
-	// Stake is "unknown", "none", "pending", "active" or "leaving".
+	// Stake is "unknown", "none", "pending", "active", "leaving" or "slashed".
 	Stake string `json:"stake"`
 	// Requesting is set when this round's requests carry a commitment, and clear for a guest's.
 	Requesting bool `json:"requesting"`
@@ -40,7 +40,7 @@ type Status struct {
 	AnsweredRatio float64 `json:"answered_ratio"`
 
 	// Problems says what the operator should look at, by area: "chain", "stake_proof", "commit",
-	// "twin", "address", "reachability", "load", "peers_file" or "eclipse".
+	// "twin", "slashed", "address", "reachability", "load", "peers_file" or "eclipse".
 	Problems map[string]string `json:"problems"`
 }
 

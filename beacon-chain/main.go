@@ -11,7 +11,6 @@ import (
 	"github.com/OffchainLabs/prysm/v6/beacon-chain/p2p"
 	blockchain "github.com/OffchainLabs/prysm/v6/cmd/beacon-chain/blockchain"
 	"github.com/OffchainLabs/prysm/v6/cmd/beacon-chain/db"
-	"github.com/OffchainLabs/prysm/v6/cmd/beacon-chain/execution"
 	"github.com/OffchainLabs/prysm/v6/cmd/beacon-chain/genesis"
 	"github.com/OffchainLabs/prysm/v6/cmd/beacon-chain/jwt"
 	"github.com/OffchainLabs/prysm/v6/cmd/beacon-chain/storage"
@@ -34,12 +33,13 @@ import (
 func Main(behaviour ...aetherweave.Option) {
 	ctx, cancel := context.WithCancel(context.Background())
 	flags := options.Flags()
+	seam.SetVersion(version.Prysm() + "+aetherweave." + version.Release)
 	app := &cli.App{
 		Name:                 "beacon-chain",
 		Usage:                "an Ethereum beacon node (Prysm) whose peer discovery is backed by stake",
 		Version:              version.String(),
 		Flags:                flags,
-		Commands:             []*cli.Command{db.Commands, jwt.Commands},
+		Commands:             expandingPaths(db.Commands, jwt.Commands),
 		EnableBashCompletion: true,
 		Before:               func(c *cli.Context) error { return prepareProcess(c, flags) },
 		Action:               func(c *cli.Context) error { return run(c, cancel, behaviour) },
@@ -56,11 +56,15 @@ func run(c *cli.Context, cancel context.CancelFunc, behaviour []aetherweave.Opti
 	if err := tos.VerifyTosAcceptedOrPrompt(c); err != nil {
 		return err
 	}
-	ours, err := options.Parse(c)
+	engine, err := options.ParseEngine(c)
 	if err != nil {
 		return err
 	}
-	nodeOptions, err := prysmOptions(c)
+	ours, err := options.Parse(c, engine)
+	if err != nil {
+		return err
+	}
+	nodeOptions, err := prysmOptions(c, engine)
 	if err != nil {
 		return err
 	}
@@ -86,12 +90,8 @@ func run(c *cli.Context, cancel context.CancelFunc, behaviour []aetherweave.Opti
 	return nil
 }
 
-func prysmOptions(c *cli.Context) ([]node.Option, error) {
+func prysmOptions(c *cli.Context, engine *options.Engine) ([]node.Option, error) {
 	chain, err := blockchain.FlagOptions(c)
-	if err != nil {
-		return nil, err
-	}
-	engine, err := execution.FlagOptions(c)
 	if err != nil {
 		return nil, err
 	}
@@ -99,7 +99,7 @@ func prysmOptions(c *cli.Context) ([]node.Option, error) {
 	if err != nil {
 		return nil, err
 	}
-	all := []node.Option{node.WithBlockchainFlagOptions(chain), node.WithExecutionChainOptions(engine), node.WithBuilderFlagOptions(relay)}
+	all := []node.Option{node.WithBlockchainFlagOptions(chain), node.WithExecutionChainOptions(engine.Prysm), node.WithBuilderFlagOptions(relay)}
 	for _, build := range []func(*cli.Context) ([]node.Option, error){
 		genesis.BeaconNodeOptions, checkpoint.BeaconNodeOptions, storage.BeaconNodeOptions, backfill.BeaconNodeOptions,
 	} {

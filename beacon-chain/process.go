@@ -2,7 +2,6 @@ package beaconchain
 
 import (
 	"fmt"
-	"os"
 	runtimedebug "runtime/debug"
 
 	"github.com/OffchainLabs/prysm/v6/cmd"
@@ -13,13 +12,13 @@ import (
 	"github.com/OffchainLabs/prysm/v6/runtime/debug"
 	"github.com/OffchainLabs/prysm/v6/runtime/fdlimits"
 	prefixed "github.com/OffchainLabs/prysm/v6/runtime/logging/logrus-prefixed-formatter"
-	gethlog "github.com/ethereum/go-ethereum/log"
-	libp2plog "github.com/ipfs/go-log/v2"
 	fluentd "github.com/joonix/log"
 	"github.com/sirupsen/logrus"
 	"github.com/urfave/cli/v2"
 
+	"github.com/aetherweave/aetherweave/beacon-chain/internal/logging"
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/options"
+	"github.com/aetherweave/aetherweave/internal/flagpath"
 )
 
 // The same as stock Prysm's, for those who parse its log.
@@ -27,6 +26,7 @@ const timestampLayout = "2006-01-02 15:04:05.00"
 
 // prepareProcess applies the flags that Prysm leaves to its main package.
 func prepareProcess(c *cli.Context, all []cli.Flag) error {
+	logging.MaskCredentials()
 	if err := options.LoadConfigFile(c, all); err != nil {
 		return fmt.Errorf("--%s: %w", cmd.ConfigFileFlag.Name, err)
 	}
@@ -34,8 +34,9 @@ func prepareProcess(c *cli.Context, all []cli.Flag) error {
 		runtimedebug.SetGCPercent(c.Int(flags.SetGCPercent.Name))
 	}
 	for _, step := range []func(*cli.Context) error{
-		setLogFormat,
+		flagpath.ExpandFlags,
 		setLogLevel,
+		setLogFormat,
 		cmd.ValidateNoArgs,
 		features.ValidateNetworkFlags,
 		func(c *cli.Context) error { return cmd.ExpandSingleEndpointIfFile(c, flags.ExecutionEngineEndpoint) },
@@ -76,15 +77,21 @@ func setLogLevel(c *cli.Context) error {
 		return fmt.Errorf("--%s: %w", cmd.VerbosityFlag.Name, err)
 	}
 	logrus.SetLevel(level)
-	// The libraries speak only when the operator asks for detail.
-	switch level {
-	case logrus.TraceLevel:
-		libp2plog.SetAllLoggers(libp2plog.LevelDebug)
-		gethlog.SetDefault(gethlog.NewLogger(gethlog.NewTerminalHandler(os.Stderr, false)))
-	case logrus.DebugLevel:
-		libp2plog.SetAllLoggers(libp2plog.LevelError)
-	default:
-		libp2plog.SetAllLoggers(libp2plog.LevelPanic)
-	}
+	logging.CaptureLibraries()
 	return nil
+}
+
+// expandingPaths has Prysm's commands take a ~ too.
+func expandingPaths(commands ...*cli.Command) []*cli.Command {
+	for _, command := range commands {
+		expandingPaths(command.Subcommands...)
+		before := command.Before
+		command.Before = func(c *cli.Context) error {
+			if err := flagpath.ExpandFlags(c); err != nil || before == nil {
+				return err
+			}
+			return before(c)
+		}
+	}
+	return commands
 }

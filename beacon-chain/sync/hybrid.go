@@ -5,6 +5,7 @@ import (
 	"crypto/ecdsa"
 	"fmt"
 	"maps"
+	"math"
 	"net"
 	"slices"
 	"sync"
@@ -29,11 +30,24 @@ const (
 	retryDiscv5After  = 15 * time.Second
 )
 
-func startDiscv5(c *cli.Context, key *ecdsa.PrivateKey, local *enode.LocalNode, bootnodes []*enode.Node) (*discover.UDPv5, error) {
-	conn, err := net.ListenUDP("udp", &net.UDPAddr{IP: net.ParseIP(c.String(cmd.P2PIP.Name)), Port: int(c.Uint(cmd.P2PUDPPort.Name))})
-	if err != nil {
-		return nil, fmt.Errorf("open the discv5 port: %w", err)
+// udpPort opens discv5's port in hybrid mode. Without discv5 the ENR names the flag's port all the same,
+// since stock Prysm refuses a bootnode that has none.
+func udpPort(c *cli.Context, hybrid bool) (uint16, *net.UDPConn, error) {
+	port := c.Uint(cmd.P2PUDPPort.Name)
+	if port > math.MaxUint16 {
+		return 0, nil, fmt.Errorf("--%s is %d, and must be at most %d", cmd.P2PUDPPort.Name, port, math.MaxUint16)
 	}
+	if !hybrid {
+		return uint16(port), nil, nil
+	}
+	conn, err := net.ListenUDP("udp", &net.UDPAddr{IP: net.ParseIP(c.String(cmd.P2PIP.Name)), Port: int(port)})
+	if err != nil {
+		return 0, nil, fmt.Errorf("open the discv5 port: %w", err)
+	}
+	return conn.LocalAddr().(*net.UDPAddr).AddrPort().Port(), conn, nil
+}
+
+func startDiscv5(conn *net.UDPConn, key *ecdsa.PrivateKey, local *enode.LocalNode, bootnodes []*enode.Node) (*discover.UDPv5, error) {
 	complete := slices.DeleteFunc(slices.Clone(bootnodes), func(node *enode.Node) bool { return node.ValidateComplete() != nil })
 	return discover.ListenV5(conn, local, discover.Config{PrivateKey: key, Bootnodes: complete})
 }

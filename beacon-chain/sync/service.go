@@ -23,6 +23,7 @@ import (
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/address"
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/contacts"
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/listener"
+	"github.com/aetherweave/aetherweave/beacon-chain/internal/logging"
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/metrics"
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/options"
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/overlay"
@@ -64,7 +65,12 @@ func NewService(c *cli.Context, o *options.Options, bootstrap *contacts.List, co
 		return nil, err
 	}
 	entry := awenr.Entry{NetPk: o.Node.Key.NetPk(), Port: o.Node.Listen.Port()}
-	local, err := prysmhost.NewLocalNode(c, key, entry)
+	ports := prysmhost.BoundPorts(consensus.Host().Network().ListenAddresses())
+	var discv5Port *net.UDPConn
+	if ports.UDP, discv5Port, err = udpPort(c, o.Hybrid); err != nil {
+		return nil, err
+	}
+	local, err := prysmhost.NewLocalNode(c, key, entry, ports)
 	if err != nil {
 		return nil, err
 	}
@@ -82,7 +88,7 @@ func NewService(c *cli.Context, o *options.Options, bootstrap *contacts.List, co
 
 	cfg := o.Node
 	cfg.Chain, cfg.Addresses, cfg.Contacts, cfg.Filter = s.chain, s.source.addresses, bootstrap.Heartbeat, s.host.Allows
-	cfg.Logger = slog.New(logrusHandler{log})
+	cfg.Logger = slog.New(logging.Handler(log))
 	if s.source.Node, err = aetherweave.New(c.Context, cfg, behaviour...); err != nil {
 		return nil, err
 	}
@@ -90,14 +96,14 @@ func NewService(c *cli.Context, o *options.Options, bootstrap *contacts.List, co
 	s.slasher = &slasher.Slasher{
 		Chain: s.chain.Client, Wallet: o.Wallet, MaxGasPrice: o.MaxGasPrice, Evidence: s.source.Evidence, Dir: o.Node.DataDir, Log: cfg.Logger,
 	}
-	s.address = prysmhost.NewKeeper(c, local, entry, cfg.Logger)
+	s.address = prysmhost.NewKeeper(c, local, entry, ports, cfg.Logger)
 	s.overlay = overlay.New(s.source, s.host, s.host.Limits())
 	if s.source.slots, err = s.source.NewOverlay(o.Degree, s.overlay); err != nil {
 		return nil, err
 	}
 	s.listener = &listener.Listener{Local: local}
 	if o.Hybrid {
-		if s.listener.Discv5, err = startDiscv5(c, key, local, bootstrap.ENRs); err != nil {
+		if s.listener.Discv5, err = startDiscv5(discv5Port, key, local, bootstrap.ENRs); err != nil {
 			return nil, err
 		}
 	}
@@ -117,7 +123,7 @@ func (s *Service) Start() {
 			"discovery": status.Discovery, "contact": status.Contact, "ENR": s.listener.Self().String(),
 			"degree": s.options.Degree, "maxPeers": s.maxPeers, "status": "http://" + s.status.Addr().String() + statusapi.StatusPath,
 		}).Info("Started AetherWeave")
-		if len(s.source.bootstrap.Heartbeat) == 0 && !s.options.Hybrid && len(s.source.Remembered()) == 0 {
+		if len(s.source.bootstrap.Heartbeat)+len(s.source.bootstrap.Named) == 0 && !s.options.Hybrid && len(s.source.Remembered()) == 0 {
 			log.Warn("No --bootstrap-node runs AetherWeave: this node will have no peers until one contacts it")
 		}
 
@@ -127,6 +133,9 @@ func (s *Service) Start() {
 		s.spawn("places", s.keepPlaces)
 		s.spawn("status", s.serveStatus)
 		s.spawn("address", s.address.Run)
+		if len(s.source.bootstrap.Named) > 0 {
+			s.spawn("names", s.followNames)
+		}
 		if s.options.Hybrid {
 			s.spawn("discv5", s.fillFromDiscv5)
 		}
@@ -164,6 +173,9 @@ func (s *Service) report() statusapi.Status {
 	status := statusapi.Status{Status: s.source.Status(), Discovery: "aetherweave", Overlay: len(s.source.slots.Peers())}
 	if s.options.Hybrid {
 		status.Discovery = "hybrid"
+	}
+	if problem := s.slasher.Problem(); problem != nil {
+		status.Problems["slasher"] = problem.Error()
 	}
 	if contact, err := awenr.Contact(s.listener.Self()); err == nil {
 		status.Contact = contact.String()

@@ -4,6 +4,7 @@ import (
 	"context"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/ethereum/go-ethereum/p2p/enode"
@@ -28,6 +29,8 @@ type source struct {
 	slots     *aetherweave.Overlay
 	addresses *awenr.Addresses
 	bootstrap *contacts.List
+	// current is bootstrap with its names looked up.
+	current atomic.Pointer[contacts.List]
 	// The overlay reads the table every second, and Prysm checks an ENR's signature to convert it.
 	candidates *lru.Cache[*enode.Node, overlay.Candidate]
 
@@ -36,7 +39,9 @@ type source struct {
 }
 
 func newSource(bootstrap *contacts.List) *source {
-	return &source{addresses: awenr.NewAddresses(), bootstrap: bootstrap, candidates: bounded.Cache[*enode.Node, overlay.Candidate](cachedCandidates, nil)}
+	s := &source{addresses: awenr.NewAddresses(), bootstrap: bootstrap, candidates: bounded.Cache[*enode.Node, overlay.Candidate](cachedCandidates, nil)}
+	s.current.Store(bootstrap)
+	return s
 }
 
 func (s *source) Private() []overlay.Candidate { return s.candidatesOf(s.enrsOf(s.PrivateTable())) }
@@ -54,15 +59,17 @@ func (s *source) Candidate(staker aetherweave.Peer) (overlay.Candidate, bool) {
 }
 
 func (s *source) Fallback(ctx context.Context) []overlay.Candidate {
+	known := s.current.Load()
 	if time.Since(s.resolvedAt) >= resolveInterval {
-		s.resolved, s.resolvedAt = s.resolveContacts(ctx), time.Now()
+		s.resolved = s.resolveContacts(ctx, known.Unresolved)
+		s.resolvedAt = time.Now()
 	}
 	var fallback []overlay.Candidate
-	for _, info := range s.bootstrap.Consensus {
+	for _, info := range known.Consensus {
 		fallback = append(fallback, overlay.Candidate{AddrInfo: info})
 	}
 	// These ENRs may be from before a fork, so they go without the fork filter. The handshake applies it.
-	for _, c := range s.candidatesOf(slices.Concat(s.bootstrap.ENRs, s.enrsOf(s.resolved), s.enrsOf(s.Remembered()))) {
+	for _, c := range s.candidatesOf(slices.Concat(known.ENRs, s.enrsOf(s.resolved), s.enrsOf(s.Remembered()))) {
 		if !s.Denied(c.Key) {
 			fallback = append(fallback, overlay.Candidate{AddrInfo: c.AddrInfo, Key: c.Key})
 		}
@@ -70,10 +77,10 @@ func (s *source) Fallback(ctx context.Context) []overlay.Candidate {
 	return fallback
 }
 
-func (s *source) resolveContacts(ctx context.Context) []aetherweave.Peer {
-	peers := make([]aetherweave.Peer, len(s.bootstrap.Unresolved))
+func (s *source) resolveContacts(ctx context.Context, unresolved []aetherweave.Contact) []aetherweave.Peer {
+	peers := make([]aetherweave.Peer, len(unresolved))
 	var queries sync.WaitGroup
-	for i, contact := range s.bootstrap.Unresolved {
+	for i, contact := range unresolved {
 		queries.Go(func() {
 			var err error
 			if peers[i], err = s.Resolve(ctx, contact); err != nil {

@@ -38,6 +38,8 @@ type Follower struct {
 	own      keys.StakeID
 
 	offenders []keys.StakeID
+	// Only the event tells a slash from an unstake, since to ask would name the stake.
+	sawOwnSlash bool
 
 	head   common.Hash
 	ledger *ledger
@@ -161,6 +163,9 @@ func (f *Follower) advance(at *bind.CallOpts, headTime time.Time) (*View, error)
 		view.snapshots = append(view.snapshots, snapshot)
 	}
 	view.index(f.ledger, f.own, f.view)
+	// A reorg may have undone it.
+	f.sawOwnSlash = f.sawOwnSlash && !view.ownLive
+	view.ownSlashed = f.sawOwnSlash
 	if err := f.checkOffenders(at, view, headTime); err != nil {
 		return nil, err
 	}

@@ -107,6 +107,9 @@ func (f *Follower) apply(log *types.Log) bool {
 		return err == nil && f.ledger.end(event.Index, event.StakeId, Epoch(event.EndEpoch))
 	case events["Slashed"].ID:
 		event, err := f.events.ParseSlashed(*log)
+		if err == nil && field.Element(f.own).Big().Cmp(event.StakeId) == 0 {
+			f.sawOwnSlash = true
+		}
 		return err == nil && f.ledger.end(event.Index, event.StakeId, Epoch(event.EndEpoch)) && f.ledger.note(log, false)
 	case events["Claimed"].ID:
 		return f.ledger.note(log, false)

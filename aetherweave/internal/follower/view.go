@@ -25,10 +25,11 @@ type Snapshot struct {
 // View is what the contract said at one block. The clock moves it on to a root that was fixed in
 // advance, and leaves it at its last roots when the chain or the endpoint stalls.
 type View struct {
-	params    Params
-	floor     Epoch       // the earliest epoch that it can be now, whatever the clock says
-	snapshots []*Snapshot // consecutive epochs
-	ownLive   bool
+	params     Params
+	floor      Epoch       // the earliest epoch that it can be now, whatever the clock says
+	snapshots  []*Snapshot // consecutive epochs
+	ownLive    bool
+	ownSlashed bool
 
 	// leaves is shared with the ledger, which goes on writing their ends. So only their IDs are read.
 	leaves  []leaf
@@ -50,6 +51,7 @@ const (
 	StakePending StakeState = "pending"
 	StakeActive  StakeState = "active"
 	StakeLeaving StakeState = "leaving"
+	StakeSlashed StakeState = "slashed"
 )
 
 // Active returns the snapshot to prove against.
@@ -64,6 +66,8 @@ func (v *View) Stale(now time.Time) bool { return v.params.epochAt(now) > v.newe
 // OwnStake returns the state of the node's deposit.
 func (v *View) OwnStake(now time.Time) StakeState {
 	switch active := v.Active(now).OwnPath != nil; {
+	case v.ownSlashed:
+		return StakeSlashed
 	case active && v.ownLive:
 		return StakeActive
 	case active:

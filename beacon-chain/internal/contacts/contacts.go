@@ -2,20 +2,30 @@
 package contacts
 
 import (
+	"context"
 	"errors"
 	"fmt"
-	"io/fs"
-	"regexp"
-	"strings"
+	"net"
+	"slices"
+	"strconv"
 
+	ethcrypto "github.com/ethereum/go-ethereum/crypto"
 	"github.com/ethereum/go-ethereum/p2p/enode"
 	"github.com/ethereum/go-ethereum/p2p/enr"
 	"github.com/libp2p/go-libp2p/core/crypto"
 	"github.com/libp2p/go-libp2p/core/peer"
+	"github.com/multiformats/go-multiaddr"
+	madns "github.com/multiformats/go-multiaddr-dns"
+	manet "github.com/multiformats/go-multiaddr/net"
 
 	"github.com/aetherweave/aetherweave/aetherweave"
 	"github.com/aetherweave/aetherweave/internal/awenr"
-	"github.com/aetherweave/aetherweave/internal/textfile"
+)
+
+const (
+	// A /dnsaddr name can lead to more names, and whoever answers for it chooses how many.
+	maxNameDepth        = 3
+	maxAddressesPerName = 32
 )
 
 // List is the contacts by what they are good for.
@@ -28,92 +38,139 @@ type List struct {
 	ENRs []*enode.Node
 	// Consensus holds multiaddrs of consensus hosts, also for while it is unprotected.
 	Consensus []peer.AddrInfo
+	// Named have a DNS name, and are in none of the others. LookUp puts them there.
+	Named []multiaddr.Multiaddr
 }
 
-// Parse takes ENRs, multiaddrs and paths of files that list them.
-func Parse(values []string) (*List, error) {
-	list := &List{}
-	for _, value := range values {
-		value = strings.TrimSpace(value)
-		var err error
-		switch {
-		case value == "":
-		case contactPrefix.MatchString(value):
-			err = list.add(value)
-		default:
-			err = list.addFile(value)
-		}
-		if err != nil {
-			return nil, err
+// LookUp returns the list with the addresses that its names have now. The error names those that have none.
+func (l *List) LookUp(ctx context.Context, resolver *madns.Resolver) (*List, error) {
+	found := &List{
+		Heartbeat:  slices.Clone(l.Heartbeat),
+		Unresolved: slices.Clone(l.Unresolved),
+		ENRs:       slices.Clone(l.ENRs),
+		Consensus:  slices.Clone(l.Consensus),
+	}
+	var faults []error
+	for _, name := range l.Named {
+		if err := found.addResolved(ctx, resolver, name, maxNameDepth); err != nil {
+			faults = append(faults, fmt.Errorf("%s: %w", name, err))
 		}
 	}
-	return list, nil
+	return found, errors.Join(faults...)
 }
 
-var (
-	contactPrefix = regexp.MustCompile(`^(enr:|enode://|/(ip4|ip6|dns|dns4|dns6|dnsaddr)/)`)
-	// What surrounds the entries of a YAML or JSON list, or of a plain one.
-	separators = regexp.MustCompile(`^\s*-+(\s|$)|[\s\p{Z},;"'\[\]]+`)
-)
-
-func (l *List) addFile(path string) error {
-	text, err := textfile.Read(path)
-	if errors.Is(err, fs.ErrNotExist) {
-		return fmt.Errorf("%.60q is not an ENR, a multiaddr or a file", path)
-	} else if err != nil {
+func (l *List) addResolved(ctx context.Context, resolver *madns.Resolver, address multiaddr.Multiaddr, depth int) error {
+	if !madns.Matches(address) {
+		return l.addAddress(address)
+	}
+	if depth == 0 {
+		return errors.New("its names lead only to more names")
+	}
+	addresses, err := resolver.Resolve(ctx, address)
+	if err != nil {
 		return err
 	}
-	if err := l.addText(text); err != nil {
-		return fmt.Errorf("%s, %w", path, err)
+	if len(addresses) == 0 {
+		return errors.New("the name has no address of that kind")
 	}
-	return nil
+	var faults []error
+	for _, resolved := range addresses[:min(len(addresses), maxAddressesPerName)] {
+		faults = append(faults, l.addResolved(ctx, resolver, resolved, depth-1))
+	}
+	return errors.Join(faults...)
 }
 
-func (l *List) addText(text string) error {
-	for number, line := range strings.Split(text, "\n") {
-		line, _, _ = strings.Cut(line, "#")
-		for _, entry := range separators.Split(line, -1) {
-			if entry == "" {
-				continue
-			}
-			if err := l.add(entry); err != nil {
-				return fmt.Errorf("line %d: %w", number+1, err)
-			}
-		}
-	}
-	return nil
-}
-
-func (l *List) add(entry string) error {
-	switch {
-	case !contactPrefix.MatchString(entry):
-		return fmt.Errorf("%.60q is not an ENR or a multiaddr", entry)
-	case entry[0] == '/':
-		return l.addMultiaddr(entry)
-	}
-	node, err := enode.Parse(enode.ValidSchemes, entry)
+func (l *List) addENR(text string) error {
+	node, err := enode.Parse(enode.ValidSchemes, text)
 	if err != nil {
-		return fmt.Errorf("ENR %.24s… is damaged or cut short: %w", entry, err)
+		return fmt.Errorf("ENR %.24s… is damaged or cut short: %w", text, err)
+	}
+	if node.Hostname() != "" {
+		return l.addNamedEnode(node)
 	}
 	l.ENRs = append(l.ENRs, node)
-	if contact, err := awenr.Contact(node); err == nil {
+	contact, err := awenr.Contact(node)
+	switch {
+	case err == nil:
 		l.Heartbeat = append(l.Heartbeat, contact)
-	} else if !enr.IsNotFound(err) {
-		return fmt.Errorf("ENR %.24s…: %w", entry, err)
+	case !enr.IsNotFound(err):
+		return fmt.Errorf("ENR %.24s…: %w", text, err)
 	}
 	return nil
 }
 
-func (l *List) addMultiaddr(entry string) error {
-	if info, err := peer.AddrInfoFromString(entry); err == nil {
-		if key, err := info.ID.ExtractPublicKey(); err == nil && key.Type() == crypto.Secp256k1 {
-			l.Consensus = append(l.Consensus, *info)
-			return nil
+func (l *List) addNamedEnode(node *enode.Node) error {
+	key, err := crypto.UnmarshalSecp256k1PublicKey(ethcrypto.CompressPubkey(node.Pubkey()))
+	if err != nil {
+		return err
+	}
+	id, err := peer.IDFromPublicKey(key)
+	if err != nil {
+		return err
+	}
+	return l.addMultiaddr(fmt.Sprintf("/dns/%s/tcp/%d/p2p/%s", node.Hostname(), node.TCP(), id))
+}
+
+func (l *List) addMultiaddr(text string) error {
+	address, err := multiaddr.NewMultiaddr(text)
+	if err != nil {
+		return err
+	}
+	if !madns.Matches(address) {
+		return l.addAddress(address)
+	}
+	// The name may be down for now, but a mistake in the rest is worth stopping for.
+	if address[0].Code() != multiaddr.P_DNSADDR {
+		anywhere := multiaddr.StringCast("/ip4/192.0.2.1").Encapsulate(address[1:])
+		if new(List).addAddress(anywhere) != nil {
+			return fmt.Errorf("%s is not of the form /dns4/NAME/tcp/PORT/p2p/PEER_ID", text)
 		}
 	}
-	contact, err := aetherweave.ParseContact(entry)
-	if err == nil {
-		l.Heartbeat, l.Unresolved = append(l.Heartbeat, contact), append(l.Unresolved, contact)
+	l.Named = append(l.Named, address)
+	return nil
+}
+
+func (l *List) addAddress(address multiaddr.Multiaddr) error {
+	if info, err := peer.AddrInfoFromP2pAddr(address); err == nil {
+		if key, err := info.ID.ExtractPublicKey(); err == nil && key.Type() == crypto.Secp256k1 {
+			return l.addConsensus(*info, key)
+		}
 	}
-	return err
+	contact, err := aetherweave.ParseContact(address.String())
+	if err != nil {
+		return err
+	}
+	l.Heartbeat = append(l.Heartbeat, contact)
+	l.Unresolved = append(l.Unresolved, contact)
+	return nil
+}
+
+// addConsensus takes a bare UDP address for discv5's, which is how the beacon API prints that.
+func (l *List) addConsensus(info peer.AddrInfo, key crypto.PubKey) error {
+	if len(info.Addrs) != 1 || len(info.Addrs[0]) != 2 || info.Addrs[0][1].Code() != multiaddr.P_UDP {
+		l.Consensus = append(l.Consensus, info)
+		return nil
+	}
+	ip, err := manet.ToIP(info.Addrs[0])
+	if err != nil {
+		return err
+	}
+	port, err := strconv.Atoi(info.Addrs[0][1].Value())
+	if err != nil {
+		return err
+	}
+	return l.addDiscv5(key, ip, port)
+}
+
+func (l *List) addDiscv5(key crypto.PubKey, ip net.IP, port int) error {
+	compressed, err := key.Raw()
+	if err != nil {
+		return err
+	}
+	public, err := ethcrypto.DecompressPubkey(compressed)
+	if err != nil {
+		return err
+	}
+	l.ENRs = append(l.ENRs, enode.NewV4(public, ip, 0, port))
+	return nil
 }

@@ -6,11 +6,13 @@ import (
 	"net/netip"
 	"os"
 	"path/filepath"
+	"strings"
 	"testing"
 
 	"github.com/ethereum/go-ethereum/crypto"
 	"github.com/ethereum/go-ethereum/p2p/enode"
 	"github.com/ethereum/go-ethereum/p2p/enr"
+	madns "github.com/multiformats/go-multiaddr-dns"
 	"github.com/stretchr/testify/require"
 	"golang.org/x/text/encoding/unicode"
 
@@ -48,11 +50,19 @@ func TestEveryFormGivesTheSameContacts(t *testing.T) {
 	require.NoError(t, err)
 
 	for name, values := range map[string][]string{
-		"flags":  {entries[0].(string), " " + entries[1].(string), "", entries[2].(string), consensusHost},
-		"lines":  {write(t, "\ufeff"+lines)},
-		"UTF-16": {write(t, utf16)},
-		"YAML":   {write(t, fmt.Sprintf("---\n# ours\n- %s # one\n- \"%s\"\n  - '%s'\n- %s\n", entries...))},
-		"JSON":   {write(t, fmt.Sprintf(`["%s", "%s","%s", "%s"]`, entries...))},
+		"flags":           {entries[0].(string), " " + entries[1].(string), "", entries[2].(string), consensusHost},
+		"lines":           {write(t, "\ufeff"+lines)},
+		"UTF-16":          {write(t, utf16)},
+		"YAML":            {write(t, fmt.Sprintf("---\n# ours\n- %s # one\n- \"%s\"\n  - '%s'\n- %s\n", entries...))},
+		"Windows-1252":    {write(t, fmt.Sprintf("# caf\xe9\n%s # gr\xfcn\n%s\n%s\n%s", entries...))},
+		"a config's list": {write(t, fmt.Sprintf("bootstrap-node:\n  - %s\n  - %s\n  - %s\n  - %s", entries...))},
+		"folded YAML":     {write(t, fmt.Sprintf("- >-\n  %s\n- %s\n- %s\n- %s\n...\n", entries...))},
+		"one quoted flag": {fmt.Sprintf(`"%s %s;%s %s"`, entries...)},
+		"other spellings": {
+			"ENR=" + entries[0].(string) + "==", strings.Replace(byAddress.String(), "/p2p/", "/ipfs/", 1) + "/",
+			strings.TrimPrefix(entries[2].(string), "enr:"), consensusHost,
+		},
+		"JSON": {write(t, fmt.Sprintf(`["%s", "%s","%s", "%s"]`, entries...))},
 	} {
 		list, err := Parse(values)
 		require.NoError(t, err, name)
@@ -63,12 +73,50 @@ func TestEveryFormGivesTheSameContacts(t *testing.T) {
 	}
 }
 
+func TestANameIsLookedUpEachTime(t *testing.T) {
+	key, other := aetherweave.GenerateKey().NetPk(), aetherweave.GenerateKey().NetPk()
+	consensusKey, err := crypto.GenerateKey()
+	require.NoError(t, err)
+	list, err := Parse([]string{
+		"/dns4/boot.example/tcp/13100/p2p/" + key.PeerID().String(), "/dnsaddr/all.example",
+		fmt.Sprintf("enode://%x@boot.example:13000", crypto.FromECDSAPub(&consensusKey.PublicKey)[1:]),
+	})
+	require.NoError(t, err)
+	dns := &madns.MockResolver{
+		IP:  map[string][]net.IPAddr{},
+		TXT: map[string][]string{"_dnsaddr.all.example": {"dnsaddr=/dns/boot.example/tcp/7/p2p/" + other.PeerID().String()}},
+	}
+	resolver, err := madns.NewResolver(madns.WithDefaultResolver(dns))
+	require.NoError(t, err)
+	_, err = list.LookUp(t.Context(), resolver)
+	require.ErrorContains(t, err, "boot.example")
+
+	for _, ip := range []string{"192.0.2.1", "192.0.2.2"} {
+		dns.IP["boot.example"] = []net.IPAddr{{IP: net.ParseIP(ip)}}
+		found, err := list.LookUp(t.Context(), resolver)
+		require.NoError(t, err)
+		require.Equal(t, []aetherweave.Contact{
+			{NetPk: key, Endpoint: netip.MustParseAddrPort(ip + ":13100")}, {NetPk: other, Endpoint: netip.MustParseAddrPort(ip + ":7")},
+		}, found.Heartbeat)
+		require.Equal(t, "/ip4/"+ip+"/tcp/13000", found.Consensus[0].Addrs[0].String())
+	}
+}
+
+func TestTheBeaconAPIsDiscoveryAddressIsABootnodeForDiscv5(t *testing.T) {
+	list, err := Parse([]string{strings.Replace(consensusHost, "tcp", "udp", 1)})
+	require.NoError(t, err)
+	require.NoError(t, list.ENRs[0].ValidateComplete())
+	require.Empty(t, list.Consensus)
+}
+
 func TestMistakesAreNamedWithTheirLine(t *testing.T) {
 	good := signedENR(t)
 	for cause, value := range map[string]string{
 		"is not an ENR, a multiaddr or a file": "192.0.2.1:13100",
 		"damaged or cut short":                 good[:len(good)-5],
 		"is not of the form":                   "/ip4/192.0.2.1/tcp/13100",
+		"of the form /dns4/NAME":               "/dns4/boot.example/tcp/13100",
+		"lists are not supported":              "enrtree://AM5FCQ@nodes.example",
 		"no discovery port":                    signedENR(t, awenr.Entry{}),
 		`line 3: "peers" is not`:               write(t, good+"\n\npeers\n"),
 	} {

@@ -11,9 +11,9 @@ import (
 )
 
 var (
-	stakeStates  = []string{"unknown", "none", "pending", "active", "leaving"}
+	stakeStates  = []string{"unknown", "none", "pending", "active", "leaving", "slashed"}
 	alarmCauses  = []string{"fall", "unanswered", "unconnected", "low_turnout"}
-	problemAreas = []string{"chain", "stake_proof", "commit", "twin", "address", "reachability", "load", "peers_file", "eclipse"}
+	problemAreas = []string{"chain", "stake_proof", "commit", "twin", "address", "reachability", "load", "peers_file", "eclipse", "slashed", "slasher"}
 )
 
 // Slashing is what a node has done about cheaters.

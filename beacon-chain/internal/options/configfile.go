@@ -10,6 +10,7 @@ import (
 	"github.com/urfave/cli/v2"
 	"gopkg.in/yaml.v3"
 
+	"github.com/aetherweave/aetherweave/internal/flagpath"
 	"github.com/aetherweave/aetherweave/internal/textfile"
 )
 
@@ -17,11 +18,15 @@ import (
 // a misspelt key, which for the contract's would leave the node unprotected. So our flags are read
 // first, as the text that was typed.
 func LoadConfigFile(c *cli.Context, all []cli.Flag) error {
-	path := c.String(cmd.ConfigFileFlag.Name)
+	path := flagpath.Expand(c.String(cmd.ConfigFileFlag.Name))
 	if path == "" || strings.Contains(path, "://") {
 		return cmd.LoadFlagsFromConfig(c, all)
 	}
-	settings, err := readSettings(path)
+	text, err := textfile.ReadWithComments(path)
+	if err != nil {
+		return err
+	}
+	settings, err := parseSettings(path, text)
 	if err != nil {
 		return err
 	}
@@ -30,6 +35,11 @@ func LoadConfigFile(c *cli.Context, all []cli.Flag) error {
 			return fmt.Errorf("%s, line %d: %q %w", path, pair[0].Line, pair[0].Value, err)
 		}
 	}
+	done, err := handOver(c, cmd.ConfigFileFlag.Name, text)
+	if err != nil {
+		return err
+	}
+	defer done()
 	err = cmd.LoadFlagsFromConfig(c, all)
 	for pair := range slices.Chunk(settings, 2) {
 		if err != nil && strings.Contains(err.Error(), "'"+pair[0].Value+"'") {
@@ -39,12 +49,8 @@ func LoadConfigFile(c *cli.Context, all []cli.Flag) error {
 	return err
 }
 
-// readSettings returns keys and their values in turn.
-func readSettings(path string) ([]*yaml.Node, error) {
-	text, err := textfile.Read(path)
-	if err != nil {
-		return nil, err
-	}
+// parseSettings returns keys and their values in turn.
+func parseSettings(path, text string) ([]*yaml.Node, error) {
 	var document yaml.Node
 	if err := yaml.Unmarshal([]byte(text), &document); err != nil {
 		return nil, fmt.Errorf("%s, %w", path, err)
@@ -76,7 +82,7 @@ func applySetting(c *cli.Context, key string, value *yaml.Node) error {
 		return errors.New("needs one value")
 	}
 	text := strings.TrimSpace(value.Value)
-	if on := false; key == allowPrivateFlag.Name || key == allowDevKeysFlag.Name {
+	if on := false; key == allowPrivateFlag.Name || key == allowDevKeysFlag.Name || key == allowReadableKeyFlag.Name {
 		if value.Decode(&on) == nil { // which knows "yes" and "off"
 			text = fmt.Sprint(on)
 		}

@@ -39,7 +39,7 @@ func TestAConfigFileAsPeopleTypeIt(t *testing.T) {
 	utf16, err := unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(cleanConfig)
 	require.NoError(t, err)
 	for _, text := range []string{
-		cleanConfig, utf16, "\ufeff" + strings.ReplaceAll(cleanConfig, "\n", " \r\n"),
+		cleanConfig, utf16, "# caf\xe9\n" + cleanConfig, "\ufeff" + strings.ReplaceAll(cleanConfig, "\n", " \r\n"),
 		strings.NewReplacer(`"`, "", "1.0", "1", "14000", `"14000"`, "true", "yes", "[", "", "]", "").Replace(cleanConfig),
 	} {
 		settings, err := load(t, text)

@@ -8,7 +8,10 @@ import (
 	"net/http"
 	"strings"
 
+	prysmexecution "github.com/OffchainLabs/prysm/v6/beacon-chain/execution"
+	"github.com/OffchainLabs/prysm/v6/cmd/beacon-chain/execution"
 	"github.com/OffchainLabs/prysm/v6/cmd/beacon-chain/flags"
+	"github.com/OffchainLabs/prysm/v6/io/file"
 	"github.com/OffchainLabs/prysm/v6/network"
 	"github.com/OffchainLabs/prysm/v6/network/authorization"
 	"github.com/ethereum/go-ethereum/rpc"
@@ -21,49 +24,83 @@ import (
 // Dialer connects to the endpoint that the contract is read from.
 type Dialer func(context.Context) (*rpc.Client, error)
 
-func (o *Options) parseEndpoint(c *cli.Context) error {
-	if location := c.String(rpcFlag.Name); location != "" {
-		url, err := endpoint.URL(location)
+// Engine is the execution endpoint, for Prysm and for us.
+type Engine struct {
+	Prysm []prysmexecution.Option
+	dial  Dialer
+}
+
+// ParseEngine reads the flags of the execution endpoint as Prysm does, and its JWT secret only once.
+func ParseEngine(c *cli.Context) (*Engine, error) {
+	target := network.HttpEndpoint(c.String(flags.ExecutionEngineEndpoint.Name))
+	endpoint.Conceal(target.Url)
+	endpoint.ConcealText(target.Auth.Value)
+	headers := engineHeaders(c, target)
+
+	if path := c.String(flags.ExecutionJWTSecretFlag.Name); path != "" {
+		secret, err := readJWTSecret(path)
 		if err != nil {
-			return fmt.Errorf("--%s: %w", rpcFlag.Name, err)
+			return nil, fmt.Errorf("--%s: %w", flags.ExecutionJWTSecretFlag.Name, err)
 		}
-		// Another party's endpoint gets neither the JWT nor the headers.
-		o.Dial = func(ctx context.Context) (*rpc.Client, error) { return rpc.DialContext(ctx, url) }
-		return nil
+		done, err := handOver(c, flags.ExecutionJWTSecretFlag.Name, hex.EncodeToString(secret))
+		if err != nil {
+			return nil, err
+		}
+		defer done()
+		// Prysm's client signs a fresh token for each request, as the 60 s limit on their age needs.
+		target.Auth = network.AuthorizationData{Method: authorization.Bearer, Value: string(secret), JwtId: c.String(flags.JwtId.Name)}
 	}
 
-	engine := network.HttpEndpoint(c.String(flags.ExecutionEngineEndpoint.Name))
+	options, err := execution.FlagOptions(c)
+	dial := func(ctx context.Context) (*rpc.Client, error) {
+		return network.NewExecutionRPCClient(ctx, target, headers)
+	}
+	return &Engine{Prysm: options, dial: dial}, err
+}
+
+func engineHeaders(c *cli.Context, target network.Endpoint) http.Header {
 	headers := http.Header{}
-	if engine.Auth.Method == authorization.Basic {
-		headers.Set("Authorization", "Basic "+engine.Auth.Value)
+	if target.Auth.Method == authorization.Basic {
+		headers.Set("Authorization", "Basic "+target.Auth.Value)
 	}
 	for header := range strings.SplitSeq(c.String(flags.ExecutionEngineHeaders.Name), ",") {
 		if name, value, ok := strings.Cut(header, "="); ok {
 			headers.Set(name, value)
 		}
 	}
-	if path := c.String(flags.ExecutionJWTSecretFlag.Name); path != "" {
-		secret, err := readJWTSecret(path)
-		if err != nil {
-			return fmt.Errorf("--%s: %w", flags.ExecutionJWTSecretFlag.Name, err)
-		}
-		// Prysm's client signs a fresh token for each request, as the 60 s limit on their age needs.
-		engine.Auth = network.AuthorizationData{Method: authorization.Bearer, Value: string(secret), JwtId: c.String(flags.JwtId.Name)}
-	}
-	o.Dial = func(ctx context.Context) (*rpc.Client, error) {
-		return network.NewExecutionRPCClient(ctx, engine, headers)
-	}
-	return nil
+	return headers
 }
 
 func readJWTSecret(path string) ([]byte, error) {
+	// Prysm expands variables in this path too.
+	path, err := file.ExpandPath(path)
+	if err != nil {
+		return nil, err
+	}
 	text, err := textfile.Read(path)
 	if err != nil {
 		return nil, err
 	}
 	secret, err := hex.DecodeString(strings.TrimPrefix(strings.TrimSpace(text), "0x"))
-	if err != nil {
+	switch {
+	case err != nil:
 		return nil, errors.New("the file is not hex")
+	case len(secret) == 0:
+		return nil, errors.New("the file is empty")
 	}
 	return secret, nil
+}
+
+func (o *Options) parseEndpoint(c *cli.Context) error {
+	location := c.String(rpcFlag.Name)
+	if location == "" {
+		return nil
+	}
+	url, err := endpoint.URL(location)
+	if err != nil {
+		return fmt.Errorf("--%s: %w", rpcFlag.Name, err)
+	}
+	// Another party's endpoint gets neither the JWT nor the headers.
+	o.Dial = func(ctx context.Context) (*rpc.Client, error) { return endpoint.Dial(ctx, url) }
+	return nil
 }

@@ -64,6 +64,10 @@ var (
 		Name: "aetherweave-allow-dev-keys", Category: category,
 		Usage: "Use the development proving keys on a public chain, though their maker could forge stake.",
 	}
+	allowReadableKeyFlag = &cli.BoolFlag{
+		Name: "aetherweave-allow-readable-key", Category: category,
+		Usage: "Do not warn that others can read the key file, for a mount whose mode cannot be changed.",
+	}
 	statusHostFlag = &cli.StringFlag{
 		Name: "aetherweave-status-host", Category: category, Value: "127.0.0.1",
 		Usage: "Address that serves /aetherweave/v1/status.",
@@ -88,6 +92,6 @@ var (
 	ownFlags = []cli.Flag{
 		discoveryFlag, contractFlag, keyFlag, keyPasswordFlag, portFlag, rpcFlag, seedModeFlag, thetaFlag, degreeFlag,
 		allowPrivateFlag, provingKeysFlag, allowDevKeysFlag, statusHostFlag, statusPortFlag, walletFlag,
-		walletPasswordFlag, maxFeeFlag, cpuShareFlag, forgiveFlag,
+		walletPasswordFlag, maxFeeFlag, cpuShareFlag, forgiveFlag, allowReadableKeyFlag,
 	}
 )

@@ -52,7 +52,7 @@ type Options struct {
 
 // Parse returns nil if the node is to be stock Prysm. Otherwise it also sets those of Prysm's flags
 // that follow from ours.
-func Parse(c *cli.Context) (*Options, error) {
+func Parse(c *cli.Context, engine *Engine) (*Options, error) {
 	mode, err := discoveryMode(c)
 	if err != nil || mode == "discv5" {
 		return nil, err
@@ -63,7 +63,7 @@ func Parse(c *cli.Context) (*Options, error) {
 			return nil, fmt.Errorf("--%s must be above 0", flag.Name)
 		}
 	}
-	o := &Options{Hybrid: mode == "hybrid", ForgiveEvery: c.Duration(forgiveFlag.Name), Node: aetherweave.Config{
+	o := &Options{Dial: engine.dial, Hybrid: mode == "hybrid", ForgiveEvery: c.Duration(forgiveFlag.Name), Node: aetherweave.Config{
 		DataDir:               filepath.Join(c.String(cmd.DataDirFlag.Name), "aetherweave"),
 		AllowPrivateAddresses: c.Bool(allowPrivateFlag.Name),
 		AllowDevelopmentKeys:  c.Bool(allowDevKeysFlag.Name),
@@ -117,7 +117,7 @@ func (o *Options) parsePorts(c *cli.Context) error {
 			return fmt.Errorf("--%s: %w", cmd.P2PIP.Name, err)
 		}
 	}
-	o.Node.Listen = netip.AddrPortFrom(ip, uint16(c.Int(portFlag.Name)))
+	o.Node.Listen = netip.AddrPortFrom(ip.Unmap(), uint16(c.Int(portFlag.Name)))
 	o.StatusAddress = net.JoinHostPort(c.String(statusHostFlag.Name), strconv.Itoa(c.Int(statusPortFlag.Name)))
 	return nil
 }
@@ -167,10 +167,15 @@ func (o *Options) loadKey(c *cli.Context) error {
 	if errors.Is(err, aetherweave.ErrPassphraseNeeded) {
 		return fmt.Errorf("%w: set --%s", err, keyPasswordFlag.Name)
 	}
-	if info, statErr := os.Stat(path); err == nil && statErr == nil && info.Mode().Perm()&0o077 != 0 {
+	if err == nil && othersCanRead(path) && !c.Bool(allowReadableKeyFlag.Name) {
 		log.WithField("path", path).Warn("Other users can read the key file: chmod 600 it")
 	}
 	return err
+}
+
+func othersCanRead(path string) bool {
+	info, err := os.Stat(path)
+	return err == nil && info.Mode().Perm()&0o077 != 0
 }
 
 func (o *Options) loadWallet(c *cli.Context) (err error) {

@@ -11,12 +11,12 @@ import (
 
 	"github.com/OffchainLabs/prysm/v6/beacon-chain/core/peerdas"
 	"github.com/OffchainLabs/prysm/v6/cmd"
-	"github.com/OffchainLabs/prysm/v6/config/features"
 	"github.com/OffchainLabs/prysm/v6/config/params"
 	prysmnetwork "github.com/OffchainLabs/prysm/v6/network"
 	"github.com/ethereum/go-ethereum/p2p/enode"
 	"github.com/ethereum/go-ethereum/p2p/enr"
 	"github.com/ethereum/go-ethereum/p2p/nat"
+	"github.com/sirupsen/logrus"
 	"github.com/urfave/cli/v2"
 
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/address"
@@ -25,11 +25,8 @@ import (
 
 // NewLocalNode builds the ENR that Prysm builds only when it runs discv5. The subnet bits and the
 // custody count start at their least, and Prysm raises them.
-func NewLocalNode(c *cli.Context, key *ecdsa.PrivateKey, entry awenr.Entry) (*enode.LocalNode, error) {
-	ip, err := advertisedIP(c.String(cmd.P2PHost.Name), c.String(cmd.P2PHostDNS.Name), c.String(cmd.P2PIP.Name))
-	if err != nil {
-		return nil, err
-	}
+func NewLocalNode(c *cli.Context, key *ecdsa.PrivateKey, entry awenr.Entry, ports Ports) (*enode.LocalNode, error) {
+	ip := advertisedIP(c.String(cmd.P2PHost.Name), c.String(cmd.P2PHostDNS.Name), c.String(cmd.P2PIP.Name))
 	db, err := enode.OpenDB(filepath.Join(c.String(cmd.DataDirFlag.Name), "discovery"))
 	if err != nil {
 		return nil, fmt.Errorf("open the node database: %w", err)
@@ -37,13 +34,17 @@ func NewLocalNode(c *cli.Context, key *ecdsa.PrivateKey, entry awenr.Entry) (*en
 
 	local := enode.NewLocalNode(db, key)
 	// In hybrid mode, discv5 may learn a better address than one that no flag has fixed.
-	if local.SetFallbackIP(ip); c.String(cmd.P2PHost.Name) != "" {
+	local.SetFallbackIP(ip)
+	if dialable(c.String(cmd.P2PHost.Name)) != nil {
 		local.SetStaticIP(ip)
 	}
-	local.SetFallbackUDP(int(c.Uint(cmd.P2PUDPPort.Name)))
-	local.Set(enr.TCP(c.Uint(cmd.P2PTCPPort.Name)))
-	if features.Get().EnableQUIC {
-		local.Set(enr.QUIC(c.Uint(cmd.P2PQUICPort.Name)))
+	local.SetFallbackUDP(int(ports.UDP))
+	local.Set(enr.TCP(ports.TCP))
+	if ports.QUIC != 0 {
+		local.Set(enr.QUIC(ports.QUIC))
+	}
+	if ip.To4() == nil {
+		addIPv6Ports(local, ports)
 	}
 	local.Set(entry)
 
@@ -58,17 +59,17 @@ func NewLocalNode(c *cli.Context, key *ecdsa.PrivateKey, entry awenr.Entry) (*en
 
 // NewKeeper follows --p2p-host-dns and --enable-upnp. Prysm's own mapping takes random outside ports
 // that no ENR names, so the consensus ports are mapped here too.
-func NewKeeper(c *cli.Context, local *enode.LocalNode, entry awenr.Entry, log *slog.Logger) *address.Keeper {
+func NewKeeper(c *cli.Context, local *enode.LocalNode, entry awenr.Entry, ports Ports, log *slog.Logger) *address.Keeper {
 	k := &address.Keeper{Local: local, Resolve: address.Resolve, Log: log, Ports: []address.Port{
 		{Protocol: "TCP", Number: entry.Port, Entry: func(port uint16) enr.Entry { return awenr.Entry{NetPk: entry.NetPk, Port: port} }},
-		{Protocol: "TCP", Number: uint16(c.Uint(cmd.P2PTCPPort.Name)), Entry: func(port uint16) enr.Entry { return enr.TCP(port) }},
+		{Protocol: "TCP", Number: ports.TCP, Entry: func(port uint16) enr.Entry { return enr.TCP(port) }},
 	}}
-	if features.Get().EnableQUIC {
+	if ports.QUIC != 0 {
 		k.Ports = append(k.Ports, address.Port{
-			Protocol: "UDP", Number: uint16(c.Uint(cmd.P2PQUICPort.Name)), Entry: func(port uint16) enr.Entry { return enr.QUIC(port) },
+			Protocol: "UDP", Number: ports.QUIC, Entry: func(port uint16) enr.Entry { return enr.QUIC(port) },
 		})
 	}
-	if c.String(cmd.P2PHost.Name) == "" {
+	if dialable(c.String(cmd.P2PHost.Name)) == nil {
 		k.Name = c.String(cmd.P2PHostDNS.Name)
 	}
 	if c.Bool(cmd.EnableUPnPFlag.Name) {
@@ -77,23 +78,34 @@ func NewKeeper(c *cli.Context, local *enode.LocalNode, entry awenr.Entry, log *s
 	return k
 }
 
-// advertisedIP goes by --p2p-host-ip, then --p2p-host-dns, then --p2p-local-ip, then the interfaces.
-func advertisedIP(hostIP, hostDNS, localIP string) (net.IP, error) {
+// advertisedIP goes by --p2p-host-ip, then --p2p-host-dns, then --p2p-local-ip, then the interfaces. It
+// passes over one that is of no use, since stock Prysm starts with it too.
+func advertisedIP(hostIP, hostDNS, localIP string) net.IP {
+	log := logrus.WithField("prefix", "aetherweave")
+	if ip := dialable(hostIP); ip != nil {
+		return ip
+	}
 	if hostIP != "" {
-		if ip := net.ParseIP(hostIP); ip != nil && !ip.IsUnspecified() {
-			return ip, nil
-		}
-		return nil, fmt.Errorf("--%s: %q is not an address that peers could dial", cmd.P2PHost.Name, hostIP)
+		log.Warnf("Ignoring --%s: %q is not an address that peers could dial", cmd.P2PHost.Name, hostIP)
 	}
 	if hostDNS != "" {
 		ip, err := address.Resolve(context.Background(), hostDNS)
-		if err != nil {
-			return nil, fmt.Errorf("--%s: %w", cmd.P2PHostDNS.Name, err)
+		if err == nil {
+			return ip
 		}
-		return ip, nil
+		log.WithError(err).Warnf("Cannot resolve --%s yet", cmd.P2PHostDNS.Name)
 	}
-	if ip := net.ParseIP(localIP); ip != nil && !ip.IsUnspecified() {
-		return ip, nil
+	if ip := dialable(localIP); ip != nil {
+		return ip
 	}
-	return prysmnetwork.IPAddr(), nil
+	return prysmnetwork.IPAddr()
+}
+
+// dialable returns nil for text that is not such an address.
+func dialable(text string) net.IP {
+	ip := net.ParseIP(text)
+	if ip.IsUnspecified() || ip.IsMulticast() {
+		return nil
+	}
+	return ip
 }

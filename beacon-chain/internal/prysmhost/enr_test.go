@@ -26,15 +26,37 @@ func TestTheHostFlagsWinOverTheInterface(t *testing.T) {
 		"127.0.0.1":   {"", "localhost", "172.17.0.2"},
 		"172.17.0.2":  {"", "", "172.17.0.2"},
 	} {
-		ip, err := advertisedIP(flags[0], flags[1], flags[2])
-		require.NoError(t, err)
-		require.Equal(t, want, ip.String())
+		require.Equal(t, want, advertisedIP(flags[0], flags[1], flags[2]).String())
 	}
-	ip, err := advertisedIP("", "", "0.0.0.0")
+	require.False(t, advertisedIP("", "", "0.0.0.0").IsUnspecified())
+	for _, useless := range []string{"0.0.0.0", "::", "node.example", "224.0.0.1"} {
+		require.Equal(t, "172.17.0.2", advertisedIP(useless, "", "172.17.0.2").String())
+	}
+}
+
+func TestAnIPv6NodeNamesItsPortsForIPv6AndTheFullestENRFits(t *testing.T) {
+	key, err := crypto.GenerateKey()
 	require.NoError(t, err)
-	require.False(t, ip.IsUnspecified())
-	_, err = advertisedIP("0.0.0.0", "", "")
-	require.ErrorContains(t, err, "--p2p-host-ip")
+	entry := awenr.Entry{NetPk: [32]byte{0xff}, Port: 65535}
+	local, err := NewLocalNode(parseFlags(t, "--p2p-host-ip", "2001:db8::5"), key, entry, Ports{TCP: 65534, QUIC: 65533, UDP: 65532})
+	require.NoError(t, err)
+	defer local.Database().Close()
+	// What Fulu adds, and an IPv4 address that discv5's peers can claim for the node.
+	local.Set(enr.WithEntry("cgc", uint64(128)))
+	local.Set(enr.WithEntry("nfd", [4]byte{1, 2, 3, 4}))
+	local.Set(enr.WithEntry("syncnets", []byte{0x0f}))
+	for i := range byte(20) {
+		local.UDPEndpointStatement(netip.AddrPortFrom(netip.AddrFrom4([4]byte{192, 0, 2, i}), 9000), netip.MustParseAddrPort("198.51.100.7:65532"))
+	}
+
+	var tcp6 enr.TCP6
+	var udp6 enr.UDP6
+	require.NoError(t, local.Node().Load(&tcp6))
+	require.NoError(t, local.Node().Load(&udp6))
+	require.NoError(t, local.Node().Load(new(enr.IPv4)))
+	require.Equal(t, []uint16{65534, 65532}, []uint16{uint16(tcp6), uint16(udp6)})
+	t.Log(local.Node().Record().Size(), "bytes")
+	require.Less(t, local.Node().Record().Size(), uint64(enr.SizeLimit))
 }
 
 func parseFlags(t *testing.T, args ...string) *cli.Context {
@@ -50,7 +72,7 @@ func TestInAContainerTheRecordCarriesTheHostFlagWhateverPeersSay(t *testing.T) {
 	key, err := crypto.GenerateKey()
 	require.NoError(t, err)
 	for hostIP, want := range map[string]string{"203.0.113.5": "203.0.113.5:13100", "": "198.51.100.7:13100"} {
-		local, err := NewLocalNode(parseFlags(t, "--p2p-host-ip", hostIP), key, awenr.Entry{Port: 13100})
+		local, err := NewLocalNode(parseFlags(t, "--p2p-host-ip", hostIP), key, awenr.Entry{Port: 13100}, Ports{TCP: 13000, UDP: 12000})
 		require.NoError(t, err)
 		defer local.Database().Close()
 		// In hybrid mode, discv5 passes on where its peers see the node.
@@ -65,12 +87,14 @@ func TestInAContainerTheRecordCarriesTheHostFlagWhateverPeersSay(t *testing.T) {
 
 func TestTheKeeperFollowsTheAddressFlags(t *testing.T) {
 	entry := awenr.Entry{NetPk: [32]byte{1}, Port: 13100}
-	keeper := func(args ...string) *address.Keeper { return NewKeeper(parseFlags(t, args...), nil, entry, nil) }
+	keeper := func(args ...string) *address.Keeper {
+		return NewKeeper(parseFlags(t, args...), nil, entry, Ports{TCP: 13001}, nil)
+	}
 	require.Nil(t, keeper().FindRouter)
 	require.Equal(t, "node.example", keeper("--p2p-host-dns", "node.example").Name)
 	require.Empty(t, keeper("--p2p-host-dns", "node.example", "--p2p-host-ip", "203.0.113.5").Name)
 
-	k := keeper("--enable-upnp", "--p2p-tcp-port", "13001")
+	k := keeper("--enable-upnp")
 	require.NotNil(t, k.FindRouter)
 	mapped := map[uint16]enr.Entry{}
 	for _, port := range k.Ports {

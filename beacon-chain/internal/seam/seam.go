@@ -10,7 +10,15 @@ import (
 	"github.com/OffchainLabs/prysm/v6/beacon-chain/node"
 	"github.com/OffchainLabs/prysm/v6/beacon-chain/p2p"
 	"github.com/OffchainLabs/prysm/v6/runtime"
+	_ "github.com/OffchainLabs/prysm/v6/runtime/version" // for its variable
 )
+
+//go:linkname prysmVersion github.com/OffchainLabs/prysm/v6/runtime/version.gitTag
+var prysmVersion string
+
+// SetVersion sets what Prysm tells the beacon API and its peers. Its own build does that with a linker
+// flag, which 'go install' would leave out.
+func SetVersion(version string) { prysmVersion = version }
 
 // Services returns the registry of a node that has been built and not yet started.
 func Services(beacon *node.BeaconNode) (*runtime.ServiceRegistry, error) {

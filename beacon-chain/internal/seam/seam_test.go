@@ -5,6 +5,7 @@ import (
 
 	"github.com/OffchainLabs/prysm/v6/beacon-chain/node"
 	"github.com/OffchainLabs/prysm/v6/beacon-chain/p2p"
+	"github.com/OffchainLabs/prysm/v6/runtime/version"
 	"github.com/stretchr/testify/require"
 )
 
@@ -14,6 +15,8 @@ func TestPrysmStillHasOurFields(t *testing.T) {
 	_, err = PrivateKey(&p2p.Service{})
 	require.NoError(t, err)
 	require.NoError(t, SetListener(&p2p.Service{}, nil))
+	SetVersion("v1")
+	require.Equal(t, "v1", version.SemanticVersion(), "version.gitTag has moved")
 }
 
 func TestAMovedFieldIsNamed(t *testing.T) {

@@ -1,0 +1,27 @@
+package options
+
+import (
+	"fmt"
+	"os"
+
+	"github.com/urfave/cli/v2"
+)
+
+// handOver points a flag at text that we have read from its file, for Prysm to read in turn. The file
+// may be a pipe, which can be read only once, or in an encoding that Prysm does not take.
+func handOver(c *cli.Context, name, text string) (done func(), err error) {
+	reader, writer, err := os.Pipe()
+	if err != nil {
+		return nil, err
+	}
+	go func() {
+		defer writer.Close()
+		_, _ = writer.WriteString(text) // fails only if Prysm has stopped reading
+	}()
+	original := c.String(name)
+	done = func() {
+		_ = reader.Close()
+		_ = c.Set(name, original) // any text is a valid value
+	}
+	return done, c.Set(name, fmt.Sprint("/dev/fd/", reader.Fd()))
+}
