@@ -8,7 +8,10 @@ import (
 	"github.com/aetherweave/aetherweave/internal/statusapi"
 )
 
-const feeRecipient = "0x00000000000000000000000000000000000000fe"
+const (
+	feeRecipient    = "0x00000000000000000000000000000000000000fe"
+	syncFromOnePeer = "--min-sync-peers=1"
+)
 
 func flag[Value string | int | uint16](name string, value Value) string {
 	return fmt.Sprintf("--%s=%v", name, value)
@@ -34,7 +37,7 @@ func (c *Config) beaconCommand(m *member) []string {
 		"--accept-terms-of-use", flag("datadir", m.path("beacon")),
 		flag("chain-config-file", filepath.Join(c.Dir, chainConfigFile)),
 		flag("genesis-state", filepath.Join(c.Dir, beaconGenesisFile)),
-		"--contract-deployment-block=0", "--min-sync-peers=1", flag("suggested-fee-recipient", feeRecipient),
+		"--contract-deployment-block=0", syncFromOnePeer, flag("suggested-fee-recipient", feeRecipient),
 		flag("execution-endpoint", url(m.engine, "")), flag("jwt-secret", m.path("jwt.hex")),
 		flag("rpc-host", loopback), flag("rpc-port", m.grpc), flag("http-host", loopback), flag("http-port", m.api),
 		flag("monitoring-host", loopback), flag("monitoring-port", m.metrics),

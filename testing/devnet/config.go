@@ -43,7 +43,8 @@ type Config struct {
 
 	// UntilFinalized ends the run once every node has finalized, or fails it at the Deadline.
 	UntilFinalized bool
-	// Deadline counts from the start. Zero chooses one that suits the devnet.
+	// Deadline counts from the start. Zero chooses one that suits the devnet, and leaves out the time
+	// that its nodes take to start.
 	Deadline time.Duration
 
 	// Progress is told of each change in a node's state.
@@ -73,8 +74,6 @@ func (c *Config) complete() error {
 		return fmt.Errorf("unknown seed mode %q: use private, full or open", c.SeedMode)
 	}
 	c.slotSeconds = cmp.Or(c.slotSeconds, secondsPerSlot)
-	// Finality takes four epochs if all goes well.
-	c.Deadline = cmp.Or(c.Deadline, c.genesisDelay()+time.Duration(4*c.slotsPerEpoch()*c.slotSeconds)*time.Second+4*time.Minute)
 	c.Progress = cmp.Or(c.Progress, io.Discard)
 	return nil
 }
@@ -85,6 +84,13 @@ func (c *Config) running() int { return c.Nodes + c.Cheaters + c.Guests + c.Stoc
 func (c *Config) genesisDelay() time.Duration {
 	return 20*time.Second + time.Duration(c.running())*4*time.Second
 }
+
+func (c *Config) epochLength() time.Duration {
+	return time.Duration(c.slotsPerEpoch()*c.slotSeconds) * time.Second
+}
+
+// defaultDeadline adds to the four epochs that finality takes if all goes well.
+func (c *Config) defaultDeadline() time.Duration { return 4*c.epochLength() + 4*time.Minute }
 
 func (c *Config) slotsPerEpoch() int {
 	if c.Fulu {

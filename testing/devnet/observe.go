@@ -17,6 +17,10 @@ type Observation struct {
 	Peers     uint64           `json:"peers"`
 	HeadSlot  uint64           `json:"head_slot"`
 	Finalized uint64           `json:"finalized_epoch"`
+	// These are the beacon API's.
+	Syncing          bool `json:"syncing"`
+	Optimistic       bool `json:"optimistic"`
+	ExecutionOffline bool `json:"execution_offline"`
 }
 
 type envelope[Data any] struct{ Data Data }
@@ -36,7 +40,10 @@ func (n *Node) Observe(ctx context.Context) (o Observation) {
 		return o
 	}
 	head, err := statusapi.Get[envelope[struct {
-		Slot uint64 `json:"head_slot,string"`
+		Slot             uint64 `json:"head_slot,string"`
+		Syncing          bool   `json:"is_syncing"`
+		Optimistic       bool   `json:"is_optimistic"`
+		ExecutionOffline bool   `json:"el_offline"`
 	}]](ctx, n.BeaconAPI+"/eth/v1/node/syncing")
 	if err != nil {
 		return o
@@ -46,7 +53,13 @@ func (n *Node) Observe(ctx context.Context) (o Observation) {
 			Epoch uint64 `json:"epoch,string"`
 		}
 	}]](ctx, n.BeaconAPI+"/eth/v1/beacon/states/head/finality_checkpoints")
-	o.Up, o.Peers, o.HeadSlot, o.Finalized = err == nil, peers.Data.Connected, head.Data.Slot, finality.Data.Finalized.Epoch
+	o.Up = err == nil
+	o.Peers = peers.Data.Connected
+	o.HeadSlot = head.Data.Slot
+	o.Finalized = finality.Data.Finalized.Epoch
+	o.Syncing = head.Data.Syncing
+	o.Optimistic = head.Data.Optimistic
+	o.ExecutionOffline = head.Data.ExecutionOffline
 	return o
 }
 

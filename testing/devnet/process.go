@@ -51,6 +51,19 @@ func (s *supervisor) start(name, log string, argv []string) (pid int, err error)
 	return p.cmd.Process.Pid, nil
 }
 
+func (s *supervisor) alive(pid int) bool {
+	for _, p := range s.all {
+		select {
+		case <-p.exited:
+		default:
+			if p.cmd.Process.Pid == pid {
+				return true
+			}
+		}
+	}
+	return false
+}
+
 func (s *supervisor) stopAll() {
 	var stopping sync.WaitGroup
 	for _, p := range s.all {
