@@ -1,15 +1,26 @@
-# ethereum-package's launcher runs /beacon-chain through sh, so that is where each image has its node.
-FROM golang:1.26-bookworm AS build
+# This builds with or without BuildKit, so what is kept between builds is layers, and no cache mount.
+FROM golang:1.26-bookworm AS modules
 WORKDIR /src
 COPY go.mod go.sum ./
 RUN go mod download
+
+FROM modules AS imports
 COPY . .
-RUN --mount=type=cache,target=/root/.cache/go-build make programs
+RUN make --silent list-dependencies >/dependencies.txt
+
+# Prysm is compiled again only when that list, the modules or the Makefile change.
+FROM modules AS build
+COPY --from=imports /dependencies.txt /dependencies.txt
+COPY Makefile ./
+RUN make --silent dependencies </dependencies.txt
+COPY . .
+RUN make programs
 
 FROM debian:bookworm-slim AS base
-RUN apt-get update && apt-get install -y --no-install-recommends ca-certificates libstdc++6 && rm -rf /var/lib/apt/lists/*
+COPY --from=build /etc/ssl/certs/ca-certificates.crt /etc/ssl/certs/ca-certificates.crt
 COPY --from=build /src/bin/aetherweave /usr/local/bin/aetherweave
 EXPOSE 13000/tcp 13000/udp 12000/udp 13100/tcp
+# ethereum-package's launcher runs /beacon-chain through sh, so that is where each image has its node.
 ENTRYPOINT ["/beacon-chain"]
 
 FROM base AS cheater-beacon-chain

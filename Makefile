@@ -1,4 +1,5 @@
 PRYSM := github.com/OffchainLabs/prysm/v6
+PROGRAMS := ./cmd/... ./testing/cmd/cheater-beacon-chain
 MODULE_TOOLS := bin/geth bin/validator bin/stock-beacon-chain
 LINTER_VERSION := v2.15.0
 LINTER := build/tools/golangci-lint-$(LINTER_VERSION)
@@ -23,13 +24,20 @@ export GOFLAGS := $(filter-out -tags=%,$(shell go env GOFLAGS)) -tags=$(PROVER)
 LONG := -tags=long,$(PROVER)
 
 .PHONY: build programs devnet kurtosis profile test lint unit e2e test-long test-bazel soak fuzz bench swarm figures
-.PHONY: generate check-generated dist install clean
+.PHONY: list-dependencies dependencies test-docker generate check-generated dist install clean
 .NOTPARALLEL:
 
 build: $(MODULE_TOOLS) programs
 
 programs:
-	go build $(LDFLAGS_GO) -o bin/ ./cmd/... ./testing/cmd/cheater-beacon-chain
+	go build $(LDFLAGS_GO) -o bin/ $(PROGRAMS)
+
+# The Dockerfile pipes the first into the second, to compile other people's packages in a layer of their own.
+list-dependencies:
+	go list -deps -f '{{if not (and .Module .Module.Main)}}{{if not .Standard}}{{.ImportPath}}{{end}}{{end}}' $(PROGRAMS) | sort
+
+dependencies:
+	xargs go build
 
 bin/geth: PACKAGE := github.com/ethereum/go-ethereum/cmd/geth
 bin/validator: PACKAGE := $(PRYSM)/cmd/validator
@@ -62,10 +70,13 @@ e2e: build
 	go test $(LDFLAGS_GO) -count 1 -timeout 20m ./testing/e2e
 
 # Every devnet scenario, an upgrade from the release, the ceremony, and networks across namespaces. It
-# needs root, git's history, and Debian's prometheus, chromium, iproute2 and nftables.
+# needs root, git's history, and Debian's prometheus, chromium, iproute2, nftables and qemu-user.
 test-long: build $(NPM_TOOLS)
 	go test $(LDFLAGS_GO) $(LONG) -p 1 -count 1 -timeout 90m -v -skip Soak ./testing/e2e ./testing/devnet
 	go test $(LONG) -count 1 -timeout 60m -v -run 'Namespaces|Ceremony' ./aetherweave
+
+test-docker:
+	testing/docker.sh
 
 test-bazel:
 	bazel --batch build //cmd/beacon-chain //cmd/aetherweave

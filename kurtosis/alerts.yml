@@ -24,8 +24,13 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "Another node is using the key of {{ $labels.instance }}, which risks its stake"
+      - alert: AetherWeaveSlashed
+        expr: aetherweave_problem{area="slashed"} == 1
+        labels: {severity: critical}
+        annotations:
+          summary: "The stake of {{ $labels.instance }} has been slashed"
       - alert: AetherWeaveStakeInactive
-        expr: aetherweave_stake_state{state=~"none|pending|leaving"} == 1
+        expr: aetherweave_stake_state{state=~"none|pending|leaving|slashed"} == 1
         for: 10m
         labels: {severity: warning}
         annotations:

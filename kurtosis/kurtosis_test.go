@@ -52,6 +52,7 @@ func TestEachRoleGetsItsImageKeysAndFlags(t *testing.T) {
 		require.Contains(t, p.VCImage, "prysm/validator:v6.1.4")
 		require.Equal(t, i == 0, slices.Contains(p.ExtraParams, "--bootstrap-node="))
 		require.Equal(t, i < 4, slices.Contains(p.ExtraParams, "--discovery=hybrid") && slices.Contains(p.ExtraParams, "--aetherweave-seed-mode=full"))
+		require.Equal(t, i < 4, slices.Contains(p.ExtraParams, "--aetherweave-allow-readable-key"))
 		for _, param := range p.ExtraParams {
 			require.Regexp(t, `^--[\w=/.-]+$`, param, "the launcher joins them for a shell, unquoted")
 		}

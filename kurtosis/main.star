@@ -37,6 +37,9 @@ def run(plan, args = {}):
         key = _mount(node, files, "key-{}.json".format(i + 1), json.encode(own["key"]))
         values = {"discovery": "hybrid" if a.stock else "aetherweave", "seed_mode": a.seed_mode, "key": key}
         node["cl_extra_params"] += [flag.format(**values) for flag in network["node_flags"]]
+
+        # Kurtosis mounts every file readable by all, and these keys are public anyway.
+        node["cl_extra_params"].append("--aetherweave-allow-readable-key")
         if honest:
             wallet = _mount(node, files, "wallet-{}.key".format(i + 1), own["wallet"]["private_key"])
             node["cl_extra_params"] += [flag.format(wallet = wallet) for flag in network["slasher_flags"]]
@@ -62,8 +65,9 @@ def run(plan, args = {}):
         "additional_services": ["prometheus", "grafana"] if a.monitoring else [],
         "grafana_params": {"additional_dashboards": [_DASHBOARDS]},
     }
+    ethereum = ethereum_package.run(plan, parameters)
     plan.print("The staking contract is at {}, with {} stakes. Every key of this testnet is public.".format(network["contract"], a.nodes + a.cheaters))
-    return struct(contract = network["contract"], owner = keys["owner"], ethereum = ethereum_package.run(plan, parameters))
+    return struct(contract = network["contract"], owner = keys["owner"], ethereum = ethereum)
 
 def _participant(image, validators):
     return {

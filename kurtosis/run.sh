@@ -24,4 +24,6 @@ for image in beacon-chain cheater-beacon-chain; do
 done
 arguments=("${1:-"{}"}")
 [[ -f ${1:-} ]] && arguments=(--args-file "$1")
-kurtosis run --enclave "${ENCLAVE:-aetherweave}" "$root/kurtosis" "${arguments[@]}"
+enclave=${ENCLAVE:-aetherweave}
+kurtosis run --enclave "$enclave" "$root/kurtosis" "${arguments[@]}"
+"$root/kurtosis/summary.sh" "$enclave"
