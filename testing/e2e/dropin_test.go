@@ -33,8 +33,8 @@ type rig struct {
 	genesis string
 	home    string
 	engine  string
-	// heard is the last Authorization header that the engine got for a query that only we make.
-	heard atomic.Pointer[string]
+	// unsigned counts the requests to a path with the API key that carried no JWT.
+	unsigned atomic.Int32
 }
 
 func newRig(t *testing.T, genesis string) *rig {
@@ -42,7 +42,9 @@ func newRig(t *testing.T, genesis string) *rig {
 	t.Setenv("HOME", r.home)
 	t.Chdir(t.TempDir())
 	engine := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, request *http.Request) {
-		r.heard.Store(new(request.Header.Get("Authorization")))
+		if strings.Contains(request.RequestURI, apiKey) && !strings.HasPrefix(request.Header.Get("Authorization"), "Bearer ") {
+			r.unsigned.Add(1)
+		}
 		http.Error(w, "Cannot POST "+request.RequestURI, http.StatusNotFound)
 	}))
 	t.Cleanup(engine.Close)
@@ -105,11 +107,11 @@ func writeGenesis(t *testing.T) string {
 func TestWhatStartsStockPrysmStartsOurs(t *testing.T) {
 	genesis, programs := writeGenesis(t), []string{binary(t, "stock-beacon-chain"), binary(t, "beacon-chain")}
 	for name, spelling := range map[string]func(*rig) []string{
-		"a tilde, and an address that is none": func(r *rig) []string {
+		"a tilde and an address that is none": func(r *rig) []string {
 			r.write("jwt.hex", " "+jwtSecret+"\r\n")
 			return []string{"--jwt-secret=~/jwt.hex", "--p2p-host-ip=0.0.0.0", "--p2p-max-peers=1", "--verbosity=WARN"}
 		},
-		"a variable, and ports of 0": func(r *rig) []string {
+		"a variable and ports of 0": func(r *rig) []string {
 			r.write("jwt.hex", jwtSecret[2:])
 			return []string{"--jwt-secret=$HOME/jwt.hex", "--p2p-tcp-port=0", "--p2p-quic-port=0", "--p2p-udp-port=0", "--no-discovery"}
 		},
@@ -118,9 +120,9 @@ func TestWhatStartsStockPrysmStartsOurs(t *testing.T) {
 			r.pipe("config", "jwt-secret: "+r.home+"/jwt\nsome-old-flag: [1]\n")
 			return []string{"--config-file=" + r.home + "/config", "--p2p-local-ip=::ffff:127.0.0.1"}
 		},
-		"a folded YAML list, and an IPC socket that is not there yet": func(r *rig) []string {
+		"a folded YAML list and an IPC socket that is not there yet": func(r *rig) []string {
 			r.write("boot.yaml", "---\n- >-\n  "+loopbackEnode+"\n...\n")
-			r.write("config.yaml", "defaults: &d\n  p2p-max-peers: 9\n<<: *d\np2p-static-id: no\n")
+			r.write("config.yaml", "defaults: &d\n  p2p-max-peers: 9\n<<: *d\np2p-static-id: false\n")
 			return []string{"--bootstrap-node=" + r.home + "/boot.yaml", "--execution-endpoint=~/geth.ipc", "--config-file=" + r.home + "/config.yaml"}
 		},
 	} {
@@ -159,7 +161,7 @@ func TestANodeAsOperatorsConfigureIt(t *testing.T) {
 		"--execution-endpoint="+r.engine+"/v3/"+apiKey)
 	require.True(t, started)
 	require.Eventually(t, func() bool { return second.Observe(t.Context()).Peers == 1 }, patience, 100*time.Millisecond, "the contact's name leads to a peer")
-	require.True(t, strings.HasPrefix(*r.heard.Load(), "Bearer "))
+	require.Zero(t, r.unsigned.Load())
 	status := fetch(t, second.Status)
 	require.Contains(t, status, "404 Not Found")
 	require.Zero(t, second.interrupt(t))
