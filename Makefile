@@ -4,10 +4,10 @@ MODULE_TOOLS := bin/geth bin/validator bin/stock-beacon-chain
 LINTER_VERSION := v2.15.0
 LINTER := build/tools/golangci-lint-$(LINTER_VERSION)
 NPM_TOOLS := node_modules/.package-lock.json
-GENERATED := circuits/artifacts contracts/artifacts contracts/bindings.go aetherweave/internal/wire/schema kurtosis/keys.json kurtosis/network.json
+GENERATED := circuits/artifacts contracts/artifacts contracts/bindings.go aetherweave/internal/protocol/wire/schema kurtosis/keys.json kurtosis/network.json
 
 # The packages that run goroutines of their own. The rest are single-threaded, or only wire up Prysm.
-CONCURRENT := ./aetherweave ./aetherweave/internal/transport/... ./aetherweave/internal/simnet ./beacon-chain/internal/listener ./beacon-chain/internal/overlay
+CONCURRENT := ./aetherweave ./aetherweave/internal/network/transport/... ./aetherweave/sim/internal/simnet ./beacon-chain/internal/listener ./beacon-chain/internal/overlay
 SEQUENTIAL = $(filter-out $(shell go list $(CONCURRENT) ./testing/e2e),$(shell go list ./...))
 
 # One of Prysm's BLS objects would otherwise make the stack executable.

@@ -4,7 +4,7 @@ import (
 	"errors"
 	"math"
 
-	"github.com/aetherweave/aetherweave/aetherweave/internal/core"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/core"
 )
 
 const compareHeads = "Compare this node's chain head with a source that you trust"

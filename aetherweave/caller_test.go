@@ -8,8 +8,8 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/aetherweave/aetherweave/aetherweave/internal/core"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/wire"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/core"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
 )
 
 func TestBurstsLeaveALittleLateAndAskForBoundedResponses(t *testing.T) {

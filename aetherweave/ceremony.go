@@ -7,9 +7,9 @@ import (
 
 	"github.com/ethereum/go-ethereum/common"
 
-	"github.com/aetherweave/aetherweave/aetherweave/internal/follower"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/zk"
-	"github.com/aetherweave/aetherweave/internal/staking"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/chain/follower"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/zk"
+	"github.com/aetherweave/aetherweave/internal/eth/staking"
 )
 
 var errWrongKeys = errors.New("wrong proving keys")

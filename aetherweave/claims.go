@@ -5,10 +5,10 @@ import (
 	"slices"
 	"time"
 
-	"github.com/aetherweave/aetherweave/aetherweave/internal/budget"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/core"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/keys"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/wire"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/network/budget"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/core"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
 )
 
 // Claimants returns the stakers that have claimed a place among this node's inbound peers, the latest

@@ -16,8 +16,8 @@ import (
 	"github.com/ethereum/go-ethereum/core/types"
 	manet "github.com/multiformats/go-multiaddr/net"
 
-	"github.com/aetherweave/aetherweave/aetherweave/internal/core"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/hooks"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/parts"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/core"
 )
 
 const defaultCPUShare = 0.5
@@ -86,7 +86,7 @@ type Config struct {
 }
 
 // Option makes a node misbehave, for experiments. Package adversary has them.
-type Option func(*hooks.Set)
+type Option func(*parts.Set)
 
 func (c *Config) complete() error {
 	c.SeedMode, c.Theta, c.Logger = cmp.Or(c.SeedMode, SeedPrivate), cmp.Or(c.Theta, core.DefaultTheta), cmp.Or(c.Logger, slog.Default())

@@ -6,8 +6,8 @@ import (
 	"sync"
 	"time"
 
-	"github.com/aetherweave/aetherweave/aetherweave/internal/keys"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/wire"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
 )
 
 var errFiltered = errors.New("the peer's address is not allowed")

@@ -7,15 +7,15 @@ import (
 	"path/filepath"
 	"time"
 
-	"github.com/aetherweave/aetherweave/aetherweave/internal/core"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/follower"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/groth16"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/issuer"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/journal"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/keys"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/staketree"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/verifier"
-	"github.com/aetherweave/aetherweave/internal/durable"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/chain/follower"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/groth16"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/staketree"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/parts"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/core"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/verifier"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/storage/journal"
+	"github.com/aetherweave/aetherweave/internal/base/durable"
 )
 
 const (
@@ -63,7 +63,7 @@ func (n *Node) connect(ctx context.Context) error {
 	n.warnOfKey(network.ChainID)
 	n.readEvidence()
 	n.private.crypto = n.newVerifier()
-	n.follower, n.issuer = f, &issuer.Issuer{Secret: secret, System: n.system, Network: network.Network, Journal: j}
+	n.follower, n.issuer = f, &parts.Issuer{Secret: secret, System: n.system, Network: network.Network, Journal: j}
 	return nil
 }
 

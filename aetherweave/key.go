@@ -10,10 +10,10 @@ import (
 	"github.com/ethereum/go-ethereum/common"
 	"github.com/libp2p/go-libp2p/core/peer"
 
-	"github.com/aetherweave/aetherweave/aetherweave/internal/keyfile"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/keys"
-	"github.com/aetherweave/aetherweave/internal/durable"
-	"github.com/aetherweave/aetherweave/internal/textfile"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/storage/keyfile"
+	"github.com/aetherweave/aetherweave/internal/base/durable"
+	"github.com/aetherweave/aetherweave/internal/base/textfile"
 )
 
 // ErrPassphraseNeeded is LoadKey's error for an encrypted key and an empty passphrase.

@@ -15,11 +15,11 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/aetherweave/aetherweave/aetherweave"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/hooks"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/wire"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/parts"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
 	"github.com/aetherweave/aetherweave/contracts"
-	"github.com/aetherweave/aetherweave/internal/freeport"
-	"github.com/aetherweave/aetherweave/internal/testchain"
+	"github.com/aetherweave/aetherweave/internal/rig/freeport"
+	"github.com/aetherweave/aetherweave/internal/rig/testchain"
 )
 
 const epochRounds = 1000
@@ -111,7 +111,7 @@ func (net *network) add(key *aetherweave.Key) *member {
 	if len(net.members) > 0 {
 		m.cfg.Contacts = []aetherweave.Contact{net.members[0].contact()}
 	}
-	m.options = []aetherweave.Option{func(set *hooks.Set) {
+	m.options = []aetherweave.Option{func(set *parts.Set) {
 		set.Now = net.time
 		set.Sent = func(round wire.Round, idle func() bool) {
 			// A stopped node's backlog stays, so the wait is not on the heartbeat's goroutine.

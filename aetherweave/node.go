@@ -15,22 +15,21 @@ import (
 
 	"github.com/gofrs/flock"
 
-	"github.com/aetherweave/aetherweave/aetherweave/internal/budget"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/core"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/follower"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/groth16"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/hooks"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/issuer"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/peerfile"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/staketree"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/transport"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/zk"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/chain/follower"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/groth16"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/staketree"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/network/budget"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/network/transport"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/parts"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/core"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/zk"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/storage/peerfile"
 )
 
 // Node takes part in one network. Its methods are safe for concurrent use.
 type Node struct {
 	cfg    Config
-	hooks  hooks.Set
+	hooks  parts.Set
 	log    *slog.Logger
 	system *zk.System
 	lock   *flock.Flock
@@ -45,7 +44,7 @@ type Node struct {
 	// Set once, by the goroutine that follows the contract, before it closes ready.
 	follower *follower.Follower
 	params   core.Params
-	issuer   *issuer.Issuer
+	issuer   *parts.Issuer
 	private  privateVerifier
 	ready    chan struct{}
 
@@ -67,7 +66,7 @@ func New(ctx context.Context, cfg Config, options ...Option) (*Node, error) {
 	if err := cfg.complete(); err != nil {
 		return nil, err
 	}
-	n := &Node{cfg: cfg, hooks: hooks.Honest(), log: cfg.Logger, ready: make(chan struct{}), budget: budget.New(cfg.CPUShare, time.Now())}
+	n := &Node{cfg: cfg, hooks: parts.Honest(), log: cfg.Logger, ready: make(chan struct{}), budget: budget.New(cfg.CPUShare, time.Now())}
 	n.private.queue = make(chan core.Unchecked, privateQueueLength)
 	n.problems.log = cfg.Logger
 	for _, option := range options {

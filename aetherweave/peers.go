@@ -8,10 +8,10 @@ import (
 	"slices"
 	"time"
 
-	"github.com/aetherweave/aetherweave/aetherweave/internal/core"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/keys"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/peerfile"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/wire"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/core"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/storage/peerfile"
 )
 
 // PrivateTable returns, in random order, a uniform sample of the stakers that no peer has learnt

@@ -6,11 +6,11 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/aetherweave/aetherweave/aetherweave/internal/core"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/hooks"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/keys"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/verifier"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/wire"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/parts"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/core"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/verifier"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
 )
 
 // stuck is a verifier whose first check lasts as long as the test.
@@ -31,7 +31,7 @@ func TestNothingThatPeersSeeWaitsForThePrivateSlice(t *testing.T) {
 	net := newNetwork(t, 3)
 	m, prober := net.members[0], net.members[1]
 	// The gossip side refuses this record, so only the private side can be checking it.
-	prober.options = append(prober.options, func(set *hooks.Set) {
+	prober.options = append(prober.options, func(set *parts.Set) {
 		set.Respond = func(response *wire.Response) {
 			if len(response.Records) > 0 {
 				probe := *response.Records[0].Record
@@ -41,7 +41,7 @@ func TestNothingThatPeersSeeWaitsForThePrivateSlice(t *testing.T) {
 		}
 	})
 	var entered atomic.Bool
-	m.options = append(m.options, func(set *hooks.Set) {
+	m.options = append(m.options, func(set *parts.Set) {
 		made := 0
 		set.Sent = func(round wire.Round, _ func() bool) { m.sent.Store(uint64(round)) }
 		set.NewVerifier = func(cfg verifier.Config) core.Crypto {

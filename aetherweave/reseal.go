@@ -5,9 +5,9 @@ import (
 	"fmt"
 	"path/filepath"
 
-	"github.com/aetherweave/aetherweave/aetherweave/internal/keyfile"
-	"github.com/aetherweave/aetherweave/internal/durable"
-	"github.com/aetherweave/aetherweave/internal/textfile"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/storage/keyfile"
+	"github.com/aetherweave/aetherweave/internal/base/durable"
+	"github.com/aetherweave/aetherweave/internal/base/textfile"
 )
 
 // WeaklySealed reports that LoadKey opened a file of the first release which ignores part of its

@@ -11,16 +11,16 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/aetherweave/aetherweave/aetherweave/internal/budget"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/core"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/hooks"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/keys"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/recipients"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/staketree"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/transport"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/verifier"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/wire"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/zk"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/staketree"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/network/budget"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/network/transport"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/parts"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/core"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/recipients"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/verifier"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/zk"
 )
 
 type anyRoot struct{ core.Stakes }
@@ -33,7 +33,7 @@ func (anyRoot) CheckRoot(staketree.Root, time.Time) (uint64, wire.Refusal) { ret
 
 func TestAFloodOfUnstakedKeysGainsNothingAndIsSoonNotChecked(t *testing.T) {
 	now, self := time.Now(), keys.Generate().NetPk()
-	n := &Node{hooks: hooks.Honest(), log: slog.New(slog.DiscardHandler), budget: budget.New(1, now)}
+	n := &Node{hooks: parts.Honest(), log: slog.New(slog.DiscardHandler), budget: budget.New(1, now)}
 	n.hooks.Now = func() time.Time { return now }
 	n.core = core.New(core.Config{
 		Params: core.Params{TableFactor: 4, RoundLength: time.Minute, RecordExpiry: time.Hour}, Self: self,

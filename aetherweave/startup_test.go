@@ -18,8 +18,8 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/aetherweave/aetherweave/aetherweave"
-	"github.com/aetherweave/aetherweave/internal/freeport"
-	"github.com/aetherweave/aetherweave/internal/testchain"
+	"github.com/aetherweave/aetherweave/internal/rig/freeport"
+	"github.com/aetherweave/aetherweave/internal/rig/testchain"
 )
 
 type posingAsMainnet struct{ aetherweave.Chain }

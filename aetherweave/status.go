@@ -3,7 +3,7 @@ package aetherweave
 import (
 	"time"
 
-	"github.com/aetherweave/aetherweave/aetherweave/internal/core"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/core"
 )
 
 // Status is a node's state. It names neither the node's stake nor its peers.

@@ -15,12 +15,12 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/aetherweave/aetherweave/aetherweave"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/core"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/hooks"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/keys"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/verifier"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/wire"
-	"github.com/aetherweave/aetherweave/internal/cputime"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/parts"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/core"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/verifier"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
+	"github.com/aetherweave/aetherweave/internal/base/cputime"
 )
 
 var (
@@ -46,7 +46,7 @@ func runSwarm(t *testing.T, n int) {
 	seeds := make([]atomic.Pointer[wire.Seed], n)
 	for i, m := range net.members {
 		m.cfg.SeedMode = aetherweave.SeedMode(*swarmMode)
-		m.options = append(m.options, func(set *hooks.Set) {
+		m.options = append(m.options, func(set *parts.Set) {
 			draw := set.Entropy
 			set.Entropy = func() core.Entropy {
 				entropy := draw()

@@ -26,7 +26,7 @@ import (
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/options"
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/seam"
 	"github.com/aetherweave/aetherweave/beacon-chain/sync"
-	"github.com/aetherweave/aetherweave/internal/version"
+	"github.com/aetherweave/aetherweave/internal/base/version"
 )
 
 // Main runs the beacon-chain command, and does not return. behaviour is for experiments.

@@ -18,7 +18,7 @@ import (
 
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/logging"
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/options"
-	"github.com/aetherweave/aetherweave/internal/flagpath"
+	"github.com/aetherweave/aetherweave/internal/base/flagpath"
 )
 
 // The same as stock Prysm's, for those who parse its log.

@@ -4,19 +4,18 @@ package adversary
 
 import (
 	"github.com/aetherweave/aetherweave/aetherweave"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/core"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/hooks"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/issuer"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/recipients"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/wire"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/parts"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/core"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/recipients"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
 )
 
 // DoubleBatch makes a node send its requests under two commitments, after some honest rounds. No
 // recipient is sent both. The node will lose its stake. cheated is told each such round.
 func DoubleBatch(honestRounds int, cheated func(round uint64)) aetherweave.Option {
-	return func(set *hooks.Set) {
+	return func(set *parts.Set) {
 		issued := 0
-		set.Issue = func(honest *issuer.Issuer, plan core.Plan, record *wire.NetRecord) ([]*wire.Credentials, error) {
+		set.Issue = func(honest *parts.Issuer, plan core.Plan, record *wire.NetRecord) ([]*wire.Credentials, error) {
 			if issued < honestRounds || len(plan.Calls) < 2 {
 				credentials, err := honest.Issue(plan, record)
 				if err == nil {
@@ -49,7 +48,7 @@ func DoubleBatch(honestRounds int, cheated func(round uint64)) aetherweave.Optio
 
 // Withhold makes a node leave out of its responses the records of all but its allies.
 func Withhold(ally func(aetherweave.NetPk) bool) aetherweave.Option {
-	return func(set *hooks.Set) {
+	return func(set *parts.Set) {
 		set.Respond = func(response *wire.Response) {
 			var kept []wire.PeerRecord
 			for _, peer := range response.Records {

@@ -5,11 +5,11 @@ import (
 	"fmt"
 	"math"
 
-	"github.com/aetherweave/aetherweave/aetherweave/internal/core"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/simnet"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/slots"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/wire"
-	"github.com/aetherweave/aetherweave/internal/plot"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/core"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/slots"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
+	"github.com/aetherweave/aetherweave/aetherweave/sim/internal/plot"
+	"github.com/aetherweave/aetherweave/aetherweave/sim/internal/simnet"
 )
 
 var alarm = Scenario{

@@ -4,9 +4,9 @@ import (
 	"cmp"
 	"math"
 
-	"github.com/aetherweave/aetherweave/aetherweave/internal/journal"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/simnet"
-	"github.com/aetherweave/aetherweave/internal/plot"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/storage/journal"
+	"github.com/aetherweave/aetherweave/aetherweave/sim/internal/plot"
+	"github.com/aetherweave/aetherweave/aetherweave/sim/internal/simnet"
 )
 
 // A live node starts within a round, and then listens for a twin of its key.

@@ -8,8 +8,8 @@ import (
 	"math/rand/v2"
 	"slices"
 
-	"github.com/aetherweave/aetherweave/aetherweave/internal/theory"
-	"github.com/aetherweave/aetherweave/internal/plot"
+	"github.com/aetherweave/aetherweave/aetherweave/sim/internal/plot"
+	"github.com/aetherweave/aetherweave/aetherweave/sim/internal/theory"
 )
 
 const (

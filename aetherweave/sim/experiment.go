@@ -4,9 +4,9 @@ import (
 	"context"
 	"fmt"
 
-	"github.com/aetherweave/aetherweave/aetherweave/internal/core"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/simnet"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/theory"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/core"
+	"github.com/aetherweave/aetherweave/aetherweave/sim/internal/simnet"
+	"github.com/aetherweave/aetherweave/aetherweave/sim/internal/theory"
 )
 
 // experiment is a scenario under way.

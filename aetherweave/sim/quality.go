@@ -5,9 +5,9 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/aetherweave/aetherweave/aetherweave/internal/simnet"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/theory"
-	"github.com/aetherweave/aetherweave/internal/plot"
+	"github.com/aetherweave/aetherweave/aetherweave/sim/internal/plot"
+	"github.com/aetherweave/aetherweave/aetherweave/sim/internal/simnet"
+	"github.com/aetherweave/aetherweave/aetherweave/sim/internal/theory"
 )
 
 var quality = Scenario{

@@ -9,7 +9,7 @@ import (
 	"strings"
 	"text/tabwriter"
 
-	"github.com/aetherweave/aetherweave/internal/plot"
+	"github.com/aetherweave/aetherweave/aetherweave/sim/internal/plot"
 )
 
 // Result is what a scenario found. It prints as a summary, and marshals to JSON.

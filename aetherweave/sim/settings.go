@@ -9,9 +9,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/aetherweave/aetherweave/aetherweave/internal/core"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/theory"
-	"github.com/aetherweave/aetherweave/internal/machine"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/core"
+	"github.com/aetherweave/aetherweave/aetherweave/sim/internal/theory"
 )
 
 // The paper's parameters.
@@ -108,7 +107,7 @@ func (s *Settings) complete(scenario Scenario) error {
 	if scenario.coreless {
 		return checkCut(s)
 	}
-	return s.checkMemory(machine.Memory())
+	return s.checkMemory(availableMemory())
 }
 
 func (s *Settings) checkRanges() error {

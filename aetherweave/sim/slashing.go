@@ -7,8 +7,8 @@ import (
 	"math"
 	"slices"
 
-	"github.com/aetherweave/aetherweave/aetherweave/internal/simnet"
-	"github.com/aetherweave/aetherweave/internal/plot"
+	"github.com/aetherweave/aetherweave/aetherweave/sim/internal/plot"
+	"github.com/aetherweave/aetherweave/aetherweave/sim/internal/simnet"
 )
 
 // Small tables take this long to fall from a settled start to the level that they keep.

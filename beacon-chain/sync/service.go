@@ -29,10 +29,10 @@ import (
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/overlay"
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/prysmhost"
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/seam"
-	"github.com/aetherweave/aetherweave/internal/awenr"
-	"github.com/aetherweave/aetherweave/internal/endpoint"
-	"github.com/aetherweave/aetherweave/internal/slasher"
-	"github.com/aetherweave/aetherweave/internal/statusapi"
+	"github.com/aetherweave/aetherweave/internal/eth/endpoint"
+	"github.com/aetherweave/aetherweave/internal/service/awenr"
+	"github.com/aetherweave/aetherweave/internal/service/slasher"
+	"github.com/aetherweave/aetherweave/internal/service/statusapi"
 )
 
 var log = logrus.WithField("prefix", "aetherweave")

@@ -14,8 +14,8 @@ import (
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/contacts"
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/overlay"
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/prysmhost"
-	"github.com/aetherweave/aetherweave/internal/awenr"
-	"github.com/aetherweave/aetherweave/internal/bounded"
+	"github.com/aetherweave/aetherweave/internal/base/bounded"
+	"github.com/aetherweave/aetherweave/internal/service/awenr"
 )
 
 const (

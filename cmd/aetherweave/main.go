@@ -4,7 +4,7 @@ package main
 import (
 	"os"
 
-	"github.com/aetherweave/aetherweave/internal/cli"
+	"github.com/aetherweave/aetherweave/cmd/aetherweave/internal/cli"
 )
 
 func main() { os.Exit(cli.Main(os.Args, os.Stdin, os.Stdout, os.Stderr)) }

@@ -36,7 +36,7 @@ import (
 
 	"github.com/aetherweave/aetherweave/aetherweave"
 	"github.com/aetherweave/aetherweave/contracts/genesis"
-	"github.com/aetherweave/aetherweave/internal/awenr"
+	"github.com/aetherweave/aetherweave/internal/service/awenr"
 )
 
 const attackVariable = "AETHERWEAVE_TEST_ATTACK"

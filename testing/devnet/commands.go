@@ -4,8 +4,8 @@ import (
 	"fmt"
 	"path/filepath"
 
-	"github.com/aetherweave/aetherweave/internal/devnetspec"
-	"github.com/aetherweave/aetherweave/internal/statusapi"
+	"github.com/aetherweave/aetherweave/internal/rig/devnetspec"
+	"github.com/aetherweave/aetherweave/internal/service/statusapi"
 )
 
 const (

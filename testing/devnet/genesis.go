@@ -20,7 +20,7 @@ import (
 	"github.com/ethereum/go-ethereum/params"
 
 	"github.com/aetherweave/aetherweave/contracts/genesis"
-	"github.com/aetherweave/aetherweave/internal/devnetspec"
+	"github.com/aetherweave/aetherweave/internal/rig/devnetspec"
 )
 
 const (

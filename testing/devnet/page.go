@@ -17,7 +17,7 @@ import (
 	"github.com/ethereum/go-ethereum/ethclient"
 
 	"github.com/aetherweave/aetherweave/contracts"
-	"github.com/aetherweave/aetherweave/internal/statusapi"
+	"github.com/aetherweave/aetherweave/internal/service/statusapi"
 )
 
 // The ring of nodes, in the units of the page's SVG.

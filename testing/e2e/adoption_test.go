@@ -14,7 +14,7 @@ import (
 	"github.com/holiman/uint256"
 	"github.com/stretchr/testify/require"
 
-	"github.com/aetherweave/aetherweave/internal/statusapi"
+	"github.com/aetherweave/aetherweave/internal/service/statusapi"
 	"github.com/aetherweave/aetherweave/testing/devnet"
 )
 

@@ -17,8 +17,8 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/aetherweave/aetherweave/internal/freeport"
-	"github.com/aetherweave/aetherweave/internal/statusapi"
+	"github.com/aetherweave/aetherweave/internal/rig/freeport"
+	"github.com/aetherweave/aetherweave/internal/service/statusapi"
 	"github.com/aetherweave/aetherweave/testing/devnet"
 )
 

@@ -11,13 +11,13 @@ import (
 	"github.com/iden3/go-rapidsnark/types"
 	rapidsnark "github.com/iden3/go-rapidsnark/verifier"
 
-	"github.com/aetherweave/aetherweave/aetherweave/internal/field"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/groth16"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/keys"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/zk"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/zktest"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/field"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/groth16"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/zktest"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/zk"
 	"github.com/aetherweave/aetherweave/circuits"
-	"github.com/aetherweave/aetherweave/internal/cputime"
+	"github.com/aetherweave/aetherweave/internal/base/cputime"
 )
 
 // The counts of the paper's table, where √n is 100.

@@ -13,13 +13,13 @@ import (
 	"github.com/ethereum/go-ethereum/core/types"
 	"github.com/ethereum/go-ethereum/rpc"
 
-	"github.com/aetherweave/aetherweave/aetherweave/internal/field"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/keys"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/zk"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/field"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/zk"
 	"github.com/aetherweave/aetherweave/contracts"
 	"github.com/aetherweave/aetherweave/contracts/genesis"
-	"github.com/aetherweave/aetherweave/internal/evm"
-	"github.com/aetherweave/aetherweave/internal/staking"
+	"github.com/aetherweave/aetherweave/internal/eth/evm"
+	"github.com/aetherweave/aetherweave/internal/eth/staking"
 )
 
 var owner = common.Address{0x0e}

@@ -15,10 +15,10 @@ import (
 	"github.com/ethereum/go-ethereum/rlp"
 
 	"github.com/aetherweave/aetherweave/aetherweave"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/keys"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/transport"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/wire"
-	"github.com/aetherweave/aetherweave/internal/awenr"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/network/transport"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
+	"github.com/aetherweave/aetherweave/internal/service/awenr"
 )
 
 // As many as a response to two seeds may hold.

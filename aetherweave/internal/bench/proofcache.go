@@ -9,11 +9,11 @@ import (
 	"os"
 	"path/filepath"
 
-	"github.com/aetherweave/aetherweave/aetherweave/internal/field"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/groth16"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/staketree"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/zk"
-	"github.com/aetherweave/aetherweave/internal/durable"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/field"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/groth16"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/staketree"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/zk"
+	"github.com/aetherweave/aetherweave/internal/base/durable"
 )
 
 // proofCache keeps one root's proofs between runs, by the StakeID or the share that they are about.

@@ -13,16 +13,15 @@ import (
 	"github.com/ethereum/go-ethereum/ethclient"
 
 	"github.com/aetherweave/aetherweave/aetherweave"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/core"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/hooks"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/issuer"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/keyfile"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/keys"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/verifier"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/wire"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/parts"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/core"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/verifier"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/storage/keyfile"
 	"github.com/aetherweave/aetherweave/contracts/genesis"
-	"github.com/aetherweave/aetherweave/internal/awenr"
-	"github.com/aetherweave/aetherweave/internal/cputime"
+	"github.com/aetherweave/aetherweave/internal/base/cputime"
+	"github.com/aetherweave/aetherweave/internal/service/awenr"
 )
 
 // One round fills the table, and in two the node listens, as after any start.
@@ -112,7 +111,7 @@ func (r *rig) contacts() []aetherweave.Contact {
 	return r.spec.Peers[:(len(r.spec.Peers)+recordsPerWarmUpResponse-1)/recordsPerWarmUpResponse]
 }
 
-func (r *rig) install(set *hooks.Set) {
+func (r *rig) install(set *parts.Set) {
 	honest, made := *set, 0
 	set.Now = func() time.Time { return time.Unix(0, r.now.Load()) }
 	set.Sent = func(round wire.Round, _ func() bool) { r.sent.Store(uint64(round)) }
@@ -123,7 +122,7 @@ func (r *rig) install(set *hooks.Set) {
 		}
 		return entropy
 	}
-	set.Issue = func(i *issuer.Issuer, plan core.Plan, record *wire.NetRecord) (credentials []*wire.Credentials, err error) {
+	set.Issue = func(i *parts.Issuer, plan core.Plan, record *wire.NetRecord) (credentials []*wire.Credentials, err error) {
 		r.crypto.Add(int64(cputime.Of(func() { credentials, err = honest.Issue(i, plan, record) })))
 		return credentials, err
 	}

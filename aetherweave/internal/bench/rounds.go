@@ -11,7 +11,7 @@ import (
 	"os/exec"
 
 	"github.com/aetherweave/aetherweave/aetherweave"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/wire"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
 )
 
 func measureRounds(spec subjectSpec, f *fixture, results figures) error {

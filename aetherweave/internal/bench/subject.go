@@ -16,11 +16,11 @@ import (
 	"time"
 
 	"github.com/aetherweave/aetherweave/aetherweave"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/keys"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/transport"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/wire"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/zk"
-	"github.com/aetherweave/aetherweave/internal/cputime"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/network/transport"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/zk"
+	"github.com/aetherweave/aetherweave/internal/base/cputime"
 )
 
 // The subject is the process that holds the node under test.

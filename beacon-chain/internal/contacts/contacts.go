@@ -19,7 +19,7 @@ import (
 	manet "github.com/multiformats/go-multiaddr/net"
 
 	"github.com/aetherweave/aetherweave/aetherweave"
-	"github.com/aetherweave/aetherweave/internal/awenr"
+	"github.com/aetherweave/aetherweave/internal/service/awenr"
 )
 
 const (

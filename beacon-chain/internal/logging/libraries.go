@@ -13,7 +13,7 @@ import (
 	"go.uber.org/zap/zapcore"
 	"google.golang.org/grpc/grpclog"
 
-	"github.com/aetherweave/aetherweave/internal/endpoint"
+	"github.com/aetherweave/aetherweave/internal/eth/endpoint"
 )
 
 // CaptureLibraries sends the libraries' logs to logrus, whose level must have been set.

@@ -10,8 +10,8 @@ import (
 	"github.com/urfave/cli/v2"
 	"gopkg.in/yaml.v3"
 
-	"github.com/aetherweave/aetherweave/internal/flagpath"
-	"github.com/aetherweave/aetherweave/internal/textfile"
+	"github.com/aetherweave/aetherweave/internal/base/flagpath"
+	"github.com/aetherweave/aetherweave/internal/base/textfile"
 )
 
 // LoadConfigFile applies --config-file. Prysm's reader takes an address for a number, and passes over

@@ -17,8 +17,8 @@ import (
 	"github.com/ethereum/go-ethereum/rpc"
 	"github.com/urfave/cli/v2"
 
-	"github.com/aetherweave/aetherweave/internal/endpoint"
-	"github.com/aetherweave/aetherweave/internal/textfile"
+	"github.com/aetherweave/aetherweave/internal/base/textfile"
+	"github.com/aetherweave/aetherweave/internal/eth/endpoint"
 )
 
 // Dialer connects to the endpoint that the contract is read from.

@@ -19,10 +19,10 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/aetherweave/aetherweave/aetherweave"
-	"github.com/aetherweave/aetherweave/internal/textfile"
-	"github.com/aetherweave/aetherweave/internal/typed"
-	"github.com/aetherweave/aetherweave/internal/units"
-	"github.com/aetherweave/aetherweave/internal/wallet"
+	"github.com/aetherweave/aetherweave/internal/base/textfile"
+	"github.com/aetherweave/aetherweave/internal/base/typed"
+	"github.com/aetherweave/aetherweave/internal/base/units"
+	"github.com/aetherweave/aetherweave/internal/eth/wallet"
 )
 
 const (

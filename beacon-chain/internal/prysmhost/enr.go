@@ -20,7 +20,7 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/address"
-	"github.com/aetherweave/aetherweave/internal/awenr"
+	"github.com/aetherweave/aetherweave/internal/service/awenr"
 )
 
 // NewLocalNode builds the ENR that Prysm builds only when it runs discv5. The subnet bits and the

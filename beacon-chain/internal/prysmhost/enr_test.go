@@ -16,7 +16,7 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/address"
-	"github.com/aetherweave/aetherweave/internal/awenr"
+	"github.com/aetherweave/aetherweave/internal/service/awenr"
 )
 
 func TestTheHostFlagsWinOverTheInterface(t *testing.T) {

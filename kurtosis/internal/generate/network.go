@@ -11,9 +11,9 @@ import (
 	"github.com/ethereum/go-ethereum/common/hexutil"
 
 	"github.com/aetherweave/aetherweave/contracts/genesis"
-	"github.com/aetherweave/aetherweave/internal/devnetspec"
-	"github.com/aetherweave/aetherweave/internal/evm"
-	"github.com/aetherweave/aetherweave/internal/staking"
+	"github.com/aetherweave/aetherweave/internal/eth/evm"
+	"github.com/aetherweave/aetherweave/internal/eth/staking"
+	"github.com/aetherweave/aetherweave/internal/rig/devnetspec"
 )
 
 const (

@@ -1,0 +1,57 @@
+package follower
+
+import (
+	"context"
+	"errors"
+	"math/big"
+	"time"
+
+	"github.com/ethereum/go-ethereum"
+	"github.com/ethereum/go-ethereum/accounts/abi/bind"
+	"github.com/ethereum/go-ethereum/common"
+	"github.com/ethereum/go-ethereum/core/types"
+
+	"github.com/aetherweave/aetherweave/internal/eth/endpoint"
+)
+
+const queryTimeout = 10 * time.Second
+
+// Chain is the part of an Ethereum client that the follower reads.
+type Chain interface {
+	bind.ContractCaller
+	ChainID(ctx context.Context) (*big.Int, error)
+	HeaderByNumber(ctx context.Context, number *big.Int) (*types.Header, error)
+	FilterLogs(ctx context.Context, query ethereum.FilterQuery) ([]types.Log, error)
+}
+
+// impatient gives each query a deadline of its own: a first sync makes a thousand of them.
+type impatient struct{ chain Chain }
+
+func query[Result any](ctx context.Context, ask func(context.Context) (Result, error)) (Result, error) {
+	ctx, cancel := context.WithTimeout(ctx, queryTimeout)
+	defer cancel()
+	result, err := ask(ctx)
+	return result, endpoint.Redact(err)
+}
+
+func (c impatient) ChainID(ctx context.Context) (*big.Int, error) { return query(ctx, c.chain.ChainID) }
+
+func (c impatient) HeaderByNumber(ctx context.Context, number *big.Int) (*types.Header, error) {
+	header, err := query(ctx, func(ctx context.Context) (*types.Header, error) { return c.chain.HeaderByNumber(ctx, number) })
+	if err == nil && (header == nil || header.Number == nil) {
+		err = errors.New("empty reply")
+	}
+	return header, err
+}
+
+func (c impatient) FilterLogs(ctx context.Context, filter ethereum.FilterQuery) ([]types.Log, error) {
+	return query(ctx, func(ctx context.Context) ([]types.Log, error) { return c.chain.FilterLogs(ctx, filter) })
+}
+
+func (c impatient) CodeAt(ctx context.Context, account common.Address, block *big.Int) ([]byte, error) {
+	return query(ctx, func(ctx context.Context) ([]byte, error) { return c.chain.CodeAt(ctx, account, block) })
+}
+
+func (c impatient) CallContract(ctx context.Context, call ethereum.CallMsg, block *big.Int) ([]byte, error) {
+	return query(ctx, func(ctx context.Context) ([]byte, error) { return c.chain.CallContract(ctx, call, block) })
+}

@@ -1,0 +1,229 @@
+// Package follower reads the staking contract: the recent roots, who is under them, and the node's
+// own Merkle path. None of its queries depends on which stake is the node's.
+package follower
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math/big"
+	"time"
+
+	"github.com/ethereum/go-ethereum/accounts/abi/bind"
+	"github.com/ethereum/go-ethereum/common"
+	"github.com/ethereum/go-ethereum/core/types"
+
+	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/field"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/staketree"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/core"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
+	"github.com/aetherweave/aetherweave/contracts"
+	"github.com/aetherweave/aetherweave/internal/eth/staking"
+)
+
+// A head this recent shows that the endpoint is not still syncing.
+const syncedWithin = time.Minute
+
+// ErrWrongContract marks a fault that waiting will not mend.
+var ErrWrongContract = errors.New("wrong contract")
+
+// Follower tracks one contract. It is not safe for concurrent use; the Views that it returns are.
+type Follower struct {
+	chain    Chain
+	address  common.Address
+	contract *contracts.StakingCaller
+	events   *contracts.StakingFilterer
+	params   Params
+	own      keys.StakeID
+
+	offenders []keys.StakeID
+	// Only the event tells a slash from an unstake, since to ask would name the stake.
+	sawOwnSlash bool
+
+	head   common.Hash
+	ledger *ledger
+	tree   staketree.Tree
+	view   *View
+}
+
+// Connect reads the contract's parameters.
+func Connect(ctx context.Context, chain Chain, address common.Address, own keys.StakeID, now time.Time) (*Follower, error) {
+	chain = impatient{chain}
+	chainID, err := chain.ChainID(ctx)
+	if err != nil {
+		return nil, fmt.Errorf("cannot reach the execution endpoint: %w", err)
+	}
+	head, err := chain.HeaderByNumber(ctx, nil)
+	if err != nil {
+		return nil, fmt.Errorf("read the head block: %w", err)
+	}
+	code, err := chain.CodeAt(ctx, address, head.Number)
+	switch {
+	case err != nil:
+		return nil, fmt.Errorf("read the contract: %w", err)
+	case len(code) == 0 && now.Sub(blockTime(head)) <= syncedWithin:
+		return nil, fmt.Errorf("%w: there is no code at %s on chain %d", ErrWrongContract, address, chainID)
+	case len(code) == 0:
+		return nil, fmt.Errorf("there is no code at %s as of block %d: the address is wrong, or the endpoint is still syncing", address, head.Number)
+	}
+
+	f := &Follower{chain: chain, address: address, own: own}
+	if f.contract, err = contracts.NewStakingCaller(address, chain); err != nil {
+		return nil, err
+	}
+	if f.events, err = contracts.NewStakingFilterer(address, nil); err != nil {
+		return nil, err
+	}
+	parameters, err := staking.ReadParameters(&bind.CallOpts{Context: ctx, BlockNumber: head.Number}, chain, address)
+	if errors.Is(err, staking.ErrNotStaking) {
+		return nil, fmt.Errorf("%w: %w", ErrWrongContract, err)
+	} else if err != nil {
+		return nil, err
+	}
+	f.params = newParams(chainID, wire.NewNetworkID(chainID, address), parameters)
+	f.params.Version, err = staking.ReadVersion(&bind.CallOpts{Context: ctx, BlockNumber: head.Number}, chain, address)
+	if err != nil {
+		return nil, err
+	}
+	return f, nil
+}
+
+// Params returns the network's parameters.
+func (f *Follower) Params() Params { return f.params }
+
+// Sync reads the contract at the head block. After an error the last View still holds.
+func (f *Follower) Sync(ctx context.Context) (*View, error) {
+	head, err := f.chain.HeaderByNumber(ctx, nil)
+	if err != nil {
+		return nil, fmt.Errorf("read the head block: %w", err)
+	}
+	if head.Hash() == f.head {
+		return f.view, nil
+	}
+	if err := f.checkEndpoint(ctx, head); err != nil {
+		return nil, err
+	}
+
+	at := &bind.CallOpts{Context: ctx, BlockNumber: head.Number}
+	view, err := f.advance(at, blockTime(head))
+	if errors.Is(err, errDiverged) {
+		if f.ledger, err = f.list(at); err != nil {
+			return nil, err
+		}
+		view, err = f.advance(at, blockTime(head))
+	}
+	if err != nil {
+		return nil, err
+	}
+	f.head, f.view = head.Hash(), view
+	return view, nil
+}
+
+// checkEndpoint notices a client that was swapped or wiped behind the same URL.
+func (f *Follower) checkEndpoint(ctx context.Context, head *types.Header) error {
+	chainID, err := f.chain.ChainID(ctx)
+	switch {
+	case err != nil:
+		return fmt.Errorf("read the chain ID: %w", err)
+	case chainID.Cmp(f.params.ChainID) != 0:
+		return fmt.Errorf("the execution endpoint now serves chain %d, not %d", chainID, f.params.ChainID)
+	case f.view != nil && f.lastFixed(blockTime(head)) < f.view.newest().Epoch:
+		return fmt.Errorf("the execution endpoint has fallen back to block %d", head.Number)
+	}
+	return nil
+}
+
+func (f *Follower) advance(at *bind.CallOpts, headTime time.Time) (*View, error) {
+	if f.ledger == nil {
+		return nil, errDiverged
+	}
+	if err := f.catchUp(at.Context, at.BlockNumber.Uint64()); err != nil {
+		return nil, err
+	}
+	size, err := f.contract.LeafCount(at)
+	if err != nil {
+		return nil, fmt.Errorf("count stakes: %w", err)
+	}
+	live, err := f.contract.StakerCount(at)
+	if err != nil {
+		return nil, fmt.Errorf("count stakes: %w", err)
+	}
+	if int(size) != len(f.ledger.leaves) || live != f.ledger.live() {
+		return nil, errDiverged
+	}
+
+	// One more than the d accepted roots, to tell an expired root from an unknown one.
+	view := &View{params: f.params, floor: f.floor(at.BlockNumber, headTime)}
+	for epoch := f.params.epochAt(headTime).minus(f.params.AcceptedRoots); epoch <= f.lastFixed(headTime); epoch++ {
+		snapshot, err := f.snapshot(at, epoch)
+		if err != nil {
+			return nil, err
+		}
+		view.snapshots = append(view.snapshots, snapshot)
+	}
+	view.index(f.ledger, f.own, f.view)
+	// A reorg may have undone it.
+	f.sawOwnSlash = f.sawOwnSlash && !view.ownLive
+	view.ownSlashed = f.sawOwnSlash
+	if err := f.checkOffenders(at, view, headTime); err != nil {
+		return nil, err
+	}
+	view.funded = f.ledger.share()
+	return view, nil
+}
+
+// snapshot reads an epoch's root, and checks it against the ledger unless that was done before.
+func (f *Follower) snapshot(at *bind.CallOpts, epoch Epoch) (*Snapshot, error) {
+	commitment, err := f.contract.CommitmentAt(at, uint64(epoch))
+	if err != nil {
+		return nil, fmt.Errorf("read the root of epoch %d: %w", epoch, err)
+	}
+	root, err := field.FromBig(commitment.Root)
+	if err != nil {
+		return nil, fmt.Errorf("read the root of epoch %d: %w", epoch, err)
+	}
+	snapshot := &Snapshot{Epoch: epoch, Root: staketree.Root(root), Stakers: uint64(commitment.Stakers), size: int(commitment.Size)}
+	if snapshot.size > len(f.ledger.leaves) {
+		return nil, errDiverged
+	}
+	if known := f.view.find(snapshot.Root); known != nil {
+		snapshot.OwnPath = known.OwnPath
+		return snapshot, nil
+	}
+
+	own := -1
+	f.tree.Assign(snapshot.size, func(i int) field.Element {
+		leaf := f.ledger.leaves[i]
+		if !leaf.liveIn(epoch) {
+			return field.Element{}
+		}
+		if leaf.id == f.own {
+			own = i
+		}
+		return field.Element(leaf.id)
+	})
+	if f.tree.Root() != snapshot.Root {
+		return nil, fmt.Errorf("%w in epoch %d", errDiverged, epoch)
+	}
+	if own >= 0 {
+		path := f.tree.Path(uint32(own))
+		snapshot.OwnPath = &path
+	}
+	return snapshot, nil
+}
+
+// floor lets nodes that start before genesis use its stakes. Later blocks leave room for the skew
+// tolerance, so that peers with slower clocks keep their roots.
+func (f *Follower) floor(head *big.Int, headTime time.Time) Epoch {
+	if head.Sign() > 0 {
+		headTime = headTime.Add(-core.Skew(f.params.RoundLength))
+	}
+	return f.params.epochAt(headTime)
+}
+
+func (f *Follower) lastFixed(headTime time.Time) Epoch {
+	return f.params.epochAt(headTime.Add(f.params.Freeze))
+}
+
+func blockTime(header *types.Header) time.Time { return time.Unix(int64(header.Time), 0) }

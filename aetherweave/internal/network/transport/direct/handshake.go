@@ -1,0 +1,168 @@
+// Package direct is a connection for exactly one exchange: libp2p's Noise handshake with no muxer.
+//
+// A handshake is most of what an exchange costs. This one sends its first message with the
+// protocol's name and the request with its last, and signs one static key for the host's life.
+package direct
+
+import (
+	"bufio"
+	"bytes"
+	"crypto/ecdh"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+
+	"github.com/flynn/noise"
+	"github.com/libp2p/go-libp2p/core/crypto"
+	"github.com/libp2p/go-libp2p/core/sec"
+	"github.com/libp2p/go-libp2p/p2p/security/noise/pb"
+	"github.com/multiformats/go-multistream"
+	"google.golang.org/protobuf/proto"
+
+	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
+)
+
+const (
+	// From libp2p's Noise specification.
+	staticKeyPrefix = "noise-libp2p-static-key:"
+	// Ours are about 200 bytes.
+	maxHandshakeMessage = 1024
+)
+
+// ErrNotOffered says that the responder did not agree to the protocol. It may know only the muxed one.
+var ErrNotOffered = errors.New("the peer does not offer " + wire.DirectProtocol)
+
+// preamble is both sides' part of libp2p's negotiation.
+var preamble = slices.Concat(line(multistream.ProtocolID), line(wire.DirectProtocol))
+
+func line(text string) []byte { return append([]byte{byte(len(text) + 1)}, text+"\n"...) }
+
+// Identity is a host's static key, with its NetPk's signature. It is safe for concurrent use.
+type Identity struct {
+	static  *ecdh.PrivateKey
+	payload []byte
+}
+
+// NewIdentity draws a static key.
+func NewIdentity(secret *keys.Secret) (*Identity, error) {
+	static, err := ecdh.X25519().GenerateKey(rand.Reader)
+	if err != nil {
+		return nil, err
+	}
+	key, errKey := crypto.MarshalPublicKey(secret.Libp2p().GetPublic())
+	signature, errSignature := secret.Libp2p().Sign(append([]byte(staticKeyPrefix), static.PublicKey().Bytes()...))
+	payload, errPayload := proto.Marshal(&pb.NoiseHandshakePayload{IdentityKey: key, IdentitySig: signature})
+	return &Identity{static: static, payload: payload}, errors.Join(errKey, errSignature, errPayload)
+}
+
+// Offered waits for a caller's first bytes, and reports whether they ask for this protocol.
+func Offered(in *bufio.Reader) bool {
+	if _, err := in.Peek(1); err != nil {
+		return false
+	}
+	first, _ := in.Peek(in.Buffered())
+	return bytes.HasPrefix(first, preamble)
+}
+
+// Dial shakes hands with the holder of a key. The last message leaves with the first Write.
+func (id *Identity) Dial(raw io.ReadWriter, to keys.NetPk) (*Conn, error) {
+	h, err := id.begin(bufio.NewReader(raw), raw, true)
+	if err != nil {
+		return nil, err
+	}
+	if err := h.send(nil); err != nil {
+		return nil, err
+	}
+	if err := h.flush(); err != nil {
+		return nil, err
+	}
+	// A host that declines may then wait, or hang up so that its reset overtakes its answer.
+	for _, want := range preamble {
+		if echo, err := h.in.ReadByte(); err != nil || echo != want {
+			return nil, errors.Join(ErrNotOffered, err)
+		}
+	}
+	if err := h.authenticate(); err != nil {
+		return nil, err
+	}
+	if h.Peer != to {
+		return nil, sec.ErrPeerIDMismatch{Expected: to.PeerID(), Actual: h.Peer.PeerID()}
+	}
+	return h.Conn, h.send(id.payload)
+}
+
+// Accept shakes hands with a caller that has Offered.
+func (id *Identity) Accept(in *bufio.Reader, out io.Writer) (*Conn, error) {
+	h, err := id.begin(in, out, false)
+	if err != nil {
+		return nil, err
+	}
+	_, _ = in.Discard(len(preamble))
+	if _, err := h.receive(); err != nil {
+		return nil, err
+	}
+	if err := h.send(id.payload); err != nil {
+		return nil, err
+	}
+	if err := h.flush(); err != nil {
+		return nil, err
+	}
+	return h.Conn, h.authenticate()
+}
+
+type handshake struct {
+	*Conn
+	state *noise.HandshakeState
+}
+
+func (id *Identity) begin(in *bufio.Reader, out io.Writer, initiator bool) (handshake, error) {
+	state, err := noise.NewHandshakeState(noise.Config{
+		CipherSuite:   noise.NewCipherSuite(&x25519{static: id.static}, noise.CipherChaChaPoly, noise.HashSHA256),
+		Pattern:       noise.HandshakeXX,
+		Initiator:     initiator,
+		Prologue:      []byte(wire.DirectProtocol),
+		StaticKeypair: keypair(id.static),
+	})
+	return handshake{Conn: &Conn{in: in, out: out, unsent: slices.Clone(preamble)}, state: state}, err
+}
+
+// In this pattern the caller sends the last message, so only its send and the responder's receive
+// yield ciphers. The first cipher is for the caller's bytes.
+func (h handshake) send(payload []byte) (err error) {
+	var message []byte
+	message, h.encrypt, h.decrypt, err = h.state.WriteMessage(nil, payload)
+	h.unsent = append(appendLength(h.unsent, len(message)), message...)
+	return err
+}
+
+func (h handshake) receive() (payload []byte, err error) {
+	message, err := h.readMessage(maxHandshakeMessage)
+	if err != nil {
+		return nil, err
+	}
+	payload, h.decrypt, h.encrypt, err = h.state.ReadMessage(nil, message)
+	return payload, err
+}
+
+func (h handshake) authenticate() error {
+	message, err := h.receive()
+	if err != nil {
+		return err
+	}
+	var payload pb.NoiseHandshakePayload
+	if err := proto.Unmarshal(message, &payload); err != nil {
+		return fmt.Errorf("handshake payload: %w", err)
+	}
+	key, err := keys.UnmarshalLibp2p(payload.GetIdentityKey())
+	if err != nil {
+		return err
+	}
+	if valid, _ := key.Verify(append([]byte(staticKeyPrefix), h.state.PeerStatic()...), payload.GetIdentitySig()); !valid {
+		return errors.New("the peer's key has not signed its static key")
+	}
+	h.Peer, err = keys.FromLibp2p(key)
+	return err
+}

@@ -1,0 +1,120 @@
+package transport
+
+import (
+	"bufio"
+	"context"
+	"errors"
+	"io"
+	"net"
+	"net/netip"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/network/transport/direct"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
+)
+
+// Handler is the node behind a host.
+type Handler interface {
+	// Allow reports whether an address may connect.
+	Allow(remote netip.Addr) bool
+	// Answer is given each request that decodes. It should give up waiting when ctx ends.
+	Answer(ctx context.Context, from Caller, request *wire.Request) *wire.Response
+	// Refused is told of each that does not.
+	Refused(from Caller, cause error)
+	// OwnAddress returns the node's address payload.
+	OwnAddress() []byte
+}
+
+// Caller is an authenticated peer.
+type Caller struct {
+	NetPk keys.NetPk
+	// Source is the address range that it calls from, or zero for one that is not rationed.
+	Source netip.Prefix
+}
+
+// Serve answers requests until ctx ends, then closes the host and waits for its connections.
+func (h *Host) Serve(ctx context.Context, handler Handler) {
+	defer context.AfterFunc(ctx, func() { _ = h.Close() })()
+	var connections sync.WaitGroup
+	defer connections.Wait()
+
+	gate := newGate()
+	for {
+		raw, err := h.listener.Accept()
+		if errors.Is(err, net.ErrClosed) {
+			return
+		} else if err != nil {
+			// Out of file descriptors, most likely, which only time mends.
+			time.Sleep(100 * time.Millisecond)
+			continue
+		}
+		remote := addrPort(raw.RemoteAddr()).Addr()
+		connCtx, cancel := context.WithTimeout(ctx, exchangeTimeout)
+		leave, admitted := gate.enter(remote, time.Now(), func() bool { return handler.Allow(remote) }, cancel)
+		if !admitted {
+			cancel()
+			_ = raw.Close()
+			continue
+		}
+		connections.Go(func() {
+			defer leave()
+			h.serveConn(connCtx, cancel, handler, SourceOf(remote), raw)
+		})
+	}
+}
+
+func (h *Host) serveConn(ctx context.Context, cancel context.CancelFunc, handler Handler, source netip.Prefix, raw net.Conn) {
+	defer cancel()
+	defer raw.Close()
+	// Closing the socket ends whatever is waiting on it, at any layer.
+	defer context.AfterFunc(ctx, func() { _ = raw.Close() })()
+	in := inbound{host: h, handler: handler, source: source, patience: time.AfterFunc(requestTimeout, cancel)}
+	defer in.patience.Stop()
+	in.serve(ctx, h.meter(raw, wire.MaxRequestSize))
+}
+
+// inbound is one accepted connection.
+type inbound struct {
+	host     *Host
+	handler  Handler
+	source   netip.Prefix
+	patience *time.Timer
+	asked    atomic.Bool
+}
+
+func (in *inbound) serve(ctx context.Context, raw net.Conn) {
+	buffered := bufio.NewReader(raw)
+	if !direct.Offered(buffered) {
+		in.serveMuxed(ctx, peekedConn{Conn: raw, buffered: buffered})
+		return
+	}
+	conn, err := in.host.identity.Accept(buffered, raw)
+	if err != nil {
+		return
+	}
+	if payload, err := in.heartbeat(ctx, Caller{NetPk: conn.Peer, Source: in.source}, conn, wire.DecodeRequest); err == nil {
+		_, _ = conn.Write(wire.Frame(payload)) // the caller's loss
+	}
+}
+
+func (in *inbound) heartbeat(ctx context.Context, from Caller, stream io.Reader, decode decoder) ([]byte, error) {
+	var request *wire.Request
+	payload, err := wire.ReadFrame(stream, wire.MaxRequestSize)
+	if err == nil {
+		request, err = decode(payload)
+	}
+	if refusal, atFault := wire.RefusalIn(err); atFault {
+		in.handler.Refused(from, err)
+		return (&wire.Response{Refusal: refusal}).Encode()
+	} else if err != nil {
+		return nil, err
+	}
+	response := in.handler.Answer(ctx, from, request)
+	if response.Refusal == wire.Accepted {
+		in.patience.Stop()
+	}
+	return response.Encode()
+}

@@ -1,0 +1,193 @@
+// Package core is the protocol as a deterministic state machine: events in, work out.
+//
+// It has no sockets, clock, goroutines or randomness of its own, and is not safe for concurrent
+// use. The caller begins each round, makes the calls that the round's Plan lists, hands in requests
+// and responses, and collects Events.
+package core
+
+import (
+	"slices"
+	"time"
+
+	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/staketree"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
+)
+
+// Crypto is all the cryptography that the core needs. Its answers depend on its arguments alone.
+type Crypto interface {
+	// Score is the keyed PRF that orders keys under a seed.
+	Score(seed wire.Seed, key keys.NetPk) uint64
+	// Select appends the positions of the keys that score at most maxScore under any of the seeds.
+	Select(to []int, seeds []wire.Seed, maxScore uint64, keys []keys.NetPk) []int
+	// CheckRecords checks each record's key, signature, address and stake proof.
+	CheckRecords(records []*wire.NetRecord) []wire.Refusal
+	// CheckCommits checks each commit's share proof against the key at the same index.
+	CheckCommits(keys []keys.NetPk, commits []*wire.Commit) []bool
+	// CheckOpening checks a recipient's place under a commitment.
+	CheckOpening(reqCom wire.ReqCom, quota int, recipient keys.NetPk, opening wire.Opening) wire.Refusal
+	// Offender returns the stake that a slash proof reveals if its commits are sound.
+	Offender(proof *wire.SlashProof) keys.StakeID
+}
+
+// SelectByScore is Crypto's Select in terms of its Score.
+func SelectByScore(score func(wire.Seed, keys.NetPk) uint64, to []int, seeds []wire.Seed, maxScore uint64, keys []keys.NetPk) []int {
+	for i, key := range keys {
+		if slices.ContainsFunc(seeds, func(seed wire.Seed) bool { return score(seed, key) <= maxScore }) {
+			to = append(to, i)
+		}
+	}
+	return to
+}
+
+// Stakes is the contract as the node knows it.
+type Stakes interface {
+	// Stakers returns n.
+	Stakers(now time.Time) uint64
+	// ActiveRoot returns the root that holds those n stakes.
+	ActiveRoot(now time.Time) staketree.Root
+	// CheckRoot returns the number of stakes under an accepted root.
+	CheckRoot(root staketree.Root, now time.Time) (uint64, wire.Refusal)
+	// Holds reports whether a stake can still speak, or still be slashed.
+	Holds(id keys.StakeID, now time.Time) bool
+	// Counts reports whether it is one of the n.
+	Counts(id keys.StakeID, now time.Time) bool
+}
+
+// Config is what a Core is made from.
+type Config struct {
+	Params
+	Self   keys.NetPk
+	Crypto Crypto
+	// Foreign reports whether a commitment under our key must have been made by someone else.
+	Foreign func(round wire.Round, reqCom wire.ReqCom) bool
+}
+
+// Events is what has happened that the caller must act on.
+type Events struct {
+	// Denied holds the verified evidence against each newly denied key.
+	Denied []*wire.SlashProof
+	// Twin is a verified commit under our key that we did not make.
+	Twin *wire.Commit
+}
+
+// Core is one node's state.
+type Core struct {
+	cfg    Config
+	stakes Stakes
+
+	round wire.Round
+	size  Size // of the current round's network
+	own   *wire.NetRecord
+
+	// Nothing that a peer can observe may depend on the private table. So data flows into it from
+	// the gossip side, and never back.
+	gossip, private table
+	// witnessed holds a few requesters that the gossip table has no place for, so that their commits
+	// are relayed too. Its seed is secret. By the gossip seed, which peers learn, a cheater could
+	// choose recipients that will not relay it.
+	witnessed table
+
+	// sample is the private slice of the last finished round.
+	sample []*wire.NetRecord
+
+	answered, claimed answered
+	claimants         claimants
+	reservesClaims    bool
+
+	waryLeft int // rounds
+	denied   denyList
+	guests   guestBudget
+	former   formerSet
+	health   judgement
+	events   Events
+	lent     *Workspace
+}
+
+// New returns a core that refuses requests until its first round has begun.
+func New(cfg Config, stakes Stakes) *Core {
+	return &Core{
+		cfg: cfg, stakes: stakes, gossip: table{crypto: cfg.Crypto}, private: table{crypto: cfg.Crypto},
+		witnessed: table{crypto: cfg.Crypto}, denied: newDenyList(),
+	}
+}
+
+// SetStakes takes a newer reading of the contract.
+func (c *Core) SetStakes(stakes Stakes) { c.stakes = stakes }
+
+// SetOwnRecord sets the record that responses carry for this node, or nil for a guest.
+func (c *Core) SetOwnRecord(record *wire.NetRecord) { c.own = record }
+
+// TakeEvents returns the events since its last call.
+func (c *Core) TakeEvents() (events Events) {
+	events, c.events = c.events, Events{}
+	return events
+}
+
+// GossipTable returns the records that the node serves and sends requests to.
+func (c *Core) GossipTable() []*wire.NetRecord { return c.gossip.records() }
+
+// PrivateTable returns that table as it is now. Early in a round it favours whoever called first.
+func (c *Core) PrivateTable() []*wire.NetRecord { return c.private.records() }
+
+// Sample returns the private slice of the last finished round, which the overlay is drawn from.
+func (c *Core) Sample() []*wire.NetRecord { return slices.Clone(c.sample) }
+
+// IsDenied reports whether there is evidence against a key.
+func (c *Core) IsDenied(key keys.NetPk) bool { return c.denied.has(key) }
+
+// Status is the core's state in counts.
+type Status struct {
+	Round                 wire.Round
+	Size                  Size
+	Gossip, Private       int
+	Denied                int
+	Health, PrivateHealth Health
+	// UsualRatio is the gossip table's ratio of heard to expected over the last hours.
+	UsualRatio float64
+	// AnsweredShare is the part of the last round's calls that was answered.
+	AnsweredShare float64
+	Cause         Cause
+	// Doubtful is set when Sample may not be a fair one.
+	Doubtful bool
+}
+
+// Alarm reports that the last rounds together show that the node is cut off.
+func (s Status) Alarm() bool { return s.Cause != NoAlarm }
+
+// Status returns the counts.
+func (c *Core) Status() Status {
+	return Status{
+		Round:         c.round,
+		Size:          c.size,
+		Gossip:        len(c.gossip.entries),
+		Private:       len(c.private.entries),
+		Denied:        len(c.denied.entries),
+		Health:        c.health.gossip.Health,
+		PrivateHealth: c.health.private.Health,
+		UsualRatio:    c.health.turnout.level,
+		AnsweredShare: c.health.answeredShare,
+		Cause:         c.health.cause(),
+		Doubtful:      c.health.doubtful(),
+	}
+}
+
+func (c *Core) started() bool { return c.round != 0 }
+
+func (c *Core) checkCommit(key keys.NetPk, commit *wire.Commit) bool {
+	return c.cfg.Crypto.CheckCommits([]keys.NetPk{key}, []*wire.Commit{commit})[0]
+}
+
+// screen makes the checks on a record that need no cryptography, and returns its root's n.
+func (c *Core) screen(record *wire.NetRecord, now time.Time) (uint64, wire.Refusal) {
+	skew := Skew(c.cfg.RoundLength)
+	switch age := now.Sub(record.Time()); {
+	case c.denied.has(record.NetPk):
+		return 0, wire.Denied
+	case age > c.cfg.RecordExpiry+skew:
+		return 0, wire.ExpiredRecord
+	case age < -skew:
+		return 0, wire.FutureRecord
+	}
+	return c.stakes.CheckRoot(record.StakeRoot, now)
+}

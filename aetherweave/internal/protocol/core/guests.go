@@ -1,0 +1,71 @@
+package core
+
+import (
+	"net/netip"
+	"time"
+
+	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
+)
+
+// Spare capacity is counted in whole tables.
+const (
+	// A round's spare capacity, about half of what stakers take. Each address range is sure of one table
+	// a round, so it takes this many ranges to use it all.
+	guestTables = 32
+	// Small networks have more to spare than their tables suggest.
+	minTableRecords = 256
+	// What a connection costs, in records. It also bounds the set of guests served.
+	guestOverhead = 16
+
+	// A staker asks without a commitment for about three rounds after each start. No quota binds it
+	// then, so its allowance comes back slowly.
+	newcomerTables         = 6
+	roundsPerNewcomerTable = 90
+)
+
+// guestBudget rations the records sent to nodes without a commitment.
+type guestBudget struct {
+	// A stranger's key is free, so only its address means anything.
+	strangers ration[netip.Prefix]
+	// newcomers have proved their stake, and have a pool that strangers cannot drain.
+	newcomers ration[keys.NetPk]
+	served    map[keys.NetPk]wire.Round
+}
+
+func (g *guestBudget) beginRound(size Size, roundLength time.Duration, now time.Time) {
+	table := float64(max(size.Capacity, minTableRecords))
+	tablePerRound := table / roundLength.Seconds()
+	pool := allowance{burst: 2 * guestTables * table, perSecond: guestTables * tablePerRound}
+	g.strangers.resize(pool, allowance{burst: table, perSecond: tablePerRound}, now)
+	g.newcomers.resize(pool, allowance{burst: newcomerTables * table, perSecond: tablePerRound / roundsPerNewcomerTable}, now)
+	g.served = nil
+}
+
+func (g *guestBudget) admit(guest keys.NetPk, round wire.Round) wire.Refusal {
+	if g.served[guest] >= round {
+		return wire.Duplicate
+	}
+	return wire.Accepted
+}
+
+func (g *guestBudget) hasRoom(in Incoming) bool {
+	return g.isNewcomer(in) || g.strangers.hasRoom(wire.RangeOf(in.From.Source), in.Arrived)
+}
+
+// isNewcomer reports a staker for which the newcomers' pool has room.
+func (g *guestBudget) isNewcomer(in Incoming) bool {
+	return in.Introduction != nil && g.newcomers.hasRoom(in.From.Key, in.Arrived)
+}
+
+func (g *guestBudget) charge(in Incoming, records int) {
+	if g.served == nil {
+		g.served = map[keys.NetPk]wire.Round{}
+	}
+	g.served[in.From.Key] = in.Round
+	if g.isNewcomer(in) {
+		g.newcomers.charge(in.From.Key, guestOverhead+records, in.Arrived)
+	} else {
+		g.strangers.charge(wire.RangeOf(in.From.Source), guestOverhead+records, in.Arrived)
+	}
+}

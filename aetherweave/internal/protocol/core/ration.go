@@ -1,0 +1,62 @@
+package core
+
+import (
+	"maps"
+	"net/netip"
+	"time"
+
+	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
+)
+
+// allowance is a number of records that may be sent at once, and how fast it comes back.
+type allowance struct {
+	burst     float64
+	perSecond float64
+}
+
+// debt is the part of an allowance that had been used at some time.
+type debt struct {
+	records float64
+	at      time.Time
+}
+
+func (a allowance) used(d debt, now time.Time) float64 {
+	return max(d.records-a.perSecond*max(now.Sub(d.at).Seconds(), 0), 0)
+}
+
+// charge forgets what was used beyond the burst, so that no debt lasts long.
+func (a allowance) charge(d debt, records int, now time.Time) debt {
+	return debt{records: min(a.used(d, now), a.burst) + float64(records), at: now}
+}
+
+// ration shares out a pool. Anyone may take from its upper half, and the lower half is kept for
+// parties that are within an allowance of their own. So spare capacity is never idle, and those who ask
+// for much cannot starve those who ask for little.
+type ration[Party netip.Prefix | keys.NetPk] struct {
+	pool, each allowance
+	poolDebt   debt
+	// debts grows only with a charge, which the pool bounds.
+	debts map[Party]debt
+}
+
+func (r *ration[Party]) hasRoom(party Party, now time.Time) bool {
+	used := r.pool.used(r.poolDebt, now)
+	if used < r.pool.burst/2 {
+		return true
+	}
+	return used < r.pool.burst && r.each.used(r.debts[party], now) < r.each.burst
+}
+
+func (r *ration[Party]) charge(party Party, records int, now time.Time) {
+	if r.debts == nil {
+		r.debts = map[Party]debt{}
+	}
+	r.poolDebt = r.pool.charge(r.poolDebt, records, now)
+	r.debts[party] = r.each.charge(r.debts[party], records, now)
+}
+
+// resize also forgets the debts that are paid.
+func (r *ration[Party]) resize(pool, each allowance, now time.Time) {
+	r.pool, r.each = pool, each
+	maps.DeleteFunc(r.debts, func(_ Party, d debt) bool { return each.used(d, now) == 0 })
+}

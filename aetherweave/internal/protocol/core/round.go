@@ -1,0 +1,191 @@
+package core
+
+import (
+	"cmp"
+	"encoding/binary"
+	"math"
+	"math/rand/v2"
+	"time"
+
+	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
+)
+
+// SendingShare is the part of a round within which requests leave, so that the last has time to be
+// answered.
+const SendingShare = 0.75
+
+// A key is in a fraction p of tables, so 2.8/p whole tables miss it with probability e^-2.8, or 6%.
+const wholeTableCover = 2.8
+
+// Bounds the bytes of a round in which everyone answers again.
+const leastAnsweredMadeUpFor = 0.25
+
+// Entropy is a round's randomness. The private seed is kept apart from the source of every other
+// choice, so that none of those can depend on it.
+type Entropy struct {
+	GossipSeed  wire.Seed // ν
+	PrivateSeed wire.Seed // η
+	Choices     *rand.Rand
+}
+
+// DrawSeed takes a seed from a source of randomness.
+func DrawSeed(random *rand.Rand) (seed wire.Seed) {
+	binary.LittleEndian.PutUint64(seed[:], random.Uint64())
+	binary.LittleEndian.PutUint64(seed[8:], random.Uint64())
+	return seed
+}
+
+// Call is one request to make.
+type Call struct {
+	To keys.NetPk
+	// Record is nil for a contact.
+	Record *wire.NetRecord
+	Seeds  []wire.Seed
+	// Delay counts from the start of the plan.
+	Delay time.Duration
+}
+
+// Plan is a round's requests, in the order of the recipient commitment. Calls are also in the order of
+// their delays.
+type Plan struct {
+	Round wire.Round
+	Size  Size
+	// Claims is empty unless the core reserves them. The caller fills in those that it needs.
+	Claims []Claim
+	Calls  []Call
+}
+
+// Recipients lists the keys to commit to.
+func (p *Plan) Recipients() []keys.NetPk {
+	recipients := make([]keys.NetPk, 0, len(p.Claims)+len(p.Calls))
+	for _, claim := range p.Claims {
+		recipients = append(recipients, claim.Salt.Blind(claim.To))
+	}
+	for _, call := range p.Calls {
+		recipients = append(recipients, call.To)
+	}
+	return recipients
+}
+
+// BeginRound judges the last round, moves both tables to their new seeds and plans the requests.
+// contacts are the keys that the caller can reach without the table, most wanted first.
+func (c *Core) BeginRound(now time.Time, entropy Entropy, contacts []keys.NetPk) Plan {
+	if c.started() {
+		c.judge()
+	}
+	c.sample = c.private.appendHeard(c.sample[:0])
+
+	last := c.round
+	c.round = c.cfg.RoundAt(now)
+	c.followRoot(now)
+	c.size = NewSize(c.cfg.TableFactor, c.stakes.Stakers(now))
+	c.denied.expire(c.stakes, now)
+	c.answered.advance(last, c.round)
+	c.claimed.advance(last, c.round)
+	c.claimants.expire(c.round, c.size)
+	c.moveWindow(last)
+	c.guests.beginRound(c.size, c.cfg.RoundLength, now)
+
+	oldest := c.oldestServed(now)
+	valid := func(record *wire.NetRecord) bool {
+		_, refusal := c.screen(record, now)
+		return refusal == wire.Accepted && record.Timestamp >= oldest
+	}
+	// Recipients go by the old seed, whose slice the table has had a round to collect.
+	peers := c.gossip.best(c.callQuota(), valid)
+	c.gossip.reseed(entropy.GossipSeed, c.size, valid)
+	c.private.reseed(entropy.PrivateSeed, c.size, valid)
+	c.reseedWitnessed(entropy.Choices, valid)
+
+	calls := c.withContacts(peers, contacts)
+	c.assignSeeds(calls, entropy.Choices)
+	c.spread(calls, entropy.Choices, c.cfg.RoundStart(c.round+1).Sub(now))
+	return Plan{Round: c.round, Size: c.size, Claims: c.blankClaims(entropy.Choices), Calls: calls}
+}
+
+// reseedWitnessed keeps a requester through the round after its request, which may have come late.
+func (c *Core) reseedWitnessed(choices *rand.Rand, valid func(*wire.NetRecord) bool) {
+	size, since := c.size, c.cfg.RoundStart(c.round-1).Unix()
+	size.Capacity = (size.Capacity + 1) / 2
+	c.witnessed.reseed(DrawSeed(choices), size, func(record *wire.NetRecord) bool { return record.Timestamp >= since && valid(record) })
+}
+
+// withContacts fills the quota. A node that hears too little gives contacts the room that its table
+// leaves, and under the alarm at least a quarter: the table may hold nothing but attackers.
+func (c *Core) withContacts(peers []*wire.NetRecord, contacts []keys.NetPk) []Call {
+	quota, room := c.callQuota(), 0
+	switch {
+	case c.health.gossip.Raised:
+		room = max(quota-len(peers), (quota+3)/4)
+	case c.health.unsure():
+		room = max(quota-len(peers), min(quota, 1))
+	}
+
+	calls := make([]Call, 0, min(len(peers)+room, quota))
+	if room > 0 {
+		chosen := map[keys.NetPk]bool{c.cfg.Self: true}
+		for _, record := range peers {
+			chosen[record.NetPk] = true
+		}
+		for _, contact := range contacts {
+			if len(calls) < room && !chosen[contact] && !c.denied.has(contact) {
+				calls, chosen[contact] = append(calls, Call{To: contact}), true
+			}
+		}
+	}
+	for _, record := range peers[:min(len(peers), quota-len(calls))] {
+		calls = append(calls, Call{To: record.NetPk, Record: record})
+	}
+	return calls
+}
+
+func (c *Core) assignSeeds(calls []Call, choices *rand.Rand) {
+	shuffle(calls, choices)
+	seeds := []wire.Seed{c.gossip.seed}
+	if c.cfg.Mode == Open {
+		seeds = append(seeds, c.private.seed)
+	}
+	for i := c.wholeTableCalls(); i < len(calls); i++ {
+		calls[i].Seeds = seeds
+	}
+}
+
+// wholeTableCalls makes up for the calls that will go unanswered. A private table that missed honest
+// keys for want of answers would be an attacker's by more than its share, since it sends all of its own.
+func (c *Core) wholeTableCalls() int {
+	wanted := float64(c.size.WholeTables(c.cfg.Mode))
+	answered := max(cmp.Or(c.health.answeredShare, 1), leastAnsweredMadeUpFor)
+	return int(math.Round(wanted / answered))
+}
+
+// WholeTables is how many responders' whole tables a round takes.
+func (s Size) WholeTables(mode SeedMode) int {
+	switch mode {
+	case Full:
+		return s.Quota
+	case Private:
+		return min(int(math.Ceil(wholeTableCover/s.Density())), s.Quota)
+	}
+	return 0
+}
+
+// spread gives each call a slot of the round. Slots are cut for a full quota, so a node that knows
+// few peers asks them early.
+func (c *Core) spread(calls []Call, choices *rand.Rand, remaining time.Duration) {
+	shuffle(calls, choices)
+	slot := SendingShare * float64(remaining) / float64(c.size.Quota)
+	for i := range calls {
+		calls[i].Delay = time.Duration((float64(i) + choices.Float64()) * slot)
+	}
+}
+
+func shuffle(calls []Call, choices *rand.Rand) {
+	choices.Shuffle(len(calls), func(i, j int) { calls[i], calls[j] = calls[j], calls[i] })
+}
+
+// oldestServed is the earliest timestamp of a record that has not expired. It is stricter than
+// screen by the skew tolerance, so that what we serve passes a peer's.
+func (c *Core) oldestServed(now time.Time) int64 {
+	return now.Add(time.Second - 1 - c.cfg.RecordExpiry).Unix()
+}

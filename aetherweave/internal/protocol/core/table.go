@@ -1,0 +1,205 @@
+package core
+
+import (
+	"slices"
+
+	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/staketree"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
+)
+
+// entry is kept small, since its size decides how fast ten thousand simulated nodes run.
+type entry struct {
+	record *wire.NetRecord
+	score  uint64
+	// signed is the record's timestamp.
+	signed int64
+	// commits stays empty in the private table.
+	commits commitSlots
+	// heard is set when a peer has shown this key in this round, and its record is fresh.
+	heard bool
+	// counts is set if such a record cited the root whose stakes count in n.
+	counts bool
+	// former is set while the record that is held cites another root.
+	former bool
+}
+
+// outranks says which of two entries of the slice a full table keeps. Stakes that have left must not
+// crowd out those that count in n.
+func (e *entry) outranks(other *entry) bool {
+	if e.former != other.former {
+		return other.former
+	}
+	return e.score < other.score
+}
+
+// table holds verified records: the current seed's slice, and in the room that this leaves, what
+// remains of earlier slices.
+type table struct {
+	crypto   Crypto
+	seed     wire.Seed
+	maxScore uint64
+	capacity int
+	// root is zero in a table that ranks all records alike.
+	root staketree.Root
+
+	entries []entry
+	// keys are the entries' own, side by side because every request scans them.
+	keys []keys.NetPk
+	// Every lookup has the key's score at hand. Of two keys with one score, only the first gets in.
+	index scoreIndex
+	// leftovers are the scores outside the slice, in rising order. Some may have left the table.
+	leftovers []uint64
+}
+
+// reseed starts a new slice, keeping the records that keep approves.
+func (t *table) reseed(seed wire.Seed, size Size, keep func(*wire.NetRecord) bool) {
+	t.seed, t.maxScore, t.capacity = seed, size.MaxScore, size.Capacity
+	old, oldKeys := t.entries, t.keys
+	t.entries, t.keys, t.leftovers = t.entries[:0], t.keys[:0], t.leftovers[:0]
+	t.index.reset(max(t.capacity, len(old)))
+	for i, e := range old {
+		e.score = t.score(oldKeys[i])
+		e.heard, e.counts = false, false
+		e.former = e.record.StakeRoot != t.root
+		if t.slotOf(e.score) >= 0 || !keep(e.record) {
+			continue
+		}
+		t.entries, t.keys = append(t.entries, e), append(t.keys, oldKeys[i])
+		t.index.add(t.entries, len(t.entries)-1)
+		if e.score > t.maxScore {
+			t.leftovers = append(t.leftovers, e.score)
+		}
+	}
+	clear(old[len(t.entries):])
+	slices.Sort(t.leftovers)
+	for len(t.entries) > t.capacity {
+		t.removeAt(t.lowestRanked())
+	}
+}
+
+func (t *table) score(key keys.NetPk) uint64 { return t.crypto.Score(t.seed, key) }
+
+// slotOf returns -1 if no entry has the score.
+func (t *table) slotOf(score uint64) int { return t.index.find(t.entries, score) }
+
+// get's result is valid until the next put or remove.
+func (t *table) get(key keys.NetPk) *entry { return t.find(&key, t.score(key)) }
+
+func (t *table) find(key *keys.NetPk, score uint64) *entry {
+	if slot := t.slotOf(score); slot >= 0 && t.keys[slot] == *key {
+		return &t.entries[slot]
+	}
+	return nil
+}
+
+// put merges a record with the one held, or adds it if it is in the slice. In a full table the
+// lowest rank makes way. It returns the key's entry, if there is one afterwards.
+func (t *table) put(record *wire.NetRecord) *entry {
+	score := t.score(record.NetPk)
+	if slot := t.slotOf(score); slot >= 0 {
+		held := &t.entries[slot]
+		if t.keys[slot] != record.NetPk {
+			return nil
+		}
+		if record.Timestamp > held.signed {
+			held.record, held.signed = record, record.Timestamp
+			held.former = record.StakeRoot != t.root
+		}
+		return held
+	}
+	if score > t.maxScore || t.capacity == 0 {
+		return nil
+	}
+	added := entry{record: record, score: score, signed: record.Timestamp, former: record.StakeRoot != t.root}
+	slot := len(t.entries)
+	if slot < t.capacity {
+		t.entries, t.keys = append(t.entries, entry{}), append(t.keys, record.NetPk)
+	} else if slot = t.lowestRanked(); t.entries[slot].score <= t.maxScore && t.entries[slot].outranks(&added) {
+		return nil
+	}
+	t.entries[slot], t.keys[slot] = added, record.NetPk
+	t.index.add(t.entries, slot)
+	return &t.entries[slot]
+}
+
+// lowestRanked returns the slot that is to make way. A leftover must then really go.
+func (t *table) lowestRanked() (slot int) {
+	for last := len(t.leftovers) - 1; last >= 0; last-- {
+		slot := t.slotOf(t.leftovers[last])
+		if t.leftovers = t.leftovers[:last]; slot >= 0 {
+			return slot
+		}
+	}
+	for i := range t.entries {
+		if t.entries[slot].outranks(&t.entries[i]) {
+			slot = i
+		}
+	}
+	return slot
+}
+
+func (t *table) remove(key keys.NetPk) {
+	if held := t.get(key); held != nil {
+		t.removeAt(t.slotOf(held.score))
+	}
+}
+
+func (t *table) removeAt(slot int) {
+	last := len(t.entries) - 1
+	t.entries[slot], t.keys[slot] = t.entries[last], t.keys[last]
+	if t.entries, t.keys = slices.Delete(t.entries, last, last+1), t.keys[:last]; slot < last {
+		t.index.add(t.entries, slot)
+	}
+}
+
+func (t *table) records() []*wire.NetRecord {
+	records := make([]*wire.NetRecord, len(t.entries))
+	for i := range t.entries {
+		records[i] = t.entries[i].record
+	}
+	return records
+}
+
+// best returns up to limit records that keep approves, lowest score first.
+func (t *table) best(limit int, keep func(*wire.NetRecord) bool) []*wire.NetRecord {
+	scores := make([]uint64, len(t.entries))
+	for i := range t.entries {
+		scores[i] = t.entries[i].score
+	}
+	slices.Sort(scores)
+	best := make([]*wire.NetRecord, 0, min(limit, len(scores)))
+	for _, score := range scores {
+		if record := t.entries[t.slotOf(score)].record; len(best) < limit && keep(record) {
+			best = append(best, record)
+		}
+	}
+	return best
+}
+
+// heard counts the slice's keys that were heard in this round: those that count in n, and all.
+func (t *table) heard() (counted, all int) {
+	for i := range t.entries {
+		e := &t.entries[i]
+		if !t.heardInSlice(e) {
+			continue
+		}
+		all++
+		if e.counts {
+			counted++
+		}
+	}
+	return counted, all
+}
+
+// appendHeard appends the records of those keys.
+func (t *table) appendHeard(records []*wire.NetRecord) []*wire.NetRecord {
+	for i := range t.entries {
+		if e := &t.entries[i]; t.heardInSlice(e) {
+			records = append(records, e.record)
+		}
+	}
+	return records
+}
+
+func (t *table) heardInSlice(e *entry) bool { return e.heard && e.score <= t.maxScore }

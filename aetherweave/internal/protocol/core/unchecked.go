@@ -1,0 +1,76 @@
+package core
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
+)
+
+// Batches double from the first size, so that garbage costs about as much as the sound records that
+// came before it.
+const (
+	firstBatch = 8
+	lastBatch  = 64
+)
+
+// Unchecked holds records that await their cryptography, in a list for each response.
+type Unchecked [][]*wire.NetRecord
+
+// Verify returns the records that are sound, and the reason for the first that is not. It uses up u.
+func (u Unchecked) Verify(crypto Crypto) (sound []*wire.NetRecord, first wire.Refusal) {
+	switch len(u) {
+	case 0:
+		return nil, wire.Accepted
+	case 1:
+		return verifyUntilForged(crypto, u[0])
+	}
+	if sound, first = verifyUntilForged(crypto, u.newest()); first == wire.Accepted {
+		return sound, first
+	}
+
+	// A forgery must cost only its own response's records, even if it claims to supersede another's.
+	signed := map[keys.NetPk]int64{}
+	for _, record := range sound {
+		signed[record.NetPk] = record.Timestamp
+	}
+	for _, records := range u {
+		more, _ := verifyUntilForged(crypto, slices.DeleteFunc(records, func(record *wire.NetRecord) bool {
+			return signed[record.NetPk] >= record.Timestamp
+		}))
+		for _, record := range more {
+			sound, signed[record.NetPk] = append(sound, record), record.Timestamp
+		}
+	}
+	return sound, first
+}
+
+// newest returns one record for each key.
+func (u Unchecked) newest() (records []*wire.NetRecord) {
+	positions := map[keys.NetPk]int{}
+	for _, record := range slices.Concat(u...) {
+		if position, met := positions[record.NetPk]; !met {
+			positions[record.NetPk], records = len(records), append(records, record)
+		} else if record.Timestamp > records[position].Timestamp {
+			records[position] = record
+		}
+	}
+	return records
+}
+
+// verifyUntilForged filters in place. It gives up after the first batch with a forged record, which no
+// honest responder holds.
+func verifyUntilForged(crypto Crypto, records []*wire.NetRecord) (sound []*wire.NetRecord, first wire.Refusal) {
+	sound = records[:0]
+	for size := firstBatch; len(records) > 0 && first == wire.Accepted; size = min(2*size, lastBatch) {
+		batch := records[:min(size, len(records))]
+		records = records[len(batch):]
+		for i, refusal := range crypto.CheckRecords(batch) {
+			if first = cmp.Or(first, refusal); refusal == wire.Accepted {
+				sound = append(sound, batch[i])
+			}
+		}
+	}
+	return sound, first
+}

@@ -1,0 +1,58 @@
+package core
+
+import "github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
+
+// Workspace is memory that many cores can take turns in. A lone core needs none, but the time of ten
+// thousand in one process goes to waiting for memory, and to collecting it.
+type Workspace struct {
+	responses []wire.Response
+	records   []wire.PeerRecord
+	commits   []*wire.Commit
+
+	slots   []int
+	chosen  []*entry
+	scores  []uint64
+	pending []*wire.NetRecord
+	// unchecked is pending, cut into responses.
+	unchecked Unchecked
+	loaded    uint64
+}
+
+// Reset overwrites the responses that were made in the workspace.
+func (w *Workspace) Reset() {
+	w.responses, w.records, w.commits = w.responses[:0], w.records[:0], w.commits[:0]
+}
+
+// Enter makes the core work in w from now on. It also reads the tables from end to end, which brings
+// them into the cache a hundred times faster than lookups would.
+func (c *Core) Enter(w *Workspace) {
+	c.lent = w
+	var sum uint64
+	for _, t := range []*table{&c.gossip, &c.private, &c.witnessed} {
+		for i := range t.entries {
+			sum += t.entries[i].score + uint64(t.keys[i][0])
+		}
+		for i := 0; i < len(t.index.cells); i += 32 {
+			sum += uint64(t.index.cells[i])
+		}
+	}
+	w.loaded = sum // or the compiler would drop the reads
+}
+
+func (c *Core) workspace() *Workspace {
+	if c.lent != nil {
+		return c.lent
+	}
+	return &Workspace{}
+}
+
+// room returns an empty slice of that capacity from the end of a pool. A full pool is replaced, so
+// what it has handed out stays valid.
+func room[Item wire.Response | wire.PeerRecord | *wire.Commit](pool *[]Item, capacity int) []Item {
+	if cap(*pool)-len(*pool) < capacity {
+		*pool = make([]Item, 0, max(capacity, 2*cap(*pool)))
+	}
+	first := len(*pool)
+	*pool = (*pool)[:first+capacity]
+	return (*pool)[first : first : first+capacity]
+}

@@ -1,0 +1,117 @@
+// Package verifier is the real cryptography behind core.Crypto.
+package verifier
+
+import (
+	"encoding/binary"
+
+	"github.com/dchest/siphash"
+	lru "github.com/hashicorp/golang-lru/v2"
+
+	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/field"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/groth16"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/core"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/recipients"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/zk"
+	"github.com/aetherweave/aetherweave/internal/base/bounded"
+)
+
+// About 20 MB when full.
+const rememberedStakers = 1 << 16
+
+// Config is what a Verifier is made from.
+type Config struct {
+	Stake, Share *groth16.VerifyingKey
+	Network      wire.NetworkID
+	// ValidAddress is the application's check of the address payload.
+	ValidAddress func(keys.NetPk, []byte) bool
+}
+
+// Verifier is not safe for concurrent use.
+type Verifier struct {
+	cfg     Config
+	stakers *lru.Cache[keys.NetPk, staker]
+}
+
+// staker is a key whose stake proof has verified, which it keeps for a whole epoch.
+type staker struct {
+	key *keys.PublicKey
+	// proven covers the root and the proof's bytes. A known statement must not excuse a bad proof,
+	// because the peers that we relay the record to may have to check it.
+	proven field.Element
+}
+
+// New returns a verifier that remembers nothing yet.
+func New(cfg Config) *Verifier {
+	return &Verifier{cfg: cfg, stakers: bounded.Cache[keys.NetPk, staker](rememberedStakers, nil)}
+}
+
+// Score is SipHash-2-4 of the key, keyed by the seed.
+func (*Verifier) Score(seed wire.Seed, key keys.NetPk) uint64 {
+	return siphash.Hash(binary.LittleEndian.Uint64(seed[:8]), binary.LittleEndian.Uint64(seed[8:]), key[:])
+}
+
+// Select implements core.Crypto.
+func (v *Verifier) Select(to []int, seeds []wire.Seed, maxScore uint64, netPks []keys.NetPk) []int {
+	return core.SelectByScore(v.Score, to, seeds, maxScore, netPks)
+}
+
+// CheckRecords implements core.Crypto.
+func (v *Verifier) CheckRecords(records []*wire.NetRecord) []wire.Refusal {
+	refusals := make([]wire.Refusal, len(records))
+	var positions []int
+	var unproven []staker
+	var claims []groth16.Claim
+	for i, record := range records {
+		known := v.lookUp(record.NetPk)
+		switch claimed := field.Digest(record.StakeRoot[:], record.StakeProof[:]); {
+		case known.key == nil:
+			refusals[i] = wire.BadKey
+		case !known.key.Verify(record.Digest(v.cfg.Network), record.Signature):
+			refusals[i] = wire.BadSignature
+		case !v.cfg.ValidAddress(record.NetPk, record.Address):
+			refusals[i] = wire.BadAddress
+		case known.proven != claimed:
+			positions, unproven = append(positions, i), append(unproven, staker{key: known.key, proven: claimed})
+			claims = append(claims, zk.StakeClaim(known.key, record.StakeRoot, &record.StakeProof))
+		}
+	}
+	for i, valid := range v.cfg.Stake.VerifyBatch(claims) {
+		if valid {
+			v.stakers.Add(unproven[i].key.NetPk(), unproven[i])
+		} else {
+			refusals[positions[i]] = wire.BadStakeProof
+		}
+	}
+	return refusals
+}
+
+// CheckCommits implements core.Crypto.
+func (v *Verifier) CheckCommits(netPks []keys.NetPk, commits []*wire.Commit) []bool {
+	// The claim of a bad key stays empty, and fails for its lack of inputs.
+	claims := make([]groth16.Claim, len(commits))
+	for i, commit := range commits {
+		if key := v.lookUp(netPks[i]).key; key != nil {
+			claims[i] = zk.ShareClaim(key, v.cfg.Network, commit)
+		}
+	}
+	return v.cfg.Share.VerifyBatch(claims)
+}
+
+// lookUp returns no key for a bad one.
+func (v *Verifier) lookUp(netPk keys.NetPk) staker {
+	known, ok := v.stakers.Get(netPk)
+	if !ok {
+		known.key, _ = netPk.Parse()
+	}
+	return known
+}
+
+// CheckOpening implements core.Crypto.
+func (*Verifier) CheckOpening(reqCom wire.ReqCom, quota int, recipient keys.NetPk, opening wire.Opening) wire.Refusal {
+	return recipients.Check(reqCom, quota, recipient, opening)
+}
+
+// Offender implements core.Crypto.
+func (*Verifier) Offender(proof *wire.SlashProof) keys.StakeID { return proof.StakeSk().ID() }

@@ -1,0 +1,163 @@
+// Package wire defines the protocol's messages and their encoding. docs/wire.md specifies both.
+//
+// Messages are never changed once built, so tables and responses share them by pointer.
+package wire
+
+import (
+	"crypto/sha256"
+	"encoding/binary"
+	"math/big"
+	"slices"
+	"time"
+
+	"github.com/ethereum/go-ethereum/common"
+
+	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/field"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/groth16"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/staketree"
+)
+
+// The protocols' names in libp2p's negotiation.
+const (
+	HeartbeatProtocol = "/aetherweave/heartbeat/1/ssz_snappy"
+	// AddressProtocol returns the responder's own address payload, to a node that knows no root yet.
+	AddressProtocol = "/aetherweave/address/1/ssz_snappy"
+	// ClaimProtocol asks the responder for a place among its inbound peers.
+	ClaimProtocol = "/aetherweave/claim/1/ssz_snappy"
+	// IntroductionProtocol is the heartbeat of a staker that may not commit yet.
+	IntroductionProtocol = "/aetherweave/introduction/1/ssz_snappy"
+	// DirectProtocol is a whole connection that carries one heartbeat, with no muxer.
+	DirectProtocol = "/aetherweave/direct/1"
+)
+
+// The bounds of the lists, as in package schema.
+const (
+	MaxAddressSize = 512
+	MaxCommits     = 3
+	MaxPathLength  = 14
+	MaxSeeds       = 2
+	MaxRecords     = 20480
+	MaxSlashProofs = 8
+)
+
+// NetworkID names one contract on one chain.
+type NetworkID field.Element
+
+// NewNetworkID derives the ID.
+func NewNetworkID(chainID *big.Int, contract common.Address) NetworkID {
+	return NetworkID(field.Digest([]byte("aetherweave/1/network"), common.BigToHash(chainID).Bytes(), contract[:]))
+}
+
+// Round counts round lengths since the Unix epoch.
+type Round uint64
+
+// ReqCom commits to a round's recipients. It is never zero.
+type ReqCom field.Element
+
+// Seed selects a slice of the network.
+type Seed [16]byte
+
+// NetRecord binds an address to a staked key.
+type NetRecord struct {
+	NetPk      keys.NetPk
+	Timestamp  int64 // Unix seconds
+	StakeRoot  staketree.Root
+	StakeProof groth16.Proof
+	Address    []byte
+	Signature  keys.Signature
+}
+
+// Time returns when the record was signed.
+func (r *NetRecord) Time() time.Time { return time.Unix(r.Timestamp, 0) }
+
+// Digest is what the signature covers: the network and every other field.
+func (r *NetRecord) Digest(network NetworkID) field.Element {
+	timestamp := binary.LittleEndian.AppendUint64(nil, uint64(r.Timestamp))
+	return field.Digest([]byte("aetherweave/1/record"), network[:], r.NetPk[:], r.StakeRoot[:], r.StakeProof[:], timestamp, r.Address)
+}
+
+// Commit is a key's commitment for one round, with the share that makes a second one costly.
+type Commit struct {
+	Round  Round
+	ReqCom ReqCom
+	Share  field.Element
+	Proof  groth16.Proof
+}
+
+// PeerRecord is a record with commits that the sender has heard, and may not have verified.
+type PeerRecord struct {
+	Record  *NetRecord
+	Commits []*Commit
+}
+
+// SlashProof is two commits of one key and round, with different ReqComs.
+type SlashProof struct {
+	NetPk         keys.NetPk
+	First, Second *Commit
+}
+
+// StakeSk recovers the offender's stake secret. It is noise unless both share proofs verify.
+func (p *SlashProof) StakeSk() keys.StakeSk {
+	return keys.Recover(field.Element(p.First.ReqCom), p.First.Share, field.Element(p.Second.ReqCom), p.Second.Share)
+}
+
+// Opening shows one recipient's place under a ReqCom.
+type Opening struct {
+	Position uint32
+	Path     [][32]byte
+}
+
+// Credentials show that a request is within a staked node's quota.
+type Credentials struct {
+	Record  *NetRecord
+	Commit  *Commit // of the request's round
+	Opening Opening
+}
+
+// Request asks for the records in the seeds' slices, or without seeds for the whole gossip table.
+type Request struct {
+	Network     NetworkID
+	Round       Round
+	Seeds       []Seed
+	Credentials *Credentials // nil from a guest
+
+	// Claim, with Credentials and no seeds, makes this a claim to an inbound place.
+	Claim *Salt
+	// Introduction, without Credentials, is the record of a staker that may not commit yet.
+	Introduction *NetRecord
+}
+
+// Protocol names the protocol that carries the request.
+func (r *Request) Protocol() string {
+	switch {
+	case r.Claim != nil:
+		return ClaimProtocol
+	case r.Introduction != nil:
+		return IntroductionProtocol
+	}
+	return HeartbeatProtocol
+}
+
+// Record returns the record that the requester shows, or nil for a guest without stake.
+func (r *Request) Record() *NetRecord {
+	if r.Credentials != nil {
+		return r.Credentials.Record
+	}
+	return r.Introduction
+}
+
+// Salt hides a claim's recipient from those who see the hash of its leaf in their own openings.
+type Salt [32]byte
+
+// Blind returns what stands for a claim's recipient in the commitment.
+func (s Salt) Blind(recipient keys.NetPk) keys.NetPk {
+	return sha256.Sum256(slices.Concat([]byte("aetherweave/1/claim"), s[:], recipient[:]))
+}
+
+// Response answers a request. A refusal carries nothing else.
+type Response struct {
+	Refusal     Refusal
+	Records     []PeerRecord
+	SlashProofs []*SlashProof
+}

@@ -1,0 +1,170 @@
+package simnet
+
+import (
+	"cmp"
+	"math"
+	"math/rand/v2"
+	"slices"
+	"time"
+
+	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/core"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
+)
+
+const never = time.Duration(math.MaxInt64)
+
+// Node is one participant. With its exported fields at zero, it is honest.
+type Node struct {
+	Index int
+	// Offline nodes do nothing. Silent ones never answer, but call random stakers, so that their
+	// records take up room.
+	Offline, Silent bool
+	// Guest nodes ask without credentials.
+	Guest bool
+	// Unstaked nodes left n when the epoch began, and go on under the root before.
+	Unstaked bool
+	// Batches, if above 1, is how many quotas of random stakers the node calls, each under a
+	// commitment of its own.
+	Batches int
+	// Contacts are the indices that it can reach without its table.
+	Contacts []int
+	Tamper   Tamper
+
+	// Flagged and Alarm are the verdict on the round before this one.
+	Flagged, Alarm bool
+	// Denials lists whom the node has denied.
+	Denials []Denial
+
+	core   *core.Core
+	random *rand.Rand
+	seeds  [2]wire.Seed // ν and η
+	record *wire.NetRecord
+	// Records from before addressSince lead nowhere, and from movesAt on none does.
+	addressSince int64
+	movesAt      time.Duration
+
+	// exchanges are this round's calls, in the order of their responses. So many have been routed to
+	// their recipients, and so many have come back.
+	exchanges        []exchange
+	routed, returned int
+	inbox            []*exchange
+}
+
+// Tamper alters the response to a request. It runs beside other nodes' code.
+type Tamper func(requester *Node, seeds []wire.Seed, response *wire.Response)
+
+// Denial is a node's first sight of evidence against another.
+type Denial struct {
+	Offender int
+	// Round counts from 1 in a network that has settled, and Elapsed from that round's start.
+	Round   int
+	Elapsed time.Duration
+}
+
+// exchange is a request that will arrive, and its response.
+type exchange struct {
+	from, to int32
+	position uint32
+	// responseLost is also set for a caller that would not read it.
+	responseLost     bool
+	arrives, returns time.Duration
+	seeds            []wire.Seed
+	commit           *wire.Commit // nil from a guest
+	response         *wire.Response
+}
+
+// begin starts the node's round, and returns its calls.
+func (n *Network) begin(node *Node) []core.Call {
+	if node.record = nil; node.Offline {
+		return nil
+	}
+	if !node.Guest {
+		node.record = &n.records[node.Index]
+		node.record.NetPk, node.record.Timestamp = n.keys[node.Index], n.at(0).Unix()
+		node.record.StakeRoot = n.rootOf(node)
+	}
+	node.seeds = [2]wire.Seed{core.DrawSeed(node.random), core.DrawSeed(node.random)}
+	if node.Silent {
+		return n.randomCalls(node, 1)
+	}
+	if node.core == nil {
+		node.core = core.New(core.Config{
+			Params: n.params, Self: n.keys[node.Index], Crypto: n.crypto, Foreign: func(wire.Round, wire.ReqCom) bool { return false },
+		}, n.ledger)
+		if n.ReservesClaims {
+			node.core.ReserveClaims()
+		}
+	}
+	var contacts []keys.NetPk
+	for _, contact := range node.Contacts {
+		contacts = append(contacts, n.keys[contact])
+	}
+	plan := node.core.BeginRound(n.at(0), core.Entropy{GossipSeed: node.seeds[0], PrivateSeed: node.seeds[1], Choices: node.random}, contacts)
+	node.core.SetOwnRecord(node.record)
+	status := node.core.Status()
+	if node.Flagged, node.Alarm = status.Health.Flagged, status.Alarm(); node.Batches > 1 {
+		return n.randomCalls(node, node.Batches)
+	}
+	return plan.Calls
+}
+
+// randomCalls are those of an attacker, who knows every address. No recipient is called twice.
+func (n *Network) randomCalls(node *Node, quotas int) []core.Call {
+	calls := make([]core.Call, min(quotas*n.Size.Quota, n.Stakers-1))
+	chosen := make(map[int]bool, len(calls)+1)
+	chosen[node.Index] = true
+	for i := range calls {
+		to := node.Index
+		for chosen[to] {
+			to = node.random.IntN(n.Stakers)
+		}
+		chosen[to] = true
+		calls[i] = core.Call{To: n.keys[to], Seeds: node.seeds[:1], Delay: time.Duration(node.random.Float64() * core.SendingShare * float64(RoundLength))}
+	}
+	return calls
+}
+
+// schedule draws the fate of each call, and keeps those that will arrive.
+func (n *Network) schedule(node *Node, calls []core.Call) {
+	node.exchanges, node.routed, node.returned = slices.Grow(node.exchanges[:0], len(calls)), 0, 0
+	delay := func() time.Duration { return minDelay + time.Duration(node.random.Int64N(int64(maxDelay-minDelay))) }
+	lost := func() bool { return n.Loss > 0 && node.random.Float64() < n.Loss }
+	// A cheater that has too few stakers to fill its batches makes them smaller.
+	batchSize := (len(calls) + max(node.Batches, 1) - 1) / max(node.Batches, 1)
+
+	var commit *wire.Commit
+	made, answers := 0, 0
+	for i := range calls {
+		if i%batchSize == 0 && !node.Guest {
+			if commit = &n.commits[node.Index]; i > 0 {
+				commit = &wire.Commit{}
+			}
+			commit.Round, commit.ReqCom[31] = n.round, byte(1+i/batchSize)
+		}
+		call := &calls[i]
+		if call.Record != nil {
+			made++
+		}
+		to, arrives := &n.Nodes[indexOf(&call.To)], call.Delay+delay()
+		if to.Offline || to.Silent || lost() || (call.Record != nil && !to.foundBy(call.Record, arrives)) || (n.Reaches != nil && !n.Reaches(node, to)) {
+			continue
+		}
+		answered := (arrives + gathering - 1) / gathering * gathering
+		node.exchanges = append(node.exchanges, exchange{
+			from: int32(node.Index), to: int32(to.Index), position: uint32(i % batchSize), seeds: call.Seeds, commit: commit,
+			arrives: arrives, returns: answered + delay(), responseLost: node.Silent || lost(),
+		})
+		if call.Record != nil && !node.exchanges[len(node.exchanges)-1].responseLost {
+			answers++
+		}
+	}
+	if node.core != nil {
+		node.core.NoteCalls(made, answers)
+	}
+	slices.SortFunc(node.exchanges, func(a, b exchange) int { return cmp.Compare(a.returns, b.returns) })
+}
+
+func (node *Node) foundBy(record *wire.NetRecord, elapsed time.Duration) bool {
+	return elapsed < node.movesAt && record.Timestamp >= node.addressSince
+}

@@ -1,0 +1,82 @@
+package simnet
+
+import (
+	"encoding/binary"
+	"math/bits"
+	"slices"
+
+	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
+)
+
+// A simulated key is 8 random bytes, then its node's index.
+const indexOffset = 8
+
+func indexOf(key *keys.NetPk) int { return int(binary.LittleEndian.Uint32(key[indexOffset:])) }
+
+// standIn is the core's cryptography. It is the number of stakers: a proof holds if
+// its key's index is below that.
+type standIn int
+
+// Score masks 64 of the key's bits and multiplies them by an odd number, both from the seed. That is
+// no PRF, but on random keys its slices are as uniform and as independent as SipHash's.
+func (standIn) Score(seed wire.Seed, key keys.NetPk) uint64 {
+	mask, factor := split(&seed)
+	return (binary.LittleEndian.Uint64(key[:]) ^ mask) * factor
+}
+
+func split(seed *wire.Seed) (mask, factor uint64) {
+	return binary.LittleEndian.Uint64(seed[:]), binary.LittleEndian.Uint64(seed[8:]) | 1
+}
+
+// Select takes one seed or two. It runs for every record of every request, so it does not branch.
+func (standIn) Select(to []int, seeds []wire.Seed, maxScore uint64, netPks []keys.NetPk) []int {
+	mask1, factor1 := split(&seeds[0])
+	mask2, factor2 := split(&seeds[len(seeds)-1])
+	count := uint64(len(to))
+	to = slices.Grow(to, len(netPks))[:len(to)+len(netPks)]
+	for i := range netPks {
+		key := binary.LittleEndian.Uint64(netPks[i][:])
+		_, outside := bits.Sub64(maxScore, min((key^mask1)*factor1, (key^mask2)*factor2), 0)
+		to[count] = i
+		count += 1 - outside
+	}
+	return to[:count]
+}
+
+// Nearly every batch passes whole, and all of those share one answer.
+var (
+	allAccepted [64]wire.Refusal
+	allValid    = slices.Repeat([]bool{true}, 64)
+)
+
+func (s standIn) CheckRecords(records []*wire.NetRecord) []wire.Refusal {
+	unstaked := func(record *wire.NetRecord) bool { return indexOf(&record.NetPk) >= int(s) }
+	if len(records) <= len(allAccepted) && !slices.ContainsFunc(records, unstaked) {
+		return allAccepted[:len(records)]
+	}
+	refusals := make([]wire.Refusal, len(records))
+	for i, record := range records {
+		if unstaked(record) {
+			refusals[i] = wire.BadStakeProof
+		}
+	}
+	return refusals
+}
+
+// CheckCommits approves all: a share proof needs no stake, and no simulated node forges one.
+func (standIn) CheckCommits(_ []keys.NetPk, commits []*wire.Commit) []bool {
+	if len(commits) <= len(allValid) {
+		return allValid[:len(commits)]
+	}
+	return slices.Repeat([]bool{true}, len(commits))
+}
+
+func (standIn) CheckOpening(_ wire.ReqCom, quota int, _ keys.NetPk, opening wire.Opening) wire.Refusal {
+	if int(opening.Position) >= quota {
+		return wire.OverQuota
+	}
+	return wire.Accepted
+}
+
+func (standIn) Offender(proof *wire.SlashProof) keys.StakeID { return keys.StakeID(proof.NetPk) }

@@ -1,0 +1,147 @@
+package cli
+
+import (
+	"context"
+	"fmt"
+	"math/big"
+	"time"
+
+	"github.com/ethereum/go-ethereum/accounts/abi/bind"
+	"github.com/ethereum/go-ethereum/common"
+	"github.com/ethereum/go-ethereum/ethclient"
+	"github.com/urfave/cli/v2"
+
+	"github.com/aetherweave/aetherweave/contracts"
+	"github.com/aetherweave/aetherweave/internal/base/typed"
+	"github.com/aetherweave/aetherweave/internal/base/units"
+	"github.com/aetherweave/aetherweave/internal/eth/endpoint"
+	"github.com/aetherweave/aetherweave/internal/eth/staking"
+)
+
+// An endpoint whose head is older may be syncing, or its chain halted.
+const syncedWithin = 5 * time.Minute
+
+func rpcFlag() cli.Flag {
+	return &cli.StringFlag{Name: "rpc", Value: "http://127.0.0.1:8545", EnvVars: []string{"AETHERWEAVE_RPC"}, Usage: "JSON-RPC `URL`, or a file that holds it"}
+}
+
+func contractFlag() cli.Flag {
+	return &cli.StringFlag{Name: "contract", EnvVars: []string{"AETHERWEAVE_CONTRACT"}, Usage: "the staking contract's `ADDRESS`"}
+}
+
+func dial(c *cli.Context) (*ethclient.Client, error) {
+	url, err := endpoint.URL(c.String("rpc"))
+	if err != nil {
+		return nil, fmt.Errorf("--rpc: %w", err)
+	}
+	ctx, cancel := context.WithTimeout(c.Context, endpoint.Timeout)
+	defer cancel()
+	connection, err := endpoint.Dial(ctx, url)
+	if err == nil {
+		client := ethclient.NewClient(connection)
+		if _, err = client.ChainID(ctx); err == nil {
+			return client, nil
+		}
+	}
+	return nil, fmt.Errorf("cannot reach the --rpc endpoint: %w", err)
+}
+
+func addressFlag(c *cli.Context, name string) (common.Address, error) {
+	text, err := required(c, name)
+	if err != nil {
+		return common.Address{}, err
+	}
+	address, err := typed.Address(text)
+	if err != nil {
+		return address, fmt.Errorf("--%s: %w", name, err)
+	}
+	return address, nil
+}
+
+// deployment is a staking contract that has answered.
+type deployment struct {
+	*contracts.StakingCaller
+	client  *ethclient.Client
+	address common.Address
+	params  contracts.StakingParameters
+	version staking.Version
+	chainID *big.Int
+	at      *bind.CallOpts
+	block   uint64
+	// now is the head block's time, which is what the contract goes by.
+	now time.Time
+}
+
+func openContract(c *cli.Context, address common.Address) (*deployment, error) {
+	client, err := dial(c)
+	if err != nil {
+		return nil, err
+	}
+	d, err := readContract(c, client, address)
+	if err != nil {
+		return nil, err
+	}
+	if lag := d.lag(); lag != "" {
+		note(c, "WARNING: %s. What follows is as of that block.", lag)
+	}
+	return d, nil
+}
+
+func readContract(c *cli.Context, client *ethclient.Client, address common.Address) (d *deployment, err error) {
+	d = &deployment{client: client, address: address, at: &bind.CallOpts{Context: c.Context}}
+	if d.chainID, err = client.ChainID(c.Context); err != nil {
+		return nil, err
+	}
+	head, err := client.HeaderByNumber(c.Context, nil)
+	if err != nil {
+		return nil, fmt.Errorf("read the head block: %w", err)
+	}
+	d.block = head.Number.Uint64()
+	d.now = time.Unix(int64(head.Time), 0)
+	if err := d.requireCode(); err != nil {
+		return nil, err
+	}
+	if d.params, err = staking.ReadParameters(d.at, client, address); err != nil {
+		return nil, err
+	}
+	if d.version, err = staking.ReadVersion(d.at, client, address); err != nil {
+		return nil, err
+	}
+	d.StakingCaller, err = contracts.NewStakingCaller(address, client)
+	return d, err
+}
+
+func (d *deployment) requireCode() error {
+	code, err := d.client.CodeAt(d.at.Context, d.address, nil)
+	switch {
+	case err != nil:
+		return fmt.Errorf("read the contract: %w", err)
+	case len(code) > 0:
+		return nil
+	case d.lag() != "":
+		return fmt.Errorf("there is no code at %s on chain %d so far, but %s", d.address, d.chainID, d.lag())
+	}
+	return fmt.Errorf("there is no code at %s on chain %d: check the address, and which chain --rpc serves", d.address, d.chainID)
+}
+
+// lag is empty for an endpoint that is up to date.
+func (d *deployment) lag() string {
+	age := time.Since(d.now)
+	if age <= syncedWithin {
+		return ""
+	}
+	return fmt.Sprintf("the endpoint's head, block %d, is %s old: it is still syncing, or its chain has halted", d.block, age.Round(time.Minute))
+}
+
+func (d *deployment) startOf(epoch uint64) time.Time {
+	return time.Unix(int64(d.params.StartTime+epoch*uint64(d.params.EpochLength)), 0)
+}
+
+func (d *deployment) describe() string { return fmt.Sprintf("%s, version %d", d.address, d.version) }
+
+func (d *deployment) describeReward() string {
+	if reward := d.version.Reward(d.params.StakeUnit); reward.Sign() > 0 {
+		return ", for a reward of " + units.FormatEther(reward)
+	}
+	return ", for no reward"
+}

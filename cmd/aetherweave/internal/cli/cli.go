@@ -1,0 +1,110 @@
+// Package cli is the aetherweave command.
+package cli
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"io"
+	"os"
+	"os/signal"
+	"syscall"
+	"text/tabwriter"
+
+	"github.com/urfave/cli/v2"
+
+	"github.com/aetherweave/aetherweave/internal/base/flagpath"
+	"github.com/aetherweave/aetherweave/internal/base/version"
+	"github.com/aetherweave/aetherweave/internal/eth/endpoint"
+)
+
+// Main returns the exit code. Results go to stdout; progress, questions and errors to stderr.
+func Main(args []string, stdin io.Reader, stdout, stderr io.Writer) int {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM, syscall.SIGHUP)
+	defer stop()
+	app := &cli.App{
+		Name:                 "aetherweave",
+		Usage:                "keys, stakes, devnets and simulations for stake-backed peer discovery",
+		Version:              version.String(),
+		Commands:             []*cli.Command{keyCommand(), stakeCommand(), contractCommand(), statusCommand(), devnetCommand(), paramsCommand(), simCommand()},
+		EnableBashCompletion: true,
+		HideHelpCommand:      true,
+		Action:               chooseCommand,
+		OnUsageError:         usageError,
+		ExitErrHandler:       func(*cli.Context, error) {},
+		Reader:               stdin, Writer: stdout, ErrWriter: stderr,
+	}
+	finish(app.Commands)
+	if err := app.RunContext(ctx, args); err != nil {
+		fmt.Fprintln(stderr, "Error:", endpoint.Redact(err))
+		return 1
+	}
+	return 0
+}
+
+// finish gives every command --json, and the same handling of mistakes.
+func finish(commands []*cli.Command) {
+	for _, command := range commands {
+		command.OnUsageError, command.HideHelpCommand = usageError, true
+		if len(command.Subcommands) > 0 {
+			command.Action = chooseCommand
+			finish(command.Subcommands)
+			continue
+		}
+		command.Flags = append(command.Flags, &cli.BoolFlag{Name: "json", Usage: "print only JSON on standard output", DisableDefaultText: true})
+		command.Before = func(c *cli.Context) error {
+			if c.Args().Present() {
+				return usageError(c, fmt.Errorf("unexpected argument %q", c.Args().First()), true)
+			}
+			return flagpath.ExpandFlags(c)
+		}
+	}
+}
+
+func chooseCommand(c *cli.Context) error {
+	if c.Args().Present() {
+		return usageError(c, fmt.Errorf("unknown command %q", c.Args().First()), true)
+	}
+	return cli.ShowSubcommandHelp(c)
+}
+
+func usageError(c *cli.Context, err error, _ bool) error {
+	return fmt.Errorf("%w: see '%s --help'", err, c.Command.HelpName)
+}
+
+// required stands in for the library's check, which prints the help to standard output.
+func required(c *cli.Context, name string) (string, error) {
+	if c.String(name) == "" {
+		return "", fmt.Errorf("--%s is required", name)
+	}
+	return c.String(name), nil
+}
+
+// row is a label and its value.
+type row [2]string
+
+// report prints a result as JSON, or else as rows.
+func report[Result any](c *cli.Context, result Result, rows ...row) error {
+	if c.Bool("json") {
+		return writeJSON(c.App.Writer, result)
+	}
+	return writeRows(c.App.Writer, rows)
+}
+
+func writeJSON[Result any](w io.Writer, result Result) error {
+	encoder := json.NewEncoder(w)
+	encoder.SetIndent("", "  ")
+	return encoder.Encode(result)
+}
+
+func writeRows(w io.Writer, rows []row) error {
+	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
+	for _, r := range rows {
+		fmt.Fprintf(table, "%s\t%s\n", r[0], r[1])
+	}
+	return table.Flush()
+}
+
+func note(c *cli.Context, format string, arguments ...any) {
+	fmt.Fprintf(c.App.ErrWriter, format+"\n", arguments...)
+}

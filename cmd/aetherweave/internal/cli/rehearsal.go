@@ -1,0 +1,60 @@
+package cli
+
+import (
+	"bytes"
+	"fmt"
+	"time"
+
+	"github.com/ethereum/go-ethereum"
+	"github.com/ethereum/go-ethereum/common"
+	"github.com/ethereum/go-ethereum/crypto"
+
+	"github.com/aetherweave/aetherweave/contracts"
+	"github.com/aetherweave/aetherweave/internal/eth/evm"
+	"github.com/aetherweave/aetherweave/internal/eth/staking"
+)
+
+// rehearsal is a deployment on a local EVM.
+type rehearsal struct {
+	gas              uint64
+	hasher           common.Address
+	code, hasherCode []byte
+}
+
+func rehearse(version staking.Version, parameters contracts.StakingParameters) (*rehearsal, error) {
+	machine, err := evm.New(max(uint64(time.Now().Unix()), parameters.StartTime))
+	if err != nil {
+		return nil, err
+	}
+	deployer := common.Address{0xde}
+	r := &rehearsal{hasher: crypto.CreateAddress(deployer, 0)}
+	for _, code := range [][]byte{contracts.PoseidonCode(), version.CreationCode(parameters, r.hasher)} {
+		if r.gas, err = machine.Send(ethereum.CallMsg{From: deployer, Data: code}); err != nil {
+			return nil, staking.Explain(err, time.Now())
+		}
+	}
+	r.hasherCode, r.code = machine.Account(r.hasher).Code, machine.Account(crypto.CreateAddress(deployer, 1)).Code
+	return r, nil
+}
+
+// checkCode keeps money from a contract that only answers like ours.
+func (d *deployment) checkCode() error {
+	r, err := rehearse(d.version, d.params)
+	if err != nil {
+		return err
+	}
+	hasher, err := d.Poseidon(d.at)
+	if err != nil {
+		return err
+	}
+	for address, want := range map[common.Address][]byte{d.address: r.code, hasher: r.hasherCode} {
+		code, err := d.client.CodeAt(d.at.Context, address, nil)
+		if err != nil {
+			return err
+		}
+		if !bytes.Equal(code, bytes.ReplaceAll(want, r.hasher[:], hasher[:])) {
+			return fmt.Errorf("the code at %s is not this release's or an earlier one's, so a deposit there may not be safe", address)
+		}
+	}
+	return nil
+}

@@ -1,0 +1,51 @@
+package cli
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/urfave/cli/v2"
+
+	"github.com/aetherweave/aetherweave/internal/service/statusapi"
+)
+
+func statusCommand() *cli.Command {
+	return &cli.Command{
+		Name: "status", Usage: "show a running node's tables, stake and alarm", Action: showStatus,
+		Flags: []cli.Flag{&cli.StringFlag{Name: "url", Usage: "the node's status `URL`", Value: "http://127.0.0.1:3600"}},
+	}
+}
+
+func showStatus(c *cli.Context) error {
+	base := strings.TrimSuffix(strings.TrimRight(strings.TrimSpace(c.String("url")), "/"), statusapi.StatusPath)
+	if !strings.Contains(base, "://") {
+		base = "http://" + base
+	}
+	s, err := statusapi.Get[statusapi.Status](c.Context, base+statusapi.StatusPath)
+	if err != nil {
+		return fmt.Errorf("cannot read the node's status: %w", err)
+	}
+	pick := func(set bool, yes, no string) string {
+		if set {
+			return yes
+		}
+		return no
+	}
+	rows := []row{
+		{"Discovery", s.Discovery + pick(s.Protected, ", protected", ", UNPROTECTED: the current stake root is not known")},
+		{"Round", fmt.Sprintf("%d, in epoch %d with %d stakers", s.Round, s.Epoch, s.Stakers)},
+		{"Contract", pick(s.ContractVersion > 0, fmt.Sprint("version ", s.ContractVersion), "version not known")},
+		{"Stake", s.Stake + pick(s.Requesting, "", " (asking as a guest)")},
+		{"Tables", fmt.Sprintf("%d gossip, %d private", s.GossipTable, s.PrivateTable)},
+		{"Overlay", fmt.Sprintf("%d peers, %d keys denied", s.Overlay, s.Denied)},
+		{"Last round", fmt.Sprintf("heard %.0f%% of the expected records%s", 100*s.SliceRatio, pick(s.Flagged, " (flagged)", ""))},
+		{"Alarm", pick(s.Alarm, strings.TrimSpace("RAISED "+s.AlarmCause), "quiet")},
+		{"Contact", s.Contact},
+	}
+	for _, area := range slices.Sorted(maps.Keys(s.Problems)) {
+		rows = append(rows, row{"Problem", s.Problems[area]})
+	}
+	return report(c, s, rows...)
+}

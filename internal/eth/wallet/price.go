@@ -1,0 +1,78 @@
+package wallet
+
+import (
+	"context"
+	"crypto/ecdsa"
+	"errors"
+	"fmt"
+	"math/big"
+
+	"github.com/ethereum/go-ethereum"
+	"github.com/ethereum/go-ethereum/core/types"
+	"github.com/ethereum/go-ethereum/ethclient"
+
+	"github.com/aetherweave/aetherweave/internal/eth/staking"
+)
+
+// treeHeadroom covers what a call can cost beyond its estimate: others' deposits can lengthen its
+// chain of hashes, and the first change of an epoch also seals the last root. Gas that is not used
+// is not paid for.
+const treeHeadroom = 1_000_000
+
+// Draft is an unsigned transaction.
+type Draft struct {
+	types.DynamicFeeTx
+	// LikelyFee is the estimated gas at the current price.
+	LikelyFee *big.Int
+}
+
+// MaxFee is the most that the transaction can cost, apart from its value.
+func (d *Draft) MaxFee() *big.Int {
+	return new(big.Int).Mul(d.GasFeeCap, new(big.Int).SetUint64(d.Gas))
+}
+
+// Sign returns the transaction to send.
+func (d *Draft) Sign(key *ecdsa.PrivateKey) (*types.Transaction, error) {
+	return types.SignNewTx(key, types.LatestSignerForChainID(d.ChainID), &d.DynamicFeeTx)
+}
+
+// Prepare prices a call, and gives it the sender's next nonce. A call that would revert fails here.
+func Prepare(ctx context.Context, client *ethclient.Client, call ethereum.CallMsg) (*Draft, error) {
+	// Some clients default to the pending block, in which anyone can make a call fail.
+	gas, err := client.EstimateGasAtBlock(ctx, call, nil)
+	if err != nil {
+		// Not every client gives the reason with an estimate.
+		if _, reason := client.CallContract(ctx, call, nil); staking.RevertName(reason) != "" {
+			return nil, reason
+		}
+		return nil, err
+	}
+	d := &Draft{DynamicFeeTx: types.DynamicFeeTx{To: call.To, Value: call.Value, Data: call.Data, Gas: gas}}
+	if d.Value == nil {
+		d.Value = new(big.Int)
+	}
+	if call.To != nil {
+		d.Gas += treeHeadroom
+	}
+	if d.ChainID, err = client.ChainID(ctx); err != nil {
+		return nil, fmt.Errorf("read the chain ID: %w", err)
+	}
+	if d.Nonce, err = client.PendingNonceAt(ctx, call.From); err != nil {
+		return nil, fmt.Errorf("read the nonce: %w", err)
+	}
+	if d.GasTipCap, err = client.SuggestGasTipCap(ctx); err != nil {
+		return nil, fmt.Errorf("read the gas price: %w", err)
+	}
+	head, err := client.HeaderByNumber(ctx, nil)
+	if err != nil {
+		return nil, fmt.Errorf("read the base fee: %w", err)
+	}
+	if head.BaseFee == nil {
+		return nil, errors.New("the chain has no base fee: it must have passed the London fork")
+	}
+	price := new(big.Int).Add(head.BaseFee, d.GasTipCap)
+	// Twice the base fee outlasts six full blocks.
+	d.GasFeeCap = new(big.Int).Add(price, head.BaseFee)
+	d.LikelyFee = price.Mul(price, new(big.Int).SetUint64(gas))
+	return d, nil
+}

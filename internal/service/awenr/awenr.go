@@ -1,0 +1,98 @@
+// Package awenr is the ENR as a record's address. The record's signature covers the ENR, and the
+// ENR's "aw" entry names the record's key, so each of the node's two keys vouches for the other.
+package awenr
+
+import (
+	"errors"
+	"fmt"
+	"net/netip"
+	"sync/atomic"
+
+	"github.com/ethereum/go-ethereum/p2p/enode"
+	"github.com/ethereum/go-ethereum/p2p/enr"
+	"github.com/ethereum/go-ethereum/rlp"
+	lru "github.com/hashicorp/golang-lru/v2"
+
+	"github.com/aetherweave/aetherweave/aetherweave"
+	"github.com/aetherweave/aetherweave/internal/base/bounded"
+)
+
+// Every node of a network of ten thousand, or both tables at a million.
+const cachedRecords = 1 << 14
+
+// Entry is the "aw" entry.
+type Entry struct {
+	NetPk aetherweave.NetPk
+	Port  uint16
+	// Rest lets later versions add fields.
+	Rest []rlp.RawValue `rlp:"tail"`
+}
+
+// ENRKey implements enr.Entry.
+func (Entry) ENRKey() string { return "aw" }
+
+// Contact reads where an ENR's node takes heartbeats.
+func Contact(node *enode.Node) (aetherweave.Contact, error) {
+	var entry Entry
+	if err := node.Load(&entry); err != nil {
+		return aetherweave.Contact{}, err
+	}
+	if !node.IPAddr().IsValid() || entry.Port == 0 {
+		return aetherweave.Contact{}, errors.New("the ENR has no IP address or no discovery port")
+	}
+	return aetherweave.Contact{NetPk: entry.NetPk, Endpoint: netip.AddrPortFrom(node.IPAddr().Unmap(), entry.Port)}, nil
+}
+
+// Addresses implements aetherweave.Addresses.
+type Addresses struct {
+	local atomic.Pointer[enode.LocalNode]
+	// A record is renewed every round, and the ENR in it seldom.
+	parsed *lru.Cache[string, *enode.Node]
+}
+
+// NewAddresses returns a scheme that has no address of its own yet.
+func NewAddresses() *Addresses {
+	return &Addresses{parsed: bounded.Cache[string, *enode.Node](cachedRecords, nil)}
+}
+
+// Publish makes local's current ENR the node's address from now on.
+func (a *Addresses) Publish(local *enode.LocalNode) { a.local.Store(local) }
+
+// Own implements aetherweave.Addresses.
+func (a *Addresses) Own() []byte {
+	local := a.local.Load()
+	if local == nil {
+		return nil
+	}
+	payload, _ := rlp.EncodeToBytes(local.Node().Record()) // fails only for an unsigned record
+	return payload
+}
+
+// Endpoint implements aetherweave.Addresses.
+func (a *Addresses) Endpoint(key aetherweave.NetPk, payload []byte) (netip.AddrPort, error) {
+	node, err := a.Parse(payload)
+	if err != nil {
+		return netip.AddrPort{}, err
+	}
+	contact, err := Contact(node)
+	if err == nil && contact.NetPk != key {
+		return netip.AddrPort{}, fmt.Errorf("the ENR vouches for %s", contact.NetPk)
+	}
+	return contact.Endpoint, err
+}
+
+// Parse decodes a payload and checks its signature.
+func (a *Addresses) Parse(payload []byte) (*enode.Node, error) {
+	if node, ok := a.parsed.Get(string(payload)); ok {
+		return node, nil
+	}
+	var record enr.Record
+	if err := rlp.DecodeBytes(payload, &record); err != nil {
+		return nil, err
+	}
+	node, err := enode.New(enode.ValidSchemes, &record)
+	if err == nil {
+		a.parsed.Add(string(payload), node)
+	}
+	return node, err
+}

@@ -1,0 +1,63 @@
+package slasher
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"strings"
+
+	"github.com/ethereum/go-ethereum"
+
+	"github.com/aetherweave/aetherweave/internal/eth/wallet"
+)
+
+var errLacking = errors.New("no slash can be sent")
+
+// Problem returns what keeps every slash from being sent, or nil. It may be called while Run runs.
+func (s *Slasher) Problem() error {
+	if problem := s.problem.Load(); problem != nil {
+		return *problem
+	}
+	return nil
+}
+
+// checkEndpoint reports whether the endpoint has answered, for good or ill.
+func (s *Slasher) checkEndpoint(ctx context.Context) bool {
+	err := s.probe(ctx)
+	if errors.Is(err, errLacking) {
+		s.problem.Store(&err)
+		s.Log.Error(err.Error())
+		return true
+	}
+	return err == nil
+}
+
+// probe tries the methods that an engine port need not have. Otherwise the first offender would show it.
+func (s *Slasher) probe(ctx context.Context) error {
+	ctx, cancel := context.WithTimeout(ctx, stepTimeout)
+	defer cancel()
+	client, err := s.Chain(ctx)
+	if err != nil {
+		return err
+	}
+	if _, err := client.ChainID(ctx); err != nil {
+		return err
+	}
+
+	var lacking []string
+	self := s.address()
+	if _, err := client.NonceAt(ctx, self, nil); wallet.Unsupported(err) {
+		lacking = append(lacking, "eth_getTransactionCount")
+	}
+	if _, err := client.EstimateGas(ctx, ethereum.CallMsg{From: self, To: &self}); wallet.Unsupported(err) {
+		lacking = append(lacking, "eth_estimateGas")
+	}
+	if _, err := client.SuggestGasTipCap(ctx); wallet.Unsupported(err) {
+		lacking = append(lacking, "eth_maxPriorityFeePerGas")
+	}
+	if len(lacking) == 0 {
+		return nil
+	}
+	return fmt.Errorf("%w, because the endpoint lacks %s: set --aetherweave-rpc to the execution client's ordinary JSON-RPC port",
+		errLacking, strings.Join(lacking, ", "))
+}

@@ -1,0 +1,160 @@
+package slasher
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"log/slog"
+	"math/big"
+	"math/rand/v2"
+	"os"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/ethereum/go-ethereum/common"
+	"github.com/ethereum/go-ethereum/core/types"
+	"github.com/ethereum/go-ethereum/crypto"
+	"github.com/ethereum/go-ethereum/ethclient"
+	"github.com/stretchr/testify/require"
+
+	"github.com/aetherweave/aetherweave/aetherweave"
+	"github.com/aetherweave/aetherweave/contracts"
+	"github.com/aetherweave/aetherweave/internal/rig/testchain"
+)
+
+type witness struct {
+	*testchain.Chain
+	t        *testing.T
+	dir      string
+	evidence aetherweave.Evidence
+}
+
+func newWitness(t *testing.T) *witness {
+	w := &witness{t: t, dir: t.TempDir()}
+	fixture, err := os.ReadFile("../../../aetherweave/testdata/evidence-v1.json")
+	require.NoError(t, err)
+	require.NoError(t, json.Unmarshal(fixture, &w.evidence))
+	w.Chain = testchain.New(t, contracts.DefaultParameters([32]byte{}), time.Now(), w.evidence.StakeID)
+	w.evidence.Contract = w.Address
+	return w
+}
+
+// start is a node's start: nothing is remembered but what is on disk.
+func (w *witness) start() *Slasher {
+	return &Slasher{
+		Chain:  func(context.Context) (*ethclient.Client, error) { return w.RPC, nil },
+		Wallet: w.Wallet, MaxGasPrice: big.NewInt(100e9), Dir: w.dir, Log: slog.New(slog.DiscardHandler),
+		Evidence: func() []aetherweave.Evidence { return []aetherweave.Evidence{w.evidence} },
+	}
+}
+
+// blocks steps once a block. With lose, no transaction is ever mined.
+func (w *witness) blocks(s *Slasher, n int, lose bool) (err error) {
+	for range n {
+		if lose {
+			w.Rollback()
+		}
+		w.Commit()
+		err = s.Step(w.t.Context())
+	}
+	return err
+}
+
+func (w *witness) requireSlashedBy(transactions uint64) {
+	slashed, err := w.Contract.IsSlashed(nil, w.evidence.StakeID.Big())
+	require.NoError(w.t, err)
+	require.True(w.t, slashed)
+	nonce, err := w.RPC.NonceAt(w.t.Context(), w.Owner, nil)
+	require.NoError(w.t, err)
+	require.Equal(w.t, transactions, nonce)
+}
+
+func TestASlashIsRetriedUntilItLandsOnce(t *testing.T) {
+	w := newWitness(t)
+	s := w.start()
+	working := s.Chain
+	s.Chain = func(context.Context) (*ethclient.Client, error) { return nil, errors.New("down") }
+	require.ErrorContains(t, w.blocks(s, 1, false), "down")
+
+	s.Chain = working
+	var err error
+	s.Wallet, err = crypto.GenerateKey()
+	require.NoError(t, err)
+	require.ErrorContains(t, w.blocks(s, 6, false), "needs up to")
+
+	s.Wallet = w.Wallet
+	require.NoError(t, w.blocks(s, 70, false))
+	w.requireSlashedBy(1)
+	require.True(t, s.settled[w.evidence.StakeID])
+}
+
+func TestAStuckSlashIsRepricedAcrossARestartUpToTheLimit(t *testing.T) {
+	w := newWitness(t)
+	require.NoError(t, w.blocks(w.start(), 6, true))
+	first := w.start().loadFlight().Tx
+
+	s := w.start()
+	require.NoError(t, w.blocks(s, stuckAfter+1, true))
+	second := s.loadFlight().Tx
+	require.Equal(t, first.Nonce(), second.Nonce())
+	for _, price := range []func(*types.Transaction) *big.Int{(*types.Transaction).GasTipCap, (*types.Transaction).GasFeeCap} {
+		require.Greater(t, price(second).Int64(), price(first).Int64()*5/4)
+	}
+
+	s.MaxGasPrice = second.GasFeeCap()
+	require.ErrorContains(t, w.blocks(s, 2*stuckAfter, true), "gas price limit")
+	require.Equal(t, second.Hash(), s.loadFlight().Tx.Hash())
+	require.NoError(t, w.blocks(s, 1, false))
+	w.requireSlashedBy(1)
+}
+
+func TestNoWitnessWaitsWhileTheOffenderCouldLeave(t *testing.T) {
+	w := newWitness(t)
+	w.Unstake(w.evidence.StakeID)
+	stake, err := w.Contract.StakeOf(nil, w.evidence.StakeID.Big())
+	require.NoError(t, err)
+	s := w.start()
+	s.due, s.settled = map[common.Hash]uint64{w.evidence.StakeID: 1000}, map[common.Hash]bool{}
+	require.NoError(t, w.blocks(s, 2, false))
+	require.Nil(t, s.loadFlight())
+
+	w.MineAt(time.Unix(int64(stake.ReleaseTime), 0).Add(-10 * time.Minute))
+	require.NoError(t, w.blocks(s, 2, false))
+	w.requireSlashedBy(2)
+}
+
+func TestALateWitnessPaysNothing(t *testing.T) {
+	w := newWitness(t)
+	w.Slash(w.evidence.StakeSecret)
+	require.NoError(t, w.blocks(w.start(), 10, false))
+	w.requireSlashedBy(1)
+}
+
+// Even if every staker hears at once and sees no pending transaction, few act in the first block.
+func TestManyWitnessesWasteFewTransactions(t *testing.T) {
+	const trials = 400
+	random := rand.New(rand.NewPCG(1, 1))
+	for _, witnesses := range []uint32{4, 100, 10_000} {
+		wasted := 0
+		for range trials {
+			waits := make([]uint64, witnesses)
+			for i := range waits {
+				waits[i] = Wait(witnesses, random.Float64())
+			}
+			first := slices.Min(waits)
+			wasted += len(slices.DeleteFunc(waits, func(wait uint64) bool { return wait > first })) - 1
+		}
+		t.Logf("%d witnesses: %.2f reverted transactions a slash", witnesses, float64(wasted)/trials)
+		require.Less(t, float64(wasted)/trials, 0.3)
+	}
+}
+
+func TestFormatVersion1Opens(t *testing.T) {
+	flight := (&Slasher{Dir: "testdata"}).loadFlight()
+	require.NotNil(t, flight)
+	require.NotEqual(t, common.Address{}, flight.From)
+	sender, err := types.Sender(types.LatestSignerForChainID(flight.Tx.ChainId()), flight.Tx)
+	require.NoError(t, err)
+	require.Equal(t, flight.From, sender)
+}
