@@ -50,6 +50,9 @@ func (c *Config) beaconCommand(m *member) []string {
 		// A restarted node may build on a stale head for a few slots. One vote from that fork, rejected,
 		// gets whoever relayed it banned, and so small a network has no peers to spare.
 		"--disable-peer-scorer",
+		// A syncing node may ask a peer for two batches of blocks in 30 s, however short the slots are. Here
+		// it would stand still for most of a stake epoch.
+		"--block-batch-limit-burst-factor=12",
 		flag("bootstrap-node", m.contact),
 	}
 	if c.Fulu {

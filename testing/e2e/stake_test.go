@@ -79,7 +79,7 @@ func TestANewNodeJoinsColdStakesAndLeaves(t *testing.T) {
 	start(t, joiner.EthArgv...)
 	beacon := start(t, withFlag(joiner.Argv, "bootstrap-node", old[1].Observe(t.Context()).Status.Contact)...)
 	net.untilAll("the new node has synced, and is protected", []devnet.Node{joiner}, func(o devnet.Observation) bool {
-		return o.Status.Protected && o.Finalized > 0 && o.Status.Overlay == 3
+		return !o.Syncing && o.Status.Protected && o.Finalized > 0 && o.Status.Overlay == 3
 	})
 	net.untilAll("the others count it as a peer", old, func(o devnet.Observation) bool { return o.Peers == 3 })
 	require.Contains(t, beacon.output(), "Unprotected: peering with bootstrap contacts")
