@@ -25,11 +25,12 @@ var alarms = map[core.Cause]struct {
 		compareHeads + ", ask other operators for their slice_ratio, and add bootstrap contacts that other people run")},
 }
 
-func (n *Node) logHealth(state core.Status) {
-	if health := state.Health; health.Expected > 0 {
-		n.log.Info("Round finished", "heard", health.Heard, "expected", int(health.Expected), "ratio", rounded(health.Ratio()), "flagged", health.Flagged)
+// alarmCause adds what the node's overlay knows, if it has one, to the core's verdict.
+func alarmCause(state core.Status, overlay *Overlay) core.Cause {
+	if overlay != nil && overlay.unconnected.Load() {
+		return max(state.Cause, core.Unconnected)
 	}
-	n.problems.report(eclipseProblem, alarms[n.cause(state)].message)
+	return state.Cause
 }
 
 func rounded(ratio float64) float64 { return math.Round(1000*ratio) / 1000 }

@@ -3,6 +3,7 @@ package aetherweave
 import (
 	"context"
 	"errors"
+	"log/slog"
 	"math/rand/v2"
 	"net/netip"
 	"slices"
@@ -15,7 +16,6 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/network/transport"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/core"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
-	"github.com/aetherweave/aetherweave/internal/base/cputime"
 )
 
 const (
@@ -26,56 +26,97 @@ const (
 	// within this part of a round, until it has asked for so many records.
 	burstsPerRound  = 20
 	recordsPerBurst = 8192
-	// Responses wait for each other until they hold this many.
-	recordsPerBatch = 2048
 )
 
-// callAll makes a plan's calls, and returns once their responses are in the gossip table.
-func (n *Node) callAll(ctx context.Context, started time.Time, r *round) {
-	var calls, reader sync.WaitGroup
-	var made, answered atomic.Int64 // of the calls to the table's peers
-	defer n.withCore(func(c *core.Core, _ time.Time) { c.NoteCalls(int(made.Load()), int(answered.Load())) })
-	responses := make(chan *wire.Response)
-	reader.Go(func() { n.readResponses(r.plan.Round, responses) })
-	defer reader.Wait()
-	defer close(responses)
-	defer calls.Wait()
+// caller makes the node's own requests.
+type caller struct {
+	host     *transport.Host
+	book     *addressBook
+	core     *sharedCore
+	reader   *responseReader
+	budget   *budget.Budget
+	params   core.Params
+	hasTwin  func() bool
+	counters *counters
+	log      *slog.Logger
+}
 
-	places, window := make(chan struct{}, maxCallsInFlight), n.params.RoundLength/burstsPerRound
+// turnout counts the calls to the table's peers. Those to contacts say nothing of the stakers.
+type turnout struct{ made, answered atomic.Int64 }
+
+func (t *turnout) note(call core.Call, err error) {
+	if call.Record == nil {
+		return
+	}
+	t.made.Add(1)
+	if err == nil {
+		t.answered.Add(1)
+	}
+}
+
+// callAll makes a round's calls, and returns once their responses are in the gossip table.
+func (c *caller) callAll(ctx context.Context, r *round) {
+	responses := make(chan *wire.Response)
+	var reading sync.WaitGroup
+	reading.Go(func() { c.reader.readAll(r.plan.Round, responses) })
+
+	var counted turnout
+	c.dispatch(ctx, r, &counted, responses)
+	close(responses)
+	reading.Wait()
+
+	made := int(counted.made.Load())
+	answered := int(counted.answered.Load())
+	c.core.with(func(state *core.Core, _ time.Time) { state.NoteCalls(made, answered) })
+	c.log.Debug("The round's calls have ended", "round", r.plan.Round, "made", made, "answered", answered)
+	c.reader.private.endRound(r.plan.Round)
+}
+
+// dispatch starts each call when it is due, and returns when all have ended.
+func (c *caller) dispatch(ctx context.Context, r *round, counted *turnout, responses chan<- *wire.Response) {
+	var calls sync.WaitGroup
+	defer calls.Wait()
+	places := make(chan struct{}, maxCallsInFlight)
+	window := c.params.RoundLength / burstsPerRound
+
 	for position, delay := range departures(r.plan, window, rand.N(window)) {
-		if wait := delay - time.Since(started); ctx.Err() != nil || (wait > 0 && !sleep(ctx, wait)) {
+		if !sleepUntil(ctx, r.started.Add(delay)) {
 			return
 		}
 		call := r.plan.Calls[position]
-		endpoint, ok := n.endpointOf(call, r.contacts)
+		endpoint, ok := c.endpointOf(call, r.contacts)
 		if !ok {
-			n.countCall(call.To, errFiltered)
+			c.count(call.To, errFiltered)
 			continue
 		}
-		request := n.requestAt(position, r)
+		request := c.requestAt(position, r)
+		limit := r.plan.Size.ResponseLimit(len(call.Seeds))
+
 		places <- struct{}{}
 		calls.Go(func() {
 			defer func() { <-places }()
-			response, err := n.call(ctx, call.To, endpoint, request, r.plan.Size.ResponseLimit(len(call.Seeds)))
-			n.countCall(call.To, err)
-			if call.Record != nil {
-				made.Add(1)
+			response, err := c.call(ctx, call.To, endpoint, request, limit)
+			c.count(call.To, err)
+			counted.note(call, err)
+			if err == nil {
+				responses <- response
 			}
-			if err != nil {
-				return
-			}
-			if call.Record != nil {
-				answered.Add(1)
-			}
-			responses <- response
 		})
 	}
 }
 
-func (n *Node) requestAt(position int, r *round) *wire.Request {
-	request := &wire.Request{Network: n.params.Network, Round: r.plan.Round, Seeds: r.plan.Calls[position].Seeds}
+func sleepUntil(ctx context.Context, due time.Time) bool {
+	wait := time.Until(due)
+	if wait <= 0 {
+		return ctx.Err() == nil
+	}
+	return sleep(ctx, wait)
+}
+
+func (c *caller) requestAt(position int, r *round) *wire.Request {
+	request := &wire.Request{Network: c.params.Network, Round: r.plan.Round, Seeds: r.plan.Calls[position].Seeds}
 	switch {
-	case n.twinHeard():
+	case c.hasTwin():
 	case r.credentials != nil:
 		request.Credentials = r.credentials[position]
 	default:
@@ -85,9 +126,9 @@ func (n *Node) requestAt(position int, r *round) *wire.Request {
 }
 
 // call returns a refusal as an error.
-func (n *Node) call(ctx context.Context, to keys.NetPk, endpoint netip.AddrPort, request *wire.Request, maxRecords int) (*wire.Response, error) {
-	n.budget.Charge(budget.ConnectionCost, time.Now())
-	response, err := n.host.Call(ctx, to, endpoint, request, maxRecords)
+func (c *caller) call(ctx context.Context, to keys.NetPk, endpoint netip.AddrPort, request *wire.Request, maxRecords int) (*wire.Response, error) {
+	c.budget.Charge(budget.ConnectionCost, time.Now())
+	response, err := c.host.Call(ctx, to, endpoint, request, maxRecords)
 	if err == nil {
 		err = response.Refusal.Err()
 	}
@@ -96,70 +137,64 @@ func (n *Node) call(ctx context.Context, to keys.NetPk, endpoint netip.AddrPort,
 	if request.Introduction != nil && (refused || errors.Is(err, transport.ErrUnsupported)) {
 		asGuest := *request
 		asGuest.Introduction = nil
-		return n.call(ctx, to, endpoint, &asGuest, maxRecords)
+		return c.call(ctx, to, endpoint, &asGuest, maxRecords)
 	}
 	return response, err
+}
+
+func (c *caller) count(to keys.NetPk, err error) {
+	c.counters.update(func(totals *Counters) { count(&totals.RequestsSent, err) })
+	if err != nil {
+		c.log.Debug("A request failed", "peer", to, "cause", err)
+	}
+}
+
+func (c *caller) endpointOf(call core.Call, contacts contactList) (netip.AddrPort, bool) {
+	if call.Record == nil {
+		endpoint, ok := contacts.endpoints[call.To]
+		return endpoint, ok
+	}
+	peer, ok := c.book.peer(NetPk(call.To), call.Record.Address)
+	if ok {
+		c.budget.Know(call.To, transport.SourceOf(peer.Endpoint.Addr().Unmap()))
+	}
+	return peer.Endpoint, ok
+}
+
+// sendClaim only logs a failure: a peer may well have room without one.
+func (c *caller) sendClaim(ctx context.Context, to Peer, claim *wire.Request) {
+	if c.hasTwin() {
+		return
+	}
+	response, err := c.host.Call(ctx, keys.NetPk(to.NetPk), to.Endpoint, claim, 0)
+	if err == nil {
+		err = response.Refusal.Err()
+	}
+	if err != nil {
+		c.log.Debug("A claim failed", "peer", to.NetPk, "cause", err)
+	}
+}
+
+// reaches reports whether a peer's discovery port answers, and so would take a claim.
+func (c *caller) reaches(ctx context.Context, peer Peer) bool {
+	_, err := c.host.AskAddress(ctx, keys.NetPk(peer.NetPk), peer.Endpoint)
+	return err == nil
 }
 
 // departures gives each call the delay of the last in its burst. Without a phase of its own for each
 // node, a whole network's bursts would coincide.
 func departures(plan core.Plan, window, phase time.Duration) []time.Duration {
+	windowOf := func(call core.Call) time.Duration { return (call.Delay + phase) / window }
 	delays := make([]time.Duration, len(plan.Calls))
-	last, asked := len(plan.Calls)-1, 0
+	last := len(plan.Calls) - 1
+	asked := 0
 	for i, call := range slices.Backward(plan.Calls) {
-		if asked >= recordsPerBurst || (call.Delay+phase)/window != (plan.Calls[last].Delay+phase)/window {
-			last, asked = i, 0
+		if asked >= recordsPerBurst || windowOf(call) != windowOf(plan.Calls[last]) {
+			last = i
+			asked = 0
 		}
 		delays[i] = plan.Calls[last].Delay
 		asked += plan.Size.ResponseLimit(len(call.Seeds))
 	}
 	return delays
-}
-
-func (n *Node) endpointOf(call core.Call, contacts map[keys.NetPk]netip.AddrPort) (netip.AddrPort, bool) {
-	if call.Record == nil {
-		endpoint, ok := contacts[call.To]
-		return endpoint, ok
-	}
-	peer, ok := n.peer(NetPk(call.To), call.Record.Address)
-	if ok {
-		n.budget.Know(call.To, transport.SourceOf(peer.Endpoint.Addr().Unmap()))
-	}
-	return peer.Endpoint, ok
-}
-
-// readResponses ends when the channel is closed.
-func (n *Node) readResponses(round wire.Round, responses <-chan *wire.Response) {
-	for first := range responses {
-		batch, records := gather(first, responses, core.Gathering(n.params.RoundLength))
-		var private core.Unchecked
-		var refusal wire.Refusal
-		var spent time.Duration
-		n.withCore(func(c *core.Core, now time.Time) {
-			spent = cputime.OnThread(func() { refusal = c.HandleResponses(now, batch...) })
-			private = c.NewToPrivate(now, batch...)
-		})
-		// The private slice costs about as much again. Its true cost must not show in whom we turn away.
-		n.budget.Charge(2*spent+time.Duration(records)*budget.RecordCost, time.Now())
-		n.issuer.Journal.Listened(round)
-		if refusal != wire.Accepted {
-			n.log.Debug("Dropped a record from a response", "reason", refusal)
-		}
-		n.private.offer(private)
-	}
-}
-
-func gather(first *wire.Response, more <-chan *wire.Response, patience time.Duration) (batch []*wire.Response, records int) {
-	closing := time.After(patience)
-	for response := first; response != nil; {
-		if batch, records = append(batch, response), records+len(response.Records); records >= recordsPerBatch {
-			break
-		}
-		select {
-		case response = <-more:
-		case <-closing:
-			response = nil
-		}
-	}
-	return batch, records
 }

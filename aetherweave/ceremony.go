@@ -54,18 +54,19 @@ func isDevelopment(system *zk.System) bool {
 	return system.VerifyingKeysHash() == zk.Development().VerifyingKeysHash()
 }
 
-func (n *Node) checkKeys(params follower.Params) error {
+func checkKeys(cfg *Config, system *zk.System, params follower.Params) error {
 	named := zk.KeysHash(params.KeysHash)
-	if named != n.system.KeysHash() && named != n.system.VerifyingKeysHash() {
+	if named != system.KeysHash() && named != system.VerifyingKeysHash() {
 		return fmt.Errorf("%w: the contract names the verifying and proving keys %#x, and this node has %#x: they are another ceremony's, or a file has been altered",
-			errWrongKeys, named, n.system.KeysHash())
+			errWrongKeys, named, system.KeysHash())
 	}
-	if isDevelopment(n.system) {
-		if name := staking.PublicChain(params.ChainID); name != "" && !n.cfg.AllowDevelopmentKeys {
+	if isDevelopment(system) {
+		name := staking.PublicChain(params.ChainID)
+		if name != "" && !cfg.AllowDevelopmentKeys {
 			return fmt.Errorf("%w: the development keys are refused on %s, because their maker could forge stake", errWrongKeys, name)
 		}
-	} else if named != n.system.KeysHash() {
-		n.log.Warn("This contract names the verifying keys alone. The proving keys match them and blind their proofs, " +
+	} else if named != system.KeysHash() {
+		cfg.Logger.Warn("This contract names the verifying keys alone. The proving keys match them and blind their proofs, " +
 			"but an altered one could still fail for some stakes only, and so show which is this node's. " +
 			"Check them with 'circuits/ceremony.sh verify'")
 	}

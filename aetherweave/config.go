@@ -89,10 +89,12 @@ type Config struct {
 type Option func(*parts.Set)
 
 func (c *Config) complete() error {
-	c.SeedMode, c.Theta, c.Logger = cmp.Or(c.SeedMode, SeedPrivate), cmp.Or(c.Theta, core.DefaultTheta), cmp.Or(c.Logger, slog.Default())
+	c.SeedMode = cmp.Or(c.SeedMode, SeedPrivate)
+	c.Theta = cmp.Or(c.Theta, core.DefaultTheta)
+	c.Logger = cmp.Or(c.Logger, slog.Default())
 	c.CPUShare = cmp.Or(c.CPUShare, defaultCPUShare)
 	switch {
-	case c.Key == nil || c.DataDir == "" || c.Chain == nil || c.Addresses == nil || !c.Listen.IsValid():
+	case c.Key == nil, c.DataDir == "", c.Chain == nil, c.Addresses == nil, !c.Listen.IsValid():
 		return errors.New("a node's configuration needs Key, DataDir, Chain, Listen and Addresses")
 	case c.Contract == common.Address{}:
 		return errors.New("no contract address is configured")

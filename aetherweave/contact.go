@@ -25,8 +25,7 @@ func ParseContact(text string) (Contact, error) {
 		return Contact{}, err
 	}
 	location, id := peer.SplitAddr(address)
-	if id == "" || len(location) != 2 || location[1].Code() != multiaddr.P_TCP ||
-		(location[0].Code() != multiaddr.P_IP4 && location[0].Code() != multiaddr.P_IP6) {
+	if id == "" || !isIPAndTCP(location) {
 		return Contact{}, fmt.Errorf("%s is not of the form /ip4|ip6/ADDRESS/tcp/PORT/p2p/PEER_ID", text)
 	}
 	endpoint, err := manet.ToNetAddr(location)
@@ -43,6 +42,14 @@ func ParseContact(text string) (Contact, error) {
 	}
 	tcp := endpoint.(*net.TCPAddr).AddrPort()
 	return Contact{NetPk: NetPk(netPk), Endpoint: netip.AddrPortFrom(tcp.Addr().Unmap(), tcp.Port())}, nil
+}
+
+func isIPAndTCP(location multiaddr.Multiaddr) bool {
+	if len(location) != 2 || location[1].Code() != multiaddr.P_TCP {
+		return false
+	}
+	family := location[0].Code()
+	return family == multiaddr.P_IP4 || family == multiaddr.P_IP6
 }
 
 // String returns the form that ParseContact reads.

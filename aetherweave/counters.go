@@ -6,7 +6,6 @@ import (
 	"sync"
 	"time"
 
-	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
 )
 
@@ -33,13 +32,17 @@ type Timing struct {
 	Total time.Duration
 }
 
-func (t *Timing) add(started time.Time) { t.Count, t.Total = t.Count+1, t.Total+time.Since(started) }
+func (t *Timing) add(started time.Time) {
+	t.Count++
+	t.Total += time.Since(started)
+}
 
 // Counters returns the totals.
 func (n *Node) Counters() (totals Counters) {
 	n.counters.update(func(c *Counters) {
 		totals = *c
-		totals.RequestsSent, totals.RequestsReceived = maps.Clone(c.RequestsSent), maps.Clone(c.RequestsReceived)
+		totals.RequestsSent = maps.Clone(c.RequestsSent)
+		totals.RequestsReceived = maps.Clone(c.RequestsReceived)
 	})
 	totals.BytesReceived, totals.BytesSent = n.host.Traffic()
 	totals.Busy = n.budget.Spent()
@@ -57,22 +60,20 @@ func (c *counters) update(change func(*Counters)) {
 	change(&c.totals)
 }
 
-func (n *Node) countCall(to keys.NetPk, err error) {
-	n.counters.update(func(c *Counters) { count(&c.RequestsSent, err) })
-	if err != nil {
-		n.log.Debug("A request failed", "peer", to, "cause", err)
-	}
-}
-
 func count(outcomes *map[string]uint64, err error) {
-	outcome := "unreachable"
-	if refusal, refused := wire.RefusalIn(err); refused || err == nil {
-		outcome = refusal.String()
-	} else if errors.Is(err, errFiltered) {
-		outcome = "filtered"
-	}
 	if *outcomes == nil {
 		*outcomes = map[string]uint64{}
 	}
-	(*outcomes)[outcome]++
+	(*outcomes)[outcomeOf(err)]++
+}
+
+func outcomeOf(err error) string {
+	refusal, refused := wire.RefusalIn(err)
+	switch {
+	case refused || err == nil:
+		return refusal.String()
+	case errors.Is(err, errFiltered):
+		return "filtered"
+	}
+	return "unreachable"
 }

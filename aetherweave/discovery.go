@@ -83,17 +83,14 @@ func vouchFor(key NetPk) []byte { return append([]byte("aetherweave/1/host"), ke
 
 // Own advertises one IP: the node's if it listens on one, and otherwise the host's best.
 func (a *hostAddresses) Own() []byte {
-	listen, addresses := a.node.ListenAddress(), a.host.Addrs()
+	listen := a.node.ListenAddress()
+	addresses := a.host.Addrs()
 	ip := listen.Addr()
 	if ip.IsUnspecified() {
-		best := max(slices.IndexFunc(addresses, func(m multiaddr.Multiaddr) bool { return !manet.IsIPLoopback(m) }), 0)
-		if public := slices.IndexFunc(addresses, manet.IsPublicAddr); public >= 0 {
-			best = public
-		}
 		if len(addresses) == 0 {
 			return nil
 		}
-		ip = ipOf(addresses[best])
+		ip = ipOf(mostReachable(addresses))
 	}
 
 	payload := hostPayload{Endpoint: netip.AddrPortFrom(ip, listen.Port()).String(), ID: []byte(a.host.ID())}
@@ -102,12 +99,25 @@ func (a *hostAddresses) Own() []byte {
 			payload.Addresses = append(payload.Addresses, address.Bytes())
 		}
 	}
-	var err error
-	if payload.Signature, err = a.host.Peerstore().PrivKey(a.host.ID()).Sign(vouchFor(a.node.cfg.Key.NetPk())); err != nil {
+	hostKey := a.host.Peerstore().PrivKey(a.host.ID())
+	signature, err := hostKey.Sign(vouchFor(a.node.cfg.Key.NetPk()))
+	if err != nil {
 		return nil
 	}
+	payload.Signature = signature
 	encoded, _ := rlp.EncodeToBytes(payload) // strings and bytes always encode
 	return encoded
+}
+
+// mostReachable prefers a public address, and then any but loopback.
+func mostReachable(addresses []multiaddr.Multiaddr) multiaddr.Multiaddr {
+	notLoopback := func(address multiaddr.Multiaddr) bool { return !manet.IsIPLoopback(address) }
+	for _, preferred := range []func(multiaddr.Multiaddr) bool{manet.IsPublicAddr, notLoopback} {
+		if i := slices.IndexFunc(addresses, preferred); i >= 0 {
+			return addresses[i]
+		}
+	}
+	return addresses[0]
 }
 
 func (*hostAddresses) Endpoint(key NetPk, payload []byte) (netip.AddrPort, error) {

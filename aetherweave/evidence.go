@@ -5,18 +5,11 @@ import (
 	"errors"
 	"fmt"
 	"math/big"
-	"os"
-	"path/filepath"
-	"slices"
-	"time"
 
 	"github.com/ethereum/go-ethereum/common"
 	"github.com/ethereum/go-ethereum/common/hexutil"
 
-	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/core"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
-	"github.com/aetherweave/aetherweave/internal/base/durable"
 )
 
 const evidenceVersion = 1
@@ -47,8 +40,13 @@ type evidenceFile struct {
 func newEvidence(chainID *big.Int, contract common.Address, proof *wire.SlashProof) Evidence {
 	secret := proof.StakeSk()
 	return Evidence{
-		ChainID: chainID, Contract: contract, Offender: NetPk(proof.NetPk), Round: uint64(proof.First.Round),
-		StakeSecret: common.Hash(secret), StakeID: common.Hash(secret.ID()), proof: proof,
+		ChainID:     chainID,
+		Contract:    contract,
+		Offender:    NetPk(proof.NetPk),
+		Round:       uint64(proof.First.Round),
+		StakeSecret: common.Hash(secret),
+		StakeID:     common.Hash(secret.ID()),
+		proof:       proof,
 	}
 }
 
@@ -87,78 +85,4 @@ func (e *Evidence) UnmarshalJSON(data []byte) error {
 	}
 	*e = read
 	return nil
-}
-
-// Evidence returns what the node has gathered on this network, in this run and earlier ones.
-func (n *Node) Evidence() []Evidence {
-	n.mu.Lock()
-	defer n.mu.Unlock()
-	return slices.Clone(n.evidence)
-}
-
-func (n *Node) evidenceDir() string {
-	return filepath.Join(n.cfg.DataDir, fmt.Sprintf("evidence-%x", n.params.Network[:8]))
-}
-
-func (n *Node) keepEvidence(proof *wire.SlashProof) {
-	evidence := newEvidence(n.follower.Params().ChainID, n.cfg.Contract, proof)
-	if !n.addEvidence(evidence) {
-		return
-	}
-	path := filepath.Join(n.evidenceDir(), fmt.Sprintf("%x.json", proof.NetPk[:]))
-	n.log.Warn("Denied a peer that committed twice in one round", "peer", proof.NetPk, "round", evidence.Round, "evidence", path)
-	data, err := json.MarshalIndent(evidence, "", "  ")
-	if err == nil {
-		err = os.MkdirAll(n.evidenceDir(), 0o700)
-	}
-	if err == nil {
-		err = durable.Replace(path, append(data, '\n'))
-	}
-	if err != nil {
-		n.log.Error("Cannot save the evidence", "cause", err)
-	}
-}
-
-func (n *Node) addEvidence(evidence Evidence) (added bool) {
-	n.mu.Lock()
-	defer n.mu.Unlock()
-	if slices.ContainsFunc(n.evidence, func(e Evidence) bool { return e.Offender == evidence.Offender }) {
-		return false
-	}
-	n.evidence = append(n.evidence, evidence)
-	return true
-}
-
-func (n *Node) offenders() (stakes []keys.StakeID) {
-	for _, evidence := range n.Evidence() {
-		stakes = append(stakes, keys.StakeID(evidence.StakeID))
-	}
-	return stakes
-}
-
-// restoreEvidence denies again whoever can still speak, or still be slashed.
-func (n *Node) restoreEvidence() {
-	for _, evidence := range n.Evidence() {
-		n.withCore(func(c *core.Core, now time.Time) { c.HandleSlashProof(now, evidence.proof) })
-	}
-}
-
-func (n *Node) readEvidence() {
-	files, _ := os.ReadDir(n.evidenceDir()) // missing until the first offender
-	for _, file := range files {
-		path := filepath.Join(n.evidenceDir(), file.Name())
-		if filepath.Ext(path) != ".json" {
-			continue
-		}
-		var evidence Evidence
-		data, err := os.ReadFile(path)
-		if err == nil {
-			err = json.Unmarshal(data, &evidence)
-		}
-		if err != nil {
-			n.log.Warn("Skipped an evidence file", "path", path, "cause", err)
-			continue
-		}
-		n.addEvidence(evidence)
-	}
 }

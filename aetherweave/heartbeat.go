@@ -3,13 +3,13 @@ package aetherweave
 import (
 	"context"
 	"errors"
-	"fmt"
-	"net/netip"
+	"log/slog"
 	"sync"
+	"sync/atomic"
 	"time"
 
-	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/network/budget"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/parts"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/core"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/storage/journal"
@@ -18,145 +18,145 @@ import (
 // Timers do not follow the wall clock, so a step in it is noticed by looking.
 const clockCheckInterval = time.Second
 
-var errTwin = errors.New("another node is using this key, which would get its stake slashed: " +
-	"this node has stopped its staked requests; stop the other node, then restart this one")
+// heartbeat is the paper's procedure of that name: in each round it signs a record, commits to its
+// recipients and has them called.
+type heartbeat struct {
+	params   core.Params
+	parts    parts.Set
+	core     *sharedCore
+	stakes   *stakeWatcher
+	issuer   *parts.Issuer
+	caller   *caller
+	book     *addressBook
+	overlay  func() *Overlay // nil without one
+	budget   *budget.Budget
+	traffic  *trafficWatch
+	problems *problems
+	counters *counters
+	log      *slog.Logger
+
+	// committed is set if this round's requests carry credentials.
+	committed atomic.Bool
+}
 
 // round is one heartbeat's work.
 type round struct {
-	plan   core.Plan
-	state  core.Status
-	sample []*wire.NetRecord
+	started  time.Time
+	plan     core.Plan
+	state    core.Status
+	sample   []*wire.NetRecord
+	contacts contactList
 	// record is nil for a guest.
-	record   *wire.NetRecord
-	contacts map[keys.NetPk]netip.AddrPort
+	record *wire.NetRecord
 	// credentials has one for each call, or is nil if the node does not commit.
 	credentials []*wire.Credentials
 }
 
-// beat starts a heartbeat whenever the clock shows a new round, and ends the one before.
-func (n *Node) beat(ctx context.Context) {
+// run starts a round whenever the clock shows a new one, and ends the one before.
+func (h *heartbeat) run(ctx context.Context) {
 	select {
-	case <-n.ready:
+	case <-h.stakes.ready:
 	case <-ctx.Done():
 		return
 	}
 	for ctx.Err() == nil {
+		current := h.beginRound()
 		roundCtx, endRound := context.WithCancel(ctx)
 		var calls sync.WaitGroup
-		current := n.beginRound()
-		plan := current.plan
 		calls.Go(func() {
-			n.heartbeat(roundCtx, current)
-			n.hooks.Sent(plan.Round, func() bool { return n.private.backlog.Load() == 0 })
+			h.commit(current)
+			h.caller.callAll(roundCtx, current)
 		})
-		for now := n.hooks.Now(); n.params.RoundAt(now) == plan.Round; now = n.hooks.Now() {
-			if !sleep(ctx, min(n.params.RoundStart(plan.Round+1).Sub(now), clockCheckInterval)) {
-				break
-			}
-		}
+		h.awaitEnd(ctx, current.plan.Round)
 		endRound()
 		calls.Wait()
 	}
 }
 
-func (n *Node) beginRound() *round {
-	entropy := n.hooks.Entropy()
-	contacts, endpoints := n.contacts(entropy.Choices)
-	address := n.ownAddress()
-	r := &round{contacts: endpoints}
+func (h *heartbeat) awaitEnd(ctx context.Context, round wire.Round) {
+	for {
+		now := h.parts.Now()
+		if h.params.RoundAt(now) != round {
+			return
+		}
+		left := h.params.RoundStart(round + 1).Sub(now)
+		if !sleep(ctx, min(left, clockCheckInterval)) {
+			return
+		}
+	}
+}
+
+func (h *heartbeat) beginRound() *round {
+	entropy := h.parts.Entropy()
+	r := &round{contacts: h.book.contacts(entropy.Choices)}
+	address := h.book.ownAddress()
+	overlay := h.overlay()
+
 	var table []*wire.NetRecord
-	n.withCore(func(c *core.Core, now time.Time) {
-		if n.overlay.Load() != nil {
+	h.core.with(func(c *core.Core, now time.Time) {
+		if overlay != nil {
 			c.ReserveClaims()
 		}
 		table = c.GossipTable()
-		r.plan = c.BeginRound(now, entropy, contacts)
-		r.record = n.signRecord(address, now)
+		r.plan = c.BeginRound(now, entropy, r.contacts.order)
+		r.record = h.stakes.signRecord(address, now)
 		c.SetOwnRecord(r.record)
-		r.state, r.sample = c.Status(), c.Sample()
+		r.state = c.Status()
+		r.sample = c.Sample()
 	})
-	n.counters.update(func(c *Counters) { c.Rounds++ })
-	n.logHealth(r.state)
-	n.watchTraffic()
-	n.remember(table, !r.state.Health.Flagged)
+
+	h.counters.update(func(c *Counters) { c.Rounds++ })
+	h.reportHealth(r.state)
+	h.traffic.compare(h.requesting())
+	h.book.remember(table, !r.state.Health.Flagged)
+	r.started = time.Now()
 	return r
 }
 
-// ownAddress returns nil for an address that peers would refuse.
-func (n *Node) ownAddress() []byte {
-	address := n.cfg.Addresses.Own()
-	if address == nil {
-		return nil
+func (h *heartbeat) reportHealth(state core.Status) {
+	health := state.Health
+	if health.Expected > 0 {
+		h.log.Info("Round finished", "heard", health.Heard, "expected", int(health.Expected), "ratio", rounded(health.Ratio()), "flagged", health.Flagged)
 	}
-	endpoint, err := n.cfg.Addresses.Endpoint(n.cfg.Key.NetPk(), address)
-	switch {
-	case len(address) > wire.MaxAddressSize:
-		address, err = nil, fmt.Errorf("the node's own address has %d bytes, over the limit of %d", len(address), wire.MaxAddressSize)
-	case err != nil:
-		address, err = nil, fmt.Errorf("the node's own address is invalid: %w", err)
-	case !n.cfg.AllowPrivateAddresses && !isPublic(endpoint.Addr()):
-		err = fmt.Errorf("the node advertises %s, which is not a public address, so no peer will dial it", endpoint.Addr())
-	}
-	n.problems.report(addressProblem, err)
-	return address
+	h.problems.report(eclipseProblem, alarms[alarmCause(state, h.overlay())].message)
 }
 
-// signRecord returns nil for a guest. The caller holds n.mu.
-func (n *Node) signRecord(address []byte, now time.Time) *wire.NetRecord {
-	root := n.view.Active(now).Root
-	proof, proved := n.stakeProofs[root]
-	if !proved || address == nil || n.hasTwin {
-		return nil
-	}
-	secret := n.cfg.Key.secret
-	record := &wire.NetRecord{NetPk: secret.NetPk(), StakeRoot: root, StakeProof: proof, Timestamp: now.Unix(), Address: address}
-	record.Signature = secret.Sign(record.Digest(n.params.Network))
-	return record
-}
+func (h *heartbeat) requesting() bool { return h.committed.Load() && !h.stakes.hasTwin() }
 
-func (n *Node) heartbeat(ctx context.Context, r *round) {
-	started := time.Now()
-	if credentials := n.commit(r); credentials != nil {
+// commit gives the round its credentials, if the node may commit.
+func (h *heartbeat) commit(r *round) {
+	var credentials []*wire.Credentials
+	if overlay := h.overlay(); overlay != nil {
+		// Whom we turn away must not depend on how many of the claim positions are used.
+		h.budget.Charge(time.Duration(len(r.plan.Claims))*budget.ConnectionCost, time.Now())
+		credentials = overlay.beginRound(r, h.params.Network, h.issue)
+	} else {
+		credentials = h.issue(r)
+	}
+	if credentials != nil {
 		r.credentials = credentials[len(r.plan.Claims):]
 	}
-	n.mu.Lock()
-	n.requesting = r.credentials != nil
-	n.mu.Unlock()
-	n.callAll(ctx, started, r)
+	h.committed.Store(credentials != nil)
 }
 
-// commit returns the credentials of the plan's claims, and then of its calls.
-func (n *Node) commit(r *round) []*wire.Credentials {
-	issue := func() []*wire.Credentials { return n.issue(r.plan, r.record) }
-	if overlay := n.overlay.Load(); overlay != nil {
-		n.chargeForClaims(r.plan)
-		return overlay.beginRound(r, issue)
-	}
-	return issue()
-}
-
-// issue returns nil when the node may not commit. It then asks as a guest, which risks nothing.
-func (n *Node) issue(plan core.Plan, record *wire.NetRecord) []*wire.Credentials {
-	if record == nil || len(plan.Calls) == 0 {
+// issue returns the credentials of the plan's claims, and then of its calls. It returns nil when the node
+// may not commit, which then asks as a guest and risks nothing.
+func (h *heartbeat) issue(r *round) []*wire.Credentials {
+	if r.record == nil || len(r.plan.Calls) == 0 {
 		return nil
 	}
 	started := time.Now()
-	credentials, err := n.hooks.Issue(n.issuer, plan, record)
+	credentials, err := h.parts.Issue(h.issuer, r.plan, r.record)
 	if errors.Is(err, journal.ErrSpent) || errors.Is(err, journal.ErrListening) {
-		n.log.Info("Asking as a guest in this round", "round", plan.Round, "reason", err)
-		n.withCore(func(c *core.Core, _ time.Time) { c.NoteListening() })
+		h.log.Info("Asking as a guest in this round", "round", r.plan.Round, "reason", err)
+		h.core.with(func(c *core.Core, _ time.Time) { c.NoteListening() })
 		return nil
 	}
-	n.problems.report(commitProblem, err)
-	if err == nil {
-		n.budget.Charge(budget.ShareProofCost, time.Now())
-		n.counters.update(func(c *Counters) { c.ShareProofs.add(started) })
+	h.problems.report(commitProblem, err)
+	if err != nil {
+		return nil
 	}
+	h.budget.Charge(budget.ShareProofCost, time.Now())
+	h.counters.update(func(c *Counters) { c.ShareProofs.add(started) })
 	return credentials
-}
-
-func (n *Node) twinHeard() bool {
-	n.mu.Lock()
-	defer n.mu.Unlock()
-	return n.hasTwin
 }

@@ -16,7 +16,7 @@ import (
 
 	"github.com/aetherweave/aetherweave/aetherweave"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/parts"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/parts/roundlog"
 	"github.com/aetherweave/aetherweave/contracts"
 	"github.com/aetherweave/aetherweave/internal/rig/freeport"
 	"github.com/aetherweave/aetherweave/internal/rig/testchain"
@@ -38,11 +38,13 @@ type network struct {
 
 type member struct {
 	*aetherweave.Node
-	cfg     aetherweave.Config
-	options []aetherweave.Option
-	log     lockedBuffer
-	sent    atomic.Uint64
-	stop    func() // nil while stopped
+	cfg      aetherweave.Config
+	options  []aetherweave.Option
+	log      lockedBuffer
+	progress *roundlog.Handler
+	// finished is the last round that the node is done with.
+	finished *atomic.Uint64
+	stop     func() // nil while stopped
 }
 
 type lockedBuffer struct {
@@ -103,26 +105,17 @@ func newNetworkWithRounds(t testing.TB, stakers int, roundSeconds uint32) *netwo
 
 func (net *network) add(key *aetherweave.Key) *member {
 	m := &member{}
+	m.progress = &roundlog.Handler{Handler: slog.NewTextHandler(&m.log, nil)}
+	m.finished = &m.progress.Checked
 	m.cfg = aetherweave.Config{
 		Key: key, DataDir: filepath.Join(net.t.TempDir(), "data"), Chain: net.chain.RPC, Contract: net.chain.Address,
-		AllowPrivateAddresses: true, Logger: slog.New(slog.NewTextHandler(&m.log, &slog.HandlerOptions{Level: slog.LevelDebug})),
+		AllowPrivateAddresses: true, Logger: slog.New(m.progress),
 	}
 	net.place(m, "127.0.0.1")
 	if len(net.members) > 0 {
 		m.cfg.Contacts = []aetherweave.Contact{net.members[0].contact()}
 	}
-	m.options = []aetherweave.Option{func(set *parts.Set) {
-		set.Now = net.time
-		set.Sent = func(round wire.Round, idle func() bool) {
-			// A stopped node's backlog stays, so the wait is not on the heartbeat's goroutine.
-			go func() {
-				for !idle() && net.t.Context().Err() == nil {
-					time.Sleep(time.Millisecond)
-				}
-				m.sent.Store(uint64(round))
-			}()
-		}
-	}}
+	m.options = []aetherweave.Option{func(set *parts.Set) { set.Now = net.time }}
 	net.members = append(net.members, m)
 	return m
 }
@@ -148,7 +141,7 @@ func (net *network) launch(m *member) {
 	require.NoError(net.t, err)
 	ctx, cancel := context.WithCancel(net.t.Context())
 	var running sync.WaitGroup
-	m.sent.Store(0)
+	m.finished.Store(0)
 	running.Go(func() { node.Run(ctx) })
 	stop := sync.OnceFunc(func() {
 		cancel()
@@ -169,7 +162,7 @@ func (net *network) start(members ...*member) {
 
 func (net *network) settle() {
 	for i, m := range net.members {
-		net.eventually(func() bool { return m.stop == nil || m.sent.Load() == net.round() }, "member %d never finished its round", i)
+		net.eventually(func() bool { return m.stop == nil || m.finished.Load() == net.round() }, "member %d never finished its round", i)
 	}
 }
 

@@ -107,12 +107,12 @@ func isJournalOf(name string, key keys.NetPk) bool {
 }
 
 // warnOfKey tells the operator, once the network is known, what is amiss with the node's key.
-func (n *Node) warnOfKey(chainID *big.Int) {
-	if warning := n.cfg.Key.ReuseWarning(chainID, n.cfg.Contract, n.cfg.DataDir); warning != "" {
-		n.log.Warn(warning)
+func warnOfKey(cfg *Config, chainID *big.Int) {
+	if warning := cfg.Key.ReuseWarning(chainID, cfg.Contract, cfg.DataDir); warning != "" {
+		cfg.Logger.Warn(warning)
 	}
 	// A key on a read-only mount is common, and the journal shows its use too.
-	if err := n.cfg.Key.NoteNetwork(chainID, n.cfg.Contract); err != nil {
-		n.log.Debug("Cannot note the network beside the key", "cause", err)
+	if err := cfg.Key.NoteNetwork(chainID, cfg.Contract); err != nil {
+		cfg.Logger.Debug("Cannot note the network beside the key", "cause", err)
 	}
 }

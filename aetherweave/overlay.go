@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"log/slog"
 	"maps"
 	"math/rand/v2"
 	"slices"
@@ -12,7 +13,6 @@ import (
 	"time"
 
 	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/core"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/slots"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
 )
@@ -39,8 +39,12 @@ type Links interface {
 // Overlay keeps an application's slots filled with stakers, so that an attacker holds little more than
 // its share of them. docs/peers.md gives the rules. Its methods are safe for concurrent use.
 type Overlay struct {
-	node  *Node
-	links Links
+	links  Links
+	book   *addressBook
+	denied func(NetPk) bool
+	// caller may be used once a round has begun.
+	caller func() *caller
+	log    *slog.Logger
 
 	// unconnected is read without the lock, which is held while a round's share is proved.
 	unconnected atomic.Bool
@@ -63,7 +67,15 @@ func (n *Node) NewOverlay(degree int, links Links) (*Overlay, error) {
 	if degree < 1 {
 		return nil, fmt.Errorf("the degree is %d, and must be at least 1", degree)
 	}
-	o := &Overlay{node: n, links: links, slots: slots.New(degree), drawn: map[keys.NetPk]Peer{}}
+	o := &Overlay{
+		links:  links,
+		book:   n.book,
+		denied: n.Denied,
+		caller: func() *caller { return n.member.Load().heartbeat.caller },
+		log:    n.cfg.Logger,
+		slots:  slots.New(degree),
+		drawn:  map[keys.NetPk]Peer{},
+	}
 	o.publish()
 	if !n.overlay.CompareAndSwap(nil, o) {
 		return nil, errors.New("the node has an overlay already")
@@ -83,34 +95,40 @@ func (o *Overlay) Run(ctx context.Context) {
 	defer errands.Wait()
 	for sleep(ctx, overlayInterval) {
 		o.dropLost()
-		o.mu.Lock()
-		work := o.slots.Next()
-		for _, dial := range work.Dial {
-			peer, claim := o.draw(dial.Key), o.claims[dial.Key]
-			if !dial.Claim {
-				claim = nil
-			}
-			errands.Go(func() { o.dial(ctx, peer, claim) })
-		}
-		for _, key := range work.Claim {
-			peer, claim := o.drawn[key], o.claims[key]
-			errands.Go(func() { o.node.sendClaim(ctx, peer, claim) })
-		}
-		var retired []Peer
-		for _, key := range work.Retire {
-			retired = append(retired, o.drawn[key])
-		}
-		o.publish()
-		o.mu.Unlock()
-		for _, peer := range retired {
-			o.links.Release(peer)
+		for _, retired := range o.startWork(ctx, &errands) {
+			o.links.Release(retired)
 		}
 	}
 }
 
+// startWork begins the dials and claims that the slots ask for, and returns the peers to let go.
+func (o *Overlay) startWork(ctx context.Context, errands *sync.WaitGroup) (retired []Peer) {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	work := o.slots.Next()
+	for _, dial := range work.Dial {
+		peer := o.draw(dial.Key)
+		var claim *wire.Request
+		if dial.Claim {
+			claim = o.claims[dial.Key]
+		}
+		errands.Go(func() { o.dial(ctx, peer, claim) })
+	}
+	for _, key := range work.Claim {
+		peer := o.drawn[key]
+		claim := o.claims[key]
+		errands.Go(func() { o.caller().sendClaim(ctx, peer, claim) })
+	}
+	for _, key := range work.Retire {
+		retired = append(retired, o.drawn[key])
+	}
+	o.publish()
+	return retired
+}
+
 func (o *Overlay) dropLost() {
 	for _, peer := range o.Peers() {
-		if o.links.Connected(peer) && !o.node.Denied(peer.NetPk) {
+		if o.links.Connected(peer) && !o.denied(peer.NetPk) {
 			continue
 		}
 		o.mu.Lock()
@@ -136,21 +154,21 @@ func (o *Overlay) dial(ctx context.Context, peer Peer, claim *wire.Request) {
 }
 
 func (o *Overlay) connect(ctx context.Context, peer Peer, claim *wire.Request) slots.Outcome {
-	if o.node.Denied(peer.NetPk) {
+	if o.denied(peer.NetPk) {
 		return slots.Unsuitable
 	}
 	if claim != nil {
-		o.node.sendClaim(ctx, peer, claim)
+		o.caller().sendClaim(ctx, peer, claim)
 	}
 	err := o.links.Connect(ctx, peer)
 	if err == nil {
 		return slots.Connected
 	}
-	o.node.log.Debug("A drawn peer did not connect", "peer", peer.NetPk, "claimed", claim != nil, "cause", err)
+	o.log.Debug("A drawn peer did not connect", "peer", peer.NetPk, "claimed", claim != nil, "cause", err)
 	switch {
 	case errors.Is(err, ErrUnsuitable):
 		return slots.Unsuitable
-	case claim != nil || o.node.answers(ctx, peer):
+	case claim != nil || o.caller().reaches(ctx, peer):
 		return slots.Refused
 	}
 	return slots.Unreachable
@@ -166,24 +184,24 @@ func (o *Overlay) publish() {
 	o.unconnected.Store(o.slots.Unconnected())
 }
 
-// beginRound fills the plan's claim positions, and has commit issue the plan's credentials.
-func (o *Overlay) beginRound(round *round, commit func() []*wire.Credentials) []*wire.Credentials {
+// beginRound fills the plan's claim positions, and then has issue make the plan's credentials.
+func (o *Overlay) beginRound(r *round, network wire.NetworkID, issue func(*round) []*wire.Credentials) []*wire.Credentials {
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	maps.DeleteFunc(o.drawn, func(key keys.NetPk, _ Peer) bool { return !o.slots.Holds(key) })
 	o.sample = map[keys.NetPk]Peer{}
-	for _, peer := range o.node.peersOf(round.sample) {
+	for _, peer := range o.book.peersOf(r.sample) {
 		o.sample[keys.NetPk(peer.NetPk)] = peer
 	}
 	order := slices.Collect(maps.Keys(o.sample))
-	rand.Shuffle(len(order), func(i, j int) { order[i], order[j] = order[j], order[i] })
+	shuffle(order, rand.Shuffle)
 
-	mayClaim := round.record != nil && len(round.plan.Claims) > 0
-	claimed := o.slots.BeginRound(slots.Round{Status: round.state, Sample: order, MayClaim: mayClaim})
+	mayClaim := r.record != nil && len(r.plan.Claims) > 0
+	claimed := o.slots.BeginRound(slots.Round{Status: r.state, Sample: order, MayClaim: mayClaim})
 	for position, key := range claimed {
-		round.plan.Claims[position].To = key
+		r.plan.Claims[position].To = key
 	}
-	credentials := commit()
+	credentials := issue(r)
 	o.claims = map[keys.NetPk]*wire.Request{}
 	if credentials == nil {
 		o.slots.WithdrawClaims()
@@ -191,19 +209,11 @@ func (o *Overlay) beginRound(round *round, commit func() []*wire.Credentials) []
 	}
 	for position, key := range claimed {
 		o.claims[key] = &wire.Request{
-			Network:     o.node.params.Network,
-			Round:       round.plan.Round,
+			Network:     network,
+			Round:       r.plan.Round,
 			Credentials: credentials[position],
-			Claim:       &round.plan.Claims[position].Salt,
+			Claim:       &r.plan.Claims[position].Salt,
 		}
 	}
 	return credentials
-}
-
-// cause adds what the node's overlay knows, if it has one, to the core's verdict.
-func (n *Node) cause(state core.Status) core.Cause {
-	if o := n.overlay.Load(); o != nil && o.unconnected.Load() {
-		return max(state.Cause, core.Unconnected)
-	}
-	return state.Cause
 }

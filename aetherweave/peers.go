@@ -1,17 +1,14 @@
 package aetherweave
 
 import (
-	"fmt"
+	"context"
 	"math/rand/v2"
-	"path/filepath"
-	"reflect"
 	"slices"
 	"time"
 
 	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/core"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/storage/peerfile"
 )
 
 // PrivateTable returns, in random order, a uniform sample of the stakers that no peer has learnt
@@ -20,79 +17,75 @@ import (
 // knows when to.
 func (n *Node) PrivateTable() []Peer {
 	var records []*wire.NetRecord
-	n.withCore(func(c *core.Core, _ time.Time) {
-		if records = c.Sample(); len(records) == 0 {
+	n.readCore(func(c *core.Core, _ time.Time) {
+		records = c.Sample()
+		if len(records) == 0 {
 			records = c.PrivateTable()
 		}
 	})
-	peers := n.peersOf(records)
+	peers := n.book.peersOf(records)
 	shuffle(peers, rand.Shuffle)
-	return peers
-}
-
-// peersOf leaves out the records whose address may not be dialled.
-func (n *Node) peersOf(records []*wire.NetRecord) (peers []Peer) {
-	for _, record := range records {
-		if peer, ok := n.peer(NetPk(record.NetPk), record.Address); ok {
-			peers = append(peers, peer)
-		}
-	}
 	return peers
 }
 
 // Remembered returns peers from earlier rounds and runs, in random order. They are what a node has
 // until it can read the stake root, and come with no guarantee.
 func (n *Node) Remembered() []Peer {
-	n.mu.Lock()
-	remembered := n.remembered
-	n.mu.Unlock()
-	var peers []Peer
-	for _, entry := range remembered {
-		if peer, ok := n.peer(NetPk(entry.NetPk), entry.Address); ok && !n.Denied(peer.NetPk) {
-			peers = append(peers, peer)
-		}
-	}
+	peers := n.book.rememberedPeers()
 	shuffle(peers, rand.Shuffle)
 	return peers
 }
 
+// Claimants returns the stakers that have claimed a place among this node's inbound peers, the latest
+// claim first. An application that is full should make room for them in that order, or free keys can keep
+// stakers out. They chose this node, so they are no fair sample, and their endpoints are left out.
+func (n *Node) Claimants() []Peer {
+	var records []*wire.NetRecord
+	n.readCore(func(c *core.Core, _ time.Time) { records = c.Claimants() })
+	claimants := make([]Peer, len(records))
+	for i, record := range records {
+		claimants[i] = Peer{Contact: Contact{NetPk: NetPk(record.NetPk)}, Address: slices.Clone(record.Address)}
+	}
+	return claimants
+}
+
 // Denied reports whether the node holds proof that a key has cheated.
 func (n *Node) Denied(key NetPk) (denied bool) {
-	n.withCore(func(c *core.Core, _ time.Time) { denied = c.IsDenied(keys.NetPk(key)) })
+	n.readCore(func(c *core.Core, _ time.Time) { denied = c.IsDenied(keys.NetPk(key)) })
 	return denied
 }
 
-// peer is the one way from a record to an address that may be dialled.
-func (n *Node) peer(key NetPk, address []byte) (Peer, bool) {
-	endpoint, err := n.cfg.Addresses.Endpoint(key, address)
-	if err != nil || endpoint.Port() == 0 || !n.cfg.mayFollow(endpoint.Addr()) {
-		return Peer{}, false
-	}
-	return Peer{Contact: Contact{NetPk: key, Endpoint: endpoint}, Address: slices.Clone(address)}, true
-}
+// SetContacts replaces Config.Contacts from the next round on, as when a contact's name has moved.
+func (n *Node) SetContacts(contacts []Contact) { n.book.configure(contacts) }
 
-// remember takes the gossip table only: remembered peers get heartbeats, which they can observe.
-func (n *Node) remember(gossipTable []*wire.NetRecord, wellConnected bool) {
-	// Only the heartbeat's goroutine writes n.remembered, so it may read without the lock.
-	merged := peerfile.Merge(n.remembered, gossipTable, wellConnected)
-	if reflect.DeepEqual(merged, n.remembered) || len(merged) == 0 {
-		return
+// Suggest offers a contact from a source that anyone can write to, such as discv5. The node keeps
+// the latest few, and tries them when it hears too little.
+func (n *Node) Suggest(contact Contact) { n.book.suggest(contact) }
+
+// Resolve asks a contact for its address payload. It works before the node has read the contract,
+// and shows nothing about the contact's stake.
+func (n *Node) Resolve(ctx context.Context, contact Contact) (Peer, error) {
+	if !n.cfg.passesFilter(contact.Endpoint.Addr()) {
+		return Peer{}, errFiltered
 	}
-	n.mu.Lock()
-	n.remembered = merged
-	n.mu.Unlock()
-	err := peerfile.Save(n.peersPath(), merged)
+	address, err := n.host.AskAddress(ctx, keys.NetPk(contact.NetPk), contact.Endpoint)
 	if err != nil {
-		err = fmt.Errorf("cannot save remembered peers: %w", err)
+		return Peer{}, err
 	}
-	n.problems.report(peersProblem, err)
+	endpoint, err := n.cfg.Addresses.Endpoint(contact.NetPk, address)
+	if err != nil {
+		return Peer{}, err
+	}
+	elsewhere := endpoint.Addr() != contact.Endpoint.Addr()
+	if elsewhere && !n.cfg.mayFollow(endpoint.Addr()) {
+		return Peer{}, errFiltered
+	}
+	return Peer{Contact: Contact{NetPk: contact.NetPk, Endpoint: endpoint}, Address: address}, nil
 }
 
-// The name leaves out the chain ID, which a node whose endpoint is down does not know.
-func (n *Node) peersPath() string {
-	return filepath.Join(n.cfg.DataDir, fmt.Sprintf("peers-%x.json", n.cfg.Contract[:8]))
-}
-
-func shuffle[Item Peer | Contact](items []Item, with func(n int, swap func(i, j int))) {
-	with(len(items), func(i, j int) { items[i], items[j] = items[j], items[i] })
+// readCore does nothing until the contract has been read.
+func (n *Node) readCore(read func(c *core.Core, now time.Time)) {
+	if member := n.member.Load(); member != nil {
+		member.core.with(read)
+	}
 }

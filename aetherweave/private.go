@@ -2,45 +2,58 @@ package aetherweave
 
 import (
 	"context"
-	"sync/atomic"
+	"log/slog"
 	"time"
 
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/core"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
 )
 
 // Each key comes in many responses, so a batch that finds the queue full is little loss.
 const privateQueueLength = 64
 
-// privateVerifier checks the private slice's records. It shares no lock and no cache of proofs with
-// the rest, and nothing waits for it, since its timing tells which keys are in the slice.
+// privateVerifier checks the private slice's records. It shares no cache of proofs with the rest, and
+// nothing waits for it, since its timing tells which keys are in the slice.
 type privateVerifier struct {
+	core   *sharedCore
 	crypto core.Crypto
-	queue  chan core.Unchecked
-	// backlog counts what is queued or being checked.
-	backlog atomic.Int64
+	log    *slog.Logger
+	queue  chan func()
+}
+
+func newPrivateVerifier(shared *sharedCore, crypto core.Crypto, log *slog.Logger) *privateVerifier {
+	return &privateVerifier{core: shared, crypto: crypto, log: log, queue: make(chan func(), privateQueueLength)}
+}
+
+func (p *privateVerifier) run(ctx context.Context) {
+	for {
+		select {
+		case job := <-p.queue:
+			job()
+		case <-ctx.Done():
+			return
+		}
+	}
 }
 
 func (p *privateVerifier) offer(records core.Unchecked) {
 	if len(records) == 0 {
 		return
 	}
-	p.backlog.Add(1)
-	select {
-	case p.queue <- records:
-	default:
-		p.backlog.Add(-1)
-	}
+	p.enqueue(func() {
+		verified, _ := records.Verify(p.crypto)
+		p.core.with(func(c *core.Core, now time.Time) { c.StorePrivate(now, verified) })
+	})
 }
 
-func (n *Node) verifyPrivate(ctx context.Context) {
-	for {
-		select {
-		case records := <-n.private.queue:
-			verified, _ := records.Verify(n.private.crypto)
-			n.withCore(func(c *core.Core, now time.Time) { c.StorePrivate(now, verified) })
-			n.private.backlog.Add(-1)
-		case <-ctx.Done():
-			return
-		}
+// endRound logs when the round's last record has been checked, which shows a verifier that falls behind.
+func (p *privateVerifier) endRound(round wire.Round) {
+	p.enqueue(func() { p.log.Debug("The round's records have been checked", "round", round) })
+}
+
+func (p *privateVerifier) enqueue(job func()) {
+	select {
+	case p.queue <- job:
+	default:
 	}
 }

@@ -6,6 +6,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/aetherweave/aetherweave/aetherweave"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/parts"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/core"
@@ -41,9 +42,9 @@ func TestNothingThatPeersSeeWaitsForThePrivateSlice(t *testing.T) {
 		}
 	})
 	var entered atomic.Bool
+	m.finished = &m.progress.Called
 	m.options = append(m.options, func(set *parts.Set) {
 		made := 0
-		set.Sent = func(round wire.Round, _ func() bool) { m.sent.Store(uint64(round)) }
 		set.NewVerifier = func(cfg verifier.Config) core.Crypto {
 			if made++; made == 1 { // the private side's
 				return stuck{Crypto: verifier.New(cfg), entered: &entered, ended: t.Context().Done()}
@@ -59,4 +60,36 @@ func TestNothingThatPeersSeeWaitsForThePrivateSlice(t *testing.T) {
 	net.run(2)
 	require.Equal(t, before.RequestsReceived["accepted"]+4, m.Counters().RequestsReceived["accepted"])
 	require.Equal(t, before.RequestsSent["accepted"]+4, m.Counters().RequestsSent["accepted"])
+}
+
+func TestStatusAndRequestsDoNotWaitForAResponsesPairings(t *testing.T) {
+	t.Parallel()
+	net := newNetwork(t, 3)
+	m := net.members[2]
+	net.start(net.members[:2]...)
+
+	var entered atomic.Bool
+	m.options = append(m.options, func(set *parts.Set) {
+		set.NewVerifier = func(cfg verifier.Config) core.Crypto {
+			return stuckOnRecords{stuck{Crypto: verifier.New(cfg), entered: &entered, ended: t.Context().Done()}}
+		}
+	})
+	net.launch(m)
+	net.eventually(entered.Load)
+	require.Equal(t, net.round(), m.Status().Round)
+
+	guest := net.add(aetherweave.GenerateKey())
+	guest.cfg.Contacts = []aetherweave.Contact{m.contact()}
+	net.launch(guest)
+	net.eventually(func() bool { return guest.Status().GossipTable == 1 })
+}
+
+// stuckOnRecords lets a batch of guests, who show no records, pass.
+type stuckOnRecords struct{ stuck }
+
+func (s stuckOnRecords) CheckRecords(records []*wire.NetRecord) []wire.Refusal {
+	if len(records) == 0 {
+		return nil
+	}
+	return s.stuck.CheckRecords(records)
 }

@@ -36,6 +36,10 @@ type problem struct {
 	logged time.Time
 }
 
+func newProblems(log *slog.Logger) *problems {
+	return &problems{log: log, open: map[problemArea]problem{}}
+}
+
 // report takes nil to mean that the area is well.
 func (p *problems) report(area problemArea, err error) {
 	p.mu.Lock()
@@ -50,12 +54,10 @@ func (p *problems) report(area problemArea, err error) {
 	}
 	// The alarm's cause is news, where other areas' texts change with every count that they hold.
 	changed := area == eclipseProblem && known.text != err.Error()
-	if known.text = err.Error(); changed || time.Since(known.logged) >= reminderInterval {
+	known.text = err.Error()
+	if changed || time.Since(known.logged) >= reminderInterval {
 		known.logged = time.Now()
 		p.log.Warn(known.text, "area", area)
-	}
-	if p.open == nil {
-		p.open = map[problemArea]problem{}
 	}
 	p.open[area] = known
 }

@@ -3,13 +3,13 @@ package aetherweave
 import (
 	"context"
 	"net/netip"
-	"slices"
 	"time"
 
 	lru "github.com/hashicorp/golang-lru/v2"
 
 	"github.com/aetherweave/aetherweave/aetherweave/internal/network/budget"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/network/transport"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/parts"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/core"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
 	"github.com/aetherweave/aetherweave/internal/base/bounded"
@@ -26,9 +26,15 @@ const (
 	trackedForgers        = 8192
 )
 
-// responder is the node as its transport sees it.
+// responder answers other nodes' requests, in batches.
 type responder struct {
-	*Node
+	core      *sharedCore
+	crypto    core.Crypto
+	budget    *budget.Budget
+	gathering time.Duration
+	now       func() time.Time
+	alter     func(*wire.Response)
+
 	// queue has no buffer, so that a flood waits in its connections, which are bounded, and leaves
 	// with them.
 	queue   chan question
@@ -45,109 +51,113 @@ type forger struct {
 	since     time.Time
 }
 
-func newResponder(n *Node) responder {
-	return responder{Node: n, queue: make(chan question), forgers: bounded.Cache[netip.Prefix, forger](trackedForgers, nil)}
+func newResponder(shared *sharedCore, crypto core.Crypto, cpu *budget.Budget, params core.Params, set parts.Set) *responder {
+	return &responder{
+		core:      shared,
+		crypto:    crypto,
+		budget:    cpu,
+		gathering: core.Gathering(params.RoundLength),
+		now:       set.Now,
+		alter:     set.Respond,
+		queue:     make(chan question),
+		forgers:   bounded.Cache[netip.Prefix, forger](trackedForgers, nil),
+	}
 }
 
-func (r responder) Allow(remote netip.Addr) bool {
-	if !r.cfg.passesFilter(remote) {
-		return false
-	}
-	admitted := r.budget.Admit(transport.SourceOf(remote), time.Now())
-	if !admitted {
-		r.counters.update(func(c *Counters) { c.Shed++ })
-	}
-	return admitted
-}
-
-func (r responder) OwnAddress() []byte { return r.cfg.Addresses.Own() }
-
-func (r responder) Answer(ctx context.Context, from transport.Caller, request *wire.Request) *wire.Response {
+// respond waits for the request's batch.
+func (r *responder) respond(ctx context.Context, from transport.Caller, request *wire.Request) *wire.Response {
 	q := question{
-		Incoming: core.Incoming{Request: request, From: core.Requester{Key: from.NetPk, Source: from.Source}, Arrived: r.hooks.Now()},
+		Incoming: core.Incoming{Request: request, From: core.Requester{Key: from.NetPk, Source: from.Source}, Arrived: r.now()},
 		answer:   make(chan *wire.Response, 1),
 	}
-	response := &wire.Response{Refusal: wire.Busy}
 	select {
 	case r.queue <- q:
-		response = <-q.answer
 	case <-ctx.Done():
+		return &wire.Response{Refusal: wire.Busy}
 	}
-	if response.Refusal != wire.Accepted {
-		r.Refused(from, response.Refusal.Err())
-		return response
+	response := <-q.answer
+	if response.Refusal == wire.Accepted {
+		r.alter(response)
 	}
-	r.counters.update(func(c *Counters) { count(&c.RequestsReceived, nil) })
-	r.hooks.Respond(response)
 	return response
 }
 
-// work answers every question that it takes from the queue.
-func (r responder) work(ctx context.Context) {
-	var batch []question
-	var closing <-chan time.Time
+// run answers every question that it takes from the queue.
+func (r *responder) run(ctx context.Context) {
 	for ctx.Err() == nil {
+		if batch := r.gather(ctx); len(batch) > 0 {
+			r.answer(batch)
+		}
+	}
+}
+
+// gather closes a batch when it is full, or when its first question has waited long enough.
+func (r *responder) gather(ctx context.Context) (batch []question) {
+	var closing <-chan time.Time
+	for len(batch) < maxBatch {
 		select {
 		case q := <-r.queue:
-			if q.Record() != nil && r.forgeriesOf(q.From.Source).forgeries >= maxForgeriesPerSource {
+			if r.shuns(q) {
 				q.answer <- &wire.Response{Refusal: wire.Busy}
 				continue
 			}
-			if batch = append(batch, q); len(batch) == 1 {
-				closing = time.After(r.gathering())
-			}
-			if len(batch) < maxBatch {
-				continue
+			batch = append(batch, q)
+			if closing == nil {
+				closing = time.After(r.gathering)
 			}
 		case <-closing:
+			return batch
 		case <-ctx.Done():
+			return batch
 		}
-		r.answer(batch)
-		batch, closing = nil, nil
 	}
-	r.answer(batch)
+	return batch
 }
 
-func (r responder) gathering() time.Duration {
-	select {
-	case <-r.ready:
-		return core.Gathering(r.params.RoundLength)
-	default:
-		return 0
-	}
-}
-
-func (r responder) answer(batch []question) {
-	requests := make([]core.Incoming, len(batch))
+func (r *responder) answer(batch []question) {
+	var responses []*wire.Response
+	spent := cputime.OnThread(func() { responses = r.handle(batch) })
 	for i, q := range batch {
-		requests[i] = q.Incoming
-	}
-	responses := slices.Repeat([]*wire.Response{{Refusal: wire.NotReady}}, len(batch))
-	spent := cputime.OnThread(func() {
-		r.withCore(func(c *core.Core, _ time.Time) { responses = c.HandleRequests(requests) })
-	})
-	for i, q := range batch {
-		if responses[i].Refusal == wire.Accepted && q.Record() != nil {
-			r.budget.Know(q.From.Key, q.From.Source)
-		}
-		r.budget.ChargeFor(q.From.Source, spent/time.Duration(len(batch))+time.Duration(len(responses[i].Records))*budget.RecordCost, time.Now())
-		if source := q.From.Source; responses[i].Refusal.Forged() && source.IsValid() {
-			record := r.forgeriesOf(source)
-			record.forgeries++
-			r.forgers.Add(source, record)
-		}
+		r.account(q, responses[i], spent/time.Duration(len(batch)))
 		q.answer <- responses[i]
 	}
 }
 
-func (r responder) forgeriesOf(source netip.Prefix) forger {
-	if record, ok := r.forgers.Get(source); ok && time.Since(record.since) < forgeryMemory {
+func (r *responder) handle(batch []question) (responses []*wire.Response) {
+	incoming := make([]core.Incoming, len(batch))
+	for i, q := range batch {
+		incoming[i] = q.Incoming
+	}
+	var requests *core.Requests
+	r.core.with(func(c *core.Core, _ time.Time) { requests = c.Screen(incoming) })
+	requests.Verify(r.crypto)
+	r.core.with(func(c *core.Core, _ time.Time) { responses = c.Answer(requests) })
+	return responses
+}
+
+// account charges the source for a request, and notes what the request has shown of it.
+func (r *responder) account(q question, response *wire.Response, spent time.Duration) {
+	source := q.From.Source
+	if response.Refusal == wire.Accepted && q.Record() != nil {
+		r.budget.Know(q.From.Key, source)
+	}
+	r.budget.ChargeFor(source, spent+time.Duration(len(response.Records))*budget.RecordCost, time.Now())
+	if response.Refusal.Forged() && source.IsValid() {
+		record := r.forgeriesOf(source)
+		record.forgeries++
+		r.forgers.Add(source, record)
+	}
+}
+
+// shuns spares a guest, whose request costs no pairing.
+func (r *responder) shuns(q question) bool {
+	return q.Record() != nil && r.forgeriesOf(q.From.Source).forgeries >= maxForgeriesPerSource
+}
+
+func (r *responder) forgeriesOf(source netip.Prefix) forger {
+	record, known := r.forgers.Get(source)
+	if known && time.Since(record.since) < forgeryMemory {
 		return record
 	}
 	return forger{since: time.Now()}
-}
-
-func (r responder) Refused(from transport.Caller, cause error) {
-	r.counters.update(func(c *Counters) { count(&c.RequestsReceived, cause) })
-	r.log.Debug("Refused a request", "peer", from.NetPk, "reason", cause)
 }

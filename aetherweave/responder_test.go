@@ -33,32 +33,35 @@ func (anyRoot) CheckRoot(staketree.Root, time.Time) (uint64, wire.Refusal) { ret
 
 func TestAFloodOfUnstakedKeysGainsNothingAndIsSoonNotChecked(t *testing.T) {
 	now, self := time.Now(), keys.Generate().NetPk()
-	n := &Node{hooks: parts.Honest(), log: slog.New(slog.DiscardHandler), budget: budget.New(1, now)}
-	n.hooks.Now = func() time.Time { return now }
-	n.core = core.New(core.Config{
-		Params: core.Params{TableFactor: 4, RoundLength: time.Minute, RecordExpiry: time.Hour}, Self: self,
-		Crypto: verifier.New(verifier.Config{Stake: zk.Development().Stake, Share: zk.Development().Share, ValidAddress: func(keys.NetPk, []byte) bool { return true }}),
-	}, anyRoot{})
-	round := n.core.BeginRound(now, core.Entropy{Choices: rand.New(rand.NewPCG(1, 1))}, nil).Round
+	set := parts.Honest()
+	set.Now = func() time.Time { return now }
+	params := core.Params{TableFactor: 4, RoundLength: time.Second, RecordExpiry: time.Hour}
+	crypto := verifier.New(verifier.Config{Stake: zk.Development().Stake, Share: zk.Development().Share, ValidAddress: func(keys.NetPk, []byte) bool { return true }})
+	state := core.New(core.Config{Params: params, Self: self, Crypto: crypto}, anyRoot{})
+	round := state.BeginRound(now, core.Entropy{Choices: rand.New(rand.NewPCG(1, 1))}, nil).Round
 
-	r, tree := newResponder(n), recipients.Commit(8, []keys.NetPk{self})
+	r := newResponder(&sharedCore{core: state, now: set.Now}, crypto, budget.New(1, now), params, set)
+	r.gathering = 0
+	entrance := &door{cfg: &Config{Logger: slog.New(slog.DiscardHandler)}, counters: &counters{}}
+	entrance.responder.Store(r)
+	tree := recipients.Commit(8, []keys.NetPk{self})
 	working, stop := context.WithCancel(t.Context())
 	var worker sync.WaitGroup
-	worker.Go(func() { r.work(working) })
+	worker.Go(func() { r.run(working) })
 	ask := func(ctx context.Context, source string) wire.Refusal {
 		sybil := keys.Generate()
 		record := &wire.NetRecord{NetPk: sybil.NetPk(), Timestamp: now.Unix()}
 		record.Signature = sybil.Sign(record.Digest(wire.NetworkID{}))
 		credentials := &wire.Credentials{Record: record, Commit: &wire.Commit{Round: round, ReqCom: tree.ReqCom()}, Opening: tree.Open(0)}
-		return r.Answer(ctx, transport.Caller{NetPk: sybil.NetPk(), Source: netip.MustParsePrefix(source)}, &wire.Request{Round: round, Credentials: credentials}).Refusal
+		return entrance.Answer(ctx, transport.Caller{NetPk: sybil.NetPk(), Source: netip.MustParsePrefix(source)}, &wire.Request{Round: round, Credentials: credentials}).Refusal
 	}
 	for range 500 {
 		ask(t.Context(), "192.0.2.1/32")
 	}
-	require.Equal(t, map[string]uint64{"bad_stake_proof": maxForgeriesPerSource, "busy": 500 - maxForgeriesPerSource}, n.counters.totals.RequestsReceived)
+	require.Equal(t, map[string]uint64{"bad_stake_proof": maxForgeriesPerSource, "busy": 500 - maxForgeriesPerSource}, entrance.counters.totals.RequestsReceived)
 	require.Equal(t, wire.BadStakeProof, ask(t.Context(), "192.0.2.2/32"))
-	require.Empty(t, n.core.GossipTable())
-	require.Empty(t, n.core.PrivateTable())
+	require.Empty(t, state.GossipTable())
+	require.Empty(t, state.PrivateTable())
 
 	// A request whose connection has gone leaves the queue.
 	stop()

@@ -3,6 +3,7 @@ package aetherweave
 import (
 	"time"
 
+	"github.com/aetherweave/aetherweave/aetherweave/internal/chain/follower"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/core"
 )
 
@@ -47,15 +48,34 @@ type Status struct {
 // Status returns the node's state.
 func (n *Node) Status() Status {
 	status := Status{Stake: "unknown", Problems: n.problems.current()}
-	n.withCore(func(c *core.Core, now time.Time) {
-		state, active := c.Status(), n.view.Active(now)
-		status.Round, status.Epoch, status.Stakers = uint64(state.Round), uint64(active.Epoch), active.Stakers
-		status.Protected, status.Stake, status.Requesting = !n.view.Stale(now), string(n.view.OwnStake(now)), n.requesting && !n.hasTwin
-		status.GossipTable, status.PrivateTable, status.Denied = state.Gossip, state.Private, state.Denied
-		status.ContractVersion = int(n.follower.Params().Version)
-		status.describeHealth(state, n.cause(state))
-	})
+	member := n.member.Load()
+	if member == nil {
+		return status
+	}
+	view := member.stakes.currentView()
+	if view == nil {
+		return status
+	}
+
+	var state core.Status
+	member.core.with(func(c *core.Core, _ time.Time) { state = c.Status() })
+	status.Round = uint64(state.Round)
+	status.Requesting = member.heartbeat.requesting()
+	status.GossipTable = state.Gossip
+	status.PrivateTable = state.Private
+	status.Denied = state.Denied
+	status.ContractVersion = int(member.stakes.contract.Params().Version)
+	status.describeStakes(view, n.parts.Now())
+	status.describeHealth(state, alarmCause(state, n.overlay.Load()))
 	return status
+}
+
+func (s *Status) describeStakes(view *follower.View, now time.Time) {
+	active := view.Active(now)
+	s.Epoch = uint64(active.Epoch)
+	s.Stakers = active.Stakers
+	s.Protected = !view.Stale(now)
+	s.Stake = string(view.OwnStake(now))
 }
 
 func (s *Status) describeHealth(state core.Status, cause core.Cause) {

@@ -65,20 +65,26 @@ func (s *Service) fillFromDiscv5(ctx context.Context) {
 		status := s.source.Status()
 		// As many stakers will dial this node as it dials.
 		slots := max(min(s.options.Degree, int(status.Stakers)-1), 0)
-		room := s.maxPeers - max(2*slots-len(s.source.slots.Peers()), 0) - s.host.PeerCount()
-		if room <= 0 && !status.Flagged && !slices.ContainsFunc(s.host.Needs(), overlay.Need.Short) {
+		reserved := max(2*slots-len(s.source.slots.Peers()), 0)
+		freePlaces := s.maxPeers - reserved - s.host.PeerCount()
+		shortOfSubnets := slices.ContainsFunc(s.host.Needs(), overlay.Need.Short)
+		if freePlaces <= 0 && !status.Flagged && !shortOfSubnets {
 			continue
 		}
 		maps.DeleteFunc(tried, func(_ enode.ID, at time.Time) bool { return time.Since(at) > retryDiscv5After })
-		s.overlay.OfferForSubnets(ctx, s.takeFromDiscv5(ctx, nodes, tried, min(room, maxDialsPerStep)))
+		s.overlay.OfferForSubnets(ctx, s.takeFromDiscv5(ctx, nodes, tried, min(freePlaces, maxDialsPerStep)))
 	}
 }
 
 // takeFromDiscv5 returns the candidates that it had no room for.
-func (s *Service) takeFromDiscv5(ctx context.Context, nodes enode.Iterator, tried map[enode.ID]time.Time, room int) (rest []overlay.Candidate) {
+func (s *Service) takeFromDiscv5(ctx context.Context, nodes enode.Iterator, tried map[enode.ID]time.Time, freePlaces int) (rest []overlay.Candidate) {
 	var dials sync.WaitGroup
 	defer dials.Wait()
-	for met, repeats := 0, 0; met < maxNodesPerStep && repeats < maxRepeatsPerStep && nodes.Next(); met++ {
+	repeats := 0
+	for range maxNodesPerStep {
+		if repeats == maxRepeatsPerStep || !nodes.Next() {
+			break
+		}
 		node := nodes.Node()
 		if _, again := tried[node.ID()]; again {
 			repeats++
@@ -93,12 +99,13 @@ func (s *Service) takeFromDiscv5(ctx context.Context, nodes enode.Iterator, trie
 		if !ok || s.source.Denied(contact.NetPk) || !s.worthDialling(candidate) {
 			continue
 		}
-		if room <= 0 {
+		if freePlaces <= 0 {
 			rest = append(rest, candidate)
 			continue
 		}
 		dials.Go(func() { _ = s.host.Dial(ctx, candidate) }) // most of discv5 is full or gone
-		if room--; room == 0 {
+		freePlaces--
+		if freePlaces == 0 {
 			break
 		}
 	}

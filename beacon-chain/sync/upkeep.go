@@ -17,28 +17,40 @@ const (
 )
 
 func (s *Service) keepOverlay(ctx context.Context) {
-	protected, forgiven, lastWell := true, time.Now(), time.Now()
+	protected := true
+	forgiven := time.Now()
+	lastWell := time.Now()
 	for tick(ctx) {
-		if every := s.options.ForgiveEvery; every > 0 && time.Since(forgiven) >= every {
+		if s.options.ForgiveEvery > 0 && time.Since(forgiven) >= s.options.ForgiveEvery {
 			s.host.Forgive()
 			forgiven = time.Now()
 		}
-		if now := s.source.Status().Protected; now != protected {
-			if protected = now; protected {
-				log.Info("Protected: the stake root is known, and peers now come from the private table")
-			} else {
-				log.Warn("Unprotected: peering with bootstrap contacts and remembered peers until the stake root is known")
-			}
+		status := s.source.Status()
+		if status.Protected != protected {
+			protected = status.Protected
+			logProtection(protected)
 		}
-		if s.host.P2P.Started() {
-			s.overlay.Maintain(ctx)
-		}
-		if !s.host.P2P.Started() || len(s.source.slots.Peers()) > 0 || s.source.Status().PrivateTable == 0 {
+		if !s.host.P2P.Started() {
 			lastWell = time.Now()
-		} else if time.Since(lastWell) >= emptyOverlayPatience {
+			continue
+		}
+
+		s.overlay.Maintain(ctx)
+		switch {
+		case len(s.source.slots.Peers()) > 0 || status.PrivateTable == 0:
+			lastWell = time.Now()
+		case time.Since(lastWell) >= emptyOverlayPatience:
 			s.explainEmptyOverlay()
 			lastWell = time.Now()
 		}
+	}
+}
+
+func logProtection(protected bool) {
+	if protected {
+		log.Info("Protected: the stake root is known, and peers now come from the private table")
+	} else {
+		log.Warn("Unprotected: peering with bootstrap contacts and remembered peers until the stake root is known")
 	}
 }
 

@@ -2,7 +2,7 @@ package main
 
 import (
 	"context"
-	"net/netip"
+	"net"
 
 	"github.com/aetherweave/aetherweave/aetherweave"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
@@ -25,14 +25,11 @@ type forger struct {
 func (p *peers) newForgers() (forgers []forger, err error) {
 	for i := range floodFactor * len(p.Peers) {
 		secret, model := keys.Generate(), p.Peers[i%len(p.Peers)]
-		host, err := transport.Listen(secret, anyLoopbackPort)
+		dialer := &net.Dialer{LocalAddr: &net.TCPAddr{IP: net.IPv4(127, 2, byte(i>>8), byte(i))}}
+		host, err := transport.New(secret, nil, dialer.DialContext)
 		if err != nil {
 			return nil, err
 		}
-		if err := host.Close(); err != nil {
-			return nil, err
-		}
-		host.From = netip.AddrFrom4([4]byte{127, 2, byte(i >> 8), byte(i)})
 		record := *p.records[model.NetPk][0]
 		record.NetPk = secret.NetPk()
 		if record.Address, err = fullENR(record.NetPk, 13100); err != nil {

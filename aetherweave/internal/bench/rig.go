@@ -15,6 +15,7 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/parts"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/parts/roundlog"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/core"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/verifier"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
@@ -41,9 +42,9 @@ type rig struct {
 	meters    []*meter
 	addresses atomic.Pointer[awenr.Addresses]
 
-	crypto atomic.Int64 // CPU time
-	now    atomic.Int64
-	sent   atomic.Uint64
+	crypto   atomic.Int64 // CPU time
+	now      atomic.Int64
+	progress *roundlog.Handler
 }
 
 func newRig(spec subjectSpec) (r *rig, err error) {
@@ -85,11 +86,11 @@ func (r *rig) start(pass string) error {
 		dataDir = filepath.Join(r.dir, pass)
 	}
 	r.enter(round - warmUpRounds)
-	r.sent.Store(0)
+	r.progress = &roundlog.Handler{Handler: slog.DiscardHandler}
 	ctx, cancel := context.WithCancel(context.Background())
 	r.node, err = aetherweave.New(ctx, aetherweave.Config{
 		Key: r.key, DataDir: dataDir, Chain: chain, Contract: genesis.Address(), Listen: anyLoopbackPort, Addresses: r,
-		CPUShare: floodShares[pass], Contacts: r.contacts(), AllowPrivateAddresses: true, SeedMode: aetherweave.SeedOpen, Logger: slog.New(slog.DiscardHandler),
+		CPUShare: floodShares[pass], Contacts: r.contacts(), AllowPrivateAddresses: true, SeedMode: aetherweave.SeedOpen, Logger: slog.New(r.progress),
 	}, r.install)
 	if err != nil {
 		cancel()
@@ -114,7 +115,6 @@ func (r *rig) contacts() []aetherweave.Contact {
 func (r *rig) install(set *parts.Set) {
 	honest, made := *set, 0
 	set.Now = func() time.Time { return time.Unix(0, r.now.Load()) }
-	set.Sent = func(round wire.Round, _ func() bool) { r.sent.Store(uint64(round)) }
 	set.Entropy = func() core.Entropy {
 		entropy := honest.Entropy()
 		if entropy.GossipSeed, entropy.PrivateSeed = gossipSeed, privateSeed; r.spec.Lean || set.Now().Before(r.startOf(round)) {
@@ -145,7 +145,7 @@ func (r *rig) startOf(round wire.Round) time.Time {
 func (r *rig) enter(round wire.Round) { r.now.Store(r.startOf(round).UnixNano()) }
 
 func (r *rig) warmUp() {
-	await(func() bool { return r.sent.Load() == uint64(round-warmUpRounds) })
+	await(func() bool { return r.progress.Called.Load() == uint64(round-warmUpRounds) })
 	for listening := round - warmUpRounds + 1; listening < round; listening++ {
 		r.enter(listening)
 		await(func() bool { return r.node.Status().Round == uint64(listening) })

@@ -1,4 +1,5 @@
-// Package hooks lets tests, benchmarks and package adversary replace parts of a node.
+// Package parts is what a node is put together from, beside its configuration: its clock, its randomness,
+// its cryptography and its conduct. Package adversary changes the last.
 package parts
 
 import (
@@ -11,17 +12,15 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
 )
 
-// Set is the replaceable parts.
+// Set is one node's parts.
 type Set struct {
-	Now         func() time.Time
-	Entropy     func() core.Entropy
+	Now     func() time.Time
+	Entropy func() core.Entropy
+	// NewVerifier is called for the private side, and then for the gossip side.
 	NewVerifier func(verifier.Config) core.Crypto
 	Issue       func(honest *Issuer, plan core.Plan, record *wire.NetRecord) ([]*wire.Credentials, error)
 	// Respond may alter a response before it is sent.
 	Respond func(response *wire.Response)
-	// Sent is told when a round's calls have all ended. idle reports whether their records have all been
-	// checked.
-	Sent func(round wire.Round, idle func() bool)
 }
 
 // Honest returns the parts of an ordinary node.
@@ -32,7 +31,6 @@ func Honest() Set {
 		NewVerifier: func(cfg verifier.Config) core.Crypto { return verifier.New(cfg) },
 		Issue:       (*Issuer).Issue,
 		Respond:     func(*wire.Response) {},
-		Sent:        func(wire.Round, func() bool) {},
 	}
 }
 

@@ -136,7 +136,8 @@ func (o *Overlay) Totals() Totals {
 
 // Maintain looks after every peer that holds no slot, once.
 func (o *Overlay) Maintain(ctx context.Context) {
-	table, claims := o.discovery.Private(), o.discovery.Claims()
+	table := o.discovery.Private()
+	claims := o.discovery.Claims()
 	for _, candidate := range slices.Concat(table, claims) {
 		o.keys[candidate.ID] = candidate.Key
 	}
@@ -213,7 +214,8 @@ func (o *Overlay) dial(ctx context.Context, candidate Candidate, keep func()) er
 
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	if o.dialling[candidate.ID]--; o.dialling[candidate.ID] == 0 {
+	o.dialling[candidate.ID]--
+	if o.dialling[candidate.ID] == 0 {
 		delete(o.dialling, candidate.ID)
 	}
 	if err != nil {

@@ -42,18 +42,18 @@ func (o *Overlay) unchosen() (others []Connection, places int) {
 	connections := o.host.Connections()
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	room := o.limits
+	left := o.limits
 	for _, c := range connections {
 		if !c.Trusted && !o.chosen(c.ID) {
 			others = append(others, c)
 			continue
 		}
-		room.Peers--
+		left.Peers--
 		if c.Inbound {
-			room.Inbound--
+			left.Inbound--
 		}
 	}
-	return others, max(min(room.Peers, room.Inbound), 0)
+	return others, max(min(left.Peers, left.Inbound), 0)
 }
 
 // leastDeserving returns those that the places do not hold.
@@ -71,5 +71,6 @@ func leastDeserving(others []Connection, claims []Candidate, places int) []Conne
 	slices.SortFunc(strangers, func(a, b Connection) int { return a.Opened.Compare(b.Opened) })
 
 	reserved := min(len(strangers), places/placesPerStranger)
-	return slices.Concat(strangers[:reserved], claimants, strangers[reserved:])[places:]
+	byMerit := slices.Concat(strangers[:reserved], claimants, strangers[reserved:])
+	return byMerit[places:]
 }

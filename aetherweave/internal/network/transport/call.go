@@ -64,11 +64,10 @@ type opener func(ctx context.Context, raw net.Conn) (io.ReadWriter, error)
 
 func (h *Host) exchange(ctx context.Context, endpoint netip.AddrPort, open opener, frame []byte, limit int) ([]byte, error) {
 	started := time.Now()
-	dialer := net.Dialer{KeepAlive: -1, Deadline: started.Add(requestTimeout)}
-	if h.From.IsValid() {
-		dialer.LocalAddr = &net.TCPAddr{IP: h.From.AsSlice()}
-	}
-	raw, err := dialer.DialContext(ctx, "tcp", endpoint.String())
+	deadline := started.Add(requestTimeout)
+	handshake, cancel := context.WithDeadline(ctx, deadline)
+	defer cancel()
+	raw, err := h.dial(handshake, "tcp", endpoint.String())
 	if err != nil {
 		return nil, err
 	}
@@ -76,9 +75,7 @@ func (h *Host) exchange(ctx context.Context, endpoint netip.AddrPort, open opene
 	// Closing the socket ends whatever is waiting on it, at any layer.
 	defer context.AfterFunc(ctx, func() { _ = raw.Close() })()
 
-	handshake, cancel := context.WithDeadline(ctx, dialer.Deadline)
-	defer cancel()
-	_ = raw.SetDeadline(dialer.Deadline) // fails only on a closed socket, as the next step then does
+	_ = raw.SetDeadline(deadline) // fails only on a closed socket, as the next step then does
 	stream, err := open(handshake, h.meter(raw, limit))
 	if err != nil {
 		return nil, err

@@ -38,11 +38,12 @@ const (
 	overheadBytes = 32 << 10
 )
 
+// Dialer opens a TCP connection.
+type Dialer func(ctx context.Context, network, address string) (net.Conn, error)
+
 // Host is one node's endpoint.
 type Host struct {
-	// From, if set before the first call, is the address to call from.
-	From netip.Addr
-
+	dial     Dialer
 	identity *direct.Identity
 	upgrader libp2ptransport.Upgrader
 	listener net.Listener
@@ -52,6 +53,22 @@ type Host struct {
 
 // Listen binds the address. Connections wait until Serve is called.
 func Listen(secret *keys.Secret, address netip.AddrPort) (*Host, error) {
+	listen := net.ListenConfig{KeepAlive: -1}
+	listen.SetMultipathTCP(false)
+	local := address.String()
+	if address.Addr() == netip.IPv6Unspecified() {
+		local = fmt.Sprint(":", address.Port()) // which also works on a kernel without IPv6
+	}
+	listener, err := listen.Listen(context.Background(), "tcp", local)
+	if err != nil {
+		return nil, fmt.Errorf("open the discovery port: %w", err)
+	}
+	dialer := &net.Dialer{KeepAlive: -1}
+	return New(secret, listener, dialer.DialContext)
+}
+
+// New returns a host on the given sockets.
+func New(secret *keys.Secret, listener net.Listener, dial Dialer) (*Host, error) {
 	muxer := *yamux.DefaultTransport
 	muxer.MaxIncomingStreams, muxer.AcceptBacklog = maxStreams, maxStreams
 	muxer.MaxStreamWindowSize, muxer.EnableKeepAlive = 1<<20, false
@@ -61,21 +78,12 @@ func Listen(secret *keys.Secret, address netip.AddrPort) (*Host, error) {
 		return nil, err
 	}
 
-	h := &Host{}
+	h := &Host{listener: listener, dial: dial}
 	if h.upgrader, err = upgrader.New([]sec.SecureTransport{security}, muxers, nil, nil, nil); err != nil {
 		return nil, err
 	}
 	if h.identity, err = direct.NewIdentity(secret); err != nil {
 		return nil, err
-	}
-	listen := net.ListenConfig{KeepAlive: -1}
-	listen.SetMultipathTCP(false)
-	local := address.String()
-	if address.Addr() == netip.IPv6Unspecified() {
-		local = fmt.Sprint(":", address.Port()) // which also works on a kernel without IPv6
-	}
-	if h.listener, err = listen.Listen(context.Background(), "tcp", local); err != nil {
-		return nil, fmt.Errorf("open the discovery port: %w", err)
 	}
 	return h, nil
 }

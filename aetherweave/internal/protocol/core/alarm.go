@@ -76,7 +76,8 @@ type tableAlarm struct {
 }
 
 func (a *tableAlarm) flag(heard int, size Size, theta float64) {
-	a.Heard, a.Expected = heard, size.Expected
+	a.Heard = heard
+	a.Expected = size.Expected
 	a.Flagged = size.Expected > 0 && heard <= size.FlagThreshold(theta)
 }
 

@@ -45,7 +45,8 @@ func (c *Core) ReserveClaims() { c.reservesClaims = true }
 func (c *Core) blankClaims(choices *rand.Rand) []Claim {
 	claims := make([]Claim, c.size.Quota-c.callQuota())
 	for i := range claims {
-		first, second := DrawSeed(choices), DrawSeed(choices)
+		first := DrawSeed(choices)
+		second := DrawSeed(choices)
 		claims[i].Salt = wire.Salt(slices.Concat(first[:], second[:]))
 	}
 	return claims

@@ -9,15 +9,15 @@ import (
 )
 
 // Commits in peer records are hearsay, and nearly all are sound, so they are kept unchecked until
-// two disagree. That would let forgeries crowd every table, so after meeting one the node turns
-// wary: it checks commits before it keeps or relays them.
+// two disagree. That would let forgeries crowd every table, so after meeting one the node
+// checks every commit before it keeps or relays it.
 const (
 	// The rounds that are relayed, and the next, which a faster clock has reached.
 	commitWindow = wire.MaxCommits + 1
 	// A relay is not blamed for forged commits, but only so many are worth checking.
 	maxForgeriesPerResponse = 4
 	// How long one forgery makes us check every commit.
-	waryRounds = 2 * commitWindow
+	checkAllRounds = 2 * commitWindow
 )
 
 // commitSlots holds one commit of a key for each round of the window.
@@ -27,11 +27,14 @@ type commitSlots struct {
 }
 
 func (s *commitSlots) get(round wire.Round) (commit *wire.Commit, verified bool) {
-	return s.held[round%commitWindow], s.verified[round%commitWindow]
+	slot := round % commitWindow
+	return s.held[slot], s.verified[slot]
 }
 
 func (s *commitSlots) put(commit *wire.Commit, verified bool) {
-	s.held[commit.Round%commitWindow], s.verified[commit.Round%commitWindow] = commit, verified
+	slot := commit.Round % commitWindow
+	s.held[slot] = commit
+	s.verified[slot] = verified
 }
 
 func (c *Core) inWindow(round wire.Round) bool {
@@ -40,9 +43,10 @@ func (c *Core) inWindow(round wire.Round) bool {
 
 // moveWindow drops the commits that the new round leaves outside it.
 func (c *Core) moveWindow(last wire.Round) {
-	c.waryLeft = max(c.waryLeft-1, 0)
+	c.checkAllFor = max(c.checkAllFor-1, 0)
 	for age := range wire.Round(commitWindow) {
-		if round := last + 1 - age; !c.inWindow(round) {
+		round := last + 1 - age
+		if !c.inWindow(round) {
 			c.gossip.dropCommits(round)
 			c.witnessed.dropCommits(round)
 		}
@@ -50,21 +54,37 @@ func (c *Core) moveWindow(last wire.Round) {
 }
 
 func (t *table) dropCommits(round wire.Round) {
+	slot := round % commitWindow
 	for i := range t.entries {
-		slots := &t.entries[i].commits
-		slots.held[round%commitWindow], slots.verified[round%commitWindow] = nil, false
+		commits := &t.entries[i].commits
+		commits.held[slot] = nil
+		commits.verified[slot] = false
 	}
 }
+
+// trustsRelays reports that no forged commit has been met lately.
+func (c *Core) trustsRelays() bool { return c.checkAllFor == 0 }
 
 // appendRelayed appends the commits that travel with a key's record.
 func (c *Core) appendRelayed(to []*wire.Commit, slots *commitSlots) []*wire.Commit {
 	for age := range wire.Round(wire.MaxCommits) {
-		if commit, verified := slots.get(c.round - age); commit != nil && (verified || c.waryLeft == 0) {
+		commit, verified := slots.get(c.round - age)
+		if commit != nil && (verified || c.trustsRelays()) {
 			to = append(to, commit)
 		}
 	}
 	return to
 }
+
+// finding is what has come of a commit.
+type finding uint8
+
+const (
+	nothingAmiss finding = iota
+	forgery
+	// convicted means that it was its key's second of a round, and the key has left the table.
+	convicted
+)
 
 // hearAll takes in one response's commits of the keys in the gossip table, and of our own.
 func (c *Core) hearAll(records []wire.PeerRecord, scores []uint64, now time.Time) {
@@ -76,64 +96,83 @@ func (c *Core) hearAll(records []wire.PeerRecord, scores []uint64, now time.Time
 			continue
 		}
 		for _, commit := range records[i].Commits {
-			// Cores in one process share their messages, and need not read one to know it.
-			if (held != nil && c.waryLeft == 0 && slices.Contains(held.commits.held[:], commit)) || !c.inWindow(commit.Round) {
-				continue
+			found := c.hear(held, commit, now)
+			if found == convicted {
+				break
 			}
-			var sound, cheats bool
-			if held == nil {
-				sound = c.hearOwn(commit)
-			} else {
-				sound, cheats = c.hear(held, commit, now)
+			if found == forgery {
+				forgeries++
 			}
-			if !sound {
-				if forgeries++; forgeries == maxForgeriesPerResponse {
-					return
-				}
-			}
-			if cheats {
-				break // its entry has left the table
+			if forgeries == maxForgeriesPerResponse {
+				return
 			}
 		}
 	}
 }
 
-// hear takes in a relayed commit. sound is false if it turned out to be forged.
-func (c *Core) hear(e *entry, commit *wire.Commit, now time.Time) (sound, cheats bool) {
+// hear is the part of the paper's ReceiveNewRecord that compares commits. A nil entry stands for our own key.
+func (c *Core) hear(e *entry, commit *wire.Commit, now time.Time) finding {
+	// Messages share their commits, so most need not be read to be known.
+	if e != nil && c.trustsRelays() && slices.Contains(e.commits.held[:], commit) {
+		return nothingAmiss
+	}
+	if !c.inWindow(commit.Round) {
+		return nothingAmiss
+	}
+	if e == nil {
+		return c.hearOwn(commit)
+	}
+
 	held, verified := e.commits.get(commit.Round)
 	switch {
-	case c.waryLeft == 0 && held == nil:
+	case c.trustsRelays() && held == nil:
 		e.commits.put(commit, false)
-		return true, false
-	case c.waryLeft == 0 && *held == *commit:
-		return true, false
+		return nothingAmiss
+	case c.trustsRelays() && *held == *commit:
+		return nothingAmiss
 	case verified && held.ReqCom == commit.ReqCom:
 		// A key has one share for each ReqCom, so this is the same statement or worthless.
-		return true, false
-	case !c.checkCommit(e.record.NetPk, commit):
-		c.waryLeft = waryRounds
-		return false, false
+		return nothingAmiss
 	}
-	return true, !c.holdVerified(e, commit, now)
+
+	switch c.judgeCommit(e.record.NetPk, commit) {
+	case genuine:
+		return c.holdVerified(e, commit, now)
+	case counterfeit:
+		c.checkAllFor = checkAllRounds
+		return forgery
+	}
+	return nothingAmiss
 }
 
-// holdVerified keeps a sound commit, and returns false if it is the key's second of that round.
-func (c *Core) holdVerified(e *entry, commit *wire.Commit, now time.Time) bool {
-	if held, verified := e.commits.get(commit.Round); held != nil && held.ReqCom != commit.ReqCom {
-		if verified || c.checkCommit(e.record.NetPk, held) {
-			c.convict(e.record.NetPk, held, commit, now)
-			return false
-		}
-		c.waryLeft = waryRounds
+// holdVerified keeps a genuine commit, unless it is the key's second of that round.
+func (c *Core) holdVerified(e *entry, commit *wire.Commit, now time.Time) finding {
+	held, verified := e.commits.get(commit.Round)
+	if held == nil || held.ReqCom == commit.ReqCom {
+		e.commits.put(commit, true)
+		return nothingAmiss
 	}
-	e.commits.put(commit, true)
-	return true
+
+	rival := genuine
+	if !verified {
+		rival = c.judgeCommit(e.record.NetPk, held)
+	}
+	switch rival {
+	case genuine:
+		c.convict(e.record.NetPk, held, commit, now)
+		return convicted
+	case counterfeit:
+		c.checkAllFor = checkAllRounds
+		e.commits.put(commit, true)
+	}
+	return nothingAmiss
 }
 
 // convict takes two verified commits of one round.
 func (c *Core) convict(key keys.NetPk, first, second *wire.Commit, now time.Time) {
 	proof := &wire.SlashProof{NetPk: key, First: first, Second: second}
-	if offender := c.cfg.Crypto.Offender(proof); c.stakes.Holds(offender, now) {
+	offender := c.cfg.Crypto.Offender(proof)
+	if c.stakes.Holds(offender, now) {
 		c.deny(proof, offender)
 	} else {
 		// Its stake is gone. Left in the table, it could be convicted again and again.
@@ -142,13 +181,15 @@ func (c *Core) convict(key keys.NetPk, first, second *wire.Commit, now time.Time
 }
 
 // hearOwn never keeps the commit: beside ours it would be evidence against us.
-func (c *Core) hearOwn(commit *wire.Commit) (sound bool) {
+func (c *Core) hearOwn(commit *wire.Commit) finding {
 	if !c.cfg.Foreign(commit.Round, commit.ReqCom) {
-		return true
+		return nothingAmiss
 	}
-	if !c.checkCommit(c.cfg.Self, commit) {
-		return false
+	switch c.judgeCommit(c.cfg.Self, commit) {
+	case genuine:
+		c.events.Twin = commit
+	case counterfeit:
+		return forgery
 	}
-	c.events.Twin = commit
-	return true
+	return nothingAmiss
 }

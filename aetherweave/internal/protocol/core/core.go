@@ -3,6 +3,17 @@
 // It has no sockets, clock, goroutines or randomness of its own, and is not safe for concurrent
 // use. The caller begins each round, makes the calls that the round's Plan lists, hands in requests
 // and responses, and collects Events.
+//
+// The paper's algorithms are here under these names:
+//
+//	Heartbeat         BeginRound, whose Plan the node commits to and sends
+//	UponRequest       HandleRequests
+//	UponResponse      HandleResponses, and NewToPrivate for the overlay's table
+//	ReceiveNewRecord  screen, store and hear
+//	VerifySlashProof  HandleSlashProof
+//	EpochTransition   SetStakes, and the expiry in BeginRound
+//
+// docs/protocol.md lists where they depart from it.
 package core
 
 import (
@@ -33,7 +44,8 @@ type Crypto interface {
 // SelectByScore is Crypto's Select in terms of its Score.
 func SelectByScore(score func(wire.Seed, keys.NetPk) uint64, to []int, seeds []wire.Seed, maxScore uint64, keys []keys.NetPk) []int {
 	for i, key := range keys {
-		if slices.ContainsFunc(seeds, func(seed wire.Seed) bool { return score(seed, key) <= maxScore }) {
+		selects := func(seed wire.Seed) bool { return score(seed, key) <= maxScore }
+		if slices.ContainsFunc(seeds, selects) {
 			to = append(to, i)
 		}
 	}
@@ -95,20 +107,28 @@ type Core struct {
 	claimants         claimants
 	reservesClaims    bool
 
-	waryLeft int // rounds
-	denied   denyList
-	guests   guestBudget
-	former   formerSet
-	health   judgement
-	events   Events
-	lent     *Workspace
+	// checkAllFor is how many more rounds a forgery has every relayed commit checked.
+	checkAllFor int
+	// inquiry is set while the core works for a caller that does its pairings.
+	inquiry *Inquiry
+
+	denied denyList
+	guests guestBudget
+	former formerSet
+	health judgement
+	events Events
+	lent   *Workspace
 }
 
 // New returns a core that refuses requests until its first round has begun.
 func New(cfg Config, stakes Stakes) *Core {
 	return &Core{
-		cfg: cfg, stakes: stakes, gossip: table{crypto: cfg.Crypto}, private: table{crypto: cfg.Crypto},
-		witnessed: table{crypto: cfg.Crypto}, denied: newDenyList(),
+		cfg:       cfg,
+		stakes:    stakes,
+		gossip:    table{crypto: cfg.Crypto},
+		private:   table{crypto: cfg.Crypto},
+		witnessed: table{crypto: cfg.Crypto},
+		denied:    newDenyList(),
 	}
 }
 
@@ -119,8 +139,9 @@ func (c *Core) SetStakes(stakes Stakes) { c.stakes = stakes }
 func (c *Core) SetOwnRecord(record *wire.NetRecord) { c.own = record }
 
 // TakeEvents returns the events since its last call.
-func (c *Core) TakeEvents() (events Events) {
-	events, c.events = c.events, Events{}
+func (c *Core) TakeEvents() Events {
+	events := c.events
+	c.events = Events{}
 	return events
 }
 
@@ -174,14 +195,12 @@ func (c *Core) Status() Status {
 
 func (c *Core) started() bool { return c.round != 0 }
 
-func (c *Core) checkCommit(key keys.NetPk, commit *wire.Commit) bool {
-	return c.cfg.Crypto.CheckCommits([]keys.NetPk{key}, []*wire.Commit{commit})[0]
-}
-
-// screen makes the checks on a record that need no cryptography, and returns its root's n.
+// screen makes those checks of the paper's ReceiveNewRecord that need no cryptography, and returns the n
+// of the record's root.
 func (c *Core) screen(record *wire.NetRecord, now time.Time) (uint64, wire.Refusal) {
 	skew := Skew(c.cfg.RoundLength)
-	switch age := now.Sub(record.Time()); {
+	age := now.Sub(record.Time())
+	switch {
 	case c.denied.has(record.NetPk):
 		return 0, wire.Denied
 	case age > c.cfg.RecordExpiry+skew:

@@ -64,8 +64,8 @@ func (l *denyList) sample() []*wire.SlashProof {
 	return proofs
 }
 
-// HandleSlashProof denies the offender if the evidence holds. A share proof needs no stake, so
-// evidence counts only when the secret that it reveals has one.
+// HandleSlashProof is the paper's VerifySlashProof, and denies the offender. A share proof needs no stake,
+// so evidence counts only when the secret that it reveals has one.
 func (c *Core) HandleSlashProof(now time.Time, proof *wire.SlashProof) wire.Refusal {
 	if c.denied.has(proof.NetPk) {
 		return wire.Duplicate
@@ -77,8 +77,13 @@ func (c *Core) HandleSlashProof(now time.Time, proof *wire.SlashProof) wire.Refu
 	if !c.stakes.Holds(offender, now) {
 		return wire.NoStake
 	}
-	if !c.checkCommit(proof.NetPk, proof.First) || !c.checkCommit(proof.NetPk, proof.Second) {
-		return wire.BadShareProof
+	for _, commit := range []*wire.Commit{proof.First, proof.Second} {
+		switch c.judgeCommit(proof.NetPk, commit) {
+		case counterfeit:
+			return wire.BadShareProof
+		case undecided:
+			return wire.NotReady
+		}
 	}
 	if proof.NetPk == c.cfg.Self {
 		c.events.Twin = proof.Second

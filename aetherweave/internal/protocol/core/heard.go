@@ -19,7 +19,8 @@ func (c *Core) followRoot(now time.Time) {
 	if root != c.gossip.root && c.size.Stakers > 0 {
 		c.former = formerSet{stakers: c.size.Stakers, freshUntil: c.round + FreshRounds - 1}
 	}
-	c.gossip.root, c.private.root = root, root
+	c.gossip.root = root
+	c.private.root = root
 }
 
 // countHeard compares like with like. A stake that has left is still accepted under an older root, and

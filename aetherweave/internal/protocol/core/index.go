@@ -17,13 +17,19 @@ type scoreIndex struct {
 // reset empties the index, and sizes it for that many entries.
 func (x *scoreIndex) reset(entries int) {
 	size := 1 << bits.Len(uint(4*entries))
-	x.cells, x.used = slices.Grow(x.cells[:0], size)[:size], 0
+	x.cells = slices.Grow(x.cells[:0], size)[:size]
+	x.used = 0
 	clear(x.cells)
 }
 
 func (x *scoreIndex) find(entries []entry, score uint64) int {
-	for mask, cell := uint64(len(x.cells)-1), score; len(x.cells) > 0 && x.cells[cell&mask] != 0; cell++ {
-		if slot := int(x.cells[cell&mask]) - 1; slot < len(entries) && entries[slot].score == score {
+	if len(x.cells) == 0 {
+		return -1
+	}
+	mask := uint64(len(x.cells) - 1)
+	for cell := score; x.cells[cell&mask] != 0; cell++ {
+		slot := int(x.cells[cell&mask]) - 1
+		if slot < len(entries) && entries[slot].score == score {
 			return slot
 		}
 	}

@@ -58,12 +58,14 @@ func (c *Core) NoteListening() { c.health.warmUp.listeningIn = c.health.warmUp.r
 // judge weighs both tables. Responders know the gossip seed, so they could fill that slice, and starve
 // the one that the overlay is drawn from.
 func (c *Core) judge() {
-	h, theta := &c.health, c.cfg.Theta
+	h := &c.health
+	theta := c.cfg.Theta
 	size := c.size.without(c.denied.counted(c.stakes, c.cfg.RoundStart(c.round)))
 	h.gossip.flag(c.countHeard(&c.gossip), size, theta)
 	h.private.flag(c.countHeard(&c.private), size, theta)
 	calls := h.calls
-	h.calls, h.answeredShare = tally{}, calls.share()
+	h.calls = tally{}
+	h.answeredShare = calls.share()
 
 	h.warmUp.note(h.gossip.Heard, !h.gossip.Flagged && size.Expected > 0)
 	fallen := fallRatio * h.turnout.level
@@ -76,8 +78,10 @@ func (c *Core) judge() {
 	}
 	if h.warmUp.privateOver || (h.warmUp.over && !h.private.Flagged) {
 		// Both tables sample the same stakers, so one that stays far behind the other is being starved.
-		starved := min(theta+starvedMargin, fallen*c.privateCover(), fallRatio*h.turnout.lately()*c.privateCover())
-		h.private.weigh(size, theta, max(starved, min(theta, fallen*c.privateCover())))
+		belowUsual := fallen * c.privateCover()
+		behindGossip := fallRatio * h.turnout.lately() * c.privateCover()
+		starved := min(theta+starvedMargin, belowUsual, behindGossip)
+		h.private.weigh(size, theta, max(starved, min(theta, belowUsual)))
 	}
 }
 

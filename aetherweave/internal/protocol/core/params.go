@@ -29,7 +29,8 @@ const (
 
 // ParseSeedMode checks a mode's name.
 func ParseSeedMode(name string) (SeedMode, error) {
-	if mode := SeedMode(name); mode == Open || mode == Full || mode == Private {
+	switch mode := SeedMode(name); mode {
+	case Open, Full, Private:
 		return mode, nil
 	}
 	return "", fmt.Errorf("unknown seed mode %q: use private, full or open", name)
@@ -102,7 +103,8 @@ func NewSize(tableFactor float64, stakers uint64) Size {
 
 // without stops expecting keys that are denied, though the root still counts them.
 func (s Size) without(denied int) Size {
-	if others := float64(s.Stakers) - 1; denied > 0 && others > 0 {
+	others := float64(s.Stakers) - 1
+	if denied > 0 && others > 0 {
 		s.Expected = s.Expected * max(others-float64(denied), 0) / others
 	}
 	return s

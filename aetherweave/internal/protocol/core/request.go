@@ -23,27 +23,85 @@ type Incoming struct {
 	Arrived time.Time
 }
 
-// HandleRequests answers requests as if one by one, but checks their proofs together. A refused one
-// changes no table, unless it is itself the proof that its sender cheats.
+// Requests is a batch on its way from Screen through Verify to Answer.
+type Requests struct {
+	batch    []Incoming
+	refusals []wire.Refusal
+	// rivals are relayed commits that disagree with a request's, by the request's position.
+	rivals  map[int]*wire.Commit
+	inquiry Inquiry
+}
+
+// HandleRequests is the paper's UponRequest. It answers as if one by one, but checks the proofs together.
+// A refused request changes no table, unless it is itself the proof that its sender cheats.
 func (c *Core) HandleRequests(batch []Incoming) []*wire.Response {
-	refusals := make([]wire.Refusal, len(batch))
+	requests := c.Screen(batch)
+	requests.Verify(c.cfg.Crypto)
+	return c.Answer(requests)
+}
+
+// Screen makes the checks that cost less than a signature.
+func (c *Core) Screen(batch []Incoming) *Requests {
+	requests := &Requests{batch: batch, refusals: make([]wire.Refusal, len(batch))}
 	for i, in := range batch {
-		if refusals[i] = c.admit(in); refusals[i] == wire.Accepted && in.Record() != nil {
-			refusals[i] = c.screenCredentials(in)
+		refusal := c.admit(in)
+		if refusal == wire.Accepted && in.Record() != nil {
+			refusal = c.screenCredentials(in)
+		}
+		requests.refusals[i] = refusal
+		if refusal == wire.Accepted && in.Credentials != nil {
+			requests.noteRival(i, c.gossip.get(in.From.Key))
 		}
 	}
-	c.checkRecords(batch, refusals)
-	c.checkShares(batch, refusals)
+	return requests
+}
 
-	w := c.workspace()
-	responses, bodies := make([]*wire.Response, len(batch)), room(&w.responses, len(batch))[:len(batch)]
-	for i, in := range batch {
-		if refusals[i] == wire.Accepted {
-			refusals[i] = c.accept(in)
+func (r *Requests) noteRival(position int, held *entry) {
+	if held == nil {
+		return
+	}
+	commit := r.batch[position].Credentials.Commit
+	rival, verified := held.commits.get(commit.Round)
+	if rival == nil || verified || rival.ReqCom == commit.ReqCom {
+		return
+	}
+	if r.rivals == nil {
+		r.rivals = map[int]*wire.Commit{}
+	}
+	r.rivals[position] = rival
+}
+
+// Verify checks the signatures and proofs. It needs no core.
+func (r *Requests) Verify(crypto Crypto) {
+	r.checkRecords(crypto)
+	r.checkShares(crypto)
+	for position, rival := range r.rivals {
+		if r.refusals[position] == wire.Accepted {
+			r.inquiry.decide(crypto, keyedCommit{key: r.batch[position].From.Key, commit: *rival})
 		}
-		if responses[i], bodies[i] = &bodies[i], (wire.Response{Refusal: refusals[i]}); refusals[i] == wire.Accepted {
-			bodies[i] = c.serve(w, in)
+	}
+}
+
+// Answer returns a response for each request.
+func (c *Core) Answer(requests *Requests) []*wire.Response {
+	c.inquiry = &requests.inquiry
+	defer func() { c.inquiry = nil }()
+
+	space := c.workspace()
+	count := len(requests.batch)
+	bodies := reserve(&space.responses, count)[:count]
+	responses := make([]*wire.Response, count)
+	for i, in := range requests.batch {
+		refusal := requests.refusals[i]
+		if refusal == wire.Accepted {
+			refusal = c.accept(in)
 		}
+		if refusal == wire.Accepted {
+			bodies[i] = c.serve(space, in)
+		} else {
+			bodies[i] = wire.Response{Refusal: refusal}
+		}
+		responses[i] = &bodies[i]
 	}
 	return responses
 }
@@ -56,7 +114,9 @@ func (c *Core) admit(in Incoming) wire.Refusal {
 		return wire.NotReady
 	case !c.cfg.roundOpen(in.Round, in.Arrived):
 		return wire.WrongRound
-	case in.From.Key == c.cfg.Self || (in.Record() != nil && in.Record().NetPk != in.From.Key):
+	case in.From.Key == c.cfg.Self:
+		return wire.WrongRequester
+	case in.Record() != nil && in.Record().NetPk != in.From.Key:
 		return wire.WrongRequester
 	case c.denied.has(in.From.Key):
 		return wire.Denied
@@ -66,7 +126,8 @@ func (c *Core) admit(in Incoming) wire.Refusal {
 		// The clock has stepped, and the next BeginRound has yet to follow it.
 		return wire.NotReady
 	}
-	if first := c.ledgerOf(in).get(in.From.Key, in.Round); first != nil && first.ReqCom == in.Credentials.Commit.ReqCom {
+	first := c.ledgerOf(in).get(in.From.Key, in.Round)
+	if first != nil && first.ReqCom == in.Credentials.Commit.ReqCom {
 		return wire.Duplicate
 	}
 	return wire.Accepted
@@ -80,7 +141,6 @@ func (c *Core) ledgerOf(in Incoming) *answered {
 	return &c.answered
 }
 
-// screenCredentials makes the checks that cost less than a signature.
 func (c *Core) screenCredentials(in Incoming) wire.Refusal {
 	// Commits travel with records. One that came with a record about to expire would never be
 	// relayed, and its sender could cheat unseen.
@@ -92,7 +152,8 @@ func (c *Core) screenCredentials(in Incoming) wire.Refusal {
 	if refusal != wire.Accepted || in.Credentials == nil {
 		return refusal
 	}
-	size, recipient := NewSize(c.cfg.TableFactor, stakers), c.cfg.Self
+	size := NewSize(c.cfg.TableFactor, stakers)
+	recipient := c.cfg.Self
 	if in.Claim != nil {
 		if int64(in.Credentials.Opening.Position) >= int64(size.ClaimPositions()) {
 			return wire.OverQuota
@@ -103,35 +164,35 @@ func (c *Core) screenCredentials(in Incoming) wire.Refusal {
 }
 
 // checkRecords refuses the stakers' requests whose record is forged.
-func (c *Core) checkRecords(batch []Incoming, refusals []wire.Refusal) {
-	positions := make([]int, 0, len(batch))
-	records := make([]*wire.NetRecord, 0, len(batch))
-	for i, in := range batch {
-		if refusals[i] == wire.Accepted && in.Record() != nil {
+func (r *Requests) checkRecords(crypto Crypto) {
+	positions := make([]int, 0, len(r.batch))
+	records := make([]*wire.NetRecord, 0, len(r.batch))
+	for i, in := range r.batch {
+		if r.refusals[i] == wire.Accepted && in.Record() != nil {
 			positions = append(positions, i)
 			records = append(records, in.Record())
 		}
 	}
-	for j, refusal := range c.cfg.Crypto.CheckRecords(records) {
-		refusals[positions[j]] = refusal
+	for j, refusal := range crypto.CheckRecords(records) {
+		r.refusals[positions[j]] = refusal
 	}
 }
 
 // checkShares refuses those of the remaining requests whose share is forged.
-func (c *Core) checkShares(batch []Incoming, refusals []wire.Refusal) {
-	positions := make([]int, 0, len(batch))
-	senders := make([]keys.NetPk, 0, len(batch))
-	commits := make([]*wire.Commit, 0, len(batch))
-	for i, in := range batch {
-		if refusals[i] == wire.Accepted && in.Credentials != nil {
+func (r *Requests) checkShares(crypto Crypto) {
+	positions := make([]int, 0, len(r.batch))
+	senders := make([]keys.NetPk, 0, len(r.batch))
+	commits := make([]*wire.Commit, 0, len(r.batch))
+	for i, in := range r.batch {
+		if r.refusals[i] == wire.Accepted && in.Credentials != nil {
 			positions = append(positions, i)
 			senders = append(senders, in.From.Key)
 			commits = append(commits, in.Credentials.Commit)
 		}
 	}
-	for j, valid := range c.cfg.Crypto.CheckCommits(senders, commits) {
+	for j, valid := range crypto.CheckCommits(senders, commits) {
 		if !valid {
-			refusals[positions[j]] = wire.BadShareProof
+			r.refusals[positions[j]] = wire.BadShareProof
 		}
 	}
 }
@@ -139,16 +200,19 @@ func (c *Core) checkShares(batch []Incoming, refusals []wire.Refusal) {
 // accept compares a staker's commit with those that it is known to have made.
 func (c *Core) accept(in Incoming) wire.Refusal {
 	// An earlier request of the batch may have come from the same key.
-	if refusal := c.admit(in); refusal != wire.Accepted || in.Credentials == nil {
+	refusal := c.admit(in)
+	if refusal != wire.Accepted || in.Credentials == nil {
 		return refusal
 	}
-	key, commit := in.From.Key, in.Credentials.Commit
+	key := in.From.Key
+	commit := in.Credentials.Commit
 	first := cmp.Or(c.answered.get(key, in.Round), c.claimed.get(key, in.Round))
 	if first != nil && first.ReqCom != commit.ReqCom {
 		c.convict(key, first, commit, in.Arrived)
 		return wire.Denied
 	}
-	if held := c.gossip.get(key); held != nil && !c.holdVerified(held, commit, in.Arrived) {
+	held := c.gossip.get(key)
+	if held != nil && c.holdVerified(held, commit, in.Arrived) == convicted {
 		return wire.Denied
 	}
 	if in.Claim != nil {

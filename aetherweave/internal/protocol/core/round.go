@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"math"
 	"math/rand/v2"
+	"slices"
 	"time"
 
 	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
@@ -68,7 +69,9 @@ func (p *Plan) Recipients() []keys.NetPk {
 	return recipients
 }
 
-// BeginRound judges the last round, moves both tables to their new seeds and plans the requests.
+// BeginRound is the paper's Heartbeat up to the commitment. It judges the last round, moves both tables
+// to their new seeds and plans the requests.
+//
 // contacts are the keys that the caller can reach without the table, most wanted first.
 func (c *Core) BeginRound(now time.Time, entropy Entropy, contacts []keys.NetPk) Plan {
 	if c.started() {
@@ -106,38 +109,57 @@ func (c *Core) BeginRound(now time.Time, entropy Entropy, contacts []keys.NetPk)
 
 // reseedWitnessed keeps a requester through the round after its request, which may have come late.
 func (c *Core) reseedWitnessed(choices *rand.Rand, valid func(*wire.NetRecord) bool) {
-	size, since := c.size, c.cfg.RoundStart(c.round-1).Unix()
+	size := c.size
 	size.Capacity = (size.Capacity + 1) / 2
-	c.witnessed.reseed(DrawSeed(choices), size, func(record *wire.NetRecord) bool { return record.Timestamp >= since && valid(record) })
+	since := c.cfg.RoundStart(c.round - 1).Unix()
+	recent := func(record *wire.NetRecord) bool { return record.Timestamp >= since && valid(record) }
+	c.witnessed.reseed(DrawSeed(choices), size, recent)
 }
 
-// withContacts fills the quota. A node that hears too little gives contacts the room that its table
-// leaves, and under the alarm at least a quarter: the table may hold nothing but attackers.
+// withContacts fills the quota, with the contacts first.
 func (c *Core) withContacts(peers []*wire.NetRecord, contacts []keys.NetPk) []Call {
-	quota, room := c.callQuota(), 0
-	switch {
-	case c.health.gossip.Raised:
-		room = max(quota-len(peers), (quota+3)/4)
-	case c.health.unsure():
-		room = max(quota-len(peers), min(quota, 1))
-	}
-
-	calls := make([]Call, 0, min(len(peers)+room, quota))
-	if room > 0 {
-		chosen := map[keys.NetPk]bool{c.cfg.Self: true}
-		for _, record := range peers {
-			chosen[record.NetPk] = true
-		}
-		for _, contact := range contacts {
-			if len(calls) < room && !chosen[contact] && !c.denied.has(contact) {
-				calls, chosen[contact] = append(calls, Call{To: contact}), true
-			}
-		}
-	}
-	for _, record := range peers[:min(len(peers), quota-len(calls))] {
+	quota := c.callQuota()
+	calls := c.contactCalls(peers, contacts)
+	peers = peers[:min(len(peers), quota-len(calls))]
+	calls = slices.Grow(calls, len(peers))
+	for _, record := range peers {
 		calls = append(calls, Call{To: record.NetPk, Record: record})
 	}
 	return calls
+}
+
+func (c *Core) contactCalls(peers []*wire.NetRecord, contacts []keys.NetPk) (calls []Call) {
+	limit := c.contactLimit(len(peers))
+	if limit == 0 {
+		return nil
+	}
+	chosen := map[keys.NetPk]bool{c.cfg.Self: true}
+	for _, record := range peers {
+		chosen[record.NetPk] = true
+	}
+	for _, contact := range contacts {
+		if len(calls) == limit {
+			break
+		}
+		if !chosen[contact] && !c.denied.has(contact) {
+			calls = append(calls, Call{To: contact})
+			chosen[contact] = true
+		}
+	}
+	return calls
+}
+
+// contactLimit gives contacts what the table leaves of the quota, while the node hears too little. Under
+// the alarm they get at least a quarter: the table may hold nothing but attackers.
+func (c *Core) contactLimit(peers int) int {
+	quota := c.callQuota()
+	switch {
+	case c.health.gossip.Raised:
+		return max(quota-peers, (quota+3)/4)
+	case c.health.unsure():
+		return max(quota-peers, min(quota, 1))
+	}
+	return 0
 }
 
 func (c *Core) assignSeeds(calls []Call, choices *rand.Rand) {

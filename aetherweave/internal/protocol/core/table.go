@@ -54,18 +54,27 @@ type table struct {
 
 // reseed starts a new slice, keeping the records that keep approves.
 func (t *table) reseed(seed wire.Seed, size Size, keep func(*wire.NetRecord) bool) {
-	t.seed, t.maxScore, t.capacity = seed, size.MaxScore, size.Capacity
-	old, oldKeys := t.entries, t.keys
-	t.entries, t.keys, t.leftovers = t.entries[:0], t.keys[:0], t.leftovers[:0]
+	t.seed = seed
+	t.maxScore = size.MaxScore
+	t.capacity = size.Capacity
+
+	// The entries that stay are moved up within the same arrays.
+	old := t.entries
+	oldKeys := t.keys
+	t.entries = t.entries[:0]
+	t.keys = t.keys[:0]
+	t.leftovers = t.leftovers[:0]
 	t.index.reset(max(t.capacity, len(old)))
 	for i, e := range old {
 		e.score = t.score(oldKeys[i])
-		e.heard, e.counts = false, false
+		e.heard = false
+		e.counts = false
 		e.former = e.record.StakeRoot != t.root
 		if t.slotOf(e.score) >= 0 || !keep(e.record) {
 			continue
 		}
-		t.entries, t.keys = append(t.entries, e), append(t.keys, oldKeys[i])
+		t.entries = append(t.entries, e)
+		t.keys = append(t.keys, oldKeys[i])
 		t.index.add(t.entries, len(t.entries)-1)
 		if e.score > t.maxScore {
 			t.leftovers = append(t.leftovers, e.score)
@@ -80,6 +89,14 @@ func (t *table) reseed(seed wire.Seed, size Size, keep func(*wire.NetRecord) boo
 
 func (t *table) score(key keys.NetPk) uint64 { return t.crypto.Score(t.seed, key) }
 
+func (t *table) appendScores(scores []uint64, records []wire.PeerRecord) []uint64 {
+	scores = slices.Grow(scores, len(records))
+	for i := range records {
+		scores = append(scores, t.score(records[i].Record.NetPk))
+	}
+	return scores
+}
+
 // slotOf returns -1 if no entry has the score.
 func (t *table) slotOf(score uint64) int { return t.index.find(t.entries, score) }
 
@@ -87,38 +104,55 @@ func (t *table) slotOf(score uint64) int { return t.index.find(t.entries, score)
 func (t *table) get(key keys.NetPk) *entry { return t.find(&key, t.score(key)) }
 
 func (t *table) find(key *keys.NetPk, score uint64) *entry {
-	if slot := t.slotOf(score); slot >= 0 && t.keys[slot] == *key {
-		return &t.entries[slot]
+	slot := t.slotOf(score)
+	if slot < 0 || t.keys[slot] != *key {
+		return nil
 	}
-	return nil
+	return &t.entries[slot]
 }
 
 // put merges a record with the one held, or adds it if it is in the slice. In a full table the
 // lowest rank makes way. It returns the key's entry, if there is one afterwards.
 func (t *table) put(record *wire.NetRecord) *entry {
 	score := t.score(record.NetPk)
-	if slot := t.slotOf(score); slot >= 0 {
-		held := &t.entries[slot]
-		if t.keys[slot] != record.NetPk {
-			return nil
-		}
-		if record.Timestamp > held.signed {
-			held.record, held.signed = record, record.Timestamp
-			held.former = record.StakeRoot != t.root
-		}
-		return held
-	}
-	if score > t.maxScore || t.capacity == 0 {
+	slot := t.slotOf(score)
+	switch {
+	case slot >= 0:
+		return t.renew(slot, record)
+	case score > t.maxScore || t.capacity == 0:
 		return nil
 	}
-	added := entry{record: record, score: score, signed: record.Timestamp, former: record.StakeRoot != t.root}
+	return t.add(entry{record: record, score: score, signed: record.Timestamp, former: record.StakeRoot != t.root})
+}
+
+// renew keeps the later of two records.
+func (t *table) renew(slot int, record *wire.NetRecord) *entry {
+	if t.keys[slot] != record.NetPk {
+		return nil
+	}
+	held := &t.entries[slot]
+	if record.Timestamp > held.signed {
+		held.record = record
+		held.signed = record.Timestamp
+		held.former = record.StakeRoot != t.root
+	}
+	return held
+}
+
+func (t *table) add(added entry) *entry {
 	slot := len(t.entries)
 	if slot < t.capacity {
-		t.entries, t.keys = append(t.entries, entry{}), append(t.keys, record.NetPk)
-	} else if slot = t.lowestRanked(); t.entries[slot].score <= t.maxScore && t.entries[slot].outranks(&added) {
-		return nil
+		t.entries = append(t.entries, entry{})
+		t.keys = append(t.keys, keys.NetPk{})
+	} else {
+		slot = t.lowestRanked()
+		lowest := &t.entries[slot]
+		if lowest.score <= t.maxScore && lowest.outranks(&added) {
+			return nil
+		}
 	}
-	t.entries[slot], t.keys[slot] = added, record.NetPk
+	t.entries[slot] = added
+	t.keys[slot] = added.record.NetPk
 	t.index.add(t.entries, slot)
 	return &t.entries[slot]
 }
@@ -127,7 +161,8 @@ func (t *table) put(record *wire.NetRecord) *entry {
 func (t *table) lowestRanked() (slot int) {
 	for last := len(t.leftovers) - 1; last >= 0; last-- {
 		slot := t.slotOf(t.leftovers[last])
-		if t.leftovers = t.leftovers[:last]; slot >= 0 {
+		t.leftovers = t.leftovers[:last]
+		if slot >= 0 {
 			return slot
 		}
 	}
@@ -147,8 +182,11 @@ func (t *table) remove(key keys.NetPk) {
 
 func (t *table) removeAt(slot int) {
 	last := len(t.entries) - 1
-	t.entries[slot], t.keys[slot] = t.entries[last], t.keys[last]
-	if t.entries, t.keys = slices.Delete(t.entries, last, last+1), t.keys[:last]; slot < last {
+	t.entries[slot] = t.entries[last]
+	t.keys[slot] = t.keys[last]
+	t.entries = slices.Delete(t.entries, last, last+1)
+	t.keys = t.keys[:last]
+	if slot < last {
 		t.index.add(t.entries, slot)
 	}
 }
@@ -170,7 +208,8 @@ func (t *table) best(limit int, keep func(*wire.NetRecord) bool) []*wire.NetReco
 	slices.Sort(scores)
 	best := make([]*wire.NetRecord, 0, min(limit, len(scores)))
 	for _, score := range scores {
-		if record := t.entries[t.slotOf(score)].record; len(best) < limit && keep(record) {
+		record := t.entries[t.slotOf(score)].record
+		if len(best) < limit && keep(record) {
 			best = append(best, record)
 		}
 	}

@@ -26,7 +26,8 @@ func (u Unchecked) Verify(crypto Crypto) (sound []*wire.NetRecord, first wire.Re
 	case 1:
 		return verifyUntilForged(crypto, u[0])
 	}
-	if sound, first = verifyUntilForged(crypto, u.newest()); first == wire.Accepted {
+	sound, first = verifyUntilForged(crypto, u.newest())
+	if first == wire.Accepted {
 		return sound, first
 	}
 
@@ -35,12 +36,12 @@ func (u Unchecked) Verify(crypto Crypto) (sound []*wire.NetRecord, first wire.Re
 	for _, record := range sound {
 		signed[record.NetPk] = record.Timestamp
 	}
+	superseded := func(record *wire.NetRecord) bool { return signed[record.NetPk] >= record.Timestamp }
 	for _, records := range u {
-		more, _ := verifyUntilForged(crypto, slices.DeleteFunc(records, func(record *wire.NetRecord) bool {
-			return signed[record.NetPk] >= record.Timestamp
-		}))
+		more, _ := verifyUntilForged(crypto, slices.DeleteFunc(records, superseded))
 		for _, record := range more {
-			sound, signed[record.NetPk] = append(sound, record), record.Timestamp
+			sound = append(sound, record)
+			signed[record.NetPk] = record.Timestamp
 		}
 	}
 	return sound, first
@@ -50,9 +51,12 @@ func (u Unchecked) Verify(crypto Crypto) (sound []*wire.NetRecord, first wire.Re
 func (u Unchecked) newest() (records []*wire.NetRecord) {
 	positions := map[keys.NetPk]int{}
 	for _, record := range slices.Concat(u...) {
-		if position, met := positions[record.NetPk]; !met {
-			positions[record.NetPk], records = len(records), append(records, record)
-		} else if record.Timestamp > records[position].Timestamp {
+		position, met := positions[record.NetPk]
+		switch {
+		case !met:
+			positions[record.NetPk] = len(records)
+			records = append(records, record)
+		case record.Timestamp > records[position].Timestamp:
 			records[position] = record
 		}
 	}
@@ -67,7 +71,8 @@ func verifyUntilForged(crypto Crypto, records []*wire.NetRecord) (sound []*wire.
 		batch := records[:min(size, len(records))]
 		records = records[len(batch):]
 		for i, refusal := range crypto.CheckRecords(batch) {
-			if first = cmp.Or(first, refusal); refusal == wire.Accepted {
+			first = cmp.Or(first, refusal)
+			if refusal == wire.Accepted {
 				sound = append(sound, batch[i])
 			}
 		}

@@ -26,7 +26,8 @@ func (w *warmUp) note(heard int, enough bool) {
 	growing := float64(heard) > warmUpGrowth*float64(w.mostHeard)
 	unknown := heard > 0 && w.listeningIn > 0 && w.rounds <= w.listeningIn+firstCommitmentEcho
 	w.mostHeard = max(w.mostHeard, heard)
-	patient := w.rounds <= warmUpRounds || (w.rounds <= maxWarmUpRounds && (growing || unknown))
+	hopeful := w.rounds <= maxWarmUpRounds && (growing || unknown)
+	patient := w.rounds <= warmUpRounds || hopeful
 	w.privateOver = w.privateOver || !patient
 	w.over = w.over || enough || !patient
 }

@@ -20,13 +20,15 @@ type Workspace struct {
 
 // Reset overwrites the responses that were made in the workspace.
 func (w *Workspace) Reset() {
-	w.responses, w.records, w.commits = w.responses[:0], w.records[:0], w.commits[:0]
+	w.responses = w.responses[:0]
+	w.records = w.records[:0]
+	w.commits = w.commits[:0]
 }
 
-// Enter makes the core work in w from now on. It also reads the tables from end to end, which brings
+// Enter makes the core work in a workspace from now on. It also reads the tables from end to end, which brings
 // them into the cache a hundred times faster than lookups would.
-func (c *Core) Enter(w *Workspace) {
-	c.lent = w
+func (c *Core) Enter(space *Workspace) {
+	c.lent = space
 	var sum uint64
 	for _, t := range []*table{&c.gossip, &c.private, &c.witnessed} {
 		for i := range t.entries {
@@ -36,7 +38,7 @@ func (c *Core) Enter(w *Workspace) {
 			sum += uint64(t.index.cells[i])
 		}
 	}
-	w.loaded = sum // or the compiler would drop the reads
+	space.loaded = sum // or the compiler would drop the reads
 }
 
 func (c *Core) workspace() *Workspace {
@@ -46,9 +48,9 @@ func (c *Core) workspace() *Workspace {
 	return &Workspace{}
 }
 
-// room returns an empty slice of that capacity from the end of a pool. A full pool is replaced, so
+// reserve returns an empty slice of that capacity from the end of a pool. A full pool is replaced, so
 // what it has handed out stays valid.
-func room[Item wire.Response | wire.PeerRecord | *wire.Commit](pool *[]Item, capacity int) []Item {
+func reserve[Item wire.Response | wire.PeerRecord | *wire.Commit](pool *[]Item, capacity int) []Item {
 	if cap(*pool)-len(*pool) < capacity {
 		*pool = make([]Item, 0, max(capacity, 2*cap(*pool)))
 	}

@@ -1,0 +1,191 @@
+package aetherweave
+
+import (
+	"fmt"
+	"math/rand/v2"
+	"net/netip"
+	"path/filepath"
+	"reflect"
+	"slices"
+	"sync"
+
+	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/storage/peerfile"
+)
+
+const maxSuggestions = 64
+
+// addressBook knows whom the node can reach without its tables, and which addresses it may dial.
+type addressBook struct {
+	cfg      *Config
+	path     string
+	problems *problems
+	denied   func(NetPk) bool
+
+	mu         sync.Mutex
+	configured []Contact
+	remembered []peerfile.Peer
+	suggested  []Contact
+}
+
+func openAddressBook(cfg *Config, problems *problems, denied func(NetPk) bool) *addressBook {
+	b := &addressBook{
+		cfg: cfg,
+		// The name leaves out the chain ID, which a node whose endpoint is down does not know.
+		path:       filepath.Join(cfg.DataDir, fmt.Sprintf("peers-%x.json", cfg.Contract[:8])),
+		problems:   problems,
+		denied:     denied,
+		configured: cfg.Contacts,
+	}
+	remembered, err := peerfile.Load(b.path)
+	if err != nil {
+		cfg.Logger.Warn("Starting without remembered peers", "cause", err)
+	}
+	b.remembered = remembered
+	return b
+}
+
+// peer is the one way from a record to an address that may be dialled.
+func (b *addressBook) peer(key NetPk, address []byte) (Peer, bool) {
+	endpoint, err := b.cfg.Addresses.Endpoint(key, address)
+	if err != nil || endpoint.Port() == 0 || !b.cfg.mayFollow(endpoint.Addr()) {
+		return Peer{}, false
+	}
+	return Peer{Contact: Contact{NetPk: key, Endpoint: endpoint}, Address: slices.Clone(address)}, true
+}
+
+// peersOf leaves out the records whose address may not be dialled.
+func (b *addressBook) peersOf(records []*wire.NetRecord) (peers []Peer) {
+	for _, record := range records {
+		if peer, ok := b.peer(NetPk(record.NetPk), record.Address); ok {
+			peers = append(peers, peer)
+		}
+	}
+	return peers
+}
+
+// ownAddress returns nil for an address that peers would refuse.
+func (b *addressBook) ownAddress() []byte {
+	address := b.cfg.Addresses.Own()
+	if address == nil {
+		return nil
+	}
+	endpoint, err := b.cfg.Addresses.Endpoint(b.cfg.Key.NetPk(), address)
+	switch {
+	case len(address) > wire.MaxAddressSize:
+		b.problems.report(addressProblem, fmt.Errorf("the node's own address has %d bytes, over the limit of %d", len(address), wire.MaxAddressSize))
+		return nil
+	case err != nil:
+		b.problems.report(addressProblem, fmt.Errorf("the node's own address is invalid: %w", err))
+		return nil
+	case !b.cfg.AllowPrivateAddresses && !isPublic(endpoint.Addr()):
+		b.problems.report(addressProblem, fmt.Errorf("the node advertises %s, which is not a public address, so no peer will dial it", endpoint.Addr()))
+	default:
+		b.problems.report(addressProblem, nil)
+	}
+	return address
+}
+
+func (b *addressBook) configure(contacts []Contact) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	b.configured = slices.Clone(contacts)
+}
+
+func (b *addressBook) suggest(contact Contact) {
+	if !b.cfg.mayFollow(contact.Endpoint.Addr()) {
+		return
+	}
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if slices.Contains(b.suggested, contact) {
+		return
+	}
+	if len(b.suggested) == maxSuggestions {
+		b.suggested = b.suggested[1:]
+	}
+	b.suggested = append(b.suggested, contact)
+}
+
+// remember takes the gossip table only: remembered peers get heartbeats, which they can observe.
+func (b *addressBook) remember(gossipTable []*wire.NetRecord, wellConnected bool) {
+	b.mu.Lock()
+	merged := peerfile.Merge(b.remembered, gossipTable, wellConnected)
+	changed := len(merged) > 0 && !reflect.DeepEqual(merged, b.remembered)
+	if changed {
+		b.remembered = merged
+	}
+	b.mu.Unlock()
+	if !changed {
+		return
+	}
+
+	err := peerfile.Save(b.path, merged)
+	if err != nil {
+		err = fmt.Errorf("cannot save remembered peers: %w", err)
+	}
+	b.problems.report(peersProblem, err)
+}
+
+func (b *addressBook) rememberedPeers() (peers []Peer) {
+	b.mu.Lock()
+	remembered := b.remembered
+	b.mu.Unlock()
+	for _, entry := range remembered {
+		peer, ok := b.peer(NetPk(entry.NetPk), entry.Address)
+		if ok && !b.denied(peer.NetPk) {
+			peers = append(peers, peer)
+		}
+	}
+	return peers
+}
+
+// contactList is whom a round may fall back on.
+type contactList struct {
+	// order has the most wanted first.
+	order     []keys.NetPk
+	endpoints map[keys.NetPk]netip.AddrPort
+}
+
+// contacts has the sources take turns, so that none crowds out the others. Where they disagree on an
+// endpoint, the more trusted one holds.
+func (b *addressBook) contacts(choices *rand.Rand) contactList {
+	sources := b.sources()
+	list := contactList{endpoints: map[keys.NetPk]netip.AddrPort{}}
+	longest := 0
+	for _, source := range slices.Backward(sources) {
+		shuffle(source, choices.Shuffle)
+		longest = max(longest, len(source))
+		for _, contact := range source {
+			list.endpoints[keys.NetPk(contact.NetPk)] = contact.Endpoint
+		}
+	}
+	for turn := range longest {
+		for _, source := range sources {
+			if turn < len(source) {
+				list.order = append(list.order, keys.NetPk(source[turn].NetPk))
+			}
+		}
+	}
+	return list
+}
+
+// sources returns copies, the most trusted first.
+func (b *addressBook) sources() [][]Contact {
+	b.mu.Lock()
+	configured := slices.Clone(b.configured)
+	suggested := slices.Clone(b.suggested)
+	b.mu.Unlock()
+
+	filtered := func(contact Contact) bool { return !b.cfg.passesFilter(contact.Endpoint.Addr()) }
+	var remembered []Contact
+	for _, peer := range b.rememberedPeers() {
+		remembered = append(remembered, peer.Contact)
+	}
+	return [][]Contact{slices.DeleteFunc(configured, filtered), remembered, suggested}
+}
+
+func shuffle[Item Peer | Contact | keys.NetPk](items []Item, with func(n int, swap func(i, j int))) {
+	with(len(items), func(i, j int) { items[i], items[j] = items[j], items[i] })
+}

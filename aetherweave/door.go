@@ -1,0 +1,52 @@
+package aetherweave
+
+import (
+	"context"
+	"net/netip"
+	"sync/atomic"
+	"time"
+
+	"github.com/aetherweave/aetherweave/aetherweave/internal/network/budget"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/network/transport"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
+)
+
+// door is the node as its transport sees it. It is open before the contract has been read.
+type door struct {
+	cfg      *Config
+	budget   *budget.Budget
+	counters *counters
+	// responder is nil until then.
+	responder atomic.Pointer[responder]
+}
+
+func (d *door) Allow(remote netip.Addr) bool {
+	if !d.cfg.passesFilter(remote) {
+		return false
+	}
+	admitted := d.budget.Admit(transport.SourceOf(remote), time.Now())
+	if !admitted {
+		d.counters.update(func(c *Counters) { c.Shed++ })
+	}
+	return admitted
+}
+
+func (d *door) OwnAddress() []byte { return d.cfg.Addresses.Own() }
+
+func (d *door) Answer(ctx context.Context, from transport.Caller, request *wire.Request) *wire.Response {
+	response := &wire.Response{Refusal: wire.NotReady}
+	if responder := d.responder.Load(); responder != nil {
+		response = responder.respond(ctx, from, request)
+	}
+	if response.Refusal == wire.Accepted {
+		d.counters.update(func(c *Counters) { count(&c.RequestsReceived, nil) })
+	} else {
+		d.Refused(from, response.Refusal.Err())
+	}
+	return response
+}
+
+func (d *door) Refused(from transport.Caller, cause error) {
+	d.counters.update(func(c *Counters) { count(&c.RequestsReceived, cause) })
+	d.cfg.Logger.Debug("Refused a request", "peer", from.NetPk, "reason", cause)
+}

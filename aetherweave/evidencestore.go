@@ -1,0 +1,119 @@
+package aetherweave
+
+import (
+	"encoding/json"
+	"fmt"
+	"log/slog"
+	"math/big"
+	"os"
+	"path/filepath"
+	"slices"
+	"sync"
+
+	"github.com/ethereum/go-ethereum/common"
+
+	"github.com/aetherweave/aetherweave/aetherweave/internal/chain/follower"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
+	"github.com/aetherweave/aetherweave/internal/base/durable"
+)
+
+// Evidence returns what the node has gathered on this network, in this run and earlier ones.
+func (n *Node) Evidence() []Evidence {
+	member := n.member.Load()
+	if member == nil {
+		return nil
+	}
+	return member.evidence.all()
+}
+
+// evidenceStore keeps a file for each offender.
+type evidenceStore struct {
+	dir      string
+	chainID  *big.Int
+	contract common.Address
+	log      *slog.Logger
+
+	mu   sync.Mutex
+	held []Evidence
+}
+
+func openEvidenceStore(cfg *Config, network follower.Params) *evidenceStore {
+	s := &evidenceStore{
+		dir:      filepath.Join(cfg.DataDir, fmt.Sprintf("evidence-%x", network.Network[:8])),
+		chainID:  network.ChainID,
+		contract: cfg.Contract,
+		log:      cfg.Logger,
+	}
+	files, _ := os.ReadDir(s.dir) // missing until the first offender
+	for _, file := range files {
+		path := filepath.Join(s.dir, file.Name())
+		if filepath.Ext(path) != ".json" {
+			continue
+		}
+		if err := s.load(path); err != nil {
+			s.log.Warn("Skipped an evidence file", "path", path, "cause", err)
+		}
+	}
+	return s
+}
+
+func (s *evidenceStore) load(path string) error {
+	data, err := os.ReadFile(path)
+	if err != nil {
+		return err
+	}
+	var evidence Evidence
+	if err := json.Unmarshal(data, &evidence); err != nil {
+		return err
+	}
+	s.add(evidence)
+	return nil
+}
+
+func (s *evidenceStore) all() []Evidence {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return slices.Clone(s.held)
+}
+
+func (s *evidenceStore) offenders() (stakes []keys.StakeID) {
+	for _, evidence := range s.all() {
+		stakes = append(stakes, keys.StakeID(evidence.StakeID))
+	}
+	return stakes
+}
+
+// keep takes a proof that the core has verified.
+func (s *evidenceStore) keep(proof *wire.SlashProof) {
+	evidence := newEvidence(s.chainID, s.contract, proof)
+	if !s.add(evidence) {
+		return
+	}
+	path := filepath.Join(s.dir, fmt.Sprintf("%x.json", proof.NetPk[:]))
+	s.log.Warn("Denied a peer that committed twice in one round", "peer", proof.NetPk, "round", evidence.Round, "evidence", path)
+	if err := s.save(path, evidence); err != nil {
+		s.log.Error("Cannot save the evidence", "cause", err)
+	}
+}
+
+func (s *evidenceStore) add(evidence Evidence) (added bool) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if slices.ContainsFunc(s.held, func(held Evidence) bool { return held.Offender == evidence.Offender }) {
+		return false
+	}
+	s.held = append(s.held, evidence)
+	return true
+}
+
+func (s *evidenceStore) save(path string, evidence Evidence) error {
+	data, err := json.MarshalIndent(evidence, "", "  ")
+	if err != nil {
+		return err
+	}
+	if err := os.MkdirAll(s.dir, 0o700); err != nil {
+		return err
+	}
+	return durable.Replace(path, append(data, '\n'))
+}

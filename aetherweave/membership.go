@@ -1,0 +1,158 @@
+package aetherweave
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"path/filepath"
+	"time"
+
+	"github.com/aetherweave/aetherweave/aetherweave/internal/chain/follower"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/parts"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/core"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/verifier"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/storage/journal"
+	"github.com/aetherweave/aetherweave/internal/base/durable"
+)
+
+const reconnectInterval = 2 * time.Second
+
+var errJournal = errors.New("cannot start")
+
+// membership is the parts of a node that need the contract's parameters.
+type membership struct {
+	core      *sharedCore
+	stakes    *stakeWatcher
+	evidence  *evidenceStore
+	responder *responder
+	heartbeat *heartbeat
+	private   *privateVerifier
+}
+
+// awaitMembership returns nil if ctx ends first.
+func (n *Node) awaitMembership(ctx context.Context) *membership {
+	for n.member.Load() == nil {
+		if !sleep(ctx, reconnectInterval) {
+			return nil
+		}
+		err := n.join(ctx)
+		if err != nil && ctx.Err() == nil {
+			n.problems.report(chainProblem, err)
+		}
+	}
+	return n.member.Load()
+}
+
+// join reads the network's parameters and opens its journal.
+func (n *Node) join(ctx context.Context) error {
+	contract, err := follower.Connect(ctx, n.cfg.Chain, n.cfg.Contract, n.cfg.Key.secret.StakeID(), n.parts.Now())
+	if err != nil {
+		return err
+	}
+	network := contract.Params()
+	if err := checkKeys(&n.cfg, n.system, network); err != nil {
+		return err
+	}
+	params := core.Params{
+		Network:      network.Network,
+		TableFactor:  network.TableFactor,
+		RoundLength:  network.RoundLength,
+		RecordExpiry: network.RecordExpiry,
+		Theta:        n.cfg.Theta,
+		Mode:         core.SeedMode(n.cfg.SeedMode),
+	}
+	commitments, err := openJournal(&n.cfg, params, n.parts.Now())
+	if err != nil {
+		return err
+	}
+	n.cfg.Logger.Info("Found the staking contract", "address", n.cfg.Contract, "version", int(network.Version))
+	warnOfKey(&n.cfg, network.ChainID)
+	n.member.Store(n.assemble(contract, params, commitments))
+	return nil
+}
+
+func openJournal(cfg *Config, params core.Params, now time.Time) (*journal.Journal, error) {
+	key := cfg.Key.secret.NetPk()
+	path := filepath.Join(cfg.DataDir, journalName(params.Network, key))
+	opened, err := journal.Open(journal.Config{Path: path, Params: params, Key: key, Write: durable.Replace}, now)
+	if err != nil {
+		return nil, fmt.Errorf("%w: %w", errJournal, err)
+	}
+	if opened.WasDamaged() {
+		cfg.Logger.Warn("The commitment journal was damaged and has been set aside", "path", path+".damaged")
+	}
+	return opened, nil
+}
+
+// assemble hands each part what it needs, and nothing else.
+func (n *Node) assemble(contract *follower.Follower, params core.Params, commitments *journal.Journal) *membership {
+	log := n.cfg.Logger
+	secret := n.cfg.Key.secret
+	privateCrypto := n.parts.NewVerifier(n.verifierConfig(params))
+	crypto := n.parts.NewVerifier(n.verifierConfig(params))
+
+	m := &membership{}
+	m.evidence = openEvidenceStore(&n.cfg, contract.Params())
+	m.core = &sharedCore{
+		// The stake watcher gives it stakes before its first round.
+		core:     core.New(core.Config{Params: params, Self: secret.NetPk(), Crypto: crypto, Foreign: commitments.Foreign}, nil),
+		now:      n.parts.Now,
+		onDenied: m.evidence.keep,
+	}
+	m.stakes = &stakeWatcher{
+		contract: contract,
+		secret:   secret,
+		system:   n.system,
+		core:     m.core,
+		evidence: m.evidence,
+		now:      n.parts.Now,
+		problems: n.problems,
+		counters: n.counters,
+		log:      log,
+		ready:    make(chan struct{}),
+	}
+	m.core.onTwin = m.stakes.noteTwin
+	m.private = newPrivateVerifier(m.core, privateCrypto, log)
+	m.responder = newResponder(m.core, crypto, n.budget, params, n.parts)
+
+	calls := &caller{
+		host:     n.host,
+		book:     n.book,
+		core:     m.core,
+		budget:   n.budget,
+		params:   params,
+		hasTwin:  m.stakes.hasTwin,
+		counters: n.counters,
+		log:      log,
+		reader:   &responseReader{core: m.core, crypto: crypto, private: m.private, journal: commitments, budget: n.budget, params: params, log: log},
+	}
+	m.heartbeat = &heartbeat{
+		params:   params,
+		parts:    n.parts,
+		core:     m.core,
+		stakes:   m.stakes,
+		issuer:   &parts.Issuer{Secret: secret, System: n.system, Network: params.Network, Journal: commitments},
+		caller:   calls,
+		book:     n.book,
+		overlay:  n.overlay.Load,
+		budget:   n.budget,
+		traffic:  &trafficWatch{totals: n.Counters, cpuShare: n.cfg.CPUShare, problems: n.problems},
+		problems: n.problems,
+		counters: n.counters,
+		log:      log,
+	}
+	return m
+}
+
+func (n *Node) verifierConfig(params core.Params) verifier.Config {
+	return verifier.Config{
+		Stake:   n.system.Stake,
+		Share:   n.system.Share,
+		Network: params.Network,
+		ValidAddress: func(key keys.NetPk, payload []byte) bool {
+			_, err := n.cfg.Addresses.Endpoint(NetPk(key), payload)
+			return err == nil
+		},
+	}
+}

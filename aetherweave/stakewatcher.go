@@ -1,0 +1,189 @@
+package aetherweave
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"sync"
+	"time"
+
+	"github.com/aetherweave/aetherweave/aetherweave/internal/chain/follower"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/groth16"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/staketree"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/core"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/zk"
+)
+
+const maxPollInterval = 12 * time.Second
+
+var (
+	errStale = errors.New("the execution client has not reached the current stake epoch, so the node is unprotected and keeps its last roots")
+	errTwin  = errors.New("another node is using this key, which would get its stake slashed: " +
+		"this node has stopped its staked requests; stop the other node, then restart this one")
+	errSlashed = errors.New("this node's stake has been slashed, because its key committed twice in one round or its stake secret was known: " +
+		"the key can never stake again, so make a new one, and run it on one machine only")
+)
+
+// stakeWatcher follows the contract, proves the node's stake under each root, and says whether the node
+// may speak for that stake.
+type stakeWatcher struct {
+	contract *follower.Follower
+	secret   *keys.Secret
+	system   *zk.System
+	core     *sharedCore
+	evidence *evidenceStore
+	now      func() time.Time
+	problems *problems
+	counters *counters
+	log      *slog.Logger
+	// ready is closed once the core has stakes, and the node's own has been proved.
+	ready chan struct{}
+
+	mu     sync.Mutex
+	view   *follower.View
+	proofs map[staketree.Root]groth16.Proof
+	twin   bool
+}
+
+func (w *stakeWatcher) run(ctx context.Context) {
+	// The next root must be read, and proved, within the freeze.
+	params := w.contract.Params()
+	interval := min(params.RoundLength/4, params.Freeze/4, maxPollInterval)
+	for {
+		err := w.poll(ctx)
+		if ctx.Err() != nil {
+			return
+		}
+		w.problems.report(chainProblem, err)
+		if !sleep(ctx, interval) {
+			return
+		}
+	}
+}
+
+func (w *stakeWatcher) poll(ctx context.Context) error {
+	w.contract.Watch(w.evidence.offenders())
+	view, err := w.contract.Sync(ctx)
+	if err != nil {
+		return err
+	}
+	w.adopt(view)
+	if view.Stale(w.now()) {
+		return errStale
+	}
+	return nil
+}
+
+// adopt is the paper's EpochTransition, for every new block.
+func (w *stakeWatcher) adopt(view *follower.View) {
+	first := w.currentView() == nil
+	w.core.with(func(c *core.Core, _ time.Time) { c.SetStakes(view) })
+	w.mu.Lock()
+	w.view = view
+	w.mu.Unlock()
+
+	if first {
+		w.denyKnownOffenders()
+		// The first round waits for the proof, so that it is not a guest's.
+		defer close(w.ready)
+	}
+	w.reportKey()
+	w.problems.report(stakeProofProblem, w.prove(view))
+}
+
+// denyKnownOffenders denies again whoever can still speak, or still be slashed.
+func (w *stakeWatcher) denyKnownOffenders() {
+	for _, evidence := range w.evidence.all() {
+		w.core.with(func(c *core.Core, now time.Time) { c.HandleSlashProof(now, evidence.proof) })
+	}
+}
+
+// prove keeps a proof for the active root and the next, and for no other.
+func (w *stakeWatcher) prove(view *follower.View) error {
+	proofs := map[staketree.Root]groth16.Proof{}
+	for _, snapshot := range view.Upcoming(w.now()) {
+		_, done := proofs[snapshot.Root]
+		if done || snapshot.OwnPath == nil {
+			continue
+		}
+		proof, err := w.proofUnder(snapshot)
+		if err != nil {
+			return err
+		}
+		proofs[snapshot.Root] = proof
+	}
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	w.proofs = proofs
+	return nil
+}
+
+func (w *stakeWatcher) proofUnder(snapshot *follower.Snapshot) (groth16.Proof, error) {
+	w.mu.Lock()
+	proof, known := w.proofs[snapshot.Root]
+	w.mu.Unlock()
+	if known {
+		return proof, nil
+	}
+
+	started := time.Now()
+	proof, err := w.system.ProveStake(w.secret, snapshot.Root, *snapshot.OwnPath)
+	if err != nil {
+		return proof, fmt.Errorf("prove the stake: %w", err)
+	}
+	w.counters.update(func(c *Counters) { c.StakeProofs.add(started) })
+	w.log.Info("Proved stake", "epoch", snapshot.Epoch, "stakers", snapshot.Stakers)
+	return proof, nil
+}
+
+// currentView is nil until the first has been read.
+func (w *stakeWatcher) currentView() *follower.View {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	return w.view
+}
+
+// signRecord returns nil for a node that must ask as a guest.
+func (w *stakeWatcher) signRecord(address []byte, now time.Time) *wire.NetRecord {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	root := w.view.Active(now).Root
+	proof, proved := w.proofs[root]
+	if !proved || address == nil || w.twin {
+		return nil
+	}
+	record := &wire.NetRecord{NetPk: w.secret.NetPk(), StakeRoot: root, StakeProof: proof, Timestamp: now.Unix(), Address: address}
+	record.Signature = w.secret.Sign(record.Digest(w.contract.Params().Network))
+	return record
+}
+
+func (w *stakeWatcher) noteTwin() {
+	w.mu.Lock()
+	w.twin = true
+	w.mu.Unlock()
+	w.reportKey()
+}
+
+func (w *stakeWatcher) hasTwin() bool {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	return w.twin
+}
+
+// reportKey drops the warning of a twin once the harm is done.
+func (w *stakeWatcher) reportKey() {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	var twin, slashed error
+	switch {
+	case w.view.OwnStake(w.now()) == follower.StakeSlashed:
+		slashed = errSlashed
+	case w.twin:
+		twin = errTwin
+	}
+	w.problems.report(twinProblem, twin)
+	w.problems.report(slashedProblem, slashed)
+}

@@ -1,0 +1,53 @@
+package aetherweave
+
+import (
+	"errors"
+	"fmt"
+)
+
+// A node that commits is in others' tables within two rounds, and is called from the third.
+const uncalledRounds = 5
+
+var errUnreachable = errors.New("peers answer this node, but none has called it for several rounds, so it serves nobody and gets no inbound peers: " +
+	"open or forward the discovery port, and check the address that the node advertises")
+
+// trafficWatch finds a closed port or an overload in the counters. It is not safe for concurrent use.
+type trafficWatch struct {
+	totals   func() Counters
+	cpuShare float64
+	problems *problems
+
+	last trafficTotals
+	// uncalled counts the rounds in which the node committed and was answered, since it was last called.
+	uncalled int
+}
+
+type trafficTotals struct{ answered, called, shed uint64 }
+
+// compare looks at the round that has ended.
+func (w *trafficWatch) compare(requesting bool) {
+	totals := w.totals()
+	now := trafficTotals{answered: totals.RequestsSent["accepted"], shed: totals.Shed}
+	for _, count := range totals.RequestsReceived {
+		now.called += count
+	}
+	last := w.last
+	w.last = now
+
+	switch {
+	case now.called > last.called || now.shed > last.shed:
+		w.uncalled = 0
+	case now.answered > last.answered && requesting:
+		w.uncalled++
+	}
+
+	var unreachable, overloaded error
+	if w.uncalled >= uncalledRounds {
+		unreachable = errUnreachable
+	}
+	if now.shed > last.shed {
+		overloaded = fmt.Errorf("turned away %d connections in the last round, to keep discovery within %v of a core", now.shed-last.shed, w.cpuShare)
+	}
+	w.problems.report(reachabilityProblem, unreachable)
+	w.problems.report(loadProblem, overloaded)
+}
