@@ -26,6 +26,7 @@ func TestStakersFindEachOtherAndGuestsOnlyFindThem(t *testing.T) {
 	net.start(net.members...)
 	net.converge(stakers...)
 	net.run(2)
+	net.runUntil(6, func(m *member) bool { return m.Status().UsualRatio == 1 }, stakers...)
 
 	for i, m := range stakers {
 		require.ElementsMatch(t, keysOfMembers(slices.Concat(stakers[:i], stakers[i+1:])...), keysOf(m.PrivateTable()))
