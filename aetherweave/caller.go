@@ -14,6 +14,7 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/network/budget"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/network/transport"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/cache"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/core"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
 )
@@ -34,6 +35,7 @@ type caller struct {
 	book     *addressBook
 	core     *sharedCore
 	reader   *responseReader
+	cache    *cache.Cache
 	budget   *budget.Budget
 	params   core.Params
 	hasTwin  func() bool
@@ -56,6 +58,7 @@ func (t *turnout) note(call core.Call, err error) {
 
 // callAll makes a round's calls, and returns once their responses are in the gossip table.
 func (c *caller) callAll(ctx context.Context, r *round) {
+	c.cache.BeginRound(r.plan.Round, r.plan.Size.Stakers)
 	responses := make(chan *wire.Response)
 	var reading sync.WaitGroup
 	reading.Go(func() { c.reader.readAll(r.plan.Round, responses) })
@@ -90,7 +93,7 @@ func (c *caller) dispatch(ctx context.Context, r *round, counted *turnout, respo
 			continue
 		}
 		request := c.requestAt(position, r)
-		limit := r.plan.Size.ResponseLimit(len(call.Seeds))
+		limit := r.plan.Size.LimitFor(call.Seeds, call.Sweep)
 
 		places <- struct{}{}
 		calls.Go(func() {
@@ -114,7 +117,14 @@ func sleepUntil(ctx context.Context, due time.Time) bool {
 }
 
 func (c *caller) requestAt(position int, r *round) *wire.Request {
-	request := &wire.Request{Network: c.params.Network, Round: r.plan.Round, Seeds: r.plan.Calls[position].Seeds}
+	call := r.plan.Calls[position]
+	request := &wire.Request{
+		Network: c.params.Network,
+		Round:   r.plan.Round,
+		Seeds:   call.Seeds,
+		Sweep:   call.Sweep,
+		NameKey: &r.nameKeys[position],
+	}
 	switch {
 	case c.hasTwin():
 	case r.credentials != nil:
@@ -128,7 +138,7 @@ func (c *caller) requestAt(position int, r *round) *wire.Request {
 // call returns a refusal as an error.
 func (c *caller) call(ctx context.Context, to keys.NetPk, endpoint netip.AddrPort, request *wire.Request, maxRecords int) (*wire.Response, error) {
 	c.budget.Charge(budget.ConnectionCost, time.Now())
-	response, err := c.host.Call(ctx, to, endpoint, request, maxRecords)
+	response, err := c.host.CallNamed(ctx, to, endpoint, request, maxRecords, c.cache)
 	if err == nil {
 		err = response.Refusal.Err()
 	}
@@ -194,7 +204,7 @@ func departures(plan core.Plan, window, phase time.Duration) []time.Duration {
 			asked = 0
 		}
 		delays[i] = plan.Calls[last].Delay
-		asked += plan.Size.ResponseLimit(len(call.Seeds))
+		asked += plan.Size.LimitFor(call.Seeds, call.Sweep)
 	}
 	return delays
 }

@@ -18,6 +18,9 @@ type Counters struct {
 	// "filtered".
 	RequestsSent, RequestsReceived map[string]uint64
 	BytesSent, BytesReceived       uint64
+	// Version1Calls counts the requests that were answered by a peer which lacks version 2. Each takes
+	// about twenty times the bytes.
+	Version1Calls uint64
 	// StakeProofs and ShareProofs are the node's own.
 	StakeProofs, ShareProofs Timing
 	// Busy is the CPU time that counts against Config.CPUShare, and Shed the connections that were
@@ -45,6 +48,7 @@ func (n *Node) Counters() (totals Counters) {
 		totals.RequestsReceived = maps.Clone(c.RequestsReceived)
 	})
 	totals.BytesReceived, totals.BytesSent = n.host.Traffic()
+	totals.Version1Calls = n.host.FellBack()
 	totals.Busy = n.budget.Spent()
 	return totals
 }

@@ -46,6 +46,8 @@ type round struct {
 	state    core.Status
 	sample   []*wire.NetRecord
 	contacts contactList
+	// nameKeys has one for each call.
+	nameKeys []wire.NameKey
 	// record is nil for a guest.
 	record *wire.NetRecord
 	// credentials has one for each call, or is nil if the node does not commit.
@@ -104,6 +106,10 @@ func (h *heartbeat) beginRound() *round {
 		r.state = c.Status()
 		r.sample = c.Sample()
 	})
+
+	for range r.plan.Calls {
+		r.nameKeys = append(r.nameKeys, wire.NameKey(core.DrawSeed(entropy.Choices)))
+	}
 
 	h.counters.update(func(c *Counters) { c.Rounds++ })
 	h.reportHealth(r.state)

@@ -10,6 +10,7 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/chain/follower"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/parts"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/cache"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/core"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/verifier"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/storage/journal"
@@ -122,6 +123,7 @@ func (n *Node) assemble(contract *follower.Follower, params core.Params, commitm
 		core:     m.core,
 		budget:   n.budget,
 		params:   params,
+		cache:    cache.New(),
 		hasTwin:  m.stakes.hasTwin,
 		counters: n.counters,
 		log:      log,

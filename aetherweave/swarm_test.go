@@ -26,7 +26,7 @@ import (
 var (
 	swarmSizes  = flag.String("swarm.n", "100,225", "the sizes of the swarms")
 	swarmRounds = flag.Int("swarm.rounds", 2, "how many rounds to measure, after the tables have filled")
-	swarmMode   = flag.String("swarm.mode", "open", "the seed mode")
+	swarmMode   = flag.String("swarm.mode", "private", "the seed mode")
 )
 
 // TestSwarm runs whole networks in this process, and prints what a round costs one node.
@@ -43,14 +43,15 @@ func runSwarm(t *testing.T, n int) {
 	// Long enough for two cores to keep up with the requests.
 	net := newNetworkWithRounds(t, n, uint32(max(n*size.Quota/250, 2)))
 	net.patience *= 20
-	seeds := make([]atomic.Pointer[wire.Seed], n)
+	seeds, drawn := make([]atomic.Pointer[wire.Seed], n), make([]atomic.Pointer[wire.Seed], n)
 	for i, m := range net.members {
 		m.cfg.SeedMode = aetherweave.SeedMode(*swarmMode)
 		m.options = append(m.options, func(set *parts.Set) {
 			draw := set.Entropy
 			set.Entropy = func() core.Entropy {
 				entropy := draw()
-				seeds[i].Store(&entropy.PrivateSeed)
+				// The private table that a node gives out is the last finished round's.
+				seeds[i].Store(drawn[i].Swap(&entropy.PrivateSeed))
 				return entropy
 			}
 		})
@@ -94,6 +95,7 @@ func runSwarm(t *testing.T, n int) {
 		t.Logf("round %d after the start: quality %.3f", round, quality())
 	}
 
+	outcomesBefore := net.outcomes()
 	bytesBefore, acceptedBefore, _, _ := totals()
 	var cpu, meanQuality float64
 	var flags uint64
@@ -109,5 +111,21 @@ func runSwarm(t *testing.T, n int) {
 	fmt.Printf("n=%d %s, %d rounds of %s: quality %.3f, %.1f%% flagged; a node's round: %.1f requests, %.0f ms CPU (%.1f per √n), %.0f kB (%.0f per √n)\n",
 		n, *swarmMode, *swarmRounds, net.roundLength, meanQuality, 100*float64(flags)/nodeRounds,
 		float64(accepted-acceptedBefore)/nodeRounds, ms, ms/root, kB, kB/root)
+	outcomes := net.outcomes()
+	for outcome := range outcomes {
+		outcomes[outcome] -= outcomesBefore[outcome]
+	}
+	fmt.Printf("n=%d: of %d calls that the quota allows: %v\n", n, n**swarmRounds*size.Quota, outcomes)
 	require.Greater(t, meanQuality, 0.9)
+}
+
+func (net *network) outcomes() map[string]uint64 {
+	outcomes := map[string]uint64{}
+	for _, m := range net.members {
+		for outcome, count := range m.Counters().RequestsSent {
+			outcomes[outcome] += count
+		}
+		outcomes["shed by the responder"] += m.Counters().Shed
+	}
+	return outcomes
 }

@@ -11,8 +11,6 @@ import (
 )
 
 const (
-	// From `make bench`: a record with a full ENR and three commits, and a request with its handshake.
-	recordBytes, exchangeBytes = 1140, 1750
 	// The chance, in a round, that the recommended degree leaves of any node being isolated unflagged.
 	isolationTarget = 1e-6
 )
@@ -61,6 +59,10 @@ type Analysis struct {
 
 	// Bandwidth is bytes a second, sent and received together, by seed mode.
 	Bandwidth map[string]float64 `json:"bandwidth"`
+	// BandwidthInVersion1 is that among peers of the first release.
+	BandwidthInVersion1 map[string]float64 `json:"bandwidth_version_1"`
+	// SweepRounds is how many rounds the private table takes to fill, in the default mode.
+	SweepRounds int `json:"sweep_rounds"`
 	// Warnings say why the parameters cannot work.
 	Warnings []string `json:"warnings"`
 }
@@ -80,7 +82,7 @@ func Analyse(p Parameters) (Analysis, error) {
 	a := Analysis{
 		Parameters: p, TableSize: size.Quota, TableCapacity: size.Capacity, R0: w.R0(), Visibility: w.Visibility(), Phi: w.Phi(),
 		FlagThreshold: size.FlagThreshold(p.Theta), FalsePositive: w.FalsePositive(p.Gamma, p.Theta), FalseNegative: w.FalseNegative(p.Theta),
-		Bandwidth: map[string]float64{},
+		Bandwidth: map[string]float64{}, BandwidthInVersion1: map[string]float64{}, SweepRounds: size.SweepRounds(core.Private),
 	}
 	a.Quality, a.QualityThreshold = w.Quality()
 
@@ -95,20 +97,10 @@ func Analyse(p Parameters) (Analysis, error) {
 
 	for _, mode := range []core.SeedMode{core.Open, core.Private, core.Full} {
 		a.Bandwidth[string(mode)] = math.Round(bytesPerRound(size, mode) / p.RoundLength.Seconds())
+		a.BandwidthInVersion1[string(mode)] = math.Round(bytesPerRoundInVersion1(size, mode) / p.RoundLength.Seconds())
 	}
 	a.Warnings = a.warnings()
 	return a, nil
-}
-
-// bytesPerRound counts the node's own calls, and as many that it answers.
-func bytesPerRound(size core.Size, mode core.SeedMode) float64 {
-	others := int(size.Stakers) - 1
-	calls, table, sliced := min(size.Quota, others), float64(min(size.Capacity, others)+1), size.Density()
-	if mode == core.Open {
-		sliced = 1 - (1-sliced)*(1-sliced)
-	}
-	whole := min(size.WholeTables(mode), calls)
-	return 2 * (float64(calls)*exchangeBytes + (float64(whole)+float64(calls-whole)*sliced)*table*recordBytes)
 }
 
 func (a *Analysis) warnings() []string {

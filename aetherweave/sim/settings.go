@@ -25,6 +25,7 @@ const (
 const (
 	minStakers    = 20
 	maxStakers    = 1 << 32 // the stake tree's leaves
+	defaultCaches = 8
 	maxRounds     = 10_000
 	maxIdentities = 16
 	maxDegree     = 1000
@@ -32,6 +33,8 @@ const (
 	// Memory for each node and each place in its quota, with the collector's headroom.
 	bytesPerPlace = 1600
 	bytesPerNode  = 8000
+	// A cache holds every key, at about a kilobyte each.
+	maxCachedKeys = 4_000_000
 )
 
 // Settings are a scenario's parameters. Each that is left zero or empty takes the paper's value, and
@@ -55,6 +58,9 @@ type Settings struct {
 	Identities []float64 `json:"identities,omitempty"`
 	// Discv5 is how long each discv5 network of "sybil" runs. Zero runs none.
 	Discv5 time.Duration `json:"-"`
+
+	// Caches is how many nodes run version 2's whole exchange. The others are handed its result.
+	Caches int `json:"caches"`
 
 	// Degree is each node's number of slots, in "capture" and "alarm".
 	Degree int `json:"degree,omitempty"`
@@ -88,6 +94,7 @@ func (s *Settings) complete(scenario Scenario) error {
 	scenario.defaults(s)
 	s.N, s.S, s.Alpha, s.Churn = cmp.Or(s.N, paperStakers), orElse(s.S, paperS), orElse(s.Alpha, 0), orElse(s.Churn, 0)
 	s.SeedMode, s.Theta, s.Gamma = cmp.Or(s.SeedMode, string(core.Open)), cmp.Or(s.Theta, core.DefaultTheta), cmp.Or(s.Gamma, paperGamma)
+	s.Caches = cmp.Or(s.Caches, min(defaultCaches, maxCachedKeys/max(s.N, 1)))
 	for _, list := range []struct {
 		name    string
 		several bool
@@ -135,6 +142,8 @@ func (s *Settings) checkRanges() error {
 		return fmt.Errorf("loss is %v, and must be at least 0 and below 1", s.Loss)
 	case slices.ContainsFunc(s.Identities, func(each float64) bool { return !(each >= 0 && each <= maxIdentities) }):
 		return fmt.Errorf("identities counts for each honest node, and must be from 0 to %d", maxIdentities)
+	case s.Caches < 0 || float64(min(s.Caches, s.N))*float64(s.N) > maxCachedKeys:
+		return fmt.Errorf("caches is %d, and must be from 1 to %d at this n", s.Caches, maxCachedKeys/s.N)
 	case s.Discv5 < 0:
 		return errors.New("the time for discv5 cannot be negative")
 	}

@@ -12,9 +12,6 @@ import (
 
 const floodFactor = 10
 
-// The shares of a core that the flooded rounds run with: the default, and one that the flood would pass.
-var floodShares = map[string]float64{"flood": 0.5, "flood_capped": 0.08}
-
 // forger is a key without stake, at an address of its own. Its request is sound but for the proofs,
 // which are another key's, so that only the pairings refuse it.
 type forger struct {
@@ -44,7 +41,7 @@ func (p *peers) newForgers() (forgers []forger, err error) {
 }
 
 // callInFlood plays a round's calls among the forgers', and returns the share that was answered.
-func (p *peers) callInFlood(ctx context.Context, to aetherweave.Contact, forgers []forger) float64 {
+func (p *peers) callInFlood(ctx context.Context, to aetherweave.Contact, habits []habit, forgers []forger) float64 {
 	flooded := make(chan struct{})
 	go func() {
 		defer close(flooded)
@@ -55,7 +52,7 @@ func (p *peers) callInFlood(ctx context.Context, to aetherweave.Contact, forgers
 		})
 	}()
 	failures := 0
-	if joined, ok := p.call(ctx, to, false).(interface{ Unwrap() []error }); ok {
+	if joined, ok := p.call(ctx, to, habits).(interface{ Unwrap() []error }); ok {
 		failures = len(joined.Unwrap())
 	}
 	<-flooded

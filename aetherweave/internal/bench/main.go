@@ -4,6 +4,7 @@ package main
 
 import (
 	"encoding/json"
+	"errors"
 	"flag"
 	"fmt"
 	"log"
@@ -16,7 +17,8 @@ import (
 )
 
 const (
-	paperSize = 10_000
+	paperSize    = 10_000
+	defaultRound = 2 * time.Minute
 	// Below these, the script's responses would not fit their limits, or its calls their round.
 	minStakers = 2500
 	minRound   = 10 * time.Second
@@ -29,7 +31,7 @@ type options struct {
 	stakers                          int
 	roundLength                      time.Duration
 	lean, flood, proveOnly, syncOnly bool
-	profile                          string
+	profile, only                    string
 }
 
 func main() {
@@ -41,12 +43,13 @@ func main() {
 	var o options
 	out := flag.String("out", "build/bench.json", "where to write the figures")
 	flag.IntVar(&o.stakers, "n", paperSize, "stakers; the baseline is measured only at 10000")
-	flag.DurationVar(&o.roundLength, "round", 2*time.Minute, "the length of the measured rounds")
+	flag.DurationVar(&o.roundLength, "round", defaultRound, "the length of the measured rounds")
 	flag.BoolVar(&o.lean, "lean", false, "let the node's peers be its slices too, for a third of the proofs")
 	flag.BoolVar(&o.flood, "flood", false, "measure rounds with ten times as many forged requests")
 	flag.BoolVar(&o.proveOnly, "prove-only", false, "only make the fixture's proofs")
 	flag.BoolVar(&o.syncOnly, "sync-only", false, "measure only the follower's first sync and restart")
-	flag.StringVar(&o.profile, "profile", "", "write the cold round's CPU profile to this file")
+	flag.StringVar(&o.profile, "profile", "", "write the first round's CPU profile to this file")
+	flag.StringVar(&o.only, "only", "", "measure only these of private, private_warm, latency, cold, warm, plain and gas")
 	flag.Parse()
 	if o.stakers < minStakers || o.roundLength < minRound {
 		log.Fatalf("-n must be at least %d, and -round at least %s", minStakers, minRound)
@@ -79,20 +82,43 @@ func measure(results figures, o options) (err error) {
 	if err != nil {
 		return err
 	}
-	spec := subjectSpec{RPC: chain.url, RoundLength: o.roundLength, Lean: o.lean, Flood: o.flood, Profile: o.profile}
+	spec := subjectSpec{RPC: chain.url, RoundLength: o.roundLength, Lean: o.lean, Flood: o.flood, Passes: o.passes(), Profile: o.profile}
 	if o.syncOnly {
 		return measureSync(spec, results)
 	}
-	if err := measureRounds(spec, f, results); err != nil || o.stakers != paperSize || o.lean || o.flood {
+	baseline := o.stakers == paperSize && !o.lean && !o.flood
+	spec.Plain = baseline && o.wants(plainPass)
+	if err := measureRounds(spec, f, netPks, results); err != nil || !baseline {
 		return err
 	}
 	if err := measureBaseline(f, results); err != nil {
 		return err
 	}
-	crypto, total := results["baseline_crypto_s"], results["baseline_crypto_s"]+results["plain_transport_s"]
-	results["round_crypto_cold"], results["round_crypto_warm"] = crypto/results["cold_crypto_s"], crypto/results["warm_crypto_s"]
-	results["round_total"], results["round_total_warm"] = total/results["cold_total_s"], total/results["warm_total_s"]
-	return chain.measureRemovals(results)
+	results.compare()
+	if !o.wants("gas") {
+		return nil
+	}
+	return errors.Join(measureGrowth(results), chain.measureRemovals(results))
+}
+
+// compare adds baseline ÷ ours, for what has been measured.
+func (f figures) compare() {
+	crypto := f["baseline_crypto_s"]
+	total := 0.0
+	if plain, measured := f["plain_transport_s"]; measured {
+		total = crypto + plain
+	}
+	divide := func(name string, baseline float64, ours string) {
+		if baseline > 0 && f[ours] > 0 {
+			f[name] = baseline / f[ours]
+		}
+	}
+	divide("round_crypto_cold", crypto, "cold_crypto_s")
+	divide("round_crypto_warm", crypto, "warm_crypto_s")
+	divide("round_total", total, "cold_total_s")
+	divide("round_total_warm", total, "warm_total_s")
+	divide("round_total_private", total, "private_total_s")
+	divide("round_total_private_warm", total, "private_warm_total_s")
 }
 
 func check(err error) {

@@ -16,18 +16,22 @@ type meter struct {
 	cfg                verifier.Config
 	current            atomic.Pointer[verifier.Verifier]
 	spent              *atomic.Int64
+	peers              map[keys.NetPk]bool
 }
 
 var _ core.Crypto = (*meter)(nil)
 
 func (m *meter) forget() { m.current.Store(verifier.New(m.cfg)) }
 
-// Score widens the warm-up's slice, so that the table holds a full quota of peers.
+// Score makes the warm-up's slice exactly the node's peers, who have proofs.
 func (m *meter) Score(seed wire.Seed, key keys.NetPk) uint64 {
-	if seed == earlierSeed {
+	switch {
+	case seed != earlierSeed:
+		return score(seed, key)
+	case m.peers[key]:
 		return score(seed, key) / 2
 	}
-	return score(seed, key)
+	return score(seed, key) | 1<<63
 }
 
 func (m *meter) CheckRecords(records []*wire.NetRecord) (refusals []wire.Refusal) {

@@ -3,8 +3,8 @@ package main
 import (
 	"context"
 	"crypto/rand"
-	"encoding/binary"
 	"errors"
+	"net"
 	"net/netip"
 	"sync"
 	"time"
@@ -21,8 +21,8 @@ import (
 	"github.com/aetherweave/aetherweave/internal/service/awenr"
 )
 
-// As many as a response to two seeds may hold.
-const recordsPerWarmUpResponse = 150
+// As many as a response to one seed may hold.
+const recordsPerWarmUpResponse = 100
 
 var anyLoopbackPort = netip.MustParseAddrPort("127.0.0.1:0")
 
@@ -53,14 +53,25 @@ type peers struct {
 	*fixture
 	roundLength time.Duration
 	hosts       []*transport.Host
-	// records holds each key's record of the measured round, and of the three before.
+	everyone    *population
+	link        link
+	// records holds each proven key's record of the measured round, and of those before.
 	records map[keys.NetPk][]*wire.NetRecord
 }
 
-func startPeers(ctx context.Context, f *fixture, roundLength time.Duration) (*peers, error) {
-	p := &peers{fixture: f, roundLength: roundLength, records: map[keys.NetPk][]*wire.NetRecord{}}
+func startPeers(ctx context.Context, f *fixture, netPks []keys.NetPk, roundLength time.Duration) (*peers, error) {
+	p := &peers{
+		fixture:     f,
+		roundLength: roundLength,
+		everyone:    newPopulation(netPks, f.Root, int64(roundLength/time.Second)),
+		records:     map[keys.NetPk][]*wire.NetRecord{},
+	}
 	for _, s := range f.Peers {
-		host, err := transport.Listen(keys.Derive(master(s.Index)), anyLoopbackPort)
+		listener, err := net.Listen("tcp", anyLoopbackPort.String())
+		if err != nil {
+			return nil, err
+		}
+		host, err := transport.New(keys.Derive(master(s.Index)), slowListener{Listener: listener, link: &p.link}, p.link.dial)
 		if err != nil {
 			return nil, err
 		}
@@ -95,44 +106,46 @@ func (p *peers) sign(s *staker, port uint16) error {
 		record.Signature = secret.Sign(record.Digest(network))
 		p.records[s.NetPk] = append(p.records[s.NetPk], record)
 	}
+	p.everyone.real[s.Index] = p.records[s.NetPk]
+	p.everyone.realCommits[s.Index] = s.Commits
 	return err
 }
 
-// answer is peer i's. In the measured round it holds each key with the chance that a table does,
-// and half of those in this round's version, so the node meets both versions of most records.
+// answer is peer i's. In the node's first round, a few tell it of all the others.
 func (p *peers) answer(i int, request *wire.Request) *wire.Response {
-	response := &wire.Response{}
-	if request.Round < round {
-		for j := range recordsPerWarmUpResponse {
-			s := p.Peers[(i*recordsPerWarmUpResponse+j)%len(p.Peers)]
-			response.Records = append(response.Records, wire.PeerRecord{Record: p.records[s.NetPk][warmUpRounds]})
-		}
-		return response
+	if request.Round > round-warmUpRounds {
+		return p.everyone.answer(i, request)
 	}
-	var table wire.Seed
-	binary.BigEndian.PutUint64(table[8:], uint64(i+1))
-	for _, s := range p.Slices {
-		if held := score(table, s.NetPk); held <= p.Size.MaxScore {
-			response.Records = append(response.Records, wire.PeerRecord{Record: p.records[s.NetPk][held%2], Commits: s.Commits})
-		}
+	response := &wire.Response{}
+	for j := range recordsPerWarmUpResponse {
+		s := p.Peers[(i*recordsPerWarmUpResponse+j)%len(p.Peers)]
+		response.Records = append(response.Records, wire.PeerRecord{Record: p.records[s.NetPk][warmUpRounds]})
 	}
 	return response
 }
 
-// call sends every peer's request to the node, spread as a node spreads its own.
-func (p *peers) call(ctx context.Context, to aetherweave.Contact, muxed bool) error {
-	return spread(len(p.Peers), p.roundLength, func(i int) error {
-		s, seeds := p.Peers[i], make([]wire.Seed, 2)
-		rand.Read(seeds[0][:])
-		rand.Read(seeds[1][:])
-		call := p.hosts[i].Call
-		if muxed {
-			call = p.hosts[i].CallMuxed
-		}
-		response, err := call(ctx, keys.NetPk(to.NetPk), to.Endpoint, &wire.Request{
-			Network: network, Round: round, Seeds: seeds,
+// call sends every peer's request to the node, spread as a node spreads its own. Without habits they are
+// those of a stock libp2p host in version 1.
+func (p *peers) call(ctx context.Context, to aetherweave.Contact, habits []habit) error {
+	return spread(len(p.Peers), p.roundLength, func(i int) (err error) {
+		s := p.Peers[i]
+		request := &wire.Request{
+			Network: network, Round: round, Seeds: make([]wire.Seed, 2),
 			Credentials: &wire.Credentials{Record: p.records[s.NetPk][0], Commit: s.Commits[0], Opening: s.Opening},
-		}, p.Size.Capacity)
+		}
+		rand.Read(request.Seeds[0][:])
+		rand.Read(request.Seeds[1][:])
+
+		var response *wire.Response
+		limit := p.Size.ResponseLimit(0)
+		if habits == nil {
+			response, err = p.hosts[i].CallMuxed(ctx, keys.NetPk(to.NetPk), to.Endpoint, request, limit)
+		} else {
+			request.NameKey = new(wire.NameKey(request.Seeds[1]))
+			request.Seeds = request.Seeds[:habits[i].seeds]
+			request.Sweep = habits[i].sweep
+			response, err = p.hosts[i].CallNamed(ctx, keys.NetPk(to.NetPk), to.Endpoint, request, limit, habits[i])
+		}
 		if err != nil {
 			return err
 		}

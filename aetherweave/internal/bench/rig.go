@@ -74,23 +74,23 @@ func (r *rig) Endpoint(key aetherweave.NetPk, payload []byte) (netip.AddrPort, e
 	return r.addresses.Load().Endpoint(key, payload)
 }
 
-// start gives a pass that is no flood the default CPU share. It returns once the node has read the contract and proved its stake.
-func (r *rig) start(pass string) error {
+// start returns once the node has read the contract and proved its stake.
+func (r *rig) start(pass pass) error {
 	chain, err := ethclient.Dial(r.spec.RPC)
 	if err != nil {
 		return err
 	}
 	dataDir := r.dir
 	if r.spec.Peers != nil {
-		// Both passes play the same round, which one journal would refuse.
-		dataDir = filepath.Join(r.dir, pass)
+		// All passes play the same round, which one journal would refuse.
+		dataDir = filepath.Join(r.dir, pass.Name)
 	}
-	r.enter(round - warmUpRounds)
+	r.enterLate(round - warmUpRounds)
 	r.progress = &roundlog.Handler{Handler: slog.DiscardHandler}
 	ctx, cancel := context.WithCancel(context.Background())
 	r.node, err = aetherweave.New(ctx, aetherweave.Config{
 		Key: r.key, DataDir: dataDir, Chain: chain, Contract: genesis.Address(), Listen: anyLoopbackPort, Addresses: r,
-		CPUShare: floodShares[pass], Contacts: r.contacts(), AllowPrivateAddresses: true, SeedMode: aetherweave.SeedOpen, Logger: slog.New(r.progress),
+		CPUShare: pass.CPUShare, Contacts: r.contacts(), AllowPrivateAddresses: true, SeedMode: pass.Mode, Logger: slog.New(r.progress),
 	}, r.install)
 	if err != nil {
 		cancel()
@@ -128,7 +128,7 @@ func (r *rig) install(set *parts.Set) {
 	}
 	set.NewVerifier = func(cfg verifier.Config) core.Crypto {
 		if made++; made > len(r.meters) {
-			m := &meter{cfg: cfg, spent: &r.crypto}
+			m := &meter{cfg: cfg, spent: &r.crypto, peers: r.spec.peerKeys()}
 			m.forget()
 			r.meters = append(r.meters, m)
 		}
@@ -144,15 +144,22 @@ func (r *rig) startOf(round wire.Round) time.Time {
 // round's real length.
 func (r *rig) enter(round wire.Round) { r.now.Store(r.startOf(round).UnixNano()) }
 
-func (r *rig) warmUp() {
-	await(func() bool { return r.progress.Called.Load() == uint64(round-warmUpRounds) })
-	for listening := round - warmUpRounds + 1; listening < round; listening++ {
-		r.enter(listening)
-		await(func() bool { return r.node.Status().Round == uint64(listening) })
-		// Only now has the last round's burst ended.
+// enterLate has the node make a whole round's calls in a few seconds.
+func (r *rig) enterLate(round wire.Round) {
+	r.now.Store(r.startOf(round + 1).Add(-3 * time.Second).UnixNano())
+}
+
+// warmUp returns the bytes of the node's first round with a full table, when its cache is all but empty.
+func (r *rig) warmUp() (firstSweep uint64) {
+	for warming := round - warmUpRounds; warming < round; warming++ {
 		before := r.node.Counters()
-		await(func() bool { return r.node.Counters().RequestsSent["accepted"] > before.RequestsSent["accepted"]+5 })
+		r.enterLate(warming)
+		await(func() bool { return r.progress.Checked.Load() == uint64(warming) })
+		if warming == round-warmUpRounds+1 {
+			firstSweep = bytesIn(r.node.Counters()) - bytesIn(before)
+		}
 	}
+	return firstSweep
 }
 
 func (r *rig) forget() {

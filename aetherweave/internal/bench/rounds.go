@@ -11,13 +11,15 @@ import (
 	"os/exec"
 
 	"github.com/aetherweave/aetherweave/aetherweave"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/core"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
 )
 
-func measureRounds(spec subjectSpec, f *fixture, results figures) error {
+func measureRounds(spec subjectSpec, f *fixture, netPks []keys.NetPk, results figures) error {
 	ctx, cancel := context.WithCancel(context.Background())
 	defer cancel()
-	p, err := startPeers(ctx, f, spec.RoundLength)
+	p, err := startPeers(ctx, f, netPks, spec.RoundLength)
 	if err != nil {
 		return err
 	}
@@ -37,13 +39,23 @@ func measureRounds(spec subjectSpec, f *fixture, results figures) error {
 			return err
 		}
 	}
+	habits := map[aetherweave.SeedMode][]habit{}
+	for _, mode := range []aetherweave.SeedMode{aetherweave.SeedOpen, aetherweave.SeedPrivate} {
+		model, err := runModel(len(netPks), core.SeedMode(mode))
+		if err != nil {
+			return err
+		}
+		habits[mode] = model.habits
+	}
 	return runInSubject(ctx, spec, results, func(event subjectEvent) error {
-		log.Printf("measuring the %s round, for %s", event.Pass, spec.RoundLength)
+		log.Printf("measuring the %s round, for %s", event.Pass.Name, spec.RoundLength)
+		p.link.roundTrip.Store(int64(event.Pass.Latency))
+		defer p.link.roundTrip.Store(0)
 		if spec.Flood {
-			results[event.Pass+"_staked_answered"] = p.callInFlood(ctx, event.Contact, forgers)
+			results[event.Pass.Name+"_staked_answered"] = p.callInFlood(ctx, event.Contact, habits[event.Pass.Mode], forgers)
 			return nil
 		}
-		return p.call(ctx, event.Contact, event.Muxed)
+		return p.call(ctx, event.Contact, habits[event.Pass.Mode])
 	})
 }
 
@@ -74,7 +86,7 @@ func runInSubject(ctx context.Context, spec subjectSpec, results figures, began 
 		} else if err != nil {
 			return err
 		}
-		if maps.Copy(results, event.Results); event.Pass != "" {
+		if maps.Copy(results, event.Results); event.Pass.Name != "" {
 			if err := began(event); err != nil {
 				return err
 			}

@@ -5,13 +5,11 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"maps"
 	"os"
 	"regexp"
 	"runtime"
 	"runtime/debug"
 	"runtime/pprof"
-	"slices"
 	"strconv"
 	"time"
 
@@ -30,15 +28,15 @@ type subjectSpec struct {
 	RPC         string
 	RoundLength time.Duration
 	// Without Peers, only the follower is measured.
-	Peers       []aetherweave.Contact
-	Lean, Flood bool
-	Profile     string
+	Peers              []aetherweave.Contact
+	Passes             []pass
+	Lean, Flood, Plain bool
+	Profile            string
 }
 
 // subjectEvent either begins a pass, in which the peers should call Contact, or brings results.
 type subjectEvent struct {
-	Pass    string
-	Muxed   bool
+	Pass    pass
 	Contact aetherweave.Contact
 	Results figures
 }
@@ -58,19 +56,13 @@ func runSubject() error {
 	}
 	defer os.RemoveAll(r.dir)
 
-	passes := []string{"cold", "warm"}
-	if spec.Peers == nil {
-		passes = []string{"first", "restart"}
-	} else if spec.Flood {
-		passes = slices.Sorted(maps.Keys(floodShares))
-	}
-	for i, pass := range passes {
+	for i, pass := range spec.Passes {
 		started, cpu := time.Now(), cputime.Process()
 		if err := r.start(pass); err != nil {
 			return err
 		}
 		if spec.Peers == nil || i == 0 {
-			results[pass+"_sync_s"], results[pass+"_sync_cpu_s"] = time.Since(started).Seconds(), (cputime.Process() - cpu).Seconds()
+			results[pass.Name+"_sync_s"], results[pass.Name+"_sync_cpu_s"] = time.Since(started).Seconds(), (cputime.Process() - cpu).Seconds()
 		}
 		if spec.Peers != nil {
 			if err := measurePass(r, pass, results); err != nil {
@@ -88,22 +80,23 @@ func runSubject() error {
 			return err
 		}
 	}
-	if spec.Peers == nil || spec.Flood || spec.Lean {
+	if !spec.Plain {
 		return nil
 	}
 	return measurePlainTransport(spec, results)
 }
 
-func measurePass(r *rig, pass string, results figures) error {
-	r.warmUp()
+func measurePass(r *rig, measured pass, results figures) error {
+	pass := measured.Name
+	firstSweep := r.warmUp()
 	// A running node compiled its witness generator long ago.
 	if _, err := zk.Development().Commit(keys.Generate(), network, 1, [32]byte{31: 1}); err != nil {
 		return err
 	}
-	if pass != "warm" {
+	if !measured.Warm {
 		r.forget()
 	}
-	if pass == "cold" && r.spec.Profile != "" {
+	if measured == r.spec.Passes[0] && r.spec.Profile != "" {
 		file, err := os.Create(r.spec.Profile)
 		if err != nil {
 			return err
@@ -113,18 +106,17 @@ func measurePass(r *rig, pass string, results figures) error {
 	}
 	runtime.GC()
 
-	var before aetherweave.Counters
+	before := r.node.Counters()
 	r.crypto.Store(0)
 	total := cputime.Of(func() {
 		r.beginMeasuredRound()
-		before = r.node.Counters()
-		emit(subjectEvent{Pass: pass, Contact: aetherweave.Contact{NetPk: r.key.NetPk(), Endpoint: r.node.ListenAddress()}})
+		emit(subjectEvent{Pass: measured, Contact: aetherweave.Contact{NetPk: r.key.NetPk(), Endpoint: r.node.ListenAddress()}})
 		time.Sleep(r.spec.RoundLength)
 	})
 	after, status := r.node.Counters(), r.node.Status()
 	sent, received := after.RequestsSent["accepted"]-before.RequestsSent["accepted"], after.RequestsReceived["accepted"]
 	if r.spec.Flood {
-		results[pass+"_share_allowed"], results[pass+"_share_taken"] = floodShares[pass], total.Seconds()/r.spec.RoundLength.Seconds()
+		results[pass+"_share_allowed"], results[pass+"_share_taken"] = measured.CPUShare, total.Seconds()/r.spec.RoundLength.Seconds()
 		results[pass+"_forged_refused"], results[pass+"_connections_shed"] = float64(after.RequestsReceived["bad_stake_proof"]), float64(after.Shed)
 		results[pass+"_own_calls_answered"] = float64(sent) / float64(len(r.spec.Peers))
 		return nil
@@ -133,7 +125,12 @@ func measurePass(r *rig, pass string, results figures) error {
 		return fmt.Errorf("the %s round was not a whole one: %+v %+v", pass, after, status)
 	}
 	results[pass+"_total_s"], results[pass+"_crypto_s"] = total.Seconds(), time.Duration(r.crypto.Load()).Seconds()
-	results["round_bytes_open"] = float64(after.BytesSent + after.BytesReceived - before.BytesSent - before.BytesReceived)
+	if !measured.Warm && measured.Latency == 0 {
+		bytes := float64(bytesIn(after) - bytesIn(before))
+		results["round_bytes_"+string(measured.Mode)] = bytes
+		results["bytes_per_second_"+string(measured.Mode)] = bytes / defaultRound.Seconds()
+		results["first_round_bytes_"+string(measured.Mode)] = float64(firstSweep)
+	}
 	results["gossip_table"], results["private_table"] = float64(status.GossipTable), float64(status.PrivateTable)
 	return nil
 }
@@ -159,7 +156,7 @@ func measurePlainTransport(spec subjectSpec, results figures) error {
 
 	results["plain_transport_s"] = cputime.Of(func() {
 		ended := time.After(spec.RoundLength)
-		emit(subjectEvent{Pass: "plain transport's", Muxed: true, Contact: aetherweave.Contact{NetPk: aetherweave.NetPk(secret.NetPk()), Endpoint: host.Address()}})
+		emit(subjectEvent{Pass: pass{Name: plainPass}, Contact: aetherweave.Contact{NetPk: aetherweave.NetPk(secret.NetPk()), Endpoint: host.Address()}})
 		err = spread(len(spec.Peers), spec.RoundLength, func(i int) error {
 			_, err := call(i)
 			return err
@@ -168,6 +165,8 @@ func measurePlainTransport(spec subjectSpec, results figures) error {
 	}).Seconds()
 	return err
 }
+
+func bytesIn(totals aetherweave.Counters) uint64 { return totals.BytesSent + totals.BytesReceived }
 
 func residentMB(name string) float64 {
 	status, err := os.ReadFile("/proc/self/status")
@@ -178,4 +177,12 @@ func residentMB(name string) float64 {
 	kibibytes, err := strconv.ParseFloat(string(match[1]), 64)
 	check(err)
 	return kibibytes * 1024 / 1e6
+}
+
+func (s subjectSpec) peerKeys() map[keys.NetPk]bool {
+	peers := map[keys.NetPk]bool{}
+	for _, peer := range s.Peers {
+		peers[keys.NetPk(peer.NetPk)] = true
+	}
+	return peers
 }

@@ -69,6 +69,7 @@ func (s sink) status(status statusapi.Status) {
 
 func (s sink) counters(totals aetherweave.Counters) {
 	s.counter("rounds_total", "Rounds begun.", totals.Rounds, nil)
+	s.counter("version_1_calls_total", "Heartbeats answered by a peer that lacks version 2.", totals.Version1Calls, nil)
 	s.counter("connections_shed_total", "Connections turned away to keep to the CPU share.", totals.Shed, nil)
 	s <- prometheus.MustNewConstMetric(describe("busy_seconds_total", "CPU time that counts against the share.", nil), prometheus.CounterValue, totals.Busy.Seconds())
 	for direction, bytes := range map[string]uint64{"sent": totals.BytesSent, "received": totals.BytesReceived} {

@@ -7,14 +7,12 @@ import (
 	"io"
 	"net"
 	"net/netip"
-	"os"
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/network"
 	"github.com/multiformats/go-multistream"
 
 	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/network/transport/direct"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
 )
 
@@ -26,9 +24,8 @@ func (h *Host) Call(ctx context.Context, to keys.NetPk, endpoint netip.AddrPort,
 	if request.Protocol() != wire.HeartbeatProtocol {
 		return h.CallMuxed(ctx, to, endpoint, request, maxRecords)
 	}
-	response, err := h.heartbeat(ctx, endpoint, h.openDirect(to), request, maxRecords)
-	// No request has left yet, so this cannot be a duplicate.
-	if errors.Is(err, direct.ErrNotOffered) && !errors.Is(err, os.ErrDeadlineExceeded) {
+	response, err := h.heartbeat(ctx, endpoint, h.openDirect(to, wire.DirectProtocol), request, maxRecords)
+	if declined(err) {
 		return h.CallMuxed(ctx, to, endpoint, request, maxRecords)
 	}
 	return response, err
@@ -62,14 +59,35 @@ func (h *Host) heartbeat(ctx context.Context, endpoint netip.AddrPort, open open
 // opener turns a socket into a stream to an authenticated peer. The stream ends with the socket.
 type opener func(ctx context.Context, raw net.Conn) (io.ReadWriter, error)
 
-func (h *Host) exchange(ctx context.Context, endpoint netip.AddrPort, open opener, frame []byte, limit int) ([]byte, error) {
+func (h *Host) exchange(ctx context.Context, endpoint netip.AddrPort, open opener, frame []byte, limit int) (answer []byte, err error) {
+	err = h.converse(ctx, endpoint, open, limit, func(stream io.ReadWriter) error {
+		answer, err = roundTrip(stream, frame, limit)
+		return err
+	})
+	return answer, err
+}
+
+func roundTrip(stream io.ReadWriter, frame []byte, limit int) ([]byte, error) {
+	if _, err := stream.Write(frame); err != nil {
+		return nil, err
+	}
+	return wire.ReadFrame(stream, limit)
+}
+
+func writeFrame(stream io.Writer, payload []byte) error {
+	_, err := stream.Write(wire.Frame(payload))
+	return err
+}
+
+// converse gives talk a connection, from which it can read messages of up to limit bytes in all.
+func (h *Host) converse(ctx context.Context, endpoint netip.AddrPort, open opener, limit int, talk func(io.ReadWriter) error) error {
 	started := time.Now()
 	deadline := started.Add(requestTimeout)
 	handshake, cancel := context.WithDeadline(ctx, deadline)
 	defer cancel()
 	raw, err := h.dial(handshake, "tcp", endpoint.String())
 	if err != nil {
-		return nil, err
+		return err
 	}
 	defer raw.Close()
 	// Closing the socket ends whatever is waiting on it, at any layer.
@@ -78,17 +96,16 @@ func (h *Host) exchange(ctx context.Context, endpoint netip.AddrPort, open opene
 	_ = raw.SetDeadline(deadline) // fails only on a closed socket, as the next step then does
 	stream, err := open(handshake, h.meter(raw, limit))
 	if err != nil {
-		return nil, err
+		return err
 	}
 	_ = raw.SetDeadline(started.Add(exchangeTimeout))
-	if _, err := stream.Write(frame); err != nil {
-		return nil, err
-	}
-	return wire.ReadFrame(stream, limit)
+	return talk(stream)
 }
 
-func (h *Host) openDirect(to keys.NetPk) opener {
-	return func(_ context.Context, raw net.Conn) (io.ReadWriter, error) { return h.identity.Dial(raw, to) }
+func (h *Host) openDirect(to keys.NetPk, protocol string) opener {
+	return func(_ context.Context, raw net.Conn) (io.ReadWriter, error) {
+		return h.identity.Dial(raw, to, protocol)
+	}
 }
 
 func (h *Host) openMuxed(to keys.NetPk, protocol string) opener {

@@ -14,6 +14,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	lru "github.com/hashicorp/golang-lru/v2"
 	"github.com/libp2p/go-libp2p/core/network"
 	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/libp2p/go-libp2p/core/sec"
@@ -25,6 +26,7 @@ import (
 
 	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/network/transport/direct"
+	"github.com/aetherweave/aetherweave/internal/base/bounded"
 )
 
 const (
@@ -48,7 +50,10 @@ type Host struct {
 	upgrader libp2ptransport.Upgrader
 	listener net.Listener
 
-	received, sent atomic.Uint64
+	// version1 says since when a peer has been known to lack version 2.
+	version1 *lru.Cache[keys.NetPk, time.Time]
+
+	received, sent, fellBack atomic.Uint64
 }
 
 // Listen binds the address. Connections wait until Serve is called.
@@ -78,7 +83,7 @@ func New(secret *keys.Secret, listener net.Listener, dial Dialer) (*Host, error)
 		return nil, err
 	}
 
-	h := &Host{listener: listener, dial: dial}
+	h := &Host{listener: listener, dial: dial, version1: bounded.Cache[keys.NetPk, time.Time](version1Tracked, nil)}
 	if h.upgrader, err = upgrader.New([]sec.SecureTransport{security}, muxers, nil, nil, nil); err != nil {
 		return nil, err
 	}

@@ -18,6 +18,7 @@ type decoder func(payload []byte) (*wire.Request, error)
 
 var decoders = map[string]decoder{
 	wire.HeartbeatProtocol:    wire.DecodeRequest,
+	wire.NamedProtocol:        wire.DecodeNamedRequest,
 	wire.ClaimProtocol:        wire.DecodeClaim,
 	wire.IntroductionProtocol: wire.DecodeIntroduction,
 }
@@ -71,13 +72,12 @@ func (in *inbound) answer(ctx context.Context, from Caller, stream network.Muxed
 	if in.asked.Swap(true) {
 		return wire.Duplicate.Err()
 	}
-	var payload []byte
 	if protocol == wire.AddressProtocol {
-		payload = in.handler.OwnAddress()
-	} else if payload, err = in.heartbeat(ctx, from, stream, decoders[protocol]); err != nil {
-		return err
+		err = writeFrame(stream, in.handler.OwnAddress())
+	} else {
+		err = in.heartbeat(ctx, from, stream, protocol)
 	}
-	if _, err := stream.Write(wire.Frame(payload)); err != nil {
+	if err != nil {
 		return err
 	}
 	return stream.CloseWrite()

@@ -16,6 +16,9 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
 )
 
+// A caller sends a byte for each thing that was announced to it.
+const maxWants = wire.MaxRecords + wire.MaxSlashProofs
+
 // Handler is the node behind a host.
 type Handler interface {
 	// Allow reports whether an address may connect.
@@ -73,7 +76,7 @@ func (h *Host) serveConn(ctx context.Context, cancel context.CancelFunc, handler
 	defer context.AfterFunc(ctx, func() { _ = raw.Close() })()
 	in := inbound{host: h, handler: handler, source: source, patience: time.AfterFunc(requestTimeout, cancel)}
 	defer in.patience.Stop()
-	in.serve(ctx, h.meter(raw, wire.MaxRequestSize))
+	in.serve(ctx, h.meter(raw, wire.MaxNamedRequestSize+maxWants))
 }
 
 // inbound is one accepted connection.
@@ -87,34 +90,66 @@ type inbound struct {
 
 func (in *inbound) serve(ctx context.Context, raw net.Conn) {
 	buffered := bufio.NewReader(raw)
-	if !direct.Offered(buffered) {
+	protocol := direct.Offered(buffered)
+	if protocol == "" {
 		in.serveMuxed(ctx, peekedConn{Conn: raw, buffered: buffered})
 		return
 	}
-	conn, err := in.host.identity.Accept(buffered, raw)
+	conn, err := in.host.identity.Accept(buffered, raw, protocol)
 	if err != nil {
 		return
 	}
-	if payload, err := in.heartbeat(ctx, Caller{NetPk: conn.Peer, Source: in.source}, conn, wire.DecodeRequest); err == nil {
-		_, _ = conn.Write(wire.Frame(payload)) // the caller's loss
+	carried := wire.HeartbeatProtocol
+	if protocol == wire.NamedDirectProtocol {
+		carried = wire.NamedProtocol
 	}
+	_ = in.heartbeat(ctx, Caller{NetPk: conn.Peer, Source: in.source}, conn, carried) // the caller's loss
 }
 
-func (in *inbound) heartbeat(ctx context.Context, from Caller, stream io.Reader, decode decoder) ([]byte, error) {
-	var request *wire.Request
-	payload, err := wire.ReadFrame(stream, wire.MaxRequestSize)
-	if err == nil {
-		request, err = decode(payload)
-	}
+func (in *inbound) heartbeat(ctx context.Context, from Caller, stream io.ReadWriter, protocol string) error {
+	request, err := readRequest(stream, protocol)
 	if refusal, atFault := wire.RefusalIn(err); atFault {
 		in.handler.Refused(from, err)
-		return (&wire.Response{Refusal: refusal}).Encode()
+		return refuse(stream, protocol, refusal)
 	} else if err != nil {
+		return err
+	}
+
+	response := in.handler.Answer(ctx, from, request)
+	if response.Refusal != wire.Accepted {
+		return refuse(stream, protocol, response.Refusal)
+	}
+	in.patience.Stop()
+	if request.NameKey != nil {
+		return offer(stream, *request.NameKey, response)
+	}
+	return writeResponse(stream, response)
+}
+
+func readRequest(stream io.Reader, protocol string) (*wire.Request, error) {
+	limit := wire.MaxRequestSize
+	if protocol == wire.NamedProtocol {
+		limit = wire.MaxNamedRequestSize
+	}
+	payload, err := wire.ReadFrame(stream, limit)
+	if err != nil {
 		return nil, err
 	}
-	response := in.handler.Answer(ctx, from, request)
-	if response.Refusal == wire.Accepted {
-		in.patience.Stop()
+	return decoders[protocol](payload)
+}
+
+func refuse(stream io.ReadWriter, protocol string, refusal wire.Refusal) error {
+	response := &wire.Response{Refusal: refusal}
+	if protocol == wire.NamedProtocol {
+		return offer(stream, wire.NameKey{}, response)
 	}
-	return response.Encode()
+	return writeResponse(stream, response)
+}
+
+func writeResponse(stream io.Writer, response *wire.Response) error {
+	payload, err := response.Encode()
+	if err != nil {
+		return err
+	}
+	return writeFrame(stream, payload)
 }

@@ -246,7 +246,7 @@ func TestAnEndlessStreamIsCutOffAfterItsBytes(t *testing.T) {
 		_, err = conn.Write(frame)
 	}
 	received, _ := responder.Traffic()
-	require.InDelta(t, overheadBytes, received, 2*wire.MaxRequestSize)
+	require.InDelta(t, overheadBytes+maxWants*5/4, received, 2*wire.MaxRequestSize)
 	_, err = caller.Call(t.Context(), key, responder.Address(), &wire.Request{}, 1)
 	require.NoError(t, err)
 }
@@ -267,7 +267,7 @@ func TestSlowPeersAreDroppedAtTheirDeadlines(t *testing.T) {
 			ours, theirs := net.Pipe()
 			go func() {
 				// It drips its request, or sends it whole. It never reads the response.
-				conn, err := caller.Dial(theirs, secret.NetPk())
+				conn, err := caller.Dial(theirs, secret.NetPk(), wire.DirectProtocol)
 				for frame := wire.Frame(payload); err == nil && len(frame) > 0; frame = frame[1:] {
 					_, err = conn.Write(frame[:1])
 					time.Sleep(pause)

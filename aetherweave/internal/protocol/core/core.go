@@ -29,7 +29,8 @@ import (
 type Crypto interface {
 	// Score is the keyed PRF that orders keys under a seed.
 	Score(seed wire.Seed, key keys.NetPk) uint64
-	// Select appends the positions of the keys that score at most maxScore under any of the seeds.
+	// Select appends, in rising order, the positions of the keys that score at most maxScore under any
+	// of the seeds.
 	Select(to []int, seeds []wire.Seed, maxScore uint64, keys []keys.NetPk) []int
 	// CheckRecords checks each record's key, signature, address and stake proof.
 	CheckRecords(records []*wire.NetRecord) []wire.Refusal
@@ -100,7 +101,9 @@ type Core struct {
 	// choose recipients that will not relay it.
 	witnessed table
 
-	// sample is the private slice of the last finished round.
+	// sweep is the part of the keys that this round takes for the private slice.
+	sweep wire.Sweep
+	// sample is the last private slice that was finished.
 	sample []*wire.NetRecord
 
 	answered, claimed answered

@@ -235,7 +235,7 @@ func (net *network) round() {
 			tree := recipients.Commit(plan.Size.Quota, (&Plan{Calls: batch}).Recipients())
 			made := &wire.Commit{Round: plan.Round, ReqCom: tree.ReqCom(), Proof: sound}
 			for position, call := range batch {
-				request := &wire.Request{Round: plan.Round, Seeds: call.Seeds, Credentials: &wire.Credentials{Record: own, Commit: made, Opening: tree.Open(position)}}
+				request := &wire.Request{Round: plan.Round, Seeds: call.Seeds, Sweep: call.Sweep, NameKey: &wire.NameKey{}, Credentials: &wire.Credentials{Record: own, Commit: made, Opening: tree.Open(position)}}
 				for extra := range net.copies(i, indexOf(call.To)) {
 					deliveries = append(deliveries, delivery{i, indexOf(call.To), call.Delay + time.Duration(extra)*time.Second, request})
 				}

@@ -14,21 +14,23 @@ type formerSet struct {
 }
 
 // followRoot comes before the round takes its new size.
-func (c *Core) followRoot(now time.Time) {
+func (c *Core) followRoot(now time.Time) (changed bool) {
 	root := c.stakes.ActiveRoot(now)
-	if root != c.gossip.root && c.size.Stakers > 0 {
+	changed = root != c.gossip.root
+	if changed && c.size.Stakers > 0 {
 		c.former = formerSet{stakers: c.size.Stakers, freshUntil: c.round + FreshRounds - 1}
 	}
 	c.gossip.root = root
 	c.private.root = root
+	return changed
 }
 
 // countHeard compares like with like. A stake that has left is still accepted under an older root, and
 // must not stand in for one that counts in n. Just after a boundary, though, honest records cite the old
 // root too. They then count against the larger of the two sets.
-func (c *Core) countHeard(t *table) int {
+func (c *Core) countHeard(t *table, seededIn wire.Round) int {
 	current, all := t.heard()
-	if c.round >= c.former.freshUntil {
+	if seededIn >= c.former.freshUntil {
 		return current
 	}
 	larger := max(c.size.Stakers, c.former.stakers)

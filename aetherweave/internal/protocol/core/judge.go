@@ -1,5 +1,7 @@
 package core
 
+import "github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
+
 const (
 	// A fall is hearing at most this part of what is usual. A third of the stake that hides half of
 	// the rest leaves less than 0.75, even when three stakers in ten are offline.
@@ -61,8 +63,7 @@ func (c *Core) judge() {
 	h := &c.health
 	theta := c.cfg.Theta
 	size := c.size.without(c.denied.counted(c.stakes, c.cfg.RoundStart(c.round)))
-	h.gossip.flag(c.countHeard(&c.gossip), size, theta)
-	h.private.flag(c.countHeard(&c.private), size, theta)
+	h.gossip.flag(c.countHeard(&c.gossip, c.round), size, theta)
 	calls := h.calls
 	h.calls = tally{}
 	h.answeredShare = calls.share()
@@ -76,13 +77,26 @@ func (c *Core) judge() {
 	if size.Expected > 0 {
 		h.turnout.note(h.gossip.Ratio(), h.gossip.fall.raised)
 	}
-	if h.warmUp.privateOver || (h.warmUp.over && !h.private.Flagged) {
-		// Both tables sample the same stakers, so one that stays far behind the other is being starved.
-		belowUsual := fallen * c.privateCover()
-		behindGossip := fallRatio * h.turnout.lately() * c.privateCover()
-		starved := min(theta+starvedMargin, belowUsual, behindGossip)
-		h.private.weigh(size, theta, max(starved, min(theta, belowUsual)))
+	if c.sweepEnded() {
+		c.judgePrivate(size, fallen)
 	}
+}
+
+// judgePrivate takes the ratio that counts as a fall of the gossip table.
+func (c *Core) judgePrivate(size Size, fallen float64) {
+	h := &c.health
+	theta := c.cfg.Theta
+	seededIn := c.round - wire.Round(c.sweep.Part)
+	h.private.flag(c.countHeard(&c.private, seededIn), size, theta)
+	filled := h.warmUp.over && !h.private.Flagged
+	if !h.warmUp.privateOver && !filled {
+		return
+	}
+	// Both tables sample the same stakers, so one that stays far behind the other is being starved.
+	belowUsual := fallen * c.privateCover()
+	behindGossip := fallRatio * h.turnout.lately() * c.privateCover()
+	starved := min(theta+starvedMargin, belowUsual, behindGossip)
+	h.private.weigh(size, theta, max(starved, min(theta, belowUsual)))
 }
 
 func (c *Core) privateCover() float64 {

@@ -159,7 +159,7 @@ func TestWholeTablesThatGoUnansweredAreMadeUpFor(t *testing.T) {
 		s := newSubject(10_000)
 		s.answered = answered
 		s.hear(3, 10_000, all)
-		whole := slices.DeleteFunc(s.plan.Calls, func(call Call) bool { return len(call.Seeds) > 0 })
+		whole := slices.DeleteFunc(s.plan.Calls, func(call Call) bool { return call.Sweep.Parts == 0 })
 		require.InDelta(t, want, len(whole), 1)
 	}
 }

@@ -116,6 +116,14 @@ func (s Size) Density() float64 { return float64(s.MaxScore) / math.MaxUint64 }
 // FlagThreshold is the largest count of records at which a round is flagged.
 func (s Size) FlagThreshold(theta float64) int { return int(theta * s.Expected) }
 
+// LimitFor is the most records that the response to a request may hold.
+func (s Size) LimitFor(seeds []wire.Seed, sweep wire.Sweep) int {
+	if sweep.Parts > 0 {
+		return s.ResponseLimit(0)
+	}
+	return s.ResponseLimit(len(seeds))
+}
+
 // ResponseLimit is the most records that a response to that many seeds may hold.
 func (s Size) ResponseLimit(seeds int) int {
 	// Twice our capacity leaves room for a responder that is in another epoch.

@@ -57,7 +57,7 @@ func TestRunsThatDifferOnlyInThePrivateSeedSendTheSameTraffic(t *testing.T) {
 	}
 }
 
-// One node's round at n = 10,000, against responders that hold their whole slices.
+// One node's round in version 1 at n = 10,000, against responders that hold their whole slices.
 func TestPrivateModeFillsItsSliceForAQuarterOfFullModesBytes(t *testing.T) {
 	const n, requestSize = 10_000, 1100
 	all := everyone(n, begin)
@@ -75,7 +75,7 @@ func TestPrivateModeFillsItsSliceForAQuarterOfFullModesBytes(t *testing.T) {
 			responder := newNode(indexOf(call.To), n, mode)
 			responder.BeginRound(begin, entropy(random), nil)
 			responder.receive(begin, all)
-			request := &wire.Request{Round: firstRound, Seeds: call.Seeds}
+			request := (&wire.Request{Round: firstRound, Seeds: call.Seeds, Sweep: call.Sweep}).InVersion1()
 			response := responder.ask(begin, from(0), request)
 			nd.receive(begin, response)
 

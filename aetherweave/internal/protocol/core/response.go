@@ -126,6 +126,10 @@ func (c *Core) sift(space *Workspace, t *table, records []wire.PeerRecord, score
 		if held != nil && held.heard && held.signed >= record.Timestamp {
 			continue
 		}
+		// The private table relays nothing, so a later stamp is not worth its check.
+		if t == &c.private && held != nil && held.counts && held.record.SameProfile(record) {
+			continue
+		}
 		if record.NetPk == c.cfg.Self {
 			continue
 		}

@@ -1,9 +1,7 @@
 package core
 
 import (
-	"cmp"
 	"encoding/binary"
-	"math"
 	"math/rand/v2"
 	"slices"
 	"time"
@@ -15,12 +13,6 @@ import (
 // SendingShare is the part of a round within which requests leave, so that the last has time to be
 // answered.
 const SendingShare = 0.75
-
-// A key is in a fraction p of tables, so 2.8/p whole tables miss it with probability e^-2.8, or 6%.
-const wholeTableCover = 2.8
-
-// Bounds the bytes of a round in which everyone answers again.
-const leastAnsweredMadeUpFor = 0.25
 
 // Entropy is a round's randomness. The private seed is kept apart from the source of every other
 // choice, so that none of those can depend on it.
@@ -43,6 +35,7 @@ type Call struct {
 	// Record is nil for a contact.
 	Record *wire.NetRecord
 	Seeds  []wire.Seed
+	Sweep  wire.Sweep
 	// Delay counts from the start of the plan.
 	Delay time.Duration
 }
@@ -77,11 +70,13 @@ func (c *Core) BeginRound(now time.Time, entropy Entropy, contacts []keys.NetPk)
 	if c.started() {
 		c.judge()
 	}
-	c.sample = c.private.appendHeard(c.sample[:0])
+	if c.sweepEnded() {
+		c.sample = c.private.appendHeard(c.sample[:0])
+	}
 
 	last := c.round
 	c.round = c.cfg.RoundAt(now)
-	c.followRoot(now)
+	newRoot := c.followRoot(now)
 	c.size = NewSize(c.cfg.TableFactor, c.stakes.Stakers(now))
 	c.denied.expire(c.stakes, now)
 	c.answered.advance(last, c.round)
@@ -98,11 +93,17 @@ func (c *Core) BeginRound(now time.Time, entropy Entropy, contacts []keys.NetPk)
 	// Recipients go by the old seed, whose slice the table has had a round to collect.
 	peers := c.gossip.best(c.callQuota(), valid)
 	c.gossip.reseed(entropy.GossipSeed, c.size, valid)
-	c.private.reseed(entropy.PrivateSeed, c.size, valid)
+	if c.sweepEnded() || newRoot {
+		c.private.reseed(entropy.PrivateSeed, c.size, valid)
+		c.beginSweep()
+	} else {
+		c.sweep.Part++
+	}
 	c.reseedWitnessed(entropy.Choices, valid)
 
 	calls := c.withContacts(peers, contacts)
-	c.assignSeeds(calls, entropy.Choices)
+	shuffle(calls, entropy.Choices)
+	c.assignSeeds(calls)
 	c.spread(calls, entropy.Choices, c.cfg.RoundStart(c.round+1).Sub(now))
 	return Plan{Round: c.round, Size: c.size, Claims: c.blankClaims(entropy.Choices), Calls: calls}
 }
@@ -158,36 +159,6 @@ func (c *Core) contactLimit(peers int) int {
 		return max(quota-peers, (quota+3)/4)
 	case c.health.unsure():
 		return max(quota-peers, min(quota, 1))
-	}
-	return 0
-}
-
-func (c *Core) assignSeeds(calls []Call, choices *rand.Rand) {
-	shuffle(calls, choices)
-	seeds := []wire.Seed{c.gossip.seed}
-	if c.cfg.Mode == Open {
-		seeds = append(seeds, c.private.seed)
-	}
-	for i := c.wholeTableCalls(); i < len(calls); i++ {
-		calls[i].Seeds = seeds
-	}
-}
-
-// wholeTableCalls makes up for the calls that will go unanswered. A private table that missed honest
-// keys for want of answers would be an attacker's by more than its share, since it sends all of its own.
-func (c *Core) wholeTableCalls() int {
-	wanted := float64(c.size.WholeTables(c.cfg.Mode))
-	answered := max(cmp.Or(c.health.answeredShare, 1), leastAnsweredMadeUpFor)
-	return int(math.Round(wanted / answered))
-}
-
-// WholeTables is how many responders' whole tables a round takes.
-func (s Size) WholeTables(mode SeedMode) int {
-	switch mode {
-	case Full:
-		return s.Quota
-	case Private:
-		return min(int(math.Ceil(wholeTableCover/s.Density())), s.Quota)
 	}
 	return 0
 }

@@ -21,7 +21,7 @@ func (c *Core) serve(space *Workspace, in Incoming) wire.Response {
 	if guest && !c.guests.hasRoom(in) {
 		return wire.Response{Records: c.leastRecords(space, in.Arrived, in.From.Key)}
 	}
-	response := wire.Response{Records: c.selectRecords(space, in.Arrived, in.From.Key, in.Seeds), SlashProofs: c.denied.sample()}
+	response := wire.Response{Records: c.selectRecords(space, in), SlashProofs: c.denied.sample()}
 	if guest {
 		c.guests.charge(in, len(response.Records))
 	} else {
@@ -43,38 +43,92 @@ func (c *Core) keepRequester(in Incoming) {
 	c.store(&c.private, record, in.Arrived)
 }
 
-// selectRecords adds the requester's own record whatever its seeds, which is how a key that runs on
+// selectRecords adds the requester's own record whatever it asks for, which is how a key that runs on
 // two machines finds out.
-func (c *Core) selectRecords(space *Workspace, now time.Time, from keys.NetPk, seeds []wire.Seed) []wire.PeerRecord {
+func (c *Core) selectRecords(space *Workspace, in Incoming) []wire.PeerRecord {
+	// Commits are of use to a gossip table only. Version 1 sends them with every record all the same.
+	withCommits := in.Seeds
+	if in.NameKey != nil && len(in.Seeds) > 1 {
+		withCommits = in.Seeds[:1]
+	}
+
 	space.chosen = space.chosen[:0]
+	space.bare = space.bare[:0]
 	for _, t := range []*table{&c.gossip, &c.witnessed} {
-		if len(seeds) == 0 {
-			for slot := range t.entries {
-				space.chosen = append(space.chosen, &t.entries[slot])
-			}
-			continue
-		}
-		space.slots = c.cfg.Crypto.Select(space.slots[:0], seeds, c.size.MaxScore, t.keys)
-		for _, slot := range space.slots {
-			space.chosen = append(space.chosen, &t.entries[slot])
+		c.chooseSlices(space, t, withCommits)
+		if len(withCommits) < len(in.Seeds) || in.Sweep.Parts > 0 {
+			c.chooseBare(space, t, in)
 		}
 	}
-	held := c.gossip.get(from)
-	if held != nil && !c.wanted(from, seeds) {
+	held := c.gossip.get(in.From.Key)
+	if held != nil && !c.selects(withCommits, in.From.Key) {
 		space.chosen = append(space.chosen, held)
 	}
-	return c.peerRecords(space, now, c.wanted(c.cfg.Self, seeds), c.size.ResponseLimit(len(seeds)))
+
+	withOwn := in.Sweep.Covers(&c.cfg.Self) || c.selects(in.Seeds, c.cfg.Self)
+	return c.peerRecords(space, in.Arrived, withOwn, c.size.LimitFor(in.Seeds, in.Sweep))
 }
 
-func (c *Core) wanted(key keys.NetPk, seeds []wire.Seed) bool {
-	selects := func(seed wire.Seed) bool { return c.cfg.Crypto.Score(seed, key) <= c.size.MaxScore }
-	return len(seeds) == 0 || slices.ContainsFunc(seeds, selects)
+// chooseSlices takes the whole table if there are no seeds. It leaves the slots of the slices in the workspace.
+func (c *Core) chooseSlices(space *Workspace, t *table, seeds []wire.Seed) {
+	if len(seeds) == 0 {
+		for slot := range t.entries {
+			space.chosen = append(space.chosen, &t.entries[slot])
+		}
+		return
+	}
+	space.slots = c.cfg.Crypto.Select(space.slots[:0], seeds, c.size.MaxScore, t.keys)
+	for _, slot := range space.slots {
+		space.chosen = append(space.chosen, &t.entries[slot])
+	}
+}
+
+// chooseBare follows chooseSlices, and takes what else the request asks for.
+func (c *Core) chooseBare(space *Workspace, t *table, in Incoming) {
+	taken := space.slots
+	space.moreSlots = space.moreSlots[:0]
+	if len(in.Seeds) > 1 {
+		space.moreSlots = c.cfg.Crypto.Select(space.moreSlots, in.Seeds[1:], c.size.MaxScore, t.keys)
+	}
+	if in.Sweep.Parts > 0 {
+		space.moreSlots = t.appendSwept(space.moreSlots, in.Sweep)
+	}
+	for _, slot := range space.moreSlots {
+		for len(taken) > 0 && taken[0] < slot {
+			taken = taken[1:]
+		}
+		again := len(taken) > 0 && taken[0] == slot
+		if !again && t.keys[slot] != in.From.Key {
+			space.bare = append(space.bare, &t.entries[slot])
+		}
+	}
+}
+
+// appendSwept adds the slots of a sweep's part to others in rising order, and keeps that order.
+func (t *table) appendSwept(slots []int, sweep wire.Sweep) []int {
+	earlier := len(slots)
+	for slot := range t.keys {
+		if sweep.Covers(&t.keys[slot]) {
+			slots = append(slots, slot)
+		}
+	}
+	if earlier == 0 {
+		return slots
+	}
+	slices.Sort(slots)
+	return slices.Compact(slots)
+}
+
+func (c *Core) selects(seeds []wire.Seed, key keys.NetPk) bool {
+	inSlice := func(seed wire.Seed) bool { return c.cfg.Crypto.Score(seed, key) <= c.size.MaxScore }
+	return len(seeds) == 0 || slices.ContainsFunc(seeds, inSlice)
 }
 
 // leastRecords is what a guest gets when there is no spare capacity. It costs no more than a
 // refusal, and still gives the guest one peer, and a restarted node news of a twin.
 func (c *Core) leastRecords(space *Workspace, now time.Time, from keys.NetPk) []wire.PeerRecord {
 	space.chosen = space.chosen[:0]
+	space.bare = space.bare[:0]
 	if held := c.gossip.get(from); held != nil {
 		space.chosen = append(space.chosen, held)
 	}
@@ -84,7 +138,7 @@ func (c *Core) leastRecords(space *Workspace, now time.Time, from keys.NetPk) []
 // peerRecords returns those of our own record and the chosen entries that have not expired.
 func (c *Core) peerRecords(space *Workspace, now time.Time, withOwn bool, limit int) []wire.PeerRecord {
 	oldest := c.oldestServed(now)
-	records := reserve(&space.records, len(space.chosen)+1)
+	records := reserve(&space.records, len(space.chosen)+len(space.bare)+1)
 	commits := reserve(&space.commits, wire.MaxCommits*len(space.chosen))
 	if withOwn && c.own != nil && c.own.Timestamp >= oldest {
 		records = append(records, wire.PeerRecord{Record: c.own})
@@ -94,6 +148,11 @@ func (c *Core) peerRecords(space *Workspace, now time.Time, withOwn bool, limit 
 			first := len(commits)
 			commits = c.appendRelayed(commits, &e.commits)
 			records = append(records, wire.PeerRecord{Record: e.record, Commits: slices.Clip(commits[first:])})
+		}
+	}
+	for _, e := range space.bare {
+		if e.signed >= oldest && len(records) < limit {
+			records = append(records, wire.PeerRecord{Record: e.record})
 		}
 	}
 	return records

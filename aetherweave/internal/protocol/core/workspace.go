@@ -9,10 +9,11 @@ type Workspace struct {
 	records   []wire.PeerRecord
 	commits   []*wire.Commit
 
-	slots   []int
-	chosen  []*entry
-	scores  []uint64
-	pending []*wire.NetRecord
+	slots, moreSlots []int
+	// chosen are sent with their commits, and bare without.
+	chosen, bare []*entry
+	scores       []uint64
+	pending      []*wire.NetRecord
 	// unchecked is pending, cut into responses.
 	unchecked Unchecked
 	loaded    uint64

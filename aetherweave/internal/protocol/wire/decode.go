@@ -91,7 +91,7 @@ func DecodeSlashProof(data []byte) (*SlashProof, error) {
 	return result(proof, d.err)
 }
 
-func result[Message Request | Response | SlashProof](message *Message, err error) (*Message, error) {
+func result[Message Request | Response | SlashProof | Announcement | Delivery](message *Message, err error) (*Message, error) {
 	if err != nil {
 		return nil, err
 	}

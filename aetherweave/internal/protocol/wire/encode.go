@@ -9,6 +9,8 @@ func (r *Request) Encode() ([]byte, error) {
 		seeds = append(seeds, r.Seeds[i][:])
 	}
 	switch r.Protocol() {
+	case NamedProtocol:
+		return r.encodeNamed(seeds)
 	case ClaimProtocol:
 		claim := schema.Claim{Network: r.Network, Round: uint64(r.Round), Salt: *r.Claim, Credentials: r.Credentials.schema()}
 		return claim.MarshalSSZ()
@@ -74,4 +76,13 @@ func (r PeerRecord) schema() *schema.PeerRecord {
 
 func (p *SlashProof) schema() *schema.SlashProof {
 	return &schema.SlashProof{NetPk: p.NetPk, Round: uint64(p.First.Round), First: p.First.share(), Second: p.Second.share()}
+}
+
+// Size is the length of a response's SSZ.
+func (r *Response) Size() int {
+	size := 9 + len(r.SlashProofs)*slashProofSize
+	for _, peer := range r.Records {
+		size += 8 + deliveredRecordSize + len(peer.Record.Address) + len(peer.Commits)*commitSize
+	}
+	return size
 }

@@ -18,8 +18,10 @@ const (
 	maxPeerRecordSize = 8 + maxNetRecordSize + MaxCommits*200
 	slashProofSize    = 424
 
-	// MaxRequestSize bounds a request's SSZ, in every protocol.
+	// MaxRequestSize bounds a request's SSZ, in every protocol but NamedProtocol.
 	MaxRequestSize = 48 + MaxSeeds*16 + 4 + 204 + maxNetRecordSize + MaxPathLength*32
+	// MaxNamedRequestSize adds a name key, a sweep and one more offset.
+	MaxNamedRequestSize = MaxRequestSize + 22
 )
 
 // MaxResponseSize bounds the SSZ of a response with that many records.

@@ -21,6 +21,8 @@ import (
 // The protocols' names in libp2p's negotiation.
 const (
 	HeartbeatProtocol = "/aetherweave/heartbeat/1/ssz_snappy"
+	// NamedProtocol is version 2 of it, for guests and introductions too.
+	NamedProtocol = "/aetherweave/heartbeat/2/ssz_snappy"
 	// AddressProtocol returns the responder's own address payload, to a node that knows no root yet.
 	AddressProtocol = "/aetherweave/address/1/ssz_snappy"
 	// ClaimProtocol asks the responder for a place among its inbound peers.
@@ -29,6 +31,8 @@ const (
 	IntroductionProtocol = "/aetherweave/introduction/1/ssz_snappy"
 	// DirectProtocol is a whole connection that carries one heartbeat, with no muxer.
 	DirectProtocol = "/aetherweave/direct/1"
+	// NamedDirectProtocol is the same for version 2.
+	NamedDirectProtocol = "/aetherweave/direct/2"
 )
 
 // The bounds of the lists, as in package schema.
@@ -126,6 +130,21 @@ type Request struct {
 	Claim *Salt
 	// Introduction, without Credentials, is the record of a staker that may not commit yet.
 	Introduction *NetRecord
+
+	// NameKey makes this a request of version 2, and only such a one has a Sweep.
+	NameKey *NameKey
+	Sweep   Sweep
+}
+
+// InVersion1 returns a request that asks for no less. That version has no sweep but the whole table.
+func (r *Request) InVersion1() *Request {
+	older := *r
+	older.NameKey = nil
+	older.Sweep = Sweep{}
+	if r.Sweep.Parts > 0 {
+		older.Seeds = nil
+	}
+	return &older
 }
 
 // Protocol names the protocol that carries the request.
@@ -133,6 +152,8 @@ func (r *Request) Protocol() string {
 	switch {
 	case r.Claim != nil:
 		return ClaimProtocol
+	case r.NameKey != nil:
+		return NamedProtocol
 	case r.Introduction != nil:
 		return IntroductionProtocol
 	}

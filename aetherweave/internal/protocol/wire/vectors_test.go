@@ -86,12 +86,21 @@ func compute(t *testing.T, proofs []hexutil.Bytes) vectors {
 	salt := wire.Salt{31: 9}
 	claim := &wire.Request{Network: network, Round: round, Claim: &salt, Credentials: &wire.Credentials{Record: record, Commit: commits[0], Opening: first.Open(1)}}
 	introduction := &wire.Request{Network: network, Round: round, Seeds: []wire.Seed{seed}, Introduction: record}
+	nameKey := wire.NameKey{15: 5}
+	named := &wire.Request{
+		Network: network, Round: round, Seeds: []wire.Seed{seed}, NameKey: &nameKey, Sweep: wire.Sweep{Part: 1, Parts: 4},
+		Credentials: &wire.Credentials{Record: record, Commit: commits[0], Opening: first.Open(1)},
+	}
+	offer := wire.NewOffer(nameKey, &wire.Response{Records: []wire.PeerRecord{{Record: record}, {Record: record, Commits: commits[:1]}}, SlashProofs: []*wire.SlashProof{evidence}})
+	wants := wire.Wants{wire.WantWhole | wire.WantCommit, wire.WantStamp, wire.WantWhole}
+	delivery, err := offer.Deliver(wants)
+	require.NoError(t, err)
 	x, y := secret.Public().Coordinates()
 	keysHash := system.VerifyingKeysHash()
 	return vectors{
 		Inputs: map[string]string{
 			"master_secret": hex(master[:]), "chain_id": "1337", "contract": hex(contract[:]), "s": "4", "round": fmt.Sprint(round),
-			"timestamp": fmt.Sprint(record.Timestamp), "address": hex(record.Address), "seed": hex(seed[:]), "salt": hex(salt[:]),
+			"timestamp": fmt.Sprint(record.Timestamp), "address": hex(record.Address), "seed": hex(seed[:]), "salt": hex(salt[:]), "name_key": hex(nameKey[:]),
 			"leaves":     fmt.Sprint(leaves[0], " ", leaves[1], " ", leaves[2]),
 			"recipients": fmt.Sprint(other.NetPk(), " ", responder.NetPk()),
 		},
@@ -106,8 +115,9 @@ func compute(t *testing.T, proofs []hexutil.Bytes) vectors {
 			"record_digest": record.Digest(network).String(), "record_signature": hex(record.Signature[:]),
 			"req_com": hex(commits[0].ReqCom[:]), "share": commits[0].Share.String(),
 			"request": hex(good), "guest_request": hex(guest), "guest_request_frame": hex(wire.Frame(guest)),
-			"response":    hex(encode(&wire.Response{Records: []wire.PeerRecord{{Record: record, Commits: commits[:1]}}, SlashProofs: []*wire.SlashProof{evidence}})),
-			"refusal":     hex(encode(&wire.Response{Refusal: wire.WrongRound})),
+			"response":      hex(encode(&wire.Response{Records: []wire.PeerRecord{{Record: record, Commits: commits[:1]}}, SlashProofs: []*wire.SlashProof{evidence}})),
+			"refusal":       hex(encode(&wire.Response{Refusal: wire.WrongRound})),
+			"named_request": hex(encode(named)), "announcement": hex(encode(offer)), "wants": hex(wants.Encode()), "delivery": hex(encode(delivery)),
 			"slash_proof": hex(encode(evidence)),
 			"claim":       hex(encode(claim)), "claim_leaf": salt.Blind(responder.NetPk()).String(), "introduction": hex(encode(introduction)),
 		},

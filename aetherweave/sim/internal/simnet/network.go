@@ -43,7 +43,9 @@ type Config struct {
 	Loss float64
 	// Churn is how many stakers change their address in each round, each at a random moment.
 	Churn int
-	Seed  uint64
+	// Caches is how many nodes, from the first on, fetch through a cache.
+	Caches int
+	Seed   uint64
 }
 
 // Network is the nodes and the clock. A scenario sets the exported fields between rounds.
@@ -92,6 +94,10 @@ func New(cfg Config) *Network {
 		binary.LittleEndian.PutUint64(key[:], n.random.Uint64())
 		binary.LittleEndian.PutUint32(key[indexOffset:], uint32(i))
 		n.Nodes[i] = Node{Index: i, Silent: i >= cfg.Stakers, random: rand.New(rand.NewPCG(n.random.Uint64(), n.random.Uint64())), movesAt: never}
+		n.Nodes[i].address = addressOf(0)
+		if i < cfg.Caches {
+			n.Nodes[i].Fetching = Cached
+		}
 	}
 	return n
 }
@@ -146,11 +152,17 @@ func (n *Network) move() {
 	for i := range n.Nodes {
 		if node := &n.Nodes[i]; node.movesAt != never {
 			node.movesAt, node.addressSince = never, n.at(0).Unix()
+			node.address = addressOf(node.addressSince)
 		}
 	}
 	for _, i := range n.random.Perm(n.Stakers)[:n.Churn] {
 		n.Nodes[i].movesAt = time.Duration(n.random.Int64N(int64(RoundLength)))
 	}
+}
+
+// addressOf is as long as a full ENR.
+func addressOf(since int64) []byte {
+	return binary.LittleEndian.AppendUint64(make([]byte, 252, 260), uint64(since))
 }
 
 // route puts the requests that have arrived into their recipients' batches.

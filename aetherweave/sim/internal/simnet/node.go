@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/cache"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/core"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
 )
@@ -30,16 +31,25 @@ type Node struct {
 	// Contacts are the indices that it can reach without its table.
 	Contacts []int
 	Tamper   Tamper
+	// Version1 nodes neither make nor take calls of version 2.
+	Version1 bool
+	Fetching Fetching
+	// Withholds announces, and then delivers nothing.
+	Withholds bool
 
 	// Flagged and Alarm are the verdict on the round before this one.
 	Flagged, Alarm bool
 	// Denials lists whom the node has denied.
 	Denials []Denial
+	// Traffic is zero for a node that is Handed its responses.
+	Traffic Traffic
 
-	core   *core.Core
-	random *rand.Rand
-	seeds  [2]wire.Seed // ν and η
-	record *wire.NetRecord
+	core    *core.Core
+	cache   *cache.Cache
+	random  *rand.Rand
+	seeds   [2]wire.Seed // ν and η
+	record  *wire.NetRecord
+	address []byte
 	// Records from before addressSince lead nowhere, and from movesAt on none does.
 	addressSince int64
 	movesAt      time.Duration
@@ -68,6 +78,8 @@ type exchange struct {
 	position uint32
 	// responseLost is also set for a caller that would not read it.
 	responseLost     bool
+	version1         bool
+	sweep            wire.Sweep
 	arrives, returns time.Duration
 	seeds            []wire.Seed
 	commit           *wire.Commit // nil from a guest
@@ -83,6 +95,7 @@ func (n *Network) begin(node *Node) []core.Call {
 		node.record = &n.records[node.Index]
 		node.record.NetPk, node.record.Timestamp = n.keys[node.Index], n.at(0).Unix()
 		node.record.StakeRoot = n.rootOf(node)
+		node.record.Address = node.address
 	}
 	node.seeds = [2]wire.Seed{core.DrawSeed(node.random), core.DrawSeed(node.random)}
 	if node.Silent {
@@ -96,6 +109,7 @@ func (n *Network) begin(node *Node) []core.Call {
 			node.core.ReserveClaims()
 		}
 	}
+	n.beginFetching(node)
 	var contacts []keys.NetPk
 	for _, contact := range node.Contacts {
 		contacts = append(contacts, n.keys[contact])
@@ -107,6 +121,17 @@ func (n *Network) begin(node *Node) []core.Call {
 		return n.randomCalls(node, node.Batches)
 	}
 	return plan.Calls
+}
+
+func (n *Network) beginFetching(node *Node) {
+	node.Traffic = Traffic{}
+	if node.Fetching != Cached {
+		return
+	}
+	if node.cache == nil {
+		node.cache = cache.New()
+	}
+	node.cache.BeginRound(n.round, uint64(n.Stakers))
 }
 
 // randomCalls are those of an attacker, who knows every address. No recipient is called twice.
@@ -153,6 +178,7 @@ func (n *Network) schedule(node *Node, calls []core.Call) {
 		answered := (arrives + gathering - 1) / gathering * gathering
 		node.exchanges = append(node.exchanges, exchange{
 			from: int32(node.Index), to: int32(to.Index), position: uint32(i % batchSize), seeds: call.Seeds, commit: commit,
+			sweep: call.Sweep, version1: node.Version1 || to.Version1,
 			arrives: arrives, returns: answered + delay(), responseLost: node.Silent || lost(),
 		})
 		if call.Record != nil && !node.exchanges[len(node.exchanges)-1].responseLost {

@@ -12,6 +12,9 @@ import (
 // A simulated key is 8 random bytes, then its node's index.
 const indexOffset = 8
 
+// A signature that begins with this is a forgery.
+const forgedMark = 1
+
 func indexOf(key *keys.NetPk) int { return int(binary.LittleEndian.Uint32(key[indexOffset:])) }
 
 // standIn is the core's cryptography. It is the number of stakers: a proof holds if
@@ -51,13 +54,15 @@ var (
 )
 
 func (s standIn) CheckRecords(records []*wire.NetRecord) []wire.Refusal {
-	unstaked := func(record *wire.NetRecord) bool { return indexOf(&record.NetPk) >= int(s) }
-	if len(records) <= len(allAccepted) && !slices.ContainsFunc(records, unstaked) {
+	invalid := func(record *wire.NetRecord) bool {
+		return indexOf(&record.NetPk) >= int(s) || record.Signature[0] == forgedMark
+	}
+	if len(records) <= len(allAccepted) && !slices.ContainsFunc(records, invalid) {
 		return allAccepted[:len(records)]
 	}
 	refusals := make([]wire.Refusal, len(records))
 	for i, record := range records {
-		if unstaked(record) {
+		if invalid(record) {
 			refusals[i] = wire.BadStakeProof
 		}
 	}

@@ -9,6 +9,9 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
 )
 
+// A core only looks whether a request has a name key.
+var anyNameKey wire.NameKey
+
 // worker is one goroutine's memory.
 type worker struct {
 	// The responses of the last batch are read from one while this batch's are made in the other.
@@ -40,8 +43,12 @@ func (w *worker) visit(n *Network, node *Node) {
 	w.preload(n, returned, node.inbox)
 	node.core.Enter(&w.spaces[0])
 	for i := range returned {
-		if x := &returned[i]; !x.responseLost && x.response.Refusal == wire.Accepted {
-			n.receive(node, x.response, x.returns)
+		x := &returned[i]
+		if x.responseLost || x.response.Refusal != wire.Accepted {
+			continue
+		}
+		if response := n.fetch(node, x); response != nil {
+			n.receive(node, response, x.returns)
 		}
 	}
 	if len(node.inbox) > 0 {
@@ -88,7 +95,10 @@ func (w *worker) answer(n *Network, node *Node) {
 	slices.SortStableFunc(node.inbox, func(a, b *exchange) int { return cmp.Compare(a.arrives, b.arrives) })
 	w.batch, w.requests, w.credentials = w.batch[:0], slices.Grow(w.requests[:0], len(node.inbox)), slices.Grow(w.credentials[:0], len(node.inbox))
 	for i, x := range node.inbox {
-		w.requests = append(w.requests, wire.Request{Round: n.round, Seeds: x.seeds})
+		w.requests = append(w.requests, wire.Request{Round: n.round, Seeds: x.seeds, Sweep: x.sweep, NameKey: &anyNameKey})
+		if x.version1 {
+			w.requests[i] = *w.requests[i].InVersion1()
+		}
 		w.credentials = append(w.credentials, wire.Credentials{Record: &n.records[x.from], Commit: x.commit, Opening: wire.Opening{Position: x.position}})
 		if x.commit != nil {
 			w.requests[i].Credentials = &w.credentials[i]
@@ -98,9 +108,10 @@ func (w *worker) answer(n *Network, node *Node) {
 	for i, response := range node.core.HandleRequests(w.batch) {
 		x := node.inbox[i]
 		if x.response = response; node.Tamper != nil && response.Refusal == wire.Accepted {
-			node.Tamper(&n.Nodes[x.from], x.seeds, response)
+			// An attacker may fill a sweep with any key, as it may a whole table.
+			node.Tamper(&n.Nodes[x.from], w.requests[i].InVersion1().Seeds, response)
 			// The transport would drop a longer one.
-			response.Records = response.Records[:min(len(response.Records), n.Size.ResponseLimit(len(x.seeds)))]
+			response.Records = response.Records[:min(len(response.Records), n.Size.LimitFor(x.seeds, x.sweep))]
 		}
 	}
 	node.inbox = node.inbox[:0]

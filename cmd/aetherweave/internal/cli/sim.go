@@ -35,15 +35,16 @@ func simCommand() *cli.Command {
 func simFlags(scenario string) []cli.Flag {
 	const papers = "the paper's"
 	flags := []cli.Flag{
-		&cli.StringFlag{Name: "n", Usage: "stakers", DefaultText: "10000, for sybil and alarm 1000, and for capture 400"},
+		&cli.StringFlag{Name: "n", Usage: "stakers", DefaultText: "10000, for sybil, alarm and traffic 1000, and for capture 400"},
 		&cli.StringFlag{Name: "s", Usage: "a table holds s√n records; slashing takes a list such as 1,2", DefaultText: papers},
 		&cli.StringFlag{Name: "alpha", Usage: "the adversary's share of the stake; quality, filtering, sybil and capture take a list", DefaultText: papers},
 		&cli.StringFlag{Name: "churn", Usage: "address changes in a round; churn and quality take a list", DefaultText: papers},
 		&cli.StringFlag{Name: "rounds", Usage: "rounds of each network", DefaultText: "3 to 6, for alarm 10, and for capture 120"},
 		&cli.Uint64Flag{Name: "seed", Value: 1, Usage: "one seed gives one result"},
 		&cli.Float64Flag{Name: "loss", Usage: "the chance that a message is lost"},
-		&cli.StringFlag{Name: "seed-mode", Usage: "open, private or full", DefaultText: "open, and for sybil, capture and alarm private"},
+		&cli.StringFlag{Name: "seed-mode", Usage: "open, private or full", DefaultText: "open, and for sybil, capture, alarm and traffic private"},
 		&cli.Float64Flag{Name: "theta", Usage: "a round is flagged at this share of the expected records", DefaultText: papers},
+		&cli.StringFlag{Name: "caches", Usage: "how many nodes fetch through a real cache", DefaultText: "8, and for traffic all"},
 		&cli.StringFlag{Name: "out", Value: "aetherweave-sim", Usage: "`DIR` for the JSON, CSV and SVG files, or empty for none"},
 	}
 	if scenario == "partition" || scenario == "all" {
@@ -93,7 +94,7 @@ func simSettings(c *cli.Context) (s sim.Settings, err error) {
 			return s, fmt.Errorf("--%s must be above 0", name)
 		}
 	}
-	errs := make([]error, 7)
+	errs := make([]error, 8)
 	s.N, errs[0] = count(c, "n")
 	s.Rounds, errs[1] = count(c, "rounds")
 	s.S, errs[2] = numbers(c, "s")
@@ -101,6 +102,7 @@ func simSettings(c *cli.Context) (s sim.Settings, err error) {
 	s.Churn, errs[4] = counts(c, "churn")
 	s.Identities, errs[5] = numbers(c, "identities")
 	s.Degree, errs[6] = count(c, "degree")
+	s.Caches, errs[7] = count(c, "caches")
 	return s, errors.Join(errs...)
 }
 

@@ -69,7 +69,7 @@ func TestLibp2psOwnNegotiationAndNoiseAnswerOurs(t *testing.T) {
 		}
 		_ = responder.Close()
 	}()
-	conn, err := ours.Dial(caller, theirs.NetPk())
+	conn, err := ours.Dial(caller, theirs.NetPk(), wire.DirectProtocol)
 	require.NoError(t, err)
 	requireEcho(t, conn)
 }
@@ -80,8 +80,8 @@ func TestOursAnswersLibp2psOwnNoise(t *testing.T) {
 	theirs, authenticated := keys.Generate(), make(chan keys.NetPk, 1)
 	go func() {
 		defer responder.Close()
-		if in := bufio.NewReader(responder); Offered(in) {
-			if conn, err := ours.Accept(in, responder); err == nil {
+		if in := bufio.NewReader(responder); Offered(in) != "" {
+			if conn, err := ours.Accept(in, responder, wire.DirectProtocol); err == nil {
 				authenticated <- conn.Peer
 				_, _ = io.Copy(conn, conn)
 			}
@@ -113,10 +113,10 @@ func TestAKeyThatDidNotSignTheStaticKeyIsRefusedBothWays(t *testing.T) {
 		go func() {
 			buffered := bufio.NewReader(in)
 			Offered(buffered)
-			_, err := responder.Accept(buffered, in)
+			_, err := responder.Accept(buffered, in, wire.DirectProtocol)
 			done <- err
 		}()
-		conn, err := caller.Dial(out, to)
+		conn, err := caller.Dial(out, to, wire.DirectProtocol)
 		if err == nil {
 			_, err = conn.Write([]byte{1})
 		}
@@ -141,9 +141,9 @@ func FuzzAccept(f *testing.F) {
 	f.Add(append(append([]byte{0, 32, 9}, make([]byte, 31)...), append([]byte{0, 64}, make([]byte, 64)...)...))
 	f.Add([]byte{0xff, 0xff})
 	f.Fuzz(func(t *testing.T, data []byte) {
-		in := bufio.NewReader(bytes.NewReader(append(bytes.Clone(preamble), data...)))
-		require.True(t, Offered(in))
-		_, err := id.Accept(in, io.Discard)
+		in := bufio.NewReader(bytes.NewReader(append(preamble(wire.DirectProtocol), data...)))
+		require.Equal(t, wire.DirectProtocol, Offered(in))
+		_, err := id.Accept(in, io.Discard, wire.DirectProtocol)
 		require.Error(t, err, "bytes that ignore our ephemeral key")
 	})
 }

@@ -33,10 +33,12 @@ const (
 )
 
 // ErrNotOffered says that the responder did not agree to the protocol. It may know only the muxed one.
-var ErrNotOffered = errors.New("the peer does not offer " + wire.DirectProtocol)
+var ErrNotOffered = errors.New("the peer does not offer this direct protocol")
 
 // preamble is both sides' part of libp2p's negotiation.
-var preamble = slices.Concat(line(multistream.ProtocolID), line(wire.DirectProtocol))
+func preamble(protocol string) []byte {
+	return slices.Concat(line(multistream.ProtocolID), line(protocol))
+}
 
 func line(text string) []byte { return append([]byte{byte(len(text) + 1)}, text+"\n"...) }
 
@@ -58,18 +60,23 @@ func NewIdentity(secret *keys.Secret) (*Identity, error) {
 	return &Identity{static: static, payload: payload}, errors.Join(errKey, errSignature, errPayload)
 }
 
-// Offered waits for a caller's first bytes, and reports whether they ask for this protocol.
-func Offered(in *bufio.Reader) bool {
+// Offered waits for a caller's first bytes, and returns the direct protocol that they ask for, or "".
+func Offered(in *bufio.Reader) string {
 	if _, err := in.Peek(1); err != nil {
-		return false
+		return ""
 	}
 	first, _ := in.Peek(in.Buffered())
-	return bytes.HasPrefix(first, preamble)
+	for _, protocol := range []string{wire.NamedDirectProtocol, wire.DirectProtocol} {
+		if bytes.HasPrefix(first, preamble(protocol)) {
+			return protocol
+		}
+	}
+	return ""
 }
 
 // Dial shakes hands with the holder of a key. The last message leaves with the first Write.
-func (id *Identity) Dial(raw io.ReadWriter, to keys.NetPk) (*Conn, error) {
-	h, err := id.begin(bufio.NewReader(raw), raw, true)
+func (id *Identity) Dial(raw io.ReadWriter, to keys.NetPk, protocol string) (*Conn, error) {
+	h, err := id.begin(bufio.NewReader(raw), raw, protocol, true)
 	if err != nil {
 		return nil, err
 	}
@@ -80,7 +87,7 @@ func (id *Identity) Dial(raw io.ReadWriter, to keys.NetPk) (*Conn, error) {
 		return nil, err
 	}
 	// A host that declines may then wait, or hang up so that its reset overtakes its answer.
-	for _, want := range preamble {
+	for _, want := range preamble(protocol) {
 		if echo, err := h.in.ReadByte(); err != nil || echo != want {
 			return nil, errors.Join(ErrNotOffered, err)
 		}
@@ -95,12 +102,12 @@ func (id *Identity) Dial(raw io.ReadWriter, to keys.NetPk) (*Conn, error) {
 }
 
 // Accept shakes hands with a caller that has Offered.
-func (id *Identity) Accept(in *bufio.Reader, out io.Writer) (*Conn, error) {
-	h, err := id.begin(in, out, false)
+func (id *Identity) Accept(in *bufio.Reader, out io.Writer, protocol string) (*Conn, error) {
+	h, err := id.begin(in, out, protocol, false)
 	if err != nil {
 		return nil, err
 	}
-	_, _ = in.Discard(len(preamble))
+	_, _ = in.Discard(len(preamble(protocol)))
 	if _, err := h.receive(); err != nil {
 		return nil, err
 	}
@@ -118,15 +125,15 @@ type handshake struct {
 	state *noise.HandshakeState
 }
 
-func (id *Identity) begin(in *bufio.Reader, out io.Writer, initiator bool) (handshake, error) {
+func (id *Identity) begin(in *bufio.Reader, out io.Writer, protocol string, initiator bool) (handshake, error) {
 	state, err := noise.NewHandshakeState(noise.Config{
 		CipherSuite:   noise.NewCipherSuite(&x25519{static: id.static}, noise.CipherChaChaPoly, noise.HashSHA256),
 		Pattern:       noise.HandshakeXX,
 		Initiator:     initiator,
-		Prologue:      []byte(wire.DirectProtocol),
+		Prologue:      []byte(protocol),
 		StaticKeypair: keypair(id.static),
 	})
-	return handshake{Conn: &Conn{in: in, out: out, unsent: slices.Clone(preamble)}, state: state}, err
+	return handshake{Conn: &Conn{in: in, out: out, unsent: preamble(protocol)}, state: state}, err
 }
 
 // In this pattern the caller sends the last message, so only its send and the responder's receive

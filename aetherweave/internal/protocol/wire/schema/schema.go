@@ -78,3 +78,37 @@ type Introduction struct {
 	Seeds   [][]byte `ssz-size:"?,16" ssz-max:"2"`
 	Record  *NetRecord
 }
+
+// NamedRequest is version 2's request, which is answered with short names.
+type NamedRequest struct {
+	Network      [32]byte `ssz-size:"32"`
+	Round        uint64
+	NameKey      [16]byte `ssz-size:"16"`
+	Part         uint8
+	Parts        uint8
+	Seeds        [][]byte       `ssz-size:"?,16" ssz-max:"2"`
+	Credentials  []*Credentials `ssz-max:"1"`
+	Introduction []*NetRecord   `ssz-max:"1"`
+}
+
+// Announcement names what a Response would hold. Each list is its names, one after another.
+type Announcement struct {
+	Refusal     uint8
+	WithCommits []byte `ssz-max:"348160"`
+	Bare        []byte `ssz-max:"163840"`
+	SlashProofs []byte `ssz-max:"64"`
+}
+
+// Stamp is the part of a NetRecord that changes in every round.
+type Stamp struct {
+	Timestamp uint64
+	Signature [64]byte `ssz-size:"64"`
+}
+
+// Delivery holds what the caller has asked for.
+type Delivery struct {
+	Records     []*NetRecord  `ssz-max:"20480"`
+	Stamps      []*Stamp      `ssz-max:"20480"`
+	Commits     []*Commit     `ssz-max:"61440"`
+	SlashProofs []*SlashProof `ssz-max:"8"`
+}

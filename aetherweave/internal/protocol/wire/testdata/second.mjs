@@ -103,6 +103,34 @@ expect("claim_leaf", sha256("aetherweave/1/claim", salt, recipients[1]));
 expect("claim", Claim.serialize({ network: be32(network), round, salt, credentials: { record, share, position: 1, path } }));
 expect("introduction", Introduction.serialize({ network: be32(network), round, seeds: [seed], record }));
 
+// Version 2
+const nameKey = bytes(inputs.name_key);
+function name(domain, ...parts) {
+  const { h, l } = siphash.hash([0, 4, 8, 12].map((offset) => nameKey.readUInt32LE(offset)), Buffer.concat([[domain], ...parts].map((part) => Buffer.from(part))));
+  return Buffer.concat([le(l >>> 0, 4), le(h >>> 0, 4)]);
+}
+const commitBytes = ({ reqCom, value, proof }) => Buffer.concat([le(round, 8), reqCom, value, proof]);
+const locator = Buffer.from(netPk).subarray(0, 3);
+const profile = name(0, netPk, be32(root), stakeProof, address);
+const bare = Buffer.concat([locator, profile.subarray(0, 2), name(1, profile, le(inputs.timestamp, 8), signature).subarray(0, 3)]);
+const commitTag = name(2, netPk, commitBytes(share)).subarray(0, 3);
+commitTag[0] |= 1;
+const proofName = Buffer.concat([locator, name(3, netPk, commitBytes(evidence.first), commitBytes(evidence.second)).subarray(0, 5)]);
+const NamedRequest = new ContainerType({
+  network: B32, round: U64, nameKey: B16, part: U8, parts: U8, seeds: list(B16, 2), credentials: list(Credentials, 1), introduction: list(NetRecord, 1),
+});
+const Announcement = new ContainerType({ refusal: U8, withCommits: new ByteListType(348160), bare: new ByteListType(163840), slashProofs: new ByteListType(64) });
+const Delivery = new ContainerType({
+  records: list(NetRecord, 20480), stamps: list(new ContainerType({ timestamp: U64, signature: B64 }), 20480),
+  commits: list(new ContainerType({ round: U64, share: Share }), 61440), slashProofs: list(SlashProof, 8),
+});
+expect("named_request", NamedRequest.serialize({
+  network: be32(network), round, nameKey, part: 1, parts: 4, seeds: [seed], credentials: [{ record, share, position: 1, path }], introduction: [],
+}));
+expect("announcement", Announcement.serialize({ refusal: 0, withCommits: Buffer.concat([bare, commitTag, Buffer.alloc(6)]), bare, slashProofs: proofName }));
+expect("wants", [2 | 4, 1, 2]);
+expect("delivery", Delivery.serialize({ records: [record], stamps: [record], commits: [{ round, share }], slashProofs: [evidence] }));
+
 // Keys' hash
 const zkey = (circuit) => sha256(readFileSync(new URL(`../../../../../circuits/artifacts/${circuit}.zkey`, import.meta.url)));
 expect("keys_hash", sha256("aetherweave/2/keys", bytes(outputs.verifying_keys_hash), zkey("stake"), zkey("share")));

@@ -1,0 +1,55 @@
+package main
+
+import (
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/aetherweave/aetherweave/aetherweave"
+)
+
+// pass is one measured round, of a node that is started for it.
+type pass struct {
+	Name string
+	Mode aetherweave.SeedMode
+	// Warm keeps the verifiers' memory of the pass before.
+	Warm bool
+	// Latency is the mean round trip to a peer.
+	Latency time.Duration
+	// CPUShare is 0 for the default.
+	CPUShare float64
+}
+
+// The first is the one whose memory is measured.
+var roundPasses = []pass{
+	{Name: "private", Mode: aetherweave.SeedPrivate},
+	{Name: "private_warm", Mode: aetherweave.SeedPrivate, Warm: true},
+	{Name: "latency", Mode: aetherweave.SeedPrivate, Latency: 100 * time.Millisecond},
+	{Name: "cold", Mode: aetherweave.SeedOpen},
+	{Name: "warm", Mode: aetherweave.SeedOpen, Warm: true},
+}
+
+// The flooded rounds run with the default share of a core, and with one that the flood would pass.
+var floodPasses = []pass{
+	{Name: "flood", Mode: aetherweave.SeedOpen, CPUShare: 0.5},
+	{Name: "flood_capped", Mode: aetherweave.SeedOpen, CPUShare: 0.08},
+}
+
+var syncPasses = []pass{{Name: "first"}, {Name: "restart"}}
+
+// The baseline's pass, in which there is no node.
+const plainPass = "plain"
+
+func (o options) passes() []pass {
+	switch {
+	case o.syncOnly:
+		return syncPasses
+	case o.flood:
+		return floodPasses
+	}
+	return slices.DeleteFunc(slices.Clone(roundPasses), func(p pass) bool { return !o.wants(p.Name) })
+}
+
+func (o options) wants(name string) bool {
+	return o.only == "" || slices.Contains(strings.Split(o.only, ","), name)
+}

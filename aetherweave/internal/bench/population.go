@@ -1,0 +1,114 @@
+package main
+
+import (
+	"crypto/sha512"
+	"encoding/binary"
+	"math/rand/v2"
+	"slices"
+	"sync"
+
+	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/staketree"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/core"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
+)
+
+const fullENRBytes = 260
+
+// population is every staker's records. Those that the node never verifies are noise of the right size.
+type population struct {
+	size         core.Size
+	roundSeconds int64
+	profiles     []*wire.NetRecord
+	// real replaces the noise: by staker, the records of the measured round and those before it.
+	real        map[int][]*wire.NetRecord
+	realCommits map[int][]*wire.Commit
+
+	mu     sync.Mutex
+	orders map[wire.Round][]int
+}
+
+func newPopulation(netPks []keys.NetPk, root staketree.Root, roundSeconds int64) *population {
+	p := &population{
+		size:         core.NewSize(tableFactor, uint64(len(netPks))),
+		roundSeconds: roundSeconds,
+		real:         map[int][]*wire.NetRecord{},
+		realCommits:  map[int][]*wire.Commit{},
+		orders:       map[wire.Round][]int{},
+	}
+	noise := rand.NewChaCha8([32]byte{})
+	for _, key := range netPks {
+		profile := &wire.NetRecord{NetPk: key, StakeRoot: root, Address: make([]byte, fullENRBytes)}
+		_, _ = noise.Read(profile.StakeProof[:]) // it cannot fail
+		_, _ = noise.Read(profile.Address)
+		p.profiles = append(p.profiles, profile)
+	}
+	return p
+}
+
+func noiseOf(staker int, round wire.Round, part byte) [64]byte {
+	return sha512.Sum512(binary.LittleEndian.AppendUint64([]byte{part}, uint64(round)<<32|uint64(staker)))
+}
+
+func (p *population) record(staker int, signedIn wire.Round) *wire.NetRecord {
+	if versions := p.real[staker]; versions != nil {
+		return versions[round-signedIn]
+	}
+	return p.profiles[staker].Stamped(wire.Stamp{Timestamp: int64(signedIn) * p.roundSeconds, Signature: noiseOf(staker, signedIn, 0)})
+}
+
+func (p *population) commits(staker int, latest wire.Round) (commits []*wire.Commit) {
+	if p.real[staker] != nil && latest == round {
+		return p.realCommits[staker]
+	} else if p.real[staker] != nil {
+		return nil
+	}
+	for age := range wire.Round(wire.MaxCommits) {
+		values, first, second := noiseOf(staker, latest-age, 1), noiseOf(staker, latest-age, 2), noiseOf(staker, latest-age, 3)
+		commit := &wire.Commit{Round: latest - age, Proof: [128]byte(slices.Concat(first[:], second[:]))}
+		copy(commit.ReqCom[1:], values[:31])
+		copy(commit.Share[1:], values[32:])
+		commits = append(commits, commit)
+	}
+	return commits
+}
+
+// table is a random full one. Staker 0, the node itself, is in none.
+func (p *population) table(peer int, in wire.Round) []int {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if p.orders[in] == nil {
+		order := rand.New(rand.NewPCG(uint64(in), 0)).Perm(len(p.profiles))
+		order = slices.DeleteFunc(order, func(staker int) bool { return staker == 0 })
+		p.orders[in] = slices.Concat(order, order[:p.size.Capacity])
+	}
+	first := rand.New(rand.NewPCG(uint64(in), uint64(peer+1))).IntN(len(p.profiles) - 1)
+	return p.orders[in][first:][:p.size.Capacity]
+}
+
+// answer holds half of a table in this round's version and half in the last's, so a caller meets both
+// versions of most records.
+func (p *population) answer(peer int, request *wire.Request) *wire.Response {
+	inSlice := func(seeds []wire.Seed, key keys.NetPk) bool {
+		return len(seeds) == 0 || slices.ContainsFunc(seeds, func(seed wire.Seed) bool { return score(seed, key) <= p.size.MaxScore })
+	}
+	withCommits := request.Seeds
+	if request.NameKey != nil {
+		withCommits = request.Seeds[:min(len(request.Seeds), 1)]
+	}
+
+	response := &wire.Response{}
+	for _, staker := range p.table(peer, request.Round) {
+		key := p.profiles[staker].NetPk
+		if !request.Sweep.Covers(&key) && !inSlice(request.Seeds, key) {
+			continue
+		}
+		age := wire.Round(score(wire.Seed{byte(peer), byte(peer >> 8), byte(request.Round)}, key) % 2)
+		held := wire.PeerRecord{Record: p.record(staker, request.Round-age)}
+		if inSlice(withCommits, key) {
+			held.Commits = p.commits(staker, request.Round)
+		}
+		response.Records = append(response.Records, held)
+	}
+	return response
+}

@@ -1,0 +1,73 @@
+package transport
+
+import (
+	"bufio"
+	"io"
+	"net"
+	"sync/atomic"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/aetherweave/aetherweave/aetherweave/internal/network/transport/direct"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/cache"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
+)
+
+func TestASecondCallTakesNamesOnly(t *testing.T) {
+	caller, _ := serve(t, mirror{})
+	responder, key := serve(t, mirror{})
+	held := cache.New()
+	call := func(records wire.Round, limit int) (bytes uint64, err error) {
+		before, _ := caller.Traffic()
+		response, err := caller.CallNamed(t.Context(), key, responder.Address(), &wire.Request{Round: records, NameKey: &wire.NameKey{}}, limit, held)
+		if err == nil {
+			require.Len(t, response.Records, int(records))
+		}
+		after, _ := caller.Traffic()
+		return after - before, err
+	}
+	first, err := call(4400, 4400)
+	require.NoError(t, err)
+	second, err := call(4400, 4400)
+	require.NoError(t, err)
+	require.Less(t, second, first/10)
+	_, err = call(0, 1)
+	require.NoError(t, err)
+	_, err = call(11, 10)
+	require.ErrorIs(t, err, wire.Oversized.Err())
+	require.Zero(t, caller.FellBack())
+}
+
+func TestAPeerWithoutVersion2IsOfferedItOnce(t *testing.T) {
+	caller, _ := serve(t, mirror{})
+	responder, key := serve(t, mirror{})
+	front, err := net.Listen("tcp", "127.0.0.1:0")
+	require.NoError(t, err)
+	defer front.Close()
+	var offers atomic.Int32
+	go func() {
+		for {
+			conn, err := front.Accept()
+			if err != nil {
+				return
+			}
+			in := bufio.NewReader(conn)
+			if direct.Offered(in) == wire.NamedDirectProtocol {
+				offers.Add(1)
+			} else if back, err := net.Dial("tcp", responder.Address().String()); err == nil {
+				go func() { _, _ = io.Copy(back, in) }()
+				_, _ = io.Copy(conn, back)
+			}
+			_ = conn.Close()
+		}
+	}()
+
+	for range 3 {
+		response, err := caller.CallNamed(t.Context(), key, addrPort(front.Addr()), &wire.Request{Round: 2, NameKey: &wire.NameKey{}}, 2, cache.New())
+		require.NoError(t, err)
+		require.Len(t, response.Records, 2)
+	}
+	require.EqualValues(t, 1, offers.Load())
+	require.EqualValues(t, 3, caller.FellBack())
+}

@@ -1,0 +1,53 @@
+package core
+
+import (
+	"slices"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
+)
+
+// hearInTurns also checks that the core does no pairing itself.
+func (nd node) hearInTurns(t *testing.T, responses ...*wire.Response) (pairings int) {
+	outside := &fakeCrypto{}
+	var inquiry Inquiry
+	for {
+		nd.Hear(begin, &inquiry, responses...)
+		require.Zero(t, nd.crypto.commits)
+		if !inquiry.Open() {
+			return outside.commits
+		}
+		inquiry.Settle(outside)
+	}
+}
+
+func relaying(key int, commits ...*wire.Commit) *wire.Response {
+	return &wire.Response{Records: []wire.PeerRecord{{Record: record(key, begin), Commits: commits}}}
+}
+
+func TestACheaterIsConvictedBetweenTurnsDespiteAFloodOfForgeries(t *testing.T) {
+	nd := startedNode(8)
+	nd.receive(begin, everyone(8, begin))
+	flood := &wire.Response{}
+	for reqCom := range byte(100) {
+		flood.Records = slices.Concat(flood.Records, relaying(1, commit(firstRound, 10+reqCom, forged)).Records)
+	}
+	pairings := nd.hearInTurns(t, flood, relaying(1, commit(firstRound, 1, sound)), relaying(1, commit(firstRound, 2, sound)))
+	require.True(t, nd.IsDenied(key(1)))
+	require.Less(t, pairings, 3*maxForgeriesPerResponse)
+
+	other := startedNode(8)
+	other.hearInTurns(t, &wire.Response{SlashProofs: nd.TakeEvents().Denied})
+	require.True(t, other.IsDenied(key(1)))
+}
+
+func TestARequestsRivalCommitIsCheckedBetweenTurns(t *testing.T) {
+	nd := startedNode(8)
+	nd.receive(begin, relaying(1, commit(firstRound, 1, sound)))
+	requests := nd.Screen([]Incoming{{request(1, 8, begin), from(1), begin}})
+	requests.Verify(&fakeCrypto{})
+	require.Equal(t, wire.Denied, nd.Answer(requests)[0].Refusal)
+	require.Zero(t, nd.crypto.commits)
+}

@@ -1,0 +1,62 @@
+package sim
+
+import (
+	"math"
+
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/core"
+)
+
+// In bytes, with a full ENR. An exchange is a request with its handshake, and a name includes its want.
+const (
+	exchangeBytes = 1800
+	recordBytes   = 1140
+	fullNameBytes = 18
+	bareNameBytes = 9
+	stampBytes    = 72
+	commitBytes   = 200
+)
+
+// bytesPerRound counts the node's own calls within an epoch, and as many that it answers.
+func bytesPerRound(size core.Size, mode core.SeedMode) float64 {
+	stakers := float64(size.Stakers)
+	calls := math.Min(float64(size.Quota), stakers-1)
+	table := math.Min(float64(size.Capacity+1), stakers)
+	slice := stakers * size.Density()
+	named := calls * table * size.Density()
+
+	// A key is announced in two versions, and the older is known if the key was announced a round ago.
+	var bare, stamps float64
+	commits := 3 * slice
+	switch mode {
+	case core.Open:
+		bare = named * (1 - size.Density())
+		stamps = math.Min(4*slice, stakers)
+	case core.Private:
+		rounds := float64(size.SweepRounds(mode))
+		bare = math.Min(float64(size.WholeTables(mode)), calls) * table * (1 - size.Density()) / rounds
+		stamps = stakers
+		if rounds > 1 {
+			stamps = 1.6*stakers/rounds + 2*slice
+		}
+	case core.Full:
+		named = calls * table
+		stamps = stakers
+		commits = stakers
+	}
+	commits = math.Min(commits, stakers)
+	return 2 * (calls*exchangeBytes + named*fullNameBytes + bare*bareNameBytes + stamps*stampBytes + commits*commitBytes)
+}
+
+// bytesPerRoundInVersion1 is that among peers of the first release.
+func bytesPerRoundInVersion1(size core.Size, mode core.SeedMode) float64 {
+	others := int(size.Stakers) - 1
+	calls := min(size.Quota, others)
+	table := float64(min(size.Capacity, others) + 1)
+	sliced := size.Density()
+	if mode == core.Open {
+		sliced = 1 - (1-sliced)*(1-sliced)
+	}
+	whole := min(size.WholeTables(mode), calls)
+	records := (float64(whole) + float64(calls-whole)*sliced) * table
+	return 2 * (float64(calls)*exchangeBytes + records*recordBytes)
+}
