@@ -24,6 +24,12 @@ func (s *Slots) mustWaitForClaim(key keys.NetPk) bool {
 	return s.unclaimedDraws() >= unclaimedWhenCrowded
 }
 
+// wasCrowded judges the round that ends. Where claims are refused too, waiting for one would only slow
+// the rotation.
+func (s *Slots) wasCrowded() bool {
+	return s.unclaimedDraws() >= unclaimedWhenCrowded && s.refusedClaims < unclaimedWhenCrowded
+}
+
 // unclaimedDraws counts this round's that are under way without a claim, or have been refused.
 func (s *Slots) unclaimedDraws() (count int) {
 	for _, d := range s.draws {

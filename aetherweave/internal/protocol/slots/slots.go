@@ -92,6 +92,8 @@ type Slots struct {
 	reach     reach
 	// crowded is set if the last round ended with several draws refused.
 	crowded bool
+	// refusedClaims counts this round's dials that a claim did not help.
+	refusedClaims int
 }
 
 // New returns degree empty slots.
@@ -99,7 +101,8 @@ func New(degree int) *Slots { return &Slots{degree: degree} }
 
 // BeginRound takes a new sample, and returns the keys for the round's claim positions.
 func (s *Slots) BeginRound(round Round) []keys.NetPk {
-	s.crowded = s.unclaimedDraws() >= unclaimedWhenCrowded
+	s.crowded = s.wasCrowded()
+	s.refusedClaims = 0
 	s.round = round
 	s.settle()
 	s.reach.beginRound(round.AnsweredShare)
@@ -171,6 +174,9 @@ func (s *Slots) Dialled(key keys.NetPk, outcome Outcome) {
 		return
 	}
 	s.draws = slices.Delete(s.draws, i, i+1)
+	if outcome == Refused && d.claimed {
+		s.refusedClaims++
+	}
 	if outcome != Connected {
 		return
 	}
