@@ -20,7 +20,7 @@ type NetPk [32]byte
 
 func (pk NetPk) String() string { return hexutil.Encode(pk[:]) }
 
-// PublicKey is a NetPk known to be a generator of the prime-order subgroup.
+// PublicKey is a NetPk known to be a point of the curve other than zero.
 type PublicKey struct {
 	packed NetPk
 	point  twistededwards.PointAffine
@@ -28,11 +28,25 @@ type PublicKey struct {
 
 // Parse checks the encoding and the subgroup.
 func (pk NetPk) Parse() (*PublicKey, error) {
+	key, err := pk.ParseForProof()
+	if err != nil {
+		return nil, err
+	}
+	cleared := mul(&key.point, subgroupOrder)
+	if !cleared.IsZero() {
+		return nil, errSmallOrder
+	}
+	return key, nil
+}
+
+// ParseForProof leaves out the subgroup check, which is most of the cost. Both circuits show that the key
+// is a multiple of the base, so the result may be trusted once a proof for it has verified, and no sooner.
+func (pk NetPk) ParseForProof() (*PublicKey, error) {
 	point, ok := unpack(pk)
 	if !ok {
 		return nil, errNotOnCurve
 	}
-	if cleared := mul(&point, subgroupOrder); point.IsZero() || !cleared.IsZero() {
+	if point.IsZero() {
 		return nil, errSmallOrder
 	}
 	return &PublicKey{packed: pk, point: point}, nil

@@ -65,7 +65,8 @@ func (v *Verifier) CheckRecords(records []*wire.NetRecord) []wire.Refusal {
 	var claims []groth16.Claim
 	for i, record := range records {
 		known := v.lookUp(record.NetPk)
-		switch claimed := field.Digest(record.StakeRoot[:], record.StakeProof[:]); {
+		claimed := field.Digest(record.StakeRoot[:], record.StakeProof[:])
+		switch {
 		case known.key == nil:
 			refusals[i] = wire.BadKey
 		case !known.key.Verify(record.Digest(v.cfg.Network), record.Signature):
@@ -73,7 +74,8 @@ func (v *Verifier) CheckRecords(records []*wire.NetRecord) []wire.Refusal {
 		case !v.cfg.ValidAddress(record.NetPk, record.Address):
 			refusals[i] = wire.BadAddress
 		case known.proven != claimed:
-			positions, unproven = append(positions, i), append(unproven, staker{key: known.key, proven: claimed})
+			positions = append(positions, i)
+			unproven = append(unproven, staker{key: known.key, proven: claimed})
 			claims = append(claims, zk.StakeClaim(known.key, record.StakeRoot, &record.StakeProof))
 		}
 	}
@@ -84,7 +86,21 @@ func (v *Verifier) CheckRecords(records []*wire.NetRecord) []wire.Refusal {
 			refusals[positions[i]] = wire.BadStakeProof
 		}
 	}
+	for i, refusal := range refusals {
+		if refusal != wire.Accepted && !v.soundKey(records[i].NetPk) {
+			refusals[i] = wire.BadKey
+		}
+	}
 	return refusals
+}
+
+// soundKey makes the check that a valid proof would have spared.
+func (v *Verifier) soundKey(netPk keys.NetPk) bool {
+	if v.stakers.Contains(netPk) {
+		return true
+	}
+	_, err := netPk.Parse()
+	return err == nil
 }
 
 // CheckCommits implements core.Crypto.
@@ -99,11 +115,11 @@ func (v *Verifier) CheckCommits(netPks []keys.NetPk, commits []*wire.Commit) []b
 	return v.cfg.Share.VerifyBatch(claims)
 }
 
-// lookUp returns no key for a bad one.
+// lookUp returns no key for one that is not on the curve.
 func (v *Verifier) lookUp(netPk keys.NetPk) staker {
 	known, ok := v.stakers.Get(netPk)
 	if !ok {
-		known.key, _ = netPk.Parse()
+		known.key, _ = netPk.ParseForProof()
 	}
 	return known
 }
