@@ -85,7 +85,8 @@ func (r *rig) start(pass pass) error {
 		// All passes play the same round, which one journal would refuse.
 		dataDir = filepath.Join(r.dir, pass.Name)
 	}
-	r.enterLate(round - warmUpRounds)
+	// A journal that is opened near a round's end counts the next as spent too.
+	r.enter(round - warmUpRounds)
 	r.progress = &roundlog.Handler{Handler: slog.DiscardHandler}
 	ctx, cancel := context.WithCancel(context.Background())
 	r.node, err = aetherweave.New(ctx, aetherweave.Config{
@@ -96,6 +97,7 @@ func (r *rig) start(pass pass) error {
 		cancel()
 		return err
 	}
+	r.enterLate(round - warmUpRounds)
 	var running sync.WaitGroup
 	running.Go(func() { r.node.Run(ctx) })
 	r.stop = func() error {

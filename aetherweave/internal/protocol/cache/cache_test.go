@@ -77,11 +77,11 @@ func TestEachPartIsDeliveredOnce(t *testing.T) {
 
 func TestAPeerThatWithholdsOrForgesHidesNothing(t *testing.T) {
 	r := newRig(t)
-	real := response(peer(1, 1, 1))
-	offer := wire.NewOffer(wire.NameKey{}, real)
+	genuine := response(peer(1, 1, 1))
+	offer := wire.NewOffer(wire.NameKey{}, genuine)
 	_, err := r.Fetch(wire.NameKey{}, &offer.Announcement, func(wire.Wants) (*wire.Delivery, error) {
 		// While it stalls, another peer delivers the same.
-		require.Equal(t, []int{1, 0, 1, 0}, counts(r.fetch(real)))
+		require.Equal(t, []int{1, 0, 1, 0}, counts(r.fetch(genuine)))
 		return nil, errors.New("timed out")
 	})
 	require.Error(t, err)

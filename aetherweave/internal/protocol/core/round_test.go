@@ -75,7 +75,12 @@ func TestTheNewestRecordWins(t *testing.T) {
 		nd.receive(begin, &wire.Response{Records: []wire.PeerRecord{{Record: r}}})
 	}
 	require.Equal(t, []*wire.NetRecord{record(1, begin.Add(time.Second))}, nd.GossipTable())
-	require.Equal(t, nd.GossipTable(), nd.PrivateTable())
+	require.Equal(t, []*wire.NetRecord{record(1, begin)}, nd.PrivateTable(), "a later stamp alone waits for the next round")
+
+	moved := record(1, begin.Add(3*time.Second))
+	moved.Address = []byte("elsewhere")
+	nd.receive(begin, &wire.Response{Records: []wire.PeerRecord{{Record: moved}}})
+	require.Equal(t, []*wire.NetRecord{moved}, nd.PrivateTable())
 }
 
 func TestRecordsLeaveWithTheirTimeOrTheirRoot(t *testing.T) {
