@@ -9,6 +9,7 @@ linters:
   enable:
     - bodyclose
     - copyloopvar
+    - depguard
     - errorlint
     - gocognit
     - gosec
@@ -18,6 +19,83 @@ linters:
     - testifylint
     - unconvert
   settings:
+    # The layers of docs/architecture.md.
+    depguard:
+      rules:
+        base:
+          list-mode: lax
+          files: ["**/internal/base/**", "!$test"]
+          deny:
+            - {pkg: "github.com/aetherweave/aetherweave/aetherweave", desc: "base imports only base"}
+            - {pkg: "github.com/aetherweave/aetherweave/contracts", desc: "base imports only base"}
+            - {pkg: "github.com/aetherweave/aetherweave/circuits", desc: "base imports only base"}
+            - {pkg: "github.com/aetherweave/aetherweave/internal/eth", desc: "base imports only base"}
+            - {pkg: "github.com/aetherweave/aetherweave/beacon-chain", desc: "base imports only base"}
+            - {pkg: "github.com/aetherweave/aetherweave/cmd", desc: "base imports only base"}
+            - {pkg: "github.com/aetherweave/aetherweave/internal/service", desc: "base imports only base"}
+            - {pkg: "github.com/aetherweave/aetherweave/internal/rig", desc: "base imports only base"}
+            - {pkg: "github.com/aetherweave/aetherweave/testing", desc: "base imports only base"}
+        eth:
+          list-mode: lax
+          files: ["**/internal/eth/**", "!$test"]
+          deny:
+            - {pkg: "github.com/aetherweave/aetherweave/aetherweave", desc: "eth is below the library"}
+            - {pkg: "github.com/aetherweave/aetherweave/beacon-chain", desc: "eth is below the library"}
+            - {pkg: "github.com/aetherweave/aetherweave/cmd", desc: "eth is below the library"}
+            - {pkg: "github.com/aetherweave/aetherweave/internal/service", desc: "eth is below the library"}
+            - {pkg: "github.com/aetherweave/aetherweave/internal/rig", desc: "eth is below the library"}
+            - {pkg: "github.com/aetherweave/aetherweave/testing", desc: "eth is below the library"}
+        library:
+          list-mode: lax
+          files: ["${base-path}/aetherweave/**", "${base-path}/aetherweave/*", "!$test", "!**/internal/bench/**"]
+          deny:
+            - {pkg: "github.com/aetherweave/aetherweave/beacon-chain", desc: "the library is below the programs"}
+            - {pkg: "github.com/aetherweave/aetherweave/cmd", desc: "the library is below the programs"}
+            - {pkg: "github.com/aetherweave/aetherweave/internal/service", desc: "the library is below the programs"}
+            - {pkg: "github.com/aetherweave/aetherweave/internal/rig", desc: "the library is below the programs"}
+            - {pkg: "github.com/aetherweave/aetherweave/testing", desc: "the library is below the programs"}
+            - {pkg: "github.com/OffchainLabs/prysm", desc: "the library is below the programs"}
+        crypto:
+          list-mode: lax
+          files: ["**/internal/crypto/**", "!$test"]
+          deny:
+            - {pkg: "github.com/aetherweave/aetherweave/aetherweave/internal/protocol", desc: "crypto is the lowest layer of the library"}
+            - {pkg: "github.com/aetherweave/aetherweave/aetherweave/internal/storage", desc: "crypto is the lowest layer of the library"}
+            - {pkg: "github.com/aetherweave/aetherweave/aetherweave/internal/network", desc: "crypto is the lowest layer of the library"}
+            - {pkg: "github.com/aetherweave/aetherweave/aetherweave/internal/chain", desc: "crypto is the lowest layer of the library"}
+            - {pkg: "github.com/aetherweave/aetherweave/aetherweave/internal/parts", desc: "crypto is the lowest layer of the library"}
+        protocol:
+          list-mode: lax
+          files: ["**/internal/protocol/**", "!$test"]
+          deny:
+            - {pkg: "github.com/aetherweave/aetherweave/aetherweave/internal/storage", desc: "protocol does no IO"}
+            - {pkg: "github.com/aetherweave/aetherweave/aetherweave/internal/network", desc: "protocol does no IO"}
+            - {pkg: "github.com/aetherweave/aetherweave/aetherweave/internal/chain", desc: "protocol does no IO"}
+            - {pkg: "github.com/aetherweave/aetherweave/aetherweave/internal/parts", desc: "protocol does no IO"}
+            - {pkg: "net$", desc: "protocol does no IO"}
+            - {pkg: "os$", desc: "protocol does no IO"}
+        adapters:
+          list-mode: lax
+          files: ["**/internal/storage/**", "**/internal/network/**", "**/internal/chain/**", "!$test"]
+          deny:
+            - {pkg: "github.com/aetherweave/aetherweave/aetherweave/internal/parts", desc: "these are below the node"}
+        service:
+          list-mode: lax
+          files: ["**/internal/service/**", "!$test"]
+          deny:
+            - {pkg: "github.com/aetherweave/aetherweave/beacon-chain", desc: "services serve both programs"}
+            - {pkg: "github.com/aetherweave/aetherweave/cmd", desc: "services serve both programs"}
+            - {pkg: "github.com/aetherweave/aetherweave/internal/rig", desc: "services serve both programs"}
+            - {pkg: "github.com/aetherweave/aetherweave/testing", desc: "services serve both programs"}
+            - {pkg: "github.com/OffchainLabs/prysm", desc: "services serve both programs"}
+        beacon:
+          list-mode: lax
+          files: ["${base-path}/beacon-chain/**", "${base-path}/beacon-chain/*", "!$test"]
+          deny:
+            - {pkg: "github.com/aetherweave/aetherweave/cmd", desc: "no test rig goes into the beacon node"}
+            - {pkg: "github.com/aetherweave/aetherweave/internal/rig", desc: "no test rig goes into the beacon node"}
+            - {pkg: "github.com/aetherweave/aetherweave/testing", desc: "no test rig goes into the beacon node"}
+            - {pkg: "github.com/aetherweave/aetherweave/aetherweave/adversary", desc: "no test rig goes into the beacon node"}
     gocognit:
       min-complexity: 30
     gosec:

@@ -8,6 +8,9 @@ GENERATED := circuits/artifacts contracts/artifacts contracts/bindings.go aether
 
 # The packages that run goroutines of their own. The rest are single-threaded, or only wire up Prysm.
 CONCURRENT := ./aetherweave ./aetherweave/internal/network/transport/... ./aetherweave/sim/internal/simnet ./beacon-chain/internal/listener ./beacon-chain/internal/overlay
+CONCURRENT += ./cmd/aetherweave/internal/companion
+QUICK := ./aetherweave/internal/network/... ./aetherweave/internal/storage/journal ./internal/base/... ./internal/service/...
+QUICK += $(addprefix ./aetherweave/internal/protocol/,cache core recipients slots verifier wire) ./beacon-chain/internal/options
 SEQUENTIAL = $(filter-out $(shell go list $(CONCURRENT) ./testing/e2e),$(shell go list ./...))
 
 # One of Prysm's BLS objects would otherwise make the stack executable.
@@ -24,10 +27,13 @@ export GOFLAGS := $(filter-out -tags=%,$(shell go env GOFLAGS)) -tags=$(PROVER)
 LONG := -tags=long,$(PROVER)
 
 .PHONY: build programs devnet kurtosis profile test lint unit e2e test-long test-bazel soak fuzz bench swarm figures
-.PHONY: list-dependencies dependencies test-docker generate check-generated dist install clean
+.PHONY: help test-quick list-dependencies dependencies test-docker generate check-generated dist install clean
 .NOTPARALLEL:
 
-build: $(MODULE_TOOLS) programs
+build: $(MODULE_TOOLS) programs ## both programs, and what the devnet needs, in bin/
+
+help: ## this list
+	@awk -F ':.* ## ' '/^[a-z-]+:.* ## / { printf "  %-12s %s\n", $$1, $$2 }' Makefile
 
 programs:
 	go build $(LDFLAGS_GO) -o bin/ $(PROGRAMS)
@@ -46,18 +52,21 @@ $(MODULE_TOOLS): go.mod
 	go build $(LDFLAGS_GO) -o $@ $(PACKAGE)
 	@touch $@
 
-devnet: build
+devnet: build ## run a local chain until Ctrl-C; ARGS are those of aetherweave devnet
 	bin/aetherweave devnet --dir build/devnet $(ARGS)
 
-kurtosis:
+kurtosis: ## run the Kurtosis package
 	@kurtosis/run.sh '$(ARGS)'
 
-profile:
+profile: ## discovery's share of a running devnet node's CPU
 	@go run $(LDFLAGS_GO) ./testing/cmd/profile $(ARGS)
 
-test: build lint check-generated unit e2e
+test: build lint check-generated unit e2e ## lint and tests, a devnet included
 
-lint: $(LINTER) $(NPM_TOOLS)
+test-quick: ## the fast packages, in about a minute
+	go test $(LDFLAGS_GO) $(QUICK)
+
+lint: $(LINTER) $(NPM_TOOLS) ## go vet, golangci-lint and solhint
 	go vet $(LONG) ./...
 	$(LINTER) run
 	node_modules/.bin/solhint --disc --noPoster --max-warnings 0 'contracts/*.sol'
@@ -69,37 +78,35 @@ unit: $(NPM_TOOLS)
 e2e: build
 	go test $(LDFLAGS_GO) -count 1 -timeout 20m ./testing/e2e
 
-# Every devnet scenario, an upgrade from the release, the ceremony, and networks across namespaces. It
-# needs root, git's history, and Debian's prometheus, chromium, iproute2, nftables and qemu-user.
-test-long: build $(NPM_TOOLS)
+# It needs root, git's history, and Debian's prometheus, chromium, iproute2, nftables and qemu-user.
+test-long: build $(NPM_TOOLS) ## every devnet scenario, and networks across namespaces
 	go test $(LDFLAGS_GO) $(LONG) -p 1 -count 1 -timeout 90m -v -skip Soak ./testing/e2e ./testing/devnet
 	go test $(LONG) -count 1 -timeout 60m -v -run 'Namespaces|Ceremony' ./aetherweave
 
-test-docker:
+test-docker: ## build the image on bases made locally, and start a node from it
 	testing/docker.sh
 
-test-bazel:
+test-bazel: ## build and run both programs with Bazel
 	bazel --batch build //cmd/beacon-chain //cmd/aetherweave
 	bazel-bin/cmd/beacon-chain/beacon-chain_/beacon-chain --version
 	bazel-bin/cmd/aetherweave/aetherweave_/aetherweave --version
 
-# 30 minutes of a devnet whose nodes are killed and restarted.
-soak: build
+soak: build ## a devnet whose nodes are killed and restarted, for DURATION (30m)
 	go test $(LDFLAGS_GO) $(LONG) -count 1 -timeout 0 -v -run Soak ./testing/e2e -soak $(or $(DURATION),30m)
 
-fuzz:
+fuzz: ## each fuzz target for DURATION (10m), JOBS at a time
 	testing/fuzz.sh $(or $(DURATION),10m) $(or $(JOBS),1)
 
-bench:
+bench: ## a real node's CPU, traffic and memory at 10,000 stakers
 	go run ./aetherweave/internal/bench $(ARGS)
 
-swarm:
+swarm: ## whole networks of real nodes in one process
 	go test $(LONG) -count 1 -timeout 0 -v -run Swarm ./aetherweave $(ARGS)
 
-figures: programs
+figures: programs ## the simulator's plots
 	bin/aetherweave sim all --out $(if $(ARGS),build/figures,docs/figures) $(ARGS)
 
-generate: $(NPM_TOOLS)
+generate: $(NPM_TOOLS) ## rebuild the circuits, the contract and the SSZ code
 	circuits/generate.sh $(CHECK)
 	contracts/generate.sh
 	go generate ./aetherweave/...
@@ -112,12 +119,12 @@ check-generated:
 	$(MAKE) generate CHECK=--check
 	@sha256sum --check --quiet build/generated.sha256 || { echo "Those files were out of date, and have been regenerated."; exit 1; }
 
-dist: build
+dist: build ## a tarball in dist/
 	mkdir -p dist
 	tar -czf dist/aetherweave-$$(bin/aetherweave --version | cut -d' ' -f4)-$$(go env GOOS)-$$(go env GOARCH).tar.gz \
 		bin docs packaging kurtosis/alerts.yml kurtosis/dashboards README.md LICENSE
 
-install: build
+install: build ## install under PREFIX
 	PREFIX='$(PREFIX)' DESTDIR='$(DESTDIR)' packaging/install.sh
 
 $(NPM_TOOLS): package-lock.json
@@ -127,5 +134,5 @@ $(LINTER):
 	GOBIN=$(CURDIR)/build/tools go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINTER_VERSION)
 	mv build/tools/golangci-lint $@
 
-clean:
+clean: ## remove all that was built
 	rm -rf bin build dist bazel-*
