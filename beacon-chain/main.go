@@ -22,11 +22,11 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/aetherweave/aetherweave/aetherweave"
-	"github.com/aetherweave/aetherweave/beacon-chain/internal/contacts"
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/options"
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/seam"
 	"github.com/aetherweave/aetherweave/beacon-chain/sync"
 	"github.com/aetherweave/aetherweave/internal/base/version"
+	"github.com/aetherweave/aetherweave/internal/service/contacts"
 )
 
 // Main runs the beacon-chain command, and does not return. behaviour is for experiments.

@@ -12,13 +12,17 @@ share=$root/share
 install -d "$root/bin" "$helpers" "$root/lib/systemd/system" "$share"/{aetherweave,doc/aetherweave,bash-completion/completions}
 install bin/{aetherweave,beacon-chain} "$root/bin"
 install bin/{geth,validator,stock-beacon-chain,cheater-beacon-chain} "$helpers"
-ln -sf ../../bin/beacon-chain "$helpers/beacon-chain"
+for program in aetherweave beacon-chain; do
+  ln -sf "../../bin/$program" "$helpers/$program"
+done
 
-unit=$(<packaging/aetherweave-beacon-chain.service)
-printf '%s\n' "${unit//@PREFIX@/"$prefix"}" >"$root/lib/systemd/system/aetherweave-beacon-chain.service"
+for name in aetherweave-beacon-chain aetherweave-node; do
+  unit=$(<"packaging/$name.service")
+  printf '%s\n' "${unit//@PREFIX@/"$prefix"}" >"$root/lib/systemd/system/$name.service"
+done
 for program in aetherweave beacon-chain; do
   install -m 644 packaging/completion.bash "$share/bash-completion/completions/$program"
 done
-install -m 644 packaging/beacon-chain.yaml kurtosis/alerts.yml kurtosis/dashboards/aetherweave.json "$share/aetherweave"
+install -m 644 packaging/{beacon-chain,node}.yaml kurtosis/alerts.yml kurtosis/dashboards/aetherweave.json "$share/aetherweave"
 cp -R README.md LICENSE docs "$share/doc/aetherweave"
 echo "Installed aetherweave and beacon-chain in $root/bin"

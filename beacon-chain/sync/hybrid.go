@@ -19,6 +19,7 @@ import (
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/overlay"
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/prysmhost"
 	"github.com/aetherweave/aetherweave/internal/service/awenr"
+	"github.com/aetherweave/aetherweave/internal/service/daemon"
 )
 
 const (
@@ -58,7 +59,7 @@ func (s *Service) fillFromDiscv5(ctx context.Context) {
 	nodes := s.listener.Discv5.RandomNodes()
 	defer context.AfterFunc(ctx, nodes.Close)()
 	tried := map[enode.ID]time.Time{}
-	for tick(ctx) {
+	for daemon.Tick(ctx) {
 		if !s.host.P2P.Started() {
 			continue
 		}

@@ -4,14 +4,7 @@ package sync
 
 import (
 	"context"
-	"errors"
-	"fmt"
-	"log/slog"
-	"net"
-	"net/http"
-	"runtime/pprof"
 	"sync"
-	"time"
 
 	"github.com/OffchainLabs/prysm/v6/beacon-chain/p2p"
 	"github.com/OffchainLabs/prysm/v6/cmd"
@@ -21,17 +14,15 @@ import (
 
 	"github.com/aetherweave/aetherweave/aetherweave"
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/address"
-	"github.com/aetherweave/aetherweave/beacon-chain/internal/contacts"
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/listener"
-	"github.com/aetherweave/aetherweave/beacon-chain/internal/logging"
-	"github.com/aetherweave/aetherweave/beacon-chain/internal/metrics"
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/options"
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/overlay"
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/prysmhost"
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/seam"
-	"github.com/aetherweave/aetherweave/internal/eth/endpoint"
 	"github.com/aetherweave/aetherweave/internal/service/awenr"
-	"github.com/aetherweave/aetherweave/internal/service/slasher"
+	"github.com/aetherweave/aetherweave/internal/service/contacts"
+	"github.com/aetherweave/aetherweave/internal/service/daemon"
+	"github.com/aetherweave/aetherweave/internal/service/metrics"
 	"github.com/aetherweave/aetherweave/internal/service/statusapi"
 )
 
@@ -44,104 +35,97 @@ type Service struct {
 	source   *source
 	listener *listener.Listener
 	overlay  *overlay.Overlay
-	chain    *endpoint.Lazy
-	slasher  *slasher.Slasher
 	address  *address.Keeper
-	status   net.Listener
 	maxPeers int
 
 	ctx    context.Context
 	cancel context.CancelFunc
 	// Prysm may call Stop before Start has run.
 	starting sync.Once
-	tasks    sync.WaitGroup
+	running  sync.WaitGroup
 }
 
 // NewService opens AetherWeave's ports and installs its listener in a p2p service that has not
 // started. Only package beaconchain can call it.
 func NewService(c *cli.Context, o *options.Options, bootstrap *contacts.List, consensus *p2p.Service, behaviour ...aetherweave.Option) (*Service, error) {
-	key, err := seam.PrivateKey(consensus)
-	if err != nil {
-		return nil, err
-	}
-	entry := awenr.Entry{NetPk: o.Node.Key.NetPk(), Port: o.Node.Listen.Port()}
-	ports := prysmhost.BoundPorts(consensus.Host().Network().ListenAddresses())
-	var discv5Port *net.UDPConn
-	if ports.UDP, discv5Port, err = udpPort(c, o.Hybrid); err != nil {
-		return nil, err
-	}
-	local, err := prysmhost.NewLocalNode(c, key, entry, ports)
-	if err != nil {
-		return nil, err
-	}
-	s := &Service{
-		options:  o,
-		host:     prysmhost.Host{P2P: consensus, Local: local},
-		source:   newSource(bootstrap),
-		chain:    &endpoint.Lazy{Dial: o.Dial},
-		maxPeers: int(c.Uint(cmd.P2PMaxPeers.Name)),
-	}
-	s.source.addresses.Publish(local)
-	if s.status, err = net.Listen("tcp", o.StatusAddress); err != nil {
-		return nil, fmt.Errorf("open the status port: %w", err)
-	}
-
-	cfg := o.Node
-	cfg.Chain, cfg.Addresses, cfg.Contacts, cfg.Filter = s.chain, s.source.addresses, bootstrap.Heartbeat, s.host.Allows
-	cfg.Logger = slog.New(logging.Handler(log))
-	if s.source.Node, err = aetherweave.New(c.Context, cfg, behaviour...); err != nil {
+	s := &Service{options: o, maxPeers: int(c.Uint(cmd.P2PMaxPeers.Name))}
+	if err := s.openHost(c, bootstrap, consensus); err != nil {
 		return nil, err
 	}
 
-	s.slasher = &slasher.Slasher{
-		Chain: s.chain.Client, Wallet: o.Wallet, MaxGasPrice: o.MaxGasPrice, Evidence: s.source.Evidence, Dir: o.Node.DataDir, Log: cfg.Logger,
+	settings := o.Settings
+	settings.Node.Filter = s.host.Allows
+	node, err := daemon.Open(c.Context, settings, bootstrap, program{s}, behaviour...)
+	if err != nil {
+		return nil, err
 	}
-	s.address = prysmhost.NewKeeper(c, local, entry, ports, cfg.Logger)
+	node.Addresses.Publish(s.host.Local)
+	s.source = newSource(node)
 	s.overlay = overlay.New(s.source, s.host, s.host.Limits())
-	if s.source.slots, err = s.source.NewOverlay(o.Degree, s.overlay); err != nil {
+	s.source.slots, err = node.NewOverlay(o.Degree, s.overlay)
+	if err != nil {
 		return nil, err
 	}
-	s.listener = &listener.Listener{Local: local}
-	if o.Hybrid {
-		if s.listener.Discv5, err = startDiscv5(discv5Port, key, local, bootstrap.ENRs); err != nil {
-			return nil, err
-		}
-	}
-	sources := metrics.Sources{Status: s.report, Counters: s.source.Counters, Peers: s.overlay.Totals, Slashing: s.slashing}
-	if err := prometheus.Register(metrics.NewCollector(sources)); err != nil {
+	if err := prometheus.Register(node.Collector()); err != nil {
 		return nil, err
 	}
 	s.ctx, s.cancel = context.WithCancel(context.Background())
 	return s, seam.SetListener(consensus, s.listener)
 }
 
+// openHost makes the ENR, and what keeps and serves it.
+func (s *Service) openHost(c *cli.Context, bootstrap *contacts.List, consensus *p2p.Service) error {
+	key, err := seam.PrivateKey(consensus)
+	if err != nil {
+		return err
+	}
+	udp, discv5Socket, err := udpPort(c, s.options.Hybrid)
+	if err != nil {
+		return err
+	}
+	ports := prysmhost.BoundPorts(consensus.Host().Network().ListenAddresses())
+	ports.UDP = udp
+	entry := awenr.Entry{NetPk: s.options.Node.Key.NetPk(), Port: s.options.Node.Listen.Port()}
+	local, err := prysmhost.NewLocalNode(c, key, entry, ports)
+	if err != nil {
+		return err
+	}
+
+	s.host = prysmhost.Host{P2P: consensus, Local: local}
+	s.address = prysmhost.NewKeeper(c, local, entry, ports, s.options.Node.Logger)
+	s.listener = &listener.Listener{Local: local}
+	if s.options.Hybrid {
+		s.listener.Discv5, err = startDiscv5(discv5Socket, key, local, bootstrap.ENRs)
+	}
+	return err
+}
+
 // Start implements Prysm's runtime.Service.
 func (s *Service) Start() {
 	s.starting.Do(func() {
-		status := s.report()
+		status := s.source.Report()
 		log.WithFields(logrus.Fields{
-			"discovery": status.Discovery, "contact": status.Contact, "ENR": s.listener.Self().String(),
-			"degree": s.options.Degree, "maxPeers": s.maxPeers, "status": "http://" + s.status.Addr().String() + statusapi.StatusPath,
+			"discovery": status.Discovery,
+			"contact":   status.Contact,
+			"ENR":       s.listener.Self().String(),
+			"degree":    s.options.Degree,
+			"maxPeers":  s.maxPeers,
+			"status":    s.source.StatusURL(),
 		}).Info("Started AetherWeave")
-		if len(s.source.bootstrap.Heartbeat)+len(s.source.bootstrap.Named) == 0 && !s.options.Hybrid && len(s.source.Remembered()) == 0 {
+		if !s.options.Hybrid && !s.source.HasContacts() {
 			log.Warn("No --bootstrap-node runs AetherWeave: this node will have no peers until one contacts it")
 		}
 
-		s.spawn("node", s.source.Run)
-		s.spawn("overlay", s.keepOverlay)
-		s.spawn("slots", s.keepSlots)
-		s.spawn("places", s.keepPlaces)
-		s.spawn("status", s.serveStatus)
-		s.spawn("address", s.address.Run)
-		if len(s.source.bootstrap.Named) > 0 {
-			s.spawn("names", s.followNames)
+		tasks := map[string]daemon.Task{
+			"overlay": s.keepOverlay,
+			"slots":   s.keepSlots,
+			"places":  s.keepPlaces,
+			"address": s.address.Run,
 		}
 		if s.options.Hybrid {
-			s.spawn("discv5", s.fillFromDiscv5)
+			tasks["discv5"] = s.fillFromDiscv5
 		}
-		if s.options.Wallet != nil {
-			s.spawn("slasher", s.slasher.Run)
-		}
+		s.running.Go(func() { s.source.Run(s.ctx, tasks) })
 	})
 }
 
@@ -149,7 +133,7 @@ func (s *Service) Start() {
 func (s *Service) Stop() error {
 	s.starting.Do(func() {})
 	s.cancel()
-	s.tasks.Wait()
+	s.running.Wait()
 	return s.source.Close()
 }
 
@@ -157,32 +141,21 @@ func (s *Service) Stop() error {
 // from validating.
 func (*Service) Status() error { return nil }
 
-func (s *Service) spawn(name string, task func(context.Context)) {
-	s.tasks.Go(func() { pprof.Do(s.ctx, pprof.Labels("aetherweave", name), task) })
-}
+// program is the service as daemon.Program.
+type program struct{ *Service }
 
-func (s *Service) serveStatus(ctx context.Context) {
-	server := &http.Server{Handler: statusapi.Handler(s.report, s.source.Evidence), ReadHeaderTimeout: 5 * time.Second, IdleTimeout: time.Minute}
-	context.AfterFunc(ctx, func() { _ = server.Close() })
-	if err := server.Serve(s.status); !errors.Is(err, http.ErrServerClosed) {
-		log.WithError(err).Error("The status route has stopped")
-	}
-}
-
-func (s *Service) report() statusapi.Status {
-	status := statusapi.Status{Status: s.source.Status(), Discovery: "aetherweave", Overlay: len(s.source.slots.Peers())}
-	if s.options.Hybrid {
+func (p program) Describe(status *statusapi.Status) {
+	status.Overlay = len(p.source.slots.Peers())
+	if p.options.Hybrid {
 		status.Discovery = "hybrid"
 	}
-	if problem := s.slasher.Problem(); problem != nil {
-		status.Problems["slasher"] = problem.Error()
-	}
-	if contact, err := awenr.Contact(s.listener.Self()); err == nil {
+	if contact, err := awenr.Contact(p.listener.Self()); err == nil {
 		status.Contact = contact.String()
 	}
-	return status
 }
 
-func (s *Service) slashing() metrics.Slashing {
-	return metrics.Slashing{Offenders: len(s.source.Evidence()), Submitted: s.slasher.Submitted()}
+func (p program) Links() metrics.Links { return metrics.Links(p.overlay.Totals()) }
+
+func (p program) ShortOfPeers() bool {
+	return p.source.Doubtful() || len(p.source.slots.Peers()) == 0
 }

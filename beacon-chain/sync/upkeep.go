@@ -7,10 +7,11 @@ import (
 	"time"
 
 	"github.com/sirupsen/logrus"
+
+	"github.com/aetherweave/aetherweave/internal/service/daemon"
 )
 
 const (
-	upkeepInterval = time.Second
 	placesInterval = 250 * time.Millisecond
 	// An overlay that stays empty for so long beside a table is worth a warning.
 	emptyOverlayPatience = time.Minute
@@ -20,7 +21,7 @@ func (s *Service) keepOverlay(ctx context.Context) {
 	protected := true
 	forgiven := time.Now()
 	lastWell := time.Now()
-	for tick(ctx) {
+	for daemon.Tick(ctx) {
 		if s.options.ForgiveEvery > 0 && time.Since(forgiven) >= s.options.ForgiveEvery {
 			s.host.Forgive()
 			forgiven = time.Now()
@@ -56,7 +57,7 @@ func logProtection(protected bool) {
 
 func (s *Service) keepSlots(ctx context.Context) {
 	for !s.host.P2P.Started() {
-		if !tick(ctx) {
+		if !daemon.Tick(ctx) {
 			return
 		}
 	}
@@ -82,15 +83,5 @@ func (s *Service) explainEmptyOverlay() {
 	if table := s.source.Private(); len(table) > 0 {
 		cause := cmp.Or(s.host.Objection(table[0]), errors.New("it cannot be dialled, or hangs up"))
 		log.WithFields(logrus.Fields{"stakers": len(table), "example": cause}).Warn("Stakers have been found, but none is a consensus peer")
-	}
-}
-
-// tick returns false when ctx ends.
-func tick(ctx context.Context) bool {
-	select {
-	case <-ctx.Done():
-		return false
-	case <-time.After(upkeepInterval):
-		return true
 	}
 }

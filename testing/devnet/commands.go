@@ -31,7 +31,7 @@ func (c *Config) gethCommand(m *member) []string {
 }
 
 func (c *Config) beaconCommand(m *member) []string {
-	binary := map[Role]string{Staked: "beacon-chain", Guest: "beacon-chain", Cheater: "cheater-beacon-chain", Stock: "stock-beacon-chain"}[m.role]
+	binary := map[Role]string{Staked: "beacon-chain", Guest: "beacon-chain", Cheater: "cheater-beacon-chain", Stock: "stock-beacon-chain", Companion: "stock-beacon-chain"}[m.role]
 	argv := []string{
 		filepath.Join(c.BinDir, binary),
 		"--accept-terms-of-use", flag("datadir", m.path("beacon")),
@@ -53,13 +53,17 @@ func (c *Config) beaconCommand(m *member) []string {
 		// A syncing node may ask a peer for two batches of blocks in 30 s, however short the slots are. Here
 		// it would stand still for most of a stake epoch.
 		"--block-batch-limit-burst-factor=12",
-		flag("bootstrap-node", m.contact),
+	}
+	if m.role == Companion {
+		argv = append(argv, flag("bootstrap-node", ""))
+	} else {
+		argv = append(argv, flag("bootstrap-node", m.contact))
 	}
 	if c.Fulu {
 		// So few nodes cannot cover the data columns between them.
 		argv = append(argv, "--subscribe-all-data-subnets")
 	}
-	if m.role == Stock {
+	if m.role == Stock || m.role == Companion {
 		return argv
 	}
 
@@ -95,6 +99,9 @@ func (c *Config) describe(m *member) Node {
 	}
 	if m.key != nil {
 		node.Key, node.StakeID, node.Status = m.path("key.json"), m.key.StakeID().Hex(), url(m.status, statusapi.StatusPath)
+	}
+	if m.role == Companion {
+		node.CompanionArgv = c.companionCommand(m)
 	}
 	return node
 }

@@ -30,6 +30,10 @@ type Config struct {
 
 	// Nodes counts the honest staked nodes, which share the validators. The others add to it.
 	Nodes, Cheaters, Guests, Stock int
+	// Companions are unmodified Prysm nodes, each with a staked 'aetherweave node'.
+	Companions int
+	// Bootnode makes an unstaked 'aetherweave node' the only contact of every node.
+	Bootnode bool
 	// Spares are set up without stake and not started, for joining later.
 	Spares int
 	// NoContacts gives no node a bootstrap contact, so that none should find a peer.
@@ -59,12 +63,14 @@ func (c *Config) complete() error {
 	switch {
 	case c.Nodes < 1 || c.Nodes > validatorCount:
 		return fmt.Errorf("--nodes must be from 1 to %d", validatorCount)
-	case min(c.Cheaters, c.Guests, c.Stock, c.Spares) < 0:
+	case min(c.Cheaters, c.Guests, c.Stock, c.Companions, c.Spares) < 0:
 		return errors.New("a number of nodes cannot be negative")
-	case max(c.Cheaters, c.Guests, c.Stock, c.Spares) > validatorCount || c.running()+c.Spares > validatorCount:
+	case max(c.Cheaters, c.Guests, c.Stock, c.Companions, c.Spares) > validatorCount || c.running()+c.Spares > validatorCount:
 		return fmt.Errorf("a devnet has at most %d nodes", validatorCount)
 	case c.Cheaters > 0 && c.Nodes+c.Cheaters < 3:
 		return errors.New("a cheater needs two other stakers to send its two batches to")
+	case c.Bootnode && (c.NoContacts || c.Stock > 0):
+		return errors.New("--bootnode does not go with --no-contacts, nor with --stock, whose nodes need a discv5 contact")
 	case c.Deadline < 0:
 		return errors.New("--deadline cannot be negative")
 	}
@@ -78,7 +84,7 @@ func (c *Config) complete() error {
 	return nil
 }
 
-func (c *Config) running() int { return c.Nodes + c.Cheaters + c.Guests + c.Stock }
+func (c *Config) running() int { return c.Nodes + c.Cheaters + c.Guests + c.Stock + c.Companions }
 
 // genesisDelay lets the processes start and find each other before the first block.
 func (c *Config) genesisDelay() time.Duration {

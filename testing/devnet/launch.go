@@ -34,7 +34,7 @@ func (r *run) launch(ctx context.Context) error {
 	}
 	r.say("Starting %d nodes in %s; genesis is in %.0f s", len(members), r.Dir, time.Until(r.genesis()).Seconds())
 
-	for _, step := range []func(context.Context, []*member) error{r.startClients, r.awaitClients, r.startValidators} {
+	for _, step := range []func(context.Context, []*member) error{r.startClients, r.startStandalones, r.awaitClients, r.startValidators} {
 		if err := step(ctx, members); err != nil {
 			return err
 		}
@@ -88,12 +88,15 @@ func (r *run) awaitClients(ctx context.Context, members []*member) error {
 			return err
 		}
 	}
-	if r.NoContacts || len(members) == 1 || time.Until(r.genesis()) > 0 {
+	late := time.Until(r.genesis()) <= 0
+	if r.NoContacts || len(members) == 1 || (!late && !r.Bootnode) {
 		return nil
 	}
 
 	// Otherwise each node's validators would begin a chain of their own.
-	r.say("The nodes came up after genesis, so the validators wait until they have peers")
+	if late {
+		r.say("The nodes came up after genesis, so the validators wait until they have peers")
+	}
 	impatient := time.Now().Add(peeringPatience)
 	return r.await(ctx, "every node's first peer", r.manifest.Nodes[0].Log, func() bool {
 		alone := slices.ContainsFunc(r.manifest.Observe(ctx), func(o Observation) bool { return o.Peers == 0 })

@@ -42,7 +42,7 @@ func claimDir(dir string) (*flock.Flock, error) {
 		return nil, fmt.Errorf("a devnet is already running in %s", dir)
 	}
 	for _, entry := range entries {
-		if isNode, _ := filepath.Match("node-[0-9]*", entry.Name()); isNode || entry.Name() == manifestFile {
+		if isNode, _ := filepath.Match("node-[0-9]*", entry.Name()); isNode || entry.Name() == bootnodeName || entry.Name() == manifestFile {
 			if err := os.RemoveAll(filepath.Join(dir, entry.Name())); err != nil {
 				return nil, errors.Join(err, lock.Close())
 			}
@@ -55,7 +55,7 @@ func claimDir(dir string) (*flock.Flock, error) {
 func (c *Config) lay(ctx context.Context) ([]*member, *Manifest, error) {
 	roles := slices.Concat(
 		slices.Repeat([]Role{Staked}, c.Nodes), slices.Repeat([]Role{Cheater}, c.Cheaters), slices.Repeat([]Role{Guest}, c.Guests),
-		slices.Repeat([]Role{Stock}, c.Stock), slices.Repeat([]Role{Guest}, c.Spares),
+		slices.Repeat([]Role{Stock}, c.Stock), slices.Repeat([]Role{Companion}, c.Companions), slices.Repeat([]Role{Guest}, c.Spares),
 	)
 	wallet, err := writeKey(filepath.Join(c.Dir, walletFile))
 	if err != nil {
@@ -74,12 +74,13 @@ func (c *Config) lay(ctx context.Context) ([]*member, *Manifest, error) {
 			m.firstValidator, m.lastValidator = i*validatorCount/c.Nodes, (i+1)*validatorCount/c.Nodes
 			funded = append(funded, m.slasher)
 		}
-		if role == Staked || role == Cheater {
+		if role == Staked || role == Cheater || role == Companion {
 			stakes = append(stakes, genesis.Stake{ID: m.key.StakeID(), Owner: owner})
 		}
 		members[i] = m
 	}
-	if err := c.introduce(members); err != nil {
+	bootnode, err := c.introduce(members)
+	if err != nil {
 		return nil, nil, err
 	}
 
@@ -93,7 +94,7 @@ func (c *Config) lay(ctx context.Context) ([]*member, *Manifest, error) {
 	}
 	manifest := &Manifest{
 		Contract: genesis.Address(), RoundSeconds: roundSeconds, EpochSeconds: epochSeconds,
-		GenesisTime: genesisTime.Unix(), Wallet: filepath.Join(c.Dir, walletFile),
+		GenesisTime: genesisTime.Unix(), Wallet: filepath.Join(c.Dir, walletFile), Bootnode: bootnode,
 	}
 	for _, m := range members[:c.running()] {
 		manifest.Nodes = append(manifest.Nodes, c.describe(m))
@@ -105,17 +106,20 @@ func (c *Config) lay(ctx context.Context) ([]*member, *Manifest, error) {
 }
 
 // introduce tells every node of node 0, and node 0 of node 1. They must discover the rest.
-func (c *Config) introduce(members []*member) (err error) {
-	if c.NoContacts {
-		return nil
+func (c *Config) introduce(members []*member) (bootnode *Node, err error) {
+	switch {
+	case c.NoContacts:
+		return nil, nil
+	case c.Bootnode:
+		return c.layBootnode(members)
 	}
 	for _, m := range members[1:] {
 		if m.contact, err = members[0].enr(); err != nil {
-			return err
+			return nil, err
 		}
 	}
 	if c.Nodes > 1 {
 		members[0].contact, err = members[1].enr()
 	}
-	return err
+	return nil, err
 }

@@ -11,6 +11,8 @@ const (
 	Cheater Role = "cheater"
 	Guest   Role = "guest"
 	Stock   Role = "stock"
+	// Companion is an unmodified Prysm node with a staked 'aetherweave node' beside it.
+	Companion Role = "companion"
 )
 
 // Manifest is devnet.json.
@@ -25,6 +27,8 @@ type Manifest struct {
 	Page   string `json:"page"`
 	Nodes  []Node `json:"nodes"`
 	Spares []Node `json:"spares,omitempty"`
+	// Bootnode is an 'aetherweave node', and has none of a beacon node's fields.
+	Bootnode *Node `json:"bootnode,omitempty"`
 }
 
 // Node is one beacon node, with its execution client.
@@ -39,6 +43,9 @@ type Node struct {
 	// ValidatorPID is 0 for a node without validators.
 	ValidatorPID int    `json:"validator_pid"`
 	Log          string `json:"log"`
+	// These are set for a companion, whose Status is that process's.
+	CompanionPID  int      `json:"companion_pid,omitempty"`
+	CompanionArgv []string `json:"companion_argv,omitempty"`
 
 	// Key, StakeID and Status are empty for a stock node.
 	Key       string `json:"key"`

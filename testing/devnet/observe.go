@@ -75,7 +75,7 @@ func (m *Manifest) Observe(ctx context.Context) []Observation {
 }
 
 func (o *Observation) line(node *Node) string {
-	line := fmt.Sprintf("%-8s%-8s", node.Name, node.Role)
+	line := fmt.Sprintf("%-8s%-10s", node.Name, node.Role)
 	if !o.Up {
 		return line + "not answering"
 	}

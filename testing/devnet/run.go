@@ -46,7 +46,7 @@ func Run(ctx context.Context, cfg Config) (err error) {
 	}
 	defer pagePort.Close()
 
-	r := &run{Config: &cfg, page: "http://" + pagePort.Addr().String() + "/", started: time.Now(), obstacle: "nothing had started yet", supervisor: supervisor{deaths: make(chan *process, 3*cfg.running())}}
+	r := &run{Config: &cfg, page: "http://" + pagePort.Addr().String() + "/", started: time.Now(), obstacle: "nothing had started yet", supervisor: supervisor{deaths: make(chan *process, 3*cfg.running()+1)}}
 	defer r.stopAll()
 	return r.outcome(ctx, r.launchAndWatch(ctx, pagePort))
 }

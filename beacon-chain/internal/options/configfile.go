@@ -10,6 +10,7 @@ import (
 	"github.com/urfave/cli/v2"
 	"gopkg.in/yaml.v3"
 
+	"github.com/aetherweave/aetherweave/internal/base/flagfile"
 	"github.com/aetherweave/aetherweave/internal/base/flagpath"
 	"github.com/aetherweave/aetherweave/internal/base/textfile"
 )
@@ -26,13 +27,13 @@ func LoadConfigFile(c *cli.Context, all []cli.Flag) error {
 	if err != nil {
 		return err
 	}
-	settings, err := parseSettings(path, text)
+	settings, err := flagfile.Parse(path, text)
 	if err != nil {
 		return err
 	}
-	for pair := range slices.Chunk(settings, 2) {
-		if err := applySetting(c, pair[0].Value, pair[1]); err != nil {
-			return fmt.Errorf("%s, line %d: %q %w", path, pair[0].Line, pair[0].Value, err)
+	for _, setting := range settings {
+		if err := applyIfOurs(c, setting); err != nil {
+			return setting.Fault(path, err)
 		}
 	}
 	done, err := handOver(c, cmd.ConfigFileFlag.Name, text)
@@ -41,54 +42,28 @@ func LoadConfigFile(c *cli.Context, all []cli.Flag) error {
 	}
 	defer done()
 	err = cmd.LoadFlagsFromConfig(c, all)
-	for pair := range slices.Chunk(settings, 2) {
-		if err != nil && strings.Contains(err.Error(), "'"+pair[0].Value+"'") {
-			return fmt.Errorf("%s, line %d: %w", path, pair[0].Line, err)
+	for _, setting := range settings {
+		if err != nil && strings.Contains(err.Error(), "'"+setting.Name+"'") {
+			return fmt.Errorf("%s, line %d: %w", path, setting.Line, err)
 		}
 	}
 	return err
 }
 
-// parseSettings returns keys and their values in turn.
-func parseSettings(path, text string) ([]*yaml.Node, error) {
-	var document yaml.Node
-	if err := yaml.Unmarshal([]byte(text), &document); err != nil {
-		return nil, fmt.Errorf("%s, %w", path, err)
-	} else if len(document.Content) == 0 {
-		return nil, nil
-	}
-	top := document.Content[0]
-	if top.Kind != yaml.MappingNode && top.Tag != "!!null" {
-		return nil, fmt.Errorf(`%s, line %d: expected lines of the form "flag: value"`, path, top.Line)
-	}
-	return top.Content, nil
-}
-
-func applySetting(c *cli.Context, key string, value *yaml.Node) error {
-	if value.Kind == yaml.AliasNode {
-		value = value.Alias
-	}
-	plain := strings.ReplaceAll(strings.ToLower(strings.TrimLeft(strings.TrimSpace(key), "-")), "_", "-")
+// applyIfOurs also takes a single contact, where Prysm wants a list.
+func applyIfOurs(c *cli.Context, setting flagfile.Setting) error {
+	plain := setting.Plain()
 	ours := slices.ContainsFunc(ownFlags, func(flag cli.Flag) bool { return flag.Names()[0] == plain })
-	oneContact := key == cmd.BootstrapNode.Name && value.Kind == yaml.ScalarNode
+	oneContact := setting.Name == cmd.BootstrapNode.Name && setting.Value.Kind == yaml.ScalarNode
 	switch {
-	case ours && plain != key:
+	case ours && plain != setting.Name:
 		return fmt.Errorf("should be %q", plain)
 	case !ours && strings.HasPrefix(plain, "aetherweave"):
 		return errors.New("is not a flag: see --help")
-	case (!ours && !oneContact) || c.IsSet(key):
-		return nil
-	case value.Kind != yaml.ScalarNode || (ours && value.Tag == "!!null"):
-		return errors.New("needs one value")
-	}
-	text := strings.TrimSpace(value.Value)
-	if on := false; key == allowPrivateFlag.Name || key == allowDevKeysFlag.Name || key == allowReadableKeyFlag.Name {
-		if value.Decode(&on) == nil { // which knows "yes" and "off"
-			text = fmt.Sprint(on)
-		}
-	}
-	if c.Set(key, text) != nil {
-		return fmt.Errorf("cannot be %q", text)
+	case oneContact && !c.IsSet(setting.Name):
+		return c.Set(setting.Name, strings.TrimSpace(setting.Value.Value))
+	case ours:
+		return setting.Apply(c)
 	}
 	return nil
 }

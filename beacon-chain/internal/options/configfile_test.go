@@ -28,8 +28,8 @@ func load(t *testing.T, text string) (settings string, err error) {
 	require.NoError(t, os.WriteFile(path, []byte(text), 0o600))
 	err = (&cli.App{Flags: flags, Writer: io.Discard, Action: func(c *cli.Context) error {
 		err := LoadConfigFile(c, flags)
-		settings = fmt.Sprintln(c.String(contractFlag.Name), c.Float64(cpuShareFlag.Name), c.Int(portFlag.Name), c.Bool(allowPrivateFlag.Name),
-			c.String(seedModeFlag.Name), c.Uint("p2p-max-peers"), c.StringSlice("bootstrap-node"))
+		settings = fmt.Sprintln(c.String(contractFlag.Name), c.Float64("aetherweave-cpu-share"), c.Int(portFlag.Name), c.Bool("aetherweave-allow-private"),
+			c.String("aetherweave-seed-mode"), c.Uint("p2p-max-peers"), c.StringSlice("bootstrap-node"))
 		return err
 	}}).Run([]string{"beacon-chain", "--config-file", path, "--aetherweave-seed-mode", "full"})
 	return settings, err

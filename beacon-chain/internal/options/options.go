@@ -2,15 +2,10 @@
 package options
 
 import (
-	"crypto/ecdsa"
 	"errors"
 	"fmt"
-	"io/fs"
-	"math/big"
-	"net"
+	"log/slog"
 	"net/netip"
-	"os"
-	"path/filepath"
 	"strconv"
 	"time"
 
@@ -18,11 +13,8 @@ import (
 	"github.com/sirupsen/logrus"
 	"github.com/urfave/cli/v2"
 
-	"github.com/aetherweave/aetherweave/aetherweave"
-	"github.com/aetherweave/aetherweave/internal/base/textfile"
-	"github.com/aetherweave/aetherweave/internal/base/typed"
-	"github.com/aetherweave/aetherweave/internal/base/units"
-	"github.com/aetherweave/aetherweave/internal/eth/wallet"
+	"github.com/aetherweave/aetherweave/beacon-chain/internal/logging"
+	"github.com/aetherweave/aetherweave/internal/service/daemon"
 )
 
 const (
@@ -37,17 +29,11 @@ var log = logrus.WithField("prefix", "aetherweave")
 
 // Options is what AetherWeave's flags say.
 type Options struct {
-	// Node lacks what only a built beacon node can give: Chain, Addresses, Contacts and Filter.
-	Node          aetherweave.Config
-	Dial          Dialer
-	Hybrid        bool
-	Degree        int
-	StatusAddress string
+	daemon.Settings
+	Hybrid bool
+	Degree int
 	// ForgiveEvery is 0 to leave that to Prysm.
 	ForgiveEvery time.Duration
-	// Wallet is nil if the node submits no slashes.
-	Wallet      *ecdsa.PrivateKey
-	MaxGasPrice *big.Int
 }
 
 // Parse returns nil if the node is to be stock Prysm. Otherwise it also sets those of Prysm's flags
@@ -57,30 +43,19 @@ func Parse(c *cli.Context, engine *Engine) (*Options, error) {
 	if err != nil || mode == "discv5" {
 		return nil, err
 	}
-	// To the library, a 0 would ask for the default.
-	for _, flag := range []*cli.Float64Flag{thetaFlag, cpuShareFlag} {
-		if c.Float64(flag.Name) == 0 {
-			return nil, fmt.Errorf("--%s must be above 0", flag.Name)
-		}
+	settings, err := sharedFlags.Read(c, c.String(cmd.DataDirFlag.Name), slog.New(logging.Handler(log)))
+	if err != nil {
+		return nil, err
 	}
-	o := &Options{Dial: engine.dial, Hybrid: mode == "hybrid", ForgiveEvery: c.Duration(forgiveFlag.Name), Node: aetherweave.Config{
-		DataDir:               filepath.Join(c.String(cmd.DataDirFlag.Name), "aetherweave"),
-		AllowPrivateAddresses: c.Bool(allowPrivateFlag.Name),
-		AllowDevelopmentKeys:  c.Bool(allowDevKeysFlag.Name),
-		SeedMode:              aetherweave.SeedMode(c.String(seedModeFlag.Name)),
-		CPUShare:              c.Float64(cpuShareFlag.Name),
-		Theta:                 c.Float64(thetaFlag.Name),
-	}}
-	if o.Node.Contract, err = typed.Address(c.String(contractFlag.Name)); err != nil {
-		return nil, fmt.Errorf("--%s: %w", contractFlag.Name, err)
-	}
-	if dir := c.String(provingKeysFlag.Name); dir != "" {
-		o.Node.ProvingKeys = os.DirFS(dir)
-	}
-	for _, parse := range []func(*cli.Context) error{o.parsePorts, o.parseDegree, keepIdentity, o.parseEndpoint, o.loadWallet, o.loadKey} {
+	settings.Dial = engine.dial
+	o := &Options{Settings: settings, Hybrid: mode == "hybrid", ForgiveEvery: c.Duration(forgiveFlag.Name)}
+	for _, parse := range []func(*cli.Context) error{o.parseListen, o.parseDegree, keepIdentity, o.parseEndpoint} {
 		if err := parse(c); err != nil {
 			return nil, err
 		}
+	}
+	if err := sharedFlags.LoadKey(c, &o.Settings); err != nil {
+		return nil, err
 	}
 	// In hybrid mode too: discv5 then runs inside our listener.
 	return o, c.Set(cmd.NoDiscovery.Name, "true")
@@ -104,38 +79,34 @@ func discoveryMode(c *cli.Context) (string, error) {
 	return mode, nil
 }
 
-func (o *Options) parsePorts(c *cli.Context) error {
-	for _, flag := range []*cli.IntFlag{portFlag, statusPortFlag} {
-		if port := c.Int(flag.Name); port < 1 || port > 65535 {
-			return fmt.Errorf("--%s is %d, and must be from 1 to 65535", flag.Name, port)
-		}
+func (o *Options) parseListen(c *cli.Context) error {
+	port, err := sharedFlags.Port(c, "port")
+	if err != nil {
+		return err
 	}
 	ip := netip.IPv6Unspecified() // both families
 	if text := c.String(cmd.P2PIP.Name); text != "" {
-		var err error
-		if ip, err = netip.ParseAddr(text); err != nil {
+		ip, err = netip.ParseAddr(text)
+		if err != nil {
 			return fmt.Errorf("--%s: %w", cmd.P2PIP.Name, err)
 		}
 	}
-	o.Node.Listen = netip.AddrPortFrom(ip.Unmap(), uint16(c.Int(portFlag.Name)))
-	o.StatusAddress = net.JoinHostPort(c.String(statusHostFlag.Name), strconv.Itoa(c.Int(statusPortFlag.Name)))
+	o.Node.Listen = netip.AddrPortFrom(ip.Unmap(), port)
 	return nil
 }
 
 // parseDegree keeps room for the slots of other nodes. If honest nodes were full, the draws that
 // succeed would be those that land on attackers.
 func (o *Options) parseDegree(c *cli.Context) error {
-	o.Degree = c.Int(degreeFlag.Name)
+	o.Degree = c.Int(degreeName)
 	maxPeers := int(c.Uint(cmd.P2PMaxPeers.Name))
 	switch {
-	case o.Degree < 1:
-		return fmt.Errorf("--%s must be at least 1", degreeFlag.Name)
 	case !c.IsSet(cmd.P2PMaxPeers.Name):
 		return c.Set(cmd.P2PMaxPeers.Name, strconv.Itoa(peersPerSlot*o.Degree+sparePeers))
-	case !c.IsSet(degreeFlag.Name):
+	case !c.IsSet(degreeName):
 		o.Degree = max(min(o.Degree, maxPeers/peersPerSlot), 1)
 	case o.Degree > maxPeers/2:
-		return fmt.Errorf("--%s %d needs --%s of at least %d", degreeFlag.Name, o.Degree, cmd.P2PMaxPeers.Name, 2*o.Degree)
+		return fmt.Errorf("--%s %d needs --%s of at least %d", degreeName, o.Degree, cmd.P2PMaxPeers.Name, 2*o.Degree)
 	}
 	return nil
 }
@@ -147,55 +118,4 @@ func keepIdentity(c *cli.Context) error {
 		return nil
 	}
 	return c.Set(cmd.P2PStaticID.Name, "true")
-}
-
-func (o *Options) loadKey(c *cli.Context) error {
-	passphrase, err := readPassword(c, keyPasswordFlag)
-	if err != nil {
-		return err
-	}
-	path := c.String(keyFlag.Name)
-	if path == "" {
-		path = filepath.Join(o.Node.DataDir, "key.json")
-		if _, err := os.Lstat(path); errors.Is(err, fs.ErrNotExist) {
-			log.WithField("path", path).Info("Making a key. The node is a guest until you stake it with 'aetherweave stake deposit'")
-			o.Node.Key = aetherweave.GenerateKey()
-			return o.Node.Key.Save(path, passphrase)
-		}
-	}
-	o.Node.Key, err = aetherweave.LoadKey(path, passphrase)
-	if errors.Is(err, aetherweave.ErrPassphraseNeeded) {
-		return fmt.Errorf("%w: set --%s", err, keyPasswordFlag.Name)
-	}
-	if err == nil && othersCanRead(path) && !c.Bool(allowReadableKeyFlag.Name) {
-		log.WithField("path", path).Warn("Other users can read the key file: chmod 600 it")
-	}
-	return err
-}
-
-func othersCanRead(path string) bool {
-	info, err := os.Stat(path)
-	return err == nil && info.Mode().Perm()&0o077 != 0
-}
-
-func (o *Options) loadWallet(c *cli.Context) (err error) {
-	if o.MaxGasPrice, err = units.ParseAmount(c.String(maxFeeFlag.Name)); err != nil {
-		return fmt.Errorf("--%s: %w", maxFeeFlag.Name, err)
-	}
-	if path := c.String(walletFlag.Name); path != "" {
-		o.Wallet, err = wallet.Load(path, func() (string, error) {
-			if c.String(walletPasswordFlag.Name) == "" {
-				return "", fmt.Errorf("it is encrypted: set --%s", walletPasswordFlag.Name)
-			}
-			return readPassword(c, walletPasswordFlag)
-		})
-	}
-	return err
-}
-
-func readPassword(c *cli.Context, flag *cli.StringFlag) (string, error) {
-	if path := c.String(flag.Name); path != "" {
-		return textfile.ReadPassword(path)
-	}
-	return "", nil
 }

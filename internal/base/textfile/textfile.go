@@ -57,11 +57,17 @@ func decode(path string) (string, error) {
 	if len(data) > maxSize {
 		return "", fmt.Errorf("%s is larger than 1 MB", path)
 	}
-	data, _, err = transform.Bytes(unicode.BOMOverride(transform.Nop), data)
+	text, err := Decode(data)
 	if err != nil {
 		return "", fmt.Errorf("%s is not UTF-8 text: save it as UTF-8", path)
 	}
-	return strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(string(data)), nil
+	return text, nil
+}
+
+// Decode honours a byte-order mark, and turns every line end into \n.
+func Decode(data []byte) (string, error) {
+	data, _, err := transform.Bytes(unicode.BOMOverride(transform.Nop), data)
+	return strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(string(data)), err
 }
 
 func checkUTF8(path, text string) error {

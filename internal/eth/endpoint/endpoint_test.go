@@ -56,9 +56,11 @@ func TestNoErrorRepeatsACredential(t *testing.T) {
 		"a page with the path": func(w http.ResponseWriter, r *http.Request) { http.Error(w, "Cannot POST "+r.RequestURI, 404) },
 		"escaped again":        func(w http.ResponseWriter, r *http.Request) { http.Error(w, url.QueryEscape(r.RequestURI), 404) },
 		"cut off in the key": func(w http.ResponseWriter, r *http.Request) {
-			http.Error(w, strings.Repeat("no ", 31)+filepath.Base(r.URL.Path), 403)
+			http.Error(w, strings.Repeat("no ", 31)+filepath.Base(r.URL.Path), http.StatusForbidden)
 		},
-		"the header": func(w http.ResponseWriter, r *http.Request) { http.Error(w, r.Header.Get("Authorization"), 401) },
+		"the header": func(w http.ResponseWriter, r *http.Request) {
+			http.Error(w, r.Header.Get("Authorization"), http.StatusUnauthorized)
+		},
 		"a JSON-RPC error": func(w http.ResponseWriter, r *http.Request) {
 			_, password, _ := r.BasicAuth()
 			fmt.Fprintf(w, `{"jsonrpc":"2.0","id":1,"error":{"code":-32000,"message":"bad %s %s %s"}}`, filepath.Base(r.URL.Path), r.URL.Query().Get("key"), password)

@@ -45,7 +45,7 @@ func Contact(node *enode.Node) (aetherweave.Contact, error) {
 
 // Addresses implements aetherweave.Addresses.
 type Addresses struct {
-	local atomic.Pointer[enode.LocalNode]
+	own atomic.Pointer[func() *enode.Node]
 	// A record is renewed every round, and the ENR in it seldom.
 	parsed *lru.Cache[string, *enode.Node]
 }
@@ -56,15 +56,24 @@ func NewAddresses() *Addresses {
 }
 
 // Publish makes local's current ENR the node's address from now on.
-func (a *Addresses) Publish(local *enode.LocalNode) { a.local.Store(local) }
+func (a *Addresses) Publish(local *enode.LocalNode) { a.own.Store(new(local.Node)) }
+
+// PublishRecord is Publish for an ENR that does not change. With nil the node has no address.
+func (a *Addresses) PublishRecord(record *enode.Node) {
+	if record == nil {
+		a.own.Store(nil)
+		return
+	}
+	a.own.Store(new(func() *enode.Node { return record }))
+}
 
 // Own implements aetherweave.Addresses.
 func (a *Addresses) Own() []byte {
-	local := a.local.Load()
-	if local == nil {
+	current := a.own.Load()
+	if current == nil {
 		return nil
 	}
-	payload, _ := rlp.EncodeToBytes(local.Node().Record()) // fails only for an unsigned record
+	payload, _ := rlp.EncodeToBytes((*current)().Record()) // fails only for an unsigned record
 	return payload
 }
 

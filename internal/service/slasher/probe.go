@@ -58,6 +58,6 @@ func (s *Slasher) probe(ctx context.Context) error {
 	if len(lacking) == 0 {
 		return nil
 	}
-	return fmt.Errorf("%w, because the endpoint lacks %s: set --aetherweave-rpc to the execution client's ordinary JSON-RPC port",
+	return fmt.Errorf("%w, because the endpoint lacks %s: set --aetherweave-rpc (--rpc for 'aetherweave node') to the execution client's ordinary JSON-RPC port",
 		errLacking, strings.Join(lacking, ", "))
 }

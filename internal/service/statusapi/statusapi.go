@@ -32,7 +32,7 @@ type Status struct {
 }
 
 // Handler serves both routes.
-func Handler(status func() Status, evidence func() []aetherweave.Evidence) http.Handler {
+func Handler(status func() Status, evidence func() []aetherweave.Evidence) *http.ServeMux {
 	mux := http.NewServeMux()
 	mux.HandleFunc("GET "+StatusPath, func(w http.ResponseWriter, _ *http.Request) { reply(w, status()) })
 	mux.HandleFunc("GET "+EvidencePath, func(w http.ResponseWriter, _ *http.Request) {

@@ -24,9 +24,9 @@ func Main(args []string, stdin io.Reader, stdout, stderr io.Writer) int {
 	defer stop()
 	app := &cli.App{
 		Name:                 "aetherweave",
-		Usage:                "keys, stakes, devnets and simulations for stake-backed peer discovery",
+		Usage:                "keys, stakes, bootnodes, devnets and simulations for stake-backed peer discovery",
 		Version:              version.String(),
-		Commands:             []*cli.Command{keyCommand(), stakeCommand(), contractCommand(), statusCommand(), devnetCommand(), paramsCommand(), simCommand()},
+		Commands:             []*cli.Command{keyCommand(), stakeCommand(), contractCommand(), nodeCommand(), statusCommand(), devnetCommand(), paramsCommand(), simCommand()},
 		EnableBashCompletion: true,
 		HideHelpCommand:      true,
 		Action:               chooseCommand,

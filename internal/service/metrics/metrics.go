@@ -6,14 +6,13 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/aetherweave/aetherweave/aetherweave"
-	"github.com/aetherweave/aetherweave/beacon-chain/internal/overlay"
 	"github.com/aetherweave/aetherweave/internal/service/statusapi"
 )
 
 var (
 	stakeStates  = []string{"unknown", "none", "pending", "active", "leaving", "slashed"}
 	alarmCauses  = []string{"fall", "unanswered", "unconnected", "low_turnout"}
-	problemAreas = []string{"chain", "stake_proof", "commit", "twin", "address", "reachability", "load", "peers_file", "eclipse", "slashed", "slasher"}
+	problemAreas = []string{"chain", "stake_proof", "commit", "twin", "address", "reachability", "load", "peers_file", "eclipse", "slashed", "slasher", "client"}
 )
 
 // Slashing is what a node has done about cheaters.
@@ -22,11 +21,19 @@ type Slashing struct {
 	Submitted uint64
 }
 
+// Links is what a node has done about consensus peers.
+type Links struct {
+	// The links that were made for each purpose.
+	Slots, Subnet, Fallback uint64
+	// TurnedAway counts the peers that lost their place, or found none.
+	TurnedAway uint64
+}
+
 // Sources are read at each scrape.
 type Sources struct {
 	Status   func() statusapi.Status
 	Counters func() aetherweave.Counters
-	Peers    func() overlay.Totals
+	Peers    func() Links
 	Slashing func() Slashing
 }
 
@@ -86,7 +93,7 @@ func (s sink) counters(totals aetherweave.Counters) {
 	}
 }
 
-func (s sink) peers(totals overlay.Totals) {
+func (s sink) peers(totals Links) {
 	for purpose, count := range map[string]uint64{"slot": totals.Slots, "subnet": totals.Subnet, "fallback": totals.Fallback} {
 		s.counter("links_total", "Consensus peers that the node has taken on, by purpose.", count, labels{"purpose": purpose})
 	}

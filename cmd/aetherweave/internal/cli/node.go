@@ -1,0 +1,178 @@
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net/netip"
+	"net/url"
+	"slices"
+	"strings"
+
+	prysmcmd "github.com/OffchainLabs/prysm/v6/cmd"
+	"github.com/ethereum/go-ethereum/rpc"
+	"github.com/urfave/cli/v2"
+
+	"github.com/aetherweave/aetherweave/cmd/aetherweave/internal/companion"
+	"github.com/aetherweave/aetherweave/cmd/aetherweave/internal/standalone"
+	"github.com/aetherweave/aetherweave/internal/base/flagfile"
+	"github.com/aetherweave/aetherweave/internal/base/flagpath"
+	"github.com/aetherweave/aetherweave/internal/base/textfile"
+	"github.com/aetherweave/aetherweave/internal/eth/endpoint"
+	"github.com/aetherweave/aetherweave/internal/service/contacts"
+	"github.com/aetherweave/aetherweave/internal/service/daemon"
+)
+
+var nodeFlags = daemon.Flags{}
+
+func nodeCommand() *cli.Command {
+	return &cli.Command{
+		Name: "node", Usage: "run discovery alone: as a bootnode, or to supply any consensus client with staked peers", Action: runNode,
+		Flags: append([]cli.Flag{
+			&cli.StringFlag{Name: "config-file", Usage: "YAML `FILE` that sets any of these flags"},
+			&cli.StringFlag{Name: "datadir", Usage: "`DIR` under which the node keeps aetherweave/", Value: prysmcmd.DefaultDataDir()},
+			contractFlag(), rpcFlag(),
+			&cli.StringFlag{Name: "listen", Value: ":13100", Usage: "`IP:PORT` for heartbeats; peers must be able to reach it"},
+			&cli.StringFlag{Name: "host-ip", Usage: "the `IP` to advertise", DefaultText: "the client's, or that of --listen, or an interface's"},
+			&cli.StringSliceFlag{Name: "contact", Usage: "an ENR, a multiaddr or a file of them to bootstrap from; repeat for more"},
+			&cli.StringFlag{Name: "beacon-api", Usage: "`URL` of the consensus client to supply with peers"},
+			&cli.StringFlag{Name: "consensus-key", Usage: "that client's p2p key `FILE`; without it the node is a guest"},
+			&cli.StringFlag{Name: "verbosity", Value: "info", Usage: "debug, info, warn or error"},
+		}, nodeFlags.List()...),
+	}
+}
+
+func runNode(c *cli.Context) error {
+	if err := applyConfigFile(c); err != nil {
+		return fmt.Errorf("--config-file: %w", err)
+	}
+	cfg, err := readNodeConfig(c)
+	if err != nil {
+		return err
+	}
+	node, err := standalone.Open(c.Context, cfg)
+	if err != nil {
+		return err
+	}
+	started := struct {
+		Contact string `json:"contact"`
+		Status  string `json:"status"`
+	}{node.Contact().String(), node.StatusURL()}
+	// A node whose output has gone is still of use.
+	_ = report(c, started, row{"Contact", started.Contact}, row{"Status", started.Status})
+	return node.Run(c.Context)
+}
+
+func applyConfigFile(c *cli.Context) error {
+	path := c.String("config-file")
+	if path == "" {
+		return nil
+	}
+	text, err := textfile.ReadWithComments(path)
+	if err != nil {
+		return err
+	}
+	settings, err := flagfile.Parse(path, text)
+	if err != nil {
+		return err
+	}
+	lines := map[string]int{}
+	for _, setting := range settings {
+		switch {
+		case !slices.ContainsFunc(c.Command.Flags, func(flag cli.Flag) bool { return flag.Names()[0] == setting.Plain() }):
+			err = errors.New("is not a flag: see --help")
+		case setting.Plain() != setting.Name:
+			err = fmt.Errorf("should be %q", setting.Plain())
+		case lines[setting.Name] != 0:
+			err = fmt.Errorf("is also set in line %d", lines[setting.Name])
+		default:
+			err = setting.Apply(c)
+		}
+		if err != nil {
+			return setting.Fault(path, err)
+		}
+		lines[setting.Name] = setting.Line
+	}
+	return flagpath.ExpandFlags(c)
+}
+
+func readNodeConfig(c *cli.Context) (cfg standalone.Config, err error) {
+	var level slog.Level
+	if level.UnmarshalText([]byte(c.String("verbosity"))) != nil {
+		return cfg, fmt.Errorf("unknown --verbosity %q: use debug, info, warn or error", c.String("verbosity"))
+	}
+	if _, err := required(c, "contract"); err != nil {
+		return cfg, err
+	}
+	log := slog.New(slog.NewTextHandler(c.App.ErrWriter, &slog.HandlerOptions{Level: level}))
+	cfg.Settings, err = nodeFlags.Read(c, c.String("datadir"), log)
+	if err != nil {
+		return cfg, err
+	}
+	for _, read := range []func(*cli.Context, *standalone.Config) error{readEndpoint, readAddresses, readClient} {
+		if err := read(c, &cfg); err != nil {
+			return cfg, err
+		}
+	}
+	return cfg, nodeFlags.LoadKey(c, &cfg.Settings)
+}
+
+func readEndpoint(c *cli.Context, cfg *standalone.Config) error {
+	location, err := endpoint.URL(c.String("rpc"))
+	if err != nil {
+		return fmt.Errorf("--rpc: %w", err)
+	}
+	cfg.Dial = func(ctx context.Context) (*rpc.Client, error) { return endpoint.Dial(ctx, location) }
+	return nil
+}
+
+func readAddresses(c *cli.Context, cfg *standalone.Config) (err error) {
+	listen := strings.TrimSpace(c.String("listen"))
+	if strings.HasPrefix(listen, ":") {
+		listen = "[::]" + listen // both families
+	}
+	cfg.Node.Listen, err = netip.ParseAddrPort(listen)
+	if err != nil {
+		return fmt.Errorf("--listen is %q: expected IP:PORT, such as 0.0.0.0:13100 or [::]:13100", c.String("listen"))
+	}
+	if text := strings.TrimSpace(c.String("host-ip")); text != "" {
+		ip, err := netip.ParseAddr(text)
+		if err != nil || ip.IsUnspecified() || ip.IsMulticast() {
+			return fmt.Errorf("--host-ip: %q is not an address that peers could dial", text)
+		}
+		cfg.HostIP = ip.Unmap()
+	}
+	cfg.Contacts, err = contacts.Parse(c.StringSlice("contact"))
+	if err != nil {
+		return fmt.Errorf("--contact: %w", err)
+	}
+	return nil
+}
+
+func readClient(c *cli.Context, cfg *standalone.Config) (err error) {
+	cfg.Degree = c.Int("degree")
+	cfg.BeaconAPI = strings.TrimSpace(c.String("beacon-api"))
+	keyFile := c.String("consensus-key")
+	if cfg.BeaconAPI == "" {
+		if keyFile != "" {
+			return errors.New("--consensus-key needs --beacon-api")
+		}
+		return nil
+	}
+	if !strings.Contains(cfg.BeaconAPI, "://") {
+		cfg.BeaconAPI = "http://" + cfg.BeaconAPI
+	}
+	parsed, err := url.Parse(cfg.BeaconAPI)
+	if err != nil || parsed.Host == "" || !slices.Contains([]string{"http", "https"}, parsed.Scheme) {
+		return errors.New("--beacon-api: expected a URL such as http://127.0.0.1:5052")
+	}
+	if keyFile == "" {
+		return nil
+	}
+	cfg.ConsensusKey, err = companion.LoadKey(keyFile)
+	if err != nil {
+		return fmt.Errorf("--consensus-key: %w", err)
+	}
+	return nil
+}

@@ -1,0 +1,137 @@
+// Package companion keeps the staked slots of a consensus client filled, through its HTTP API.
+package companion
+
+import (
+	"bytes"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"strings"
+	"time"
+
+	"github.com/ethereum/go-ethereum/p2p/enode"
+	"github.com/libp2p/go-libp2p/core/peer"
+
+	"github.com/aetherweave/aetherweave/internal/eth/endpoint"
+)
+
+const (
+	requestTimeout = 10 * time.Second
+	maxReplyBytes  = 16 << 20
+)
+
+var (
+	errDown    = errors.New("the beacon API does not answer")
+	errNoRoute = errors.New("the beacon API lacks a route")
+)
+
+// api is a client's HTTP API.
+type api struct {
+	base string
+	http *http.Client
+}
+
+func newAPI(base string) *api {
+	endpoint.Conceal(base)
+	refuse := func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }
+	return &api{base: strings.TrimRight(base, "/"), http: &http.Client{Timeout: requestTimeout, CheckRedirect: refuse}}
+}
+
+// send takes a body of JSON, or none.
+func (a *api) send(ctx context.Context, method, path string, body []byte) ([]byte, error) {
+	request, err := http.NewRequestWithContext(ctx, method, a.base+path, bytes.NewReader(body))
+	if err != nil {
+		return nil, endpoint.Redact(err)
+	}
+	request.Header.Set("Accept", "application/json")
+	if body != nil {
+		request.Header.Set("Content-Type", "application/json")
+	}
+	response, err := a.http.Do(request)
+	if err != nil {
+		return nil, fmt.Errorf("%w: %w", errDown, endpoint.Redact(err))
+	}
+	defer response.Body.Close()
+
+	route, _, _ := strings.Cut(path, "?")
+	switch response.StatusCode {
+	case http.StatusOK, http.StatusAccepted, http.StatusNoContent:
+		return io.ReadAll(io.LimitReader(response.Body, maxReplyBytes))
+	case http.StatusNotFound, http.StatusMethodNotAllowed, http.StatusNotImplemented:
+		return nil, fmt.Errorf("%w: %s %s", errNoRoute, method, route)
+	}
+	return nil, fmt.Errorf("the beacon API answered %s to %s %s", response.Status, method, route)
+}
+
+func get[Reply any](ctx context.Context, a *api, path string) (reply Reply, err error) {
+	data, err := a.send(ctx, http.MethodGet, path, nil)
+	if err != nil {
+		return reply, err
+	}
+	if json.Unmarshal(data, &reply) != nil {
+		return reply, fmt.Errorf("the answer to %s is not a beacon API's", path)
+	}
+	return reply, nil
+}
+
+func post[Body any](ctx context.Context, a *api, path string, body Body) error {
+	data, err := json.Marshal(body)
+	if err != nil {
+		return err
+	}
+	_, err = a.send(ctx, http.MethodPost, path, data)
+	return err
+}
+
+type envelope[Data any] struct{ Data Data }
+
+type listedPeer struct {
+	ID    string `json:"peer_id"`
+	State string
+}
+
+type peerSet map[peer.ID]bool
+
+func (s peerSet) add(text string) {
+	if id, err := peer.Decode(text); err == nil {
+		s[id] = true
+	}
+}
+
+func (a *api) version(ctx context.Context) (string, error) {
+	reply, err := get[envelope[struct{ Version string }]](ctx, a, "/eth/v1/node/version")
+	return reply.Data.Version, err
+}
+
+func (a *api) chainID(ctx context.Context) (string, error) {
+	reply, err := get[envelope[struct {
+		ChainID json.Number `json:"chain_id"`
+	}]](ctx, a, "/eth/v1/config/deposit_contract")
+	return reply.Data.ChainID.String(), err
+}
+
+func (a *api) identity(ctx context.Context) (*enode.Node, error) {
+	reply, err := get[envelope[struct{ ENR string }]](ctx, a, "/eth/v1/node/identity")
+	if err != nil {
+		return nil, fmt.Errorf("%w (a client has no ENR while its discv5 is off)", err)
+	}
+	record, err := enode.Parse(enode.ValidSchemes, strings.TrimRight(reply.Data.ENR, "="))
+	if err != nil {
+		return nil, fmt.Errorf("the client's ENR: %w", err)
+	}
+	return record, nil
+}
+
+func (a *api) connected(ctx context.Context) (peerSet, error) {
+	reply, err := get[envelope[[]listedPeer]](ctx, a, "/eth/v1/node/peers?state=connected")
+	peers := peerSet{}
+	for _, listed := range reply.Data {
+		if strings.EqualFold(listed.State, "connected") {
+			peers.add(listed.ID)
+		}
+	}
+	return peers, err
+}

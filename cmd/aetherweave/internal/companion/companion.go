@@ -1,0 +1,247 @@
+package companion
+
+import (
+	"context"
+	"crypto/ecdsa"
+	"errors"
+	"fmt"
+	"log/slog"
+	"math/big"
+	"net/netip"
+	"sync"
+	"time"
+
+	"github.com/ethereum/go-ethereum/p2p/enode"
+	"github.com/libp2p/go-libp2p/core/peer"
+
+	"github.com/aetherweave/aetherweave/aetherweave"
+	"github.com/aetherweave/aetherweave/internal/service/awenr"
+	"github.com/aetherweave/aetherweave/internal/service/daemon"
+	"github.com/aetherweave/aetherweave/internal/service/metrics"
+)
+
+const stopTimeout = 10 * time.Second
+
+// Discovery is what a companion needs of its node.
+type Discovery interface {
+	Resolve(context.Context, aetherweave.Contact) (aetherweave.Peer, error)
+	ENRsOf([]aetherweave.Peer) []*enode.Node
+	Fallback(context.Context) ([]*enode.Node, []peer.AddrInfo)
+	Denied(aetherweave.NetPk) bool
+}
+
+// Config is what a Companion is made from.
+type Config struct {
+	BeaconAPI string
+	// Key is the client's p2p key. Without it the node has no record, and is a guest.
+	Key   *ecdsa.PrivateKey
+	Entry awenr.Entry
+	// HostIP, if valid, replaces the address in the client's ENR.
+	HostIP netip.Addr
+	Degree int
+	// Dir holds the list of the peers that the client trusts at our request.
+	Dir string
+
+	Discovery Discovery
+	ChainID   func(context.Context) (*big.Int, error)
+	// Publish is given the node's record, and nil when it has none.
+	Publish func(*enode.Node)
+	Log     *slog.Logger
+}
+
+// Companion implements aetherweave.Links. It is safe for concurrent use.
+type Companion struct {
+	cfg    Config
+	api    *api
+	grants *grants
+
+	mu sync.Mutex
+	// client is nil while it cannot be given peers.
+	client *dialect
+	// absence says why, and fault what else is amiss.
+	absence, fault error
+	// forgotten is set once the client has been down, which loses it all that it was granted.
+	forgotten bool
+	stopped   bool
+	original  *enode.Node
+	connected peerSet
+	links     map[aetherweave.NetPk]link
+	dialling  map[peer.ID]int
+	// supplied are the connections that we have asked for, and released those of them to drop.
+	supplied peerSet
+	released map[peer.ID]target
+	totals   metrics.Links
+}
+
+// New reads what an earlier run has left, and does not call the client yet.
+func New(cfg Config) (*Companion, error) {
+	granted, err := openGrants(cfg.Dir)
+	if err != nil {
+		return nil, err
+	}
+	return &Companion{
+		cfg:      cfg,
+		api:      newAPI(cfg.BeaconAPI),
+		grants:   granted,
+		links:    map[aetherweave.NetPk]link{},
+		dialling: map[peer.ID]int{},
+		supplied: peerSet{},
+		released: map[peer.ID]target{},
+	}, nil
+}
+
+// Run follows the client until ctx ends.
+func (c *Companion) Run(ctx context.Context) {
+	for daemon.Tick(ctx) {
+		_ = c.Refresh(ctx) // it is now the companion's problem
+	}
+}
+
+// Stop takes back all that was granted. Call it once nothing else uses the companion.
+func (c *Companion) Stop() {
+	ctx, cancel := context.WithTimeout(context.Background(), stopTimeout)
+	defer cancel()
+	c.mu.Lock()
+	c.stopped = true
+	client := c.client
+	c.mu.Unlock()
+	if client != nil {
+		c.revokeUnused(ctx, client)
+	}
+	if left := len(c.grants.all()); left > 0 {
+		c.cfg.Log.Warn("The client goes on trusting some stakers, until it restarts or this node does and can take that back", "peers", left)
+	}
+}
+
+// Problem returns what keeps the client from getting peers, or the node from having a record.
+func (c *Companion) Problem() error {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return errors.Join(c.absence, c.fault)
+}
+
+// Totals counts the links that have been made.
+func (c *Companion) Totals() metrics.Links {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return c.totals
+}
+
+// Refresh reads the client's state once.
+func (c *Companion) Refresh(ctx context.Context) error {
+	client, err := c.look(ctx)
+	if ctx.Err() != nil {
+		return ctx.Err()
+	}
+	c.noteClient(client, err)
+	if err == nil {
+		c.revokeUnused(ctx, client)
+		c.dropReleased(ctx, client)
+	}
+	return err
+}
+
+func (c *Companion) look(ctx context.Context) (*dialect, error) {
+	c.mu.Lock()
+	client := c.client
+	c.mu.Unlock()
+	if client == nil {
+		var err error
+		if client, err = c.meet(ctx); err != nil {
+			return nil, err
+		}
+	}
+	connected, err := c.api.connected(ctx)
+	if err != nil {
+		return nil, err
+	}
+	c.noteConnected(connected)
+	if c.cfg.Key == nil {
+		return client, nil
+	}
+	return client, c.followRecord(ctx)
+}
+
+// meet is repeated after every outage, since another client may have taken the port.
+func (c *Companion) meet(ctx context.Context) (*dialect, error) {
+	version, err := c.api.version(ctx)
+	if err != nil {
+		return nil, err
+	}
+	client, err := dialectOf(version)
+	if err != nil {
+		return nil, err
+	}
+	theirs, err := c.api.chainID(ctx)
+	if err != nil {
+		return nil, err
+	}
+	ours, err := c.cfg.ChainID(ctx)
+	if err != nil {
+		return nil, fmt.Errorf("cannot compare the client's network with that of --rpc: %w", err)
+	}
+	if theirs != ours.String() {
+		return nil, fmt.Errorf("the client is on another network: it follows chain %s, and --rpc serves chain %s", theirs, ours)
+	}
+	if client.trusted != nil {
+		_, err = client.trusted(ctx, c.api)
+	}
+	return client, withHint(client, err)
+}
+
+func withHint(client *dialect, err error) error {
+	if errors.Is(err, errNoRoute) {
+		return fmt.Errorf("%w. %s needs it: %s", err, client.name, client.hint)
+	}
+	return err
+}
+
+func (c *Companion) followRecord(ctx context.Context) error {
+	original, err := c.api.identity(ctx)
+	if err != nil {
+		return err
+	}
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.original != nil && c.original.String() == original.String() {
+		return nil
+	}
+	own, err := copyOf(original, c.cfg.Key, c.cfg.Entry, c.cfg.HostIP)
+	// A record that names another client's key or address must not go on being signed.
+	c.cfg.Publish(own)
+	c.original = nil
+	if err == nil {
+		c.original = original
+	}
+	return err
+}
+
+func (c *Companion) noteClient(client *dialect, absence error) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	switch {
+	case absence == nil && c.client == nil:
+		c.cfg.Log.Info("Supplying the client with peers", "client", client.name)
+	case absence != nil && (c.absence == nil || c.absence.Error() != absence.Error()):
+		c.cfg.Log.Warn("Cannot supply the client with peers, and will keep trying", "cause", absence)
+	}
+	c.absence = absence
+	c.client = client
+	if absence != nil {
+		c.client = nil
+		c.connected = nil
+		c.forgotten = c.forgotten || refusedConnection(absence)
+	}
+}
+
+func (c *Companion) noteConnected(connected peerSet) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.connected = connected
+	for id := range c.supplied {
+		if !connected[id] {
+			delete(c.supplied, id)
+			delete(c.released, id)
+		}
+	}
+}

@@ -1,0 +1,323 @@
+package companion
+
+import (
+	"context"
+	"encoding/base64"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"log/slog"
+	"math/big"
+	"net"
+	"net/netip"
+	"os"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/ethereum/go-ethereum/crypto"
+	"github.com/ethereum/go-ethereum/p2p/enode"
+	"github.com/ethereum/go-ethereum/p2p/enr"
+	libp2pcrypto "github.com/libp2p/go-libp2p/core/crypto"
+	"github.com/libp2p/go-libp2p/core/peer"
+	"github.com/stretchr/testify/require"
+
+	"github.com/aetherweave/aetherweave/aetherweave"
+	"github.com/aetherweave/aetherweave/internal/service/awenr"
+)
+
+// rig is a companion, its client and its node. The test does the companion's ticks.
+type rig struct {
+	*Companion
+	t         *testing.T
+	client    *mock
+	dir       string
+	published *enode.Node
+	silent    aetherweave.NetPk
+	contacts  []*enode.Node
+}
+
+func newRig(t *testing.T, name string) *rig {
+	r := &rig{t: t, client: newMock(t, name), dir: t.TempDir()}
+	r.start()
+	return r
+}
+
+func (r *rig) start() {
+	var err error
+	r.Companion, err = New(Config{
+		BeaconAPI: r.client.server.URL, Key: r.client.key, Entry: awenr.Entry{NetPk: aetherweave.NetPk{9}, Port: 13100}, Degree: 1, Dir: r.dir,
+		Discovery: r, ChainID: func(context.Context) (*big.Int, error) { return big.NewInt(17), nil },
+		Publish: func(record *enode.Node) { r.published = record }, Log: slog.New(slog.DiscardHandler),
+	})
+	require.NoError(r.t, err)
+	r.tick()
+}
+
+func (r *rig) tick() { require.NoError(r.t, r.Refresh(r.t.Context())) }
+
+func (r *rig) Resolve(_ context.Context, contact aetherweave.Contact) (aetherweave.Peer, error) {
+	if contact.NetPk == r.silent {
+		return aetherweave.Peer{}, errors.New("peer id mismatch")
+	}
+	return aetherweave.Peer{}, nil
+}
+
+func (*rig) ENRsOf(peers []aetherweave.Peer) []*enode.Node {
+	return []*enode.Node{enode.MustParse(string(peers[0].Address))}
+}
+
+func (r *rig) Fallback(context.Context) ([]*enode.Node, []peer.AddrInfo) { return r.contacts, nil }
+
+func (*rig) Denied(aetherweave.NetPk) bool { return false }
+
+func (r *rig) staker(index byte) (aetherweave.Peer, peer.ID) {
+	key := aetherweave.NetPk{index}
+	record := signed(r.t, newKey(r.t), 1, enr.IP(net.IPv4(192, 0, 2, index)), enr.TCP(9000), awenr.Entry{NetPk: key, Port: 1})
+	to, err := targetOf(record)
+	require.NoError(r.t, err)
+	return aetherweave.Peer{Contact: aetherweave.Contact{NetPk: key}, Address: []byte(record.String())}, to.id
+}
+
+// during ticks until the action has ended, and once more.
+func (r *rig) during(action func() error) error {
+	done := make(chan error)
+	go func() { done <- action() }()
+	for {
+		select {
+		case err := <-done:
+			r.tick()
+			return err
+		case <-time.After(10 * time.Millisecond):
+			r.tick()
+		}
+	}
+}
+
+func (r *rig) connect(staker aetherweave.Peer) error {
+	return r.during(func() error { return r.Connect(r.t.Context(), staker) })
+}
+
+func (r *rig) requireClientHas(id peer.ID, trusted, connected bool) {
+	r.t.Helper()
+	trusts, connects := r.client.state()
+	require.Equal(r.t, []bool{trusted, connected}, []bool{slices.Contains(trusts, id), slices.Contains(connects, id)}, "trusted, connected")
+}
+
+func TestEachClientGetsAPeerAndTrustsItNoLongerThanItMust(t *testing.T) {
+	for name, c := range map[string]struct{ trustsLink, dropsReleased, trustsAfterStop bool }{
+		"Prysm":      {},
+		"Lighthouse": {trustsLink: true, dropsReleased: true},
+		"Teku":       {trustsLink: true, trustsAfterStop: true},
+		"Lodestar":   {dropsReleased: true},
+	} {
+		t.Run(name, func(t *testing.T) {
+			r := newRig(t, name)
+			first, firstID := r.staker(1)
+			second, secondID := r.staker(2)
+			require.NoError(t, r.connect(first))
+			require.NoError(t, r.connect(second))
+			require.True(t, r.Connected(first))
+			r.requireClientHas(firstID, c.trustsLink, true)
+
+			r.Release(first)
+			r.tick()
+			r.requireClientHas(firstID, c.trustsAfterStop, !c.dropsReleased)
+			r.requireClientHas(secondID, c.trustsLink, true)
+
+			r.Stop()
+			trusted, _ := r.client.state()
+			require.Equal(t, c.trustsAfterStop, len(trusted) > 0)
+		})
+	}
+}
+
+func TestTheOperatorsOwnPeersAreNeverTouched(t *testing.T) {
+	for _, name := range []string{"Prysm", "Lighthouse", "Lodestar"} {
+		r := newRig(t, name)
+		staker, id := r.staker(1)
+		own := name != "Lodestar"
+		r.client.with(func() {
+			if own {
+				r.client.trusted[id] = true
+			} else {
+				r.client.connected[id] = true
+			}
+		})
+		r.tick()
+		time.AfterFunc(300*time.Millisecond, func() { r.client.with(func() { r.client.connected[id] = true }) })
+		require.NoError(t, r.connect(staker))
+		r.Release(staker)
+		r.tick()
+		r.Stop()
+		r.requireClientHas(id, own, true)
+		require.Zero(t, r.client.added, name)
+	}
+}
+
+func TestTheNextStartTakesBackWhatACrashHasLeft(t *testing.T) {
+	for _, name := range []string{"Prysm", "Lighthouse"} {
+		r := newRig(t, name)
+		r.client.with(func() { r.client.stalled = true })
+		staker, id := r.staker(1)
+		crashed := r.Companion
+		go func() { _ = crashed.Connect(t.Context(), staker) }()
+		require.Eventually(t, func() bool {
+			trusted, _ := r.client.state()
+			return len(trusted) == 1
+		}, time.Minute, time.Millisecond)
+
+		r.start()
+		r.requireClientHas(id, false, false)
+	}
+}
+
+func TestTheReleasedListOfTrustedPeersOpens(t *testing.T) {
+	granted, err := openGrants("testdata")
+	require.NoError(t, err)
+	require.Equal(t, "/ip4/127.0.0.1/tcp/23363", granted.all()[0].location)
+
+	dir := t.TempDir()
+	require.NoError(t, os.WriteFile(dir+"/trusted-peers.json", []byte(`{"aetherweave_trusted_peers": 2}`), 0o600))
+	_, err = openGrants(dir)
+	require.ErrorContains(t, err, "from a newer release")
+}
+
+func TestTheClientIsToldOfNoAddressThatItsKeyHasNotAnsweredAt(t *testing.T) {
+	r := newRig(t, "Prysm")
+	liar, _ := r.staker(1)
+	r.silent = liar.NetPk
+	require.ErrorContains(t, r.connect(liar), "does not answer at its address")
+	require.Zero(t, r.client.added)
+}
+
+func TestAClientThatCannotDropPeersIsNotFilledWithoutEnd(t *testing.T) {
+	r := newRig(t, "Teku")
+	fill := func() (err error) {
+		for i := byte(1); err == nil; i++ {
+			staker, _ := r.staker(i)
+			err = r.connect(staker)
+			r.Release(staker)
+		}
+		return err
+	}
+	require.ErrorIs(t, fill(), aetherweave.ErrUnsuitable)
+	require.Equal(t, peersPerSlot+fallbackPeers, r.client.added)
+
+	r.client.restart(func() { require.ErrorIs(t, r.Refresh(t.Context()), errDown) })
+	r.tick()
+	staker, _ := r.staker(99)
+	require.NoError(t, r.connect(staker))
+}
+
+func TestItSurvivesARestartAndFollowsTheENR(t *testing.T) {
+	r := newRig(t, "Lighthouse")
+	staker, id := r.staker(1)
+	require.NoError(t, r.connect(staker))
+	r.client.restart(func() {
+		require.Error(t, r.Refresh(t.Context()))
+		require.ErrorContains(t, r.Problem(), "the beacon API does not answer")
+		require.False(t, r.Connected(staker))
+		r.Release(staker)
+		require.ErrorIs(t, r.Connect(t.Context(), staker), aetherweave.ErrUnsuitable, "which raises no alarm")
+	})
+	// The operator has made the same peer a trusted one meanwhile.
+	r.client.with(func() {
+		r.client.trusted[id] = true
+		r.client.record = signed(t, r.client.key, 7, enr.IP(net.IPv4(192, 0, 2, 77)), enr.TCP(9001))
+	})
+	r.tick()
+	require.NoError(t, r.Problem())
+	r.requireClientHas(id, true, false)
+	contact, err := awenr.Contact(r.published)
+	require.NoError(t, err)
+	require.Equal(t, "192.0.2.77:13100 9001 7", fmt.Sprint(contact.Endpoint, r.published.TCP(), r.published.Seq()))
+}
+
+func TestAClientWithoutPeersIsGivenTheContacts(t *testing.T) {
+	r := newRig(t, "Lighthouse")
+	contact, id := r.staker(1)
+	r.contacts = r.ENRsOf([]aetherweave.Peer{contact})
+	require.NoError(t, r.during(func() error {
+		r.dialFallback(t.Context())
+		return nil
+	}))
+	r.requireClientHas(id, true, true)
+
+	staker, _ := r.staker(2)
+	require.NoError(t, r.connect(staker))
+	r.requireClientHas(id, false, false)
+}
+
+func TestEachObstacleIsNamed(t *testing.T) {
+	for cause, c := range map[string]struct {
+		client string
+		spoil  func(*mock)
+	}{
+		"it follows chain 1, and --rpc serves chain 17":               {"Teku", func(m *mock) { m.chain = "1" }},
+		`the client is "Nimbus/v25", and only these`:                  {"Teku", func(m *mock) { m.version = "Nimbus/v25" }},
+		"GET /prysm/v1/node/trusted_peers. Prysm needs it":            {"Prysm", func(m *mock) { m.bare = true }},
+		"connect_peer. Lodestar needs it: add lodestar to its --rest": {"Lodestar", func(m *mock) { m.bare = true }},
+		"--consensus-key is not this client's":                        {"Prysm", func(m *mock) { m.record = signed(t, newKey(t), 1) }},
+		"has no IP address yet":                                       {"Lighthouse", func(m *mock) { m.record = signed(t, m.key, 2) }},
+	} {
+		r := newRig(t, c.client)
+		r.client.restart(func() {
+			require.Error(t, r.Refresh(t.Context()))
+			r.client.with(func() { c.spoil(r.client) })
+		})
+		_ = r.Refresh(t.Context())
+		staker, _ := r.staker(1)
+		require.ErrorIs(t, r.Connect(t.Context(), staker), aetherweave.ErrUnsuitable, cause)
+		require.ErrorContains(t, r.Problem(), cause)
+	}
+}
+
+func TestACopyOfAFullENRGivesUpWhatItCanSpare(t *testing.T) {
+	key := newKey(t)
+	full := signed(t, key, 1<<40,
+		enr.IPv4{192, 0, 2, 1}, enr.IPv6(net.ParseIP("2001:db8::1")), enr.TCP(9000), enr.TCP6(9000), enr.UDP(9000), enr.UDP6(9000), enr.QUIC(9001), enr.QUIC6(9001),
+		enr.WithEntry("eth2", [16]byte{1}), enr.WithEntry("attnets", [8]byte{}), enr.WithEntry("syncnets", []byte{0}), enr.WithEntry("cgc", uint(128)),
+		enr.WithEntry("nfd", [4]byte{1}), enr.WithEntry("client", []string{"Lighthouse", "8.0.0"}))
+	own, err := copyOf(full, key, awenr.Entry{NetPk: aetherweave.NetPk{1}, Port: 13100}, netip.Addr{})
+	require.NoError(t, err)
+	require.True(t, enr.IsNotFound(own.Load(enr.WithEntry("client", new([]string)))))
+	require.NoError(t, own.Load(enr.WithEntry("eth2", new([16]byte))))
+	require.Equal(t, full.ID(), own.ID())
+}
+
+func TestEachClientsKeyFileOpens(t *testing.T) {
+	key := crypto.ToECDSAUnsafe(append([]byte{0x80}, make([]byte, 31)...))
+	raw := crypto.FromECDSA(key)
+	wrapped, err := libp2pcrypto.UnmarshalSecp256k1PrivateKey(raw)
+	require.NoError(t, err)
+	encoded, err := libp2pcrypto.MarshalPrivateKey(wrapped)
+	require.NoError(t, err)
+	signedInteger := append([]byte{0x08, 0x02, 0x12, 0x21, 0}, raw...)
+
+	for name, data := range map[string]string{
+		"Prysm":            hex.EncodeToString(raw),
+		"from an editor":   "\ufeff0x" + hex.EncodeToString(raw) + "\r\n",
+		"Lighthouse":       string(raw),
+		"Teku":             "0x" + hex.EncodeToString(signedInteger),
+		"Teku's own store": string(signedInteger),
+		"Lodestar":         fmt.Sprintf(`{"id": "16Uiu", "privKey": "%s", "pubKey": ""}`, base64.StdEncoding.EncodeToString(encoded)),
+	} {
+		read, err := parseKey([]byte(data))
+		require.NoError(t, err, name)
+		require.Equal(t, raw, crypto.FromECDSA(read), name)
+	}
+	for _, data := range []string{"", "{}", hex.EncodeToString(raw[1:]), `{"aetherweave_key": 1}`} {
+		_, err := parseKey([]byte(data))
+		require.ErrorIs(t, err, errKeyFormat)
+	}
+}
+
+func FuzzConsensusKey(f *testing.F) {
+	f.Add([]byte(`{"privKey": "CAISIAEBAQEBAQEBAQEBAQEBAQEBAQEBAQEBAQEBAQEBAQEB"}`))
+	f.Fuzz(func(t *testing.T, data []byte) {
+		if _, err := parseKey(data); err != nil {
+			require.Equal(t, errKeyFormat, err, "which quotes nothing")
+		}
+	})
+}

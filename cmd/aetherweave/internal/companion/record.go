@@ -1,0 +1,59 @@
+package companion
+
+import (
+	"crypto/ecdsa"
+	"errors"
+	"fmt"
+	"net/netip"
+	"slices"
+
+	"github.com/ethereum/go-ethereum/p2p/enode"
+	"github.com/ethereum/go-ethereum/p2p/enr"
+	"github.com/ethereum/go-ethereum/rlp"
+
+	"github.com/aetherweave/aetherweave/internal/service/awenr"
+)
+
+// ErrWrongKey marks a consensus key that is not the client's.
+var ErrWrongKey = errors.New("--consensus-key is not this client's")
+
+// These go, in this order, from a copy that would be over the 300 bytes of an ENR.
+var dispensable = []string{"client", "quic6", "udp6", "nfd", "quic"}
+
+// copyOf signs the client's ENR again, with the "aw" entry. It keeps the sequence number, so the client's
+// own next record replaces it wherever both arrive.
+func copyOf(original *enode.Node, key *ecdsa.PrivateKey, entry awenr.Entry, hostIP netip.Addr) (*enode.Node, error) {
+	if own := enode.PubkeyToIDV4(&key.PublicKey); own != original.ID() {
+		return nil, fmt.Errorf("%w: the key is that of node %.16s…, and the client is node %.16s…. If the client has no key file, it makes a new key at each start",
+			ErrWrongKey, own, original.ID())
+	}
+	if !original.IPAddr().IsValid() && !hostIP.IsValid() {
+		return nil, errors.New("the client's ENR has no IP address yet: give the client its public address, or set --host-ip")
+	}
+
+	var err error
+	for dropped := range len(dispensable) + 1 {
+		record := entriesOf(original, dispensable[:dropped])
+		record.Set(entry)
+		if hostIP.IsValid() {
+			record.Set(enr.IP(hostIP.AsSlice()))
+		}
+		record.SetSeq(original.Seq())
+		if err = enode.SignV4(record, key); err == nil {
+			return enode.New(enode.ValidSchemes, record)
+		}
+	}
+	return nil, fmt.Errorf("the client's ENR has no room for the aw entry: %w", err)
+}
+
+func entriesOf(original *enode.Node, without []string) *enr.Record {
+	var record enr.Record
+	// The first element is the sequence number.
+	for pair := range slices.Chunk(original.Record().AppendElements(nil)[1:], 2) {
+		name := pair[0].(string)
+		if !slices.Contains(without, name) {
+			record.Set(enr.WithEntry(name, pair[1].(rlp.RawValue)))
+		}
+	}
+	return &record
+}

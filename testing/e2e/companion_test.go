@@ -1,0 +1,102 @@
+//go:build long
+
+package e2e
+
+import (
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"syscall"
+	"testing"
+
+	"github.com/ethereum/go-ethereum/common"
+	"github.com/stretchr/testify/require"
+
+	"github.com/aetherweave/aetherweave/contracts"
+	"github.com/aetherweave/aetherweave/internal/service/statusapi"
+	"github.com/aetherweave/aetherweave/testing/devnet"
+)
+
+func trustedPeers(t *testing.T, node devnet.Node) int {
+	reply, err := statusapi.Get[struct{ Peers []any }](t.Context(), node.BeaconAPI+"/prysm/v1/node/trusted_peers")
+	require.NoError(t, err)
+	return len(reply.Peers)
+}
+
+func TestStockPrysmGetsItsPeersFromAStakedCompanion(t *testing.T) {
+	net := launch(t, "--nodes", "2", "--companions", "2")
+	clients := net.Nodes[2:]
+	whole := func(o devnet.Observation) bool {
+		s := o.Status
+		return s.Requesting && s.Stakers == 4 && s.PrivateTable == 3 && s.Overlay == 3 && o.Peers == 3 && len(s.Problems) == 0
+	}
+	net.untilAll("all four hold each other, and have finalized", net.Nodes, func(o devnet.Observation) bool { return whole(o) && o.Finalized > 0 })
+	for _, node := range clients {
+		require.Equal(t, devnet.Companion, node.Role)
+		require.Contains(t, node.Argv[0], "stock-beacon-chain")
+		require.Contains(t, node.Argv, "--bootstrap-node=")
+		require.Zero(t, trustedPeers(t, node))
+	}
+	require.Contains(t, fetch(t, strings.Replace(clients[0].Status, statusapi.StatusPath, "/metrics", 1)), "aetherweave_overlay_peers 3")
+
+	restarted := clients[0]
+	signal(t, restarted.PID, syscall.SIGTERM)
+	net.until("the companion says that its client is down", func() bool {
+		return strings.Contains(fetch(t, restarted.Status), "the beacon API does not answer")
+	})
+	epoch := net.Nodes[0].Observe(t.Context()).HeadSlot / 8
+	start(t, restarted.Argv...)
+	net.untilAll("it has its peers again", clients[:1], func(o devnet.Observation) bool { return o.Status.Overlay == 3 && o.Finalized > epoch })
+
+	signal(t, clients[1].CompanionPID, syscall.SIGTERM)
+	require.Zero(t, trustedPeers(t, clients[1]))
+	othersKey := filepath.Join(filepath.Dir(restarted.Key), "p2p.key")
+	wrong := start(t, withFlag(clients[1].CompanionArgv, "consensus-key", othersKey)...)
+	require.Equal(t, 1, wrong.exitCode(t))
+	require.Contains(t, wrong.output(), "--consensus-key is not this client's")
+}
+
+func TestANetworkWhoseOnlyContactIsAnUnstakedBootnodeFinalizes(t *testing.T) {
+	net := launch(t, "--nodes", "3", "--bootnode")
+	boot, err := statusapi.Get[statusapi.Status](t.Context(), net.Bootnode.Status)
+	require.NoError(t, err)
+	printed, err := os.ReadFile(net.Bootnode.Log)
+	require.NoError(t, err)
+	require.Contains(t, string(printed), "Contact  "+boot.Contact)
+	for _, node := range net.Nodes {
+		require.Contains(t, node.Argv, "--bootstrap-node="+boot.Contact)
+	}
+	net.untilAll("the stakers hold each other, and have finalized", net.Nodes, func(o devnet.Observation) bool {
+		return o.Status.PrivateTable == 2 && o.Status.Overlay == 2 && o.Finalized > 0
+	})
+	require.Contains(t, fetch(t, net.Bootnode.Status), `"stake":"none"`)
+	require.Contains(t, fetch(t, net.Bootnode.Pprof+"goroutine?debug=1"), `"aetherweave":"responder"`)
+}
+
+// The release's devnet is given our beacon node for every second staker.
+func TestACheaterIsCaughtInANetworkThatIsHalfOfTheRelease(t *testing.T) {
+	released, bin := filepath.Join(buildRelease(t), "bin"), t.TempDir()
+	for _, name := range []string{"geth", "validator", "cheater-beacon-chain"} {
+		require.NoError(t, os.Symlink(filepath.Join(released, name), filepath.Join(bin, name)))
+	}
+	either := fmt.Sprintf("#!/bin/sh\ncase \"$*\" in *node-[02]/*) exec %s \"$@\" ;; esac\nexec %s/beacon-chain \"$@\"\n", binary(t, "beacon-chain"), released)
+	require.NoError(t, os.WriteFile(filepath.Join(bin, "beacon-chain"), []byte(either), 0o700))
+
+	net := launchWith(t, filepath.Join(released, "aetherweave"), "--cheaters", "1", "--bin-dir", bin)
+	honest, cheater := net.Nodes[:4], net.Nodes[4]
+	net.untilAll("all have denied the cheater, and hold each other", honest, func(o devnet.Observation) bool {
+		return o.Status.Denied == 1 && o.Status.GossipTable == 3 && o.Status.PrivateTable == 3
+	})
+	contract, err := contracts.NewStakingCaller(net.Contract, net.client())
+	require.NoError(t, err)
+	net.until("it is slashed", func() bool {
+		slashed, err := contract.IsSlashed(nil, common.HexToHash(cheater.StakeID).Big())
+		return err == nil && slashed
+	})
+	counters := strings.Split(fetch(t, honest[0].Metrics), "\n")
+	require.True(t, slices.ContainsFunc(counters, func(line string) bool {
+		return strings.HasPrefix(line, "aetherweave_version_1_calls_total ") && !strings.HasSuffix(line, " 0")
+	}))
+}
