@@ -9,8 +9,19 @@ out=build/circuits
 artifacts=circuits/artifacts
 mkdir -p "$out"
 
+# circomlib has Poseidon's constants for 16 widths in one function, which takes a node 70 MB to compile.
+# The circuits use two. Leaving out the rest changes no constraint, as the stamps below show.
+library=$out/library
+mkdir -p "$library/circomlib"
+cp -R node_modules/circomlib/circuits "$library/circomlib/"
+awk '
+  /else if/ { unused = !/== *[35]\)/ }
+  /else *\{/ { unused = 0 }
+  !unused
+' node_modules/circomlib/circuits/poseidon_constants.circom >"$library/circomlib/circuits/poseidon_constants.circom"
+
 for circuit in stake share; do
-  circom2 "circuits/$circuit.circom" -l node_modules -o "$out" --r1cs --wasm --O2 \
+  circom2 "circuits/$circuit.circom" -l "$library" -o "$out" --r1cs --wasm --O2 \
     >"$out/$circuit.log" || { cat "$out/$circuit.log" >&2; exit 1; }
   cp "$out/${circuit}_js/$circuit.wasm" "$artifacts/"
 
