@@ -37,7 +37,7 @@ linters:
             - {pkg: "github.com/aetherweave/aetherweave/testing", desc: "base imports only base"}
         eth:
           list-mode: lax
-          files: ["**/internal/eth/**", "!$test"]
+          files: ["**/internal/eth/**", "${base-path}/contracts/**", "${base-path}/contracts/*", "${base-path}/circuits/*", "!$test"]
           deny:
             - {pkg: "github.com/aetherweave/aetherweave/aetherweave", desc: "eth is below the library"}
             - {pkg: "github.com/aetherweave/aetherweave/beacon-chain", desc: "eth is below the library"}

@@ -91,22 +91,31 @@ func TestANewNodeJoinsColdStakesAndLeaves(t *testing.T) {
 		require.NoError(t, err)
 		return wei
 	}
-	want := balance()
-	// transact tries until the contract allows it, and checks all the while that nobody loses peers.
+	initial := balance()
+	var sent []common.Hash
+	// Receipts are read anew each time, since a reorg mines a transaction again at another price.
+	afterFees := func() *big.Int {
+		left := new(big.Int).Set(initial)
+		for _, hash := range sent {
+			receipt, err := client.TransactionReceipt(t.Context(), hash)
+			require.NoError(t, err)
+			left.Sub(left, new(big.Int).Mul(receipt.EffectiveGasPrice, new(big.Int).SetUint64(receipt.GasUsed)))
+		}
+		return left
+	}
 	steady := func() {
 		for _, node := range old {
 			o := node.Observe(t.Context())
 			require.True(t, o.Peers == 3 && o.Status.Overlay >= 2 && o.Status.PrivateTable >= 2 && !o.Status.Alarm, "%+v", o)
 		}
 	}
+	// transact tries until the contract allows it, and checks all the while that nobody loses peers.
 	transact := func(command, waitsWith string) {
 		net.until(command+" is mined", func() bool {
 			steady()
 			stdout, stderr, err := tool(t, "stake", command, "--rpc", old[0].EthRPC, "--contract", net.Contract.Hex(), "--key", joiner.Key, "--wallet", net.Wallet, "--yes", "--json")
 			if hash := regexp.MustCompile(`Sent (0x\w+)`).FindStringSubmatch(stderr); hash != nil {
-				receipt, err := client.TransactionReceipt(t.Context(), common.HexToHash(hash[1]))
-				require.NoError(t, err)
-				want.Sub(want, new(big.Int).Mul(receipt.EffectiveGasPrice, new(big.Int).SetUint64(receipt.GasUsed)))
+				sent = append(sent, common.HexToHash(hash[1]))
 			}
 			require.True(t, (err == nil && json.Valid([]byte(stdout))) || strings.Contains(stderr, waitsWith), stderr)
 			return err == nil
@@ -114,7 +123,7 @@ func TestANewNodeJoinsColdStakesAndLeaves(t *testing.T) {
 	}
 
 	transact("deposit", "reopen")
-	require.Equal(t, new(big.Int).Sub(want, big.NewInt(1e18)), balance())
+	require.Equal(t, new(big.Int).Sub(afterFees(), big.NewInt(1e18)), balance())
 	everyone := append(old[:3:3], joiner)
 	net.untilAll("all four hold each other", everyone, func(o devnet.Observation) bool {
 		steady()
@@ -131,6 +140,6 @@ func TestANewNodeJoinsColdStakesAndLeaves(t *testing.T) {
 	net.untilAll("it has left the root", old, func(o devnet.Observation) bool { return o.Status.Stakers == 3 })
 	require.Equal(t, 3, old[0].Observe(t.Context()).Status.GossipTable, "its record is under the previous root")
 	transact("claim", "can be claimed")
-	require.Equal(t, want, balance())
+	require.Equal(t, afterFees(), balance())
 	require.Equal(t, 2, old[0].Observe(t.Context()).Status.GossipTable)
 }

@@ -14,10 +14,10 @@ const (
 	unansweredMinRounds = 3
 )
 
-// evidence is a cumulative-sum test. It adds up how far rounds fall short of a threshold, and takes
+// shortfallTest is a cumulative-sum test. It adds up how far rounds fall short of a threshold, and takes
 // off how far they exceed it. A deep cut or a large network raises it at once, while the noise of a
 // small network cancels out.
-type evidence struct {
+type shortfallTest struct {
 	// short is the verdict on the last round, and raised that on the last few.
 	short, raised bool
 	shortfall     float64
@@ -37,7 +37,7 @@ func (s standard) scaledTo(size Size) standard {
 	return s
 }
 
-func (e *evidence) weigh(short bool, shortfall float64, needed standard) {
+func (e *shortfallTest) weigh(short bool, shortfall float64, needed standard) {
 	e.short = short
 	// The cap lets the alarm clear soon, however long it was raised.
 	e.shortfall = min(max(e.shortfall+shortfall, 0), needed.shortfall)
@@ -72,7 +72,7 @@ func (h Health) Ratio() float64 {
 // tableAlarm compares what a table hears with what the contract promises, and with what is usual.
 type tableAlarm struct {
 	Health
-	low, fall evidence
+	low, fall shortfallTest
 }
 
 func (a *tableAlarm) flag(heard int, size Size, theta float64) {

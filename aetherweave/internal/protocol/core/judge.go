@@ -42,7 +42,7 @@ type judgement struct {
 	calls         tally
 	answeredShare float64
 	answering     usual
-	unanswered    evidence
+	unanswered    shortfallTest
 
 	warmUp warmUp
 }
@@ -89,14 +89,23 @@ func (c *Core) judgePrivate(size Size, fallen float64) {
 	seededIn := c.round - wire.Round(c.sweep.Part)
 	h.private.flag(c.countHeard(&c.private, seededIn), size, theta)
 	filled := h.warmUp.over && !h.private.Flagged
-	if !h.warmUp.privateOver && !filled {
-		return
+	judged := filled || h.warmUp.privateOver
+	if judged {
+		h.private.weigh(size, theta, c.privateFall(fallen))
 	}
+}
+
+// privateFall is the ratio that counts as a fall of the private table. There are two ways to be under it.
+func (c *Core) privateFall(gossipFall float64) float64 {
+	belowUsual := gossipFall * c.privateCover()
+	flaggedAndBelowUsual := min(c.cfg.Theta, belowUsual)
+
 	// Both tables sample the same stakers, so one that stays far behind the other is being starved.
-	belowUsual := fallen * c.privateCover()
-	behindGossip := fallRatio * h.turnout.lately() * c.privateCover()
-	starved := min(theta+starvedMargin, belowUsual, behindGossip)
-	h.private.weigh(size, theta, max(starved, min(theta, belowUsual)))
+	behindGossip := fallRatio * c.health.turnout.lately() * c.privateCover()
+	nearlyFlagged := c.cfg.Theta + starvedMargin
+	starved := min(nearlyFlagged, belowUsual, behindGossip)
+
+	return max(flaggedAndBelowUsual, starved)
 }
 
 func (c *Core) privateCover() float64 {

@@ -122,15 +122,7 @@ func (c *Core) sift(space *Workspace, t *table, records []wire.PeerRecord, score
 		}
 		record := records[i].Record
 		held := t.find(&record.NetPk, score)
-		// Most records are this case: one that has come many times in the round.
-		if held != nil && held.heard && held.signed >= record.Timestamp {
-			continue
-		}
-		// The private table relays nothing, so a later stamp is not worth its check.
-		if t == &c.private && held != nil && held.counts && held.record.SameProfile(record) {
-			continue
-		}
-		if record.NetPk == c.cfg.Self {
+		if c.addsNothing(t, held, record) || record.NetPk == c.cfg.Self {
 			continue
 		}
 		_, refusal := c.screen(record, now)
@@ -149,6 +141,19 @@ func (c *Core) sift(space *Workspace, t *table, records []wire.PeerRecord, score
 		}
 	}
 	return first
+}
+
+// addsNothing holds for most records, since each comes many times in a round.
+func (c *Core) addsNothing(t *table, held *entry, record *wire.NetRecord) bool {
+	if held == nil {
+		return false
+	}
+	if held.heard && held.signed >= record.Timestamp {
+		return true
+	}
+	// The private table relays nothing, so a later stamp is not worth its check.
+	isPrivate := t == &c.private
+	return isPrivate && held.counts && held.record.SameProfile(record)
 }
 
 // knownAsNew returns a verified record of the same key that is no older, which saves checking this

@@ -48,7 +48,8 @@ func (c *Core) keepRequester(in Incoming) {
 func (c *Core) selectRecords(space *Workspace, in Incoming) []wire.PeerRecord {
 	// Commits are of use to a gossip table only. Version 1 sends them with every record all the same.
 	withCommits := in.Seeds
-	if in.NameKey != nil && len(in.Seeds) > 1 {
+	inVersion2 := in.NameKey != nil
+	if inVersion2 && len(in.Seeds) > 1 {
 		withCommits = in.Seeds[:1]
 	}
 
@@ -83,7 +84,8 @@ func (c *Core) chooseSlices(space *Workspace, t *table, seeds []wire.Seed) {
 	}
 }
 
-// chooseBare follows chooseSlices, and takes what else the request asks for.
+// chooseBare takes the records that go without their commits: a second seed's, and a sweep's. It must
+// follow chooseSlices, whose choice it leaves out.
 func (c *Core) chooseBare(space *Workspace, t *table, in Incoming) {
 	taken := space.slots
 	space.moreSlots = space.moreSlots[:0]

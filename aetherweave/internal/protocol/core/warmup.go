@@ -14,7 +14,8 @@ const (
 // warmUp spares a node the alarm while its tables are first filling.
 type warmUp struct {
 	over bool
-	// privateOver comes a round or more later: that table fills from the others' gossip tables.
+	// privateOver is set once patience has run out. Until then the private table is judged only when it
+	// is full, since it fills from the others' gossip tables.
 	privateOver bool
 	rounds      int
 	mostHeard   int
@@ -23,11 +24,17 @@ type warmUp struct {
 
 func (w *warmUp) note(heard int, enough bool) {
 	w.rounds++
-	growing := float64(heard) > warmUpGrowth*float64(w.mostHeard)
-	unknown := heard > 0 && w.listeningIn > 0 && w.rounds <= w.listeningIn+firstCommitmentEcho
+	patient := w.rounds <= warmUpRounds || w.makingProgress(heard)
 	w.mostHeard = max(w.mostHeard, heard)
-	hopeful := w.rounds <= maxWarmUpRounds && (growing || unknown)
-	patient := w.rounds <= warmUpRounds || hopeful
 	w.privateOver = w.privateOver || !patient
 	w.over = w.over || enough || !patient
+}
+
+func (w *warmUp) makingProgress(heard int) bool {
+	if w.rounds > maxWarmUpRounds || heard == 0 {
+		return false
+	}
+	growing := float64(heard) > warmUpGrowth*float64(w.mostHeard)
+	justCommitted := w.listeningIn > 0 && w.rounds <= w.listeningIn+firstCommitmentEcho
+	return growing || justCommitted
 }
