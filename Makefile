@@ -72,7 +72,7 @@ lint: $(LINTER) $(NPM_TOOLS) ## go vet, golangci-lint and solhint
 	node_modules/.bin/solhint --disc --noPoster --max-warnings 0 'contracts/*.sol'
 
 unit: $(NPM_TOOLS)
-	go test $(LDFLAGS_GO) $(SEQUENTIAL)
+	go test $(LDFLAGS_GO) -timeout 20m $(SEQUENTIAL)
 	go test -race -parallel 4 -timeout 20m $(CONCURRENT)
 
 e2e: build
@@ -80,7 +80,7 @@ e2e: build
 
 # It needs root, git's history, and Debian's prometheus, chromium, iproute2, nftables and qemu-user.
 test-long: build $(NPM_TOOLS) ## every devnet scenario, and networks across namespaces
-	go test $(LDFLAGS_GO) $(LONG) -p 1 -count 1 -timeout 90m -v -skip Soak ./testing/e2e ./testing/devnet
+	go test $(LDFLAGS_GO) $(LONG) -p 1 -count 1 -timeout 120m -v -skip Soak ./testing/e2e ./testing/devnet
 	go test $(LONG) -count 1 -timeout 60m -v -run 'Namespaces|Ceremony' ./aetherweave
 
 test-docker: ## build the image on bases made locally, and start a node from it

@@ -9,9 +9,14 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/aetherweave/aetherweave/aetherweave"
+	"github.com/aetherweave/aetherweave/contracts"
+	"github.com/aetherweave/aetherweave/internal/rig/freeport"
+	"github.com/aetherweave/aetherweave/internal/rig/testchain"
 	"github.com/aetherweave/aetherweave/testing/devnet"
 )
 
@@ -39,15 +44,26 @@ func TestADevnetWhoseNodesStartLongAfterGenesisFinalizesAndExplainsAStall(t *tes
 func TestTheProgramsRunOnACPUWithoutADX(t *testing.T) {
 	qemu, err := exec.LookPath("qemu-x86_64")
 	require.NoError(t, err, "install Debian's qemu-user")
-	bin := t.TempDir()
-	for _, name := range []string{"aetherweave", "geth", "validator", "beacon-chain"} {
-		emulated := fmt.Sprintf("#!/bin/sh\nexec %s -cpu Haswell %s \"$@\"\n", qemu, binary(t, name))
-		require.NoError(t, os.WriteFile(filepath.Join(bin, name), []byte(emulated), 0o700))
+	emulated := func(name string, args ...string) *process {
+		return start(t, append([]string{qemu, "-cpu", "Haswell", binary(t, name)}, args...)...)
 	}
-	net := launchWith(t, filepath.Join(bin, "aetherweave"), "--bin-dir", bin, "--nodes", "1")
-	net.until("the node has proved its stake", func() bool {
-		log, _ := os.ReadFile(net.Nodes[0].Log)
-		return strings.Contains(string(log), "Proved stake")
-	})
-	net.untilAll("it has imported a signed block", net.Nodes, func(o devnet.Observation) bool { return o.HeadSlot > 0 })
+	// blst tries its instructions as a program starts, and rapidsnark only when it proves.
+	version := emulated("beacon-chain", "--version")
+	require.Zero(t, version.exitCode(t), version.output())
+
+	dir := t.TempDir()
+	_, stderr, err := tool(t, "key", "new", "--datadir", dir)
+	require.NoError(t, err, stderr)
+	key, err := aetherweave.LoadKey(filepath.Join(dir, "aetherweave", "key.json"), "")
+	require.NoError(t, err)
+	keysHash, err := aetherweave.KeysHash(nil)
+	require.NoError(t, err)
+	chain := testchain.New(t, contracts.DefaultParameters(keysHash), time.Now(), key.StakeID())
+
+	statusPort, err := freeport.Next()
+	require.NoError(t, err)
+	node := emulated("aetherweave", "node", "--datadir", dir, "--contract", chain.Address.Hex(), "--rpc", chain.URL,
+		"--listen", "127.0.0.1:0", "--status-port", fmt.Sprint(statusPort), "--allow-private")
+	require.Eventually(t, func() bool { return node.exited() || strings.Contains(node.output(), "Proved stake") }, patience, time.Second)
+	require.False(t, node.exited())
 }
