@@ -3,6 +3,7 @@
 package aetherweave_test
 
 import (
+	"cmp"
 	"flag"
 	"fmt"
 	"math"
@@ -26,6 +27,7 @@ import (
 var (
 	swarmSizes  = flag.String("swarm.n", "100,225", "the sizes of the swarms")
 	swarmRounds = flag.Int("swarm.rounds", 2, "how many rounds to measure, after the tables have filled")
+	swarmRound  = flag.Duration("swarm.round", 0, "the length of a round; by default, what two idle cores can keep up with")
 	swarmMode   = flag.String("swarm.mode", "private", "the seed mode")
 )
 
@@ -40,8 +42,8 @@ func TestSwarm(t *testing.T) {
 
 func runSwarm(t *testing.T, n int) {
 	size := core.NewSize(4, uint64(n))
-	// Long enough for two cores to keep up with the requests.
-	net := newNetworkWithRounds(t, n, uint32(max(n*size.Quota/250, 2)))
+	roundSeconds := cmp.Or(int(swarmRound.Seconds()), max(n*size.Quota/250, 2))
+	net := newNetworkWithRounds(t, n, uint32(roundSeconds))
 	net.patience *= 20
 	seeds, drawn := make([]atomic.Pointer[wire.Seed], n), make([]atomic.Pointer[wire.Seed], n)
 	for i, m := range net.members {
