@@ -1,7 +1,8 @@
 #!/usr/bin/env bash
 # Builds the Dockerfile with each of Docker's builders, and starts a node from the image. The base images
 # are made here, and the daemon has a network namespace of its own, so nothing is pulled.
-# It needs root, and Debian's docker.io and debootstrap. DEBIAN_MIRROR names debootstrap's mirror.
+# It needs root, and Debian's docker.io and debootstrap. DEBIAN_MIRROR names debootstrap's mirror, and
+# DOCKER_BUILDKIT chooses one of the builders.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
@@ -86,11 +87,19 @@ check_node() {
   fail "The node did not answer: $(docker logs --tail 20 node 2>&1)"
 }
 
+builders=${DOCKER_BUILDKIT:-0 1}
+# From version 23 on, the client reaches BuildKit through a plugin.
+client=$(docker --version | grep -oE '[0-9]+' | head -n 1)
+if [[ $builders == *1* ]] && ((client >= 23)) && ! docker buildx version >/dev/null 2>&1; then
+  fail "$(command -v docker) cannot use BuildKit: install buildx, or put Debian's docker first on PATH."
+fi
+
 start_daemon
 make_base_images
 mkdir "$work/source"
 tar -c --anchored --exclude-from <(sed 's|^|./|' .dockerignore) . | tar -C "$work/source" -x
-check_builder 0
-check_builder 1
+for buildkit in $builders; do
+  check_builder "$buildkit"
+done
 check_node
-echo "Both builders work, and the image runs a node."
+echo "The image builds, and runs a node."
