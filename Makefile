@@ -24,6 +24,8 @@ LDFLAGS_GO := -ldflags='$(LINK)'
 export CGO_CFLAGS := $(filter-out -D__BLST_PORTABLE__,$(or $(CGO_CFLAGS),-O2 -g)) -D__BLST_PORTABLE__
 PROVER := $(if $(ADX),,rapidsnark_noasm)
 export GOFLAGS := $(filter-out -tags=%,$(shell go env GOFLAGS)) -tags=$(PROVER)
+# For the networks under the race detector, which spend much of their time proving.
+FASTEST_PROVER := $(if $(shell grep -s -w -m 1 adx /proc/cpuinfo),,$(PROVER))
 LONG := -tags=long,$(PROVER)
 
 .PHONY: build programs devnet kurtosis profile test lint unit e2e test-long test-bazel soak fuzz bench swarm figures
@@ -61,7 +63,13 @@ kurtosis: ## run the Kurtosis package
 profile: ## discovery's share of a running devnet node's CPU
 	@go run $(LDFLAGS_GO) ./testing/cmd/profile $(ARGS)
 
-test: build lint check-generated unit e2e ## lint and tests, a devnet included
+# The devnets leave a core idle, so the linters run beside them.
+test: build check-generated unit ## lint and tests, a devnet included
+	nice $(MAKE) lint >build/lint.log 2>&1 & linting=$$!; \
+	$(MAKE) e2e; tested=$$?; \
+	wait $$linting; linted=$$?; \
+	cat build/lint.log; \
+	test $$tested = 0 && test $$linted = 0
 
 test-quick: ## the fast packages, in about a minute
 	go test $(LDFLAGS_GO) $(QUICK)
@@ -73,7 +81,7 @@ lint: $(LINTER) $(NPM_TOOLS) ## go vet, golangci-lint and solhint
 
 unit: $(NPM_TOOLS)
 	go test $(LDFLAGS_GO) -timeout 20m $(SEQUENTIAL)
-	go test -race -parallel 4 -timeout 20m $(CONCURRENT)
+	go test -race -tags=$(FASTEST_PROVER) -parallel 4 -timeout 20m $(CONCURRENT)
 
 e2e: build
 	go test $(LDFLAGS_GO) -count 1 -timeout 20m ./testing/e2e

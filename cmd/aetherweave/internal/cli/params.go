@@ -52,7 +52,7 @@ func showParams(c *cli.Context) error {
 		row{"Overlay degree", degree + " to isolate no node in a million rounds"},
 		row{"Bandwidth", fmt.Sprintf("%.0f kB/s with private seeds, %.0f open, %.0f full", a.Bandwidth["private"]/1000, a.Bandwidth["open"]/1000, a.Bandwidth["full"]/1000)},
 		row{"In version 1", fmt.Sprintf("%.0f kB/s with private seeds, if every peer is of the first release", a.BandwidthInVersion1["private"]/1000)},
-		row{"Sweep", fmt.Sprintf("the private table is refreshed every %d round(s)", a.SweepRounds)},
+		row{"Sweep", fmt.Sprintf("each round refreshes 1/%d of the private table", a.SweepRounds)},
 	)
 	for _, warning := range a.Warnings {
 		note(c, "Warning: %s", warning)
