@@ -55,7 +55,7 @@ make_base_images() {
 }
 
 build() {
-  DOCKER_BUILDKIT=$1 docker build --target beacon-chain --tag "aetherweave/beacon-chain:test" "$work/source" >"$work/build.log" 2>&1 ||
+  DOCKER_BUILDKIT=$1 docker build --network none --target beacon-chain --tag "aetherweave/beacon-chain:test" "$work/source" >"$work/build.log" 2>&1 ||
     fail "The build failed: $(tail -n 30 "$work/build.log")"
 }
 
