@@ -98,7 +98,7 @@ func measure(results figures, o options) (err error) {
 	if !o.wants("gas") {
 		return nil
 	}
-	return errors.Join(measureGrowth(results), chain.measureRemovals(results))
+	return errors.Join(measureModel(results), chain.measureRemovals(results))
 }
 
 // compare adds baseline ÷ ours, for what has been measured.

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"fmt"
 	"math/rand/v2"
 
 	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
@@ -26,42 +27,74 @@ type habit struct {
 	withCommits, bare wire.Wants
 }
 
-// modelRound is the last round of a real cache's calls to a population, with no node and no sockets.
+// modelRound is one round of a model's calls.
 type modelRound struct {
 	habits []habit
 	bytes  int
 }
 
-func runModel(stakers int, mode core.SeedMode) (last modelRound, err error) {
+// model is a real cache that calls a population, with no node and no sockets.
+type model struct {
+	mode    core.SeedMode
+	netPks  []keys.NetPk
+	stakers *population
+	held    *cache.Cache
+	choices *rand.Rand
+	// rounds are those that have been run.
+	rounds []modelRound
+}
+
+// warmModel runs a new model until its cache is warm.
+func warmModel(stakers int, mode core.SeedMode) (*model, error) {
 	random := rand.NewChaCha8([32]byte{1})
 	netPks := make([]keys.NetPk, stakers)
 	for i := range netPks {
 		_, _ = random.Read(netPks[i][:]) // it cannot fail
 	}
-	p := newPopulation(netPks, staketree.Root{}, 1)
-	held := cache.New()
-	choices := rand.New(random)
-
-	parts := p.size.SweepRounds(mode)
-	for i := range (modelSweeps + 1) * parts {
-		now := round + wire.Round(i)
-		held.BeginRound(now, uint64(stakers))
-		seeds := []wire.Seed{core.DrawSeed(choices), core.DrawSeed(choices)}
-		if mode == core.Private {
-			seeds = seeds[:1]
-		}
-		last = modelRound{}
-		for peer, order := range choices.Perm(p.size.Quota) {
-			request := &wire.Request{Round: now, Seeds: seeds, NameKey: new(wire.NameKey(core.DrawSeed(choices)))}
-			if order < p.size.WholeTables(mode) {
-				request.Sweep = wire.Sweep{Part: uint8(i % parts), Parts: uint8(parts)}
-			}
-			if err := last.call(held, request, p.answer(peer, request)); err != nil {
-				return last, err
-			}
+	m := &model{
+		mode:    mode,
+		netPks:  netPks,
+		stakers: newPopulation(netPks, staketree.Root{}, 1),
+		held:    cache.New(),
+		choices: rand.New(random),
+	}
+	for range (modelSweeps + 1) * m.stakers.size.SweepRounds(mode) {
+		if err := m.runRound(); err != nil {
+			return nil, err
 		}
 	}
-	return last, nil
+	return m, nil
+}
+
+func (m *model) last() *modelRound { return &m.rounds[len(m.rounds)-1] }
+
+// beginEpoch is the worst case, in which every staker's record cites the new root at once.
+func (m *model) beginEpoch() { m.stakers = newPopulation(m.netPks, staketree.Root{31: 1}, 1) }
+
+func (m *model) runRound() error {
+	size := m.stakers.size
+	now := round + wire.Round(len(m.rounds))
+	m.held.BeginRound(now, uint64(len(m.netPks)))
+
+	seeds := []wire.Seed{core.DrawSeed(m.choices), core.DrawSeed(m.choices)}
+	if m.mode == core.Private {
+		seeds = seeds[:1]
+	}
+	parts := size.SweepRounds(m.mode)
+	sweep := wire.Sweep{Part: uint8(len(m.rounds) % parts), Parts: uint8(parts)}
+
+	var calls modelRound
+	for peer, order := range m.choices.Perm(size.Quota) {
+		request := &wire.Request{Round: now, Seeds: seeds, NameKey: new(wire.NameKey(core.DrawSeed(m.choices)))}
+		if order < size.WholeTables(m.mode) {
+			request.Sweep = sweep
+		}
+		if err := calls.call(m.held, request, m.stakers.answer(peer, request)); err != nil {
+			return err
+		}
+	}
+	m.rounds = append(m.rounds, calls)
+	return nil
 }
 
 func (m *modelRound) call(held *cache.Cache, request *wire.Request, response *wire.Response) error {
@@ -107,15 +140,31 @@ func (h habit) Fetch(_ wire.NameKey, announcement *wire.Announcement, ask wire.A
 	return &wire.Response{Refusal: announcement.Refusal}, nil
 }
 
-// measureGrowth gives the model's traffic, which counts as many bytes served as fetched.
-func measureGrowth(results figures) error {
-	for name, stakers := range map[string]int{"10k": paperSize, "100k": 10 * paperSize} {
-		last, err := runModel(stakers, core.Private)
-		if err != nil {
-			return err
-		}
-		results["model_bytes_per_second_"+name] = 2 * float64(last.bytes) / defaultRound.Seconds()
+// measureModel gives the traffic that a real node's one round cannot: at a start, in a new epoch and
+// among ten times the stakers.
+func measureModel(results figures) error {
+	small, err := warmModel(paperSize, core.Private)
+	if err != nil {
+		return err
 	}
-	results["model_growth"] = results["model_bytes_per_second_100k"] / results["model_bytes_per_second_10k"]
+	for i, calls := range small.rounds {
+		results[fmt.Sprintf("model_own_bytes_round_%d", i+1)] = float64(calls.bytes)
+	}
+	large, err := warmModel(10*paperSize, core.Private)
+	if err != nil {
+		return err
+	}
+	results["model_bytes_per_second_10k"] = small.last().bytesPerSecond()
+	results["model_bytes_per_second_100k"] = large.last().bytesPerSecond()
+	results["model_growth"] = large.last().bytesPerSecond() / small.last().bytesPerSecond()
+
+	small.beginEpoch()
+	if err := small.runRound(); err != nil {
+		return err
+	}
+	results["model_own_bytes_new_epoch"] = float64(small.last().bytes)
 	return nil
 }
+
+// bytesPerSecond counts as many bytes served as fetched.
+func (m *modelRound) bytesPerSecond() float64 { return 2 * float64(m.bytes) / defaultRound.Seconds() }

@@ -41,11 +41,11 @@ func measureRounds(spec subjectSpec, f *fixture, netPks []keys.NetPk, results fi
 	}
 	habits := map[aetherweave.SeedMode][]habit{}
 	for _, mode := range []aetherweave.SeedMode{aetherweave.SeedOpen, aetherweave.SeedPrivate} {
-		model, err := runModel(len(netPks), core.SeedMode(mode))
+		warm, err := warmModel(len(netPks), core.SeedMode(mode))
 		if err != nil {
 			return err
 		}
-		habits[mode] = model.habits
+		habits[mode] = warm.last().habits
 	}
 	return runInSubject(ctx, spec, results, func(event subjectEvent) error {
 		log.Printf("measuring the %s round, for %s", event.Pass.Name, spec.RoundLength)
