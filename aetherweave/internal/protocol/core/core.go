@@ -121,6 +121,9 @@ type Core struct {
 	health judgement
 	events Events
 	lent   *Workspace
+
+	// deniedStakers is how many of size.Stakers were denied when the round began.
+	deniedStakers int
 }
 
 // New returns a core that refuses requests until its first round has begun.

@@ -17,9 +17,13 @@ type formerSet struct {
 func (c *Core) followRoot(now time.Time) (changed bool) {
 	root := c.stakes.ActiveRoot(now)
 	changed = root != c.gossip.root
+	denied := c.denied.counted(c.stakes, now)
 	if changed && c.size.Stakers > 0 {
-		c.former = formerSet{stakers: c.size.Stakers, freshUntil: c.round + FreshRounds - 1}
+		// A denied stake that has left was not heard before, so it stands in for nobody.
+		deniedAndGone := uint64(max(c.deniedStakers-denied, 0))
+		c.former = formerSet{stakers: c.size.Stakers - deniedAndGone, freshUntil: c.round + FreshRounds - 1}
 	}
+	c.deniedStakers = denied
 	c.gossip.root = root
 	c.private.root = root
 	return changed

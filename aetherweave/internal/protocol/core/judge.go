@@ -62,7 +62,9 @@ func (c *Core) NoteListening() { c.health.warmUp.listeningIn = c.health.warmUp.r
 func (c *Core) judge() {
 	h := &c.health
 	theta := c.cfg.Theta
-	size := c.size.without(c.denied.counted(c.stakes, c.cfg.RoundStart(c.round)))
+	// The stakes may have moved on to a root that the denied have left.
+	denied := max(c.deniedStakers, c.denied.counted(c.stakes, c.cfg.RoundStart(c.round)))
+	size := c.size.without(denied)
 	h.gossip.flag(c.countHeard(&c.gossip, c.round), size, theta)
 	calls := h.calls
 	h.calls = tally{}

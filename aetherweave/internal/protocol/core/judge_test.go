@@ -87,6 +87,20 @@ func TestRecordsFromJustBeforeABoundaryAreStillHeard(t *testing.T) {
 	require.True(t, s.hear(1, 2500, old).Health.Flagged)
 }
 
+func TestASlashedStakeIsNotMissedInTheRootThatItHasLeft(t *testing.T) {
+	s := newSubject(5)
+	s.hear(5, 5, all)
+	require.Equal(t, wire.Accepted, s.HandleSlashProof(s.cfg.RoundStart(s.round), evidenceAgainst(4)))
+	require.False(t, s.hear(3, 5, all).Health.Flagged)
+
+	s.beginEpoch(4)
+	slowToProve := func(record *wire.NetRecord) bool { record.StakeRoot = root; return true }
+	for range FreshRounds {
+		require.False(t, s.hear(1, 4, slowToProve).Health.Flagged)
+	}
+	require.True(t, s.hear(1, 4, slowToProve).Health.Flagged)
+}
+
 func TestAFullGossipSliceDoesNotHideHalfOfTheHonestFromThePrivateOne(t *testing.T) {
 	s := newSubject(10_000)
 	s.hear(5, 10_000, all)
