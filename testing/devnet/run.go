@@ -112,8 +112,12 @@ func (r *run) watch(ctx context.Context) error {
 			r.say("Every node has finalized")
 			return nil
 		}
+		stalled := stall.stalled(time.Now(), r.manifest.Nodes, observations)
+		if stalled {
+			askGeths(ctx, r.manifest.Nodes, observations)
+		}
 		r.obstacle = diagnose(r.manifest.Nodes, observations, r.alive)
-		if !stall.stalled(time.Now(), r.manifest.Nodes, observations) {
+		if !stalled {
 			explained = ""
 		} else if explained != r.obstacle {
 			explained = r.obstacle

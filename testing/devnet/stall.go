@@ -1,6 +1,7 @@
 package devnet
 
 import (
+	"context"
 	"fmt"
 	"slices"
 	"strings"
@@ -38,6 +39,15 @@ func (w *stallWatch) stalled(now time.Time, nodes []Node, observations []Observa
 		w.due = now.Add(epochsWithoutFinality * w.epoch)
 	}
 	return now.After(w.due)
+}
+
+// askGeths corrects the beacon API's el_offline, which can stay false after geth has gone.
+func askGeths(ctx context.Context, nodes []Node, observations []Observation) {
+	for i, node := range nodes {
+		if !gethAnswers(ctx, node.EthRPC) {
+			observations[i].ExecutionOffline = true
+		}
+	}
 }
 
 // diagnose lists what keeps the chain from finalizing.
