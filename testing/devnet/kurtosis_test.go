@@ -85,7 +85,7 @@ func TestTheKurtosisPackagesNetworkRunsAsItsLauncherWouldStartIt(t *testing.T) {
 	require.NoError(t, err)
 	alloc, err := recording.Alloc()
 	require.NoError(t, err)
-	c := &Config{Dir: t.TempDir()}
+	c := &Config{Dir: t.TempDir(), slotSeconds: recording.NetworkParams.SecondsPerSlot}
 	c.BinDir, err = filepath.Abs("../../bin")
 	require.NoError(t, err)
 	r := &run{Config: c, manifest: &Manifest{}, supervisor: supervisor{deaths: make(chan *process, 15)}}

@@ -90,7 +90,7 @@ func (p prometheus) requireRulesEvaluate() {
 		}
 	}](p.t.Context(), p.url+"rules")
 	require.NoError(p.t, err)
-	require.Len(p.t, reply.Data.Groups[0].Rules, 8)
+	require.Len(p.t, reply.Data.Groups[0].Rules, 9)
 	for _, rule := range reply.Data.Groups[0].Rules {
 		require.Equal(p.t, "ok", rule.Health)
 		selector, _, _ := strings.Cut(rule.Query, " == ")
@@ -125,18 +125,20 @@ func TestTheDashboardTheAlertsThePageAndTheProfileShowADevnetWithACheater(t *tes
 	net.untilAll("the cheater's stake has left the root", honest, func(o devnet.Observation) bool {
 		return o.Status.Stakers == 4 && o.Finalized > 0 && o.Status.Overlay == 3
 	})
-	net.until("the cheater's alarm is an alert, and no honest node has one", func() bool {
-		alerts := p.query(`ALERTS{alertstate="firing"}`)
-		return len(alerts) == 2 && !slices.ContainsFunc(alerts, func(s sample) bool {
-			return !slices.Contains([]string{"AetherWeaveEclipseAlarm", "AetherWeaveCutOff"}, s.Metric["alertname"]) ||
-				!strings.Contains(net.Nodes[4].Metrics, s.Metric["instance"])
-		})
+	net.until("the cheater's alarm and its slash are alerts", func() bool {
+		var firing []string
+		for _, alert := range p.query(`ALERTS{alertstate="firing"}`) {
+			require.Contains(t, net.Nodes[4].Metrics, alert.Metric["instance"], "an honest node has an alert: %v", alert.Metric)
+			firing = append(firing, alert.Metric["alertname"])
+		}
+		slices.Sort(firing)
+		return slices.Equal(firing, []string{"AetherWeaveCutOff", "AetherWeaveEclipseAlarm", "AetherWeaveSlashed"})
 	})
 	p.requireDashboardAnswers()
 	p.requireRulesEvaluate()
 	require.Len(t, p.query(`aetherweave_offenders == 1`), 5)
 	require.NotEmpty(t, p.query(`aetherweave_slashes_submitted_total > 0`))
-	require.NotEmpty(t, p.query(`ALERTS{alertname="AetherWeaveStakeInactive", alertstate="pending", state="none"}`))
+	require.NotEmpty(t, p.query(`ALERTS{alertname="AetherWeaveStakeInactive", alertstate="pending", state="slashed"}`))
 	for _, s := range p.query(`{__name__=~"aetherweave_.*"}`) {
 		for label, value := range s.Metric {
 			require.Regexp(t, `^(instance=.*|\w+=[a-z_]+)$`, label+"="+value, "no label names a key, a stake or an address")
