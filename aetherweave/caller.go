@@ -39,6 +39,7 @@ type caller struct {
 	budget   *budget.Budget
 	params   core.Params
 	hasTwin  func() bool
+	onDenied func()
 	counters *counters
 	log      *slog.Logger
 }
@@ -142,8 +143,11 @@ func (c *caller) call(ctx context.Context, to keys.NetPk, endpoint netip.AddrPor
 	if err == nil {
 		err = response.Refusal.Err()
 	}
+	refusal, refused := wire.RefusalIn(err)
+	if refusal == wire.Denied {
+		c.onDenied()
+	}
 	// A peer that takes no introductions, or knows another root, still serves guests.
-	_, refused := wire.RefusalIn(err)
 	if request.Introduction != nil && (refused || errors.Is(err, transport.ErrUnsupported)) {
 		asGuest := *request
 		asGuest.Introduction = nil

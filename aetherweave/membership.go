@@ -125,6 +125,7 @@ func (n *Node) assemble(contract *follower.Follower, params core.Params, commitm
 		params:   params,
 		cache:    cache.New(),
 		hasTwin:  m.stakes.hasTwin,
+		onDenied: m.stakes.noteRefused,
 		counters: n.counters,
 		log:      log,
 		reader:   &responseReader{core: m.core, crypto: crypto, private: m.private, journal: commitments, budget: n.budget, params: params, log: log},

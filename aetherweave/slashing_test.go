@@ -3,6 +3,7 @@ package aetherweave_test
 import (
 	"encoding/json"
 	"os"
+	"strings"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -31,6 +32,9 @@ func TestACheaterIsDeniedEverywhereAndItsStakeBurns(t *testing.T) {
 		require.Equal(t, 3, m.Status().GossipTable)
 	}
 
+	// The chain has no slash yet, as it has none for a node that is cut off.
+	net.runUntil(2, func(m *member) bool { return m.Status().Problems["twin"] == "" }, cheater)
+
 	// With nobody left to tell it again, a node still knows after a restart.
 	for _, m := range net.members {
 		m.stop()
@@ -43,7 +47,7 @@ func TestACheaterIsDeniedEverywhereAndItsStakeBurns(t *testing.T) {
 
 	net.start(cheater)
 	net.chain.Slash(evidence[0].StakeSecret)
-	net.runWhile("unaware of its slash", func() bool { return cheater.Status().Problems["slashed"] == "" })
+	net.runWhile("unaware of its slash", func() bool { return !strings.Contains(cheater.Status().Problems["slashed"], "never stake again") })
 	require.Equal(t, "slashed", cheater.Status().Stake)
 	require.NotContains(t, cheater.Status().Problems, "twin")
 	slashed, err := net.chain.Contract.IsSlashed(nil, cheater.cfg.Key.StakeID().Big())

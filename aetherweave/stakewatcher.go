@@ -23,6 +23,8 @@ var (
 	errStale = errors.New("the execution client has not reached the current stake epoch, so the node is unprotected and keeps its last roots")
 	errTwin  = errors.New("another node is using this key, which would get its stake slashed: " +
 		"this node has stopped its staked requests; stop the other node, then restart this one")
+	errConvicted = errors.New("peers refuse this key because it has committed twice in one round, so its stake has been slashed or is about to be: " +
+		"stop any other machine that has the key, and ask 'aetherweave stake status' at an endpoint that follows the chain")
 	errSlashed = errors.New("this node's stake has been slashed, because its key committed twice in one round or its stake secret was known: " +
 		"the key can never stake again, so make a new one, and run it on one machine only")
 )
@@ -46,6 +48,8 @@ type stakeWatcher struct {
 	view   *follower.View
 	proofs map[staketree.Root]groth16.Proof
 	twin   bool
+	// refused is set once a peer has said that it denies our key.
+	refused bool
 }
 
 func (w *stakeWatcher) run(ctx context.Context) {
@@ -167,6 +171,13 @@ func (w *stakeWatcher) noteTwin() {
 	w.reportKey()
 }
 
+func (w *stakeWatcher) noteRefused() {
+	w.mu.Lock()
+	w.refused = true
+	w.mu.Unlock()
+	w.reportKey()
+}
+
 func (w *stakeWatcher) hasTwin() bool {
 	w.mu.Lock()
 	defer w.mu.Unlock()
@@ -181,6 +192,9 @@ func (w *stakeWatcher) reportKey() {
 	switch {
 	case w.view.OwnStake(w.now()) == follower.StakeSlashed:
 		slashed = errSlashed
+	case w.twin && w.refused:
+		// A denied node loses its peers, and so never sees the block with its slash. A refusal alone is hearsay.
+		slashed = errConvicted
 	case w.twin:
 		twin = errTwin
 	}

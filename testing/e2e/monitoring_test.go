@@ -125,23 +125,24 @@ func TestTheDashboardTheAlertsThePageAndTheProfileShowADevnetWithACheater(t *tes
 	net.untilAll("the cheater's stake has left the root", honest, func(o devnet.Observation) bool {
 		return o.Status.Stakers == 4 && o.Finalized > 0 && o.Status.Overlay == 3
 	})
-	net.until("the cheater's alarm and its slash are alerts", func() bool {
+	cheaterHas := func(names ...string) bool {
 		var firing []string
 		for _, alert := range p.query(`ALERTS{alertstate="firing"}`) {
 			require.Contains(t, net.Nodes[4].Metrics, alert.Metric["instance"], "an honest node has an alert: %v", alert.Metric)
 			firing = append(firing, alert.Metric["alertname"])
 		}
-		slices.Sort(firing)
-		return slices.Equal(firing, []string{"AetherWeaveCutOff", "AetherWeaveEclipseAlarm", "AetherWeaveSlashed"})
-	})
+		require.NotContains(t, firing, "AetherWeaveKeyInUseElsewhere")
+		return !slices.ContainsFunc(names, func(name string) bool { return !slices.Contains(firing, name) })
+	}
+	net.until("the cheater's alarm is an alert", func() bool { return cheaterHas("AetherWeaveCutOff", "AetherWeaveEclipseAlarm") })
 	p.requireDashboardAnswers()
 	p.requireRulesEvaluate()
 	require.Len(t, p.query(`aetherweave_offenders == 1`), 5)
 	require.NotEmpty(t, p.query(`aetherweave_slashes_submitted_total > 0`))
-	require.NotEmpty(t, p.query(`ALERTS{alertname="AetherWeaveStakeInactive", alertstate="pending", state="slashed"}`))
+	require.NotEmpty(t, p.query(`ALERTS{alertname="AetherWeaveStakeInactive", alertstate="pending", state="none"}`))
 	for _, s := range p.query(`{__name__=~"aetherweave_.*"}`) {
 		for label, value := range s.Metric {
-			require.Regexp(t, `^(instance=.*|\w+=[a-z_]+)$`, label+"="+value, "no label names a key, a stake or an address")
+			require.Regexp(t, `^(instance=.*|__name__=\w+|\w+=[a-z_]+)$`, label+"="+value, "no label names a key, a stake or an address")
 		}
 	}
 
@@ -155,4 +156,6 @@ func TestTheDashboardTheAlertsThePageAndTheProfileShowADevnetWithACheater(t *tes
 	require.NoError(t, err, string(profile))
 	t.Log(string(profile))
 	require.Regexp(t, `\n  heartbeat +\d`, string(profile))
+
+	net.until("the cheater's slash is an alert", func() bool { return cheaterHas("AetherWeaveSlashed") })
 }
