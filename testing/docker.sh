@@ -59,9 +59,11 @@ build() {
     fail "The build failed: $(tail -n 30 "$work/build.log")"
 }
 
-# Each builder has its own word for a step that it has skipped.
+# Each builder has its own word for a step that it has skipped. BuildKit's lines begin with the step's number.
 skipped_dependencies() {
-  grep -A 1 'RUN make --silent dependencies' "$work/build.log" | grep -qE 'Using cache|CACHED'
+  local lines
+  lines=$(grep -A 1 -m 1 'RUN make --silent dependencies' "$work/build.log")
+  [[ $lines == *'Using cache'* ]] || grep -qx "${lines%% *} CACHED" "$work/build.log"
 }
 
 check_builder() {
@@ -72,7 +74,7 @@ check_builder() {
   started=$SECONDS
   sed -i "s/^const Release = \".*\"/const Release = \"0.0.$buildkit\"/" "$(find "$work/source" -path '*/version/version.go')"
   build "$buildkit"
-  skipped_dependencies || fail "A small change compiled Prysm again."
+  skipped_dependencies || fail "A small change compiled Prysm again: $(cat "$work/build.log")"
   docker run --rm --network none aetherweave/beacon-chain:test --version | grep "AetherWeave 0.0.$buildkit" || fail "The change is not in the image."
   echo "DOCKER_BUILDKIT=$buildkit: the build after a small change took $((SECONDS - started)) s"
 }
