@@ -131,7 +131,7 @@ func TestTheDashboardTheAlertsThePageAndTheProfileShowADevnetWithACheater(t *tes
 			require.Contains(t, net.Nodes[4].Metrics, alert.Metric["instance"], "an honest node has an alert: %v", alert.Metric)
 			firing = append(firing, alert.Metric["alertname"])
 		}
-		require.NotContains(t, firing, "AetherWeaveKeyInUseElsewhere")
+		require.Subset(t, []string{"AetherWeaveCutOff", "AetherWeaveEclipseAlarm", "AetherWeaveSlashed"}, firing)
 		return !slices.ContainsFunc(names, func(name string) bool { return !slices.Contains(firing, name) })
 	}
 	net.until("the cheater's alarm is an alert", func() bool { return cheaterHas("AetherWeaveCutOff", "AetherWeaveEclipseAlarm") })
@@ -142,7 +142,7 @@ func TestTheDashboardTheAlertsThePageAndTheProfileShowADevnetWithACheater(t *tes
 	require.NotEmpty(t, p.query(`ALERTS{alertname="AetherWeaveStakeInactive", alertstate="pending", state="none"}`))
 	for _, s := range p.query(`{__name__=~"aetherweave_.*"}`) {
 		for label, value := range s.Metric {
-			require.Regexp(t, `^(instance=.*|__name__=\w+|\w+=[a-z_]+)$`, label+"="+value, "no label names a key, a stake or an address")
+			require.Regexp(t, `^(instance=.*|__name__=aetherweave_version_1_[a-z_]+|\w+=[a-z_]+)$`, label+"="+value, "no label names a key, a stake or an address")
 		}
 	}
 
