@@ -40,7 +40,7 @@ func TestADevnetWhoseNodesStartLongAfterGenesisFinalizesAndExplainsAStall(t *tes
 	})
 }
 
-// Making a key, a stake proof and a BLS signature takes every library that has assembly.
+// This starts blst and runs the prover. It checks no BLS signature under emulation.
 func TestTheProgramsRunOnACPUWithoutADX(t *testing.T) {
 	qemu, err := exec.LookPath("qemu-x86_64")
 	require.NoError(t, err, "install Debian's qemu-user")
