@@ -1,7 +1,9 @@
 package aetherweave_test
 
 import (
+	"context"
 	"encoding/json"
+	"net/netip"
 	"os"
 	"strings"
 	"sync/atomic"
@@ -12,6 +14,9 @@ import (
 
 	"github.com/aetherweave/aetherweave/aetherweave"
 	"github.com/aetherweave/aetherweave/aetherweave/adversary"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/network/transport"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
 )
 
 func TestACheaterIsDeniedEverywhereAndItsStakeBurns(t *testing.T) {
@@ -77,6 +82,25 @@ func TestEvidenceOutlivesTheLastRootAndReachesANewNodeUntilTheStakeIsGone(t *tes
 	net.runWhile("denying it", func() bool { return denies(late) || denies(honest[0]) })
 }
 
+// accuser tells every caller that it is denied.
+type accuser struct{}
+
+func (accuser) Allow(netip.Addr) bool           { return true }
+func (accuser) Refused(transport.Caller, error) {}
+func (accuser) OwnAddress() []byte              { return nil }
+
+func (accuser) Answer(context.Context, transport.Caller, *wire.Request) *wire.Response {
+	return &wire.Response{Refusal: wire.Denied}
+}
+
+func startAccuser(t *testing.T) aetherweave.Contact {
+	secret := keys.Generate()
+	host, err := transport.Listen(secret, netip.MustParseAddrPort("127.0.0.1:0"))
+	require.NoError(t, err)
+	go host.Serve(t.Context(), accuser{})
+	return aetherweave.Contact{NetPk: aetherweave.NetPk(secret.NetPk()), Endpoint: host.Address()}
+}
+
 func TestASecondNodeWithTheSameKeyStopsBeforeItCommits(t *testing.T) {
 	t.Parallel()
 	net := newNetwork(t, 4)
@@ -85,9 +109,12 @@ func TestASecondNodeWithTheSameKeyStopsBeforeItCommits(t *testing.T) {
 	net.converge(stakers...)
 
 	twin := net.add(stakers[3].cfg.Key)
+	twin.cfg.Contacts = append(twin.cfg.Contacts, startAccuser(t))
 	net.start(twin)
 	net.run(5)
+	require.Positive(t, twin.Counters().RequestsSent["denied"])
 	require.Contains(t, twin.Status().Problems["twin"], "another node is using this key")
+	require.NotContains(t, twin.Status().Problems, "slashed")
 	require.Zero(t, twin.Counters().ShareProofs.Count)
 	for _, m := range stakers {
 		require.Zero(t, m.Status().Denied)

@@ -171,7 +171,13 @@ func (w *stakeWatcher) noteTwin() {
 	w.reportKey()
 }
 
+// noteRefused does not believe it of a node that has yet to commit, whose operator can still save the stake.
 func (w *stakeWatcher) noteRefused() {
+	var committed bool
+	w.counters.update(func(c *Counters) { committed = c.ShareProofs.Count > 0 })
+	if !committed {
+		return
+	}
 	w.mu.Lock()
 	w.refused = true
 	w.mu.Unlock()
