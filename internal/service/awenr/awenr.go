@@ -3,6 +3,7 @@
 package awenr
 
 import (
+	"crypto/sha256"
 	"errors"
 	"fmt"
 	"net/netip"
@@ -43,16 +44,23 @@ func Contact(node *enode.Node) (aetherweave.Contact, error) {
 	return aetherweave.Contact{NetPk: entry.NetPk, Endpoint: netip.AddrPortFrom(node.IPAddr().Unmap(), entry.Port)}, nil
 }
 
+type payloadHash [sha256.Size]byte
+
 // Addresses implements aetherweave.Addresses.
 type Addresses struct {
 	own atomic.Pointer[func() *enode.Node]
-	// A record is renewed every round, and the ENR in it seldom.
-	parsed *lru.Cache[string, *enode.Node]
+	// A record is renewed every round, and the ENR in it seldom. The node meets every staker's in time, so it
+	// keeps only the contact, which takes a fifth of the room of a parsed ENR.
+	contacts *lru.Cache[payloadHash, aetherweave.Contact]
+	parsed   *lru.Cache[string, *enode.Node]
 }
 
 // NewAddresses returns a scheme that has no address of its own yet.
 func NewAddresses() *Addresses {
-	return &Addresses{parsed: bounded.Cache[string, *enode.Node](cachedRecords, nil)}
+	return &Addresses{
+		contacts: bounded.Cache[payloadHash, aetherweave.Contact](cachedRecords, nil),
+		parsed:   bounded.Cache[string, *enode.Node](cachedRecords, nil),
+	}
 }
 
 // Publish makes local's current ENR the node's address from now on.
@@ -79,29 +87,46 @@ func (a *Addresses) Own() []byte {
 
 // Endpoint implements aetherweave.Addresses.
 func (a *Addresses) Endpoint(key aetherweave.NetPk, payload []byte) (netip.AddrPort, error) {
-	node, err := a.Parse(payload)
-	if err != nil {
-		return netip.AddrPort{}, err
-	}
-	contact, err := Contact(node)
+	contact, err := a.contactIn(payload)
 	if err == nil && contact.NetPk != key {
 		return netip.AddrPort{}, fmt.Errorf("the ENR vouches for %s", contact.NetPk)
 	}
 	return contact.Endpoint, err
 }
 
-// Parse decodes a payload and checks its signature.
+func (a *Addresses) contactIn(payload []byte) (aetherweave.Contact, error) {
+	hash := payloadHash(sha256.Sum256(payload))
+	if contact, ok := a.contacts.Get(hash); ok {
+		return contact, nil
+	}
+	node, err := Decode(payload)
+	if err != nil {
+		return aetherweave.Contact{}, err
+	}
+	contact, err := Contact(node)
+	if err == nil {
+		a.contacts.Add(hash, contact)
+	}
+	return contact, err
+}
+
+// Parse is Decode with a cache, for those who go through a whole table again and again.
 func (a *Addresses) Parse(payload []byte) (*enode.Node, error) {
 	if node, ok := a.parsed.Get(string(payload)); ok {
 		return node, nil
 	}
-	var record enr.Record
-	if err := rlp.DecodeBytes(payload, &record); err != nil {
-		return nil, err
-	}
-	node, err := enode.New(enode.ValidSchemes, &record)
+	node, err := Decode(payload)
 	if err == nil {
 		a.parsed.Add(string(payload), node)
 	}
 	return node, err
+}
+
+// Decode reads a payload and checks its signature.
+func Decode(payload []byte) (*enode.Node, error) {
+	var record enr.Record
+	if err := rlp.DecodeBytes(payload, &record); err != nil {
+		return nil, err
+	}
+	return enode.New(enode.ValidSchemes, &record)
 }

@@ -7,6 +7,8 @@ import (
 	"log/slog"
 	"net/netip"
 	"net/url"
+	"os"
+	"runtime/debug"
 	"slices"
 	"strings"
 
@@ -23,6 +25,9 @@ import (
 	"github.com/aetherweave/aetherweave/internal/service/contacts"
 	"github.com/aetherweave/aetherweave/internal/service/daemon"
 )
+
+// Go's default lets garbage double the heap. A node allocates little, so more collections cost it little.
+const nodeGCPercent = 25
 
 var nodeFlags = daemon.Flags{}
 
@@ -50,6 +55,9 @@ func runNode(c *cli.Context) error {
 	cfg, err := readNodeConfig(c)
 	if err != nil {
 		return err
+	}
+	if os.Getenv("GOGC") == "" {
+		debug.SetGCPercent(nodeGCPercent)
 	}
 	node, err := standalone.Open(c.Context, cfg)
 	if err != nil {

@@ -25,7 +25,6 @@ const stopTimeout = 10 * time.Second
 // Discovery is what a companion needs of its node.
 type Discovery interface {
 	Resolve(context.Context, aetherweave.Contact) (aetherweave.Peer, error)
-	ENRsOf([]aetherweave.Peer) []*enode.Node
 	Fallback(context.Context) ([]*enode.Node, []peer.AddrInfo)
 	Denied(aetherweave.NetPk) bool
 }

@@ -18,6 +18,7 @@ import (
 	"github.com/ethereum/go-ethereum/crypto"
 	"github.com/ethereum/go-ethereum/p2p/enode"
 	"github.com/ethereum/go-ethereum/p2p/enr"
+	"github.com/ethereum/go-ethereum/rlp"
 	libp2pcrypto "github.com/libp2p/go-libp2p/core/crypto"
 	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/stretchr/testify/require"
@@ -63,10 +64,6 @@ func (r *rig) Resolve(_ context.Context, contact aetherweave.Contact) (aetherwea
 	return aetherweave.Peer{}, nil
 }
 
-func (*rig) ENRsOf(peers []aetherweave.Peer) []*enode.Node {
-	return []*enode.Node{enode.MustParse(string(peers[0].Address))}
-}
-
 func (r *rig) Fallback(context.Context) ([]*enode.Node, []peer.AddrInfo) { return r.contacts, nil }
 
 func (*rig) Denied(aetherweave.NetPk) bool { return false }
@@ -76,7 +73,9 @@ func (r *rig) staker(index byte) (aetherweave.Peer, peer.ID) {
 	record := signed(r.t, newKey(r.t), 1, enr.IP(net.IPv4(192, 0, 2, index)), enr.TCP(9000), awenr.Entry{NetPk: key, Port: 1})
 	to, err := targetOf(record)
 	require.NoError(r.t, err)
-	return aetherweave.Peer{Contact: aetherweave.Contact{NetPk: key}, Address: []byte(record.String())}, to.id
+	payload, err := rlp.EncodeToBytes(record.Record())
+	require.NoError(r.t, err)
+	return aetherweave.Peer{Contact: aetherweave.Contact{NetPk: key}, Address: payload}, to.id
 }
 
 // during ticks until the action has ended, and once more.
@@ -237,7 +236,9 @@ func TestItSurvivesARestartAndFollowsTheENR(t *testing.T) {
 func TestAClientWithoutPeersIsGivenTheContacts(t *testing.T) {
 	r := newRig(t, "Lighthouse")
 	contact, id := r.staker(1)
-	r.contacts = r.ENRsOf([]aetherweave.Peer{contact})
+	record, err := awenr.Decode(contact.Address)
+	require.NoError(t, err)
+	r.contacts = []*enode.Node{record}
 	require.NoError(t, r.during(func() error {
 		r.dialFallback(t.Context())
 		return nil

@@ -36,11 +36,11 @@ type link struct {
 
 // Connect implements aetherweave.Links.
 func (c *Companion) Connect(ctx context.Context, staker aetherweave.Peer) error {
-	records := c.cfg.Discovery.ENRsOf([]aetherweave.Peer{staker})
-	if len(records) == 0 {
+	record, err := awenr.Decode(staker.Address)
+	if err != nil {
 		return aetherweave.ErrUnsuitable
 	}
-	to, err := targetOf(records[0])
+	to, err := targetOf(record)
 	if err != nil {
 		return err
 	}
