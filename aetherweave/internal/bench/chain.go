@@ -15,6 +15,7 @@ import (
 
 	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/field"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/zk"
 	"github.com/aetherweave/aetherweave/contracts"
 	"github.com/aetherweave/aetherweave/contracts/genesis"
@@ -34,10 +35,10 @@ type chain struct {
 	machine *evm.Machine
 }
 
-func newChain(ids []keys.StakeID, roundLength time.Duration, results figures) (*chain, error) {
+func newChain(ids []keys.StakeID, roundLength time.Duration, start wire.Round, results figures) (*chain, error) {
 	p := contracts.DefaultParameters(zk.Development().KeysHash())
 	p.RoundLength = uint32(roundLength / time.Second)
-	activeFrom := time.Unix(int64(round-10)*int64(p.RoundLength), 0)
+	activeFrom := time.Unix(int64(start-10)*int64(p.RoundLength), 0)
 	alloc, err := genesis.Alloc(p, activeFrom, nil)
 	if err != nil {
 		return nil, err

@@ -77,8 +77,7 @@ func (f *fixture) lean() {
 
 // newFixture leaves every proof blank.
 func newFixture(ids []keys.StakeID, netPks []keys.NetPk) (*fixture, *staketree.Tree) {
-	tree := &staketree.Tree{}
-	tree.Assign(len(ids), func(i int) field.Element { return field.Element(ids[i]) })
+	tree := treeOf(ids)
 	f := &fixture{Size: core.NewSize(tableFactor, uint64(len(ids))), Root: tree.Root()}
 	commitment := recipients.Commit(f.Size.Quota, netPks[:1])
 
@@ -118,23 +117,33 @@ func provenFixture(ids []keys.StakeID, netPks []keys.NetPk, lean bool) (*fixture
 	if lean {
 		f.lean()
 	}
-	proofs, err := openProofCache(f.Root)
+	return f, proveAll(slices.Concat(f.Peers, f.Slices), tree)
+}
+
+func proveAll(stakers []*staker, tree *staketree.Tree) error {
+	root := tree.Root()
+	proofs, err := openProofCache(root)
 	if err != nil {
-		return nil, err
+		return err
 	}
-	all := slices.Concat(f.Peers, f.Slices)
-	for done, s := range all {
-		if err := s.prove(f.Root, tree, proofs); err != nil {
-			return nil, err
+	for done, s := range stakers {
+		if err := s.prove(root, tree, proofs); err != nil {
+			return err
 		}
 		if proofs.unsaved >= 200 {
-			log.Printf("proving the fixture, which is kept in %s: %d of %d stakers", proofs.path, done, len(all))
+			log.Printf("proving the fixture, which is kept in %s: %d of %d stakers", proofs.path, done, len(stakers))
 			if err := proofs.save(); err != nil {
-				return nil, err
+				return err
 			}
 		}
 	}
-	return f, proofs.save()
+	return proofs.save()
+}
+
+func treeOf(ids []keys.StakeID) *staketree.Tree {
+	tree := &staketree.Tree{}
+	tree.Assign(len(ids), func(i int) field.Element { return field.Element(ids[i]) })
+	return tree
 }
 
 func (s *staker) prove(root staketree.Root, tree *staketree.Tree, proofs *proofCache) (err error) {

@@ -31,7 +31,7 @@ type options struct {
 	stakers                          int
 	roundLength                      time.Duration
 	lean, flood, proveOnly, syncOnly bool
-	profile, only                    string
+	profile, only, program           string
 }
 
 func main() {
@@ -50,6 +50,7 @@ func main() {
 	flag.BoolVar(&o.syncOnly, "sync-only", false, "measure only the follower's first sync and restart")
 	flag.StringVar(&o.profile, "profile", "", "write the first round's CPU profile to this file")
 	flag.StringVar(&o.only, "only", "", "measure only these of private, private_warm, latency, cold, warm, plain and gas")
+	flag.StringVar(&o.program, "program", "", "measure only the memory of this binary's 'node' command, over many rounds")
 	flag.Parse()
 	if o.stakers < minStakers || o.roundLength < minRound {
 		log.Fatalf("-n must be at least %d, and -round at least %s", minStakers, minRound)
@@ -71,6 +72,9 @@ func main() {
 
 func measure(results figures, o options) (err error) {
 	ids, netPks := stakeIDs(o.stakers)
+	if o.program != "" {
+		return measureProgram(o, ids, netPks, results)
+	}
 	var f *fixture
 	if !o.syncOnly {
 		if f, err = provenFixture(ids, netPks, o.lean); err != nil || o.proveOnly {
@@ -78,7 +82,7 @@ func measure(results figures, o options) (err error) {
 		}
 	}
 	log.Printf("depositing %d stakes", o.stakers)
-	chain, err := newChain(ids, o.roundLength, results)
+	chain, err := newChain(ids, o.roundLength, round, results)
 	if err != nil {
 		return err
 	}

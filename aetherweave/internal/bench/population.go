@@ -23,6 +23,8 @@ type population struct {
 	// real replaces the noise: by staker, the records of the measured round and those before it.
 	real        map[int][]*wire.NetRecord
 	realCommits map[int][]*wire.Commit
+	// signed, if set, gives every record.
+	signed func(staker int, in wire.Round) *wire.NetRecord
 
 	mu     sync.Mutex
 	orders map[wire.Round][]int
@@ -51,6 +53,9 @@ func noiseOf(staker int, round wire.Round, part byte) [64]byte {
 }
 
 func (p *population) record(staker int, signedIn wire.Round) *wire.NetRecord {
+	if p.signed != nil {
+		return p.signed(staker, signedIn)
+	}
 	if versions := p.real[staker]; versions != nil {
 		return versions[round-signedIn]
 	}

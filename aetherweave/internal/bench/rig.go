@@ -53,19 +53,25 @@ func newRig(spec subjectSpec) (r *rig, err error) {
 	if r.dir, err = os.MkdirTemp("", "aetherweave-bench-"); err != nil {
 		return nil, err
 	}
-	secret, path := keys.Derive(master(0)), filepath.Join(r.dir, "key.json")
-	data, err := keyfile.Encode(secret, "")
+	path, err := writeKey(r.dir)
 	if err != nil {
 		return nil, err
 	}
-	if err := os.WriteFile(path, data, 0o600); err != nil {
+	if r.key, err = aetherweave.LoadKey(path, ""); err != nil {
 		return nil, err
 	}
-	if r.enr, err = fullENR(secret.NetPk(), 13100); err != nil {
-		return nil, err
-	}
-	r.key, err = aetherweave.LoadKey(path, "")
+	r.enr, err = fullENR(keys.NetPk(r.key.NetPk()), 13100)
 	return r, err
+}
+
+// writeKey saves that of the node under test.
+func writeKey(dir string) (path string, err error) {
+	data, err := keyfile.Encode(keys.Derive(master(0)), "")
+	if err != nil {
+		return "", err
+	}
+	path = filepath.Join(dir, "key.json")
+	return path, os.WriteFile(path, data, 0o600)
 }
 
 func (r *rig) Own() []byte { return r.enr }

@@ -168,8 +168,10 @@ func measurePlainTransport(spec subjectSpec, results figures) error {
 
 func bytesIn(totals aetherweave.Counters) uint64 { return totals.BytesSent + totals.BytesReceived }
 
-func residentMB(name string) float64 {
-	status, err := os.ReadFile("/proc/self/status")
+func residentMB(name string) float64 { return residentMBOf(os.Getpid(), name) }
+
+func residentMBOf(pid int, name string) float64 {
+	status, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", pid))
 	match := regexp.MustCompile(name + `:\s+(\d+) kB`).FindSubmatch(status)
 	if match == nil {
 		check(errors.Join(err, errors.New("memory is measured on Linux only")))
