@@ -55,7 +55,7 @@ func container(t *testing.T, c *Config, m *member, r *kurtosistest.Recording, p 
 	return []string{"sh", "-c", "exec " + filepath.Join(c.BinDir, program) + " " + strings.NewReplacer(pairs...).Replace(strings.Join(flags, " "))}
 }
 
-// ready makes the launcher's checks, and returns the ENR. The identity gets one attempt, as it does there.
+// ready makes the launcher's checks, and returns the ENR. Our identity gets one attempt, as it does there.
 func ready(t *testing.T, r *run, m *member) string {
 	ctx := t.Context()
 	require.NoError(t, r.await(ctx, m.name, m.path("beacon.log"), func() bool {
@@ -69,12 +69,20 @@ func ready(t *testing.T, r *run, m *member) string {
 		health, err := http.Get(url(m.api, "/eth/v1/node/health"))
 		return err == nil && health.Body.Close() == nil && (health.StatusCode == http.StatusOK || health.StatusCode == http.StatusPartialContent)
 	}))
+	identityURL := url(m.api, "/eth/v1/node/identity")
+	if m.role == Stock {
+		// Unmodified Prysm is healthy a moment before it has an ENR.
+		require.NoError(t, r.await(ctx, m.name+"'s ENR", m.path("beacon.log"), func() bool {
+			_, err := statusapi.Get[envelope[identity]](ctx, identityURL)
+			return err == nil
+		}))
+	}
 	identity, err := statusapi.Get[envelope[struct {
 		ENR       string
 		PeerID    string   `json:"peer_id"`
 		Addresses []string `json:"p2p_addresses"`
-	}]](ctx, url(m.api, "/eth/v1/node/identity"))
-	require.NoError(t, err)
+	}]](ctx, identityURL)
+	require.NoError(t, err, m.name)
 	require.NotEmpty(t, identity.Data.PeerID)
 	require.NotEmpty(t, identity.Data.Addresses)
 	return identity.Data.ENR
