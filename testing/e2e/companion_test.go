@@ -75,9 +75,9 @@ func TestANetworkWhoseOnlyContactIsAnUnstakedBootnodeFinalizes(t *testing.T) {
 	require.Contains(t, fetch(t, net.Bootnode.Pprof+"goroutine?debug=1"), `"aetherweave":"responder"`)
 }
 
-// The release's devnet is given our beacon node for every second staker.
+// The first release's devnet is given our beacon node for every second staker.
 func TestACheaterIsCaughtInANetworkThatIsHalfOfTheRelease(t *testing.T) {
-	released, bin := filepath.Join(buildRelease(t), "bin"), t.TempDir()
+	released, bin := filepath.Join(firstRelease.build(t), "bin"), t.TempDir()
 	for _, name := range []string{"geth", "validator", "cheater-beacon-chain"} {
 		require.NoError(t, os.Symlink(filepath.Join(released, name), filepath.Join(bin, name)))
 	}

@@ -12,18 +12,22 @@ import (
 	"github.com/aetherweave/aetherweave/testing/internal/surface"
 )
 
-// release is the commit whose users must not notice an upgrade.
-const release = "142cc17"
+// release is a commit whose users must not notice an upgrade.
+type release string
+
+const firstRelease, secondRelease release = "142cc17", "4c55974"
+
+var releases = []release{firstRelease, secondRelease}
 
 // surfaces are lists of facts, by the name of their fixture.
 type surfaces map[string]surface.Facts
 
-func fixturePath(name string) string {
-	return filepath.Join("testdata", "release-"+release, name+".txt")
+func (r release) fixturePath(name string) string {
+	return filepath.Join("testdata", "release-"+string(r), name+".txt")
 }
 
-func released(t *testing.T, name string) surface.Facts {
-	data, err := os.ReadFile(fixturePath(name))
+func (r release) facts(t *testing.T, name string) surface.Facts {
+	data, err := os.ReadFile(r.fixturePath(name))
 	require.NoError(t, err)
 	return strings.Split(strings.TrimSpace(string(data)), "\n")
 }
@@ -38,7 +42,9 @@ func surfacesOfTree(t *testing.T, dir string) surfaces {
 	require.NoError(t, err)
 	contract, err := surface.ABI(string(definition))
 	require.NoError(t, err)
-	return surfaces{"go-api": api, "flags": flags, "abi": contract}
+	stored, err := surface.Stored(dir)
+	require.NoError(t, err)
+	return surfaces{"go-api": api, "flags": flags, "abi": contract, "stored": stored}
 }
 
 // surfacesOfNode takes a staker that has both sent and received requests.
@@ -50,11 +56,13 @@ func surfacesOfNode(t *testing.T, node devnet.Node) surfaces {
 
 func requireAllThatWasReleased(t *testing.T, present surfaces) {
 	t.Helper()
-	for name, facts := range present {
-		require.Empty(t, released(t, name).MissingFrom(facts), "these lines of %s no longer hold", fixturePath(name))
+	for _, r := range releases {
+		for name, facts := range present {
+			require.Empty(t, r.facts(t, name).MissingFrom(facts), "these lines of %s no longer hold", r.fixturePath(name))
+		}
 	}
 }
 
-func TestTheReleasedGoAPIFlagsAndABIAreKept(t *testing.T) {
+func TestTheReleasedGoAPIFlagsABIAndStoredFormatsAreKept(t *testing.T) {
 	requireAllThatWasReleased(t, surfacesOfTree(t, "../.."))
 }

@@ -18,34 +18,41 @@ import (
 	"github.com/aetherweave/aetherweave/testing/devnet"
 )
 
-var recordRelease = flag.Bool("record-release", false, "write the release's fixtures instead of checking them")
+var recordRelease = flag.Bool("record-release", false, "write the releases' fixtures instead of checking them")
 
-// buildRelease takes the release from git's history, and keeps it in build/ for the next run.
-func buildRelease(t *testing.T) (dir string) {
-	dir, err := filepath.Abs(filepath.Join("../../build", "release-"+release))
+// build takes the release from git's history, and keeps it in build/ for the next run.
+func (r release) build(t *testing.T) (dir string) {
+	dir, err := filepath.Abs(filepath.Join("../../build", "release-"+string(r)))
 	require.NoError(t, err)
 	require.NoError(t, os.MkdirAll(dir, 0o750))
-	build := exec.CommandContext(t.Context(), "bash", "-o", "pipefail", "-c", `git archive "$0" | tar -x -C "$1" && make -C "$1" build`, release, dir)
+	build := exec.CommandContext(t.Context(), "bash", "-o", "pipefail", "-c", `git archive "$0" | tar -x -C "$1" && make -C "$1" build`, string(r), dir)
 	build.Dir = "../.."
 	output, err := build.CombinedOutput()
-	require.NoError(t, err, "this test needs a clone that has commit %s:\n%s", release, output)
+	require.NoError(t, err, "this test needs a clone that has commit %s:\n%s", r, output)
 	return dir
 }
 
-// requireFixturesAreTheReleases keeps a fixture from being edited to let a break through.
-func requireFixturesAreTheReleases(t *testing.T, dir string, node devnet.Node) {
+// requireFixturesAreItsOwn keeps a fixture from being edited to let a break through.
+func (r release) requireFixturesAreItsOwn(t *testing.T, dir string, node devnet.Node) {
 	all := surfacesOfTree(t, dir)
 	maps.Copy(all, surfacesOfNode(t, node))
 	for name, facts := range all {
 		if *recordRelease {
-			require.NoError(t, os.WriteFile(fixturePath(name), []byte(strings.Join(facts, "\n")+"\n"), 0o644))
+			require.NoError(t, os.MkdirAll(filepath.Dir(r.fixturePath(name)), 0o755))
+			require.NoError(t, os.WriteFile(r.fixturePath(name), []byte(strings.Join(facts, "\n")+"\n"), 0o644))
 		}
-		require.Equal(t, facts, released(t, name), name)
+		require.Equal(t, facts, r.facts(t, name), name)
 	}
 }
 
 func TestAReleasedNetworkIsUpgradedNodeByNode(t *testing.T) {
-	dir := buildRelease(t)
+	for _, r := range releases {
+		t.Run(string(r), r.upgradeNodeByNode)
+	}
+}
+
+func (r release) upgradeNodeByNode(t *testing.T) {
+	dir := r.build(t)
 	net := launchWith(t, filepath.Join(dir, "bin", "aetherweave"), "--guests", "1")
 	stakers, guest := net.Nodes[:4], net.Nodes[4:]
 	works := func(when string) {
@@ -58,7 +65,7 @@ func TestAReleasedNetworkIsUpgradedNodeByNode(t *testing.T) {
 		net.untilAll("the guest follows", guest, func(o devnet.Observation) bool { return o.Finalized > epoch && o.Status.Overlay == 4 })
 	}
 	works("on the release")
-	requireFixturesAreTheReleases(t, dir, stakers[0])
+	r.requireFixturesAreItsOwn(t, dir, stakers[0])
 
 	// The guest goes early, so that it has to ask released nodes.
 	for _, i := range []int{4, 1, 0, 3, 2} {
