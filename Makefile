@@ -8,7 +8,7 @@ GENERATED := circuits/artifacts contracts/artifacts contracts/bindings.go aether
 
 # The packages that run goroutines of their own. The rest are single-threaded, or only wire up Prysm.
 CONCURRENT := ./aetherweave ./aetherweave/internal/network/transport/... ./aetherweave/sim/internal/simnet ./beacon-chain/internal/listener ./beacon-chain/internal/overlay
-CONCURRENT += ./cmd/aetherweave/internal/companion
+CONCURRENT += ./beacon-chain/internal/catchup ./beacon-chain/internal/door ./cmd/aetherweave/internal/companion
 QUICK := ./aetherweave/internal/network/... ./aetherweave/internal/storage/journal ./internal/base/... ./internal/service/...
 QUICK += $(addprefix ./aetherweave/internal/protocol/,cache core recipients slots verifier wire) ./beacon-chain/internal/options
 SEQUENTIAL = $(filter-out $(shell go list $(CONCURRENT) ./testing/e2e),$(shell go list ./...))
@@ -88,7 +88,7 @@ e2e: build
 
 # It needs root, git's history, and Debian's prometheus, chromium, iproute2, nftables and qemu-user.
 test-long: build $(NPM_TOOLS) ## every devnet scenario, and networks across namespaces
-	go test $(LDFLAGS_GO) $(LONG) -p 1 -count 1 -timeout 120m -v -skip Soak ./testing/e2e ./testing/devnet
+	go test $(LDFLAGS_GO) $(LONG) -p 1 -count 1 -timeout 180m -v -skip Soak ./testing/e2e ./testing/devnet
 	go test $(LONG) -count 1 -timeout 60m -v -run 'Namespaces|Ceremony' ./aetherweave
 
 test-docker: ## build the image on bases made locally, and start a node from it

@@ -77,14 +77,20 @@ func run(c *cli.Context, cancel context.CancelFunc, behaviour []aetherweave.Opti
 		})
 	}
 
-	beacon, err := node.New(c, cancel, nodeOptions...)
-	if err != nil {
-		return fmt.Errorf("cannot start the beacon node: %w", err)
-	}
-	if ours != nil {
-		if err := install(c, beacon, ours, bootstrap, behaviour); err != nil {
-			return fmt.Errorf("cannot start AetherWeave: %w", err)
+	var beacon *node.BeaconNode
+	build := func() (err error) {
+		if beacon, err = node.New(c, cancel, nodeOptions...); err != nil {
+			return fmt.Errorf("cannot start the beacon node: %w", err)
 		}
+		return nil
+	}
+	if ours == nil {
+		err = build()
+	} else if err = ours.Door.Fit(build); err == nil {
+		err = install(c, beacon, ours, bootstrap, behaviour)
+	}
+	if err != nil {
+		return err
 	}
 	beacon.Start()
 	return nil
@@ -127,18 +133,22 @@ func takeBootnodes() (*contacts.List, error) {
 	return list, nil
 }
 
-func install(c *cli.Context, beacon *node.BeaconNode, ours *options.Options, bootstrap *contacts.List, behaviour []aetherweave.Option) error {
-	services, err := seam.Services(beacon)
-	if err != nil {
+func install(c *cli.Context, beacon *node.BeaconNode, ours *options.Options, bootstrap *contacts.List, behaviour []aetherweave.Option) (err error) {
+	defer func() {
+		if err != nil {
+			err = fmt.Errorf("cannot start AetherWeave: %w", err)
+		}
+	}()
+	if ours.Services, err = seam.Services(beacon); err != nil {
 		return err
 	}
 	var consensus *p2p.Service
-	if err := services.FetchService(&consensus); err != nil {
+	if err := ours.Services.FetchService(&consensus); err != nil {
 		return err
 	}
 	service, err := sync.NewService(c, ours, bootstrap, consensus, behaviour...)
 	if err != nil {
 		return err
 	}
-	return services.RegisterService(service)
+	return ours.Services.RegisterService(service)
 }

@@ -68,7 +68,7 @@ func (s *Service) fillFromDiscv5(ctx context.Context) {
 		slots := max(min(s.options.Degree, int(status.Stakers)-1), 0)
 		reserved := max(2*slots-len(s.source.slots.Peers()), 0)
 		freePlaces := s.maxPeers - reserved - s.host.PeerCount()
-		shortOfSubnets := slices.ContainsFunc(s.host.Needs(), overlay.Need.Short)
+		shortOfSubnets := s.overlay.WantsOffers()
 		if freePlaces <= 0 && !status.Flagged && !shortOfSubnets {
 			continue
 		}

@@ -8,6 +8,7 @@ import (
 
 	"github.com/OffchainLabs/prysm/v6/beacon-chain/p2p"
 	"github.com/OffchainLabs/prysm/v6/cmd"
+	backfill "github.com/OffchainLabs/prysm/v6/cmd/beacon-chain/sync/backfill/flags"
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/sirupsen/logrus"
 	"github.com/urfave/cli/v2"
@@ -15,9 +16,11 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave"
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/address"
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/listener"
+	"github.com/aetherweave/aetherweave/beacon-chain/internal/mesh"
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/options"
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/overlay"
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/prysmhost"
+	"github.com/aetherweave/aetherweave/beacon-chain/internal/prysmsync"
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/seam"
 	"github.com/aetherweave/aetherweave/internal/service/awenr"
 	"github.com/aetherweave/aetherweave/internal/service/contacts"
@@ -35,6 +38,8 @@ type Service struct {
 	source   *source
 	listener *listener.Listener
 	overlay  *overlay.Overlay
+	mesh     *mesh.Keeper
+	sync     *prysmsync.Sync
 	address  *address.Keeper
 	maxPeers int
 
@@ -60,10 +65,13 @@ func NewService(c *cli.Context, o *options.Options, bootstrap *contacts.List, co
 		return nil, err
 	}
 	node.Addresses.Publish(s.host.Local)
-	s.source = newSource(node)
+	s.source = newSource(node, settings.Node.DataDir)
 	s.overlay = overlay.New(s.source, s.host, s.host.Limits())
 	s.source.slots, err = node.NewOverlay(o.Degree, s.overlay)
 	if err != nil {
+		return nil, err
+	}
+	if err := s.steerPrysm(c, consensus); err != nil {
 		return nil, err
 	}
 	if err := prometheus.Register(node.Collector()); err != nil {
@@ -71,6 +79,16 @@ func NewService(c *cli.Context, o *options.Options, bootstrap *contacts.List, co
 	}
 	s.ctx, s.cancel = context.WithCancel(context.Background())
 	return s, seam.SetListener(consensus, s.listener)
+}
+
+// steerPrysm has every choice of a peer in Prysm go by the overlay's records.
+func (s *Service) steerPrysm(c *cli.Context, consensus *p2p.Service) (err error) {
+	s.options.Door.Open(consensus.Host().Network(), s.overlay.Admit)
+	if s.mesh, err = prysmhost.KeepMesh(consensus, s.overlay.Standing); err != nil {
+		return err
+	}
+	s.sync, err = prysmsync.Install(s.options.Services, s.overlay.Standing, c.Uint64(backfill.BackfillBatchSize.Name), s.options.Node.Logger)
+	return err
 }
 
 // openHost makes the ENR, and what keeps and serves it.
@@ -91,7 +109,12 @@ func (s *Service) openHost(c *cli.Context, bootstrap *contacts.List, consensus *
 		return err
 	}
 
-	s.host = prysmhost.Host{P2P: consensus, Local: local}
+	store, err := seam.PeerStore(consensus)
+	if err != nil {
+		return err
+	}
+
+	s.host = prysmhost.Host{P2P: consensus, Store: store, Local: local}
 	s.address = prysmhost.NewKeeper(c, local, entry, ports, s.options.Node.Logger)
 	s.listener = &listener.Listener{Local: local}
 	if s.options.Hybrid {
@@ -121,11 +144,14 @@ func (s *Service) Start() {
 			"slots":   s.keepSlots,
 			"places":  s.keepPlaces,
 			"address": s.address.Run,
+			"mesh":    s.mesh.Run,
 		}
 		if s.options.Hybrid {
 			tasks["discv5"] = s.fillFromDiscv5
 		}
 		s.running.Go(func() { s.source.Run(s.ctx, tasks) })
+		// Importing blocks is not discovery's work, so it goes without that label in profiles.
+		s.running.Go(func() { s.sync.Run(s.ctx) })
 	})
 }
 
@@ -146,6 +172,15 @@ type program struct{ *Service }
 
 func (p program) Describe(status *statusapi.Status) {
 	status.Overlay = len(p.source.slots.Peers())
+	census := p.overlay.Census()
+	status.Peers = statusapi.Peers{
+		Slot:     census[overlay.Slot],
+		Subnet:   census[overlay.SubnetPeer],
+		Fallback: census[overlay.Fallback],
+		Claimant: census[overlay.Claimant],
+		Stranger: census[overlay.Stranger],
+	}
+	status.UsesStrangers = p.sync.UsesStrangers()
 	if p.options.Hybrid {
 		status.Discovery = "hybrid"
 	}

@@ -2,11 +2,13 @@ package sync
 
 import (
 	"context"
+	"slices"
 
 	"github.com/ethereum/go-ethereum/p2p/enode"
 	lru "github.com/hashicorp/golang-lru/v2"
 
 	"github.com/aetherweave/aetherweave/aetherweave"
+	"github.com/aetherweave/aetherweave/beacon-chain/internal/lastlinks"
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/overlay"
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/prysmhost"
 	"github.com/aetherweave/aetherweave/internal/base/bounded"
@@ -22,10 +24,35 @@ type source struct {
 	slots *aetherweave.Overlay
 	// The overlay reads the table every second, and Prysm checks an ENR's signature to convert it.
 	candidates *lru.Cache[*enode.Node, overlay.Candidate]
+
+	dir string
+	// lastLinks were saved in savedIn, or by an earlier run.
+	lastLinks []*enode.Node
+	savedIn   uint64
 }
 
-func newSource(node *daemon.Daemon) *source {
-	return &source{Daemon: node, candidates: bounded.Cache[*enode.Node, overlay.Candidate](cachedCandidates, nil)}
+func newSource(node *daemon.Daemon, dir string) *source {
+	links, err := lastlinks.Load(dir)
+	if err != nil {
+		log.WithError(err).Warn("Starting without the last run's links")
+	}
+	return &source{Daemon: node, candidates: bounded.Cache[*enode.Node, overlay.Candidate](cachedCandidates, nil), dir: dir, lastLinks: links}
+}
+
+// rememberLinks saves the slots' peers once a round, if they have changed. Fallback's goroutine calls it.
+func (s *source) rememberLinks(round uint64) {
+	links := s.ENRsOf(s.slots.Peers())
+	links = links[max(len(links)-lastlinks.Most, 0):]
+	same := func(a, b *enode.Node) bool { return a.ID() == b.ID() && a.Seq() == b.Seq() }
+	if round == s.savedIn || len(links) == 0 || slices.EqualFunc(links, s.lastLinks, same) {
+		return
+	}
+	s.savedIn = round
+	if err := lastlinks.Save(s.dir, links); err != nil {
+		log.WithError(err).Warn("Cannot save the node's links")
+		return
+	}
+	s.lastLinks = links
 }
 
 func (s *source) Private() []overlay.Candidate { return s.candidatesOf(s.ENRsOf(s.PrivateTable())) }
@@ -48,7 +75,7 @@ func (s *source) Fallback(ctx context.Context) (fallback []overlay.Candidate) {
 		fallback = append(fallback, overlay.Candidate{AddrInfo: info})
 	}
 	// These ENRs may be from before a fork, so they go without the fork filter. The handshake applies it.
-	for _, c := range s.candidatesOf(records) {
+	for _, c := range s.candidatesOf(slices.Concat(s.lastLinks, records)) {
 		if !s.Denied(c.Key) {
 			fallback = append(fallback, overlay.Candidate{AddrInfo: c.AddrInfo, Key: c.Key})
 		}

@@ -36,7 +36,9 @@ func (s *Service) keepOverlay(ctx context.Context) {
 			continue
 		}
 
+		s.host.Reconcile()
 		s.overlay.Maintain(ctx)
+		s.source.rememberLinks(status.Round)
 		switch {
 		case len(s.source.slots.Peers()) > 0 || status.PrivateTable == 0:
 			lastWell = time.Now()
@@ -64,7 +66,7 @@ func (s *Service) keepSlots(ctx context.Context) {
 	s.source.slots.Run(ctx)
 }
 
-// keepPlaces acts at once on a new connection, since a flood could use up the host's margin in moments.
+// keepPlaces acts at once on a new connection, which may have been given another peer's place.
 func (s *Service) keepPlaces(ctx context.Context) {
 	arrivals := s.host.Arrivals()
 	for {

@@ -47,12 +47,6 @@ func (c *Config) beaconCommand(m *member) []string {
 		"--p2p-allowlist=127.0.0.0/8", "--p2p-colocation-whitelist=127.0.0.0/8",
 		// Without this Prysm forgets its metadata's sequence number, and peers score its restart as a fault.
 		"--p2p-static-id",
-		// A restarted node may build on a stale head for a few slots. One vote from that fork, rejected,
-		// gets whoever relayed it banned, and so small a network has no peers to spare.
-		"--disable-peer-scorer",
-		// A syncing node may ask a peer for two batches of blocks in 30 s, however short the slots are. Here
-		// it would stand still for most of a stake epoch.
-		"--block-batch-limit-burst-factor=12",
 	}
 	if m.role == Companion {
 		argv = append(argv, flag("bootstrap-node", ""))
@@ -73,8 +67,6 @@ func (c *Config) beaconCommand(m *member) []string {
 	}
 	argv = append(argv, devnetspec.NodeFlags(discovery, string(c.SeedMode), m.path("key.json"))...)
 	argv = append(argv, flag("aetherweave-port", m.heartbeat), flag("aetherweave-status-port", m.status))
-	// At these slots Prysm polls a killed peer five times before QUIC gives up, and bans it for an hour.
-	argv = append(argv, "--aetherweave-forgive-every=5s")
 	if m.role == Staked {
 		argv = append(argv, devnetspec.SlasherFlags(m.path("slasher.key"))...)
 	}

@@ -32,7 +32,7 @@ var (
 	}
 	forgiveFlag = &cli.DurationFlag{
 		Name: "aetherweave-forgive-every", Category: category, DefaultText: "only as Prysm does, hourly",
-		Usage: "Forgive each consensus peer one fault this often. For devnets, whose short slots get a crashed peer banned.",
+		Usage: "Forgive each consensus peer one fault this often. A staker is forgiven all whenever it returns, so no network needs this.",
 	}
 
 	ownFlags = append(sharedFlags.List(), discoveryFlag, contractFlag, portFlag, rpcFlag, forgiveFlag)

@@ -10,9 +10,11 @@ import (
 	"time"
 
 	"github.com/OffchainLabs/prysm/v6/cmd"
+	"github.com/OffchainLabs/prysm/v6/runtime"
 	"github.com/sirupsen/logrus"
 	"github.com/urfave/cli/v2"
 
+	"github.com/aetherweave/aetherweave/beacon-chain/internal/door"
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/logging"
 	"github.com/aetherweave/aetherweave/internal/service/daemon"
 )
@@ -34,6 +36,10 @@ type Options struct {
 	Degree int
 	// ForgiveEvery is 0 to leave that to Prysm.
 	ForgiveEvery time.Duration
+
+	// Door must be on the host that Prysm builds, and Services are the built node's.
+	Door     *door.Door
+	Services *runtime.ServiceRegistry
 }
 
 // Parse returns nil if the node is to be stock Prysm. Otherwise it also sets those of Prysm's flags
@@ -48,8 +54,8 @@ func Parse(c *cli.Context, engine *Engine) (*Options, error) {
 		return nil, err
 	}
 	settings.Dial = engine.dial
-	o := &Options{Settings: settings, Hybrid: mode == "hybrid", ForgiveEvery: c.Duration(forgiveFlag.Name)}
-	for _, parse := range []func(*cli.Context) error{o.parseListen, o.parseDegree, keepIdentity, o.parseEndpoint} {
+	o := &Options{Settings: settings, Hybrid: mode == "hybrid", ForgiveEvery: c.Duration(forgiveFlag.Name), Door: door.New()}
+	for _, parse := range []func(*cli.Context) error{o.parseListen, o.parseDegree, keepIdentity, stopCountingIdentities, o.parseEndpoint} {
 		if err := parse(c); err != nil {
 			return nil, err
 		}
@@ -111,11 +117,18 @@ func (o *Options) parseDegree(c *cli.Context) error {
 	return nil
 }
 
-// keepIdentity makes the consensus key outlast a restart, unless the operator has said otherwise. Peers
-// refuse an address once they have seen six keys there.
+// keepIdentity makes the consensus key outlast a restart, unless the operator has said otherwise. Stakers
+// know the node again by it, and stock Prysm refuses an address once it has seen six keys there.
 func keepIdentity(c *cli.Context) error {
 	if c.IsSet(cmd.P2PStaticID.Name) {
 		return nil
 	}
 	return c.Set(cmd.P2PStaticID.Name, "true")
+}
+
+// stopCountingIdentities lifts Prysm's limit of five keys for an address. It counts a peer again whenever that
+// is seen there after being seen elsewhere, and so shuts out honest ones. libp2p's eight connections at once for
+// an address remain.
+func stopCountingIdentities(c *cli.Context) error {
+	return errors.Join(c.Set(cmd.P2PColocationWhitelist.Name, "0.0.0.0/0"), c.Set(cmd.P2PColocationWhitelist.Name, "::/0"))
 }

@@ -4,7 +4,7 @@ import (
 	"context"
 	"slices"
 
-	"github.com/libp2p/go-libp2p/core/peer"
+	"github.com/aetherweave/aetherweave/aetherweave"
 )
 
 // Enough to sync from.
@@ -14,17 +14,14 @@ const maxFallbackPeers = 16
 // stakes. Its slots do not count then: a table under an old root may be an attacker's alone.
 func (o *Overlay) keepFallback(ctx context.Context) {
 	status := o.discovery.Status()
-	o.mu.Lock()
-	stranded := !status.Protected || len(o.slots) == 0
-	missing := maxFallbackPeers - len(o.fallback)
-	o.mu.Unlock()
+	o.mu.RLock()
+	stranded := !status.Protected || len(o.peers.keptFor(Slot)) == 0
+	missing := maxFallbackPeers - len(o.peers.keptFor(Fallback))
+	o.mu.RUnlock()
 
 	switch {
 	case stranded && missing > 0:
-		o.dialAll(ctx, o.chooseFallback(o.discovery.Fallback(ctx), missing), func(id peer.ID) {
-			o.fallback[id] = true
-			o.totals.Fallback++
-		})
+		o.dialAll(ctx, o.chooseFallback(o.discovery.Fallback(ctx), missing), Fallback)
 	case !stranded && status.Round != o.round && !o.discovery.Doubtful():
 		o.round = status.Round
 		o.dropOneFallback()
@@ -32,11 +29,20 @@ func (o *Overlay) keepFallback(ctx context.Context) {
 }
 
 func (o *Overlay) chooseFallback(candidates []Candidate, wanted int) (chosen []Candidate) {
-	o.mu.Lock()
-	defer o.mu.Unlock()
+	o.mu.RLock()
+	defer o.mu.RUnlock()
 	for _, candidate := range candidates {
+		if len(chosen) == wanted {
+			break
+		}
 		again := slices.ContainsFunc(chosen, func(c Candidate) bool { return c.ID == candidate.ID })
-		if len(chosen) < wanted && !again && !o.fallback[candidate.ID] && o.mayDial(candidate) {
+		if again || o.peers.of(candidate.ID).purpose != Stranger || o.mustRest(candidate) {
+			continue
+		}
+		if candidate.Key != (aetherweave.NetPk{}) {
+			o.pardonAbsent(candidate)
+		}
+		if o.host.Objection(candidate) == nil {
 			chosen = append(chosen, candidate)
 		}
 	}
@@ -47,11 +53,7 @@ func (o *Overlay) chooseFallback(candidates []Candidate, wanted int) (chosen []C
 func (o *Overlay) dropOneFallback() {
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	for id := range o.fallback {
-		delete(o.fallback, id)
-		if !o.holdsSlot(id) {
-			o.released[id] = true
-			return
-		}
+	if held := o.peers.keptFor(Fallback); len(held) > 0 {
+		o.peers[held[o.random.IntN(len(held))]].release()
 	}
 }

@@ -3,16 +3,15 @@ package overlay
 import (
 	"context"
 	"fmt"
-	"slices"
 	"time"
-
-	"github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/aetherweave/aetherweave/aetherweave"
 )
 
 // Prysm skips its handshake on a connection that is made within a second of the last one's end.
 const reconnectDelay = 2 * time.Second
+
+var errSharedHost = fmt.Errorf("%w: its consensus key holds a slot under another stake", aetherweave.ErrUnsuitable)
 
 // Connect implements aetherweave.Links. A peer that had dialled us counts like any other, since the
 // choice was ours.
@@ -21,30 +20,34 @@ func (o *Overlay) Connect(ctx context.Context, staker aetherweave.Peer) error {
 	if !ok {
 		return fmt.Errorf("%w: it has no consensus address", aetherweave.ErrUnsuitable)
 	}
+	o.pardonAbsent(candidate)
 	if err := o.host.Objection(candidate); err != nil {
 		return err
 	}
-	o.mu.Lock()
-	endedAt := o.endedAt[candidate.ID]
-	o.mu.Unlock()
+	o.mu.RLock()
+	endedAt := o.peers.of(candidate.ID).endedAt
+	o.mu.RUnlock()
 	select {
 	case <-time.After(reconnectDelay - time.Since(endedAt)):
 	case <-ctx.Done():
 		return ctx.Err()
 	}
-	return o.dial(ctx, candidate, func() {
-		o.slots[staker.NetPk] = candidate.ID
-		o.totals.Slots++
-		delete(o.subnet, candidate.ID)
-		o.host.Pin(candidate.ID, true)
-	})
+	return o.dial(ctx, candidate, Slot)
+}
+
+// pardonAbsent lets a fault end a staker's connection, and no more. To hold it for longer would treat a
+// staker worse than a free key, which is simply replaced.
+func (o *Overlay) pardonAbsent(c Candidate) {
+	if !o.host.Connected(c.ID) {
+		o.host.Pardon(c.ID)
+	}
 }
 
 // Connected implements aetherweave.Links.
 func (o *Overlay) Connected(staker aetherweave.Peer) bool {
-	o.mu.Lock()
-	defer o.mu.Unlock()
-	id, held := o.slots[staker.NetPk]
+	o.mu.RLock()
+	defer o.mu.RUnlock()
+	id, held := o.peers.slotOf(staker.NetPk)
 	return held && o.host.Connected(id)
 }
 
@@ -52,35 +55,36 @@ func (o *Overlay) Connected(staker aetherweave.Peer) bool {
 func (o *Overlay) Release(staker aetherweave.Peer) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	id, held := o.slots[staker.NetPk]
-	if !held {
-		return
+	if id, held := o.peers.slotOf(staker.NetPk); held {
+		o.peers[id].release()
 	}
-	delete(o.slots, staker.NetPk)
-	o.host.Pin(id, o.holdsSlot(id))
-	o.released[id] = true
+}
+
+func (r *record) release() {
+	r.purpose = Stranger
+	r.released = true
 }
 
 // dropReleased spares a connection that the other side made, or has claimed: it may be one of its slots.
 // In a small network, each such loss would set off more.
-func (o *Overlay) dropReleased(needs []Need, claims []Candidate) {
-	connections := o.host.Connections()
-	o.mu.Lock()
-	defer o.mu.Unlock()
+func (o *Overlay) dropReleased(connections []Connection, needs []Need) {
 	for _, c := range connections {
-		switch {
-		case !o.released[c.ID]:
-		case c.Inbound || o.chosen(c.ID):
-			delete(o.released, c.ID)
-		case o.keepForSubnet(c.ID, needs):
-			delete(o.released, c.ID)
-		case rank(claims, c.ID) < 0:
+		if o.unwanted(c, needs) {
 			o.host.Disconnect(c.ID)
 		}
 	}
 }
 
-// rank is a peer's position among the claims, or -1.
-func rank(claims []Candidate, id peer.ID) int {
-	return slices.IndexFunc(claims, func(c Candidate) bool { return c.ID == id })
+func (o *Overlay) unwanted(c Connection, needs []Need) bool {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	r := o.peers[c.ID]
+	if r == nil || !r.released {
+		return false
+	}
+	if c.Inbound || r.kept() || o.keepForSubnet(c.ID, needs) {
+		r.released = false
+		return false
+	}
+	return !r.claims
 }

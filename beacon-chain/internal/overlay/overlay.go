@@ -1,12 +1,10 @@
-// Package overlay decides which consensus peers the node has, beside the library's slots: who else is
-// dialled, and who makes way when the node is full.
+// Package overlay keeps the record of each consensus peer, and decides which the node has beside the
+// library's slots: who else is dialled, who is let in, and who makes way when the node is full.
 package overlay
 
 import (
 	"context"
-	"maps"
 	"math/rand/v2"
-	"slices"
 	"sync"
 	"time"
 
@@ -65,12 +63,14 @@ type Host interface {
 	Dial(context.Context, Candidate) error
 	// Refresh tells the host of a connected peer's latest ENR.
 	Refresh(Candidate)
-	// Pin keeps a connection from being trimmed.
-	Pin(id peer.ID, pinned bool)
+	// Trusted reports one of the operator's own peers.
+	Trusted(peer.ID) bool
+	// Pardon drops all that the host holds against a peer.
+	Pardon(peer.ID)
 	Disconnect(peer.ID)
 	// Ban disconnects, and marks the peer as bad.
 	Ban(peer.ID)
-	// Needs lists the subnets that the node wants peers on.
+	// Needs lists the subnets that the node wants peers on, each with all of its subscribers.
 	Needs() []Need
 	// Advertised lists the subnets of one kind that a candidate says it serves.
 	Advertised(Candidate, SubnetKind) []uint64
@@ -87,19 +87,14 @@ type Overlay struct {
 	host      Host
 	limits    Limits
 	random    *rand.Rand
-	// keys has the peers of the table, and those connected or denied since they were in it.
-	keys  map[peer.ID]aetherweave.NetPk
-	round uint64
+	round     uint64
 
-	mu       sync.Mutex
-	slots    map[aetherweave.NetPk]peer.ID
-	subnet   map[peer.ID]time.Time // since when
-	fallback map[peer.ID]bool
-	dialling map[peer.ID]int
-	// released are connections that we have no more use for, and the other side may have.
-	released map[peer.ID]bool
-	endedAt  map[peer.ID]time.Time
-	totals   Totals
+	// Gossip reads standings, so the host's gossip is never called with this held.
+	mu     sync.RWMutex
+	peers  records
+	totals Totals
+	// dropped are subnet peers that are yet to be disconnected, which is too slow to do under the lock.
+	dropped []peer.ID
 }
 
 // Totals count what an Overlay has done since it started.
@@ -117,125 +112,155 @@ func New(discovery Discovery, host Host, limits Limits) *Overlay {
 		host:      host,
 		limits:    limits,
 		random:    rand.New(rand.NewPCG(rand.Uint64(), rand.Uint64())),
-		keys:      map[peer.ID]aetherweave.NetPk{},
-		slots:     map[aetherweave.NetPk]peer.ID{},
-		subnet:    map[peer.ID]time.Time{},
-		fallback:  map[peer.ID]bool{},
-		dialling:  map[peer.ID]int{},
-		released:  map[peer.ID]bool{},
-		endedAt:   map[peer.ID]time.Time{},
+		peers:     records{},
 	}
 }
 
 // Totals returns the counts.
 func (o *Overlay) Totals() Totals {
-	o.mu.Lock()
-	defer o.mu.Unlock()
+	o.mu.RLock()
+	defer o.mu.RUnlock()
 	return o.totals
+}
+
+// Standing returns what a peer is to the node now.
+func (o *Overlay) Standing(id peer.ID) Standing {
+	o.mu.RLock()
+	defer o.mu.RUnlock()
+	return o.peers.of(id).standing()
+}
+
+// Census counts the connected peers of each standing.
+func (o *Overlay) Census() map[Standing]int {
+	census := map[Standing]int{}
+	for _, c := range o.host.Connections() {
+		census[o.Standing(c.ID)]++
+	}
+	return census
 }
 
 // Maintain looks after every peer that holds no slot, once.
 func (o *Overlay) Maintain(ctx context.Context) {
 	table := o.discovery.Private()
-	claims := o.discovery.Claims()
-	for _, candidate := range slices.Concat(table, claims) {
-		o.keys[candidate.ID] = candidate.Key
-	}
+	connections := o.host.Connections()
+	o.update(connections, table, o.discovery.Claims())
 	o.banDenied()
-	o.refresh(table)
-	o.forgetLost()
 
 	needs := o.host.Needs()
-	o.dropReleased(needs, claims)
+	o.dropReleased(connections, needs)
 	o.keepFallback(ctx)
 	o.searchSubnets(ctx, needs, table)
 }
 
-func (o *Overlay) refresh(table []Candidate) {
+// update brings the records in line with the connections and with what discovery knows.
+func (o *Overlay) update(connections []Connection, table, claims []Candidate) {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	o.peers.noteClaims(claims)
 	for _, candidate := range table {
 		if o.host.Connected(candidate.ID) {
+			o.peers.vouch(candidate)
 			o.host.Refresh(candidate)
 		}
 	}
-}
-
-func (o *Overlay) banDenied() {
-	for id, key := range o.keys {
+	for _, c := range connections {
+		o.peers.edit(c.ID).trusted = c.Trusted
+	}
+	for id, r := range o.peers {
 		switch {
-		case o.discovery.Denied(key):
-			// The host forgets a ban long before a denial ends.
-			if o.host.Connected(id) || o.host.Objection(Candidate{AddrInfo: peer.AddrInfo{ID: id}}) == nil {
-				o.host.Ban(id)
-			}
-		case !o.host.Connected(id):
-			delete(o.keys, id)
+		case o.host.Connected(id):
+			r.renewProof()
+		case r.purpose == Slot: // the slots release it
+		case r.purpose != Stranger || r.released:
+			r.purpose = Stranger
+			r.released = false
+			r.endedAt = time.Now()
 		}
 	}
 }
 
-func (o *Overlay) forgetLost() {
+// banDenied also forgets whom there is no more reason to know.
+func (o *Overlay) banDenied() {
+	keys := map[peer.ID]aetherweave.NetPk{}
+	o.mu.RLock()
+	for id, r := range o.peers {
+		if r.staked() {
+			keys[id] = r.key
+		}
+	}
+	o.mu.RUnlock()
+
+	denied := map[peer.ID]bool{}
+	for id, key := range keys {
+		denied[id] = o.discovery.Denied(key)
+		// The host forgets a ban long before a denial ends.
+		if denied[id] && (o.host.Connected(id) || o.host.Objection(Candidate{AddrInfo: peer.AddrInfo{ID: id}}) == nil) {
+			o.host.Ban(id)
+		}
+	}
+
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	lost := func(id peer.ID) bool {
-		if o.host.Connected(id) {
-			return false
+	o.peers.forget(func(id peer.ID, r *record) bool {
+		if denied[id] {
+			r.provenAt = time.Time{}
 		}
-		o.endedAt[id] = time.Now()
-		return true
-	}
-	maps.DeleteFunc(o.endedAt, func(_ peer.ID, at time.Time) bool { return time.Since(at) >= redialDelay })
-	maps.DeleteFunc(o.subnet, func(id peer.ID, _ time.Time) bool { return lost(id) })
-	maps.DeleteFunc(o.fallback, func(id peer.ID, _ bool) bool { return lost(id) })
-	maps.DeleteFunc(o.released, func(id peer.ID, _ bool) bool { return lost(id) })
+		return denied[id] || o.host.Connected(id)
+	})
 }
 
-// chosen reports a peer that the node has for a purpose of its own. The caller holds o.mu.
-func (o *Overlay) chosen(id peer.ID) bool {
-	_, forSubnet := o.subnet[id]
-	return forSubnet || o.fallback[id] || o.dialling[id] > 0 || o.holdsSlot(id)
-}
-
-func (o *Overlay) holdsSlot(id peer.ID) bool {
-	for _, held := range o.slots {
-		if held == id {
-			return true
-		}
-	}
-	return false
-}
-
-// dial calls keep, with o.mu held, if the candidate connects.
-func (o *Overlay) dial(ctx context.Context, candidate Candidate, keep func()) error {
+// dial keeps the candidate for a purpose if it connects.
+func (o *Overlay) dial(ctx context.Context, candidate Candidate, purpose Standing) error {
 	o.mu.Lock()
-	o.dialling[candidate.ID]++
+	r := o.peers.vouch(candidate)
+	r.dials++
+	r.dialledFor = max(r.dialledFor, purpose)
 	o.mu.Unlock()
 
 	err := o.host.Dial(ctx, candidate)
 
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	o.dialling[candidate.ID]--
-	if o.dialling[candidate.ID] == 0 {
-		delete(o.dialling, candidate.ID)
+	r.dials--
+	if r.dials == 0 {
+		r.dialledFor = Stranger
 	}
-	if err != nil {
-		o.endedAt[candidate.ID] = time.Now()
-		return err
+	switch {
+	case err != nil:
+		r.endedAt = time.Now()
+	case purpose == Slot && r.purpose == Slot:
+		return errSharedHost
+	case purpose > r.purpose:
+		o.keep(candidate, purpose)
 	}
-	keep()
-	return nil
+	return err
 }
 
-func (o *Overlay) dialAll(ctx context.Context, candidates []Candidate, keep func(peer.ID)) {
+// keep is called with o.mu held.
+func (o *Overlay) keep(candidate Candidate, purpose Standing) {
+	r := o.peers.vouch(candidate)
+	r.purpose = purpose
+	r.since = time.Now()
+	r.renewProof()
+	switch purpose {
+	case Slot:
+		o.totals.Slots++
+	case SubnetPeer:
+		o.totals.Subnet++
+	default:
+		o.totals.Fallback++
+	}
+}
+
+func (o *Overlay) dialAll(ctx context.Context, candidates []Candidate, purpose Standing) {
 	var dials sync.WaitGroup
 	for _, candidate := range candidates {
-		dials.Go(func() { _ = o.dial(ctx, candidate, func() { keep(candidate.ID) }) }) // another is tried next time
+		dials.Go(func() { _ = o.dial(ctx, candidate, purpose) }) // another is tried next time
 	}
 	dials.Wait()
 }
 
-// mayDial is for peers that hold no slot. The caller holds o.mu.
-func (o *Overlay) mayDial(candidate Candidate) bool {
-	_, recent := o.endedAt[candidate.ID]
-	return (!recent || o.host.Connected(candidate.ID)) && o.host.Objection(candidate) == nil
+// mustRest is for peers that hold no slot. The caller holds o.mu.
+func (o *Overlay) mustRest(candidate Candidate) bool {
+	return o.peers.of(candidate.ID).resting() && !o.host.Connected(candidate.ID)
 }

@@ -32,10 +32,10 @@ type world struct {
 	wanted map[uint64]int
 	serves map[peer.ID][]uint64
 
-	mu                sync.Mutex
-	connected         map[peer.ID]Connection
-	bad, dead, pinned map[peer.ID]bool
-	dials             int
+	mu        sync.Mutex
+	connected map[peer.ID]Connection
+	bad, dead map[peer.ID]bool
+	dials     int
 }
 
 func candidates(first, count int) (list []Candidate) {
@@ -53,7 +53,7 @@ func inWorld(t *testing.T, test func(*testing.T, *world)) {
 	synctest.Test(t, func(t *testing.T) {
 		w := &world{
 			t: t, status: aetherweave.Status{Protected: true}, denied: map[aetherweave.NetPk]bool{}, serves: map[peer.ID][]uint64{},
-			connected: map[peer.ID]Connection{}, bad: map[peer.ID]bool{}, dead: map[peer.ID]bool{}, pinned: map[peer.ID]bool{},
+			connected: map[peer.ID]Connection{}, bad: map[peer.ID]bool{}, dead: map[peer.ID]bool{},
 		}
 		w.overlay = New(w, w, defaultLimits)
 		test(t, w)
@@ -68,7 +68,8 @@ func (w *world) Claims() []Candidate                           { return w.claims
 func (w *world) Fallback(context.Context) []Candidate          { return w.fallback }
 func (w *world) Faulted(peer.ID) bool                          { return false }
 func (w *world) Refresh(Candidate)                             {}
-func (w *world) Pin(id peer.ID, pinned bool)                   { w.pinned[id] = pinned }
+func (w *world) Trusted(id peer.ID) bool                       { return w.connected[id].Trusted }
+func (w *world) Pardon(id peer.ID)                             { delete(w.bad, id) }
 func (w *world) Disconnect(id peer.ID)                         { delete(w.connected, id) }
 func (w *world) Ban(id peer.ID)                                { w.bad[id] = true; w.Disconnect(id) }
 func (w *world) Connections() []Connection                     { return slices.Collect(maps.Values(w.connected)) }
@@ -134,13 +135,13 @@ func (w *world) fillSlots(list []Candidate) {
 // arrive lets each dial in, as the host does, and gives the overlay its turn.
 func (w *world) arrive(list []Candidate) {
 	for _, c := range list {
-		require.Less(w.t, len(w.connected), defaultLimits.Peers+20, "the host has stopped accepting")
+		require.LessOrEqual(w.t, len(w.connected), defaultLimits.Peers)
 		time.Sleep(time.Millisecond)
-		w.connected[c.ID] = Connection{ID: c.ID, Inbound: true, Opened: time.Now()}
-		w.overlay.MakeRoom()
+		if w.overlay.Admit(c.ID) {
+			w.connected[c.ID] = Connection{ID: c.ID, Inbound: true, Opened: time.Now()}
+			w.overlay.MakeRoom()
+		}
 	}
-	time.Sleep(handshakeGrace)
-	w.overlay.MakeRoom()
 }
 
 func (w *world) claim(list []Candidate) {
@@ -188,9 +189,9 @@ func TestAReleasedLinkEndsUnlessItIsTheOtherSides(t *testing.T) {
 		w.claim([]Candidate{claimed})
 		w.fillSlots(all)
 		for _, c := range []Candidate{ours, theirs, claimed} {
-			require.True(t, w.pinned[c.ID] && w.overlay.Connected(staker(c)))
+			require.True(t, w.overlay.Standing(c.ID) == Slot && w.overlay.Connected(staker(c)))
 			w.overlay.Release(staker(c))
-			require.False(t, w.pinned[c.ID] || w.overlay.Connected(staker(c)))
+			require.False(t, w.overlay.Standing(c.ID) == Slot || w.overlay.Connected(staker(c)))
 		}
 		w.rounds(1)
 		require.ElementsMatch(t, []peer.ID{theirs.ID, claimed.ID, kept.ID}, slices.Collect(maps.Keys(w.connected)))
@@ -203,10 +204,12 @@ func TestAReleasedLinkEndsUnlessItIsTheOtherSides(t *testing.T) {
 func TestBadDeadAndDeniedPeersHoldNoSlots(t *testing.T) {
 	inWorld(t, func(t *testing.T, w *world) {
 		all := candidates(0, 4)
+		w.arrive(all[:1])
 		w.table, w.bad[all[0].ID], w.dead[all[1].ID] = all, true, true
 		require.ErrorContains(t, w.overlay.Connect(t.Context(), staker(all[0])), "bad")
 		require.ErrorContains(t, w.overlay.Connect(t.Context(), staker(all[1])), "dead")
 		require.ErrorIs(t, w.overlay.Connect(t.Context(), aetherweave.Peer{}), aetherweave.ErrUnsuitable)
+		w.Disconnect(all[0].ID)
 		w.fillSlots(all[2:])
 		w.rounds(1)
 
@@ -216,6 +219,8 @@ func TestBadDeadAndDeniedPeersHoldNoSlots(t *testing.T) {
 		delete(w.bad, all[3].ID)
 		w.rounds(1)
 		require.True(t, w.bad[all[3].ID], "a ban is renewed while the key is denied")
+		w.arrive(all[3:])
+		require.True(t, w.bad[all[3].ID], "and is not pardoned at the door")
 	})
 }
 
@@ -273,7 +278,7 @@ func TestAdvertisingEverySubnetWinsNoMoreThanTheStakesShareAndNoPlaceForEver(t *
 		theirs := 0
 		const searches = 5000
 		for i := range uint64(searches) {
-			if c := w.overlay.chooseForSubnets([]Need{{Index: i % 64, Wanted: 1}}, w.table)[0]; rank(attackers, c.ID) >= 0 {
+			if c := w.overlay.chooseForSubnets([]Need{{Index: i % 64, Wanted: 1}}, w.table)[0]; slices.ContainsFunc(attackers, func(a Candidate) bool { return a.ID == c.ID }) {
 				theirs++
 			}
 		}

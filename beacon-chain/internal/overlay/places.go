@@ -3,74 +3,82 @@ package overlay
 import (
 	"slices"
 	"time"
+
+	"github.com/libp2p/go-libp2p/core/peer"
 )
 
-const (
-	// One place in this many is kept for peers without a claim: guests, new nodes and older releases.
-	placesPerStranger = 10
+// One place in this many is kept for peers without stake: guests, new nodes and older releases.
+const placesPerStranger = 10
 
-	// A peer that is turned away in the middle of its handshake holds that against us, so it is given time
-	// to finish. Host.Dial waits longer than this.
-	handshakeGrace = time.Second
-	// The host accepts 20 connections beyond its limits. With half of those taken, nobody is given time.
-	maxInGrace = 10
-)
-
-// MakeRoom keeps the host under its limits, so that it never stops accepting. The host cannot tell who a
-// connection is from until it has taken it, and would turn a staker away like anyone else.
-//
-// The peers that the node has not chosen share the places that are left. Stakers with a claim come
-// first, the latest claim first. So a claim always gets a place, and free keys take only what is spare.
-func (o *Overlay) MakeRoom() {
-	others, places := o.unchosen()
-	surplus := len(others) - places
-	if surplus <= 0 {
-		return
+// Admit reports whether a peer that has dialled in, and has proved its key, gets a place. MakeRoom must follow.
+func (o *Overlay) Admit(id peer.ID) bool {
+	arrival := Connection{ID: id, Inbound: true, Trusted: o.host.Trusted(id), Opened: time.Now()}
+	connections := o.host.Connections()
+	if !o.host.Connected(id) {
+		connections = append(connections, arrival)
 	}
-	for _, c := range leastDeserving(others, o.discovery.Claims(), places) {
-		if surplus > maxInGrace || time.Since(c.Opened) >= handshakeGrace {
-			o.host.Disconnect(c.ID)
-			o.mu.Lock()
-			o.totals.TurnedAway++
-			o.mu.Unlock()
-		}
+	if slices.Contains(o.placeless(connections), id) {
+		o.countTurnedAway()
+		return false
+	}
+	o.mu.RLock()
+	r := o.peers.of(id)
+	o.mu.RUnlock()
+	if r.proven() && !o.discovery.Denied(r.key) {
+		o.host.Pardon(id)
+	}
+	return true
+}
+
+// MakeRoom keeps the host under its limits, beyond which it would stop accepting anyone.
+func (o *Overlay) MakeRoom() {
+	for _, id := range o.placeless(o.host.Connections()) {
+		o.host.Disconnect(id)
+		o.countTurnedAway()
 	}
 }
 
-// unchosen returns the peers that the node has no purpose of its own for, and how many it has room for.
-func (o *Overlay) unchosen() (others []Connection, places int) {
-	connections := o.host.Connections()
+func (o *Overlay) countTurnedAway() {
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	left := o.limits
-	for _, c := range connections {
-		if !c.Trusted && !o.chosen(c.ID) {
-			others = append(others, c)
-			continue
-		}
-		left.Peers--
-		if c.Inbound {
-			left.Inbound--
-		}
-	}
-	return others, max(min(left.Peers, left.Inbound), 0)
+	o.totals.TurnedAway++
 }
 
-// leastDeserving returns those that the places do not hold.
-func leastDeserving(others []Connection, claims []Candidate, places int) []Connection {
-	var claimants, strangers []Connection
-	for _, c := range others {
-		if rank(claims, c.ID) >= 0 {
-			claimants = append(claimants, c)
-		} else {
+// placeless returns the peers that there is no room for.
+//
+// Those that the node has no purpose of its own for share the places that are left. Stakers come first, by
+// when they last proved their stake. So a claim always gets a place, a staker that restarts gets one before
+// it can claim again, and free keys take only what is spare.
+func (o *Overlay) placeless(connections []Connection) (ids []peer.ID) {
+	claims := o.discovery.Claims()
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	o.peers.noteClaims(claims)
+
+	var stakers, strangers []Connection
+	left := o.limits
+	for _, c := range connections {
+		switch r := o.peers.of(c.ID); {
+		case c.Trusted || r.kept():
+			left.Peers--
+			if c.Inbound {
+				left.Inbound--
+			}
+		case r.proven():
+			stakers = append(stakers, c)
+		default:
 			strangers = append(strangers, c)
 		}
 	}
-	slices.SortFunc(claimants, func(a, b Connection) int { return rank(claims, a.ID) - rank(claims, b.ID) })
+	slices.SortFunc(stakers, func(a, b Connection) int { return o.peers[b.ID].provenAt.Compare(o.peers[a.ID].provenAt) })
 	// A flood must not unseat those who came before it.
-	slices.SortFunc(strangers, func(a, b Connection) int { return a.Opened.Compare(b.Opened) })
+	slices.SortStableFunc(strangers, func(a, b Connection) int { return a.Opened.Compare(b.Opened) })
 
+	places := max(min(left.Peers, left.Inbound), 0)
 	reserved := min(len(strangers), places/placesPerStranger)
-	byMerit := slices.Concat(strangers[:reserved], claimants, strangers[reserved:])
-	return byMerit[places:]
+	byMerit := slices.Concat(strangers[:reserved], stakers, strangers[reserved:])
+	for _, c := range byMerit[min(places, len(byMerit)):] {
+		ids = append(ids, c.ID)
+	}
+	return ids
 }

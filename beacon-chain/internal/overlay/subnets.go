@@ -2,7 +2,6 @@ package overlay
 
 import (
 	"context"
-	"maps"
 	"math"
 	"slices"
 	"time"
@@ -43,21 +42,53 @@ type Need struct {
 // Short reports that the subnet has too few peers.
 func (n Need) Short() bool { return len(n.Peers) < n.Wanted }
 
-// searchSubnets dials stakers for the subnets that are short of peers, the emptiest first. Prysm's own
-// search would count each record's address against it before anyone had answered there.
+// searchSubnets dials stakers for the subnets that are short of them, the emptiest first. Strangers count for
+// nothing here, since it costs nothing to subscribe.
 func (o *Overlay) searchSubnets(ctx context.Context, needs []Need, table []Candidate) {
 	o.expireSubnetPeers()
-	o.dialAll(ctx, o.chooseForSubnets(needs, table), o.addSubnetPeer)
+	o.dialForSubnets(ctx, o.counting(needs, reliedOn), table)
 }
 
-// OfferForSubnets does the same with candidates from another source, such as discv5.
+// OfferForSubnets does the same with candidates that have shown no stake, such as discv5's. They stay
+// strangers, and count only against more of their kind.
 func (o *Overlay) OfferForSubnets(ctx context.Context, candidates []Candidate) {
-	o.dialAll(ctx, o.chooseForSubnets(o.host.Needs(), candidates), o.addSubnetPeer)
+	o.dialForSubnets(ctx, o.counting(o.host.Needs(), reliedOnOrOffered), candidates)
 }
 
-func (o *Overlay) addSubnetPeer(id peer.ID) {
-	o.subnet[id] = time.Now()
-	o.totals.Subnet++
+func (o *Overlay) dialForSubnets(ctx context.Context, needs []Need, candidates []Candidate) {
+	chosen := o.chooseForSubnets(needs, candidates)
+	o.mu.Lock()
+	dropped := o.dropped
+	o.dropped = nil
+	o.mu.Unlock()
+	for _, id := range dropped {
+		o.host.Disconnect(id)
+	}
+	o.dialAll(ctx, chosen, SubnetPeer)
+}
+
+// WantsOffers reports whether OfferForSubnets has any use for candidates.
+func (o *Overlay) WantsOffers() bool {
+	return slices.ContainsFunc(o.counting(o.host.Needs(), reliedOnOrOffered), Need.Short)
+}
+
+func reliedOn(r *record) bool { return r.standing() > Stranger }
+
+func reliedOnOrOffered(r *record) bool { return reliedOn(r) || r.purpose == SubnetPeer }
+
+// counting returns the needs with only the subscribers that count.
+func (o *Overlay) counting(needs []Need, counts func(*record) bool) []Need {
+	o.mu.RLock()
+	defer o.mu.RUnlock()
+	return o.countingLocked(needs, counts)
+}
+
+func (o *Overlay) countingLocked(needs []Need, counts func(*record) bool) []Need {
+	needs = slices.Clone(needs)
+	for i, need := range needs {
+		needs[i].Peers = slices.DeleteFunc(slices.Clone(need.Peers), func(id peer.ID) bool { return !counts(o.peers.of(id)) })
+	}
+	return needs
 }
 
 func (o *Overlay) subnetLimit() int { return o.limits.Peers / peersPerSubnetPeer }
@@ -65,18 +96,19 @@ func (o *Overlay) subnetLimit() int { return o.limits.Peers / peersPerSubnetPeer
 func (o *Overlay) expireSubnetPeers() {
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	for id, since := range o.subnet {
-		if time.Since(since) >= subnetPeerLife {
+	for _, id := range o.peers.keptFor(SubnetPeer) {
+		if time.Since(o.peers[id].since) >= subnetPeerLife {
 			o.dropSubnetPeer(id)
 		}
 	}
 }
 
 func (o *Overlay) dropSubnetPeer(id peer.ID) {
-	delete(o.subnet, id)
-	if !o.chosen(id) {
-		o.endedAt[id] = time.Now()
-		o.host.Disconnect(id)
+	r := o.peers[id]
+	r.purpose = Stranger
+	if !r.kept() {
+		r.endedAt = time.Now()
+		o.dropped = append(o.dropped, id)
 	}
 }
 
@@ -91,7 +123,8 @@ func (o *Overlay) chooseForSubnets(needs []Need, table []Candidate) (chosen []Ca
 	defer o.mu.Unlock()
 	// Each failure in a handshake is one more fault, and a few would get a peer refused for hours.
 	offers := o.offersOf(slices.DeleteFunc(slices.Clone(table), func(c Candidate) bool {
-		return o.host.Connected(c.ID) || o.dialling[c.ID] > 0 || o.host.Faulted(c.ID) || !o.mayDial(c)
+		r := o.peers.of(c.ID)
+		return r.kept() || reliedOn(r) || o.mustRest(c) || o.host.Faulted(c.ID) || o.host.Objection(c) != nil
 	}))
 	for _, need := range short {
 		if len(chosen) == maxSubnetDials {
@@ -101,7 +134,7 @@ func (o *Overlay) chooseForSubnets(needs []Need, table []Candidate) (chosen []Ca
 			continue
 		}
 		candidate, found := o.pick(offers, need)
-		if found && (len(o.subnet)+len(chosen) < o.subnetLimit() || o.freeSubnetPlace(need, needs)) {
+		if found && (len(o.peers.keptFor(SubnetPeer))+len(chosen) < o.subnetLimit() || o.freeSubnetPlace(need, needs)) {
 			chosen = append(chosen, candidate)
 		}
 	}
@@ -156,8 +189,8 @@ func (o *Overlay) pick(from offers, need Need) (picked Candidate, found bool) {
 func (o *Overlay) freeSubnetPlace(wanting Need, needs []Need) bool {
 	var spare peer.ID
 	mostCompany := len(wanting.Peers) + 1
-	for _, id := range slices.Sorted(maps.Keys(o.subnet)) {
-		if company := leastCompany(id, needs); company > mostCompany && time.Since(o.subnet[id]) >= subnetProbation {
+	for _, id := range o.peers.keptFor(SubnetPeer) {
+		if company := leastCompany(id, needs); company > mostCompany && time.Since(o.peers[id].since) >= subnetProbation {
 			spare, mostCompany = id, company
 		}
 	}
@@ -181,9 +214,12 @@ func leastCompany(id peer.ID, needs []Need) int {
 // keepForSubnet takes on a released staker that the search would only have to replace. The caller
 // holds o.mu.
 func (o *Overlay) keepForSubnet(id peer.ID, needs []Need) bool {
-	if len(o.subnet) >= o.subnetLimit() || leastCompany(id, needs) == math.MaxInt {
+	r := o.peers[id]
+	needs = o.countingLocked(needs, func(other *record) bool { return reliedOn(other) || other.key == r.key })
+	if !r.proven() || len(o.peers.keptFor(SubnetPeer)) >= o.subnetLimit() || leastCompany(id, needs) == math.MaxInt {
 		return false
 	}
-	o.subnet[id] = time.Now()
+	r.purpose = SubnetPeer
+	r.since = time.Now()
 	return true
 }

@@ -9,6 +9,8 @@ import (
 	"time"
 
 	"github.com/OffchainLabs/prysm/v6/beacon-chain/p2p"
+	"github.com/OffchainLabs/prysm/v6/beacon-chain/p2p/peers"
+	"github.com/OffchainLabs/prysm/v6/beacon-chain/p2p/peers/peerdata"
 	"github.com/ethereum/go-ethereum/p2p/enode"
 	"github.com/libp2p/go-libp2p/core/network"
 	"github.com/libp2p/go-libp2p/core/peer"
@@ -20,9 +22,10 @@ import (
 
 const (
 	dialTimeout = 5 * time.Second
-	// A full peer takes a connection, and drops it once the handshake has had a second to finish.
+	// A full peer of an earlier release takes a connection, and drops it a second later.
 	settlingTime = 1750 * time.Millisecond
-	pinTag       = "aetherweave"
+	// Prysm gives a caller ten seconds to send its status.
+	handshakeTime = 12 * time.Second
 )
 
 var (
@@ -33,7 +36,9 @@ var (
 
 // Host implements overlay.Host.
 type Host struct {
-	P2P   *p2p.Service
+	P2P *p2p.Service
+	// Store is behind P2P.Peers.
+	Store *peerdata.Store
 	Local *enode.LocalNode
 }
 
@@ -71,7 +76,7 @@ func (h Host) PeerCount() int { return len(h.P2P.Host().Network().Peers()) }
 func (h Host) Connections() (connections []overlay.Connection) {
 	swarm := h.P2P.Host().Network()
 	for _, id := range swarm.Peers() {
-		c := overlay.Connection{ID: id, Trusted: h.P2P.Peers().IsTrustedPeers(id), Opened: time.Now()}
+		c := overlay.Connection{ID: id, Trusted: h.Trusted(id), Opened: time.Now()}
 		for _, conn := range swarm.ConnsToPeer(id) {
 			stat := conn.Stat()
 			c.Inbound = c.Inbound || stat.Direction == network.DirInbound
@@ -122,11 +127,11 @@ func (h Host) Faulted(id peer.ID) bool {
 // one that has only restarted, and an attacker never says goodbye.
 func (h Host) SaidGoodbye(id peer.ID) bool { return !h.P2P.Peers().IsReadyToDial(id) }
 
-// Dial implements overlay.Host. It adds nothing to Prysm's peer store, which counts every ID against its
-// address and refuses an address that has six. Prysm adds the peer itself, once it has answered.
+// Dial implements overlay.Host. It adds nothing to Prysm's peer store, since a record can name any key and
+// address. Prysm adds the peer itself, once it has answered.
 func (h Host) Dial(ctx context.Context, c overlay.Candidate) error {
 	// The slots decide when to try again. libp2p's own pause would outlast a claim.
-	connecting, cancel := context.WithTimeout(network.WithForceDirectDial(ctx, pinTag), dialTimeout)
+	connecting, cancel := context.WithTimeout(network.WithForceDirectDial(ctx, "aetherweave"), dialTimeout)
 	defer cancel()
 	if err := h.P2P.Host().Connect(connecting, c.AddrInfo); err != nil {
 		return err
@@ -157,18 +162,37 @@ func (h Host) Refresh(c overlay.Candidate) {
 	}
 }
 
-// Pin implements overlay.Host.
-func (h Host) Pin(id peer.ID, pinned bool) {
-	if manager := h.P2P.Host().ConnManager(); pinned {
-		manager.Protect(id, pinTag)
-	} else {
-		manager.Unprotect(id, pinTag)
+// Trusted implements overlay.Host.
+func (h Host) Trusted(id peer.ID) bool { return h.P2P.Peers().IsTrustedPeers(id) }
+
+// Pardon implements overlay.Host. It also drops the peer's metadata, whose sequence number a restart may lower.
+func (h Host) Pardon(id peer.ID) {
+	h.Store.Lock()
+	defer h.Store.Unlock()
+	if known, ok := h.Store.PeerData(id); ok {
+		known.BadResponses = 0
+		known.ChainStateValidationError = nil
+		known.GossipScore = 0
+		known.MetaData = nil
+		known.NextValidTime = time.Time{}
+	}
+}
+
+// Reconcile marks as connected the peers that Prysm takes to be gone, as it does one whose new connection
+// overtook the end of its last. It would never poll them, nor ask them for anything.
+func (h Host) Reconcile() {
+	for _, c := range h.Connections() {
+		state, err := h.P2P.Peers().ConnectionState(c.ID)
+		status, _ := h.P2P.Peers().ChainState(c.ID) // nil if there is none
+		if err == nil && state == peers.Disconnected && status != nil && time.Since(c.Opened) > handshakeTime {
+			h.P2P.Peers().SetConnectionState(c.ID, peers.Connected)
+		}
 	}
 }
 
 // Disconnect implements overlay.Host. It spares the operator's own --peer list.
 func (h Host) Disconnect(id peer.ID) {
-	if !h.P2P.Peers().IsTrustedPeers(id) {
+	if !h.Trusted(id) {
 		_ = h.P2P.Disconnect(id) // already gone, at worst
 	}
 }

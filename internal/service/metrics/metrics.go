@@ -55,6 +55,13 @@ func (s sink) status(status statusapi.Status) {
 	s.gauge("table_records", "Records in a table.", float64(status.GossipTable), labels{"table": "gossip"})
 	s.gauge("table_records", "Records in a table.", float64(status.PrivateTable), labels{"table": "private"})
 	s.gauge("overlay_peers", "Consensus peers drawn from the private table.", float64(status.Overlay), nil)
+	peers := status.Peers
+	for standing, count := range map[string]int{
+		"slot": peers.Slot, "subnet": peers.Subnet, "fallback": peers.Fallback, "claimant": peers.Claimant, "stranger": peers.Stranger,
+	} {
+		s.gauge("peers", "Connected consensus peers, by standing.", float64(count), labels{"standing": standing})
+	}
+	s.gauge("uses_strangers", "1 while the node syncs from peers that it has not chosen.", bit(status.UsesStrangers), nil)
 	s.gauge("denied_peers", "Keys that are proven to have cheated.", float64(status.Denied), nil)
 	s.gauge("slice_ratio", "Records heard in the last round, over records expected.", status.SliceRatio, nil)
 	s.gauge("round_flagged", "1 if the last round fell short.", bit(status.Flagged), nil)

@@ -27,8 +27,21 @@ type Status struct {
 	Discovery string `json:"discovery"`
 	// Overlay counts the consensus peers drawn from the private table.
 	Overlay int `json:"overlay"`
+	// Peers counts the connected consensus peers. A companion knows only of its slots.
+	Peers Peers `json:"peers"`
+	// UsesStrangers is set while the node syncs from peers that it has not chosen, for want of others.
+	UsesStrangers bool `json:"uses_strangers"`
 	// Contact is the multiaddr that other nodes can bootstrap from.
 	Contact string `json:"contact"`
+}
+
+// Peers counts consensus peers by their standing.
+type Peers struct {
+	Slot     int `json:"slot"`
+	Subnet   int `json:"subnet"`
+	Fallback int `json:"fallback"`
+	Claimant int `json:"claimant"`
+	Stranger int `json:"stranger"`
 }
 
 // Handler serves both routes.

@@ -194,6 +194,7 @@ func (n *Node) Describe(status *statusapi.Status) {
 		return
 	}
 	status.Overlay = len(n.slots.Peers())
+	status.Peers.Slot = status.Overlay
 	if problem := n.companion.Problem(); problem != nil {
 		status.Problems["client"] = fmt.Sprint(problem)
 	}

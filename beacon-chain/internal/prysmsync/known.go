@@ -1,0 +1,30 @@
+package prysmsync
+
+import (
+	"context"
+
+	"github.com/OffchainLabs/prysm/v6/beacon-chain/blockchain"
+	"github.com/OffchainLabs/prysm/v6/beacon-chain/db"
+)
+
+// A restart leaves the unfinalized blocks in the database, and not in fork choice. Gossip takes such a block for
+// known, finds its child outside fork choice, and marks that child and every descendant as bad: the node then
+// stays on a fork of its own. So to gossip, a block is known only if it can be built on, or is final.
+func known(ctx context.Context, chain *blockchain.Service, root [32]byte) bool {
+	return chain.InForkchoice(root) || chain.IsFinalized(ctx, root)
+}
+
+type forkChoiceChain struct{ *blockchain.Service }
+
+func (c forkChoiceChain) HasBlock(ctx context.Context, root [32]byte) bool {
+	return c.Service.HasBlock(ctx, root) && known(ctx, c.Service, root)
+}
+
+type forkChoiceDatabase struct {
+	db.NoHeadAccessDatabase
+	chain *blockchain.Service
+}
+
+func (d forkChoiceDatabase) HasBlock(ctx context.Context, root [32]byte) bool {
+	return d.NoHeadAccessDatabase.HasBlock(ctx, root) && known(ctx, d.chain, root)
+}

@@ -1,0 +1,119 @@
+// Package prysmsync puts the node's own choice of peers wherever Prysm's sync would pick one by its claims.
+// docs/prysm.md lists those places.
+package prysmsync
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"sync"
+	"time"
+
+	"github.com/OffchainLabs/prysm/v6/beacon-chain/blockchain"
+	"github.com/OffchainLabs/prysm/v6/beacon-chain/p2p"
+	"github.com/OffchainLabs/prysm/v6/beacon-chain/startup"
+	regularsync "github.com/OffchainLabs/prysm/v6/beacon-chain/sync"
+	"github.com/OffchainLabs/prysm/v6/beacon-chain/sync/backfill"
+	initialsync "github.com/OffchainLabs/prysm/v6/beacon-chain/sync/initial-sync"
+	"github.com/OffchainLabs/prysm/v6/cmd/beacon-chain/flags"
+	"github.com/OffchainLabs/prysm/v6/config/params"
+	"github.com/OffchainLabs/prysm/v6/runtime"
+	"github.com/libp2p/go-libp2p/core/peer"
+
+	"github.com/aetherweave/aetherweave/beacon-chain/internal/catchup"
+	"github.com/aetherweave/aetherweave/beacon-chain/internal/overlay"
+	"github.com/aetherweave/aetherweave/beacon-chain/internal/seam"
+)
+
+// Sync is installed in a node that has not started, and must then be Run.
+type Sync struct {
+	chain    *chain
+	fetcher  *fetcher
+	follower *catchup.Follower
+	clocks   startup.ClockWaiter
+	log      *slog.Logger
+}
+
+// Install takes over initial sync and resync, and steers backfill and the requests by root.
+func Install(services *runtime.ServiceRegistry, standing func(peer.ID) overlay.Standing, backfillBatch uint64, log *slog.Logger) (*Sync, error) {
+	var (
+		consensus *p2p.Service
+		blocks    *blockchain.Service
+		initial   *initialsync.Service
+		regular   *regularsync.Service
+		history   *backfill.Service
+	)
+	if err := errors.Join(
+		services.FetchService(&consensus), services.FetchService(&blocks), services.FetchService(&initial),
+		services.FetchService(&regular), services.FetchService(&history),
+	); err != nil {
+		return nil, err
+	}
+	parts, err := seam.InitialSyncOf(initial)
+	if err != nil {
+		return nil, err
+	}
+
+	cfg := pace(log)
+	peers := newRoster(consensus, standing, cfg, backfillBatch)
+	s := &Sync{clocks: parts.ClockWaiter, log: log}
+	s.chain = &chain{Service: blocks, parts: parts}
+	s.fetcher = newFetcher(s.chain, newSteered(consensus, peers, s.chain.checkSignature), cfg)
+	s.follower = catchup.New(s.chain, s.fetcher, cfg)
+
+	parts.ClockWaiter = noGenesis{}
+	return s, errors.Join(
+		regularsync.WithP2P(s.fetcher.steered)(regular),
+		regularsync.WithInitialSync(noResync{initial})(regular),
+		regularsync.WithChainService(forkChoiceChain{blocks})(regular),
+		regularsync.WithDatabase(forkChoiceDatabase{NoHeadAccessDatabase: parts.DB, chain: blocks})(regular),
+		seam.SetHost(consensus, patientHost{Host: consensus.Host(), failed: peers.passOver}),
+		seam.SetAssigner(history, peers),
+	)
+}
+
+func pace(log *slog.Logger) catchup.Config {
+	config, given := params.BeaconConfig(), flags.Get()
+	return catchup.Config{
+		SlotLength:    time.Duration(config.SecondsPerSlot) * time.Second,
+		SlotsPerEpoch: config.SlotsPerEpoch,
+		Batch:         min(uint64(max(given.BlockBatchLimit, 1)), config.MaxRequestBlocksDeneb),
+		Quorum:        min(given.MinimumSyncPeers, config.MaxPeersToSync),
+		Log:           log,
+	}
+}
+
+// UsesStrangers is that of catchup.Follower.
+func (s *Sync) UsesStrangers() bool { return s.follower.UsesStrangers() }
+
+// Run syncs until ctx ends.
+func (s *Sync) Run(ctx context.Context) {
+	clock, err := s.clocks.WaitForClock(ctx)
+	if err == nil {
+		s.chain.clock = clock
+		err = s.fetcher.prepare(ctx)
+	}
+	if err != nil {
+		if ctx.Err() == nil {
+			s.log.Error("Cannot sync", "cause", err)
+		}
+		return
+	}
+	var running sync.WaitGroup
+	defer running.Wait()
+	running.Go(func() { s.fetcher.completeOrigin(ctx, s.log) })
+	s.chain.parts.Started.Set()
+	s.follower.Run(ctx)
+}
+
+// noGenesis makes Prysm's initial sync end before it has asked anyone, and without marking the node as synced.
+type noGenesis struct{}
+
+func (noGenesis) WaitForClock(context.Context) (*startup.Clock, error) {
+	return startup.NewClock(time.Time{}, params.BeaconConfig().GenesisValidatorsRoot), nil
+}
+
+// noResync leaves falling behind to package catchup, which never stops.
+type noResync struct{ *initialsync.Service }
+
+func (noResync) Resync() error { return nil }
