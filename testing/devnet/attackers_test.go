@@ -4,46 +4,41 @@ package devnet
 
 import (
 	"context"
+	"crypto/ecdsa"
 	"encoding/json"
 	"net"
 	"net/http"
 	"net/netip"
 	"os"
+	"path/filepath"
+	"strconv"
 	"strings"
 	"testing"
 	"time"
 
-	"github.com/OffchainLabs/prysm/v6/beacon-chain/p2p"
-	"github.com/OffchainLabs/prysm/v6/beacon-chain/p2p/encoder"
-	"github.com/OffchainLabs/prysm/v6/consensus-types/primitives"
-	ethpb "github.com/OffchainLabs/prysm/v6/proto/prysm/v1alpha1"
+	ecdsaprysm "github.com/OffchainLabs/prysm/v6/crypto/ecdsa"
 	"github.com/ethereum/go-ethereum/crypto"
 	"github.com/ethereum/go-ethereum/ethclient"
 	"github.com/ethereum/go-ethereum/p2p/enode"
 	"github.com/ethereum/go-ethereum/p2p/enr"
 	"github.com/ethereum/go-ethereum/rlp"
 	"github.com/ethereum/go-ethereum/rpc"
-	"github.com/libp2p/go-libp2p"
-	libp2pcrypto "github.com/libp2p/go-libp2p/core/crypto"
-	"github.com/libp2p/go-libp2p/core/host"
-	"github.com/libp2p/go-libp2p/core/network"
-	"github.com/libp2p/go-libp2p/core/peer"
-	"github.com/libp2p/go-libp2p/core/protocol"
-	"github.com/libp2p/go-libp2p/p2p/transport/tcp"
-	"github.com/multiformats/go-multiaddr"
-	ssz "github.com/prysmaticlabs/fastssz"
 	"github.com/stretchr/testify/require"
 
 	"github.com/aetherweave/aetherweave/aetherweave"
 	"github.com/aetherweave/aetherweave/contracts/genesis"
+	"github.com/aetherweave/aetherweave/internal/base/durable"
 	"github.com/aetherweave/aetherweave/internal/service/awenr"
+	"github.com/aetherweave/aetherweave/testing/devnet/internal/siege"
 )
 
 const attackVariable = "AETHERWEAVE_TEST_ATTACK"
 
-// attack is what a process of this test's binary does, on a host of the test's own. One field is set.
+// attack is what a process of this test's binary does, on a host of the test's own. Siege or Liar is set.
 type attack struct {
-	Flood *flood
+	// Owner is the process that made the hosts.
+	Owner int
+	Siege *besieger
 	Liar  *liar
 }
 
@@ -55,10 +50,12 @@ func runAttack(t *testing.T) {
 	}
 	var a attack
 	require.NoError(t, json.Unmarshal([]byte(text), &a))
+	hostsOwner = a.Owner
+	http.DefaultClient.Transport = toHosts()
 	ctx, cancel := context.WithTimeout(t.Context(), time.Hour)
 	defer cancel()
-	if a.Flood != nil {
-		a.Flood.run(ctx, t)
+	if a.Siege != nil {
+		a.Siege.run(ctx, t)
 	} else {
 		a.Liar.run(ctx, t)
 	}
@@ -66,129 +63,147 @@ func runAttack(t *testing.T) {
 }
 
 func (a attack) command(t *testing.T, host string) []string {
+	a.Owner = hostsOwner
 	text, err := json.Marshal(a)
 	require.NoError(t, err)
 	return on(host, "env", attackVariable+"="+string(text), os.Args[0], "-test.timeout=0", "-test.run=^"+t.Name()+"$")
 }
 
-func forkEntry(node *enode.Node) (fork []byte) {
-	_ = node.Load(enr.WithEntry("eth2", &fork))
-	return fork
+// besieger runs the free keys, and takes its tactics from a file.
+type besieger struct {
+	t      *testing.T
+	Config siege.Config
+	Orders string
+	// Turncoats are stakers whose consensus hosts do as the free keys do.
+	Turncoats []turncoat
+	Contact   aetherweave.Contact
 }
 
-// flood holds connections to every target under free keys, and behaves well enough to be kept.
-type flood struct {
-	Sources []string
-	Targets []string // ENRs
+type turncoat struct {
+	Dir     string
+	Address netip.Addr
 }
 
-// Prysm refuses an address that has more.
-const identitiesPerAddress = 4
+func (s *spread) everyNode() (all []int) {
+	for i := range s.nodes {
+		all = append(all, i)
+	}
+	return all
+}
 
-func (f *flood) run(ctx context.Context, t *testing.T) {
-	addresses, err := p2p.PeersFromStringAddrs(f.Targets)
+// laySiege gives each key an address of its own, and has no targets yet.
+func (s *spread) laySiege(keys int, turncoats []*member) *besieger {
+	b := &besieger{t: s.t, Config: s.siegeConfig(s.genesis, s.nodes[0].BeaconAPI), Orders: filepath.Join(s.Dir, "tactics.json"), Contact: s.contact(0)}
+	var addresses []string
+	for nth := range keys {
+		addresses = append(addresses, hostAddress(100, nth))
+		b.Config.Sources = append(b.Config.Sources, netip.MustParseAddr(hostAddress(100, nth)))
+	}
+	for nth, m := range turncoats {
+		addresses = append(addresses, hostAddress(110+nth, 0))
+		b.Turncoats = append(b.Turncoats, turncoat{Dir: m.dir, Address: netip.MustParseAddr(hostAddress(110+nth, 0))})
+	}
+	for i, m := range s.members {
+		id, err := m.peerID()
+		require.NoError(s.t, err)
+		b.Config.Nodes = append(b.Config.Nodes, siege.Node{ID: id, Address: netip.AddrPortFrom(netip.MustParseAddr(hostAddress(i, 0)), consensusPort)})
+	}
+	s.hosts.add("siege", addresses...)
+	b.use(siege.Tactics{})
+	s.run("siege", attack{Siege: b}.command(s.t, "siege"))
+	return b
+}
+
+func (b *besieger) use(tactics siege.Tactics) {
+	orders, err := json.Marshal(tactics)
+	require.NoError(b.t, err)
+	require.NoError(b.t, durable.Replace(b.Orders, orders))
+}
+
+func (b *besieger) run(ctx context.Context, t *testing.T) {
+	s, err := siege.New(b.Config)
 	require.NoError(t, err)
-	targets, err := peer.AddrInfosFromP2pAddrs(addresses...)
-	require.NoError(t, err)
-	status := &ethpb.Status{ForkDigest: forkEntry(enode.MustParse(f.Targets[0]))[:4], FinalizedRoot: make([]byte, 32), HeadRoot: make([]byte, 32)}
-	for _, source := range f.Sources {
-		for range identitiesPerAddress {
-			h := freeIdentity(t, source, status)
-			for _, target := range targets {
-				go holdPlace(ctx, h, target, status)
+	for _, staker := range b.Turncoats {
+		go staker.run(ctx, t, s, b.Contact)
+	}
+	go func() {
+		for range time.Tick(200 * time.Millisecond) {
+			var tactics siege.Tactics
+			if orders, err := os.ReadFile(b.Orders); err == nil && json.Unmarshal(orders, &tactics) == nil {
+				s.Use(tactics)
 			}
-			time.Sleep(200 * time.Millisecond)
 		}
-	}
-	<-ctx.Done()
+	}()
+	require.NoError(t, s.Run(ctx))
 }
 
-func withSuffix(topic string) protocol.ID {
-	return protocol.ID(topic + encoder.SszNetworkEncoder{}.ProtocolSuffix())
-}
-
-func freeIdentity(t *testing.T, source string, status *ethpb.Status) host.Host {
-	key, _, err := libp2pcrypto.GenerateSecp256k1Key(nil)
+func (c turncoat) run(ctx context.Context, t *testing.T, s *siege.Siege, contact aetherweave.Contact) {
+	key, err := crypto.LoadECDSA(filepath.Join(c.Dir, "p2p.key"))
 	require.NoError(t, err)
-	fromSource := tcp.WithDialerForAddr(func(multiaddr.Multiaddr) (tcp.ContextDialer, error) {
-		return &net.Dialer{LocalAddr: &net.TCPAddr{IP: net.ParseIP(source)}}, nil
-	})
-	h, err := libp2p.New(libp2p.Identity(key), libp2p.NoListenAddrs, libp2p.Transport(tcp.NewTCPTransport, fromSource), libp2p.DisableMetrics())
+	hostKey, err := ecdsaprysm.ConvertToInterfacePrivkey(key)
 	require.NoError(t, err)
-	for topic, answer := range map[string]ssz.Marshaler{
-		p2p.RPCStatusTopicV1:   status,
-		p2p.RPCPingTopicV1:     new(primitives.SSZUint64),
-		p2p.RPCMetaDataTopicV2: &ethpb.MetaDataV1{Attnets: make([]byte, 8), Syncnets: make([]byte, 1)},
-	} {
-		h.SetStreamHandler(withSuffix(topic), func(stream network.Stream) {
-			_, _ = stream.Write([]byte{0})
-			_, _ = encoder.SszNetworkEncoder{}.EncodeWithMaxLength(stream, answer)
-			_ = stream.CloseWrite()
-			time.AfterFunc(time.Second, func() { _ = stream.Close() })
-		})
-	}
-	return h
+	require.NoError(t, s.Host(ctx, hostKey, netip.AddrPortFrom(c.Address, consensusPort)))
+	honest, err := (&spread{t: t, nodes: []Node{{BeaconAPI: s.BeaconAPI}}}).record(0)
+	require.NoError(t, err)
+	runStaker(ctx, t, c.Dir, c.Address, contact, lies{like: honest, address: c.Address, consensusKey: func() *ecdsa.PrivateKey { return key }})
 }
 
-// holdPlace dials again as often as Prysm's limit for an address allows.
-func holdPlace(ctx context.Context, h host.Host, target peer.AddrInfo, status *ethpb.Status) {
-	for ctx.Err() == nil {
-		if h.Network().Connectedness(target.ID) == network.Connected || h.Connect(network.WithForceDirectDial(ctx, ""), target) != nil {
-			time.Sleep(2 * time.Second)
-			continue
-		}
-		if stream, err := h.NewStream(ctx, target.ID, withSuffix(p2p.RPCStatusTopicV1)); err == nil {
-			_, _ = encoder.SszNetworkEncoder{}.EncodeWithMaxLength(stream, status)
-			_ = stream.CloseWrite()
-			time.AfterFunc(time.Second, func() { _ = stream.Close() })
-		}
-		time.Sleep(30 * time.Second)
-	}
+func (s *spread) record(i int) (*enode.Node, error) {
+	return enode.Parse(enode.ValidSchemes, s.identity(i).ENR)
 }
 
-// liar is a staker whose records name the victim's address, under a new consensus key in each round, and
-// offer every subnet.
+// liar is a staker whose records name the victim's address, under a new consensus key in each round.
 type liar struct {
 	Dir, Victim string
-	// ChainNamespace has the execution client that it reads.
-	ChainNamespace string
-	Contact        aetherweave.Contact
+	Contact     aetherweave.Contact
 }
 
+func (l *liar) run(ctx context.Context, t *testing.T) {
+	victim := enode.MustParse(l.Victim)
+	runStaker(ctx, t, l.Dir, netip.IPv4Unspecified(), l.Contact, lies{like: victim, address: victim.IPAddr(), consensusKey: func() *ecdsa.PrivateKey {
+		key, _ := crypto.GenerateKey()
+		return key
+	}})
+}
+
+// lies are records that offer every subnet.
 type lies struct {
 	*awenr.Addresses
-	key    aetherweave.NetPk
-	victim *enode.Node
+	key          aetherweave.NetPk
+	like         *enode.Node
+	address      netip.Addr
+	consensusKey func() *ecdsa.PrivateKey
 }
 
 func (l lies) Own() []byte {
+	var fork []byte
+	_ = l.like.Load(enr.WithEntry("eth2", &fork))
 	var record enr.Record
 	for _, entry := range []enr.Entry{
-		enr.IP(l.victim.IP()), enr.TCP(l.victim.TCP()), awenr.Entry{NetPk: l.key, Port: heartbeatPort}, enr.WithEntry("eth2", forkEntry(l.victim)),
+		enr.IPv4Addr(l.address), enr.TCP(consensusPort), awenr.Entry{NetPk: l.key, Port: heartbeatPort}, enr.WithEntry("eth2", fork),
 		enr.WithEntry("attnets", []byte(strings.Repeat("\xff", 8))), enr.WithEntry("syncnets", []byte{0x0f}),
 	} {
 		record.Set(entry)
 	}
-	key, _ := crypto.GenerateKey()
-	_ = enode.SignV4(&record, key)
+	_ = enode.SignV4(&record, l.consensusKey())
 	payload, _ := rlp.EncodeToBytes(&record)
 	return payload
 }
 
-func (l *liar) run(ctx context.Context, t *testing.T) {
-	key, err := aetherweave.LoadKey(l.Dir+"/key.json", "")
+// runStaker follows the protocol, and reads the contract from node 0's execution client.
+func runStaker(ctx context.Context, t *testing.T, dir string, listen netip.Addr, contact aetherweave.Contact, records lies) {
+	key, err := aetherweave.LoadKey(dir+"/key.json", "")
 	require.NoError(t, err)
+	records.Addresses, records.key = awenr.NewAddresses(), key.NetPk()
 	chain, err := rpc.DialOptions(ctx, url(ethPort, ""), rpc.WithHTTPClient(&http.Client{Transport: &http.Transport{
-		DialContext: func(ctx context.Context, _, address string) (net.Conn, error) {
-			_, port, _ := strings.Cut(address, ":")
-			return dialIn(ctx, l.ChainNamespace, port)
+		DialContext: func(ctx context.Context, _, _ string) (net.Conn, error) {
+			return dialIn(ctx, namespace("node-0"), strconv.Itoa(ethPort))
 		},
 	}}))
 	require.NoError(t, err)
 	node, err := aetherweave.New(ctx, aetherweave.Config{
-		Key: key, DataDir: l.Dir, Chain: ethclient.NewClient(chain), Contract: genesis.Address(), Contacts: []aetherweave.Contact{l.Contact},
-		Listen: netip.AddrPortFrom(netip.IPv4Unspecified(), heartbeatPort), AllowPrivateAddresses: true,
-		Addresses: lies{Addresses: awenr.NewAddresses(), key: key.NetPk(), victim: enode.MustParse(l.Victim)},
+		Key: key, DataDir: dir, Chain: ethclient.NewClient(chain), Contract: genesis.Address(), Contacts: []aetherweave.Contact{contact},
+		Listen: netip.AddrPortFrom(listen, heartbeatPort), AllowPrivateAddresses: true, Addresses: records,
 	})
 	require.NoError(t, err)
 	node.Run(ctx)

@@ -34,6 +34,8 @@ type Config struct {
 	Companions int
 	// Bootnode makes an unstaked 'aetherweave node' the only contact of every node.
 	Bootnode bool
+	// Strangers are free keys that lay siege to every node.
+	Strangers int
 	// Spares are set up without stake and not started, for joining later.
 	Spares int
 	// NoContacts gives no node a bootstrap contact, so that none should find a peer.
@@ -67,6 +69,8 @@ func (c *Config) complete() error {
 		return errors.New("a number of nodes cannot be negative")
 	case max(c.Cheaters, c.Guests, c.Stock, c.Companions, c.Spares) > validatorCount || c.running()+c.Spares > validatorCount:
 		return fmt.Errorf("a devnet has at most %d nodes", validatorCount)
+	case c.Strangers < 0 || c.Strangers > maxStrangers:
+		return fmt.Errorf("--strangers must be from 0 to %d", maxStrangers)
 	case c.Cheaters > 0 && c.Nodes+c.Cheaters < 3:
 		return errors.New("a cheater needs two other stakers to send its two batches to")
 	case c.Bootnode && (c.NoContacts || c.Stock > 0):

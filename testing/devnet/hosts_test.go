@@ -22,7 +22,10 @@ import (
 // and iproute2.
 type hosts struct{ t *testing.T }
 
-func namespace(host string) string { return fmt.Sprintf("aw-%d-%s", os.Getpid(), host) }
+// hostsOwner is the test's process, also in one that it has started for an attack.
+var hostsOwner = os.Getpid()
+
+func namespace(host string) string { return fmt.Sprintf("aw-%d-%s", hostsOwner, host) }
 
 // hostAddress puts each host in a /24 of its own, in the range that is set aside for tests.
 func hostAddress(host, nth int) string { return fmt.Sprintf("198.18.%d.%d", host+1, nth+1) }
@@ -32,14 +35,18 @@ func newHosts(t *testing.T) hosts {
 	h.create("bridge")
 	h.ip("-n %s link add bridge0 up type bridge", namespace("bridge"))
 
-	// http://HOST:PORT is that host's own loopback.
 	usual := http.DefaultClient.Transport
-	http.DefaultClient.Transport = &http.Transport{DialContext: func(ctx context.Context, _, address string) (net.Conn, error) {
+	http.DefaultClient.Transport = toHosts()
+	t.Cleanup(func() { http.DefaultClient.Transport = usual })
+	return h
+}
+
+// toHosts takes http://HOST:PORT for that host's own loopback.
+func toHosts() http.RoundTripper {
+	return &http.Transport{DialContext: func(ctx context.Context, _, address string) (net.Conn, error) {
 		host, port, _ := strings.Cut(address, ":")
 		return dialIn(ctx, namespace(host), port)
 	}}
-	t.Cleanup(func() { http.DefaultClient.Transport = usual })
-	return h
 }
 
 func (h hosts) ip(format string, arguments ...any) {

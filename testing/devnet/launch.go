@@ -27,6 +27,7 @@ func (r *run) launch(ctx context.Context) error {
 		return err
 	}
 	manifest.Page = r.page
+	manifest.Strangers = r.Strangers
 	r.manifest = manifest
 	members = members[:r.running()]
 	if err := r.requirePrograms(members); err != nil {
@@ -34,7 +35,7 @@ func (r *run) launch(ctx context.Context) error {
 	}
 	r.say("Starting %d nodes in %s; genesis is in %.0f s", len(members), r.Dir, time.Until(r.genesis()).Seconds())
 
-	for _, step := range []func(context.Context, []*member) error{r.startClients, r.startStandalones, r.awaitClients, r.startValidators} {
+	for _, step := range []func(context.Context, []*member) error{r.prepareSiege, r.startClients, r.startStandalones, r.awaitClients, r.startValidators} {
 		if err := step(ctx, members); err != nil {
 			return err
 		}

@@ -27,6 +27,8 @@ type Manifest struct {
 	Page   string `json:"page"`
 	Nodes  []Node `json:"nodes"`
 	Spares []Node `json:"spares,omitempty"`
+	// Strangers counts the free keys, which run in the devnet's own process.
+	Strangers int `json:"strangers"`
 	// Bootnode is an 'aetherweave node', and has none of a beacon node's fields.
 	Bootnode *Node `json:"bootnode,omitempty"`
 }

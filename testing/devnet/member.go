@@ -92,10 +92,12 @@ func writeKey(path string) (*ecdsa.PrivateKey, error) {
 }
 
 // enr is the part of the node's ENR that is known before it starts.
-func (m *member) enr() (string, error) {
+func (m *member) enr() (string, error) { return m.enrAt(loopback) }
+
+func (m *member) enrAt(address string) (string, error) {
 	var record enr.Record
 	for _, entry := range []enr.Entry{
-		enr.IP(net.ParseIP(loopback)), enr.TCP(m.tcp), enr.UDP(m.udp), enr.QUIC(m.quic),
+		enr.IP(net.ParseIP(address)), enr.TCP(m.tcp), enr.UDP(m.udp), enr.QUIC(m.quic),
 		awenr.Entry{NetPk: m.key.NetPk(), Port: m.heartbeat},
 	} {
 		record.Set(entry)

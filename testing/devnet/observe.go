@@ -85,6 +85,12 @@ func (o *Observation) line(node *Node) string {
 	}
 	s := &o.Status
 	line += fmt.Sprintf(" round %d  gossip %-2d private %-2d overlay %-2d denied %d", s.Round, s.GossipTable, s.PrivateTable, s.Overlay, s.Denied)
+	if s.Peers.Stranger > 0 {
+		line += fmt.Sprint("  strangers ", s.Peers.Stranger)
+	}
+	if s.UsesStrangers {
+		line += "  syncing from strangers"
+	}
 	if s.Alarm {
 		line += "  ALARM"
 	}

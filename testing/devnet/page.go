@@ -21,7 +21,11 @@ import (
 )
 
 // The ring of nodes, in the units of the page's SVG.
-const ringCentre, ringRadius = 200, 150
+const (
+	ringCentre, ringRadius = 200, 140
+	// A node's strangers crowd around it in rings of so many.
+	crowdRadius, crowdGap, crowdRing = 35, 5, 36
+)
 
 var (
 	//go:embed page.html
@@ -36,6 +40,7 @@ type page struct {
 	Round, Stakers, Finalized  uint64
 	HeadSlot                   uint64
 	Answering, Alarms, Slashed int
+	Strangers                  int
 }
 
 type pageNode struct {
@@ -45,10 +50,14 @@ type pageNode struct {
 	// Slice is how many records a full table holds.
 	Slice   int
 	Slashed bool
+	// Crowd has a dot for each of its peers that is none of the devnet's nodes.
+	Crowd []dot
 
 	peerID string
 	peers  []string
 }
+
+type dot struct{ X, Y int }
 
 type link struct{ From, To *pageNode }
 
@@ -70,7 +79,7 @@ func servePage(listener net.Listener, m *Manifest) (stop func()) {
 func (m *Manifest) survey(ctx context.Context) *page {
 	ctx, cancel := context.WithTimeout(ctx, 3*time.Second)
 	defer cancel()
-	p := &page{Nodes: make([]pageNode, len(m.Nodes))}
+	p := &page{Strangers: m.Strangers, Nodes: make([]pageNode, len(m.Nodes))}
 	var queries sync.WaitGroup
 	for i := range p.Nodes {
 		sin, cos := math.Sincos(2 * math.Pi * float64(i) / float64(len(p.Nodes)))
@@ -91,6 +100,9 @@ func (m *Manifest) survey(ctx context.Context) *page {
 		p.Finalized, p.HeadSlot = max(p.Finalized, node.Finalized), max(p.HeadSlot, node.HeadSlot)
 		p.Answering, p.Alarms, p.Slashed = p.Answering+count(node.Up), p.Alarms+count(status.Alarm), p.Slashed+count(node.Slashed)
 		node.Slice = min(int(status.Stakers)-count(status.Stake == "active"), int(math.Ceil(tableFactor*math.Sqrt(float64(status.Stakers)))))
+		if m.Strangers > 0 {
+			node.gatherCrowd(p.Nodes)
+		}
 		for j := range i {
 			if other := &p.Nodes[j]; slices.Contains(node.peers, other.peerID) && slices.Contains(other.peers, node.peerID) {
 				p.Links = append(p.Links, link{node, other})
@@ -98,6 +110,18 @@ func (m *Manifest) survey(ctx context.Context) *page {
 		}
 	}
 	return p
+}
+
+func (n *pageNode) gatherCrowd(nodes []pageNode) {
+	for _, id := range n.peers {
+		if slices.ContainsFunc(nodes, func(other pageNode) bool { return other.peerID == id }) {
+			continue
+		}
+		nth := len(n.Crowd)
+		sin, cos := math.Sincos(2 * math.Pi * float64(nth) / crowdRing)
+		radius := float64(crowdRadius + crowdGap*(nth/crowdRing))
+		n.Crowd = append(n.Crowd, dot{X: n.X + int(math.Round(radius*sin)), Y: n.Y - int(math.Round(radius*cos))})
+	}
 }
 
 func count(set bool) int {

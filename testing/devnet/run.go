@@ -8,6 +8,8 @@ import (
 	"path/filepath"
 	"strings"
 	"time"
+
+	"github.com/aetherweave/aetherweave/testing/devnet/internal/siege"
 )
 
 const pollInterval = time.Second
@@ -16,6 +18,7 @@ type run struct {
 	*Config
 	supervisor
 	manifest *Manifest
+	siege    *siege.Siege // nil without strangers
 	page     string
 	started  time.Time
 	// obstacle is what was last seen to stand in the way of finality.
@@ -65,6 +68,7 @@ func (r *run) launchAndWatch(ctx context.Context, pagePort net.Listener) (err er
 			defer time.AfterFunc(time.Until(r.chainStart())+r.defaultDeadline(), expire).Stop()
 		}
 		defer servePage(pagePort, r.manifest)()
+		defer r.besiege(ctx)()
 		err = r.watch(ctx)
 	}
 	if err != nil && errors.Is(context.Cause(ctx), errDeadline) {
@@ -103,6 +107,10 @@ func (r *run) watch(ctx context.Context) error {
 			// A line for every slot would bury the rest, so the head shows when something else changes.
 			steady := observations[i]
 			steady.HeadSlot = 0
+			// Nor does each stranger that comes or goes get one.
+			if r.siege != nil {
+				steady.Peers, steady.Status.Peers.Stranger = 0, min(steady.Status.Peers.Stranger, 1)
+			}
 			if key := steady.line(&r.manifest.Nodes[i]); key != shown[i] {
 				shown[i] = key
 				r.say("%s", strings.TrimSpace(observations[i].line(&r.manifest.Nodes[i])))

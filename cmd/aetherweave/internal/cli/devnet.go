@@ -21,6 +21,7 @@ func devnetCommand() *cli.Command {
 		&cli.IntFlag{Name: "guests", Usage: "nodes without stake"},
 		&cli.IntFlag{Name: "stock", Usage: "unmodified Prysm nodes; ours then run in hybrid mode"},
 		&cli.IntFlag{Name: "companions", Usage: "unmodified Prysm nodes without a bootnode, each with a staked 'aetherweave node'"},
+		&cli.IntFlag{Name: "strangers", Usage: "free keys that lay siege to the devnet's own nodes"},
 		&cli.BoolFlag{Name: "bootnode", Usage: "make an unstaked 'aetherweave node' the only contact"},
 		&cli.IntFlag{Name: "spares", Usage: "nodes without stake to set up but not start"},
 		&cli.BoolFlag{Name: "no-contacts", Usage: "give no node a bootstrap contact, as a control"},
@@ -41,7 +42,7 @@ func runDevnet(c *cli.Context) (err error) {
 		PagePort: uint16(c.Uint("page-port")),
 		Dir:      c.String("dir"), BinDir: c.String("bin-dir"),
 		Nodes: c.Int("nodes"), Cheaters: c.Int("cheaters"), Guests: c.Int("guests"), Stock: c.Int("stock"), Spares: c.Int("spares"),
-		Companions: c.Int("companions"), Bootnode: c.Bool("bootnode"),
+		Companions: c.Int("companions"), Strangers: c.Int("strangers"), Bootnode: c.Bool("bootnode"),
 		NoContacts: c.Bool("no-contacts"), SeedMode: aetherweave.SeedMode(c.String("seed-mode")), Fulu: c.Bool("fulu"),
 		UntilFinalized: c.Bool("until-finalized"), Deadline: c.Duration("deadline"), Progress: c.App.Writer,
 	}

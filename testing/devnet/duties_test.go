@@ -1,0 +1,182 @@
+//go:build long && linux
+
+package devnet
+
+import (
+	"fmt"
+	"slices"
+	"syscall"
+	"testing"
+
+	"github.com/ethereum/go-ethereum/common/hexutil"
+	"github.com/prysmaticlabs/go-bitfield"
+	"github.com/stretchr/testify/require"
+
+	"github.com/aetherweave/aetherweave/testing/devnet/internal/siege"
+)
+
+const epochsMeasured = 4
+
+// duties counts what validators had to do, and what of it is on chain.
+type duties struct{ blocks, proposals, votes, attestations int }
+
+func (d duties) blockShare() float64 { return float64(d.blocks) / float64(max(d.proposals, 1)) }
+func (d duties) voteShare() float64  { return float64(d.votes) / float64(d.attestations) }
+
+func (d duties) String() string {
+	return fmt.Sprintf("%d of %d blocks, %d of %d votes", d.blocks, d.proposals, d.votes, d.attestations)
+}
+
+func (d duties) plus(e duties) duties {
+	return duties{d.blocks + e.blocks, d.proposals + e.proposals, d.votes + e.votes, d.attestations + e.attestations}
+}
+
+type committee struct {
+	Slot       uint64 `json:"slot,string"`
+	Validators []string
+}
+
+type chainBlock struct {
+	Message struct {
+		Body struct {
+			Attestations []struct {
+				Bits hexutil.Bytes `json:"aggregation_bits"`
+				Data struct {
+					Slot uint64 `json:"slot,string"`
+				}
+			}
+		}
+	}
+}
+
+type proposal struct {
+	Slot      uint64 `json:"slot,string"`
+	Validator int    `json:"validator_index,string"`
+}
+
+// rota is who had a duty in a span of epochs.
+type rota struct {
+	proposals []proposal
+	// So few validators have one committee in a slot.
+	committees map[uint64][]string
+}
+
+// watch notes the duties of the coming epochs as they pass.
+func (s *spread) watch(epochs uint64) rota {
+	r := rota{committees: map[uint64][]string{}}
+	first := s.epoch() + 1
+	for epoch := first; epoch < first+epochs; epoch++ {
+		s.awaitEpoch(epoch)
+		proposals, err := ask[[]proposal](s, 0, fmt.Sprint("/eth/v1/validator/duties/proposer/", epoch))
+		require.NoError(s.t, err)
+		r.proposals = append(r.proposals, proposals...)
+		committees, err := ask[[]committee](s, 0, fmt.Sprint("/eth/v1/beacon/states/head/committees?epoch=", epoch))
+		require.NoError(s.t, err)
+		for _, c := range committees {
+			r.committees[c.Slot] = c.Validators
+		}
+	}
+	s.awaitEpoch(first + epochs)
+	return r
+}
+
+// tally reads node 0's chain, once the rota's epochs are final, and returns each node's duties.
+func (s *spread) tally(r rota) []duties {
+	owner := func(validator int) int {
+		return slices.IndexFunc(s.members, func(m *member) bool { return m.firstValidator <= validator && validator < m.lastValidator })
+	}
+	first, last := r.proposals[0].Slot, r.proposals[len(r.proposals)-1].Slot
+	proposed, voted := map[uint64]bool{}, map[uint64]map[int]bool{}
+	for slot := first; slot <= last+16; slot++ {
+		block, err := ask[chainBlock](s, 0, fmt.Sprint("/eth/v2/beacon/blocks/", slot))
+		if err != nil {
+			require.ErrorContains(s.t, err, "404")
+			continue
+		}
+		proposed[slot] = true
+		for _, vote := range block.Message.Body.Attestations {
+			if voted[vote.Data.Slot] == nil {
+				voted[vote.Data.Slot] = map[int]bool{}
+			}
+			for _, position := range bitfield.Bitlist(vote.Bits).BitIndices() {
+				voted[vote.Data.Slot][position] = true
+			}
+		}
+	}
+
+	all := make([]duties, len(s.members))
+	for _, p := range r.proposals {
+		all[owner(p.Validator)].proposals++
+		all[owner(p.Validator)].blocks += count(proposed[p.Slot])
+	}
+	for slot, validators := range r.committees {
+		for position, text := range validators {
+			var validator int
+			_, err := fmt.Sscan(text, &validator)
+			require.NoError(s.t, err)
+			all[owner(validator)].attestations++
+			all[owner(validator)].votes += count(voted[slot][position])
+		}
+	}
+	return all
+}
+
+// The siege is laid to every node at once: to five stakers, a guest and a stock node, which all have validators.
+func TestInNamespacesBlocksAndVotesGetOnChainUnderSiege(t *testing.T) {
+	runAttack(t)
+	const stakers, guest, stock = 5, 5, 6
+	s := laySpread(t, Config{Nodes: stakers, Guests: 1, Stock: 1, slotSeconds: 4})
+	s.shareValidators(s.everyNode()...)
+	s.runHybrid(0, 1, 2)
+	s.launch()
+	s.untilAll("all have their peers", func(i int, o Observation) bool { return s.settled(i, o) && o.Peers >= 3 && o.HeadSlot > 8 })
+	attacker := s.laySiege(freeKeys, nil)
+	alone := s.watch(epochsMeasured)
+
+	tactics := siege.Tactics{Mixed: true, Hoard: true, Targets: s.everyNode()}
+	attacker.use(tactics)
+	full := func(i int, o Observation) bool { return o.Peers >= spreadMaxPeers-15 }
+	s.untilAll("free keys have filled every node", full)
+	silent := s.watch(epochsMeasured)
+
+	// Being the first with messages earns a score that outlasts the silence.
+	tactics.Relay = true
+	attacker.use(tactics)
+	s.awaitEpoch(s.epoch() + 3)
+	tactics.Relay = false
+	attacker.use(tactics)
+	betrayed := s.watch(epochsMeasured)
+
+	// While it is away, free keys take its places, and it must be known again before it can claim one.
+	epoch := s.epoch()
+	s.end(s.beacons[stakers-1], syscall.SIGKILL)
+	s.awaitEpoch(epoch + 2)
+	took := s.catchUp(stakers - 1)
+	t.Logf("a staker that restarted in the siege was at the head after %v", took)
+	require.Less(t, took, catchUpLimit)
+	s.untilAll("all are still under siege, and have finalized that", func(i int, o Observation) bool { return full(i, o) && o.Finalized > epoch })
+	for i := range stakers {
+		status := s.nodes[i].Observe(t.Context()).Status
+		require.Greater(t, status.Peers.Stranger, 25)
+		require.False(t, status.UsesStrangers)
+		require.Greater(t, s.metric(i, `peers{standing="stranger"}`), 25)
+	}
+
+	peace := s.tally(alone)
+	for name, r := range map[string]rota{"alone": alone, "among keys that relay nothing": silent, "among keys that relayed until then": betrayed} {
+		all := s.tally(r)
+		var ours, oursInPeace duties
+		for i := range stakers {
+			ours, oursInPeace = ours.plus(all[i]), oursInPeace.plus(peace[i])
+		}
+		t.Logf("%s: stakers %v; the guest %v; stock Prysm %v", name, ours, all[guest], all[stock])
+		if ours.blockShare() < 0.95*oursInPeace.blockShare() {
+			t.Errorf("%s, the stakers lost blocks", name)
+		}
+		for i := range stakers {
+			if all[i].voteShare() < 0.95*peace[i].voteShare() {
+				t.Errorf("%s, node %d had %v, and alone %v", name, i, all[i], peace[i])
+			}
+		}
+	}
+}

@@ -1,0 +1,88 @@
+//go:build long && linux
+
+package devnet
+
+import (
+	"context"
+	"net"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"time"
+
+	"github.com/OffchainLabs/prysm/v6/beacon-chain/core/signing"
+	"github.com/OffchainLabs/prysm/v6/config/params"
+	"github.com/OffchainLabs/prysm/v6/consensus-types/primitives"
+	ethpb "github.com/OffchainLabs/prysm/v6/proto/prysm/v1alpha1"
+	"github.com/OffchainLabs/prysm/v6/runtime/interop"
+	"github.com/ethereum/go-ethereum/common/hexutil"
+	ssz "github.com/prysmaticlabs/fastssz"
+	"github.com/stretchr/testify/require"
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/credentials/insecure"
+)
+
+// forgeFork has a third of the validators sign a chain of their own, from where a node that is sent back to
+// that epoch begins until now. It borrows that node's host while the node is down.
+func (s *spread) forgeFork(i int, epoch uint64) (blocks [][]byte) {
+	t, m := s.t, s.members[i]
+	s.sendBack(i, epoch)
+	alone := []string{filepath.Join(s.BinDir, "stock-beacon-chain"), "--no-discovery", "--bootstrap-node=", "--min-sync-peers=0", flag("p2p-local-ip", loopback)}
+	s.beacons[i] = s.run("forger", on(m.name, slices.Concat(alone, s.chainFlags(m))...))
+	defer s.stop(i)
+	forger := Node{BeaconAPI: s.nodes[i].BeaconAPI}
+	require.Eventually(t, func() bool { return forger.Observe(t.Context()).Up }, time.Minute, 100*time.Millisecond)
+
+	conn, err := grpc.NewClient("passthrough:///forger", grpc.WithTransportCredentials(insecure.NewCredentials()),
+		grpc.WithContextDialer(func(ctx context.Context, _ string) (net.Conn, error) {
+			return dialIn(ctx, namespace(m.name), strconv.Itoa(grpcPort))
+		}))
+	require.NoError(t, err)
+	defer conn.Close()
+	client := ethpb.NewBeaconNodeValidatorClient(conn)
+	sign := s.signer()
+
+	for slot := primitives.Slot(forger.Observe(t.Context()).HeadSlot + 1); uint64(slot) < s.slot(); slot++ {
+		build := func(proposer primitives.ValidatorIndex) *ethpb.BeaconBlockElectra {
+			reveal := sign(proposer, params.BeaconConfig().DomainRandao, new(primitives.SSZUint64(slot/8)))
+			built, err := client.GetBeaconBlock(t.Context(), &ethpb.BlockRequest{Slot: slot, RandaoReveal: reveal, Graffiti: make([]byte, 32)})
+			require.NoError(t, err)
+			return built.GetElectra().Block
+		}
+		proposer := build(0).ProposerIndex
+		if proposer%3 != 0 {
+			continue
+		}
+		block := build(proposer)
+		signed := &ethpb.SignedBeaconBlockElectra{Block: block, Signature: sign(proposer, params.BeaconConfig().DomainBeaconProposer, block)}
+		_, err := client.ProposeBeaconBlock(t.Context(), &ethpb.GenericSignedBeaconBlock{
+			Block: &ethpb.GenericSignedBeaconBlock_Electra{Electra: &ethpb.SignedBeaconBlockContentsElectra{Block: signed}},
+		})
+		require.NoError(t, err)
+		encoded, err := signed.MarshalSSZ()
+		require.NoError(t, err)
+		blocks = append(blocks, encoded)
+	}
+	require.Greater(t, len(blocks), epochsAway, "Prysm has taken each of these")
+	return blocks
+}
+
+func (s *spread) signer() func(primitives.ValidatorIndex, [4]byte, ssz.HashRoot) []byte {
+	keys, _, err := interop.DeterministicallyGenerateKeys(0, validatorCount)
+	require.NoError(s.t, err)
+	chain, err := ask[struct {
+		Root hexutil.Bytes `json:"genesis_validators_root"`
+	}](s, 0, "/eth/v1/beacon/genesis")
+	require.NoError(s.t, err)
+	fork, err := ask[struct {
+		Version hexutil.Bytes `json:"current_version"`
+	}](s, 0, "/eth/v1/beacon/states/head/fork")
+	require.NoError(s.t, err)
+	return func(validator primitives.ValidatorIndex, purpose [4]byte, message ssz.HashRoot) []byte {
+		domain, err := signing.ComputeDomain(purpose, fork.Version, chain.Root)
+		require.NoError(s.t, err)
+		root, err := signing.ComputeSigningRoot(message, domain)
+		require.NoError(s.t, err)
+		return keys[validator].Sign(root[:]).Marshal()
+	}
+}

@@ -1,0 +1,100 @@
+package siege
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"net/http"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/OffchainLabs/prysm/v6/consensus-types/primitives"
+	ethpb "github.com/OffchainLabs/prysm/v6/proto/prysm/v1alpha1"
+	"github.com/ethereum/go-ethereum/common"
+	"github.com/ethereum/go-ethereum/p2p/enode"
+	"github.com/ethereum/go-ethereum/p2p/enr"
+
+	"github.com/aetherweave/aetherweave/internal/service/statusapi"
+)
+
+// scout knows the real chain.
+type scout struct {
+	api    string
+	latest atomic.Pointer[report]
+
+	mu     sync.Mutex
+	blocks map[primitives.Slot][]byte
+}
+
+type report struct {
+	digest    [4]byte
+	finalized checkpoint
+}
+
+type checkpoint struct {
+	Epoch primitives.Epoch `json:"epoch,string"`
+	Root  common.Hash
+}
+
+func (s *scout) watch(ctx context.Context) {
+	for running := true; running; running = pause(ctx, time.Second) {
+		if latest, err := s.look(ctx); err == nil {
+			s.latest.Store(latest)
+		}
+	}
+}
+
+func (s *scout) look(ctx context.Context) (*report, error) {
+	identity, err := statusapi.Get[struct{ Data struct{ ENR *enode.Node } }](ctx, s.api+"/eth/v1/node/identity")
+	if err != nil {
+		return nil, err
+	}
+	var fork []byte
+	if err := identity.Data.ENR.Load(enr.WithEntry("eth2", &fork)); err != nil {
+		return nil, err
+	}
+	finality, err := statusapi.Get[struct {
+		Data struct{ Finalized checkpoint }
+	}](ctx, s.api+"/eth/v1/beacon/states/head/finality_checkpoints")
+	return &report{digest: [4]byte(fork), finalized: finality.Data.Finalized}, err
+}
+
+// block returns nil for an empty slot. Fulu's blocks are laid out like Electra's.
+func (s *scout) block(ctx context.Context, slot primitives.Slot) *ethpb.SignedBeaconBlockElectra {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	encoded, known := s.blocks[slot]
+	if !known {
+		encoded = s.fetchBlock(ctx, slot)
+		// Some hours' worth.
+		if s.blocks == nil || len(s.blocks) > 1<<12 {
+			s.blocks = map[primitives.Slot][]byte{}
+		}
+		s.blocks[slot] = encoded
+	}
+	return decodeBlock(encoded)
+}
+
+func (s *scout) fetchBlock(ctx context.Context, slot primitives.Slot) []byte {
+	request, err := http.NewRequestWithContext(ctx, http.MethodGet, fmt.Sprint(s.api, "/eth/v2/beacon/blocks/", slot), nil)
+	if err != nil {
+		return nil
+	}
+	request.Header.Set("Accept", "application/octet-stream")
+	response, err := http.DefaultClient.Do(request)
+	if err != nil {
+		return nil
+	}
+	defer response.Body.Close()
+	encoded, _ := io.ReadAll(response.Body) // what is no block does not decode
+	return encoded
+}
+
+func decodeBlock(encoded []byte) *ethpb.SignedBeaconBlockElectra {
+	block := &ethpb.SignedBeaconBlockElectra{}
+	if block.UnmarshalSSZ(encoded) != nil {
+		return nil
+	}
+	return block
+}

@@ -1,0 +1,171 @@
+// Package siege is free keys that do what they can to a devnet's beacon nodes. Only the devnet can import it,
+// and it refuses any address that is not on loopback or in the range set aside for tests.
+package siege
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/netip"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/OffchainLabs/prysm/v6/consensus-types/primitives"
+	"github.com/libp2p/go-libp2p/core/crypto"
+	"github.com/libp2p/go-libp2p/core/network"
+	"github.com/libp2p/go-libp2p/core/peer"
+)
+
+var testRange = netip.MustParsePrefix("198.18.0.0/15")
+
+// Claim is the lie that a stranger tells of its chain.
+type Claim uint8
+
+// The claims.
+const (
+	// LaterHead is two epochs beyond the clock.
+	LaterHead Claim = iota
+	// LaterFinality is the latest that Prysm lets a peer claim, under a root that is made up.
+	LaterFinality
+	claims
+)
+
+// Answer is what a stranger does when it is asked for blocks.
+type Answer uint8
+
+// The answers.
+const (
+	Nothing Answer = iota
+	// Slowly sends real blocks, each just within Prysm's deadline.
+	Slowly
+	// Fork sends Tactics.Fork, or without one the real blocks, altered.
+	Fork
+	answers
+)
+
+// Tactics are what all of the strangers do for now.
+type Tactics struct {
+	Claim  Claim
+	Answer Answer
+	// Mixed gives each stranger a claim and an answer of its own.
+	Mixed bool
+	// Fork holds signed blocks in SSZ.
+	Fork [][]byte
+	// Relay passes gossip on, which earns score.
+	Relay bool
+	// Hoard has one key in hoarderShare take all the connections and streams that it can get.
+	Hoard bool
+	// Absent has the stakers among them hang up on every caller.
+	Absent bool
+	// Targets are indexes into Config.Nodes.
+	Targets []int
+}
+
+// Node is one of the devnet's.
+type Node struct {
+	ID      peer.ID
+	Address netip.AddrPort
+}
+
+// Config describes a siege.
+type Config struct {
+	Nodes []Node
+	// Sources has an address of this machine for each free key.
+	Sources []netip.Addr
+	// BeaconAPI is an honest node's, from which the attacker learns the real chain.
+	BeaconAPI     string
+	Genesis       time.Time
+	SlotLength    time.Duration
+	SlotsPerEpoch primitives.Slot
+}
+
+// Siege is safe for concurrent use.
+type Siege struct {
+	Config
+	scout   scout
+	tactics atomic.Pointer[Tactics]
+	gossip  gossip
+
+	mu        sync.Mutex
+	strangers []*stranger
+}
+
+// New returns a siege without targets.
+func New(cfg Config) (*Siege, error) {
+	for _, node := range cfg.Nodes {
+		if address := node.Address.Addr(); !address.IsLoopback() && !testRange.Contains(address) {
+			return nil, fmt.Errorf("%s is not a devnet's address", address)
+		}
+	}
+	s := &Siege{Config: cfg, scout: scout{api: cfg.BeaconAPI}}
+	s.Use(Tactics{})
+	return s, nil
+}
+
+// Use changes the tactics.
+func (s *Siege) Use(tactics Tactics) { s.tactics.Store(&tactics) }
+
+// Run lays the siege until ctx ends.
+func (s *Siege) Run(ctx context.Context) (err error) {
+	var running sync.WaitGroup
+	ctx, cancel := context.WithCancel(ctx)
+	defer func() {
+		cancel()
+		for _, k := range s.all() {
+			err = errors.Join(err, k.Close())
+		}
+		running.Wait()
+	}()
+	running.Go(func() { s.scout.watch(ctx) })
+	for _, source := range s.Sources {
+		key, _, err := crypto.GenerateSecp256k1Key(nil)
+		if err != nil {
+			return err
+		}
+		k, err := s.enlist(ctx, key, netip.AddrPortFrom(source, 0))
+		if err != nil {
+			return err
+		}
+		for target := range s.Nodes {
+			running.Go(func() { k.besiege(ctx, target) })
+		}
+	}
+	<-ctx.Done()
+	return nil
+}
+
+// Host adds a key that dials nobody and takes calls at an address, as the consensus host of a staker does.
+func (s *Siege) Host(ctx context.Context, key crypto.PrivKey, at netip.AddrPort) error {
+	k, err := s.enlist(ctx, key, at)
+	if err != nil {
+		return err
+	}
+	k.Network().Notify(&network.NotifyBundle{ConnectedF: func(_ network.Network, conn network.Conn) {
+		if k.tactics().Absent {
+			go func() { _ = conn.Close() }()
+		}
+	}})
+	return nil
+}
+
+func (s *Siege) all() []*stranger {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return slices.Clone(s.strangers)
+}
+
+func (s *Siege) now() primitives.Slot {
+	return primitives.Slot(max(time.Since(s.Genesis), 0) / s.SlotLength)
+}
+
+// pause returns false when ctx ends.
+func pause(ctx context.Context, length time.Duration) bool {
+	select {
+	case <-ctx.Done():
+		return false
+	case <-time.After(length):
+		return true
+	}
+}
