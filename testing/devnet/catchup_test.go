@@ -96,7 +96,12 @@ func (s *spread) atHead(i int) bool {
 func (s *spread) catchUp(i int) time.Duration {
 	started := time.Now()
 	s.startBeacon(i)
+	var startUp time.Duration
 	for !s.atHead(i) && time.Since(started) < catchUpLimit {
+		if startUp == 0 && s.nodes[i].Observe(s.t.Context()).Up {
+			startUp = time.Since(started)
+			s.t.Logf("  node %d took %.1f s to start", i, startUp.Seconds())
+		}
 		time.Sleep(200 * time.Millisecond)
 	}
 	return time.Since(started).Round(100 * time.Millisecond)

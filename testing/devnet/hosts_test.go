@@ -18,8 +18,8 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// hosts are network namespaces of the test's own, on one bridge that leads nowhere else. They need root
-// and iproute2.
+// hosts are network namespaces of the test's own, on one bridge that leads nowhere else. They need root,
+// iproute2 and nftables.
 type hosts struct{ t *testing.T }
 
 // hostsOwner is the test's process, also in one that it has started for an attack.
@@ -69,6 +69,14 @@ func (h hosts) add(name string, addresses ...string) {
 	}
 	h.ip("-n %s link set eth0 up", namespace(name))
 	h.ip("-n %s link set lo up", namespace(name))
+}
+
+// dialFrom has a host's own connections leave from a second address, as behind some routers.
+func (h hosts) dialFrom(name, address string) {
+	h.ip("-n %s address add %s/16 dev eth0", namespace(name), address)
+	h.ip("netns exec %s nft add table ip nat", namespace(name))
+	h.ip("netns exec %s nft add chain ip nat out { type nat hook postrouting priority 100 ; }", namespace(name))
+	h.ip("netns exec %s nft add rule ip nat out oifname eth0 snat to %s", namespace(name), address)
 }
 
 // on returns a command that runs on a host, under the same process ID.

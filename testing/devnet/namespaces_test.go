@@ -34,6 +34,9 @@ func TestEightNodesInNamespacesFinalizeThroughRestartsAFloodAndALiar(t *testing.
 	// Two cores cannot keep eight nodes to slots of 2 s.
 	s := laySpread(t, Config{Nodes: nodes, Cheaters: 1, slotSeconds: 4})
 	s.hosts.add("liar", hostAddress(101, 0))
+	for i, m := range s.members {
+		s.hosts.dialFrom(m.name, hostAddress(i, 1))
+	}
 	s.launch()
 	s.finalizesAnew("at the start")
 	s.rotates("in peace")

@@ -72,8 +72,7 @@ func laySpread(t *testing.T, cfg Config) *spread {
 			s.accomplices = append(s.accomplices, m)
 			continue
 		}
-		// It dials from the first address, and advertises the second.
-		s.hosts.add(m.name, hostAddress(len(s.members), 1), hostAddress(len(s.members), 0))
+		s.hosts.add(m.name, hostAddress(len(s.members), 0))
 		m.ports = ports{ethRPC: ethPort, engine: 8551, api: 3500, grpc: grpcPort}
 		base := "http://" + m.name
 		node := Node{Name: m.name, Role: m.role, BeaconAPI: base + ":3500", Metrics: base + ":8080/metrics"}
@@ -131,7 +130,7 @@ func (s *spread) chainFlags(m *member) []string {
 func (s *spread) operatorsCommand(i int) []string {
 	m := s.members[i]
 	if m.role == Stock {
-		own := []string{flag("p2p-local-ip", hostAddress(i, 0)), "--p2p-static-id", flag("bootstrap-node", s.bootnode(0))}
+		own := []string{"--p2p-static-id", flag("bootstrap-node", s.bootnode(0))}
 		return slices.Concat([]string{filepath.Join(s.BinDir, "stock-beacon-chain")}, own, s.chainFlags(m), s.more[i])
 	}
 	// Node 0 is told of node 1, and the others of node 0.
@@ -148,10 +147,10 @@ func (s *spread) operatorsCommand(i int) []string {
 	return slices.Concat([]string{filepath.Join(s.BinDir, "beacon-chain"), "--aetherweave-allow-private"}, operators, s.chainFlags(m), s.more[i])
 }
 
-// runHybrid lets stock nodes find those nodes. discv5 answers from the address that it is bound to.
+// runHybrid lets stock nodes find those nodes.
 func (s *spread) runHybrid(nodes ...int) {
 	for _, i := range nodes {
-		s.more[i] = []string{"--discovery=hybrid", flag("p2p-local-ip", hostAddress(i, 0))}
+		s.more[i] = []string{"--discovery=hybrid"}
 		if i > 0 {
 			s.more[i] = append(s.more[i], flag("bootstrap-node", s.bootnode(0)))
 		}

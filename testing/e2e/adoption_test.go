@@ -5,6 +5,8 @@ package e2e
 import (
 	"fmt"
 	"math/big"
+	"os"
+	"path/filepath"
 	"testing"
 
 	"github.com/ethereum/go-ethereum/core/types"
@@ -72,6 +74,11 @@ func TestTheChainCrossesFuluWithBlobs(t *testing.T) {
 	require.NoError(t, err)
 	chainID, err := client.ChainID(t.Context())
 	require.NoError(t, err)
+	var withBlobs []uint64
+	hasBlob := func(slot uint64) bool {
+		blobs, err := statusapi.Get[struct{ Data []string }](t.Context(), fmt.Sprint(net.Nodes[2].BeaconAPI, "/eth/v1/beacon/blobs/", slot))
+		return err == nil && len(blobs.Data) == 1
+	}
 	sendBlob := func(nonce uint64, version byte) {
 		blob := kzg4844.Blob{1: byte(nonce + 1)}
 		commitment, err := kzg4844.BlobToCommitment(&blob)
@@ -98,9 +105,9 @@ func TestTheChainCrossesFuluWithBlobs(t *testing.T) {
 			header, err := client.HeaderByNumber(t.Context(), new(big.Int).Set(receipt.BlockNumber))
 			require.NoError(t, err)
 			slot = (header.Time - uint64(net.GenesisTime)) / 2
-			blobs, err := statusapi.Get[struct{ Data []string }](t.Context(), fmt.Sprint(net.Nodes[2].BeaconAPI, "/eth/v1/beacon/blobs/", slot))
-			return err == nil && len(blobs.Data) == 1
+			return hasBlob(slot)
 		})
+		withBlobs = append(withBlobs, slot)
 		require.Equal(t, version == types.BlobSidecarVersion1, slot >= 32)
 	}
 
@@ -116,6 +123,15 @@ func TestTheChainCrossesFuluWithBlobs(t *testing.T) {
 
 	// A restarted node must pass the fork filter with the others' new records, and they with its.
 	kill(t, net.Nodes[2].PID)
+	// It has only its peers to get the blobs and the columns from again.
+	for _, sidecars := range []string{"blobs", "data-columns"} {
+		dir := filepath.Join(filepath.Dir(net.Nodes[2].Log), "beacon", sidecars)
+		require.DirExists(t, dir)
+		require.NoError(t, os.RemoveAll(dir))
+	}
 	start(t, net.Nodes[2].Argv...)
+	for _, slot := range withBlobs {
+		net.until(fmt.Sprint("it has synced the blob of slot ", slot), func() bool { return hasBlob(slot) })
+	}
 	net.untilAll("a Fulu epoch is final", net.Nodes, func(o devnet.Observation) bool { return o.Status.Overlay == 2 && o.Finalized >= 2 })
 }

@@ -3,7 +3,6 @@ package catchup
 import (
 	"context"
 	"errors"
-	"math/rand/v2"
 	"slices"
 	"time"
 
@@ -26,10 +25,11 @@ var (
 // question is a request, and in the end its answer.
 type question struct {
 	Request
-	to      *source
-	rank    overlay.Standing
-	askedAt time.Time
-	cancel  context.CancelFunc
+	to   *source
+	rank overlay.Standing
+	// turnBegan is when the peer was drawn. It may take several requests to find its branch.
+	turnBegan time.Time
+	cancel    context.CancelFunc
 
 	run  *Run
 	err  error
@@ -38,30 +38,35 @@ type question struct {
 
 // ask starts a request, unless one that is as good has not yet used up the node's patience.
 //
-// Nobody is cut off for being slow, which on a slow line everybody is. Another peer is asked as well, after
-// twice as long each time, and whoever delivers first is used.
+// Nobody is cut off for being slow, which on a slow line everybody is. Another peer is asked as well, ever
+// later as more are under way, and whoever delivers first is used.
 func (f *Follower) ask(ctx context.Context, v view) {
 	s := f.draw(v)
 	if s == nil {
 		return
 	}
-	var rivals, peers []*question
+	var equals []*question
+	var rivals int
+	var latest time.Time
 	for _, q := range f.asking {
 		if q.rank == s.rank() {
-			peers = append(peers, q)
+			equals = append(equals, q)
 		}
-		if q.rank >= s.rank() && q.From.Add(q.Count) > v.tip.Slot+1 {
-			rivals = append(rivals, q)
+		if q.rank >= s.rank() && (q.Tip == v.tip.Root || q.From.Add(q.Count) > v.tip.Slot+1) {
+			rivals++
+			if q.turnBegan.After(latest) {
+				latest = q.turnBegan
+			}
 		}
 	}
-	if n := len(rivals); n > 0 && time.Since(rivals[n-1].askedAt) < f.patience<<(n-1) {
+	if rivals > 0 && time.Since(latest) < max(f.patience, leastPatience<<(rivals-1)) {
 		return
 	}
-	if len(peers) >= maxAsking {
-		peers[0].cancel()
+	if len(equals) >= maxAsking {
+		equals[0].cancel()
 		return
 	}
-	f.start(ctx, s, f.requestOf(s, v))
+	f.start(ctx, s, v, time.Now())
 }
 
 // draw picks at random among the best rank that can be asked.
@@ -79,7 +84,7 @@ func (f *Follower) draw(v view) *source {
 	if len(best) == 0 {
 		return nil
 	}
-	return best[rand.IntN(len(best))]
+	return best[f.random.IntN(len(best))]
 }
 
 func (f *Follower) askable(s *source, v view) bool {
@@ -94,19 +99,21 @@ func (f *Follower) askable(s *source, v view) bool {
 	if keepingUp && time.Since(s.HeardAt) < f.SlotLength {
 		return false
 	}
-	return s.Allowance >= f.requestOf(s, v).Count
+	_, covered := f.requestOf(s, v)
+	return covered
 }
 
-func (f *Follower) start(ctx context.Context, s *source, request Request) {
+func (f *Follower) start(ctx context.Context, s *source, v view, turnBegan time.Time) {
+	request, _ := f.requestOf(s, v)
 	fetching, cancel := context.WithCancel(ctx)
-	q := &question{Request: request, to: s, rank: s.rank(), askedAt: time.Now(), cancel: cancel}
+	q := &question{Request: request, to: s, rank: s.rank(), turnBegan: turnBegan, cancel: cancel}
 	s.busy = true
 	f.asking = append(f.asking, q)
-	id := s.ID
+	id, asked := s.ID, time.Now()
 	f.errands.Go(func() {
 		defer cancel()
 		q.run, q.err = f.network.Fetch(fetching, id, request)
-		q.took = time.Since(q.askedAt)
+		q.took = time.Since(asked)
 		select {
 		case f.answers <- q:
 		case <-ctx.Done():
@@ -114,26 +121,47 @@ func (f *Follower) start(ctx context.Context, s *source, request Request) {
 	})
 }
 
+// take lets a peer's turn go on while it is on a branch of its own. That renews nobody's patience.
 func (f *Follower) take(ctx context.Context, q *question) {
 	f.asking = slices.DeleteFunc(f.asking, func(other *question) bool { return other == q })
 	s := q.to
-	defer func() { s.busy = false }()
-	unlinked := errors.Is(q.err, ErrUnlinked)
-	switch {
-	case q.err != nil && !unlinked:
-		f.passOver(s, q.err)
-	case q.run == nil:
-		if !f.moveOn(s, q.Request, unlinked) {
-			f.passOver(s, errors.Join(errEmpty, q.err))
-		}
-	case q.run.Last.Slot <= f.chain.Finalized() || f.chain.Holds(q.run.Last.Root):
-		f.passOver(s, errNothingNew)
-	default:
-		f.deliver(ctx, q)
+	if err := f.use(ctx, q); err != nil {
+		f.passOver(s, err)
+	}
+	s.busy = false
+	if s.partedBy == 0 {
+		return
+	}
+	if v := f.survey(f.chain.Head()); f.sources[s.ID] == s && f.askable(s, v) {
+		f.start(ctx, s, v, q.turnBegan)
 	}
 }
 
-func (f *Follower) deliver(ctx context.Context, q *question) {
+// use moves the peer's place by its answer, and fails if it has not delivered.
+func (f *Follower) use(ctx context.Context, q *question) error {
+	s := q.to
+	switch {
+	case errors.Is(q.err, ErrUnlinked) || (q.err == nil && q.run == nil && s.seeking):
+		if !f.stepBack(s, q.Request) {
+			return ErrUnlinked
+		}
+	case q.err != nil:
+		return q.err
+	case q.run == nil:
+		if !f.stepOn(s, q.From.Add(q.Count)) {
+			return errEmpty
+		}
+	case q.run.Last.Slot <= f.chain.Finalized() || f.chain.Holds(q.run.Last.Root):
+		if q.run.Last.Slot >= s.partedBy || !f.stepOn(s, q.run.Last.Slot+1) {
+			return errNothingNew
+		}
+	default:
+		return f.deliver(ctx, q)
+	}
+	return nil
+}
+
+func (f *Follower) deliver(ctx context.Context, q *question) error {
 	s := q.to
 	if q.run.Parent == f.chain.Head().Root {
 		f.askAhead(ctx, q.run.Last)
@@ -142,16 +170,14 @@ func (f *Follower) deliver(ctx context.Context, q *question) {
 		if ctx.Err() == nil {
 			f.Log.Warn("Cannot import a peer's blocks", "peer", s.ID, "fromSlot", q.From, "cause", err)
 		}
-		f.passOver(s, err)
-		return
+		return err
 	}
 
 	s.failures = 0
-	s.seeking = false
-	s.next = q.run.Last.Slot + 1
+	f.stepOn(s, q.run.Last.Slot+1)
 	head := f.chain.Head()
 	if head.Root == q.run.Last.Root {
-		s.next = 0
+		s.rejoin()
 		f.verdict.fetchedAt = time.Now()
 	}
 	// One slow delivery must not make the node wait long for the next.
@@ -161,6 +187,7 @@ func (f *Follower) deliver(ctx context.Context, q *question) {
 		f.strangersHelpedAt = time.Now()
 	}
 	f.Log.Info("Imported blocks from a peer", "headSlot", head.Slot, "currentSlot", f.chain.Now(), "chosen", s.Standing.Chosen())
+	return nil
 }
 
 // askAhead has the next blocks fetched while those up to tip are imported.

@@ -8,6 +8,7 @@ import (
 	"context"
 	"errors"
 	"log/slog"
+	"math/rand/v2"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -100,6 +101,7 @@ type Follower struct {
 	chain   Chain
 	network Network
 
+	random  *rand.Rand
 	started time.Time
 	sources map[peer.ID]*source
 	// asking has the requests that are under way, the oldest first.
@@ -121,6 +123,7 @@ func New(chain Chain, network Network, cfg Config) *Follower {
 		Config:   cfg,
 		chain:    chain,
 		network:  network,
+		random:   rand.New(rand.NewPCG(rand.Uint64(), rand.Uint64())),
 		sources:  map[peer.ID]*source{},
 		answers:  make(chan *question),
 		patience: leastPatience,
@@ -178,6 +181,9 @@ func (f *Follower) survey(tip Point) view {
 		}
 		s.Peer = p
 		s.offers = p.Head.Slot > v.finalized && p.Head.Root != tip.Root && !f.chain.Holds(p.Head.Root)
+		if !s.offers && !s.busy {
+			s.rejoin()
+		}
 		connected[p.ID] = s
 		v.sources = append(v.sources, s)
 		anyChosen = anyChosen || p.Standing.Chosen()

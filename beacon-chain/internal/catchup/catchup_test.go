@@ -1,6 +1,7 @@
 package catchup
 
 import (
+	"math/rand/v2"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -23,9 +24,10 @@ var liars = map[string]remote{
 
 func meanCatchUp(t *testing.T, populate func(*world)) (mean time.Duration) {
 	const runs = 10
-	for range runs {
+	for seed := range uint64(runs) {
 		synctest.Test(t, func(t *testing.T) {
 			w := newWorld(honest, left, back)
+			w.follower.random = rand.New(rand.NewPCG(seed, 0))
 			populate(w)
 			w.run(t)
 			mean += w.until(w.caughtUp) / runs

@@ -1,0 +1,117 @@
+//go:build long
+
+package e2e
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/aetherweave/aetherweave/internal/service/statusapi"
+	"github.com/aetherweave/aetherweave/testing/devnet"
+)
+
+const slotLength = 2 * time.Second
+
+func (net *network) slot() uint64 {
+	return uint64(max(time.Since(time.Unix(net.GenesisTime, 0)), 0) / slotLength)
+}
+
+func blockRoot(t *testing.T, node devnet.Node, block string) string {
+	reply, _ := statusapi.Get[struct{ Data struct{ Root string } }](t.Context(), node.BeaconAPI+"/eth/v1/beacon/blocks/"+block+"/root")
+	return reply.Data.Root
+}
+
+// restartInTheFirstEpoch leaves two nodes with blocks in their databases that fork choice no longer has.
+func (net *network) restartInTheFirstEpoch(more ...string) (restarted []*process) {
+	net.untilAll("the chain has its first blocks", net.Nodes, func(o devnet.Observation) bool { return o.HeadSlot >= 2 })
+	pair := net.Nodes[2:4]
+	for _, node := range pair {
+		require.NoError(net.t, syscall.Kill(node.PID, syscall.SIGKILL))
+	}
+	for _, node := range pair {
+		require.Eventually(net.t, func() bool { return syscall.Kill(node.PID, 0) != nil }, patience, 10*time.Millisecond)
+		restarted = append(restarted, start(net.t, slices.Concat(withFlag(node.Argv, "min-sync-peers", "0"), more)...))
+	}
+	return restarted
+}
+
+// With --min-sync-peers=0 they skip the initial sync, as they would anyway if they were up within the epoch.
+func TestTwoNodesThatRestartInTheFirstEpochRejoinTheOthers(t *testing.T) {
+	net := launch(t)
+	net.restartInTheFirstEpoch()
+	net.untilAll("all have finalized, which neither half can alone", net.Nodes, func(o devnet.Observation) bool { return o.Finalized > 1 })
+}
+
+func TestStockPrysmThatRestartsInTheFirstEpochCondemnsTheOthersChain(t *testing.T) {
+	net := launch(t, "--nodes", "2", "--stock", "2")
+	net.untilAll("all are peers", net.Nodes, func(o devnet.Observation) bool { return o.Peers == 3 })
+	stock := net.restartInTheFirstEpoch("--verbosity=debug")
+	net.until("it takes a good block for the child of a bad one", func() bool {
+		return slices.ContainsFunc(stock, func(p *process) bool { return strings.Contains(p.output(), "has an invalid parent") })
+	})
+}
+
+// The two stakers that it can choose are cut off from the chain, and only stock nodes have it.
+func TestAHybridNodeWhoseStakersAreBehindSyncsFromStrangersAndSaysSo(t *testing.T) {
+	net := launch(t, "--nodes", "3", "--stock", "2")
+	net.untilAll("all are peers", net.Nodes, func(o devnet.Observation) bool { return o.Peers == 4 && o.HeadSlot > 4 })
+	// Node 0 goes on as stock Prysm, with its third of the validators.
+	producer, behind, returning := net.Nodes[0], net.Nodes[1], net.Nodes[2]
+	for _, pid := range []int{producer.PID, returning.PID, behind.EthPID} {
+		signal(t, pid, syscall.SIGTERM)
+	}
+	argv := slices.DeleteFunc(slices.Clone(producer.Argv), func(arg string) bool {
+		return strings.HasPrefix(arg, "--aetherweave") || strings.HasPrefix(arg, "--discovery")
+	})
+	argv[0] = binary(t, "stock-beacon-chain")
+	start(t, append(withFlag(argv, "min-sync-peers", "0"), "--sync-from=head")...)
+	left := net.slot()
+	net.untilAll("stock nodes are three epochs on", net.Nodes[3:], func(o devnet.Observation) bool { return o.HeadSlot > left+24 })
+	require.LessOrEqual(t, behind.Observe(t.Context()).HeadSlot, left+1)
+
+	start(t, returning.Argv...)
+	said := false
+	net.untilAll("it has caught up", net.Nodes[2:3], func(o devnet.Observation) bool {
+		said = said || (o.Status.UsesStrangers && o.HeadSlot > left+16)
+		return said && !o.Syncing && o.HeadSlot+8 > net.slot()
+	})
+	require.Contains(t, fetch(t, returning.Metrics), "aetherweave_uses_strangers ")
+}
+
+func TestANodeSyncsFromACheckpointAndBackfills(t *testing.T) {
+	net := launch(t, "--nodes", "3", "--spares", "1")
+	net.untilAll("the chain has finalized", net.Nodes, func(o devnet.Observation) bool { return o.Finalized > 2 })
+	joiner, first := net.Spares[0], ""
+	for slot := 1; first == ""; slot++ {
+		first = blockRoot(t, net.Nodes[0], fmt.Sprint(slot))
+	}
+	start(t, joiner.EthArgv...)
+	node := start(t, append(joiner.Argv, "--checkpoint-sync-url="+net.Nodes[0].BeaconAPI, "--enable-backfill")...)
+	net.untilAll("it is at the head", net.Spares, func(o devnet.Observation) bool { return !o.Syncing && o.HeadSlot+2 > net.slot() })
+	net.until("it has the history too", func() bool { return strings.Contains(node.output(), "Backfill is complete") })
+	require.Contains(t, fetch(t, joiner.BeaconAPI+"/eth/v1/beacon/headers/"+first), first)
+}
+
+func TestADevnetUnderSiegeFinalizesAndShowsItsStrangers(t *testing.T) {
+	net := launch(t, "--nodes", "3", "--guests", "1", "--stock", "1", "--strangers", "200")
+	for _, node := range net.Nodes {
+		require.NotRegexp(t, "disable-peer-scorer|forgive-every|burst-factor", strings.Join(node.Argv, " "))
+	}
+	net.untilAll("free keys have filled our nodes", net.Nodes[:4], func(o devnet.Observation) bool { return o.Status.Peers.Stranger > 100 })
+	epoch := net.slot() / 8
+	net.untilAll("all have finalized since, the guest and the stock node too", net.Nodes, func(o devnet.Observation) bool { return o.Finalized > epoch })
+	require.Regexp(t, `aetherweave_peers\{standing="slot"\} 2\n`, fetch(t, net.Nodes[0].Metrics))
+	page := browse(t, net.Page)
+	require.Greater(t, strings.Count(page, `class="stranger"`), 400)
+	status, _, err := tool(t, "status", "--url", net.Nodes[0].Status)
+	require.NoError(t, err)
+	require.Regexp(t, `2 slot, .* 1\d\d stranger`, status)
+	require.Zero(t, net.interrupt(t))
+	net.requireNoProcessLeft()
+}
