@@ -124,7 +124,7 @@ func (b *besieger) run(ctx context.Context, t *testing.T) {
 	s, err := siege.New(b.Config)
 	require.NoError(t, err)
 	for _, staker := range b.Turncoats {
-		go staker.run(ctx, t, s, b.Contact)
+		go staker.run(ctx, t, s, b.Contact) //nolint:testifylint // this process is an attacker, and no test
 	}
 	go func() {
 		for range time.Tick(200 * time.Millisecond) {

@@ -126,7 +126,7 @@ var trials = []trial{
 func TestInNamespacesAStakerCatchesUpUnderSiegeAsItDoesAlone(t *testing.T) {
 	runAttack(t)
 	const donor, victim, stock = 3, 4, 5
-	s := laySpread(t, Config{Nodes: 5, Cheaters: 2, Stock: 1})
+	s := laySpread(t, Config{Nodes: 5, Cheaters: 2, Stock: 1, slotSeconds: 3})
 	s.shareValidators(0, 1, 2)
 	s.runHybrid(0, 1, 2, 3)
 	s.more[victim] = []string{"--aetherweave-degree=6", "--p2p-max-peers=136"}
@@ -134,18 +134,19 @@ func TestInNamespacesAStakerCatchesUpUnderSiegeAsItDoesAlone(t *testing.T) {
 	s.untilAll("the chain has begun", func(_ int, o Observation) bool { return o.HeadSlot > 0 })
 	attacker := s.laySiege(freeKeys, s.accomplices)
 	s.keepSnapshots(donor)
+	first := s.epoch() + 2
 	s.untilAll("the victim's slots hold the four honest stakers and both turncoats", func(i int, o Observation) bool {
 		return i != victim || (o.Status.Overlay == 6 && o.Finalized > 0)
 	})
 	time.Sleep(2 * roundSeconds * time.Second) // it notes its links once a round
 	s.stop(victim)
 	s.stop(stock)
-	s.awaitEpoch(s.epoch() + epochsAway)
+	s.awaitEpoch(first + epochsAway)
 
 	timed := func(node int, tactics *siege.Tactics) time.Duration {
 		epoch := s.epoch() + 1
 		if tactics != nil && tactics.Answer == siege.Fork {
-			epoch++
+			epoch += 2
 			tactics.Fork = s.forgeFork(node, epoch-epochsAway)
 		}
 		s.sendBack(node, epoch-epochsAway)

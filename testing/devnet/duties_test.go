@@ -127,7 +127,7 @@ func TestInNamespacesBlocksAndVotesGetOnChainUnderSiege(t *testing.T) {
 	const stakers, guest, stock = 5, 5, 6
 	s := laySpread(t, Config{Nodes: stakers, Guests: 1, Stock: 1, slotSeconds: 4})
 	s.shareValidators(s.everyNode()...)
-	s.runHybrid(0, 1, 2)
+	s.runHybrid(0, 1, 2, 3)
 	s.launch()
 	s.untilAll("all have their peers", func(i int, o Observation) bool { return s.settled(i, o) && o.Peers >= 3 && o.HeadSlot > 8 })
 	attacker := s.laySiege(freeKeys, nil)
@@ -135,7 +135,7 @@ func TestInNamespacesBlocksAndVotesGetOnChainUnderSiege(t *testing.T) {
 
 	tactics := siege.Tactics{Mixed: true, Hoard: true, Targets: s.everyNode()}
 	attacker.use(tactics)
-	full := func(i int, o Observation) bool { return o.Peers >= spreadMaxPeers-15 }
+	full := func(_ int, o Observation) bool { return o.Peers >= spreadMaxPeers-15 }
 	s.untilAll("free keys have filled every node", full)
 	silent := s.watch(epochsMeasured)
 

@@ -4,12 +4,14 @@ package devnet
 
 import (
 	"context"
+	"fmt"
 	"net"
 	"path/filepath"
 	"slices"
 	"strconv"
 	"time"
 
+	"github.com/OffchainLabs/prysm/v6/api/server/structs"
 	"github.com/OffchainLabs/prysm/v6/beacon-chain/core/signing"
 	"github.com/OffchainLabs/prysm/v6/config/params"
 	"github.com/OffchainLabs/prysm/v6/consensus-types/primitives"
@@ -22,8 +24,8 @@ import (
 	"google.golang.org/grpc/credentials/insecure"
 )
 
-// forgeFork has a third of the validators sign a chain of their own, from where a node that is sent back to
-// that epoch begins until now. It borrows that node's host while the node is down.
+// forgeFork has a third of the validators sign a chain of their own, from the start of that epoch
+// until now. The honest blocks that a node sent back there lacks come first. It borrows that node's host while the node is down.
 func (s *spread) forgeFork(i int, epoch uint64) (blocks [][]byte) {
 	t, m := s.t, s.members[i]
 	s.sendBack(i, epoch)
@@ -42,10 +44,28 @@ func (s *spread) forgeFork(i int, epoch uint64) (blocks [][]byte) {
 	client := ethpb.NewBeaconNodeValidatorClient(conn)
 	sign := s.signer()
 
-	for slot := primitives.Slot(forger.Observe(t.Context()).HeadSlot + 1); uint64(slot) < s.slot(); slot++ {
+	propose := func(signed *ethpb.SignedBeaconBlockElectra) {
+		_, err := client.ProposeBeaconBlock(t.Context(), &ethpb.GenericSignedBeaconBlock{ //nolint:staticcheck // as the validator does
+			Block: &ethpb.GenericSignedBeaconBlock_Electra{Electra: &ethpb.SignedBeaconBlockContentsElectra{Block: signed}},
+		})
+		require.NoError(t, err)
+		encoded, err := signed.MarshalSSZ()
+		require.NoError(t, err)
+		blocks = append(blocks, encoded)
+	}
+
+	// A restarted node begins at its justified block, and geth builds on nothing older than its own head.
+	slot := primitives.Slot(forger.Observe(t.Context()).HeadSlot)
+	for uint64(slot) <= 8*epoch {
+		shared := s.blockAfter(uint64(slot))
+		propose(shared)
+		slot = shared.Block.Slot
+	}
+	shared := len(blocks)
+	for slot++; uint64(slot) < s.slot(); slot++ {
 		build := func(proposer primitives.ValidatorIndex) *ethpb.BeaconBlockElectra {
 			reveal := sign(proposer, params.BeaconConfig().DomainRandao, new(primitives.SSZUint64(slot/8)))
-			built, err := client.GetBeaconBlock(t.Context(), &ethpb.BlockRequest{Slot: slot, RandaoReveal: reveal, Graffiti: make([]byte, 32)})
+			built, err := client.GetBeaconBlock(t.Context(), &ethpb.BlockRequest{Slot: slot, RandaoReveal: reveal, Graffiti: make([]byte, 32)}) //nolint:staticcheck // the same
 			require.NoError(t, err)
 			return built.GetElectra().Block
 		}
@@ -54,17 +74,24 @@ func (s *spread) forgeFork(i int, epoch uint64) (blocks [][]byte) {
 			continue
 		}
 		block := build(proposer)
-		signed := &ethpb.SignedBeaconBlockElectra{Block: block, Signature: sign(proposer, params.BeaconConfig().DomainBeaconProposer, block)}
-		_, err := client.ProposeBeaconBlock(t.Context(), &ethpb.GenericSignedBeaconBlock{
-			Block: &ethpb.GenericSignedBeaconBlock_Electra{Electra: &ethpb.SignedBeaconBlockContentsElectra{Block: signed}},
-		})
-		require.NoError(t, err)
-		encoded, err := signed.MarshalSSZ()
-		require.NoError(t, err)
-		blocks = append(blocks, encoded)
+		propose(&ethpb.SignedBeaconBlockElectra{Block: block, Signature: sign(proposer, params.BeaconConfig().DomainBeaconProposer, block)})
 	}
-	require.Greater(t, len(blocks), epochsAway, "Prysm has taken each of these")
+	require.Greater(t, len(blocks), shared, "Prysm has taken each of these")
 	return blocks
+}
+
+// blockAfter returns the honest chain's next.
+func (s *spread) blockAfter(slot uint64) *ethpb.SignedBeaconBlockElectra {
+	for {
+		slot++
+		require.Less(s.t, slot, s.slot())
+		block, err := ask[structs.SignedBeaconBlockElectra](s, 0, fmt.Sprint("/eth/v2/beacon/blocks/", slot))
+		if err == nil {
+			signed, err := block.ToConsensus()
+			require.NoError(s.t, err)
+			return signed
+		}
+	}
 }
 
 func (s *spread) signer() func(primitives.ValidatorIndex, [4]byte, ssz.HashRoot) []byte {

@@ -51,6 +51,8 @@ type spread struct {
 	beacons, geths       []*process
 	// more has each node's further flags.
 	more map[int][]string
+	// bootnodes are the flags that name the hybrid nodes to a stock one.
+	bootnodes []string
 }
 
 // laySpread gives the config's cheaters to the attacker, and starts nothing.
@@ -130,8 +132,7 @@ func (s *spread) chainFlags(m *member) []string {
 func (s *spread) operatorsCommand(i int) []string {
 	m := s.members[i]
 	if m.role == Stock {
-		own := []string{"--p2p-static-id", flag("bootstrap-node", s.bootnode(0))}
-		return slices.Concat([]string{filepath.Join(s.BinDir, "stock-beacon-chain")}, own, s.chainFlags(m), s.more[i])
+		return slices.Concat([]string{filepath.Join(s.BinDir, "stock-beacon-chain"), "--p2p-static-id"}, s.bootnodes, s.chainFlags(m))
 	}
 	// Node 0 is told of node 1, and the others of node 0.
 	operators := []string{
@@ -147,13 +148,11 @@ func (s *spread) operatorsCommand(i int) []string {
 	return slices.Concat([]string{filepath.Join(s.BinDir, "beacon-chain"), "--aetherweave-allow-private"}, operators, s.chainFlags(m), s.more[i])
 }
 
-// runHybrid lets stock nodes find those nodes.
+// runHybrid makes those nodes the bootnodes of stock ones. discv5 passes on no address of the range for tests.
 func (s *spread) runHybrid(nodes ...int) {
 	for _, i := range nodes {
 		s.more[i] = []string{"--discovery=hybrid"}
-		if i > 0 {
-			s.more[i] = append(s.more[i], flag("bootstrap-node", s.bootnode(0)))
-		}
+		s.bootnodes = append(s.bootnodes, flag("bootstrap-node", s.bootnode(i)))
 	}
 }
 

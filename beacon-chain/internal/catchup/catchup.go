@@ -95,7 +95,7 @@ type Config struct {
 // EpochLength is how long an epoch takes.
 func (c Config) EpochLength() time.Duration { return time.Duration(c.SlotsPerEpoch) * c.SlotLength }
 
-// Follower's state belongs to Run.
+// Follower is used by the goroutine of Run alone, but for UsesStrangers.
 type Follower struct {
 	Config
 	chain   Chain

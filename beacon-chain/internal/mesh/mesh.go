@@ -41,7 +41,7 @@ type Config struct {
 	MessageLife time.Duration
 }
 
-// Keeper's state belongs to gossipsub's loop.
+// Keeper keeps the galleries. Its state belongs to gossipsub's loop.
 type Keeper struct {
 	silentTracer
 	Config

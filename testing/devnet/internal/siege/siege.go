@@ -87,6 +87,8 @@ type Siege struct {
 	scout   scout
 	tactics atomic.Pointer[Tactics]
 	gossip  gossip
+	// serving is set for each target that takes calls.
+	serving []atomic.Bool
 
 	mu        sync.Mutex
 	strangers []*stranger
@@ -94,12 +96,15 @@ type Siege struct {
 
 // New returns a siege without targets.
 func New(cfg Config) (*Siege, error) {
+	if len(cfg.Sources) == 0 {
+		return nil, errors.New("a siege needs at least one key")
+	}
 	for _, node := range cfg.Nodes {
 		if address := node.Address.Addr(); !address.IsLoopback() && !testRange.Contains(address) {
 			return nil, fmt.Errorf("%s is not a devnet's address", address)
 		}
 	}
-	s := &Siege{Config: cfg, scout: scout{api: cfg.BeaconAPI}}
+	s := &Siege{Config: cfg, scout: scout{api: cfg.BeaconAPI}, serving: make([]atomic.Bool, len(cfg.Nodes))}
 	s.Use(Tactics{})
 	return s, nil
 }
@@ -119,6 +124,9 @@ func (s *Siege) Run(ctx context.Context) (err error) {
 		running.Wait()
 	}()
 	running.Go(func() { s.scout.watch(ctx) })
+	for target := range s.Nodes {
+		running.Go(func() { s.lookOut(ctx, target) })
+	}
 	for _, source := range s.Sources {
 		key, _, err := crypto.GenerateSecp256k1Key(nil)
 		if err != nil {

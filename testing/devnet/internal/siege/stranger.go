@@ -5,7 +5,6 @@ import (
 	"math/rand/v2"
 	"net"
 	"net/netip"
-	"slices"
 	"sync"
 	"time"
 
@@ -22,10 +21,10 @@ import (
 )
 
 const (
-	// A node that is down is tried often, to be among its first peers. One that has turned the key away is tried
-	// as often as the devnet's one machine can afford the handshakes.
-	retryWhenDown = time.Second
-	retryWhenFull = 30 * time.Second
+	// A key that was refused before its handshake tries again soon. One that was turned away after it tries as
+	// often as the devnet's one machine can afford.
+	retrySoon  = time.Second
+	retryLater = 30 * time.Second
 
 	hoarderShare       = 20
 	hoardedConnections = 7
@@ -87,9 +86,9 @@ func (k *stranger) connectedTo(node peer.ID) bool {
 func (k *stranger) besiege(ctx context.Context, target int) {
 	node := k.siege.Nodes[target]
 	info := peer.AddrInfo{ID: node.ID, Addrs: []multiaddr.Multiaddr{multiaddrOf(node.Address)}}
-	targeted := func() bool { return slices.Contains(k.tactics().Targets, target) && k.siege.scout.latest.Load() != nil }
+	targeted := func() bool { return k.siege.serving[target].Load() && k.siege.scout.latest.Load() != nil }
 	var notBefore time.Time
-	for pause(ctx, retryWhenDown/2+rand.N(retryWhenDown)) {
+	for pause(ctx, retrySoon/2+rand.N(retrySoon)) {
 		if !targeted() {
 			notBefore = time.Time{}
 			continue
@@ -97,7 +96,7 @@ func (k *stranger) besiege(ctx context.Context, target int) {
 		if time.Now().Before(notBefore) || k.Connect(network.WithForceDirectDial(ctx, "no backoff"), info) != nil {
 			continue
 		}
-		notBefore = time.Now().Add(retryWhenFull/2 + rand.N(retryWhenFull))
+		notBefore = time.Now().Add(retryLater/2 + rand.N(retryLater))
 		k.hold(ctx, info, targeted)
 		_ = k.Network().ClosePeer(node.ID)
 	}
@@ -109,7 +108,7 @@ func (k *stranger) hold(ctx context.Context, node peer.AddrInfo, targeted func()
 	// The first status teaches what the node has finalized, and so which lie the second can tell.
 	greetings := 0
 	var hoarded time.Time
-	for holding := true; holding && k.connectedTo(node.ID) && targeted(); holding = pause(ctx, retryWhenDown/2) {
+	for holding := true; holding && k.connectedTo(node.ID) && targeted(); holding = pause(ctx, retrySoon/2) {
 		switch {
 		case greetings < 2:
 			if k.greet(ctx, node.ID) == nil {

@@ -1,0 +1,41 @@
+package siege
+
+import (
+	"context"
+	"math/rand/v2"
+	"net"
+	"slices"
+	"time"
+)
+
+const lookInterval = 100 * time.Millisecond
+
+// lookOut tells the keys as soon as a node takes calls. If each tried for itself, they would take the CPU of the one
+// machine from a node that is starting.
+func (s *Siege) lookOut(ctx context.Context, target int) {
+	node := s.Nodes[target]
+	for pause(ctx, lookInterval) {
+		if !slices.Contains(s.tactics.Load().Targets, target) {
+			s.serving[target].Store(false)
+			continue
+		}
+		held := slices.ContainsFunc(s.all(), func(k *stranger) bool { return k.connectedTo(node.ID) })
+		s.serving[target].Store(held || s.answers(ctx, node))
+		if s.serving[target].Load() {
+			pause(ctx, retrySoon)
+		}
+	}
+}
+
+// answers goes by the first byte of the handshake, since Prysm listens long before it has started.
+func (s *Siege) answers(ctx context.Context, node Node) bool {
+	from := net.Dialer{Timeout: time.Second, LocalAddr: &net.TCPAddr{IP: s.Sources[rand.IntN(len(s.Sources))].AsSlice()}}
+	conn, err := from.DialContext(ctx, "tcp", node.Address.String())
+	if err != nil {
+		return false
+	}
+	defer conn.Close()
+	_ = conn.SetDeadline(time.Now().Add(time.Second))
+	_, err = conn.Read(make([]byte, 1))
+	return err == nil
+}
