@@ -83,10 +83,11 @@ func (s *spread) stop(i int) {
 // atHead reports a node that will do its duties, on the chain that node 0 has.
 func (s *spread) atHead(i int) bool {
 	o := s.nodes[i].Observe(s.t.Context())
-	if !o.Up || o.Syncing || o.HeadSlot+2 < s.slot() {
-		return false
-	}
-	route := fmt.Sprintf("/eth/v1/beacon/blocks/%d/root", o.HeadSlot)
+	return o.Up && !o.Syncing && o.HeadSlot+2 >= s.slot() && s.onHonestChain(i, o.HeadSlot)
+}
+
+func (s *spread) onHonestChain(i int, slot uint64) bool {
+	route := fmt.Sprintf("/eth/v1/beacon/blocks/%d/root", slot)
 	ours, err := ask[struct{ Root string }](s, i, route)
 	honest, _ := ask[struct{ Root string }](s, 0, route)
 	return err == nil && ours == honest
@@ -186,4 +187,36 @@ func TestInNamespacesAStakerCatchesUpUnderSiegeAsItDoesAlone(t *testing.T) {
 		held = held || took >= catchUpLimit
 	}
 	require.True(t, held, "a siege that holds nobody back proves nothing")
+}
+
+// By the luck of the draw, the other test may never be served the fork.
+func TestInNamespacesANodeThatWasFedAForkByStrangersLeavesItForItsChosenPeers(t *testing.T) {
+	runAttack(t)
+	const donor, victim = 2, 3
+	s := laySpread(t, Config{Nodes: 4})
+	s.shareValidators(0, 1)
+	s.launch()
+	s.untilAll("the chain has begun", func(_ int, o Observation) bool { return o.HeadSlot > 0 })
+	attacker := s.laySiege(20, nil)
+	s.keepSnapshots(donor)
+	left := s.epoch() + 2
+	s.untilAll("the victim knows the others", func(i int, o Observation) bool { return i != victim || o.Status.Overlay == spreadDegree })
+	s.stop(victim)
+	s.awaitEpoch(left + 4)
+
+	fork := s.forgeFork(victim, left)
+	attacker.use(siege.Tactics{Answer: siege.Fork, Fork: fork, Targets: []int{victim}})
+	cut := func(verb string) {
+		for honest := range victim {
+			s.hosts.ip("-n %s route %s unreachable %s", namespace(s.members[victim].name), verb, hostAddress(honest, 0))
+		}
+	}
+	cut("add")
+	s.sendBack(victim, left)
+	s.startBeacon(victim)
+	s.untilAll("it has taken the fork from strangers, and says so", func(i int, o Observation) bool {
+		return i != victim || (o.Status.UsesStrangers && o.HeadSlot > 8*(left+2) && !s.onHonestChain(victim, o.HeadSlot))
+	})
+	cut("delete")
+	s.untilAll("it is at the honest head", func(i int, o Observation) bool { return i != victim || (s.atHead(victim) && !o.Status.UsesStrangers) })
 }
