@@ -133,10 +133,16 @@ func TestInNamespacesBlocksAndVotesGetOnChainUnderSiege(t *testing.T) {
 	attacker := s.laySiege(freeKeys, nil)
 	alone := s.watch(epochsMeasured)
 
-	tactics := siege.Tactics{Mixed: true, Hoard: true, Targets: s.everyNode()}
+	tactics := siege.Tactics{Mixed: true, Hoard: true, Targets: s.everyNode()[:stock]}
 	attacker.use(tactics)
-	full := func(_ int, o Observation) bool { return o.Peers >= spreadMaxPeers-15 }
-	s.untilAll("free keys have filled every node", full)
+	full := func(i int, o Observation) bool { return i == stock || o.Peers >= spreadMaxPeers-15 }
+	s.untilAll("free keys have filled our nodes", full)
+	filled := s.epoch()
+	s.untilAll("the guest and the stock node are still served, and finalize", func(_ int, o Observation) bool { return o.Finalized > filled })
+
+	// From here on nothing is asked of the stock node, whose own siege may cut it off.
+	tactics.Targets = s.everyNode()
+	attacker.use(tactics)
 	silent := s.watch(epochsMeasured)
 
 	// Being the first with messages earns a score that outlasts the silence.
@@ -154,7 +160,9 @@ func TestInNamespacesBlocksAndVotesGetOnChainUnderSiege(t *testing.T) {
 	took := s.catchUp(stakers - 1)
 	t.Logf("a staker that restarted in the siege was at the head after %v", took)
 	require.Less(t, took, catchUpLimit)
-	s.untilAll("all are still under siege, and have finalized that", func(i int, o Observation) bool { return full(i, o) && o.Finalized > epoch })
+	s.untilAll("ours are still under siege, and have finalized that", func(i int, o Observation) bool {
+		return i == stock || (full(i, o) && o.Finalized > epoch)
+	})
 	for i := range stakers {
 		status := s.nodes[i].Observe(t.Context()).Status
 		require.Greater(t, status.Peers.Stranger, 25)

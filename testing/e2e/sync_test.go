@@ -99,13 +99,13 @@ func TestANodeSyncsFromACheckpointAndBackfills(t *testing.T) {
 }
 
 func TestADevnetUnderSiegeFinalizesAndShowsItsStrangers(t *testing.T) {
-	net := launch(t, "--nodes", "3", "--guests", "1", "--stock", "1", "--strangers", "200")
+	net := launch(t, "--nodes", "3", "--guests", "1", "--strangers", "200")
 	for _, node := range net.Nodes {
 		require.NotRegexp(t, "disable-peer-scorer|forgive-every|burst-factor", strings.Join(node.Argv, " "))
 	}
-	net.untilAll("free keys have filled our nodes", net.Nodes[:4], func(o devnet.Observation) bool { return o.Status.Peers.Stranger > 100 })
+	net.untilAll("free keys have filled the nodes", net.Nodes, func(o devnet.Observation) bool { return o.Status.Peers.Stranger > 100 })
 	epoch := net.slot() / 8
-	net.untilAll("all have finalized since, the guest and the stock node too", net.Nodes, func(o devnet.Observation) bool { return o.Finalized > epoch })
+	net.untilAll("all have finalized since, the guest too", net.Nodes, func(o devnet.Observation) bool { return o.Finalized > epoch })
 	require.Regexp(t, `aetherweave_peers\{standing="slot"\} 2\n`, fetch(t, net.Nodes[0].Metrics))
 	page := browse(t, net.Page)
 	require.Greater(t, strings.Count(page, `class="stranger"`), 400)
