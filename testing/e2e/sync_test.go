@@ -86,7 +86,8 @@ func TestAHybridNodeWhoseStakersAreBehindSyncsFromStrangersAndSaysSo(t *testing.
 
 func TestANodeSyncsFromACheckpointAndBackfills(t *testing.T) {
 	net := launch(t, "--nodes", "3", "--spares", "1")
-	net.untilAll("the chain has finalized", net.Nodes, func(o devnet.Observation) bool { return o.Finalized > 2 })
+	// With less history than a batch for each of its two workers, Prysm's backfill asks for an empty range for ever.
+	net.untilAll("the chain has finalized", net.Nodes, func(o devnet.Observation) bool { return o.Finalized > 4 })
 	joiner, first := net.Spares[0], ""
 	for slot := 1; first == ""; slot++ {
 		first = blockRoot(t, net.Nodes[0], fmt.Sprint(slot))
