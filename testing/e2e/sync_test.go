@@ -93,10 +93,10 @@ func TestANodeSyncsFromACheckpointAndBackfills(t *testing.T) {
 		first = blockRoot(t, net.Nodes[0], fmt.Sprint(slot))
 	}
 	start(t, joiner.EthArgv...)
-	node := start(t, append(joiner.Argv, "--checkpoint-sync-url="+net.Nodes[0].BeaconAPI, "--enable-backfill")...)
+	start(t, append(joiner.Argv, "--checkpoint-sync-url="+net.Nodes[0].BeaconAPI, "--enable-backfill")...)
 	net.untilAll("it is at the head", net.Spares, func(o devnet.Observation) bool { return !o.Syncing && o.HeadSlot+2 > net.slot() })
-	net.until("it has the history too", func() bool { return strings.Contains(node.output(), "Backfill is complete") })
-	require.Contains(t, fetch(t, joiner.BeaconAPI+"/eth/v1/beacon/headers/"+first), first)
+	// Prysm logs no end if it imports its last two batches at once.
+	net.until("it has the chain's first block", func() bool { return blockRoot(t, joiner, first) == first })
 }
 
 func TestADevnetUnderSiegeFinalizesAndShowsItsStrangers(t *testing.T) {

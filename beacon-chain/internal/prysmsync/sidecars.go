@@ -20,6 +20,8 @@ import (
 	"github.com/OffchainLabs/prysm/v6/runtime/version"
 	"github.com/OffchainLabs/prysm/v6/time/slots"
 	"github.com/libp2p/go-libp2p/core/peer"
+
+	"github.com/aetherweave/aetherweave/internal/base/wait"
 )
 
 const originRetry = 5 * time.Second
@@ -126,7 +128,7 @@ func (f *fetcher) whileCustodyIs(ctx context.Context, groups uint64, block block
 	go func() {
 		defer cancel()
 		for f.custodyFor(ctx, block) == groups {
-			if !pause(ctx, time.Second) {
+			if !wait.For(ctx, time.Second) {
 				return
 			}
 		}
@@ -135,15 +137,6 @@ func (f *fetcher) whileCustodyIs(ctx context.Context, groups uint64, block block
 }
 
 // pause returns false when ctx ends.
-func pause(ctx context.Context, length time.Duration) bool {
-	select {
-	case <-ctx.Done():
-		return false
-	case <-time.After(length):
-		return true
-	}
-}
-
 // completeOrigin fetches the sidecars of the block that a checkpoint sync began from, which no request for
 // later blocks or for history covers.
 func (f *fetcher) completeOrigin(ctx context.Context, log *slog.Logger) {
@@ -156,7 +149,7 @@ func (f *fetcher) completeOrigin(ctx context.Context, log *slog.Logger) {
 		return // it has been pruned
 	}
 	origin, err := blocks.NewROBlockWithRoot(signed, root)
-	for err == nil && pause(ctx, originRetry) {
+	for err == nil && wait.For(ctx, originRetry) {
 		peers := f.steered.roster.inOrder(p2p.BlobSidecarsByRangeName)
 		if len(peers) == 0 {
 			continue

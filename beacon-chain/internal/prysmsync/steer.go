@@ -123,9 +123,13 @@ func (s *steered) next(of search, roots uint64) (peer.ID, error) {
 	if len(untried) == 0 || s.unchosen(tried) > len(tried)/2+1 {
 		untried, tried = peers, nil
 	}
+	if len(untried) == 0 {
+		return "", errNobodyToAsk
+	}
 	// A stranger can spend the allowance of the chosen, and must not be asked for that.
+	best := s.roster.merit(service{untried[0], of.method})
 	for _, id := range untried {
-		if s.roster.merit(service{id, of.method}) == s.roster.merit(service{untried[0], of.method}) && s.roster.allowances.coversRoots(id, roots) {
+		if s.roster.merit(service{id, of.method}) == best && s.roster.allowances.coversRoots(id, roots) {
 			s.asked.Add(of, append(tried, id))
 			s.roster.allowances.spend(id, roots)
 			return id, nil
@@ -146,10 +150,11 @@ func (s *steered) unchosen(peers []peer.ID) (count int) {
 // objection refuses a peer if chosen ones of more merit have custody of all the columns.
 func (s *steered) objection(to service, columns []uint64) error {
 	merit := s.roster.merit(to)
+	columns = slices.Clone(columns)
 	for _, id := range s.Peers().Connected() {
 		if len(columns) > 0 && s.roster.standing(id).Chosen() && s.roster.merit(service{id, to.method}) > merit {
 			custody := s.custodyOf(id)
-			columns = slices.DeleteFunc(slices.Clone(columns), func(column uint64) bool { return custody[column] })
+			columns = slices.DeleteFunc(columns, func(column uint64) bool { return custody[column] })
 		}
 	}
 	if len(columns) == 0 {

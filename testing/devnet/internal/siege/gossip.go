@@ -17,6 +17,8 @@ import (
 	"github.com/libp2p/go-libp2p/core/network"
 	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/libp2p/go-msgio"
+
+	"github.com/aetherweave/aetherweave/internal/base/wait"
 )
 
 const (
@@ -116,7 +118,7 @@ func (l *link) note(rpc *pb.RPC) {
 
 // keepGrafting spreads the keys' requests out, since each time that a mesh overflows it is thinned at random.
 func (l *link) keepGrafting(ctx context.Context) {
-	for pause(ctx, graftInterval+rand.N(10*graftInterval)) {
+	for wait.For(ctx, graftInterval+rand.N(10*graftInterval)) {
 		control := &pb.ControlMessage{}
 		l.mu.Lock()
 		maps.DeleteFunc(l.graftAt, func(topic string, at time.Time) bool {

@@ -6,6 +6,8 @@ import (
 	"net"
 	"slices"
 	"time"
+
+	"github.com/aetherweave/aetherweave/internal/base/wait"
 )
 
 const lookInterval = 100 * time.Millisecond
@@ -14,7 +16,7 @@ const lookInterval = 100 * time.Millisecond
 // machine from a node that is starting.
 func (s *Siege) lookOut(ctx context.Context, target int) {
 	node := s.Nodes[target]
-	for pause(ctx, lookInterval) {
+	for wait.For(ctx, lookInterval) {
 		if !slices.Contains(s.tactics.Load().Targets, target) {
 			s.serving[target].Store(false)
 			continue
@@ -22,7 +24,7 @@ func (s *Siege) lookOut(ctx context.Context, target int) {
 		held := slices.ContainsFunc(s.all(), func(k *stranger) bool { return k.connectedTo(node.ID) })
 		s.serving[target].Store(held || s.answers(ctx, node))
 		if s.serving[target].Load() {
-			pause(ctx, retrySoon)
+			wait.For(ctx, retrySoon)
 		}
 	}
 }

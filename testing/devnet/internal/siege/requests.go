@@ -18,6 +18,8 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/libp2p/go-libp2p/core/protocol"
 	ssz "github.com/prysmaticlabs/fastssz"
+
+	"github.com/aetherweave/aetherweave/internal/base/wait"
 )
 
 const (
@@ -62,7 +64,7 @@ func (k *stranger) serveRequests(ctx context.Context) {
 	serve(func(stream network.Stream) { k.answerRange(ctx, stream) }, p2p.RPCBlocksByRangeTopicV2)
 	serve(func(network.Stream) {
 		if k.tactics().Answer == Slowly {
-			pause(ctx, firstDrip)
+			wait.For(ctx, firstDrip)
 		}
 	}, p2p.RPCBlocksByRootTopicV2, p2p.RPCBlobSidecarsByRangeTopicV1, p2p.RPCBlobSidecarsByRootTopicV1,
 		p2p.RPCDataColumnSidecarsByRangeTopicV1, p2p.RPCDataColumnSidecarsByRootTopicV1)
@@ -159,15 +161,15 @@ func (k *stranger) answerRange(ctx context.Context, stream network.Stream) {
 	}
 
 	var parent *ethpb.BeaconBlockElectra
-	wait := firstDrip
+	delay := firstDrip
 	for slot := request.StartSlot; slot < end; slot++ {
 		block := k.siege.scout.block(ctx, slot)
 		switch {
 		case block == nil:
 			continue
 		case tactics.Answer == Slowly:
-			pause(ctx, wait)
-			wait = laterDrip
+			wait.For(ctx, delay)
+			delay = laterDrip
 		default:
 			alter(block.Block, parent)
 			parent = block.Block

@@ -15,6 +15,7 @@ import (
 	"github.com/ethereum/go-ethereum/p2p/enode"
 	"github.com/ethereum/go-ethereum/p2p/enr"
 
+	"github.com/aetherweave/aetherweave/internal/base/wait"
 	"github.com/aetherweave/aetherweave/internal/service/statusapi"
 )
 
@@ -38,7 +39,7 @@ type checkpoint struct {
 }
 
 func (s *scout) watch(ctx context.Context) {
-	for running := true; running; running = pause(ctx, time.Second) {
+	for running := true; running; running = wait.For(ctx, time.Second) {
 		if latest, err := s.look(ctx); err == nil {
 			s.latest.Store(latest)
 		}

@@ -169,11 +169,3 @@ func (s *Siege) now() primitives.Slot {
 }
 
 // pause returns false when ctx ends.
-func pause(ctx context.Context, length time.Duration) bool {
-	select {
-	case <-ctx.Done():
-		return false
-	case <-time.After(length):
-		return true
-	}
-}

@@ -18,6 +18,8 @@ import (
 	"github.com/libp2p/go-libp2p/p2p/transport/tcp"
 	"github.com/multiformats/go-multiaddr"
 	manet "github.com/multiformats/go-multiaddr/net"
+
+	"github.com/aetherweave/aetherweave/internal/base/wait"
 )
 
 const (
@@ -88,7 +90,7 @@ func (k *stranger) besiege(ctx context.Context, target int) {
 	info := peer.AddrInfo{ID: node.ID, Addrs: []multiaddr.Multiaddr{multiaddrOf(node.Address)}}
 	targeted := func() bool { return k.siege.serving[target].Load() && k.siege.scout.latest.Load() != nil }
 	var notBefore time.Time
-	for pause(ctx, retrySoon/2+rand.N(retrySoon)) {
+	for wait.For(ctx, retrySoon/2+rand.N(retrySoon)) {
 		if !targeted() {
 			notBefore = time.Time{}
 			continue
@@ -108,7 +110,7 @@ func (k *stranger) hold(ctx context.Context, node peer.AddrInfo, targeted func()
 	// The first status teaches what the node has finalized, and so which lie the second can tell.
 	greetings := 0
 	var hoarded time.Time
-	for holding := true; holding && k.connectedTo(node.ID) && targeted(); holding = pause(ctx, retrySoon/2) {
+	for holding := true; holding && k.connectedTo(node.ID) && targeted(); holding = wait.For(ctx, retrySoon/2) {
 		switch {
 		case greetings < 2:
 			if k.greet(ctx, node.ID) == nil {
