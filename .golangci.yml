@@ -64,6 +64,7 @@ linters:
             - {pkg: "github.com/aetherweave/aetherweave/aetherweave/internal/network", desc: "crypto is the lowest layer of the library"}
             - {pkg: "github.com/aetherweave/aetherweave/aetherweave/internal/chain", desc: "crypto is the lowest layer of the library"}
             - {pkg: "github.com/aetherweave/aetherweave/aetherweave/internal/parts", desc: "crypto is the lowest layer of the library"}
+            - {pkg: "github.com/aetherweave/aetherweave/aetherweave/internal/engine", desc: "crypto is the lowest layer of the library"}
         protocol:
           list-mode: lax
           files: ["**/internal/protocol/**", "!$test"]
@@ -72,6 +73,7 @@ linters:
             - {pkg: "github.com/aetherweave/aetherweave/aetherweave/internal/network", desc: "protocol does no IO"}
             - {pkg: "github.com/aetherweave/aetherweave/aetherweave/internal/chain", desc: "protocol does no IO"}
             - {pkg: "github.com/aetherweave/aetherweave/aetherweave/internal/parts", desc: "protocol does no IO"}
+            - {pkg: "github.com/aetherweave/aetherweave/aetherweave/internal/engine", desc: "protocol does no IO"}
             - {pkg: "net$", desc: "protocol does no IO"}
             - {pkg: "os$", desc: "protocol does no IO"}
         adapters:
@@ -79,6 +81,7 @@ linters:
           files: ["**/internal/storage/**", "**/internal/network/**", "**/internal/chain/**", "!$test"]
           deny:
             - {pkg: "github.com/aetherweave/aetherweave/aetherweave/internal/parts", desc: "these are below the node"}
+            - {pkg: "github.com/aetherweave/aetherweave/aetherweave/internal/engine", desc: "these are below the node"}
         service:
           list-mode: lax
           files: ["**/internal/service/**", "!$test"]

@@ -7,10 +7,10 @@ NPM_TOOLS := node_modules/.package-lock.json
 GENERATED := circuits/artifacts contracts/artifacts contracts/bindings.go aetherweave/internal/protocol/wire/schema kurtosis/keys.json kurtosis/network.json
 
 # The packages that run goroutines of their own. The rest are single-threaded, or only wire up Prysm.
-CONCURRENT := ./aetherweave ./aetherweave/internal/network/transport/... ./aetherweave/sim/internal/simnet ./beacon-chain/internal/listener ./beacon-chain/internal/overlay
+CONCURRENT := ./aetherweave ./aetherweave/internal/engine ./aetherweave/internal/network/transport/... ./aetherweave/sim/internal/simnet ./beacon-chain/internal/listener ./beacon-chain/internal/overlay
 CONCURRENT += ./beacon-chain/internal/catchup ./beacon-chain/internal/door ./cmd/aetherweave/internal/companion
 QUICK := ./aetherweave/internal/network/... ./aetherweave/internal/storage/journal ./internal/base/... ./internal/service/...
-QUICK += $(addprefix ./aetherweave/internal/protocol/,cache core recipients slots verifier wire) ./beacon-chain/internal/options
+QUICK += $(addprefix ./aetherweave/internal/protocol/,alarm cache core recipients slots verifier wire) ./beacon-chain/internal/options
 SEQUENTIAL = $(filter-out $(shell go list $(CONCURRENT) ./testing/e2e),$(shell go list ./...))
 
 # One of Prysm's BLS objects would otherwise make the stack executable.

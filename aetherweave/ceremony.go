@@ -1,23 +1,17 @@
 package aetherweave
 
 import (
-	"errors"
-	"fmt"
 	"io/fs"
 
 	"github.com/ethereum/go-ethereum/common"
 
-	"github.com/aetherweave/aetherweave/aetherweave/internal/chain/follower"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/zk"
-	"github.com/aetherweave/aetherweave/internal/eth/staking"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/engine"
 )
-
-var errWrongKeys = errors.New("wrong proving keys")
 
 // KeysHash returns the contract parameter that names a ceremony's keys, or with nil the development
 // keys. It covers the proving keys too, so a node refuses an altered one.
 func KeysHash(provingKeys fs.FS) (common.Hash, error) {
-	system, err := loadSystem(provingKeys)
+	system, err := engine.LoadSystem(provingKeys)
 	if err != nil {
 		return common.Hash{}, err
 	}
@@ -27,48 +21,9 @@ func KeysHash(provingKeys fs.FS) (common.Hash, error) {
 // VerifyingKeysHash is the parameter as the first release made it, which covers the verifying keys
 // alone. Nodes accept it, but a new contract should have KeysHash.
 func VerifyingKeysHash(provingKeys fs.FS) (common.Hash, error) {
-	system, err := loadSystem(provingKeys)
+	system, err := engine.LoadSystem(provingKeys)
 	if err != nil {
 		return common.Hash{}, err
 	}
 	return common.Hash(system.VerifyingKeysHash()), nil
-}
-
-func loadSystem(provingKeys fs.FS) (*zk.System, error) {
-	if provingKeys == nil {
-		return zk.Development(), nil
-	}
-	system, err := zk.Load(provingKeys)
-	if err != nil {
-		return nil, fmt.Errorf("proving keys: %w", err)
-	}
-	// We hold the true proving keys of these, so they can be checked whatever the contract names.
-	if isDevelopment(system) && system.KeysHash() != zk.Development().KeysHash() {
-		return nil, errors.New("proving keys: these are the development keys, and a .zkey file has been altered")
-	}
-	return system, nil
-}
-
-// isDevelopment goes by the hash, so a copy of those keys in a directory is caught too.
-func isDevelopment(system *zk.System) bool {
-	return system.VerifyingKeysHash() == zk.Development().VerifyingKeysHash()
-}
-
-func checkKeys(cfg *Config, system *zk.System, params follower.Params) error {
-	named := zk.KeysHash(params.KeysHash)
-	if named != system.KeysHash() && named != system.VerifyingKeysHash() {
-		return fmt.Errorf("%w: the contract names the verifying and proving keys %#x, and this node has %#x: they are another ceremony's, or a file has been altered",
-			errWrongKeys, named, system.KeysHash())
-	}
-	if isDevelopment(system) {
-		name := staking.PublicChain(params.ChainID)
-		if name != "" && !cfg.AllowDevelopmentKeys {
-			return fmt.Errorf("%w: the development keys are refused on %s, because their maker could forge stake", errWrongKeys, name)
-		}
-	} else if named != system.KeysHash() {
-		cfg.Logger.Warn("This contract names the verifying keys alone. The proving keys match them and blind their proofs, " +
-			"but an altered one could still fail for some stakes only, and so show which is this node's. " +
-			"Check them with 'circuits/ceremony.sh verify'")
-	}
-	return nil
 }

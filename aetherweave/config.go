@@ -14,8 +14,9 @@ import (
 	"github.com/ethereum/go-ethereum/accounts/abi/bind"
 	"github.com/ethereum/go-ethereum/common"
 	"github.com/ethereum/go-ethereum/core/types"
-	manet "github.com/multiformats/go-multiaddr/net"
 
+	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/engine"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/parts"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/core"
 )
@@ -107,18 +108,30 @@ func (c *Config) complete() error {
 	return err
 }
 
-func (c *Config) passesFilter(address netip.Addr) bool { return c.Filter == nil || c.Filter(address) }
-
-// mayFollow judges an address from a record, with which any staker can aim our dialer.
-func (c *Config) mayFollow(address netip.Addr) bool {
-	address = address.Unmap()
-	if !address.IsGlobalUnicast() && !address.IsLoopback() {
-		return false
+func (c *Config) forEngine(set parts.Set) engine.Config {
+	return engine.Config{
+		Secret:                c.Key.secret,
+		DataDir:               c.DataDir,
+		Chain:                 c.Chain,
+		Contract:              c.Contract,
+		Listen:                c.Listen,
+		Addresses:             engineAddresses{c.Addresses},
+		Contacts:              engineContacts(c.Contacts),
+		AllowPrivateAddresses: c.AllowPrivateAddresses,
+		Filter:                c.Filter,
+		SeedMode:              core.SeedMode(c.SeedMode),
+		Theta:                 c.Theta,
+		CPUShare:              c.CPUShare,
+		ProvingKeys:           c.ProvingKeys,
+		AllowDevelopmentKeys:  c.AllowDevelopmentKeys,
+		Logger:                c.Logger,
+		Parts:                 set,
+		Joined:                func(chainID *big.Int) { warnOfKey(c, chainID) },
 	}
-	return (c.AllowPrivateAddresses || isPublic(address)) && c.passesFilter(address)
 }
 
-func isPublic(address netip.Addr) bool {
-	ip, err := manet.FromIP(address.AsSlice())
-	return err == nil && manet.IsPublicAddr(ip)
+type engineAddresses struct{ Addresses }
+
+func (a engineAddresses) Endpoint(key keys.NetPk, payload []byte) (netip.AddrPort, error) {
+	return a.Addresses.Endpoint(NetPk(key), payload)
 }

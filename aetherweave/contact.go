@@ -10,6 +10,7 @@ import (
 	manet "github.com/multiformats/go-multiaddr/net"
 
 	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/engine"
 )
 
 // Contact is where a node takes heartbeats.
@@ -65,4 +66,26 @@ func (c Contact) String() string {
 type Peer struct {
 	Contact
 	Address []byte
+}
+
+func (c Contact) forEngine() engine.Contact {
+	return engine.Contact{NetPk: keys.NetPk(c.NetPk), Endpoint: c.Endpoint}
+}
+
+func engineContacts(contacts []Contact) (converted []engine.Contact) {
+	for _, contact := range contacts {
+		converted = append(converted, contact.forEngine())
+	}
+	return converted
+}
+
+func publicPeer(peer engine.Peer) Peer {
+	return Peer{Contact: Contact{NetPk: NetPk(peer.NetPk), Endpoint: peer.Endpoint}, Address: peer.Address}
+}
+
+func publicPeers(peers []engine.Peer) (converted []Peer) {
+	for _, peer := range peers {
+		converted = append(converted, publicPeer(peer))
+	}
+	return converted
 }

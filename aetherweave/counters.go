@@ -1,15 +1,6 @@
 package aetherweave
 
-import (
-	"errors"
-	"maps"
-	"sync"
-	"time"
-
-	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
-)
-
-var errFiltered = errors.New("the peer's address is not allowed")
+import "time"
 
 // Counters are a node's totals since it started.
 type Counters struct {
@@ -35,49 +26,19 @@ type Timing struct {
 	Total time.Duration
 }
 
-func (t *Timing) add(started time.Time) {
-	t.Count++
-	t.Total += time.Since(started)
-}
-
 // Counters returns the totals.
-func (n *Node) Counters() (totals Counters) {
-	n.counters.update(func(c *Counters) {
-		totals = *c
-		totals.RequestsSent = maps.Clone(c.RequestsSent)
-		totals.RequestsReceived = maps.Clone(c.RequestsReceived)
-	})
-	totals.BytesReceived, totals.BytesSent = n.host.Traffic()
-	totals.Version1Calls = n.host.FellBack()
-	totals.Busy = n.budget.Spent()
-	return totals
-}
-
-type counters struct {
-	mu     sync.Mutex
-	totals Counters
-}
-
-func (c *counters) update(change func(*Counters)) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	change(&c.totals)
-}
-
-func count(outcomes *map[string]uint64, err error) {
-	if *outcomes == nil {
-		*outcomes = map[string]uint64{}
+func (n *Node) Counters() Counters {
+	totals := n.engine.Counters()
+	return Counters{
+		Rounds:           totals.Rounds,
+		RequestsSent:     totals.RequestsSent,
+		RequestsReceived: totals.RequestsReceived,
+		BytesSent:        totals.BytesSent,
+		BytesReceived:    totals.BytesReceived,
+		Version1Calls:    totals.Version1Calls,
+		StakeProofs:      Timing(totals.StakeProofs),
+		ShareProofs:      Timing(totals.ShareProofs),
+		Busy:             totals.Busy,
+		Shed:             totals.Shed,
 	}
-	(*outcomes)[outcomeOf(err)]++
-}
-
-func outcomeOf(err error) string {
-	refusal, refused := wire.RefusalIn(err)
-	switch {
-	case refused || err == nil:
-		return refusal.String()
-	case errors.Is(err, errFiltered):
-		return "filtered"
-	}
-	return "unreachable"
 }

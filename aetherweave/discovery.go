@@ -37,6 +37,7 @@ func NewDiscovery(ctx context.Context, h host.Host, cfg Config) (*Discovery, err
 		return nil, err
 	}
 	addresses.node = node
+	addresses.key = cfg.Key.NetPk()
 	return &Discovery{node}, nil
 }
 
@@ -77,6 +78,7 @@ type hostPayload struct {
 type hostAddresses struct {
 	host host.Host
 	node *Node
+	key  NetPk
 }
 
 func vouchFor(key NetPk) []byte { return append([]byte("aetherweave/1/host"), key[:]...) }
@@ -100,7 +102,7 @@ func (a *hostAddresses) Own() []byte {
 		}
 	}
 	hostKey := a.host.Peerstore().PrivKey(a.host.ID())
-	signature, err := hostKey.Sign(vouchFor(a.node.cfg.Key.NetPk()))
+	signature, err := hostKey.Sign(vouchFor(a.key))
 	if err != nil {
 		return nil
 	}

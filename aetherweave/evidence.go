@@ -1,18 +1,14 @@
 package aetherweave
 
 import (
-	"encoding/json"
 	"errors"
-	"fmt"
 	"math/big"
 
 	"github.com/ethereum/go-ethereum/common"
-	"github.com/ethereum/go-ethereum/common/hexutil"
 
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/storage/evidencefile"
 )
-
-const evidenceVersion = 1
 
 // Evidence is two commitments that one key made in one round. Its JSON is the evidence file.
 type Evidence struct {
@@ -26,27 +22,23 @@ type Evidence struct {
 	proof *wire.SlashProof
 }
 
-// The fields after SlashProof follow from it, and are there for people to read.
-type evidenceFile struct {
-	Version    int            `json:"aetherweave_evidence"`
-	ChainID    *big.Int       `json:"chain_id"`
-	Contract   common.Address `json:"contract"`
-	SlashProof hexutil.Bytes  `json:"slash_proof"`
-	Offender   common.Hash    `json:"offender"`
-	Round      uint64         `json:"round"`
-	StakeID    common.Hash    `json:"stake_id"`
+// Evidence returns what the node has gathered on this network, in this run and earlier ones.
+func (n *Node) Evidence() (all []Evidence) {
+	for _, held := range n.engine.Evidence() {
+		all = append(all, publicEvidence(held))
+	}
+	return all
 }
 
-func newEvidence(chainID *big.Int, contract common.Address, proof *wire.SlashProof) Evidence {
-	secret := proof.StakeSk()
+func publicEvidence(held evidencefile.Evidence) Evidence {
 	return Evidence{
-		ChainID:     chainID,
-		Contract:    contract,
-		Offender:    NetPk(proof.NetPk),
-		Round:       uint64(proof.First.Round),
-		StakeSecret: common.Hash(secret),
-		StakeID:     common.Hash(secret.ID()),
-		proof:       proof,
+		ChainID:     held.ChainID,
+		Contract:    held.Contract,
+		Offender:    NetPk(held.Proof.NetPk),
+		Round:       uint64(held.Proof.First.Round),
+		StakeSecret: common.Hash(held.StakeSk),
+		StakeID:     common.Hash(held.StakeID),
+		proof:       held.Proof,
 	}
 }
 
@@ -55,34 +47,16 @@ func (e Evidence) MarshalJSON() ([]byte, error) {
 	if e.proof == nil {
 		return nil, errors.New("evidence without a slash proof")
 	}
-	proof, err := e.proof.Encode()
-	if err != nil {
-		return nil, err
-	}
-	return json.Marshal(evidenceFile{
-		Version: evidenceVersion, ChainID: e.ChainID, Contract: e.Contract, SlashProof: proof,
-		Offender: common.Hash(e.Offender), Round: e.Round, StakeID: e.StakeID,
-	})
+	return evidencefile.New(e.ChainID, e.Contract, e.proof).MarshalJSON()
 }
 
 // UnmarshalJSON recovers the stake secret. It does not verify the share proofs: a secret that the
 // contract accepts is proof enough.
 func (e *Evidence) UnmarshalJSON(data []byte) error {
-	var file evidenceFile
-	if err := json.Unmarshal(data, &file); err != nil {
+	read, err := evidencefile.Decode(data)
+	if err != nil {
 		return err
 	}
-	if file.Version != evidenceVersion || file.ChainID == nil {
-		return fmt.Errorf("not AetherWeave evidence of format version %d", evidenceVersion)
-	}
-	proof, err := wire.DecodeSlashProof(file.SlashProof)
-	if err != nil {
-		return fmt.Errorf("slash proof: %w", err)
-	}
-	read := newEvidence(file.ChainID, file.Contract, proof)
-	if read.StakeID != file.StakeID {
-		return errors.New("damaged: the slash proof does not reveal the stake that the file names")
-	}
-	*e = read
+	*e = publicEvidence(read)
 	return nil
 }

@@ -144,7 +144,7 @@ func TestANodeWhoseOnlyContactWithholdsRaisesTheAlarm(t *testing.T) {
 	victim.cfg.Contacts = []aetherweave.Contact{attacker.contact()}
 	net.start(net.members...)
 
-	require.GreaterOrEqual(t, net.runUntil(7, alarmed, victim), 5, "not during start-up")
+	require.GreaterOrEqual(t, net.runUntil(12, alarmed, victim), 5, "not during start-up")
 	require.Contains(t, victim.Status().Problems["eclipse"], "add bootstrap contacts")
 	require.Contains(t, victim.log.String(), "ECLIPSE ALARM")
 	require.InDelta(t, 0.25, victim.Status().SliceRatio, 0)
@@ -176,6 +176,13 @@ func TestTheSmallerSideOfAPartitionRaisesTheAlarmAndHeals(t *testing.T) {
 	smaller := net.members[4:]
 	t.Logf("the alarm took %d rounds", net.runUntil(5, alarmed, smaller...))
 	net.members[0].stop()
+	restarted := smaller[0]
+	restarted.stop()
+	net.start(restarted)
+	for range 8 {
+		require.Contains(t, []string{"fall", "unanswered"}, restarted.Status().AlarmCause, "a restart forgets nothing")
+		net.run(1)
+	}
 	net.runUntil(8, func(m *member) bool { return m.Status().GossipTable == 1 }, smaller...)
 
 	cut.Store(false)

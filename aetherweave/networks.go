@@ -12,8 +12,8 @@ import (
 
 	"github.com/ethereum/go-ethereum/common"
 
-	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/storage/journal"
 	"github.com/aetherweave/aetherweave/internal/base/durable"
 	"github.com/aetherweave/aetherweave/internal/base/textfile"
 )
@@ -76,18 +76,18 @@ func (k *Key) NoteNetwork(chainID *big.Int, contract common.Address) error {
 // ReuseWarning explains the risk if the key is known to have been used under another contract, and is
 // empty otherwise. It goes by NoteNetwork, and by the journals in a node's data directory.
 func (k *Key) ReuseWarning(chainID *big.Int, contract common.Address, dataDir string) string {
-	known := []string{journalName(wire.NewNetworkID(chainID, contract), k.secret.NetPk())}
+	known := []string{journal.Name(wire.NewNetworkID(chainID, contract), k.secret.NetPk())}
 	var others []string
 	file, _ := k.readNetworks() // NoteNetwork reports the damage
 	for _, network := range file.Networks {
-		if name := journalName(network.id(), k.secret.NetPk()); !slices.Contains(known, name) {
+		if name := journal.Name(network.id(), k.secret.NetPk()); !slices.Contains(known, name) {
 			known = append(known, name)
 			others = append(others, fmt.Sprintf("%s on chain %d", network.Contract, network.ChainID))
 		}
 	}
 	entries, _ := os.ReadDir(dataDir) // missing until a node has run
 	for _, entry := range entries {
-		if isJournalOf(entry.Name(), k.secret.NetPk()) && !slices.Contains(known, entry.Name()) {
+		if journal.IsNameOf(entry.Name(), k.secret.NetPk()) && !slices.Contains(known, entry.Name()) {
 			others = append(others, "the one of "+entry.Name())
 		}
 	}
@@ -96,14 +96,6 @@ func (k *Key) ReuseWarning(chainID *big.Int, contract common.Address, dataDir st
 	}
 	return fmt.Sprintf("This key has been used under another contract: %s. A key has one stake secret everywhere, so a slash on any network "+
 		"lets anyone burn its deposit on all of them. Make a new key for each network", strings.Join(others, ", "))
-}
-
-func journalName(network wire.NetworkID, key keys.NetPk) string {
-	return fmt.Sprintf("journal-%x-%x", network[:8], key[:8])
-}
-
-func isJournalOf(name string, key keys.NetPk) bool {
-	return strings.HasPrefix(name, "journal-") && strings.HasSuffix(name, fmt.Sprintf("-%x", key[:8]))
 }
 
 // warnOfKey tells the operator, once the network is known, what is amiss with the node's key.

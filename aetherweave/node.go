@@ -2,41 +2,15 @@ package aetherweave
 
 import (
 	"context"
-	"errors"
-	"fmt"
 	"net/netip"
-	"os"
-	"path/filepath"
-	"runtime/pprof"
-	"sync"
-	"sync/atomic"
-	"time"
 
-	"github.com/gofrs/flock"
-
-	"github.com/aetherweave/aetherweave/aetherweave/internal/chain/follower"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/network/budget"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/network/transport"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/engine"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/parts"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/zk"
 )
 
 // Node takes part in one network. Its methods are safe for concurrent use.
 type Node struct {
-	cfg    Config
-	parts  parts.Set
-	system *zk.System
-	lock   *flock.Flock
-
-	host     *transport.Host
-	budget   *budget.Budget
-	book     *addressBook
-	problems *problems
-	counters *counters
-
-	// member is nil until the contract has been read.
-	member  atomic.Pointer[membership]
-	overlay atomic.Pointer[Overlay]
+	engine *engine.Node
 }
 
 // New locks the data directory, opens the port and looks at the contract. A wrong contract or wrong
@@ -46,114 +20,26 @@ func New(ctx context.Context, cfg Config, options ...Option) (*Node, error) {
 	if err := cfg.complete(); err != nil {
 		return nil, err
 	}
-	n := &Node{
-		cfg:      cfg,
-		parts:    parts.Honest(),
-		budget:   budget.New(cfg.CPUShare, time.Now()),
-		problems: newProblems(cfg.Logger),
-		counters: &counters{},
-	}
+	set := parts.Honest()
 	for _, option := range options {
-		option(&n.parts)
+		option(&set)
 	}
-	if err := n.open(ctx); err != nil {
-		return nil, errors.Join(err, n.Close())
+	if cfg.Key.WeaklySealed() {
+		cfg.Logger.Warn("The key's file ignores part of its passphrase: run 'aetherweave key reseal'")
 	}
-	return n, nil
-}
-
-func (n *Node) open(ctx context.Context) (err error) {
-	n.system, err = loadSystem(n.cfg.ProvingKeys)
+	opened, err := engine.New(ctx, cfg.forEngine(set))
 	if err != nil {
-		return err
+		return nil, err
 	}
-	if isDevelopment(n.system) {
-		n.cfg.Logger.Warn("Using the development proving keys: whoever made them could forge stake")
-	}
-	if n.cfg.Key.WeaklySealed() {
-		n.cfg.Logger.Warn("The key's file ignores part of its passphrase: run 'aetherweave key reseal'")
-	}
-	n.lock, err = lockDataDir(n.cfg.DataDir)
-	if err != nil {
-		return err
-	}
-	n.host, err = transport.Listen(n.cfg.Key.secret, n.cfg.Listen)
-	if err != nil {
-		return err
-	}
-	n.book = openAddressBook(&n.cfg, n.problems, n.Denied)
-
-	err = n.join(ctx)
-	if errors.Is(err, follower.ErrWrongContract) || errors.Is(err, errWrongKeys) || errors.Is(err, errJournal) {
-		return err
-	}
-	n.problems.report(chainProblem, err)
-	return nil
-}
-
-func lockDataDir(dir string) (*flock.Flock, error) {
-	if err := os.MkdirAll(dir, 0o700); err != nil {
-		return nil, fmt.Errorf("data directory: %w", err)
-	}
-	lock := flock.New(filepath.Join(dir, "lock"))
-	locked, err := lock.TryLock()
-	if err == nil && !locked {
-		err = errors.New("another node is running on it")
-	}
-	if err != nil {
-		return nil, fmt.Errorf("data directory %s: %w", dir, err)
-	}
-	return lock, nil
+	return &Node{engine: opened}, nil
 }
 
 // Run follows the contract, answers requests and sends a heartbeat every round, until ctx ends.
 // Call it once.
-func (n *Node) Run(ctx context.Context) {
-	var tasks sync.WaitGroup
-	defer tasks.Wait()
-	spawn := func(name string, task func(context.Context)) {
-		tasks.Go(func() { pprof.Do(ctx, pprof.Labels("aetherweave", name), task) })
-	}
-
-	entrance := &door{cfg: &n.cfg, budget: n.budget, counters: n.counters}
-	if member := n.member.Load(); member != nil {
-		entrance.responder.Store(member.responder)
-	}
-	spawn("listener", func(ctx context.Context) { n.host.Serve(ctx, entrance) })
-
-	member := n.awaitMembership(ctx)
-	if member == nil {
-		return
-	}
-	entrance.responder.Store(member.responder)
-	spawn("follower", member.stakes.run)
-	spawn("heartbeat", member.heartbeat.run)
-	spawn("responder", member.responder.run)
-	spawn("private", member.private.run)
-}
+func (n *Node) Run(ctx context.Context) { n.engine.Run(ctx) }
 
 // Close frees the port and the data directory. Call it after Run has returned, or instead of Run.
-func (n *Node) Close() error {
-	if n.host != nil {
-		_ = n.host.Close() // Run closes it too
-	}
-	if n.lock != nil {
-		return n.lock.Close()
-	}
-	return nil
-}
+func (n *Node) Close() error { return n.engine.Close() }
 
 // ListenAddress returns the bound address, which tells the port if the configured one was 0.
-func (n *Node) ListenAddress() netip.AddrPort { return n.host.Address() }
-
-// sleep returns false if ctx ends first.
-func sleep(ctx context.Context, d time.Duration) bool {
-	timer := time.NewTimer(d)
-	defer timer.Stop()
-	select {
-	case <-timer.C:
-		return ctx.Err() == nil
-	case <-ctx.Done():
-		return false
-	}
-}
+func (n *Node) ListenAddress() netip.AddrPort { return n.engine.ListenAddress() }

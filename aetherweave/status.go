@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/aetherweave/aetherweave/aetherweave/internal/chain/follower"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/engine"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/core"
 )
 
@@ -35,7 +36,7 @@ type Status struct {
 	Alarm bool `json:"alarm"`
 	// AlarmCause is "fall", "unanswered", "unconnected" or "low_turnout", and empty without the alarm.
 	AlarmCause string `json:"alarm_cause"`
-	// UsualRatio is the SliceRatio that the node is used to. It rises in rounds, and sinks in hours.
+	// UsualRatio is the SliceRatio that the node is used to: the median of its last 31 rounds without a fall.
 	UsualRatio float64 `json:"usual_ratio"`
 	// AnsweredRatio is the share of the last round's calls that was answered.
 	AnsweredRatio float64 `json:"answered_ratio"`
@@ -47,26 +48,21 @@ type Status struct {
 
 // Status returns the node's state.
 func (n *Node) Status() Status {
-	status := Status{Stake: "unknown", Problems: n.problems.current()}
-	member := n.member.Load()
-	if member == nil {
+	state := n.engine.Status()
+	status := Status{Stake: "unknown", Problems: state.Problems}
+	status.Alarm = state.Alarm()
+	status.AlarmCause = state.Cause.String()
+	if state.View == nil {
 		return status
 	}
-	view := member.stakes.currentView()
-	if view == nil {
-		return status
-	}
-
-	var state core.Status
-	member.core.with(func(c *core.Core, _ time.Time) { state = c.Status() })
 	status.Round = uint64(state.Round)
-	status.Requesting = member.heartbeat.requesting()
+	status.Requesting = state.Requesting
 	status.GossipTable = state.Gossip
 	status.PrivateTable = state.Private
 	status.Denied = state.Denied
-	status.ContractVersion = int(member.stakes.contract.Params().Version)
-	status.describeStakes(view, n.parts.Now())
-	status.describeHealth(state, alarmCause(state, n.overlay.Load()))
+	status.ContractVersion = int(state.Contract.Version)
+	status.describeStakes(state.View, state.Now)
+	status.describeHealth(state.Status)
 	return status
 }
 
@@ -78,12 +74,10 @@ func (s *Status) describeStakes(view *follower.View, now time.Time) {
 	s.Stake = string(view.OwnStake(now))
 }
 
-func (s *Status) describeHealth(state core.Status, cause core.Cause) {
-	s.SliceRatio = rounded(state.Health.Ratio())
-	s.UsualRatio = rounded(state.UsualRatio)
-	s.AnsweredRatio = rounded(state.AnsweredShare)
+func (s *Status) describeHealth(state core.Status) {
+	s.SliceRatio = engine.Rounded(state.Health.Ratio())
+	s.UsualRatio = engine.Rounded(state.UsualRatio)
+	s.AnsweredRatio = engine.Rounded(state.AnsweredShare)
 	s.Flagged = state.Health.Flagged
 	s.PrivateFlagged = state.PrivateHealth.Flagged
-	s.Alarm = cause != core.NoAlarm
-	s.AlarmCause = alarms[cause].name
 }

@@ -3,7 +3,6 @@ package sim
 import (
 	"cmp"
 	"fmt"
-	"math"
 	"slices"
 
 	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
@@ -18,7 +17,8 @@ const (
 	// An attack begins after this many.
 	quietRounds = 5
 	// The inbound places for claims, for each slot, that a beacon node has by default.
-	placesPerSlot = 2
+	placesPerSlot     = 2
+	defaultLinkRounds = 30
 )
 
 var capture = Scenario{
@@ -27,7 +27,7 @@ var capture = Scenario{
 		s.N, s.Rounds = cmp.Or(s.N, 400), cmp.Or(s.Rounds, 120)
 		s.Alpha = orElse(s.Alpha, 0.1, 0.02, 0.2, 0.33)
 		s.SeedMode, s.Degree = cmp.Or(s.SeedMode, string(core.Private)), cmp.Or(s.Degree, defaultDegree)
-		s.Accept, s.LinkRounds = cmp.Or(s.Accept, 1), cmp.Or(s.LinkRounds, 30)
+		s.Accept, s.LinkRounds = cmp.Or(s.Accept, 1), cmp.Or(s.LinkRounds, defaultLinkRounds)
 	},
 }
 
@@ -55,21 +55,14 @@ func (e *experiment) newSiege(alpha float64) *siege {
 	t.BeginEpoch(e.N - s.idle)
 	t.Reaches = func(_, to *simnet.Node) bool { return !t.behindNAT(to, e.NAT) }
 	s.overlay = newOverlay(t, e.Degree)
-	s.answer, s.ends = s.answerDial, s.linkEnds
+	s.accepts, s.ends = s.takesDial, s.linkEnds
 	t.Settle()
 	return s
 }
 
-func (s *siege) answerDial(_, to *simnet.Node, claimed bool) slots.Outcome {
-	switch {
-	case !s.honest(to):
-		return slots.Connected
-	case s.behindNAT(to, s.NAT):
-		return slots.Unreachable
-	case !s.takesDials(to) || (s.Flood && s.attacking && !claimed):
-		return slots.Refused
-	}
-	return slots.Connected
+func (s *siege) takesDial(_, to *simnet.Node, claimed bool) bool {
+	full := s.Flood && s.attacking && !claimed
+	return !s.honest(to) || (s.takesDials(to) && !full)
 }
 
 // takesDials goes by the indices' order, so that it is independent of who is behind NAT.
@@ -84,7 +77,7 @@ func (s *siege) linkEnds(from, to *simnet.Node) bool {
 	if s.placed != nil && !slices.Contains(s.placed[to.Index], s.Key(from)) {
 		return true
 	}
-	return s.random.Float64() < -math.Expm1(-1/(stepsPerRound*s.LinkRounds))
+	return s.breaks(s.LinkRounds)
 }
 
 // spendClaims has the adversary claim places with all of its positions, at nodes that it picks anew.

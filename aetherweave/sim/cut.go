@@ -21,7 +21,7 @@ const (
 var cutDegrees = []int{25, 50, 75, 100}
 
 var cut = Scenario{
-	Name: "cut", Summary: "the Monte Carlo cut attack, against cut size, overlay degree and theta", run: runCut, coreless: true,
+	Name: "cut", Summary: "the Monte Carlo cut attack, against cut size, overlay degree and theta", run: runCut, check: checkCut,
 	defaults: func(s *Settings) {
 		s.Rounds, s.Alpha, s.Theta = cmp.Or(s.Rounds, 1), orElse(s.Alpha, 0.5), cmp.Or(s.Theta, 0.9)
 	},

@@ -1,11 +1,12 @@
 package sim
 
 import (
+	"errors"
+	"math"
 	"math/rand/v2"
 	"slices"
 
 	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/core"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/slots"
 	"github.com/aetherweave/aetherweave/aetherweave/sim/internal/simnet"
 )
@@ -26,8 +27,10 @@ type overlay struct {
 	// claims holds each node's claim positions in this round.
 	claims [][]keys.NetPk
 
-	// answer says what becomes of a dial.
-	answer func(from, to *simnet.Node, claimed bool) slots.Outcome
+	// accepts says whether a dial that arrives is taken.
+	accepts func(from, to *simnet.Node, claimed bool) bool
+	// dialArrives defaults to whether a call would.
+	dialArrives func(from, to *simnet.Node) bool
 	// ends says whether a link ends at this step.
 	ends func(from, to *simnet.Node) bool
 
@@ -39,9 +42,10 @@ type overlay struct {
 func newOverlay(t *trial, degree int) *overlay {
 	o := &overlay{trial: t, random: rand.New(rand.NewPCG(t.Seed, 0)), slots: make([]*slots.Slots, t.Stakers), claims: make([][]keys.NetPk, t.Stakers)}
 	t.ReservesClaims = true
+	o.dialArrives = func(from, to *simnet.Node) bool { return t.Reaches(from, to) }
 	for i := range o.slots {
 		if node := &t.Nodes[i]; t.honest(node) && !node.Offline {
-			o.slots[i] = slots.New(degree)
+			o.slots[i] = slots.New(degree, t.Theta)
 		}
 	}
 	return o
@@ -60,9 +64,10 @@ func (o *overlay) each(visit func(node *simnet.Node, s *slots.Slots)) {
 // beginRound starts the slots' part of the round that the cores have just run.
 func (o *overlay) beginRound() {
 	o.each(func(node *simnet.Node, s *slots.Slots) {
-		sample := node.Sample()
-		o.random.Shuffle(len(sample), func(i, j int) { sample[i], sample[j] = sample[j], sample[i] })
-		o.claims[node.Index] = s.BeginRound(slots.Round{Status: node.Status(), Sample: sample, MayClaim: true})
+		o.claims[node.Index] = s.BeginRound(slots.Round{Status: node.Status(), Sample: node.Candidates(), Choices: o.random, MayClaim: true})
+		if !o.Commits(node) {
+			s.WithdrawClaims()
+		}
 	})
 }
 
@@ -92,20 +97,45 @@ func (o *overlay) work(node *simnet.Node, s *slots.Slots) {
 			o.claim(node, key)
 		}
 		for _, dial := range work.Dial {
-			claimed := dial.Claim && o.claim(node, dial.Key)
-			outcome := o.answer(node, o.Holder(dial.Key), claimed)
-			if outcome == slots.Connected {
-				o.linksMade++
-			}
-			s.Dialled(dial.Key, outcome)
+			s.Dialled(dial.Key, dial.Try(&route{overlay: o, from: node, to: o.Holder(dial.Key)}))
 		}
 	}
+}
+
+// route is slots.Wire for one dial.
+type route struct {
+	*overlay
+	from, to *simnet.Node
+	claimed  bool
+}
+
+var errNoLink = errors.New("no link")
+
+func (r *route) Claim() { r.claimed = r.claim(r.from, r.Key(r.to)) }
+
+func (r *route) Connect() error {
+	if !r.Finds(r.from, r.to) || !r.dialArrives(r.from, r.to) || !r.accepts(r.from, r.to, r.claimed) {
+		return errNoLink
+	}
+	r.linksMade++
+	return nil
+}
+
+func (r *route) Probe() bool { return r.answers(r.from, r.to) }
+
+func (o *overlay) answers(from, to *simnet.Node) bool {
+	return !to.Silent && o.Finds(from, to) && o.Reaches(from, to)
+}
+
+// breaks draws whether an honest link with that mean life ends at this step.
+func (o *overlay) breaks(linkRounds float64) bool {
+	return o.random.Float64() < -math.Expm1(-1/(stepsPerRound*linkRounds))
 }
 
 // claim reports whether the peer's core took it.
 func (o *overlay) claim(from *simnet.Node, key keys.NetPk) bool {
 	to := o.Holder(key)
-	if o.Reaches != nil && !o.Reaches(from, to) {
+	if !o.answers(from, to) {
 		return false
 	}
 	return o.Claim(from, to, slices.Index(o.claims[from.Index], key)).Err() == nil
@@ -130,14 +160,6 @@ func (o *overlay) share(chosen func(*simnet.Node) bool) (share, filled float64) 
 		}
 	})
 	return share / max(connected, 1), filled / max(nodes, 1)
-}
-
-// cause is why a node is under the alarm, by its core and its slots.
-func (o *overlay) cause(node *simnet.Node) core.Cause {
-	if o.slots[node.Index].Unconnected() {
-		return max(node.Status().Cause, core.Unconnected)
-	}
-	return node.Status().Cause
 }
 
 // takeOffline takes the last of the honest nodes.

@@ -17,7 +17,8 @@ func TestNoAttackWinsMoreSlotsThanTheBound(t *testing.T) {
 		"half behind NAT":                  {Settings{Alpha: []float64{0.05}, LinkRounds: 30, NAT: 0.5, Rounds: 60}, 1.5},
 		"free keys in every place":         {Settings{Alpha: []float64{0.02}, LinkRounds: 10, Flood: true, Rounds: 40}, 1.5},
 		"a third of the stake claims":      {Settings{Alpha: []float64{0.33}, LinkRounds: 180, Flood: true, Rounds: 60}, 1.5},
-		"a flag that does not end":         {Settings{Alpha: []float64{0.04}, LinkRounds: 10, Idle: 0.55, Rounds: 80}, 2.5},
+		"a flood, and half behind NAT":     {Settings{Alpha: []float64{0.1}, LinkRounds: 10, Flood: true, NAT: 0.5, Rounds: 40}, 1.5},
+		"a flag that does not end":         {Settings{Alpha: []float64{0.04}, LinkRounds: 10, Idle: 0.55, Rounds: 40}, 1.5},
 	} {
 		c.N, c.Seed = 300, 1
 		row := run(t, "capture", c.Settings).Tables["capture"][0]
@@ -47,14 +48,23 @@ func TestEachAttackRaisesTheAlarmAndIsNamed(t *testing.T) {
 	}
 }
 
+func TestNeitherALullNorARestartBlindsTheAlarm(t *testing.T) {
+	for attack, noticedBy := range map[string]int{"lull": quietRounds + 10, "restart": quietRounds + 5} {
+		rounds := run(t, "alarm", Settings{N: 600, Attack: attack, Alpha: []float64{0.33}, Rounds: 25, Seed: 1}).Tables["alarm-rounds"]
+		for _, row := range rounds[noticedBy-1:] {
+			require.GreaterOrEqual(t, row["alarmed"], 0.99, "%s, round %v", attack, row["round"])
+		}
+	}
+}
+
 func TestDroppedDialsRaiseTheAlarmThoughDiscoveryIsLeftAlone(t *testing.T) {
 	row := run(t, "alarm", Settings{N: 400, Attack: "dials", Alpha: []float64{0.1}, Rounds: quietRounds + 7, Seed: 1}).Tables["alarm"][0]
 	require.Greater(t, row["unconnected"], 0.95)
 }
 
 func TestAbsenceAndNATAreNotTakenForAnAttack(t *testing.T) {
-	quiet := run(t, "alarm", Settings{N: 900, Attack: "none", Alpha: []float64{0}, Offline: 0.1, NAT: 0.5, Seed: 1})
-	require.Less(t, quiet.figures["alarmed"], 0.003)
+	quiet := run(t, "alarm", Settings{N: 900, Attack: "none", Alpha: []float64{0}, Offline: 0.1, NAT: 0.66, Churn: []int{9}, Seed: 1})
+	require.Zero(t, quiet.figures["alarmed"])
 
 	sparse := run(t, "alarm", Settings{N: 900, Attack: "none", Alpha: []float64{0}, Offline: 0.4, Rounds: 14, Seed: 1}).Tables["alarm"][0]
 	require.Greater(t, sparse["low_turnout"], 0.97)

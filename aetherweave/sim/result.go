@@ -17,6 +17,7 @@ type Result struct {
 	name     string
 	settings Settings
 	figures  []figure
+	remarks  []remark
 	tables   []*table
 	charts   []namedChart
 }
@@ -27,6 +28,9 @@ type figure struct {
 	value   float64
 	meaning string
 }
+
+// remark is a finding in words.
+type remark struct{ name, text string }
 
 type table struct {
 	name    string
@@ -44,6 +48,8 @@ type namedChart struct {
 func (r *Result) headline(name string, value float64, meaning string) {
 	r.figures = append(r.figures, figure{name, value, meaning})
 }
+
+func (r *Result) remark(name, text string) { r.remarks = append(r.remarks, remark{name, text}) }
 
 func (r *Result) newTable(name string, columns ...string) *table {
 	r.tables = append(r.tables, &table{name: name, columns: columns})
@@ -82,6 +88,9 @@ func (r *Result) String() string {
 	for _, f := range r.figures {
 		fmt.Fprintf(&text, "%s = %s: %s\n", f.name, number(f.value, 4, "-"), f.meaning)
 	}
+	for _, remark := range r.remarks {
+		fmt.Fprintf(&text, "\n%s: %s\n", remark.name, remark.text)
+	}
 	return text.String()
 }
 
@@ -97,7 +106,7 @@ func (t *table) delimited(separator, end string, digits int, missing string) []b
 	return out.Bytes()
 }
 
-// MarshalJSON gives "scenario", "settings", each headline figure by its name, and "tables".
+// MarshalJSON gives "scenario", "settings", each headline figure and remark by its name, and "tables".
 func (r *Result) MarshalJSON() ([]byte, error) {
 	settings, err := json.Marshal(r.settings)
 	if err != nil {
@@ -119,6 +128,11 @@ func (r *Result) MarshalJSON() ([]byte, error) {
 	}
 	for _, f := range r.figures {
 		fields[f.name] = json.RawMessage(number(f.value, 6, "null"))
+	}
+	for _, remark := range r.remarks {
+		if fields[remark.name], err = json.Marshal(remark.text); err != nil {
+			return nil, err
+		}
 	}
 	return json.Marshal(fields)
 }

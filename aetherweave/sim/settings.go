@@ -33,6 +33,7 @@ const (
 	// Memory for each node and each place in its quota, with the collector's headroom.
 	bytesPerPlace = 1600
 	bytesPerNode  = 8000
+	bytesPerKnown = 64
 	// A cache holds every key, at about a kilobyte each.
 	maxCachedKeys = 4_000_000
 )
@@ -68,16 +69,21 @@ type Settings struct {
 	NAT float64 `json:"nat,omitempty"`
 	// Accept is the share of the other honest nodes that takes dials in "capture".
 	Accept float64 `json:"accept,omitempty"`
-	// LinkRounds is the mean life of an honest link there.
+	// LinkRounds is the mean life of an honest link.
 	LinkRounds float64 `json:"link_rounds,omitempty"`
 	// Idle is the share of the deposits that its attack adds, and runs no node for.
 	Idle float64 `json:"idle,omitempty"`
 	// Flood has that attack fill honest nodes' inbound places, with free keys and with claims.
 	Flood bool `json:"flood,omitempty"`
-	// Attack is the one that "alarm" runs: none, unstake, starve, relay or dials. Empty runs each.
+	// Attack is the one that "alarm" runs: none, unstake, starve, relay, dials, lull or restart. Empty runs each.
 	Attack string `json:"attack,omitempty"`
 	// Offline is the share of its stakers that is honest and never comes online.
 	Offline float64 `json:"offline,omitempty"`
+
+	// Trials is how many runs "search" spends on finding strategies.
+	Trials int `json:"trials,omitempty"`
+	// Replay is one that it has printed, to be run in place of a search.
+	Replay string `json:"replay,omitempty"`
 
 	// Progress, if set, is told after each step.
 	Progress func(done, total int, step string) `json:"-"`
@@ -111,8 +117,8 @@ func (s *Settings) complete(scenario Scenario) error {
 	if err := s.checkOverlay(); err != nil {
 		return err
 	}
-	if scenario.coreless {
-		return checkCut(s)
+	if scenario.check != nil {
+		return scenario.check(s)
 	}
 	return s.checkMemory(availableMemory())
 }
@@ -205,7 +211,8 @@ func (s *Settings) checkMemory(available uint64) error {
 	nodes := float64(s.N) * (1 + slices.Max(orElse(s.Identities, 0))/8)
 	// One batch of whole tables is on its way at a time.
 	inFlight := size.WholeTables(core.SeedMode(s.SeedMode)) * min(size.Capacity, s.N) * 2
-	needed := nodes * float64(bytesPerNode+bytesPerPlace*size.Quota+inFlight)
+	known := min(s.N, s.Rounds*size.Quota, core.MaxKnown)
+	needed := nodes * float64(bytesPerNode+bytesPerPlace*size.Quota+bytesPerKnown*known+inFlight)
 	if available > 0 && needed > float64(available) {
 		return fmt.Errorf("n = %d with tables of %d needs about %.1f GB of memory, and there is %.1f GB", s.N, size.Quota, needed/1e9, float64(available)/1e9)
 	}

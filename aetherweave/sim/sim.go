@@ -17,13 +17,13 @@ type Scenario struct {
 	run      func(*experiment) error
 	// sweeps names the settings that may hold several values.
 	sweepsS, sweepsAlpha, sweepsChurn bool
-	// coreless is set if no network is simulated.
-	coreless bool
+	// check, if set, takes the place of the check that a whole network fits into memory.
+	check func(*Settings) error
 }
 
 // Scenarios lists them all.
 func Scenarios() []Scenario {
-	return []Scenario{bootstrap, churn, quality, filtering, slashing, partition, cut, sybil, capture, alarm, traffic}
+	return []Scenario{bootstrap, churn, quality, filtering, slashing, partition, cut, sybil, capture, alarmScenario, traffic, searchScenario}
 }
 
 // Check says why a scenario would refuse the settings, without running it.

@@ -75,7 +75,7 @@ func TestOneSeedGivesOneOutputOnAnyNumberOfCores(t *testing.T) {
 	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(0))
 	output := func(name string, seed uint64, cores int) map[string][]byte {
 		runtime.GOMAXPROCS(cores)
-		settings := Settings{N: 150, S: []float64{2}, Alpha: []float64{0.3}, Rounds: 2, Seed: seed}
+		settings := Settings{N: 150, S: []float64{2}, Alpha: []float64{0.3}, Rounds: 2, Trials: 3, Seed: seed}
 		if name != "cut" {
 			settings.Loss, settings.Churn = 0.1, []int{3}
 		}

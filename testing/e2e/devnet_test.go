@@ -68,7 +68,7 @@ func requireAnswersOverQUIC(t *testing.T, node devnet.Node) {
 
 func TestWithoutContactsTheSameNodesFindNobody(t *testing.T) {
 	net := launch(t, "--no-contacts")
-	// The alarm needs seven rounds, which is twice what discovery takes.
+	// The alarm needs nine rounds, which is over twice what discovery takes.
 	net.untilAll("each has raised the alarm", net.Nodes, func(o devnet.Observation) bool {
 		require.Zero(t, int(o.Peers)+o.Status.GossipTable+o.Status.PrivateTable+o.Status.Overlay)
 		return o.Status.Alarm && o.Status.Stake == "active"

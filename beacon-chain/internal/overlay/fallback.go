@@ -22,7 +22,7 @@ func (o *Overlay) keepFallback(ctx context.Context) {
 	switch {
 	case stranded && missing > 0:
 		o.dialAll(ctx, o.chooseFallback(o.discovery.Fallback(ctx), missing), Fallback)
-	case !stranded && status.Round != o.round && !o.discovery.Doubtful():
+	case !stranded && status.Round != o.round && !status.Alarm && !o.discovery.Doubtful():
 		o.round = status.Round
 		o.dropOneFallback()
 	}

@@ -8,6 +8,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/alarm"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
 )
 
@@ -17,8 +18,8 @@ func TestTheFlagIsThePapersRule(t *testing.T) {
 		heard   int
 		flagged bool
 	}{{10_000, 300, true}, {10_000, 301, false}, {4, 2, true}, {4, 3, false}, {1, 0, false}} {
-		var a tableAlarm
-		a.flag(c.heard, NewSize(4, c.n), DefaultTheta)
+		a := newTableAlarm(DefaultTheta)
+		a.weighTurnout(c.heard, NewSize(4, c.n))
 		require.Equal(t, c.flagged, a.Flagged, c)
 	}
 }
@@ -35,7 +36,7 @@ func TestADeniedKeyIsNotMissed(t *testing.T) {
 func TestTheAlarmIsSteadierThanTheFlag(t *testing.T) {
 	const rounds = 100_000
 	random, size := rand.New(rand.NewPCG(1, 1)), NewSize(4, 100)
-	var a tableAlarm
+	a := newTableAlarm(DefaultTheta)
 	flags, alarms := 0, 0
 	for range rounds {
 		heard := 0
@@ -45,8 +46,7 @@ func TestTheAlarmIsSteadierThanTheFlag(t *testing.T) {
 			}
 		}
 		raised := a.Raised
-		a.flag(heard, size, DefaultTheta)
-		if a.weigh(size, DefaultTheta, DefaultTheta); a.Flagged {
+		if a.weighTurnout(heard, size); a.Flagged {
 			flags++
 		}
 		if a.Raised && !raised {
@@ -70,7 +70,7 @@ func TestAHealthyNetworkOfAHundredRaisesNoAlarm(t *testing.T) {
 func TestRespondersThatFillOnlyTheGossipSliceRaiseThePrivateAlarm(t *testing.T) {
 	const n = 2500
 	nd, random := newNode(0, n, Private), rand.New(rand.NewPCG(1, 1))
-	for round := range wire.Round(8) {
+	for round := range wire.Round(1 + alarm.Grace + alarm.Patience) {
 		now := nd.cfg.RoundStart(firstRound + round)
 		nd.BeginRound(now, entropy(random), nil)
 		shown := everyone(n, now)
@@ -129,10 +129,10 @@ func TestANodeWhoseContactWithholdsRaisesTheAlarmAfterStartingUp(t *testing.T) {
 		}
 	}
 	health := func() Health { return net.nodes[victim].Status().Health }
-	net.run(1 + warmUpRounds)
+	net.run(1 + alarm.Grace)
 	require.True(t, health().Flagged)
 	require.False(t, health().Raised)
-	net.run(2)
+	net.run(2 * alarm.Patience)
 	require.True(t, health().Raised)
 
 	contacts = append(contacts, key(0))

@@ -7,8 +7,8 @@
 // The paper's algorithms are here under these names:
 //
 //	Heartbeat         BeginRound, whose Plan the node commits to and sends
-//	UponRequest       HandleRequests
-//	UponResponse      HandleResponses, and NewToPrivate for the overlay's table
+//	UponRequest       Port.AnswerRequests
+//	UponResponse      Port.ReadResponses, and NewToPrivate for the overlay's table
 //	ReceiveNewRecord  screen, store and hear
 //	VerifySlashProof  HandleSlashProof
 //	EpochTransition   SetStakes, and the expiry in BeginRound
@@ -22,6 +22,7 @@ import (
 
 	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/staketree"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/alarm"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
 )
 
@@ -112,12 +113,13 @@ type Core struct {
 
 	// checkAllFor is how many more rounds a forgery has every relayed commit checked.
 	checkAllFor int
-	// inquiry is set while the core works for a caller that does its pairings.
-	inquiry *Inquiry
+	// inquiry is set while the core works for a Port, which does its pairings.
+	inquiry *inquiry
 
 	denied denyList
 	guests guestBudget
 	former formerSet
+	known  knownStakers
 	health judgement
 	events Events
 	lent   *Workspace
@@ -135,6 +137,7 @@ func New(cfg Config, stakes Stakes) *Core {
 		private:   table{crypto: cfg.Crypto},
 		witnessed: table{crypto: cfg.Crypto},
 		denied:    newDenyList(),
+		health:    newJudgement(cfg.Theta),
 	}
 }
 
@@ -170,17 +173,17 @@ type Status struct {
 	Gossip, Private       int
 	Denied                int
 	Health, PrivateHealth Health
-	// UsualRatio is the gossip table's ratio of heard to expected over the last hours.
+	// UsualRatio is the gossip table's ratio of heard to expected in its last rounds without a fall.
 	UsualRatio float64
 	// AnsweredShare is the part of the last round's calls that was answered.
 	AnsweredShare float64
-	Cause         Cause
+	Cause         alarm.Cause
 	// Doubtful is set when Sample may not be a fair one.
 	Doubtful bool
 }
 
 // Alarm reports that the last rounds together show that the node is cut off.
-func (s Status) Alarm() bool { return s.Cause != NoAlarm }
+func (s Status) Alarm() bool { return s.Cause != alarm.None }
 
 // Status returns the counts.
 func (c *Core) Status() Status {
@@ -192,7 +195,7 @@ func (c *Core) Status() Status {
 		Denied:        len(c.denied.entries),
 		Health:        c.health.gossip.Health,
 		PrivateHealth: c.health.private.Health,
-		UsualRatio:    c.health.turnout.level,
+		UsualRatio:    c.health.usual.median(),
 		AnsweredShare: c.health.answeredShare,
 		Cause:         c.health.cause(),
 		Doubtful:      c.health.doubtful(),

@@ -128,15 +128,29 @@ func newNode(i, n int, mode SeedMode) node {
 	return nd
 }
 
+// soleUser is Turns for a core that nothing else is using.
+type soleUser struct {
+	core *Core
+	now  time.Time
+}
+
+func (u soleUser) Begin() (*Core, time.Time) { return u.core, u.now }
+
+func (soleUser) End() {}
+
+func (nd node) portAt(now time.Time) Port {
+	return Port{Turns: soleUser{nd.Core, now}, Crypto: nd.crypto}
+}
+
 func (nd node) ask(now time.Time, from Requester, request *wire.Request) *wire.Response {
-	return nd.HandleRequests([]Incoming{{request, from, now}})[0]
+	return nd.portAt(now).AnswerRequests([]Incoming{{request, from, now}})[0]
 }
 
 // receive is a response's whole way into the tables.
 func (nd node) receive(now time.Time, responses ...*wire.Response) wire.Refusal {
-	refusal := nd.HandleResponses(now, responses...)
-	verified, _ := nd.NewToPrivate(now, responses...).Verify(nd.crypto)
-	nd.StorePrivate(now, verified)
+	port := nd.portAt(now)
+	refusal := port.ReadResponses(responses...)
+	port.StorePrivate(port.NewToPrivate(responses...))
 	return refusal
 }
 
@@ -236,7 +250,9 @@ func (net *network) round() {
 			made := &wire.Commit{Round: plan.Round, ReqCom: tree.ReqCom(), Proof: sound}
 			for position, call := range batch {
 				request := &wire.Request{Round: plan.Round, Seeds: call.Seeds, Sweep: call.Sweep, NameKey: &wire.NameKey{}, Credentials: &wire.Credentials{Record: own, Commit: made, Opening: tree.Open(position)}}
-				for extra := range net.copies(i, indexOf(call.To)) {
+				copies := net.copies(i, indexOf(call.To))
+				nd.NoteCall(call, copies > 0)
+				for extra := range copies {
 					deliveries = append(deliveries, delivery{i, indexOf(call.To), call.Delay + time.Duration(extra)*time.Second, request})
 				}
 			}

@@ -20,55 +20,47 @@ type keyedCommit struct {
 	commit wire.Commit
 }
 
-// Inquiry lets the caller do the pairings that the core finds it needs, while others use the core. The
+// inquiry lets a Port do the pairings that the core finds it needs, while others use the core. The
 // zero value is an empty one.
-type Inquiry struct {
-	verdicts map[keyedCommit]verdict
-	// questions has a list for each response.
-	questions [][]keyedCommit
+type inquiry struct {
+	verdicts  map[keyedCommit]verdict
+	questions []question
+	// list numbers the runs of questions that one peer has caused.
+	list int
 	// waits is set if the core is to leave an undecided commit for later, and not check it itself.
 	waits bool
 }
 
-// Open reports that the core waits for Settle.
-func (q *Inquiry) Open() bool {
-	for _, list := range q.questions {
-		if len(list) > 0 {
-			return true
-		}
-	}
-	return false
+type question struct {
+	keyedCommit
+	list int
 }
 
-// Settle checks the commits that the core has asked about. It needs no core.
-func (q *Inquiry) Settle(crypto Crypto) {
-	for _, list := range q.questions {
-		forgeries := 0
-		for _, question := range list {
-			if q.decide(crypto, question) == counterfeit {
-				forgeries++
-			}
-			if forgeries == maxForgeriesPerResponse {
-				break
-			}
+// open reports that the core waits for settle.
+func (q *inquiry) open() bool { return len(q.questions) > 0 }
+
+// settle checks the commits that the core has asked about. It needs no core.
+func (q *inquiry) settle(crypto Crypto) {
+	forgeries := map[int]int{}
+	for _, asked := range q.questions {
+		if forgeries[asked.list] < maxForgeriesPerResponse && q.decide(crypto, asked.keyedCommit) == counterfeit {
+			forgeries[asked.list]++
 		}
 	}
 	q.questions = nil
 }
 
-func (q *Inquiry) decide(crypto Crypto, question keyedCommit) verdict {
+func (q *inquiry) decide(crypto Crypto, asked keyedCommit) verdict {
 	if q.verdicts == nil {
 		q.verdicts = map[keyedCommit]verdict{}
 	}
-	if q.verdicts[question] == undecided {
-		q.verdicts[question] = check(crypto, question.key, &question.commit)
+	if q.verdicts[asked] == undecided {
+		q.verdicts[asked] = check(crypto, asked.key, &asked.commit)
 	}
-	return q.verdicts[question]
+	return q.verdicts[asked]
 }
 
-func (q *Inquiry) beginResponse() {
-	q.questions = append(q.questions, nil)
-}
+func (q *inquiry) beginList() { q.list++ }
 
 // judgeCommit is the one place where the core asks whether a relayed commit is genuine.
 func (c *Core) judgeCommit(key keys.NetPk, commit *wire.Commit) verdict {
@@ -76,15 +68,14 @@ func (c *Core) judgeCommit(key keys.NetPk, commit *wire.Commit) verdict {
 	if q == nil {
 		return check(c.cfg.Crypto, key, commit)
 	}
-	question := keyedCommit{key: key, commit: *commit}
+	asked := keyedCommit{key: key, commit: *commit}
 	if !q.waits {
-		return q.decide(c.cfg.Crypto, question)
+		return q.decide(c.cfg.Crypto, asked)
 	}
-	if q.verdicts[question] == undecided {
-		last := len(q.questions) - 1
-		q.questions[last] = append(q.questions[last], question)
+	if q.verdicts[asked] == undecided {
+		q.questions = append(q.questions, question{keyedCommit: asked, list: q.list})
 	}
-	return q.verdicts[question]
+	return q.verdicts[asked]
 }
 
 func check(crypto Crypto, key keys.NetPk, commit *wire.Commit) verdict {

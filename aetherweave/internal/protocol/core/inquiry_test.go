@@ -12,15 +12,9 @@ import (
 // hearInTurns also checks that the core does no pairing itself.
 func (nd node) hearInTurns(t *testing.T, responses ...*wire.Response) (pairings int) {
 	outside := &fakeCrypto{}
-	var inquiry Inquiry
-	for {
-		nd.Hear(begin, &inquiry, responses...)
-		require.Zero(t, nd.crypto.commits)
-		if !inquiry.Open() {
-			return outside.commits
-		}
-		inquiry.Settle(outside)
-	}
+	Port{Turns: soleUser{nd.Core, begin}, Crypto: outside}.ReadResponses(responses...)
+	require.Zero(t, nd.crypto.commits)
+	return outside.commits
 }
 
 func relaying(key int, commits ...*wire.Commit) *wire.Response {
@@ -46,8 +40,7 @@ func TestACheaterIsConvictedBetweenTurnsDespiteAFloodOfForgeries(t *testing.T) {
 func TestARequestsRivalCommitIsCheckedBetweenTurns(t *testing.T) {
 	nd := startedNode(8)
 	nd.receive(begin, relaying(1, commit(firstRound, 1, sound)))
-	requests := nd.Screen([]Incoming{{request(1, 8, begin), from(1), begin}})
-	requests.Verify(&fakeCrypto{})
-	require.Equal(t, wire.Denied, nd.Answer(requests)[0].Refusal)
+	port := Port{Turns: soleUser{nd.Core, begin}, Crypto: &fakeCrypto{}}
+	require.Equal(t, wire.Denied, port.AnswerRequests([]Incoming{{request(1, 8, begin), from(1), begin}})[0].Refusal)
 	require.Zero(t, nd.crypto.commits)
 }

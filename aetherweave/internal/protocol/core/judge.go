@@ -1,157 +1,132 @@
 package core
 
-import "github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
-
-const (
-	// A fall is hearing at most this part of what is usual. A third of the stake that hides half of
-	// the rest leaves less than 0.75, even when three stakers in ten are offline.
-	fallRatio = 0.85
-	// In private mode a few whole tables fill the private one, and miss 6% of it when all is well.
-	privateCover = 0.94
-	// How far above θ a private table can count as starved.
-	starvedMargin = 0.05
-	// Under this turnout, a third of the stake could be most of a table.
-	doubtfulTurnout = 0.5
-	// Half of the calls are answered if half of the network is behind NAT. A third of the stake that
-	// answers alone, and relays just enough records to avoid the flag, makes up 0.33 / 0.75 of a table.
-	leastAnswered = 0.445
-)
-
-// Cause says why the alarm is raised. Where several hold, the last of these is given.
-type Cause uint8
-
-// The causes.
-const (
-	NoAlarm Cause = iota
-	// LowTurnout is too few stakers, and about as many as usual.
-	LowTurnout
-	// Unconnected is for the slots to find: the peers that they draw do not connect.
-	Unconnected
-	// Unanswered is stakers that are heard of, but do not answer.
-	Unanswered
-	// Fall is fewer stakers than this node is used to.
-	Fall
+import (
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/alarm"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
 )
 
 // judgement is the node's view of how well it is connected.
 type judgement struct {
+	rounds int
 	// private is only reported. Whom the node calls must not depend on it.
 	gossip, private tableAlarm
-	turnout         usual
+	// floor is all that a node has to judge its calls by if it has been cut off since its first start.
+	floor alarm.Gauge
 
-	calls         tally
+	calls         roundCalls
 	answeredShare float64
-	answering     usual
-	unanswered    shortfallTest
+	usual         usual
 
-	warmUp warmUp
+	recalled      bool
+	recalledCause alarm.Cause
 }
 
-// tally counts a round's calls to peers from the table.
-type tally struct{ made, answered int }
+func newJudgement(theta float64) judgement {
+	return judgement{gossip: newTableAlarm(theta), private: newTableAlarm(theta), floor: alarm.NewGauge(theta)}
+}
 
-// NoteCalls tells how many of this round's calls to the table's peers were made, and how many of them
-// answered.
-func (c *Core) NoteCalls(made, answered int) { c.health.calls = tally{made: made, answered: answered} }
+// roundCalls are those to the table's peers. Of all of them, fresh are to stakers that were heard of in the
+// round before, and known to those of them that have answered before.
+type roundCalls struct {
+	all, fresh, known tally
+	// met have answered for the first time.
+	met []Known
+}
 
-// NoteListening tells that a staker could not commit in this round, since it has only just started.
-func (c *Core) NoteListening() { c.health.warmUp.listeningIn = c.health.warmUp.rounds + 1 }
+type tally struct{ made, answered float64 }
+
+func (t *tally) note(answered bool) {
+	t.made++
+	if answered {
+		t.answered++
+	}
+}
+
+// share counts the node itself as one that answers, so that it is defined without calls.
+func (t *tally) share() float64 { return (t.answered + 1) / (t.made + 1) }
+
+// NoteCall tells what became of one of this round's calls.
+func (c *Core) NoteCall(call Call, answered bool) {
+	// A contact need not be a staker.
+	if call.Record == nil {
+		return
+	}
+	calls := &c.health.calls
+	calls.all.note(answered)
+	if c.cfg.RoundStart(c.round-1).Sub(call.Record.Time()) >= c.freshFor() {
+		return
+	}
+	calls.fresh.note(answered)
+	position, known := c.known.find(call.To)
+	newcomer := !known || c.known[position].Newcomer
+	if !newcomer {
+		calls.known.note(answered)
+	}
+	if !answered || call.Record.StakeRoot != c.gossip.root {
+		return
+	}
+	staker := Known{Key: call.To, Round: c.round, Stakers: c.size.Stakers, Newcomer: newcomer}
+	if known {
+		c.known[position] = staker
+	} else {
+		calls.met = append(calls.met, staker)
+	}
+}
 
 // judge weighs both tables. Responders know the gossip seed, so they could fill that slice, and starve
 // the one that the overlay is drawn from.
 func (c *Core) judge() {
 	h := &c.health
-	theta := c.cfg.Theta
+	h.rounds++
+	c.forgetKnown()
+	h.recalled = h.recalled && len(c.known) > 0
+
+	c.judgeTable(&h.gossip, &c.gossip, c.round)
+	if c.sweepEnded() {
+		c.judgeTable(&h.private, &c.private, c.round-wire.Round(c.sweep.Part))
+	}
+	fresh := h.calls.fresh
+	h.floor.Weigh(alarm.Reading{Expected: alarm.LeastReachable * fresh.made, Got: fresh.answered, Chance: alarm.LeastReachable})
+	if h.gossip.Expected > 0 && !h.gossip.reach.Short() {
+		h.usual.note(h.gossip.Ratio())
+	}
+
+	h.answeredShare = h.calls.all.share()
+	c.known.learn(h.calls.met)
+	if !(h.gossip.reach.Short() || h.resuming()) || c.known.onlyNewcomers() {
+		c.known.admitNewcomers()
+	}
+	h.calls = roundCalls{met: h.calls.met[:0]}
+}
+
+func (c *Core) judgeTable(a *tableAlarm, t *table, seededIn wire.Round) {
 	// The stakes may have moved on to a root that the denied have left.
 	denied := max(c.deniedStakers, c.denied.counted(c.stakes, c.cfg.RoundStart(c.round)))
-	size := c.size.without(denied)
-	h.gossip.flag(c.countHeard(&c.gossip, c.round), size, theta)
-	calls := h.calls
-	h.calls = tally{}
-	h.answeredShare = calls.share()
-
-	h.warmUp.note(h.gossip.Heard, !h.gossip.Flagged && size.Expected > 0)
-	fallen := fallRatio * h.turnout.level
-	if h.warmUp.over {
-		h.gossip.weigh(size, theta, min(theta, fallen))
-		h.weighCalls(calls, size, theta)
-	}
-	if size.Expected > 0 {
-		h.turnout.note(h.gossip.Ratio(), h.gossip.fall.raised)
-	}
-	if c.sweepEnded() {
-		c.judgePrivate(size, fallen)
+	a.weighTurnout(c.countHeard(t, seededIn), c.size.without(denied))
+	// A restart earns no grace: the node has been here before, and remembers whom to call.
+	if a.warmUp.over || c.health.recalled {
+		a.weighReach(c.hearKnown(t, seededIn), c.health.calls.known.share())
 	}
 }
 
-// judgePrivate takes the ratio that counts as a fall of the gossip table.
-func (c *Core) judgePrivate(size Size, fallen float64) {
-	h := &c.health
-	theta := c.cfg.Theta
-	seededIn := c.round - wire.Round(c.sweep.Part)
-	h.private.flag(c.countHeard(&c.private, seededIn), size, theta)
-	filled := h.warmUp.over && !h.private.Flagged
-	judged := filled || h.warmUp.privateOver
-	if judged {
-		h.private.weigh(size, theta, c.privateFall(fallen))
+func (j *judgement) cause() alarm.Cause {
+	cause := max(j.gossip.cause(), j.private.cause())
+	if j.floor.Raised() {
+		cause = max(cause, alarm.Unanswered)
 	}
-}
-
-// privateFall is the ratio that counts as a fall of the private table. There are two ways to be under it.
-func (c *Core) privateFall(gossipFall float64) float64 {
-	belowUsual := gossipFall * c.privateCover()
-	flaggedAndBelowUsual := min(c.cfg.Theta, belowUsual)
-
-	// Both tables sample the same stakers, so one that stays far behind the other is being starved.
-	behindGossip := fallRatio * c.health.turnout.lately() * c.privateCover()
-	nearlyFlagged := c.cfg.Theta + starvedMargin
-	starved := min(nearlyFlagged, belowUsual, behindGossip)
-
-	return max(flaggedAndBelowUsual, starved)
-}
-
-func (c *Core) privateCover() float64 {
-	if c.cfg.Mode == Private {
-		return privateCover
+	if cause == alarm.None && j.resuming() {
+		return j.recalledCause
 	}
-	return 1
+	return cause
 }
 
-// share counts the node itself as one that answers, or a small network that is half behind NAT would
-// look worse than a large one.
-func (t tally) share() float64 { return float64(t.answered+1) / float64(t.made+1) }
+// resuming reports that the gauges have not had the time to fill again since a restart.
+func (j *judgement) resuming() bool { return j.recalled && j.rounds < alarm.Grace }
 
-func (j *judgement) weighCalls(calls tally, size Size, theta float64) {
-	threshold := max(leastAnswered, theta*j.answering.level)
-	needed := standard{shortfall: unansweredShortfall, rounds: unansweredMinRounds}.scaledTo(size)
-	j.unanswered.weigh(calls.share() < threshold, (threshold-calls.share())*float64(calls.made+1), needed)
-	if calls.made > 0 {
-		j.answering.note(calls.share(), j.unanswered.raised)
-	}
-}
-
-func (j *judgement) cause() Cause {
-	switch {
-	case j.gossip.fall.raised || j.private.fall.raised:
-		return Fall
-	case j.unanswered.raised:
-		return Unanswered
-	case j.gossip.Raised || j.private.Raised:
-		return LowTurnout
-	}
-	return NoAlarm
-}
-
-// doubtful reports that the last slice may not be a fair sample of the peers that can be reached. A
-// low turnout that has lasted for hours is no such reason, or nothing would be left to warn of a fall.
+// doubtful reports that the last slice may not be a fair sample of the peers that can be reached.
 func (j *judgement) doubtful() bool {
-	if !j.warmUp.over || j.cause() > LowTurnout {
-		return true
-	}
-	short := j.gossip.fall.short || j.private.fall.short || j.unanswered.short
-	thin := j.private.Ratio() <= doubtfulTurnout || !j.warmUp.privateOver
-	return short || (j.private.Flagged && thin)
+	return !j.private.warmUp.over || j.gossip.doubt.Full() || j.private.doubt.Full()
 }
 
 // unsure reports that the node has no recent sign of being well connected.
-func (j *judgement) unsure() bool { return j.warmUp.rounds == 0 || j.gossip.Flagged }
+func (j *judgement) unsure() bool { return j.rounds == 0 || j.gossip.Flagged }

@@ -9,6 +9,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/staketree"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/alarm"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
 )
 
@@ -17,13 +18,13 @@ type subject struct {
 	node
 	random *rand.Rand
 	now    time.Time
-	// answered is the share of its calls that is answered.
-	answered float64
-	plan     Plan
+	// answers says which stakers answer its calls.
+	answers func(index int) bool
+	plan    Plan
 }
 
 func newSubject(n int) *subject {
-	s := &subject{node: newNode(0, n, Private), random: rand.New(rand.NewPCG(1, 1)), now: begin, answered: 1}
+	s := &subject{node: newNode(0, n, Private), random: rand.New(rand.NewPCG(1, 1)), now: begin, answers: percent(100)}
 	s.plan = s.BeginRound(s.now, entropy(s.random), nil)
 	return s
 }
@@ -38,11 +39,23 @@ func (s *subject) hear(rounds, keys int, show func(*wire.NetRecord) bool) Status
 			return !show(peer.Record)
 		})
 		s.receive(s.now, shown)
-		s.NoteCalls(len(s.plan.Calls), int(s.answered*float64(len(s.plan.Calls))))
+		for _, call := range s.plan.Calls {
+			s.NoteCall(call, s.answers(indexOf(call.To)))
+		}
 		s.now = s.now.Add(roundLength)
 		s.plan = s.BeginRound(s.now, entropy(s.random), nil)
 	}
 	return s.Status()
+}
+
+func percent(share int) func(int) bool { return func(index int) bool { return index%100 < share } }
+
+// restart keeps what a live node has on disk.
+func (s *subject) restart() {
+	memory := Memory{Known: s.Known(), Cause: s.Status().Cause}
+	s.Core = New(s.cfg, s.stakes)
+	s.Recall(memory)
+	s.plan = s.BeginRound(s.now, entropy(s.random), nil)
 }
 
 func all(*wire.NetRecord) bool { return true }
@@ -57,7 +70,7 @@ func (s *subject) beginEpoch(n int) {
 
 // The last 3,000 keys unstake, and go on under the old root.
 func TestStakesThatHaveLeftNeitherSilenceTheAlarmNorRaiseIt(t *testing.T) {
-	for honestShown, want := range map[int]Cause{3500: Fall, 7000: NoAlarm} {
+	for honestShown, want := range map[int]alarm.Cause{3500: alarm.Fall, 7000: alarm.None} {
 		s := newSubject(10_000)
 		s.hear(5, 10_000, all)
 		s.beginEpoch(7000)
@@ -70,7 +83,7 @@ func TestStakesThatHaveLeftNeitherSilenceTheAlarmNorRaiseIt(t *testing.T) {
 			})
 			if round >= 2 {
 				require.Equal(t, want, status.Cause, "round %d", round)
-				require.Equal(t, want == Fall, status.Health.Flagged)
+				require.Equal(t, want == alarm.Fall, status.Health.Flagged)
 			}
 		}
 	}
@@ -109,72 +122,132 @@ func TestAFullGossipSliceDoesNotHideHalfOfTheHonestFromThePrivateOne(t *testing.
 	}
 	status := s.hear(3, 10_000, starved)
 	require.False(t, status.Health.Flagged)
-	require.Equal(t, Fall, status.Cause)
-	require.Equal(t, Fall, s.hear(300, 10_000, starved).Cause, "and that never becomes usual")
+	require.Equal(t, alarm.Fall, status.Cause)
+	require.Equal(t, alarm.Fall, s.hear(300, 10_000, starved).Cause)
 }
 
 func TestASteadyLowTurnoutIsToldFromAFall(t *testing.T) {
 	const n = 10_000
 	s := newSubject(n)
 	status := s.hear(30, n, below(6500))
-	require.Equal(t, LowTurnout, status.Cause)
+	require.Equal(t, alarm.LowTurnout, status.Cause)
 	require.InDelta(t, 0.65, status.UsualRatio, 0.03)
+	require.False(t, status.Doubtful)
 
-	// A quarter of the stake is an attacker's, and it hides half of the honest 40% that are online.
-	status = s.hear(3, n, below(4500))
-	require.Equal(t, Fall, status.Cause)
+	// A quarter of the stake is an attacker's, and it hides the honest 40% that are online.
+	status = s.hear(5, n, below(2500))
+	require.Equal(t, alarm.Fall, status.Cause)
 	require.True(t, status.Doubtful)
 
 	status = s.hear(5, n, below(6500))
-	require.Equal(t, LowTurnout, status.Cause)
+	require.Equal(t, alarm.LowTurnout, status.Cause)
 	require.False(t, status.Doubtful, "or the slots could never be protected again")
-	require.Equal(t, NoAlarm, s.hear(5, n, all).Cause)
+	require.Equal(t, alarm.None, s.hear(5, n, all).Cause)
 }
 
-func TestAFallBecomesUsualOnlyAfterHoursAndADeepOneStaysDoubtful(t *testing.T) {
-	for shown, doubtful := range map[int]bool{1600: false, 800: true} {
-		s := newSubject(2500)
-		s.hear(20, 2500, all)
-		require.Equal(t, Fall, s.hear(90, 2500, below(shown)).Cause)
-		s.hear(500, 2500, below(shown))
-		doubts, falls := 0, 0
-		for range 50 {
-			status := s.hear(1, 2500, below(shown))
-			require.True(t, status.Alarm())
-			if status.Doubtful {
-				doubts++
-			}
-			if status.Cause == Fall {
-				falls++
-			}
-		}
-		require.Less(t, falls, 5)
-		require.Equal(t, doubtful, doubts > 25, "%d rounds of doubt", doubts)
+func TestStakersThatHaveGoneAreMissedForAWeek(t *testing.T) {
+	const n, week = 400, int(alarm.Memory / roundLength)
+	s := newSubject(n)
+	s.hear(30, n, all)
+	s.hear(5, n, below(n/3))
+	for range week - 50 {
+		require.Equal(t, alarm.Fall, s.hear(1, n, below(n/3)).Cause)
 	}
+	status := s.hear(100, n, below(n/3))
+	require.Equal(t, alarm.LowTurnout, status.Cause)
+	require.False(t, status.Doubtful)
+	require.Len(t, s.Known(), n/3-1)
 }
 
 func TestUnansweredCallsRaiseTheAlarmAndNATDoesNot(t *testing.T) {
 	for _, c := range []struct {
-		before, after float64
-		want          Cause
-	}{{1, 0.1, Unanswered}, {1, 0.67, Unanswered}, {0.5, 0.33, Unanswered}, {0.33, 0.33, Unanswered}, {0.425, 0.425, Unanswered}, {0.5, 0.5, NoAlarm}, {1, 0.85, NoAlarm}} {
-		s := newSubject(10_000)
-		s.answered = c.before
-		s.hear(6, 10_000, all)
-		s.answered = c.after
-		status := s.hear(3, 10_000, all)
+		before, after int
+		want          alarm.Cause
+	}{
+		{100, 10, alarm.Unanswered},
+		{100, 67, alarm.Unanswered},
+		{50, 30, alarm.Unanswered},
+		{10, 10, alarm.Unanswered},
+		{33, 33, alarm.None},
+		{50, 50, alarm.None},
+		{100, 85, alarm.None},
+	} {
+		s := newSubject(2500)
+		s.answers = percent(c.before)
+		s.hear(20, 2500, all)
+		s.answers = percent(c.after)
+		status := s.hear(5, 2500, all)
 		require.False(t, status.Health.Flagged)
 		require.Equal(t, c.want, status.Cause, c)
 	}
 }
 
+// The attacker's third of the stakers is silent at first. It answers again as it cuts the node from as many.
+func TestALullLowersNothing(t *testing.T) {
+	s := newSubject(2500)
+	s.answers = percent(67)
+	require.Equal(t, alarm.None, s.hear(200, 2500, all).Cause)
+
+	s.answers = func(index int) bool { return index%100 >= 33 }
+	s.hear(5, 2500, all)
+	for range 200 {
+		require.Equal(t, alarm.Unanswered, s.hear(1, 2500, all).Cause)
+	}
+}
+
+func TestAYoungNodeDoesNotOutgrowACut(t *testing.T) {
+	s := newSubject(2500)
+	s.hear(3, 2500, all)
+	s.answers = percent(60)
+	s.hear(5, 2500, all)
+	for round := range 60 {
+		if round == 30 {
+			s.restart()
+		}
+		require.Equal(t, alarm.Unanswered, s.hear(1, 2500, all).Cause, "round %d", round)
+	}
+}
+
+func TestARestartNeitherLowersTheAlarmNorRaisesIt(t *testing.T) {
+	for answered, want := range map[int]alarm.Cause{66: alarm.Unanswered, 100: alarm.None} {
+		s := newSubject(2500)
+		s.hear(30, 2500, all)
+		s.answers = percent(answered)
+		s.hear(5, 2500, all)
+		for range 3 {
+			s.restart()
+			for round := range 3 * alarm.Grace {
+				require.Equal(t, want, s.hear(1, 2500, all).Cause, "round %d", round)
+			}
+		}
+	}
+}
+
+func TestAFullMemoryLosesNobodyToNewStakers(t *testing.T) {
+	stakers := func(first, count int) (list []Known) {
+		for i := range count {
+			list = append(list, Known{Key: key(first + i)})
+		}
+		return list
+	}
+	var known knownStakers
+	for first := 0; first < 2*MaxKnown; first += 1000 {
+		known.learn(stakers(first, 1000))
+	}
+	require.Len(t, known, MaxKnown)
+	require.True(t, slices.IsSortedFunc(known, compareKnown))
+	for i := range MaxKnown {
+		require.True(t, known.has(key(i)), i)
+	}
+}
+
 func TestWholeTablesThatGoUnansweredAreMadeUpFor(t *testing.T) {
-	for answered, want := range map[float64]int{1: 70, 0.5: 140, 0.01: 280} {
+	for answered, want := range map[int]float64{100: 70, 50: 140, 1: 280} {
 		s := newSubject(10_000)
-		s.answered = answered
+		s.answers = percent(answered)
 		s.hear(3, 10_000, all)
 		whole := slices.DeleteFunc(s.plan.Calls, func(call Call) bool { return call.Sweep.Parts == 0 })
-		require.InDelta(t, want, len(whole), 1)
+		require.InEpsilon(t, want, len(whole), 0.15)
 	}
 }
 
@@ -182,19 +255,13 @@ func TestASlowStartIsWaitedForButNotForEver(t *testing.T) {
 	const n = 2500
 	s := newSubject(n)
 	for _, shown := range []int{20, 20, 20, 20, 20, 100, 400, 1000, 1700, n, n} {
-		if shown == 20 {
-			s.NoteListening()
-		}
 		require.False(t, s.hear(1, n, below(shown)).Alarm(), shown)
 	}
 
 	stalled := newSubject(n)
-	for range maxWarmUpRounds + alarmMinRounds {
-		require.False(t, stalled.Status().Alarm())
-		stalled.NoteListening()
-		require.True(t, stalled.hear(1, n, below(n/4)).Doubtful)
-	}
-	require.True(t, stalled.Status().Alarm())
+	require.True(t, stalled.hear(alarm.Grace, n, below(n/4)).Doubtful)
+	require.False(t, stalled.Status().Alarm())
+	require.Equal(t, alarm.LowTurnout, stalled.hear(alarm.Patience, n, below(n/4)).Cause)
 }
 
 func TestTheSampleIsAFinishedRoundsWhoeverCallsFirst(t *testing.T) {

@@ -23,40 +23,32 @@ type Incoming struct {
 	Arrived time.Time
 }
 
-// Requests is a batch on its way from Screen through Verify to Answer.
-type Requests struct {
+// requests is a batch on its way from screenAll through verify to answerAll.
+type requests struct {
 	batch    []Incoming
 	refusals []wire.Refusal
 	// rivals are relayed commits that disagree with a request's, by the request's position.
 	rivals  map[int]*wire.Commit
-	inquiry Inquiry
+	inquiry inquiry
 }
 
-// HandleRequests is the paper's UponRequest. It answers as if one by one, but checks the proofs together.
-// A refused request changes no table, unless it is itself the proof that its sender cheats.
-func (c *Core) HandleRequests(batch []Incoming) []*wire.Response {
-	requests := c.Screen(batch)
-	requests.Verify(c.cfg.Crypto)
-	return c.Answer(requests)
-}
-
-// Screen makes the checks that cost less than a signature.
-func (c *Core) Screen(batch []Incoming) *Requests {
-	requests := &Requests{batch: batch, refusals: make([]wire.Refusal, len(batch))}
+// screenAll makes the checks that cost less than a signature.
+func (c *Core) screenAll(batch []Incoming) *requests {
+	r := &requests{batch: batch, refusals: make([]wire.Refusal, len(batch))}
 	for i, in := range batch {
 		refusal := c.admit(in)
 		if refusal == wire.Accepted && in.Record() != nil {
 			refusal = c.screenCredentials(in)
 		}
-		requests.refusals[i] = refusal
+		r.refusals[i] = refusal
 		if refusal == wire.Accepted && in.Credentials != nil {
-			requests.noteRival(i, c.gossip.get(in.From.Key))
+			r.noteRival(i, c.gossip.get(in.From.Key))
 		}
 	}
-	return requests
+	return r
 }
 
-func (r *Requests) noteRival(position int, held *entry) {
+func (r *requests) noteRival(position int, held *entry) {
 	if held == nil {
 		return
 	}
@@ -71,8 +63,8 @@ func (r *Requests) noteRival(position int, held *entry) {
 	r.rivals[position] = rival
 }
 
-// Verify checks the signatures and proofs. It needs no core.
-func (r *Requests) Verify(crypto Crypto) {
+// verify checks the signatures and proofs. It needs no core.
+func (r *requests) verify(crypto Crypto) {
 	r.checkRecords(crypto)
 	r.checkShares(crypto)
 	for position, rival := range r.rivals {
@@ -82,17 +74,17 @@ func (r *Requests) Verify(crypto Crypto) {
 	}
 }
 
-// Answer returns a response for each request.
-func (c *Core) Answer(requests *Requests) []*wire.Response {
-	c.inquiry = &requests.inquiry
+// answerAll returns a response for each request.
+func (c *Core) answerAll(r *requests) []*wire.Response {
+	c.inquiry = &r.inquiry
 	defer func() { c.inquiry = nil }()
 
 	space := c.workspace()
-	count := len(requests.batch)
+	count := len(r.batch)
 	bodies := reserve(&space.responses, count)[:count]
 	responses := make([]*wire.Response, count)
-	for i, in := range requests.batch {
-		refusal := requests.refusals[i]
+	for i, in := range r.batch {
+		refusal := r.refusals[i]
 		if refusal == wire.Accepted {
 			refusal = c.accept(in)
 		}
@@ -164,7 +156,7 @@ func (c *Core) screenCredentials(in Incoming) wire.Refusal {
 }
 
 // checkRecords refuses the stakers' requests whose record is forged.
-func (r *Requests) checkRecords(crypto Crypto) {
+func (r *requests) checkRecords(crypto Crypto) {
 	positions := make([]int, 0, len(r.batch))
 	records := make([]*wire.NetRecord, 0, len(r.batch))
 	for i, in := range r.batch {
@@ -179,7 +171,7 @@ func (r *Requests) checkRecords(crypto Crypto) {
 }
 
 // checkShares refuses those of the remaining requests whose share is forged.
-func (r *Requests) checkShares(crypto Crypto) {
+func (r *requests) checkShares(crypto Crypto) {
 	positions := make([]int, 0, len(r.batch))
 	senders := make([]keys.NetPk, 0, len(r.batch))
 	commits := make([]*wire.Commit, 0, len(r.batch))

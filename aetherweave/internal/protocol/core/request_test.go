@@ -73,7 +73,7 @@ func TestABatchIsAnsweredAsIfOneByOne(t *testing.T) {
 	}
 	single := startedNode(10)
 	var refusals []wire.Refusal
-	for i, response := range startedNode(10).HandleRequests(batch) {
+	for i, response := range startedNode(10).portAt(begin).AnswerRequests(batch) {
 		require.Equal(t, single.ask(begin, batch[i].From, batch[i].Request), response)
 		refusals = append(refusals, response.Refusal)
 	}

@@ -11,53 +11,19 @@ import (
 // reach.
 const FreshRounds = 3
 
-// HandleResponses is the paper's UponResponse, for the gossip side. It returns the first reason for which
-// a record of the slice was dropped. That is for logs: no peer is penalised for a response.
-//
-// A caller that shares the core takes the same steps itself, and does the cryptography in between:
-// NewToGossip, Verify, StoreGossip, and then Hear and Settle until the inquiry is no longer open.
-func (c *Core) HandleResponses(now time.Time, responses ...*wire.Response) wire.Refusal {
-	for _, response := range responses {
-		c.hearEvidence(response, now)
-	}
-	space := c.workspace()
-	screened := c.collect(space, &c.gossip, responses, now)
-	verified, forged := space.unchecked.Verify(c.cfg.Crypto)
-	c.StoreGossip(now, verified)
-
-	scores := space.scores
-	for _, response := range responses {
-		c.hearAll(response.Records, scores, now)
-		scores = scores[len(response.Records):]
-	}
-	return cmp.Or(screened, forged)
-}
-
-// NewToGossip returns the gossip slice's new records, and the first reason for which one was dropped.
-func (c *Core) NewToGossip(now time.Time, responses ...*wire.Response) (Unchecked, wire.Refusal) {
-	space := c.workspace()
-	screened := c.collect(space, &c.gossip, responses, now)
-	return space.unchecked, screened
-}
-
-// StoreGossip takes what Verify left of those.
-func (c *Core) StoreGossip(now time.Time, verified []*wire.NetRecord) {
-	c.storeAll(&c.gossip, verified, now)
-}
-
-// Hear takes in the responses' evidence and commits, as far as the inquiry has verdicts for them.
-func (c *Core) Hear(now time.Time, inquiry *Inquiry, responses ...*wire.Response) {
-	inquiry.waits = true
-	c.inquiry = inquiry
+// hearResponses takes in their evidence and commits, as far as the inquiry has verdicts for them.
+func (c *Core) hearResponses(now time.Time, q *inquiry, responses []*wire.Response) {
+	q.waits = true
+	c.inquiry = q
 	defer func() { c.inquiry = nil }()
 
-	var scores []uint64
+	space := c.workspace()
 	for _, response := range responses {
-		inquiry.beginResponse()
+		q.beginList()
 		c.hearEvidence(response, now)
-		inquiry.beginResponse()
-		scores = c.gossip.appendScores(scores[:0], response.Records)
-		c.hearAll(response.Records, scores, now)
+		q.beginList()
+		space.scores = c.gossip.appendScores(space.scores[:0], response.Records)
+		c.hearAll(response.Records, space.scores, now)
 	}
 }
 
@@ -71,20 +37,6 @@ func (c *Core) hearEvidence(response *wire.Response, now time.Time) {
 	}
 }
 
-// NewToPrivate follows HandleResponses, and returns the private slice's new records for Verify and then
-// StorePrivate. The time of all three depends on the private seed, so the caller should let no peer
-// see it. In a Workspace, the result lasts until its next use.
-func (c *Core) NewToPrivate(now time.Time, responses ...*wire.Response) Unchecked {
-	space := c.workspace()
-	c.collect(space, &c.private, responses, now)
-	return space.unchecked
-}
-
-// StorePrivate takes what Verify left of NewToPrivate's records.
-func (c *Core) StorePrivate(now time.Time, verified []*wire.NetRecord) {
-	c.storeAll(&c.private, verified, now)
-}
-
 // storeAll leaves out the keys that were denied while their records were being verified.
 func (c *Core) storeAll(t *table, verified []*wire.NetRecord, now time.Time) {
 	for _, record := range verified {
@@ -94,22 +46,21 @@ func (c *Core) storeAll(t *table, verified []*wire.NetRecord, now time.Time) {
 	}
 }
 
-// collect leaves in the workspace the score of every record, and the new records of the table's slice.
-func (c *Core) collect(space *Workspace, t *table, responses []*wire.Response, now time.Time) (first wire.Refusal) {
-	space.scores = space.scores[:0]
+// collect returns the new records of the table's slice, and the first reason for which one was dropped.
+func (c *Core) collect(t *table, responses []*wire.Response, now time.Time) (_ Unchecked, first wire.Refusal) {
+	space := c.workspace()
 	space.pending = space.pending[:0]
 	space.unchecked = space.unchecked[:0]
 	for _, response := range responses {
-		firstScore := len(space.scores)
 		firstPending := len(space.pending)
-		space.scores = t.appendScores(space.scores, response.Records)
-		refusal := c.sift(space, t, response.Records, space.scores[firstScore:], now)
+		space.scores = t.appendScores(space.scores[:0], response.Records)
+		refusal := c.sift(space, t, response.Records, space.scores, now)
 		first = cmp.Or(first, refusal)
 		if len(space.pending) > firstPending {
 			space.unchecked = append(space.unchecked, space.pending[firstPending:])
 		}
 	}
-	return first
+	return space.unchecked, first
 }
 
 // sift notes the records of a table's slice that it holds already, and appends the new ones to the

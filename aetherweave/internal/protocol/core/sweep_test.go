@@ -8,6 +8,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/alarm"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
 )
 
@@ -42,7 +43,7 @@ func TestVersion2SendsCommitsForTheGossipSliceAloneAndEachKeyOnce(t *testing.T) 
 
 // Only the private table is starved, from the start of a sweep on.
 func TestALargeNetworksPrivateSliceFillsOverASweepAndIsJudgedAtItsEnd(t *testing.T) {
-	const n, sweepRounds, starvedFrom = 40_000, 2, 6
+	const n, sweepRounds, starvedFrom = 40_000, 2, 7
 	nd := newNode(0, n, Private)
 	random := rand.New(rand.NewPCG(1, 1))
 	var parts []uint8
@@ -66,9 +67,12 @@ func TestALargeNetworksPrivateSliceFillsOverASweepAndIsJudgedAtItsEnd(t *testing
 			return !swept && !nd.selects([]wire.Seed{nd.gossip.seed}, peer.Record.NetPk)
 		})
 		nd.receive(now, response)
+		for _, call := range plan.Calls {
+			nd.NoteCall(call, true)
+		}
 	}
 	require.Equal(t, []uint8{0, 1, 0, 1}, parts[:4])
-	require.Equal(t, Fall, nd.Status().Cause)
+	require.Equal(t, alarm.Fall, nd.Status().Cause)
 	require.Greater(t, alarmedIn, starvedFrom)
 	require.LessOrEqual(t, alarmedIn, starvedFrom+3*sweepRounds)
 }

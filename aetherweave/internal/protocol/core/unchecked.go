@@ -18,8 +18,8 @@ const (
 // Unchecked holds records that await their cryptography, in a list for each response.
 type Unchecked [][]*wire.NetRecord
 
-// Verify returns the records that are sound, and the reason for the first that is not. It uses up u.
-func (u Unchecked) Verify(crypto Crypto) (sound []*wire.NetRecord, first wire.Refusal) {
+// verify returns the records that are sound, and the reason for the first that is not. It uses up u.
+func (u Unchecked) verify(crypto Crypto) (sound []*wire.NetRecord, first wire.Refusal) {
 	switch len(u) {
 	case 0:
 		return nil, wire.Accepted

@@ -1,40 +1,20 @@
 package core
 
-const (
-	// A node with one contact fills its tables in about three rounds, and is not judged before.
-	warmUpRounds = 4
-	// Nodes that start together take longer. Each is given this many while it makes progress.
-	maxWarmUpRounds = 12
-	// Progress is hearing this many times its best round so far.
-	warmUpGrowth = 1.25
-	// A node's first commitment makes it known, and what that brings takes this long to come back.
-	firstCommitmentEcho = 2
-)
+import "github.com/aetherweave/aetherweave/aetherweave/internal/protocol/alarm"
 
-// warmUp spares a node the alarm while its tables are first filling.
+// warmUp spares a table the alarm while it first fills. Nodes that all start from one contact take many
+// rounds, so those in which it grows by 1/θ are free. A slice is finite, and so they are few.
 type warmUp struct {
-	over bool
-	// privateOver is set once patience has run out. Until then the private table is judged only when it
-	// is full, since it fills from the others' gossip tables.
-	privateOver bool
-	rounds      int
-	mostHeard   int
-	listeningIn int // the last round in which the node could not commit
+	over      bool
+	stalled   int
+	mostHeard int
 }
 
-func (w *warmUp) note(heard int, enough bool) {
-	w.rounds++
-	patient := w.rounds <= warmUpRounds || w.makingProgress(heard)
-	w.mostHeard = max(w.mostHeard, heard)
-	w.privateOver = w.privateOver || !patient
-	w.over = w.over || enough || !patient
-}
-
-func (w *warmUp) makingProgress(heard int) bool {
-	if w.rounds > maxWarmUpRounds || heard == 0 {
-		return false
+func (w *warmUp) note(health Health, theta float64) {
+	if theta*float64(health.Heard) <= float64(w.mostHeard) {
+		w.stalled++
 	}
-	growing := float64(heard) > warmUpGrowth*float64(w.mostHeard)
-	justCommitted := w.listeningIn > 0 && w.rounds <= w.listeningIn+firstCommitmentEcho
-	return growing || justCommitted
+	w.mostHeard = max(w.mostHeard, health.Heard)
+	filled := !health.Flagged && health.Expected > 0
+	w.over = w.over || filled || w.stalled >= alarm.Grace
 }

@@ -33,7 +33,7 @@ func (s *Slots) wasCrowded() bool {
 // unclaimedDraws counts this round's that are under way without a claim, or have been refused.
 func (s *Slots) unclaimedDraws() (count int) {
 	for _, d := range s.draws {
-		if d.round == s.round.Round && !d.claimed && !slices.Contains(s.claims, d.key) {
+		if d.round == s.round.Round && !d.claimed && !slices.Contains(s.claims, d.Key) {
 			count++
 		}
 	}
@@ -52,7 +52,7 @@ func (s *Slots) chooseClaims() []keys.NetPk {
 func (s *Slots) waiting() (waiting []keys.NetPk) {
 	for _, d := range s.draws {
 		if !d.claimed {
-			waiting = append(waiting, d.key)
+			waiting = append(waiting, d.Key)
 		}
 	}
 	return waiting
@@ -60,12 +60,12 @@ func (s *Slots) waiting() (waiting []keys.NetPk) {
 
 func (s *Slots) upcoming() (upcoming []keys.NetPk) {
 	vacant := min(s.vacancies(), s.round.Size.ClaimPositions())
-	for _, key := range s.round.Sample {
+	for _, candidate := range s.round.Sample {
 		if len(upcoming) >= vacant {
 			break
 		}
-		if !s.Holds(key) {
-			upcoming = append(upcoming, key)
+		if !s.Holds(candidate.Key) {
+			upcoming = append(upcoming, candidate.Key)
 		}
 	}
 	return upcoming
@@ -92,6 +92,16 @@ func (s *Slots) takeClaim(key keys.NetPk) bool {
 		s.claims = slices.Delete(s.claims, i, i+1)
 	}
 	return i >= 0
+}
+
+// failUnclaimed counts the draws that have waited through the last round. Otherwise an attacker could
+// refuse more of them than claims can follow up, and only those would be judged.
+func (s *Slots) failUnclaimed() {
+	for _, d := range s.draws {
+		if d.refused && !d.dialling && d.round+1 < s.round.Round {
+			s.reach.failed()
+		}
+	}
 }
 
 func (s *Slots) waitedInVain(d draw) bool {

@@ -8,10 +8,8 @@ const (
 
 	// Honest links end, and an attacker's do not. Retiring k of the oldest for each one that is lost
 	// keeps the attacker's life within (k+1)·ln(1 + 1/k) of an honest one's, however long that is. For
-	// k = 2 it is 1.22 times, and for k = 4, 1.12.
+	// k = 2 it is 1.22 times.
 	retiredPerLoss = 2
-	// Under doubt the attacker also keeps its protected links, so the rest must be fairer.
-	retiredPerLossUnderDoubt = 4
 	// A peer that hangs up on purpose cannot shorten other links below this.
 	leastRounds = 2
 
@@ -19,23 +17,20 @@ const (
 	catchUpRounds = 10
 )
 
-// protects spares the links that the node held when doubt began, which may be the only honest ones that
-// it can get. Later ones rotate, or an attacker would come to hold them all.
-func (s *Slots) protects(l link) bool { return s.Doubtful() && !l.provisional }
+// protects spares links from better times, which may be the only honest ones that the node can get. The
+// others rotate, or an attacker would come to hold them all.
+func (s *Slots) protects(l link) bool { return s.Doubtful() && l.fair }
 
 func (s *Slots) leaving(l link) bool { return l.due && !s.protects(l) }
 
 // favoured reports a link that was drawn under doubt, or outlived it. Left alone, these would let an
 // attacker add to its share with each flag that it raises.
-func favoured(l link) bool { return l.provisional || l.sparedRounds >= catchUpRounds }
+func favoured(l link) bool { return l.provisional || l.spared }
 
 func (s *Slots) rotate() {
-	for i := range s.links {
-		if l := &s.links[i]; s.protects(*l) {
-			l.sparedRounds++
-		}
-	}
-	if !s.Doubtful() {
+	if s.Doubtful() {
+		s.spare()
+	} else {
 		s.markOldest((s.degree+catchUpRounds-1)/catchUpRounds, favoured)
 	}
 	// A clock that was set back must not stop the rotation.
@@ -45,11 +40,16 @@ func (s *Slots) rotate() {
 	}
 }
 
-func (s *Slots) offsetLoss() {
-	if s.Doubtful() {
-		s.markOldest(retiredPerLossUnderDoubt, settled)
-	} else {
-		s.markOldest(retiredPerLoss, settled)
+// spare leaves the older half of the slots to rotate. The links that doubt protects may be an attacker's
+// too, and with no draws the node would never learn that they connect again.
+func (s *Slots) spare() {
+	room := s.degree / 2
+	for i := range slices.Backward(s.links) {
+		if l := &s.links[i]; s.protects(*l) {
+			l.spared = true
+			l.fair = room > 0
+			room--
+		}
 	}
 }
 
@@ -68,7 +68,7 @@ func (s *Slots) markOldest(count int, eligible func(link) bool) {
 
 // retireExcess ends a rotation: the old link goes only once the new one stands.
 func (s *Slots) retireExcess() {
-	for len(s.links) > s.capacity() {
+	for len(s.links) > s.degree {
 		i := slices.IndexFunc(s.links, s.leaving)
 		if i < 0 {
 			// Doubt began while the replacement was being dialled.

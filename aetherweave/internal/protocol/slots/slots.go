@@ -6,9 +6,11 @@
 package slots
 
 import (
+	"math/rand/v2"
 	"slices"
 
 	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/alarm"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/core"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
 )
@@ -16,15 +18,16 @@ import (
 // Round is what the slots are told as a round begins.
 type Round struct {
 	core.Status
-	// Sample holds the keys of the core's sample, in random order. The slots keep it.
-	Sample []keys.NetPk
+	// Sample is the core's candidates. The slots keep it, and draw in the order that Choices gives it.
+	Sample  []core.Candidate
+	Choices *rand.Rand
 	// MayClaim is set for a node with stake.
 	MayClaim bool
 }
 
 // Work is what the caller must do.
 type Work struct {
-	// Dial lists peers to connect to. Each must be reported to Dialled.
+	// Dial lists peers to connect to. What Try makes of each must be reported to Dialled.
 	Dial []Dial
 	// Claim lists peers that are connected already, and are to be sent this round's claim.
 	Claim []keys.NetPk
@@ -32,45 +35,27 @@ type Work struct {
 	Retire []keys.NetPk
 }
 
-// Dial is one attempt to connect.
-type Dial struct {
-	Key keys.NetPk
-	// Claim is set if this round's claim is to be sent first.
-	Claim bool
-}
-
-// Outcome is what became of a Dial.
-type Outcome uint8
-
-// The outcomes.
-const (
-	Connected Outcome = iota
-	// Refused is a staker that can be reached, and would not connect. It may be full.
-	Refused
-	Unreachable
-	// Unsuitable is a staker that the application has no use for. It counts for nothing.
-	Unsuitable
-)
-
 // link is a filled slot.
 type link struct {
 	key   keys.NetPk
 	since wire.Round
 	// claimedIn is 0 until the peer has been sent a claim.
 	claimedIn wire.Round
-	// settled is set once the link has stood for leastRounds. refused says that its draw failed at first.
-	settled, refused bool
+	// settled is set once the link has stood for leastRounds.
+	settled bool
 	// due marks a link that ends once another has taken its place.
 	due bool
 	// provisional marks a draw from a doubtful sample.
 	provisional bool
-	// sparedRounds counts the rounds for which doubt has protected it.
-	sparedRounds int
+	// fair marks one from a sound sample, that settled while most draws did.
+	fair bool
+	// spared marks a link that doubt has protected.
+	spared bool
 }
 
 // draw is a peer that holds a slot while it is dialled, or waits for a claim.
 type draw struct {
-	key         keys.NetPk
+	core.Candidate
 	round       wire.Round
 	provisional bool
 	dialling    bool
@@ -97,15 +82,20 @@ type Slots struct {
 }
 
 // New returns degree empty slots.
-func New(degree int) *Slots { return &Slots{degree: degree} }
+func New(degree int, theta float64) *Slots {
+	return &Slots{degree: degree, reach: newReach(theta, degree)}
+}
 
 // BeginRound takes a new sample, and returns the keys for the round's claim positions.
 func (s *Slots) BeginRound(round Round) []keys.NetPk {
 	s.crowded = s.wasCrowded()
 	s.refusedClaims = 0
 	s.round = round
+	sample := round.Sample
+	round.Choices.Shuffle(len(sample), func(i, j int) { sample[i], sample[j] = sample[j], sample[i] })
 	s.settle()
-	s.reach.beginRound(round.AnsweredShare)
+	s.failUnclaimed()
+	s.reach.endRound()
 	s.draws = slices.DeleteFunc(s.draws, s.waitedInVain)
 	s.rotate()
 	s.retireIfBacklogged()
@@ -122,10 +112,10 @@ func (s *Slots) Next() Work {
 		if d.dialling {
 			continue
 		}
-		d.claimed = s.takeClaim(d.key)
+		d.claimed = s.takeClaim(d.Key)
 		if d.claimed || !d.refused {
 			d.dialling = true
-			work.Dial = append(work.Dial, Dial{Key: d.key, Claim: d.claimed})
+			work.Dial = append(work.Dial, Dial{Key: d.Key, Claim: d.claimed})
 		}
 	}
 	for i := range s.links {
@@ -142,16 +132,17 @@ func (s *Slots) Next() Work {
 // drawForVacancies goes through the sample in its order, whoever answers sooner.
 func (s *Slots) drawForVacancies() {
 	for vacant := s.vacancies(); vacant > 0 && len(s.round.Sample) > 0; s.round.Sample = s.round.Sample[1:] {
-		key := s.round.Sample[0]
+		candidate := s.round.Sample[0]
+		key := candidate.Key
 		switch held := s.linkTo(key); {
 		case held >= 0 && s.links[held].settled:
-			// In a small network, only the peers that cannot be dialled would be left to count.
+			// In a small network, only the draws that fail would be left to count.
 			s.reach.connected()
 		case s.Holds(key):
 		case s.mustWaitForClaim(key):
 			return
 		default:
-			s.draws = append(s.draws, draw{key: key, round: s.round.Round, provisional: s.Doubtful()})
+			s.draws = append(s.draws, draw{Candidate: candidate, round: s.round.Round, provisional: s.Doubtful()})
 			vacant--
 		}
 	}
@@ -164,23 +155,29 @@ func (s *Slots) Dialled(key keys.NetPk, outcome Outcome) {
 		return
 	}
 	d := s.draws[i]
-	if (outcome == Refused || outcome == Unreachable) && !d.refused {
-		s.reach.failed()
-	}
 	// To pass over a full node would hand its slot to an attacker, who is never full.
-	if outcome == Refused && !d.claimed && s.round.MayClaim {
+	if outcome.kind == refused && !d.claimed && s.round.MayClaim {
 		s.draws[i].dialling = false
 		s.draws[i].refused = true
 		return
 	}
 	s.draws = slices.Delete(s.draws, i, i+1)
-	if outcome == Refused && d.claimed {
-		s.refusedClaims++
+	switch {
+	case outcome.kind == connected:
+		s.fill(d)
+	case outcome.kind == refused:
+		s.reach.failed()
+		if d.claimed {
+			s.refusedClaims++
+		}
+	case outcome.kind == unreachable && (d.Known || d.refused):
+		s.reach.failed()
 	}
-	if outcome != Connected {
-		return
-	}
-	filled := link{key: key, since: s.round.Round, refused: d.refused, provisional: d.provisional || s.Doubtful()}
+}
+
+func (s *Slots) fill(d draw) {
+	filled := link{key: d.Key, since: s.round.Round, provisional: d.provisional || s.Doubtful()}
+	filled.fair = !filled.provisional
 	if d.claimed {
 		filled.claimedIn = s.round.Round
 	}
@@ -194,11 +191,11 @@ func (s *Slots) Lost(key keys.NetPk) {
 	if i < 0 {
 		return
 	}
-	if l := s.links[i]; !l.settled && !l.refused {
+	if !s.links[i].settled {
 		s.reach.failed()
 	}
 	s.links = slices.Delete(s.links, i, i+1)
-	s.offsetLoss()
+	s.markOldest(retiredPerLoss, settled)
 }
 
 func (s *Slots) settle() {
@@ -209,11 +206,8 @@ func (s *Slots) settle() {
 			continue
 		}
 		l.settled = true
-		if l.refused {
-			s.reach.recovered()
-		} else {
-			s.reach.connected()
-		}
+		l.fair = l.fair && !s.reach.alarm.Full()
+		s.reach.connected()
 	}
 }
 
@@ -227,10 +221,15 @@ func (s *Slots) Peers() []keys.NetPk {
 }
 
 // Doubtful reports that a draw made now may not be a fair one.
-func (s *Slots) Doubtful() bool { return s.round.Round == 0 || s.round.Doubtful || s.reach.fall.poor }
+func (s *Slots) Doubtful() bool { return s.round.Round == 0 || s.round.Doubtful || s.reach.doubtful() }
 
-// Unconnected reports that too few draws have connected for some rounds, which is cause for the alarm.
-func (s *Slots) Unconnected() bool { return s.reach.alarm() }
+// Cause adds what the draws show to the core's verdict.
+func (s *Slots) Cause() alarm.Cause {
+	if s.reach.alarm.Raised() {
+		return max(s.round.Cause, alarm.Unconnected)
+	}
+	return s.round.Cause
+}
 
 // Holds reports whether a key may come up in Work without being drawn anew.
 func (s *Slots) Holds(key keys.NetPk) bool {
@@ -238,7 +237,7 @@ func (s *Slots) Holds(key keys.NetPk) bool {
 }
 
 func (s *Slots) vacancies() int {
-	vacant := s.capacity() - len(s.draws)
+	vacant := s.degree - len(s.draws)
 	for _, l := range s.links {
 		if !s.leaving(l) {
 			vacant--
@@ -247,25 +246,10 @@ func (s *Slots) vacancies() int {
 	return vacant
 }
 
-// capacity has one more slot while draws fail and every link is protected. With no draws, the node
-// would never learn that they connect again.
-func (s *Slots) capacity() int {
-	protected := 0
-	for _, l := range s.links {
-		if s.protects(l) {
-			protected++
-		}
-	}
-	if s.reach.fall.poor && protected == s.degree {
-		return s.degree + 1
-	}
-	return s.degree
-}
-
 func (s *Slots) linkTo(key keys.NetPk) int {
 	return slices.IndexFunc(s.links, func(l link) bool { return l.key == key })
 }
 
 func (s *Slots) drawOf(key keys.NetPk) int {
-	return slices.IndexFunc(s.draws, func(d draw) bool { return d.key == key })
+	return slices.IndexFunc(s.draws, func(d draw) bool { return d.Key == key })
 }

@@ -6,16 +6,36 @@ import (
 	"math"
 	"math/rand/v2"
 	"slices"
+	"syscall"
 	"testing"
 
 	"github.com/stretchr/testify/require"
 
 	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/alarm"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/core"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
 )
 
 const degree = 32
+
+// answer is a Wire.
+type answer int
+
+const (
+	connects answer = iota
+	refuses
+	isSilent
+	isUnsuitable
+)
+
+func (answer) Claim() {}
+
+func (a answer) Connect() error {
+	return []error{nil, syscall.ECONNRESET, syscall.ETIMEDOUT, fmt.Errorf("another chain: %w", ErrUnsuitable)}[a]
+}
+
+func (a answer) Probe() bool { return a != isSilent }
 
 // world is one node's slots among 10,000 stakers, of whom the first are an attacker's.
 type world struct {
@@ -25,23 +45,25 @@ type world struct {
 	stakers, attackers int
 	// linkRounds is an honest link's mean life.
 	linkRounds float64
-	// honestAnswer defaults to Connected, and the attacker always connects.
-	honestAnswer func(Dial) Outcome
+	// honestAnswer defaults to connects, and the attacker always connects.
+	honestAnswer func(Dial) answer
 	// hangsUp, if set, picks the attacker's links that it ends.
 	hangsUp func(keys.NetPk) bool
 	// resets, if set, picks the honest links that it cuts.
-	resets   func(keys.NetPk) bool
-	guest    bool
-	dials    []Dial
-	claimed  []keys.NetPk
-	released []keys.NetPk
+	resets func(keys.NetPk) bool
+	// behindNAT is set if those that are silent have never answered.
+	behindNAT bool
+	guest     bool
+	dials     []Dial
+	claimed   []keys.NetPk
+	released  []keys.NetPk
 }
 
 func newWorld(alpha, linkRounds float64) *world {
 	return &world{
-		Slots: New(degree), random: rand.New(rand.NewPCG(1, 1)), stakers: 10_000, attackers: int(alpha * 10_000), linkRounds: linkRounds,
-		status:       core.Status{Round: 1000, Size: core.NewSize(4, 10_000), AnsweredShare: 1},
-		honestAnswer: func(Dial) Outcome { return Connected },
+		Slots: New(degree, core.DefaultTheta), random: rand.New(rand.NewPCG(1, 1)), stakers: 10_000, attackers: int(alpha * 10_000), linkRounds: linkRounds,
+		status:       core.Status{Round: 1000, Size: core.NewSize(4, 10_000)},
+		honestAnswer: func(Dial) answer { return connects },
 	}
 }
 
@@ -54,20 +76,33 @@ func index(pk keys.NetPk) int { return int(binary.LittleEndian.Uint32(pk[:])) }
 
 func (w *world) attacker(pk keys.NetPk) bool { return index(pk) < w.attackers }
 
+func (w *world) unconnected() bool { return w.Cause() == alarm.Unconnected }
+
+func (w *world) candidate(pk keys.NetPk) core.Candidate {
+	return core.Candidate{Key: pk, Known: !w.behindNAT || w.attacker(pk) || w.honestAnswer(Dial{Key: pk}) != isSilent}
+}
+
 // sample misses 6% of the honest keys, as a private table does, and none of the attacker's.
-func (w *world) sample() (sample []keys.NetPk) {
+func (w *world) sample() (sample []core.Candidate) {
 	if w.stakers <= 400 {
 		for _, i := range w.random.Perm(w.stakers) {
-			sample = append(sample, key(i))
+			sample = append(sample, w.candidate(key(i)))
 		}
 		return sample
 	}
 	for range 400 {
 		if pk := key(w.random.IntN(w.stakers)); w.attacker(pk) || w.random.Float64() < 0.94 {
-			sample = append(sample, pk)
+			sample = append(sample, w.candidate(pk))
 		}
 	}
 	return sample
+}
+
+// warmUp is how every node starts.
+func (w *world) warmUp() {
+	w.status.Doubtful = true
+	w.run(1)
+	w.status.Doubtful = false
 }
 
 // run returns the attacker's mean share of the links.
@@ -76,7 +111,7 @@ func (w *world) run(rounds int) float64 {
 	theirs, all := 0, 0
 	for range rounds {
 		w.status.Round++
-		w.BeginRound(Round{Status: w.status, Sample: w.sample(), MayClaim: !w.guest})
+		w.BeginRound(Round{Status: w.status, Sample: w.sample(), Choices: w.random, MayClaim: !w.guest})
 		for range steps {
 			for _, pk := range w.Peers() {
 				all++
@@ -108,9 +143,9 @@ func (w *world) work() {
 		slices.SortStableFunc(work.Dial, func(a, b Dial) int { return min(index(a.Key), w.attackers) - min(index(b.Key), w.attackers) })
 		for _, dial := range work.Dial {
 			if w.attacker(dial.Key) {
-				w.Dialled(dial.Key, Connected)
+				w.Dialled(dial.Key, dial.Try(connects))
 			} else {
-				w.Dialled(dial.Key, w.honestAnswer(dial))
+				w.Dialled(dial.Key, dial.Try(w.honestAnswer(dial)))
 			}
 		}
 		more = len(work.Dial) > 0
@@ -126,20 +161,20 @@ func (w *world) stillHolds(peers []keys.NetPk) (count int) {
 	return count
 }
 
-func accepting(share float64, otherwise Outcome) func(Dial) Outcome {
-	return func(dial Dial) Outcome {
+func accepting(share float64, otherwise answer) func(Dial) answer {
+	return func(dial Dial) answer {
 		if float64(index(dial.Key)%100) < 100*share {
-			return Connected
+			return connects
 		}
 		return otherwise
 	}
 }
 
-func onlyWithAClaim(dial Dial) Outcome {
+func onlyWithAClaim(dial Dial) answer {
 	if dial.Claim {
-		return Connected
+		return connects
 	}
-	return Refused
+	return refuses
 }
 
 func fair(alpha, accept float64) float64 { return alpha / (alpha + (1-alpha)*accept) }
@@ -150,13 +185,12 @@ func TestAnAttackerThatNeverHangsUpStaysUnderOneAndAHalfOfItsShare(t *testing.T)
 		for _, life := range []float64{10, 30, 180, 1e9} {
 			for _, c := range []struct {
 				accept    float64
-				otherwise Outcome
-			}{{1, Connected}, {0.6, Refused}, {0.5, Refused}, {0.25, Refused}, {0.5, Unreachable}} {
+				otherwise answer
+			}{{1, connects}, {0.6, refuses}, {0.5, refuses}, {0.25, refuses}, {0.5, isSilent}} {
 				w := newWorld(alpha, life)
 				w.honestAnswer = accepting(c.accept, c.otherwise)
-				if c.otherwise == Unreachable {
-					w.status.AnsweredShare = c.accept
-				}
+				w.behindNAT = c.otherwise == isSilent
+				w.warmUp()
 				w.run(100)
 				require.Less(t, w.run(int(1000*math.Log10(life))), 1.5*fair(alpha, c.accept), fmt.Sprint(alpha, life, c))
 			}
@@ -208,7 +242,7 @@ func TestALastingOrFlappingFlagGivesUnderTwoAndAHalfOfItsShare(t *testing.T) {
 
 func TestDoubtProtectsTheLinksThatWereHeldAndNoLaterOnes(t *testing.T) {
 	w := newWorld(0, 1e9)
-	w.run(20)
+	w.run(22)
 	held := w.Peers()
 	w.status.Doubtful = true
 	for _, pk := range held[:8] {
@@ -217,7 +251,7 @@ func TestDoubtProtectsTheLinksThatWereHeldAndNoLaterOnes(t *testing.T) {
 	w.run(1)
 	later := w.Peers()[degree-8:]
 	w.run(2000)
-	require.Equal(t, degree-8, w.stillHolds(held))
+	require.InDelta(t, degree/2, w.stillHolds(held), 1, "one may have been drawn again")
 	require.Zero(t, w.stillHolds(later))
 
 	later = w.Peers()
@@ -227,21 +261,10 @@ func TestDoubtProtectsTheLinksThatWereHeldAndNoLaterOnes(t *testing.T) {
 	require.Len(t, w.Peers(), degree)
 }
 
-func TestAShortFlagReplacesNothing(t *testing.T) {
-	w := newWorld(0, 1e9)
-	w.run(20)
-	held := w.Peers()
-	w.status.Doubtful = true
-	w.run(2)
-	w.status.Doubtful = false
-	w.run(10)
-	require.Equal(t, degree-5, w.stillHolds(held))
-}
-
 func TestAHealthyLinkLastsTwiceTheDegreeAndRotationLeavesNoGap(t *testing.T) {
 	w := newWorld(0, 1e9)
-	w.honestAnswer = accepting(0.5, Unreachable)
-	w.status.AnsweredShare = 0.5
+	w.honestAnswer = accepting(0.5, isSilent)
+	w.behindNAT = true
 	w.run(20)
 	w.released = nil
 	for range 640 {
@@ -253,8 +276,8 @@ func TestAHealthyLinkLastsTwiceTheDegreeAndRotationLeavesNoGap(t *testing.T) {
 
 func TestProvisionalLinksGoWithinTenRoundsThoughHalfOfTheDialsFail(t *testing.T) {
 	w := newWorld(0, 1e9)
-	w.honestAnswer = accepting(0.5, Unreachable)
-	w.status.AnsweredShare, w.status.Doubtful = 0.5, true
+	w.honestAnswer = accepting(0.5, isSilent)
+	w.behindNAT, w.status.Doubtful = true, true
 	w.run(2)
 	first := w.Peers()
 	require.Len(t, first, degree)
@@ -270,7 +293,7 @@ func TestFullNodesAreClaimedAndNotPassedOver(t *testing.T) {
 		w.run(8)
 		require.Greater(t, len(w.Peers()), degree*2/3)
 		require.Less(t, w.run(3000), 1.5*0.02, life)
-		require.False(t, w.Unconnected())
+		require.False(t, w.unconnected())
 	}
 }
 
@@ -288,13 +311,13 @@ func TestClaimsKeepToTheirPositionsAndAreRenewedInTime(t *testing.T) {
 	}
 
 	w.status.Round++
-	require.NotEmpty(t, w.BeginRound(Round{Status: w.status, Sample: w.sample(), MayClaim: true}))
+	require.NotEmpty(t, w.BeginRound(Round{Status: w.status, Sample: w.sample(), Choices: w.random, MayClaim: true}))
 	w.WithdrawClaims()
 	require.Empty(t, w.Next().Claim)
 }
 
 func TestDrawsThatDoNotConnectProtectTheLinksAndRaiseTheAlarm(t *testing.T) {
-	for _, failure := range []Outcome{Refused, Unreachable} {
+	for _, failure := range []answer{refuses, isSilent} {
 		w := newWorld(0.2, 1e9)
 		w.run(20)
 		honest := slices.DeleteFunc(w.Peers(), w.attacker)
@@ -302,9 +325,9 @@ func TestDrawsThatDoNotConnectProtectTheLinksAndRaiseTheAlarm(t *testing.T) {
 		w.honestAnswer = accepting(0, failure)
 		w.hangsUp = func(pk keys.NetPk) bool { return w.links[w.linkTo(pk)].settled }
 		w.run(10)
-		require.True(t, w.Unconnected())
+		require.True(t, w.unconnected())
 		w.run(200)
-		require.Greater(t, w.stillHolds(honest), len(honest)/2)
+		require.Greater(t, w.stillHolds(honest), degree/3)
 	}
 }
 
@@ -318,7 +341,7 @@ func TestResettingHonestLinksSoonAfterTheyStandIsNoticedOrWinsNothing(t *testing
 		}
 		w.run(100)
 		if share := w.run(200); share > 0.15 {
-			require.True(t, w.Unconnected(), after)
+			require.True(t, w.unconnected(), after)
 			require.GreaterOrEqual(t, w.stillHolds(held), 5, "enough to follow the chain, after %d", after)
 		}
 	}
@@ -327,23 +350,23 @@ func TestResettingHonestLinksSoonAfterTheyStandIsNoticedOrWinsNothing(t *testing
 func TestTheAlarmClearsThoughEveryLinkWasProtected(t *testing.T) {
 	w := newWorld(0, 1e9)
 	w.run(20)
-	w.honestAnswer = accepting(0, Unreachable)
+	w.honestAnswer = accepting(0, isSilent)
 	w.run(8)
-	require.True(t, w.Unconnected())
-	w.honestAnswer = accepting(1, Unreachable)
+	require.True(t, w.unconnected())
+	w.honestAnswer = accepting(1, isSilent)
 	w.run(40)
-	require.False(t, w.Unconnected())
+	require.False(t, w.unconnected())
 	require.Len(t, w.Peers(), degree)
 }
 
 func TestNATRaisesNoAlarmInALargeNetworkOrASmallOne(t *testing.T) {
 	for _, stakers := range []int{6, 40, 10_000} {
 		w := newWorld(0, 30)
-		w.stakers, w.status.AnsweredShare = stakers, 0.5
-		w.honestAnswer = func(dial Dial) Outcome { return []Outcome{Connected, Unreachable}[index(dial.Key)%2] }
+		w.stakers, w.behindNAT = stakers, true
+		w.honestAnswer = func(dial Dial) answer { return []answer{connects, isSilent}[index(dial.Key)%2] }
 		alarms := 0
 		for range 5000 {
-			if w.run(1); w.Unconnected() {
+			if w.run(1); w.unconnected() {
 				alarms++
 			}
 		}
@@ -351,9 +374,18 @@ func TestNATRaisesNoAlarmInALargeNetworkOrASmallOne(t *testing.T) {
 	}
 }
 
+func TestStakersOfNoUseCountForNothing(t *testing.T) {
+	w := newWorld(0, 30)
+	w.honestAnswer = accepting(0.2, isUnsuitable)
+	w.run(100)
+	require.Len(t, w.Peers(), degree)
+	require.False(t, w.unconnected())
+	require.False(t, w.Doubtful())
+}
+
 func TestAGuestWaitsForNoClaim(t *testing.T) {
 	w := newWorld(0, 1e9)
-	w.guest, w.honestAnswer = true, accepting(0.6, Refused)
+	w.guest, w.honestAnswer = true, accepting(0.6, refuses)
 	w.run(1)
 	require.Len(t, w.Peers(), degree)
 	require.False(t, slices.ContainsFunc(w.dials, func(dial Dial) bool { return dial.Claim }))

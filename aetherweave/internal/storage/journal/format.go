@@ -6,9 +6,11 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"strings"
 
 	"github.com/ethereum/go-ethereum/common"
 
+	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
 )
 
@@ -58,4 +60,14 @@ func (s *state) decode(data []byte) error {
 	}
 	*s = read
 	return nil
+}
+
+// Name is the file name of a key's journal on a network.
+func Name(network wire.NetworkID, key keys.NetPk) string {
+	return fmt.Sprintf("journal-%x-%x", network[:8], key[:8])
+}
+
+// IsNameOf reports whether a file is the key's journal on any network.
+func IsNameOf(name string, key keys.NetPk) bool {
+	return strings.HasPrefix(name, "journal-") && strings.HasSuffix(name, fmt.Sprintf("-%x", key[:8]))
 }

@@ -8,10 +8,14 @@ import (
 	"time"
 
 	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/alarm"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/cache"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/core"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
 )
+
+// A restarted node asks without credentials for this many.
+const listeningRounds = 3
 
 const never = time.Duration(math.MaxInt64)
 
@@ -44,12 +48,16 @@ type Node struct {
 	// Traffic is zero for a node that is Handed its responses.
 	Traffic Traffic
 
-	core    *core.Core
-	cache   *cache.Cache
-	random  *rand.Rand
-	seeds   [2]wire.Seed // ν and η
-	record  *wire.NetRecord
-	address []byte
+	core *core.Core
+	port core.Port
+	// now is the time of the message that the port is handling.
+	now         time.Time
+	cache       *cache.Cache
+	random      *rand.Rand
+	seeds       [2]wire.Seed // ν and η
+	record      *wire.NetRecord
+	address     []byte
+	commitsFrom wire.Round
 	// Records from before addressSince lead nowhere, and from movesAt on none does.
 	addressSince int64
 	movesAt      time.Duration
@@ -82,32 +90,23 @@ type exchange struct {
 	sweep            wire.Sweep
 	arrives, returns time.Duration
 	seeds            []wire.Seed
-	commit           *wire.Commit // nil from a guest
+	record           *wire.NetRecord // the recipient's, and nil for a contact
+	commit           *wire.Commit    // nil from a guest
 	response         *wire.Response
 }
 
 // begin starts the node's round, and returns its calls.
 func (n *Network) begin(node *Node) []core.Call {
-	if node.record = nil; node.Offline {
+	n.sign(node)
+	if node.Offline {
 		return nil
-	}
-	if !node.Guest {
-		node.record = &n.records[node.Index]
-		node.record.NetPk, node.record.Timestamp = n.keys[node.Index], n.at(0).Unix()
-		node.record.StakeRoot = n.rootOf(node)
-		node.record.Address = node.address
 	}
 	node.seeds = [2]wire.Seed{core.DrawSeed(node.random), core.DrawSeed(node.random)}
 	if node.Silent {
 		return n.randomCalls(node, 1)
 	}
 	if node.core == nil {
-		node.core = core.New(core.Config{
-			Params: n.params, Self: n.keys[node.Index], Crypto: n.crypto, Foreign: func(wire.Round, wire.ReqCom) bool { return false },
-		}, n.ledger)
-		if n.ReservesClaims {
-			node.core.ReserveClaims()
-		}
+		n.boot(node)
 	}
 	n.beginFetching(node)
 	var contacts []keys.NetPk
@@ -122,6 +121,49 @@ func (n *Network) begin(node *Node) []core.Call {
 	}
 	return plan.Calls
 }
+
+func (n *Network) sign(node *Node) {
+	node.record = nil
+	if node.Offline || node.Guest {
+		return
+	}
+	node.record = &n.records[node.Index]
+	node.record.NetPk = n.keys[node.Index]
+	node.record.Timestamp = n.at(0).Unix()
+	node.record.StakeRoot = n.rootOf(node)
+	node.record.Address = node.address
+}
+
+func (n *Network) boot(node *Node) {
+	neverForeign := func(wire.Round, wire.ReqCom) bool { return false }
+	node.core = core.New(core.Config{Params: n.params, Self: n.keys[node.Index], Crypto: n.crypto, Foreign: neverForeign}, n.ledger)
+	node.port = core.Port{Turns: soleUser{node}, Crypto: n.crypto}
+	if n.ReservesClaims {
+		node.core.ReserveClaims()
+	}
+}
+
+// soleUser is core.Turns for a core that nothing else is using.
+type soleUser struct{ node *Node }
+
+func (u soleUser) Begin() (*core.Core, time.Time) { return u.node.core, u.node.now }
+
+func (soleUser) End() {}
+
+// Restart leaves a node what a live one has on disk: its gossip table as contacts, and the alarm's memory.
+// It then listens for some rounds before it commits again.
+func (n *Network) Restart(node *Node, cause alarm.Cause) {
+	for _, record := range node.core.GossipTable() {
+		node.Contacts = append(node.Contacts, indexOf(&record.NetPk))
+	}
+	memory := core.Memory{Known: node.core.Known(), Cause: cause}
+	n.boot(node)
+	node.core.Recall(memory)
+	node.commitsFrom = n.round + 1 + listeningRounds
+}
+
+// Commits reports whether a node's requests of this round carry credentials.
+func (n *Network) Commits(node *Node) bool { return !node.Guest && n.round >= node.commitsFrom }
 
 func (n *Network) beginFetching(node *Node) {
 	node.Traffic = Traffic{}
@@ -159,34 +201,27 @@ func (n *Network) schedule(node *Node, calls []core.Call) {
 	batchSize := (len(calls) + max(node.Batches, 1) - 1) / max(node.Batches, 1)
 
 	var commit *wire.Commit
-	made, answers := 0, 0
 	for i := range calls {
-		if i%batchSize == 0 && !node.Guest {
+		if i%batchSize == 0 && n.Commits(node) {
 			if commit = &n.commits[node.Index]; i > 0 {
 				commit = &wire.Commit{}
 			}
 			commit.Round, commit.ReqCom[31] = n.round, byte(1+i/batchSize)
 		}
 		call := &calls[i]
-		if call.Record != nil {
-			made++
-		}
 		to, arrives := &n.Nodes[indexOf(&call.To)], call.Delay+delay()
 		if to.Offline || to.Silent || lost() || (call.Record != nil && !to.foundBy(call.Record, arrives)) || (n.Reaches != nil && !n.Reaches(node, to)) {
+			if node.core != nil {
+				node.core.NoteCall(*call, false)
+			}
 			continue
 		}
 		answered := (arrives + gathering - 1) / gathering * gathering
 		node.exchanges = append(node.exchanges, exchange{
 			from: int32(node.Index), to: int32(to.Index), position: uint32(i % batchSize), seeds: call.Seeds, commit: commit,
-			sweep: call.Sweep, version1: node.Version1 || to.Version1,
+			record: call.Record, sweep: call.Sweep, version1: node.Version1 || to.Version1,
 			arrives: arrives, returns: answered + delay(), responseLost: node.Silent || lost(),
 		})
-		if call.Record != nil && !node.exchanges[len(node.exchanges)-1].responseLost {
-			answers++
-		}
-	}
-	if node.core != nil {
-		node.core.NoteCalls(made, answers)
 	}
 	slices.SortFunc(node.exchanges, func(a, b exchange) int { return cmp.Compare(a.returns, b.returns) })
 }

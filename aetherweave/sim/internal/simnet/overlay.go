@@ -1,6 +1,8 @@
 package simnet
 
 import (
+	"slices"
+
 	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/core"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
@@ -15,8 +17,18 @@ func (n *Network) Holder(key keys.NetPk) *Node { return &n.Nodes[indexOf(&key)] 
 // Status returns the state of a node that runs a core.
 func (node *Node) Status() core.Status { return node.core.Status() }
 
-// Sample returns the keys that such a node's slots draw from.
-func (node *Node) Sample() []keys.NetPk { return keysOf(node.core.Sample()) }
+// Candidates returns what such a node's slots draw from.
+func (node *Node) Candidates() []core.Candidate { return node.core.Candidates() }
+
+// Finds reports whether the address that a node has drawn for another still leads there.
+func (n *Network) Finds(from, to *Node) bool {
+	if n.Churn == 0 {
+		return true
+	}
+	sample := from.core.Sample()
+	i := slices.IndexFunc(sample, func(record *wire.NetRecord) bool { return record.NetPk == n.Key(to) })
+	return i < 0 || n.Correct(sample[i])
+}
 
 // Claimants returns the keys that hold a claim on it, the latest first.
 func (node *Node) Claimants() []keys.NetPk { return keysOf(node.core.Claimants()) }
@@ -38,7 +50,7 @@ func (n *Network) Claim(from, to *Node, position int) wire.Refusal {
 		From:    core.Requester{Key: n.Key(from)},
 		Arrived: n.at(n.elapsed),
 	}
-	return to.core.HandleRequests([]core.Incoming{claim})[0].Refusal
+	return to.port.AnswerRequests([]core.Incoming{claim})[0].Refusal
 }
 
 // Hand gives each of the receivers this round's records of the chosen nodes in one table's slice. It is
@@ -47,7 +59,12 @@ func (n *Network) Hand(receivers func(*Node) bool, table Table, chosen func(*Nod
 	n.each(func(node *Node, w *worker) {
 		if node.core != nil && receivers(node) {
 			node.core.Enter(&w.spaces[0])
-			n.receive(node, &wire.Response{Records: n.Select(node.seeds[table:table+1], chosen)}, n.elapsed)
+			n.HandTo(node, table, chosen)
 		}
 	})
+}
+
+// HandTo is Hand for one node.
+func (n *Network) HandTo(node *Node, table Table, chosen func(*Node) bool) {
+	n.receive(node, &wire.Response{Records: n.Select(node.seeds[table:table+1], chosen)}, n.elapsed)
 }

@@ -44,10 +44,12 @@ func (w *worker) visit(n *Network, node *Node) {
 	node.core.Enter(&w.spaces[0])
 	for i := range returned {
 		x := &returned[i]
-		if x.responseLost || x.response.Refusal != wire.Accepted {
-			continue
+		var response *wire.Response
+		if !x.responseLost && x.response.Refusal == wire.Accepted {
+			response = n.fetch(node, x)
 		}
-		if response := n.fetch(node, x); response != nil {
+		node.core.NoteCall(core.Call{To: n.keys[x.to], Record: x.record}, response != nil)
+		if response != nil {
 			n.receive(node, response, x.returns)
 		}
 	}
@@ -84,10 +86,9 @@ func (w *worker) preload(n *Network, returned []exchange, inbox []*exchange) {
 }
 
 func (n *Network) receive(node *Node, response *wire.Response, elapsed time.Duration) {
-	now := n.at(elapsed)
-	node.core.HandleResponses(now, response)
-	verified, _ := node.core.NewToPrivate(now, response).Verify(n.crypto)
-	node.core.StorePrivate(now, verified)
+	node.now = n.at(elapsed)
+	node.port.ReadResponses(response)
+	node.port.StorePrivate(node.port.NewToPrivate(response))
 	n.noteDenials(node, elapsed)
 }
 
@@ -105,7 +106,7 @@ func (w *worker) answer(n *Network, node *Node) {
 		}
 		w.batch = append(w.batch, core.Incoming{Request: &w.requests[i], From: core.Requester{Key: n.keys[x.from]}, Arrived: n.at(x.arrives)})
 	}
-	for i, response := range node.core.HandleRequests(w.batch) {
+	for i, response := range node.port.AnswerRequests(w.batch) {
 		x := node.inbox[i]
 		if x.response = response; node.Tamper != nil && response.Refusal == wire.Accepted {
 			// An attacker may fill a sweep with any key, as it may a whole table.

@@ -19,14 +19,16 @@ func simCommand() *cli.Command {
 	command := &cli.Command{Name: "sim", Usage: "simulate a network of the real core, and plot the result"}
 	var all []string
 	for _, scenario := range sim.Scenarios() {
-		all = append(all, scenario.Name)
+		if scenario.Name != "search" {
+			all = append(all, scenario.Name)
+		}
 		command.Subcommands = append(command.Subcommands, &cli.Command{
 			Name: scenario.Name, Usage: scenario.Summary, Flags: simFlags(scenario.Name),
 			Action: func(c *cli.Context) error { return simulate(c, scenario.Name) },
 		})
 	}
 	command.Subcommands = append(command.Subcommands, &cli.Command{
-		Name: "all", Usage: "every scenario, which at the paper's size takes half an hour", Flags: simFlags("all"),
+		Name: "all", Usage: "every scenario but search, which at the paper's size takes half an hour", Flags: simFlags("all"),
 		Action: func(c *cli.Context) error { return simulate(c, all...) },
 	})
 	return command
@@ -34,12 +36,15 @@ func simCommand() *cli.Command {
 
 func simFlags(scenario string) []cli.Flag {
 	const papers = "the paper's"
+	if scenario == "search" {
+		return searchFlags()
+	}
 	flags := []cli.Flag{
 		&cli.StringFlag{Name: "n", Usage: "stakers", DefaultText: "10000, for sybil, alarm and traffic 1000, and for capture 400"},
 		&cli.StringFlag{Name: "s", Usage: "a table holds s√n records; slashing takes a list such as 1,2", DefaultText: papers},
 		&cli.StringFlag{Name: "alpha", Usage: "the adversary's share of the stake; quality, filtering, sybil and capture take a list", DefaultText: papers},
 		&cli.StringFlag{Name: "churn", Usage: "address changes in a round; churn and quality take a list", DefaultText: papers},
-		&cli.StringFlag{Name: "rounds", Usage: "rounds of each network", DefaultText: "3 to 6, for alarm 10, and for capture 120"},
+		&cli.StringFlag{Name: "rounds", Usage: "rounds of each network", DefaultText: "3 to 6, for alarm 10 to 20, and for capture 120"},
 		&cli.Uint64Flag{Name: "seed", Value: 1, Usage: "one seed gives one result"},
 		&cli.Float64Flag{Name: "loss", Usage: "the chance that a message is lost"},
 		&cli.StringFlag{Name: "seed-mode", Usage: "open, private or full", DefaultText: "open, and for sybil, capture, alarm and traffic private"},
@@ -59,20 +64,32 @@ func simFlags(scenario string) []cli.Flag {
 	return append(flags, overlayFlags(scenario)...)
 }
 
+func searchFlags() []cli.Flag {
+	return []cli.Flag{
+		&cli.StringFlag{Name: "alpha", Usage: "the adversary's share of the stake", DefaultText: "0.25"},
+		&cli.StringFlag{Name: "trials", Usage: "runs to spend on the search", DefaultText: "2000"},
+		&cli.Uint64Flag{Name: "seed", Value: 1, Usage: "one seed gives one result"},
+		&cli.StringFlag{Name: "n", Usage: "stakers", DefaultText: "1000"},
+		&cli.StringFlag{Name: "degree", Usage: "the victim's slots", DefaultText: "32"},
+		&cli.StringFlag{Name: "replay", Usage: "run one `STRATEGY` that a search has printed"},
+		&cli.StringFlag{Name: "out", Value: "aetherweave-sim", Usage: "`DIR` for the JSON and CSV files, or empty for none"},
+	}
+}
+
 // overlayFlags are for the scenarios that run slots.
 func overlayFlags(scenario string) []cli.Flag {
 	both := []cli.Flag{
 		&cli.StringFlag{Name: "degree", Usage: "each node's slots", DefaultText: "32"},
 		&cli.Float64Flag{Name: "nat", Usage: "the `SHARE` of honest nodes that takes neither heartbeats nor dials"},
+		&cli.Float64Flag{Name: "link-rounds", Value: 30, Usage: "an honest link's mean life, in `ROUNDS`"},
 	}
 	capture := []cli.Flag{
 		&cli.Float64Flag{Name: "accept", Value: 1, Usage: "the `SHARE` of honest nodes that takes dials"},
-		&cli.Float64Flag{Name: "link-rounds", Value: 30, Usage: "an honest link's mean life, in `ROUNDS`"},
 		&cli.Float64Flag{Name: "idle", Usage: "the `SHARE` of all deposits that the attack adds, and runs no node for"},
 		&cli.BoolFlag{Name: "flood", Usage: "the attack fills honest nodes' inbound places, with free keys and with claims"},
 	}
 	alarm := []cli.Flag{
-		&cli.StringFlag{Name: "attack", Usage: "none, unstake, starve, relay or dials", DefaultText: "each in turn"},
+		&cli.StringFlag{Name: "attack", Usage: "none, unstake, starve, relay, dials, lull or restart", DefaultText: "each in turn"},
 		&cli.Float64Flag{Name: "offline", Usage: "the `SHARE` of all stakers that never comes online"},
 	}
 	return map[string][]cli.Flag{
@@ -86,7 +103,7 @@ func simSettings(c *cli.Context) (s sim.Settings, err error) {
 	s = sim.Settings{
 		Seed: c.Uint64("seed"), Loss: c.Float64("loss"), SeedMode: c.String("seed-mode"), Theta: c.Float64("theta"), Gamma: c.Float64("gamma"), Discv5: c.Duration("discv5"),
 		NAT: c.Float64("nat"), Accept: c.Float64("accept"), LinkRounds: c.Float64("link-rounds"), Idle: c.Float64("idle"), Flood: c.Bool("flood"),
-		Attack: c.String("attack"), Offline: c.Float64("offline"),
+		Attack: c.String("attack"), Offline: c.Float64("offline"), Replay: c.String("replay"),
 	}
 	// To the library, a 0 would ask for the default.
 	for _, name := range []string{"theta", "gamma", "accept", "link-rounds"} {
@@ -94,7 +111,7 @@ func simSettings(c *cli.Context) (s sim.Settings, err error) {
 			return s, fmt.Errorf("--%s must be above 0", name)
 		}
 	}
-	errs := make([]error, 8)
+	errs := make([]error, 9)
 	s.N, errs[0] = count(c, "n")
 	s.Rounds, errs[1] = count(c, "rounds")
 	s.S, errs[2] = numbers(c, "s")
@@ -103,6 +120,7 @@ func simSettings(c *cli.Context) (s sim.Settings, err error) {
 	s.Identities, errs[5] = numbers(c, "identities")
 	s.Degree, errs[6] = count(c, "degree")
 	s.Caches, errs[7] = count(c, "caches")
+	s.Trials, errs[8] = count(c, "trials")
 	return s, errors.Join(errs...)
 }
 

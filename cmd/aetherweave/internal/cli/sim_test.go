@@ -3,6 +3,7 @@ package cli
 import (
 	"os"
 	"path/filepath"
+	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -20,6 +21,19 @@ func TestParams(t *testing.T) {
 	require.Contains(t, warned.stderr, "Warning: R0 is 0.75")
 	run("", "params", "--alpha", "25").requireFailure(t, "alpha is 25, and must be at least 0 and below 1")
 	run("", "params", "--n", "10,000").requireFailure(t, "a comma separates values")
+}
+
+func TestTheSearchPrintsACommandThatReplaysItsWorst(t *testing.T) {
+	found := run("", "sim", "search", "--n", "60", "--degree", "8", "--alpha", "0.2", "--trials", "12", "--seed", "3", "--out", "", "--json").json(t)
+	require.Contains(t, found, "silent_eclipses")
+	require.Contains(t, found["worst_share"], "At first the adversary")
+	command := strings.Fields(found["worst_share_replay"].(string))
+	replayed := run("", append(command[1:], "--out", "", "--json")...).json(t)
+	require.Equal(t, found["worst_share_ratio"], replayed["worst_share_ratio"])
+
+	run("", "sim", "search", "--replay", "then.sulks=1").requireFailure(t, `no choice named "then.sulks"`)
+	run("", "sim", "search", "--alpha", "0").requireFailure(t, "no stake to search with")
+	run("", "sim", "search", "--trials", "2").requireFailure(t, "trials is 2")
 }
 
 func TestSimWritesItsFilesAndRefusesMistakes(t *testing.T) {

@@ -1,4 +1,4 @@
-package aetherweave
+package engine
 
 import (
 	"encoding/json"
@@ -15,11 +15,12 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/chain/follower"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/storage/evidencefile"
 	"github.com/aetherweave/aetherweave/internal/base/durable"
 )
 
 // Evidence returns what the node has gathered on this network, in this run and earlier ones.
-func (n *Node) Evidence() []Evidence {
+func (n *Node) Evidence() []evidencefile.Evidence {
 	member := n.member.Load()
 	if member == nil {
 		return nil
@@ -35,7 +36,7 @@ type evidenceStore struct {
 	log      *slog.Logger
 
 	mu   sync.Mutex
-	held []Evidence
+	held []evidencefile.Evidence
 }
 
 func openEvidenceStore(cfg *Config, network follower.Params) *evidenceStore {
@@ -63,15 +64,15 @@ func (s *evidenceStore) load(path string) error {
 	if err != nil {
 		return err
 	}
-	var evidence Evidence
-	if err := json.Unmarshal(data, &evidence); err != nil {
+	evidence, err := evidencefile.Decode(data)
+	if err != nil {
 		return err
 	}
 	s.add(evidence)
 	return nil
 }
 
-func (s *evidenceStore) all() []Evidence {
+func (s *evidenceStore) all() []evidencefile.Evidence {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	return slices.Clone(s.held)
@@ -79,35 +80,35 @@ func (s *evidenceStore) all() []Evidence {
 
 func (s *evidenceStore) offenders() (stakes []keys.StakeID) {
 	for _, evidence := range s.all() {
-		stakes = append(stakes, keys.StakeID(evidence.StakeID))
+		stakes = append(stakes, evidence.StakeID)
 	}
 	return stakes
 }
 
 // keep takes a proof that the core has verified.
 func (s *evidenceStore) keep(proof *wire.SlashProof) {
-	evidence := newEvidence(s.chainID, s.contract, proof)
+	evidence := evidencefile.New(s.chainID, s.contract, proof)
 	if !s.add(evidence) {
 		return
 	}
 	path := filepath.Join(s.dir, fmt.Sprintf("%x.json", proof.NetPk[:]))
-	s.log.Warn("Denied a peer that committed twice in one round", "peer", proof.NetPk, "round", evidence.Round, "evidence", path)
+	s.log.Warn("Denied a peer that committed twice in one round", "peer", proof.NetPk, "round", uint64(proof.First.Round), "evidence", path)
 	if err := s.save(path, evidence); err != nil {
 		s.log.Error("Cannot save the evidence", "cause", err)
 	}
 }
 
-func (s *evidenceStore) add(evidence Evidence) (added bool) {
+func (s *evidenceStore) add(evidence evidencefile.Evidence) (added bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if slices.ContainsFunc(s.held, func(held Evidence) bool { return held.Offender == evidence.Offender }) {
+	if slices.ContainsFunc(s.held, func(held evidencefile.Evidence) bool { return held.Proof.NetPk == evidence.Proof.NetPk }) {
 		return false
 	}
 	s.held = append(s.held, evidence)
 	return true
 }
 
-func (s *evidenceStore) save(path string, evidence Evidence) error {
+func (s *evidenceStore) save(path string, evidence evidencefile.Evidence) error {
 	data, err := json.MarshalIndent(evidence, "", "  ")
 	if err != nil {
 		return err

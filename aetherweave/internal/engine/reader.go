@@ -1,7 +1,6 @@
-package aetherweave
+package engine
 
 import (
-	"cmp"
 	"log/slog"
 	"time"
 
@@ -17,8 +16,7 @@ const recordsPerBatch = 2048
 
 // responseReader takes the answers to the node's calls into its tables.
 type responseReader struct {
-	core    *sharedCore
-	crypto  core.Crypto
+	port    core.Port
 	private *privateVerifier
 	journal *journal.Journal
 	budget  *budget.Budget
@@ -34,22 +32,12 @@ func (r *responseReader) readAll(round wire.Round, responses <-chan *wire.Respon
 		// The private slice costs about as much again. Its true cost must not show in whom we turn away.
 		r.budget.Charge(2*spent+time.Duration(records)*budget.RecordCost, time.Now())
 		r.journal.Listened(round)
-
-		var private core.Unchecked
-		r.core.with(func(c *core.Core, now time.Time) { private = c.NewToPrivate(now, batch...) })
-		r.private.offer(private)
+		r.private.offer(batch)
 	}
 }
 
 func (r *responseReader) readGossip(batch []*wire.Response) {
-	var unchecked core.Unchecked
-	var screened wire.Refusal
-	r.core.with(func(c *core.Core, now time.Time) { unchecked, screened = c.NewToGossip(now, batch...) })
-	verified, forged := unchecked.Verify(r.crypto)
-	r.core.with(func(c *core.Core, now time.Time) { c.StoreGossip(now, verified) })
-	r.core.hear(r.crypto, batch...)
-
-	if refusal := cmp.Or(screened, forged); refusal != wire.Accepted {
+	if refusal := r.port.ReadResponses(batch...); refusal != wire.Accepted {
 		r.log.Debug("Dropped a record from a response", "reason", refusal)
 	}
 }

@@ -1,4 +1,4 @@
-package aetherweave
+package engine
 
 import (
 	"fmt"
@@ -21,7 +21,7 @@ type addressBook struct {
 	cfg      *Config
 	path     string
 	problems *problems
-	denied   func(NetPk) bool
+	denied   func(keys.NetPk) bool
 
 	mu         sync.Mutex
 	configured []Contact
@@ -29,7 +29,7 @@ type addressBook struct {
 	suggested  []Contact
 }
 
-func openAddressBook(cfg *Config, problems *problems, denied func(NetPk) bool) *addressBook {
+func openAddressBook(cfg *Config, problems *problems, denied func(keys.NetPk) bool) *addressBook {
 	b := &addressBook{
 		cfg: cfg,
 		// The name leaves out the chain ID, which a node whose endpoint is down does not know.
@@ -47,7 +47,7 @@ func openAddressBook(cfg *Config, problems *problems, denied func(NetPk) bool) *
 }
 
 // peer is the one way from a record to an address that may be dialled.
-func (b *addressBook) peer(key NetPk, address []byte) (Peer, bool) {
+func (b *addressBook) peer(key keys.NetPk, address []byte) (Peer, bool) {
 	endpoint, err := b.cfg.Addresses.Endpoint(key, address)
 	if err != nil || endpoint.Port() == 0 || !b.cfg.mayFollow(endpoint.Addr()) {
 		return Peer{}, false
@@ -58,7 +58,7 @@ func (b *addressBook) peer(key NetPk, address []byte) (Peer, bool) {
 // peersOf leaves out the records whose address may not be dialled.
 func (b *addressBook) peersOf(records []*wire.NetRecord) (peers []Peer) {
 	for _, record := range records {
-		if peer, ok := b.peer(NetPk(record.NetPk), record.Address); ok {
+		if peer, ok := b.peer(record.NetPk, record.Address); ok {
 			peers = append(peers, peer)
 		}
 	}
@@ -71,7 +71,7 @@ func (b *addressBook) ownAddress() []byte {
 	if address == nil {
 		return nil
 	}
-	endpoint, err := b.cfg.Addresses.Endpoint(b.cfg.Key.NetPk(), address)
+	endpoint, err := b.cfg.Addresses.Endpoint(b.cfg.Secret.NetPk(), address)
 	switch {
 	case len(address) > wire.MaxAddressSize:
 		b.problems.report(addressProblem, fmt.Errorf("the node's own address has %d bytes, over the limit of %d", len(address), wire.MaxAddressSize))
@@ -133,7 +133,7 @@ func (b *addressBook) rememberedPeers() (peers []Peer) {
 	remembered := b.remembered
 	b.mu.Unlock()
 	for _, entry := range remembered {
-		peer, ok := b.peer(NetPk(entry.NetPk), entry.Address)
+		peer, ok := b.peer(keys.NetPk(entry.NetPk), entry.Address)
 		if ok && !b.denied(peer.NetPk) {
 			peers = append(peers, peer)
 		}
@@ -158,13 +158,13 @@ func (b *addressBook) contacts(choices *rand.Rand) contactList {
 		shuffle(source, choices.Shuffle)
 		longest = max(longest, len(source))
 		for _, contact := range source {
-			list.endpoints[keys.NetPk(contact.NetPk)] = contact.Endpoint
+			list.endpoints[contact.NetPk] = contact.Endpoint
 		}
 	}
 	for turn := range longest {
 		for _, source := range sources {
 			if turn < len(source) {
-				list.order = append(list.order, keys.NetPk(source[turn].NetPk))
+				list.order = append(list.order, source[turn].NetPk)
 			}
 		}
 	}
@@ -186,6 +186,6 @@ func (b *addressBook) sources() [][]Contact {
 	return [][]Contact{slices.DeleteFunc(configured, filtered), remembered, suggested}
 }
 
-func shuffle[Item Peer | Contact | keys.NetPk](items []Item, with func(n int, swap func(i, j int))) {
+func shuffle[Item Peer | Contact](items []Item, with func(n int, swap func(i, j int))) {
 	with(len(items), func(i, j int) { items[i], items[j] = items[j], items[i] })
 }

@@ -1,4 +1,4 @@
-package aetherweave
+package engine
 
 import (
 	"context"
@@ -8,7 +8,6 @@ import (
 	"net/netip"
 	"slices"
 	"sync"
-	"sync/atomic"
 	"time"
 
 	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
@@ -17,6 +16,7 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/cache"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/core"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
+	"github.com/aetherweave/aetherweave/internal/base/wait"
 )
 
 const (
@@ -44,19 +44,6 @@ type caller struct {
 	log      *slog.Logger
 }
 
-// turnout counts the calls to the table's peers. Those to contacts say nothing of the stakers.
-type turnout struct{ made, answered atomic.Int64 }
-
-func (t *turnout) note(call core.Call, err error) {
-	if call.Record == nil {
-		return
-	}
-	t.made.Add(1)
-	if err == nil {
-		t.answered.Add(1)
-	}
-}
-
 // callAll makes a round's calls, and returns once their responses are in the gossip table.
 func (c *caller) callAll(ctx context.Context, r *round) {
 	c.cache.BeginRound(r.plan.Round, r.plan.Size.Stakers)
@@ -64,20 +51,16 @@ func (c *caller) callAll(ctx context.Context, r *round) {
 	var reading sync.WaitGroup
 	reading.Go(func() { c.reader.readAll(r.plan.Round, responses) })
 
-	var counted turnout
-	c.dispatch(ctx, r, &counted, responses)
+	c.dispatch(ctx, r, responses)
 	close(responses)
 	reading.Wait()
 
-	made := int(counted.made.Load())
-	answered := int(counted.answered.Load())
-	c.core.with(func(state *core.Core, _ time.Time) { state.NoteCalls(made, answered) })
-	c.log.Debug("The round's calls have ended", "round", r.plan.Round, "made", made, "answered", answered)
+	c.log.Debug("The round's calls have ended", "round", r.plan.Round)
 	c.reader.private.endRound(r.plan.Round)
 }
 
 // dispatch starts each call when it is due, and returns when all have ended.
-func (c *caller) dispatch(ctx context.Context, r *round, counted *turnout, responses chan<- *wire.Response) {
+func (c *caller) dispatch(ctx context.Context, r *round, responses chan<- *wire.Response) {
 	var calls sync.WaitGroup
 	defer calls.Wait()
 	places := make(chan struct{}, maxCallsInFlight)
@@ -90,7 +73,7 @@ func (c *caller) dispatch(ctx context.Context, r *round, counted *turnout, respo
 		call := r.plan.Calls[position]
 		endpoint, ok := c.endpointOf(call, r.contacts)
 		if !ok {
-			c.count(call.To, errFiltered)
+			c.conclude(call, errFiltered)
 			continue
 		}
 		request := c.requestAt(position, r)
@@ -100,8 +83,7 @@ func (c *caller) dispatch(ctx context.Context, r *round, counted *turnout, respo
 		calls.Go(func() {
 			defer func() { <-places }()
 			response, err := c.call(ctx, call.To, endpoint, request, limit)
-			c.count(call.To, err)
-			counted.note(call, err)
+			c.conclude(call, err)
 			if err == nil {
 				responses <- response
 			}
@@ -109,12 +91,18 @@ func (c *caller) dispatch(ctx context.Context, r *round, counted *turnout, respo
 	}
 }
 
+// conclude also takes a call that could not be made, since that staker is just as far out of reach.
+func (c *caller) conclude(call core.Call, err error) {
+	c.count(call.To, err)
+	c.core.with(func(state *core.Core, _ time.Time) { state.NoteCall(call, err == nil) })
+}
+
 func sleepUntil(ctx context.Context, due time.Time) bool {
-	wait := time.Until(due)
-	if wait <= 0 {
+	left := time.Until(due)
+	if left <= 0 {
 		return ctx.Err() == nil
 	}
-	return sleep(ctx, wait)
+	return wait.For(ctx, left)
 }
 
 func (c *caller) requestAt(position int, r *round) *wire.Request {
@@ -168,7 +156,7 @@ func (c *caller) endpointOf(call core.Call, contacts contactList) (netip.AddrPor
 		endpoint, ok := contacts.endpoints[call.To]
 		return endpoint, ok
 	}
-	peer, ok := c.book.peer(NetPk(call.To), call.Record.Address)
+	peer, ok := c.book.peer(call.To, call.Record.Address)
 	if ok {
 		c.budget.Know(call.To, transport.SourceOf(peer.Endpoint.Addr().Unmap()))
 	}
@@ -180,7 +168,7 @@ func (c *caller) sendClaim(ctx context.Context, to Peer, claim *wire.Request) {
 	if c.hasTwin() {
 		return
 	}
-	response, err := c.host.Call(ctx, keys.NetPk(to.NetPk), to.Endpoint, claim, 0)
+	response, err := c.host.Call(ctx, to.NetPk, to.Endpoint, claim, 0)
 	if err == nil {
 		err = response.Refusal.Err()
 	}
@@ -191,7 +179,7 @@ func (c *caller) sendClaim(ctx context.Context, to Peer, claim *wire.Request) {
 
 // reaches reports whether a peer's discovery port answers, and so would take a claim.
 func (c *caller) reaches(ctx context.Context, peer Peer) bool {
-	_, err := c.host.AskAddress(ctx, keys.NetPk(peer.NetPk), peer.Endpoint)
+	_, err := c.host.AskAddress(ctx, peer.NetPk, peer.Endpoint)
 	return err == nil
 }
 

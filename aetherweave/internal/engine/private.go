@@ -1,9 +1,8 @@
-package aetherweave
+package engine
 
 import (
 	"context"
 	"log/slog"
-	"time"
 
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/core"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
@@ -15,14 +14,13 @@ const privateQueueLength = 64
 // privateVerifier checks the private slice's records. It shares no cache of proofs with the rest, and
 // nothing waits for it, since its timing tells which keys are in the slice.
 type privateVerifier struct {
-	core   *sharedCore
-	crypto core.Crypto
-	log    *slog.Logger
-	queue  chan func()
+	port  core.Port
+	log   *slog.Logger
+	queue chan func()
 }
 
-func newPrivateVerifier(shared *sharedCore, crypto core.Crypto, log *slog.Logger) *privateVerifier {
-	return &privateVerifier{core: shared, crypto: crypto, log: log, queue: make(chan func(), privateQueueLength)}
+func newPrivateVerifier(port core.Port, log *slog.Logger) *privateVerifier {
+	return &privateVerifier{port: port, log: log, queue: make(chan func(), privateQueueLength)}
 }
 
 func (p *privateVerifier) run(ctx context.Context) {
@@ -36,14 +34,10 @@ func (p *privateVerifier) run(ctx context.Context) {
 	}
 }
 
-func (p *privateVerifier) offer(records core.Unchecked) {
-	if len(records) == 0 {
-		return
+func (p *privateVerifier) offer(responses []*wire.Response) {
+	if records := p.port.NewToPrivate(responses...); len(records) > 0 {
+		p.enqueue(func() { p.port.StorePrivate(records) })
 	}
-	p.enqueue(func() {
-		verified, _ := records.Verify(p.crypto)
-		p.core.with(func(c *core.Core, now time.Time) { c.StorePrivate(now, verified) })
-	})
 }
 
 // endRound logs when the round's last record has been checked, which shows a verifier that falls behind.

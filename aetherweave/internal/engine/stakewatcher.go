@@ -1,4 +1,4 @@
-package aetherweave
+package engine
 
 import (
 	"context"
@@ -15,6 +15,7 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/core"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/zk"
+	"github.com/aetherweave/aetherweave/internal/base/wait"
 )
 
 const maxPollInterval = 12 * time.Second
@@ -62,7 +63,7 @@ func (w *stakeWatcher) run(ctx context.Context) {
 			return
 		}
 		w.problems.report(chainProblem, err)
-		if !sleep(ctx, interval) {
+		if !wait.For(ctx, interval) {
 			return
 		}
 	}
@@ -101,7 +102,7 @@ func (w *stakeWatcher) adopt(view *follower.View) {
 // denyKnownOffenders denies again whoever can still speak, or still be slashed.
 func (w *stakeWatcher) denyKnownOffenders() {
 	for _, evidence := range w.evidence.all() {
-		w.core.with(func(c *core.Core, now time.Time) { c.HandleSlashProof(now, evidence.proof) })
+		w.core.with(func(c *core.Core, now time.Time) { c.HandleSlashProof(now, evidence.Proof) })
 	}
 }
 

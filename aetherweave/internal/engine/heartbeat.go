@@ -1,4 +1,4 @@
-package aetherweave
+package engine
 
 import (
 	"context"
@@ -13,6 +13,7 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/core"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/storage/journal"
+	"github.com/aetherweave/aetherweave/internal/base/wait"
 )
 
 // Timers do not follow the wall clock, so a step in it is noticed by looking.
@@ -27,6 +28,7 @@ type heartbeat struct {
 	stakes   *stakeWatcher
 	issuer   *parts.Issuer
 	caller   *caller
+	alarm    *alarmKeeper
 	book     *addressBook
 	overlay  func() *Overlay // nil without one
 	budget   *budget.Budget
@@ -41,11 +43,13 @@ type heartbeat struct {
 
 // round is one heartbeat's work.
 type round struct {
-	started  time.Time
-	plan     core.Plan
-	state    core.Status
-	sample   []*wire.NetRecord
-	contacts contactList
+	started time.Time
+	plan    core.Plan
+	state   core.Status
+	sample  []*wire.NetRecord
+	// candidates are the sample's keys.
+	candidates []core.Candidate
+	contacts   contactList
 	// nameKeys has one for each call.
 	nameKeys []wire.NameKey
 	// record is nil for a guest.
@@ -72,6 +76,7 @@ func (h *heartbeat) run(ctx context.Context) {
 		h.awaitEnd(ctx, current.plan.Round)
 		endRound()
 		calls.Wait()
+		h.alarm.endRound(ctx.Err() != nil)
 	}
 }
 
@@ -82,7 +87,7 @@ func (h *heartbeat) awaitEnd(ctx context.Context, round wire.Round) {
 			return
 		}
 		left := h.params.RoundStart(round + 1).Sub(now)
-		if !sleep(ctx, min(left, clockCheckInterval)) {
+		if !wait.For(ctx, min(left, clockCheckInterval)) {
 			return
 		}
 	}
@@ -105,6 +110,7 @@ func (h *heartbeat) beginRound() *round {
 		c.SetOwnRecord(r.record)
 		r.state = c.Status()
 		r.sample = c.Sample()
+		r.candidates = c.Candidates()
 	})
 
 	for range r.plan.Calls {
@@ -112,19 +118,17 @@ func (h *heartbeat) beginRound() *round {
 	}
 
 	h.counters.update(func(c *Counters) { c.Rounds++ })
-	h.reportHealth(r.state)
+	h.logHealth(r.state.Health)
 	h.traffic.compare(h.requesting())
 	h.book.remember(table, !r.state.Health.Flagged)
 	r.started = time.Now()
 	return r
 }
 
-func (h *heartbeat) reportHealth(state core.Status) {
-	health := state.Health
+func (h *heartbeat) logHealth(health core.Health) {
 	if health.Expected > 0 {
-		h.log.Info("Round finished", "heard", health.Heard, "expected", int(health.Expected), "ratio", rounded(health.Ratio()), "flagged", health.Flagged)
+		h.log.Info("Round finished", "heard", health.Heard, "expected", int(health.Expected), "ratio", Rounded(health.Ratio()), "flagged", health.Flagged)
 	}
-	h.problems.report(eclipseProblem, alarms[alarmCause(state, h.overlay())].message)
 }
 
 func (h *heartbeat) requesting() bool { return h.committed.Load() && !h.stakes.hasTwin() }
@@ -135,8 +139,9 @@ func (h *heartbeat) commit(r *round) {
 	if overlay := h.overlay(); overlay != nil {
 		// Whom we turn away must not depend on how many of the claim positions are used.
 		h.budget.Charge(time.Duration(len(r.plan.Claims))*budget.ConnectionCost, time.Now())
-		credentials = overlay.beginRound(r, h.params.Network, h.issue)
+		credentials = overlay.beginRound(r, h.params.Network, h.alarm.report, h.issue)
 	} else {
+		h.alarm.report(r.state.Cause)
 		credentials = h.issue(r)
 	}
 	if credentials != nil {
@@ -155,7 +160,6 @@ func (h *heartbeat) issue(r *round) []*wire.Credentials {
 	credentials, err := h.parts.Issue(h.issuer, r.plan, r.record)
 	if errors.Is(err, journal.ErrSpent) || errors.Is(err, journal.ErrListening) {
 		h.log.Info("Asking as a guest in this round", "round", r.plan.Round, "reason", err)
-		h.core.with(func(c *core.Core, _ time.Time) { c.NoteListening() })
 		return nil
 	}
 	h.problems.report(commitProblem, err)

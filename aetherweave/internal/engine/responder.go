@@ -1,4 +1,4 @@
-package aetherweave
+package engine
 
 import (
 	"context"
@@ -28,8 +28,7 @@ const (
 
 // responder answers other nodes' requests, in batches.
 type responder struct {
-	core      *sharedCore
-	crypto    core.Crypto
+	port      core.Port
 	budget    *budget.Budget
 	gathering time.Duration
 	now       func() time.Time
@@ -51,10 +50,9 @@ type forger struct {
 	since     time.Time
 }
 
-func newResponder(shared *sharedCore, crypto core.Crypto, cpu *budget.Budget, params core.Params, set parts.Set) *responder {
+func newResponder(port core.Port, cpu *budget.Budget, params core.Params, set parts.Set) *responder {
 	return &responder{
-		core:      shared,
-		crypto:    crypto,
+		port:      port,
 		budget:    cpu,
 		gathering: core.Gathering(params.RoundLength),
 		now:       set.Now,
@@ -115,24 +113,16 @@ func (r *responder) gather(ctx context.Context) (batch []question) {
 }
 
 func (r *responder) answer(batch []question) {
-	var responses []*wire.Response
-	spent := cputime.OnThread(func() { responses = r.handle(batch) })
-	for i, q := range batch {
-		r.account(q, responses[i], spent/time.Duration(len(batch)))
-		q.answer <- responses[i]
-	}
-}
-
-func (r *responder) handle(batch []question) (responses []*wire.Response) {
 	incoming := make([]core.Incoming, len(batch))
 	for i, q := range batch {
 		incoming[i] = q.Incoming
 	}
-	var requests *core.Requests
-	r.core.with(func(c *core.Core, _ time.Time) { requests = c.Screen(incoming) })
-	requests.Verify(r.crypto)
-	r.core.with(func(c *core.Core, _ time.Time) { responses = c.Answer(requests) })
-	return responses
+	var responses []*wire.Response
+	spent := cputime.OnThread(func() { responses = r.port.AnswerRequests(incoming) })
+	for i, q := range batch {
+		r.account(q, responses[i], spent/time.Duration(len(batch)))
+		q.answer <- responses[i]
+	}
 }
 
 // account charges the source for a request, and notes what the request has shown of it.

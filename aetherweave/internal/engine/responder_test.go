@@ -1,4 +1,4 @@
-package aetherweave
+package engine
 
 import (
 	"context"
@@ -40,7 +40,7 @@ func TestAFloodOfUnstakedKeysGainsNothingAndIsSoonNotChecked(t *testing.T) {
 	state := core.New(core.Config{Params: params, Self: self, Crypto: crypto}, anyRoot{})
 	round := state.BeginRound(now, core.Entropy{Choices: rand.New(rand.NewPCG(1, 1))}, nil).Round
 
-	r := newResponder(&sharedCore{core: state, now: set.Now}, crypto, budget.New(1, now), params, set)
+	r := newResponder(core.Port{Turns: &sharedCore{core: state, now: set.Now}, Crypto: crypto}, budget.New(1, now), params, set)
 	r.gathering = 0
 	entrance := &door{cfg: &Config{Logger: slog.New(slog.DiscardHandler)}, counters: &counters{}}
 	entrance.responder.Store(r)

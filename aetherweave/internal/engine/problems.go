@@ -1,4 +1,4 @@
-package aetherweave
+package engine
 
 import (
 	"log/slog"

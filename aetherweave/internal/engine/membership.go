@@ -1,4 +1,4 @@
-package aetherweave
+package engine
 
 import (
 	"context"
@@ -15,6 +15,7 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/verifier"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/storage/journal"
 	"github.com/aetherweave/aetherweave/internal/base/durable"
+	"github.com/aetherweave/aetherweave/internal/base/wait"
 )
 
 const reconnectInterval = 2 * time.Second
@@ -26,6 +27,7 @@ type membership struct {
 	core      *sharedCore
 	stakes    *stakeWatcher
 	evidence  *evidenceStore
+	alarm     *alarmKeeper
 	responder *responder
 	heartbeat *heartbeat
 	private   *privateVerifier
@@ -34,7 +36,7 @@ type membership struct {
 // awaitMembership returns nil if ctx ends first.
 func (n *Node) awaitMembership(ctx context.Context) *membership {
 	for n.member.Load() == nil {
-		if !sleep(ctx, reconnectInterval) {
+		if !wait.For(ctx, reconnectInterval) {
 			return nil
 		}
 		err := n.join(ctx)
@@ -47,7 +49,7 @@ func (n *Node) awaitMembership(ctx context.Context) *membership {
 
 // join reads the network's parameters and opens its journal.
 func (n *Node) join(ctx context.Context) error {
-	contract, err := follower.Connect(ctx, n.cfg.Chain, n.cfg.Contract, n.cfg.Key.secret.StakeID(), n.parts.Now())
+	contract, err := follower.Connect(ctx, n.cfg.Chain, n.cfg.Contract, n.cfg.Secret.StakeID(), n.parts.Now())
 	if err != nil {
 		return err
 	}
@@ -61,21 +63,21 @@ func (n *Node) join(ctx context.Context) error {
 		RoundLength:  network.RoundLength,
 		RecordExpiry: network.RecordExpiry,
 		Theta:        n.cfg.Theta,
-		Mode:         core.SeedMode(n.cfg.SeedMode),
+		Mode:         n.cfg.SeedMode,
 	}
 	commitments, err := openJournal(&n.cfg, params, n.parts.Now())
 	if err != nil {
 		return err
 	}
 	n.cfg.Logger.Info("Found the staking contract", "address", n.cfg.Contract, "version", int(network.Version))
-	warnOfKey(&n.cfg, network.ChainID)
+	n.cfg.Joined(network.ChainID)
 	n.member.Store(n.assemble(contract, params, commitments))
 	return nil
 }
 
 func openJournal(cfg *Config, params core.Params, now time.Time) (*journal.Journal, error) {
-	key := cfg.Key.secret.NetPk()
-	path := filepath.Join(cfg.DataDir, journalName(params.Network, key))
+	key := cfg.Secret.NetPk()
+	path := filepath.Join(cfg.DataDir, journal.Name(params.Network, key))
 	opened, err := journal.Open(journal.Config{Path: path, Params: params, Key: key, Write: durable.Replace}, now)
 	if err != nil {
 		return nil, fmt.Errorf("%w: %w", errJournal, err)
@@ -89,7 +91,7 @@ func openJournal(cfg *Config, params core.Params, now time.Time) (*journal.Journ
 // assemble hands each part what it needs, and nothing else.
 func (n *Node) assemble(contract *follower.Follower, params core.Params, commitments *journal.Journal) *membership {
 	log := n.cfg.Logger
-	secret := n.cfg.Key.secret
+	secret := n.cfg.Secret
 	privateCrypto := n.parts.NewVerifier(n.verifierConfig(params))
 	crypto := n.parts.NewVerifier(n.verifierConfig(params))
 
@@ -114,8 +116,10 @@ func (n *Node) assemble(contract *follower.Follower, params core.Params, commitm
 		ready:    make(chan struct{}),
 	}
 	m.core.onTwin = m.stakes.noteTwin
-	m.private = newPrivateVerifier(m.core, privateCrypto, log)
-	m.responder = newResponder(m.core, crypto, n.budget, params, n.parts)
+	m.alarm = openAlarm(&n.cfg, params.Network, m.core, n.problems)
+	port := core.Port{Turns: m.core, Crypto: crypto}
+	m.private = newPrivateVerifier(core.Port{Turns: m.core, Crypto: privateCrypto}, log)
+	m.responder = newResponder(port, n.budget, params, n.parts)
 
 	calls := &caller{
 		host:     n.host,
@@ -128,7 +132,7 @@ func (n *Node) assemble(contract *follower.Follower, params core.Params, commitm
 		onDenied: m.stakes.noteRefused,
 		counters: n.counters,
 		log:      log,
-		reader:   &responseReader{core: m.core, crypto: crypto, private: m.private, journal: commitments, budget: n.budget, params: params, log: log},
+		reader:   &responseReader{port: port, private: m.private, journal: commitments, budget: n.budget, params: params, log: log},
 	}
 	m.heartbeat = &heartbeat{
 		params:   params,
@@ -137,6 +141,7 @@ func (n *Node) assemble(contract *follower.Follower, params core.Params, commitm
 		stakes:   m.stakes,
 		issuer:   &parts.Issuer{Secret: secret, System: n.system, Network: params.Network, Journal: commitments},
 		caller:   calls,
+		alarm:    m.alarm,
 		book:     n.book,
 		overlay:  n.overlay.Load,
 		budget:   n.budget,
@@ -154,7 +159,7 @@ func (n *Node) verifierConfig(params core.Params) verifier.Config {
 		Share:   n.system.Share,
 		Network: params.Network,
 		ValidAddress: func(key keys.NetPk, payload []byte) bool {
-			_, err := n.cfg.Addresses.Endpoint(NetPk(key), payload)
+			_, err := n.cfg.Addresses.Endpoint(key, payload)
 			return err == nil
 		},
 	}

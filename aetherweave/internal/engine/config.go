@@ -1,0 +1,74 @@
+package engine
+
+import (
+	"io/fs"
+	"log/slog"
+	"math/big"
+	"net/netip"
+
+	"github.com/ethereum/go-ethereum/common"
+	manet "github.com/multiformats/go-multiaddr/net"
+
+	"github.com/aetherweave/aetherweave/aetherweave/internal/chain/follower"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/parts"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/core"
+)
+
+// Addresses gives meaning to the address payload of records.
+type Addresses interface {
+	Own() []byte
+	Endpoint(key keys.NetPk, payload []byte) (netip.AddrPort, error)
+}
+
+// Contact is where a node takes heartbeats.
+type Contact struct {
+	NetPk    keys.NetPk
+	Endpoint netip.AddrPort
+}
+
+// Peer is a staked node, with the address payload that it signed.
+type Peer struct {
+	Contact
+	Address []byte
+}
+
+// Config is the library's, checked and with its defaults filled in.
+type Config struct {
+	Secret    *keys.Secret
+	DataDir   string
+	Chain     follower.Chain
+	Contract  common.Address
+	Listen    netip.AddrPort
+	Addresses Addresses
+
+	Contacts              []Contact
+	AllowPrivateAddresses bool
+	Filter                func(netip.Addr) bool
+	SeedMode              core.SeedMode
+	Theta                 float64
+	CPUShare              float64
+	ProvingKeys           fs.FS
+	AllowDevelopmentKeys  bool
+	Logger                *slog.Logger
+
+	Parts parts.Set
+	// Joined is told once the contract has been read.
+	Joined func(chainID *big.Int)
+}
+
+func (c *Config) passesFilter(address netip.Addr) bool { return c.Filter == nil || c.Filter(address) }
+
+// mayFollow judges an address from a record, with which any staker can aim our dialer.
+func (c *Config) mayFollow(address netip.Addr) bool {
+	address = address.Unmap()
+	if !address.IsGlobalUnicast() && !address.IsLoopback() {
+		return false
+	}
+	return (c.AllowPrivateAddresses || isPublic(address)) && c.passesFilter(address)
+}
+
+func isPublic(address netip.Addr) bool {
+	ip, err := manet.FromIP(address.AsSlice())
+	return err == nil && manet.IsPublicAddr(ip)
+}

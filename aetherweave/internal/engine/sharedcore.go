@@ -1,0 +1,44 @@
+package engine
+
+import (
+	"sync"
+	"time"
+
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/core"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
+)
+
+// sharedCore lets the node's parts take turns with the core. They do their pairings and write to
+// the disk between turns.
+type sharedCore struct {
+	now      func() time.Time
+	onDenied func(*wire.SlashProof)
+	onTwin   func()
+
+	mu   sync.Mutex
+	core *core.Core
+}
+
+// Begin implements core.Turns.
+func (s *sharedCore) Begin() (*core.Core, time.Time) {
+	s.mu.Lock()
+	return s.core, s.now()
+}
+
+// End acts on what came of the turn.
+func (s *sharedCore) End() {
+	events := s.core.TakeEvents()
+	s.mu.Unlock()
+	if events.Twin != nil {
+		s.onTwin()
+	}
+	for _, proof := range events.Denied {
+		s.onDenied(proof)
+	}
+}
+
+func (s *sharedCore) with(turn func(c *core.Core, now time.Time)) {
+	c, now := s.Begin()
+	defer s.End()
+	turn(c, now)
+}

@@ -1,0 +1,67 @@
+package alarm
+
+import "math"
+
+// Reading is what one round has brought.
+type Reading struct {
+	// Expected is what a flawless round would have, and Got what this one has.
+	Expected, Got float64
+	// Chance is how likely each candidate is to count in a flawless round. The nearer to 1, the less a
+	// reading varies.
+	Chance float64
+	// Full is the size of a whole round, where Expected varies from one to the next.
+	Full float64
+}
+
+// Gauge is a cumulative-sum test. It adds up how far rounds fall short of a share of what is expected,
+// and takes off how far they exceed it. A deep cut or a large network fills it at once, while the noise
+// of a small network cancels out.
+type Gauge struct {
+	level     float64
+	shortfall float64
+	limit     float64
+	// lasted counts the rounds since the shortfall was last nil.
+	lasted int
+	raised bool
+}
+
+// NewGauge takes the share, between 0 and 1, under which a round falls short.
+func NewGauge(level float64) Gauge { return Gauge{level: level} }
+
+// Weigh ends a round.
+func (g *Gauge) Weigh(r Reading) {
+	g.limit = g.limitFor(r)
+	// Luck does not take a full gauge back under its limit, and a flawless round does.
+	ceiling := g.limit + (1-g.level)*max(r.Expected, r.Full)
+	g.shortfall = min(max(g.shortfall+g.shortfallOf(r), 0), ceiling)
+
+	g.lasted++
+	if g.shortfall == 0 {
+		g.lasted = 0
+	}
+	persists := g.lasted >= Patience && g.shortfallOf(r) >= 0
+	g.raised = g.Full() && (g.raised || persists)
+}
+
+// limitFor solves exp(-2 · drift · limit / variance) = FalseAlarms, which bounds a random walk's excursions.
+func (g *Gauge) limitFor(r Reading) float64 {
+	variance := g.level * (1 - g.level*r.Chance)
+	drift := (1 - g.level) / 2
+	return variance * -math.Log(FalseAlarms) / (2 * drift)
+}
+
+func (g *Gauge) shortfallOf(r Reading) float64 { return g.level*r.Expected - r.Got }
+
+// Short reports any shortfall.
+func (g *Gauge) Short() bool { return g.shortfall > 0 }
+
+// Full reports more of one than luck explains.
+func (g *Gauge) Full() bool { return g.shortfall > g.limit }
+
+// FullWith is Full while a round is under way.
+func (g *Gauge) FullWith(r Reading) bool {
+	return g.shortfall+max(g.shortfallOf(r), 0) > g.limitFor(r)
+}
+
+// Raised reports that it is full, and that this was not the work of a round or two.
+func (g *Gauge) Raised() bool { return g.raised }

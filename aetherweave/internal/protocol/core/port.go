@@ -1,0 +1,74 @@
+package core
+
+import (
+	"cmp"
+	"time"
+
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
+)
+
+// Turns lends a core to one user at a time.
+type Turns interface {
+	// Begin waits for the core, and tells the time.
+	Begin() (*Core, time.Time)
+	End()
+}
+
+// Port is the only way for messages into a core, in the live node and in the simulator alike. It does
+// the cryptography between turns, so that others can use the core meanwhile.
+type Port struct {
+	Turns  Turns
+	Crypto Crypto
+}
+
+func (p Port) turn(use func(c *Core, now time.Time)) {
+	c, now := p.Turns.Begin()
+	defer p.Turns.End()
+	use(c, now)
+}
+
+// AnswerRequests is the paper's UponRequest. It answers as if one by one, but checks the proofs together.
+// A refused request changes no table, unless it is itself the proof that its sender cheats.
+func (p Port) AnswerRequests(batch []Incoming) (responses []*wire.Response) {
+	var screened *requests
+	p.turn(func(c *Core, _ time.Time) { screened = c.screenAll(batch) })
+	screened.verify(p.Crypto)
+	p.turn(func(c *Core, _ time.Time) { responses = c.answerAll(screened) })
+	return responses
+}
+
+// ReadResponses is the paper's UponResponse, for the gossip side. It returns the first reason for which
+// a record of the slice was dropped. That is for logs: no peer is penalised for a response.
+func (p Port) ReadResponses(responses ...*wire.Response) wire.Refusal {
+	var unchecked Unchecked
+	var screened wire.Refusal
+	p.turn(func(c *Core, now time.Time) { unchecked, screened = c.collect(&c.gossip, responses, now) })
+	verified, forged := unchecked.verify(p.Crypto)
+	p.turn(func(c *Core, now time.Time) { c.storeAll(&c.gossip, verified, now) })
+
+	var q inquiry
+	for {
+		p.turn(func(c *Core, now time.Time) { c.hearResponses(now, &q, responses) })
+		if !q.open() {
+			return cmp.Or(screened, forged)
+		}
+		q.settle(p.Crypto)
+	}
+}
+
+// NewToPrivate follows ReadResponses, and returns the private slice's new records for StorePrivate. The
+// time of both depends on the private seed, so the caller should let no peer see it. In a Workspace, the
+// result lasts until its next use.
+func (p Port) NewToPrivate(responses ...*wire.Response) (unchecked Unchecked) {
+	p.turn(func(c *Core, now time.Time) { unchecked, _ = c.collect(&c.private, responses, now) })
+	return unchecked
+}
+
+// StorePrivate keeps those of them that are sound.
+func (p Port) StorePrivate(unchecked Unchecked) {
+	if len(unchecked) == 0 {
+		return
+	}
+	verified, _ := unchecked.verify(p.Crypto)
+	p.turn(func(c *Core, now time.Time) { c.storeAll(&c.private, verified, now) })
+}

@@ -1,0 +1,160 @@
+package sim
+
+import (
+	"math"
+
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/slots"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
+	"github.com/aetherweave/aetherweave/aetherweave/sim/internal/simnet"
+)
+
+// attacks are in the order of the results.
+var attacks = []attack{
+	{name: "none", begin: func(*ambush) {}, rounds: quietRounds + 5, aimsAtAll: true},
+	{name: "unstake", begin: (*ambush).unstake, rounds: quietRounds + 5, aimsAtAll: true},
+	{name: "starve", begin: (*ambush).starve, rounds: quietRounds + 5},
+	{name: "relay", begin: (*ambush).relay, rounds: quietRounds + 5},
+	{name: "dials", begin: (*ambush).dropDials, rounds: quietRounds + 5},
+	{name: "lull", begin: (*ambush).splitAndRelay, rounds: quietRounds + 10, aimsAtAll: true, silentBefore: true},
+	{name: "restart", begin: (*ambush).awaitRestart, rounds: 2*quietRounds + 10},
+}
+
+type attack struct {
+	name  string
+	begin func(*ambush)
+	// rounds is the default length of a run.
+	rounds                  int
+	aimsAtAll, silentBefore bool
+}
+
+// The attack "restart" lets this share of its victims' calls through.
+const passingShare = 0.49
+
+// Where an attack singles out its victims, they are this share of the honest nodes.
+const victimShare = 0.1
+
+// ambush is one network of the scenario. An attack sets its fields when it begins.
+type ambush struct {
+	*overlay
+	online int
+	victim func(*simnet.Node) bool
+	// noCalls and noLinks say which honest nodes are kept apart, in heartbeats and in the overlay.
+	noCalls, noLinks func(a, b *simnet.Node) bool
+	// afterRound adds what the adversary's answers would have.
+	afterRound func()
+	// restartAfter is the round after which the victims restart, or 0.
+	restartAfter int
+}
+
+func never(_, _ *simnet.Node) bool { return false }
+
+func anyone(*simnet.Node) bool { return true }
+
+func (e *experiment) newAmbush(attack attack) *ambush {
+	t := e.newTrial(e.first(), attack.name)
+	offline := e.absent(e.Offline)
+	t.takeOffline(offline)
+	if !attack.silentBefore {
+		t.attack(nil)
+	}
+	a := &ambush{overlay: newOverlay(t, e.Degree), online: t.theory.Honest() - offline, noCalls: never, noLinks: never, afterRound: func() {}}
+	a.victim = a.runs
+	if !attack.aimsAtAll {
+		a.victim = func(node *simnet.Node) bool { return float64(node.Index) < math.Ceil(victimShare*float64(a.online)) }
+	}
+	t.Reaches = func(from, to *simnet.Node) bool { return !t.behindNAT(to, e.NAT) && !a.noCalls(from, to) }
+	a.ends = func(from, to *simnet.Node) bool {
+		return a.noLinks(from, to) || (a.honest(to) && a.breaks(e.LinkRounds))
+	}
+	a.accepts = func(from, to *simnet.Node, _ bool) bool { return !a.noLinks(from, to) }
+	a.dialArrives = func(_, to *simnet.Node) bool { return !t.behindNAT(to, e.NAT) }
+	t.Settle()
+	return a
+}
+
+// farHalf is the half of the honest nodes that has none of those singled out.
+func (a *ambush) farHalf(node *simnet.Node) bool { return a.honest(node) && node.Index >= a.online/2 }
+
+func (a *ambush) apart(x, y *simnet.Node) bool {
+	return a.honest(x) && a.honest(y) && a.farHalf(x) != a.farHalf(y)
+}
+
+// unstake cuts the honest nodes in two as the adversary's stakes leave n. Its records stay valid under
+// the old root, and it tells neither side of the other.
+func (a *ambush) unstake() {
+	a.noCalls, a.noLinks = a.apart, a.apart
+	a.attack(func(requester *simnet.Node, _ []wire.Seed, response *wire.Response) {
+		a.withhold(response, func(owner *simnet.Node) bool { return a.apart(requester, owner) })
+	})
+	for i := a.theory.Honest(); i < a.Stakers; i++ {
+		a.Nodes[i].Unstaked = true
+	}
+	a.BeginEpoch(a.theory.Honest())
+	a.afterRound = func() {
+		a.Hand(a.honest, simnet.Gossip, a.adversary)
+		a.Hand(a.honest, simnet.Private, a.adversary)
+	}
+}
+
+// starve keeps half of the honest stakers from the victims' private tables, and fills their gossip
+// slices. It is given more than an adversary has: it edits honest answers too, so no call fails.
+func (a *ambush) starve() {
+	a.noCalls = func(from, to *simnet.Node) bool { return a.farHalf(from) && a.victim(to) }
+	for i := range a.Nodes {
+		a.Nodes[i].Tamper = func(requester *simnet.Node, _ []wire.Seed, response *wire.Response) {
+			if a.victim(requester) {
+				a.withhold(response, a.farHalf)
+			}
+		}
+	}
+	a.afterRound = func() {
+		a.Hand(a.victim, simnet.Gossip, anyone)
+		a.Hand(a.victim, simnet.Private, func(node *simnet.Node) bool { return !a.farHalf(node) })
+	}
+}
+
+// relay drops all traffic between a victim and honest nodes, and passes on every record.
+func (a *ambush) relay() {
+	a.noCalls, a.noLinks = a.isolates, a.isolates
+	a.afterRound = a.relayAll
+}
+
+func (a *ambush) relayAll() {
+	a.Hand(a.victim, simnet.Gossip, anyone)
+	a.Hand(a.victim, simnet.Private, anyone)
+}
+
+// splitAndRelay follows a lull in which the adversary has answered nobody. As it cuts the honest nodes in
+// two it begins to answer, so that as many calls are answered as before, and it passes on every record.
+func (a *ambush) splitAndRelay() {
+	a.attack(nil)
+	a.noCalls, a.noLinks = a.apart, a.apart
+	a.afterRound = a.relayAll
+}
+
+// awaitRestart drops every dial of its victims to an honest node, and their calls to just over half. They
+// restart some rounds later.
+func (a *ambush) awaitRestart() {
+	a.noLinks = a.isolates
+	a.noCalls = func(from, to *simnet.Node) bool {
+		return a.victim(from) && a.honest(to) && float64(to.Index) >= passingShare*float64(a.online)
+	}
+	a.afterRound = a.relayAll
+	a.restartAfter = 2 * quietRounds
+}
+
+func (a *ambush) restartVictims(degree int) {
+	a.each(func(node *simnet.Node, s *slots.Slots) {
+		if a.victim(node) {
+			a.Restart(node, s.Cause())
+			a.slots[node.Index] = slots.New(degree, a.Theta)
+		}
+	})
+}
+
+// dropDials leaves discovery alone, and breaks only a victim's links to honest nodes.
+func (a *ambush) dropDials() { a.noLinks = a.isolates }
+
+func (a *ambush) isolates(x, y *simnet.Node) bool {
+	return a.honest(x) && a.honest(y) && (a.victim(x) || a.victim(y))
+}

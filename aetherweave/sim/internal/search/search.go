@@ -1,0 +1,228 @@
+// Package search looks for the adversary's best strategy against one victim. It draws strategies, alters
+// the best, and measures the winners again on seeds that had no part in choosing them.
+package search
+
+import (
+	"cmp"
+	"context"
+	"math/rand/v2"
+	"runtime"
+	"slices"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/alarm"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/slots"
+	"github.com/aetherweave/aetherweave/aetherweave/sim/internal/simnet"
+)
+
+const (
+	generationSize = 24
+	eliteSize      = 6
+	finalists      = 3
+	// FreshRuns is how often a finalist is run again.
+	FreshRuns = 32
+	// Of two strategies that do equally well, the shorter is the better explanation.
+	costPerGene = 0.002
+	// A random strategy draws about as many genes as there are, and a variation this many at most.
+	randomGenes, variedGenes = 30, 5
+)
+
+// Rules stands between the victim and its slots. Tests plant faults there.
+type Rules interface {
+	BeginRound(slots.Round) []keys.NetPk
+	Peers() []keys.NetPk
+	Lost(keys.NetPk)
+	Cause() alarm.Cause
+}
+
+// RealRules changes nothing.
+func RealRules(s *slots.Slots) Rules { return s }
+
+// Arena is what all runs share.
+type Arena struct {
+	Network simnet.Config
+	// Honest is how many of its stakers are.
+	Honest   int
+	Degree   int
+	NewRules func(*slots.Slots) Rules
+	// Ran is told of each batch of runs.
+	Ran func(runs int)
+}
+
+// Goal is what a search is after.
+type Goal struct {
+	Name string
+	// network is set if the adversary may also drop the victim's traffic.
+	network bool
+	// stream keeps its draws apart from the others', and from the fresh seeds.
+	stream uint64
+	score  func(Outcome) float64
+}
+
+// The goals.
+var (
+	Share   = Goal{Name: "share", stream: 1, score: func(o Outcome) float64 { return o.ShareRatio }}
+	Eclipse = Goal{Name: "eclipse", stream: 2, network: true, score: func(o Outcome) float64 { return o.Lost }}
+	Cut     = Goal{Name: "cut", stream: 3, network: true, score: func(o Outcome) float64 { return o.Cut }}
+)
+
+// Tally counts runs.
+type Tally struct{ Runs, SilentEclipses, SilentCuts int }
+
+func (t *Tally) note(o Outcome) {
+	t.Runs++
+	if o.silentEclipse() {
+		t.SilentEclipses++
+	}
+	if o.silentCut() {
+		t.SilentCuts++
+	}
+}
+
+// Finding is a strategy's result on the fresh seeds.
+type Finding struct {
+	Strategy Strategy
+	Mean     Outcome
+	Tally
+}
+
+// Search is one under way. Its tally counts every run.
+type Search struct {
+	Arena
+	Tally
+}
+
+type candidate struct {
+	strategy Strategy
+	runs     int
+	sum      float64
+}
+
+type attempt struct {
+	strategy Strategy
+	seed     uint64
+}
+
+// Find spends that many trials on a goal, and returns the worst for the victim.
+func (s *Search) Find(ctx context.Context, goal Goal, trials int) (Finding, error) {
+	random := rand.New(rand.NewPCG(s.Network.Seed, goal.stream))
+	var pool []*candidate
+	for done := 0; done < trials; done += generationSize {
+		generation := breed(pool, random, goal, done < trials/4)[:min(generationSize, trials-done)]
+		attempts := make([]attempt, len(generation))
+		for i, c := range generation {
+			attempts[i] = attempt{c.strategy, random.Uint64()}
+		}
+		outcomes, err := s.run(ctx, attempts)
+		if err != nil {
+			return Finding{}, err
+		}
+		for i, c := range generation {
+			if c.runs == 0 {
+				pool = append(pool, c)
+			}
+			c.runs++
+			c.sum += goal.score(outcomes[i])
+		}
+		rank(pool)
+	}
+	return s.judge(ctx, goal, pool[:min(finalists, len(pool))])
+}
+
+// breed gives a third of a generation to running the best again, since one run may be luck.
+func breed(pool []*candidate, random *rand.Rand, goal Goal, exploring bool) []*candidate {
+	elite := pool[:min(eliteSize, len(pool))]
+	generation := make([]*candidate, generationSize)
+	for i := range generation {
+		c := &candidate{}
+		switch {
+		case exploring || len(elite) == 0:
+			c.strategy.mutate(random, randomGenes, goal.network)
+		case i%3 == 0:
+			c = elite[i/3%len(elite)]
+		default:
+			c.strategy = vary(elite[random.IntN(len(elite))].strategy, random, goal)
+		}
+		generation[i] = c
+	}
+	return generation
+}
+
+func vary(parent Strategy, random *rand.Rand, goal Goal) Strategy {
+	child := parent
+	for child == parent {
+		child.mutate(random, 1+random.IntN(variedGenes), goal.network)
+	}
+	return child
+}
+
+// rank counts one average run into each score, so that a single lucky one does not lead.
+func rank(pool []*candidate) {
+	var average float64
+	for _, c := range pool {
+		average += c.sum / float64(c.runs*len(pool))
+	}
+	merits := make(map[*candidate]float64, len(pool))
+	for _, c := range pool {
+		merits[c] = (c.sum+average)/float64(c.runs+1) - costPerGene*float64(len(inUse(c.strategy.genes())))
+	}
+	slices.SortStableFunc(pool, func(a, b *candidate) int { return cmp.Compare(merits[b], merits[a]) })
+}
+
+func (s *Search) judge(ctx context.Context, goal Goal, best []*candidate) (worst Finding, err error) {
+	for i, c := range best {
+		finding, err := s.Replay(ctx, c.strategy)
+		if err != nil {
+			return Finding{}, err
+		}
+		if i == 0 || goal.score(finding.Mean) > goal.score(worst.Mean) {
+			worst = finding
+		}
+	}
+	return worst, nil
+}
+
+// Replay runs a strategy on the fresh seeds.
+func (s *Search) Replay(ctx context.Context, strategy Strategy) (Finding, error) {
+	random := rand.New(rand.NewPCG(s.Network.Seed, 0))
+	attempts := make([]attempt, FreshRuns)
+	for i := range attempts {
+		attempts[i] = attempt{strategy, random.Uint64()}
+	}
+	outcomes, err := s.run(ctx, attempts)
+	finding := Finding{Strategy: strategy}
+	for _, o := range outcomes {
+		finding.note(o)
+		finding.Mean.ShareRatio += o.ShareRatio / FreshRuns
+		finding.Mean.Lost += o.Lost / FreshRuns
+		finding.Mean.Cut += o.Cut / FreshRuns
+	}
+	return finding, err
+}
+
+// RunsFor is the most that Find makes with that many trials.
+func RunsFor(trials int) int { return trials + min(finalists, trials)*FreshRuns }
+
+func (s *Search) run(ctx context.Context, attempts []attempt) ([]Outcome, error) {
+	outcomes := make([]Outcome, len(attempts))
+	var group errgroup.Group
+	group.SetLimit(runtime.GOMAXPROCS(0))
+	for i, a := range attempts {
+		group.Go(func() error {
+			if ctx.Err() == nil {
+				outcomes[i] = newDuel(&s.Arena, a.strategy, a.seed).play()
+			}
+			return ctx.Err()
+		})
+	}
+	if err := group.Wait(); err != nil {
+		return nil, err
+	}
+	for _, o := range outcomes {
+		s.note(o)
+	}
+	s.Ran(len(outcomes))
+	return outcomes, nil
+}

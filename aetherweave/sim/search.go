@@ -1,0 +1,99 @@
+package sim
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/core"
+	"github.com/aetherweave/aetherweave/aetherweave/sim/internal/search"
+	"github.com/aetherweave/aetherweave/aetherweave/sim/internal/simnet"
+	"github.com/aetherweave/aetherweave/aetherweave/sim/internal/theory"
+)
+
+const (
+	defaultTrials = 2000
+	maxTrials     = 1_000_000
+	// A run signs every staker's record in every round.
+	maxSearchStakers = 100_000
+)
+
+var goals = []search.Goal{search.Share, search.Eclipse, search.Cut}
+
+var searchScenario = Scenario{
+	Name: "search", Summary: "the worst strategy against one node that an adversary finds by trying", run: runSearch, check: checkSearch,
+	defaults: func(s *Settings) {
+		s.N, s.Rounds, s.Trials = cmp.Or(s.N, 1000), 1, cmp.Or(s.Trials, defaultTrials)
+		s.Alpha = orElse(s.Alpha, paperAlpha)
+		s.SeedMode, s.Degree = cmp.Or(s.SeedMode, string(core.Private)), cmp.Or(s.Degree, defaultDegree)
+	},
+}
+
+func checkSearch(s *Settings) error {
+	switch {
+	case s.Trials < len(goals) || s.Trials > maxTrials:
+		return fmt.Errorf("trials is %d, and must be from %d to %d", s.Trials, len(goals), maxTrials)
+	case s.N > maxSearchStakers:
+		return fmt.Errorf("n is %d, and a search takes at most %d", s.N, maxSearchStakers)
+	case theory.Network{N: s.N, Alpha: s.Alpha[0]}.Honest() == s.N:
+		return errors.New("alpha leaves the adversary no stake to search with")
+	case s.Replay == "":
+		return nil
+	}
+	_, err := search.Parse(s.Replay)
+	return err
+}
+
+func (e *experiment) newSearch() *search.Search {
+	return &search.Search{Arena: search.Arena{
+		Network:  simnet.Config{Stakers: e.N, TableFactor: e.S[0], Theta: e.Theta, Mode: core.SeedMode(e.SeedMode), Seed: e.Seed},
+		Honest:   theory.Network{N: e.N, Alpha: e.Alpha[0]}.Honest(),
+		Degree:   e.Degree,
+		NewRules: search.RealRules,
+		Ran: func(runs int) {
+			e.done += runs - 1
+			e.step("runs")
+		},
+	}}
+}
+
+func runSearch(e *experiment) error {
+	s := e.newSearch()
+	names, findings, err := e.find(s)
+	if err != nil {
+		return err
+	}
+	summary := e.newTable("search", "finding", "share_ratio", "slots_lost_unseen", "cut_unseen", "silent_eclipses", "silent_cuts", "runs")
+	for i, f := range findings {
+		summary.add(float64(i), f.Mean.ShareRatio, f.Mean.Lost, f.Mean.Cut, float64(f.SilentEclipses), float64(f.SilentCuts), float64(f.Runs))
+		e.remark(names[i], fmt.Sprintf("Finding %d. %s", i, f.Strategy.Words()))
+		e.remark(names[i]+"_replay", fmt.Sprintf("aetherweave sim search --n %d --degree %d --alpha %v --seed %d --replay %s", e.N, e.Degree, e.Alpha[0], e.Seed, f.Strategy.Code()))
+	}
+	e.headline("worst_share_ratio", findings[0].Mean.ShareRatio, fmt.Sprintf("times f of the victim's links under finding 0, as a mean over %d fresh seeds", search.FreshRuns))
+	e.headline("silent_eclipses", float64(s.SilentEclipses), fmt.Sprintf("of %d runs left it under an eighth of its slots for honest peers, for ten rounds and with no alarm", s.Runs))
+	e.headline("silent_cuts", float64(s.SilentCuts), "cut it from half of the honest stakers in the same way")
+	return nil
+}
+
+// find shares the trials among the goals.
+func (e *experiment) find(s *search.Search) (names []string, findings []search.Finding, err error) {
+	if e.Replay != "" {
+		e.total = search.FreshRuns
+		strategy, _ := search.Parse(e.Replay) // checkSearch has
+		finding, err := s.Replay(e.ctx, strategy)
+		return []string{"strategy"}, []search.Finding{finding}, err
+	}
+	trialsFor := func(goal int) int { return (e.Trials + len(goals) - 1 - goal) / len(goals) }
+	for i := range goals {
+		e.total += search.RunsFor(trialsFor(i))
+	}
+	for i, goal := range goals {
+		finding, err := s.Find(e.ctx, goal, trialsFor(i))
+		if err != nil {
+			return nil, nil, err
+		}
+		names = append(names, "worst_"+goal.Name)
+		findings = append(findings, finding)
+	}
+	return names, findings, nil
+}
