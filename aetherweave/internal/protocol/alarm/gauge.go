@@ -20,9 +20,9 @@ type Gauge struct {
 	level     float64
 	shortfall float64
 	limit     float64
-	// lasted counts the rounds since the shortfall was last nil.
-	lasted int
-	raised bool
+	// lasted counts the rounds since the shortfall was last nil, and good those in a row that have shrunk it.
+	lasted, good int
+	raised       bool
 }
 
 // NewGauge takes the share, between 0 and 1, under which a round falls short.
@@ -31,15 +31,24 @@ func NewGauge(level float64) Gauge { return Gauge{level: level} }
 // Weigh ends a round.
 func (g *Gauge) Weigh(r Reading) {
 	g.limit = g.limitFor(r)
-	// Luck does not take a full gauge back under its limit, and a flawless round does.
-	ceiling := g.limit + (1-g.level)*max(r.Expected, r.Full)
+	// An outage too short to raise the alarm still counts in full, or an attacker could repeat it unseen.
+	outage := (Patience - 1) * g.level * r.Expected
+	ceiling := g.limit + max(outage, (1-g.level)*r.Full)
 	g.shortfall = min(max(g.shortfall+g.shortfallOf(r), 0), ceiling)
 
+	g.good++
+	if g.shortfallOf(r) >= 0 {
+		g.good = 0
+	}
+	// The operator has been told of this shortfall, and one unlucky round should not bring it back.
+	if g.raised && g.good >= Patience {
+		g.shortfall = 0
+	}
 	g.lasted++
 	if g.shortfall == 0 {
 		g.lasted = 0
 	}
-	persists := g.lasted >= Patience && g.shortfallOf(r) >= 0
+	persists := g.lasted >= Patience && g.good == 0
 	g.raised = g.Full() && (g.raised || persists)
 }
 
@@ -63,5 +72,5 @@ func (g *Gauge) FullWith(r Reading) bool {
 	return g.shortfall+max(g.shortfallOf(r), 0) > g.limitFor(r)
 }
 
-// Raised reports that it is full, and that this was not the work of a round or two.
+// Raised reports that it is full, and that neither its rise nor its end was the work of a round or two.
 func (g *Gauge) Raised() bool { return g.raised }

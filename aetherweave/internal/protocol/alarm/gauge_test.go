@@ -69,6 +69,16 @@ func TestAnOutageShorterThanPatienceRaisesNothing(t *testing.T) {
 	}
 }
 
+func TestShortOutagesAddUpAndTheAlarmOutlastsTheGapsBetweenThem(t *testing.T) {
+	g := NewGauge(theta)
+	for round := range 40 {
+		g.Weigh(Reading{Expected: 400, Got: 400 * float64(round/2%2), Chance: 1})
+		require.Equal(t, round >= 4, g.Raised(), round)
+	}
+	g.Weigh(Reading{Expected: 400, Got: 320, Chance: 1})
+	require.False(t, g.Raised(), "after three good rounds")
+}
+
 func TestGoodRoundsBankNothingForALaterCut(t *testing.T) {
 	g := NewGauge(theta)
 	for range 1000 {

@@ -107,7 +107,7 @@ func TestTheSmallerSideOfAPartitionRaisesTheAlarmAndHeals(t *testing.T) {
 	net.run(10)
 	require.GreaterOrEqual(t, indices(net.nodes[n-1].GossipTable())[0], n-side)
 	net.copies = func(int, int) int { return 1 }
-	net.run(8)
+	net.run(7 + alarm.Patience)
 	for i, nd := range net.nodes {
 		require.False(t, nd.Status().Health.Raised, "node %d", i)
 	}

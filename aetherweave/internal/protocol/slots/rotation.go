@@ -27,6 +27,17 @@ func (s *Slots) leaving(l link) bool { return l.due && !s.protects(l) }
 // attacker add to its share with each flag that it raises.
 func favoured(l link) bool { return l.provisional || l.spared }
 
+// recovering reports that too many links were drawn under doubt, and that there are enough others to draw.
+func (s *Slots) recovering() bool {
+	sound := 0
+	for _, l := range s.links {
+		if !l.provisional {
+			sound++
+		}
+	}
+	return float64(sound) < s.theta*float64(len(s.links)) && s.undrawn() > s.degree
+}
+
 func (s *Slots) rotate() {
 	if s.Doubtful() {
 		s.spare()

@@ -66,6 +66,7 @@ type draw struct {
 // Slots is one node's peers.
 type Slots struct {
 	degree int
+	theta  float64
 	round  Round
 
 	links []link // oldest first
@@ -75,6 +76,7 @@ type Slots struct {
 	retired   []keys.NetPk
 	rotatedIn wire.Round
 	reach     reach
+	cause     alarm.Cause
 	// crowded is set if the last round ended with several draws refused.
 	crowded bool
 	// refusedClaims counts this round's dials that a claim did not help.
@@ -83,19 +85,21 @@ type Slots struct {
 
 // New returns degree empty slots.
 func New(degree int, theta float64) *Slots {
-	return &Slots{degree: degree, reach: newReach(theta, degree)}
+	return &Slots{degree: degree, theta: theta, reach: newReach(theta, degree)}
 }
 
 // BeginRound takes a new sample, and returns the keys for the round's claim positions.
 func (s *Slots) BeginRound(round Round) []keys.NetPk {
 	s.crowded = s.wasCrowded()
 	s.refusedClaims = 0
+	fillable := min(s.degree, len(s.links)+len(s.draws)+s.undrawn())
 	s.round = round
 	sample := round.Sample
 	round.Choices.Shuffle(len(sample), func(i, j int) { sample[i], sample[j] = sample[j], sample[i] })
 	s.settle()
 	s.failUnclaimed()
-	s.reach.endRound()
+	s.reach.endRound(len(s.links), fillable)
+	s.judge()
 	s.draws = slices.DeleteFunc(s.draws, s.waitedInVain)
 	s.rotate()
 	s.retireIfBacklogged()
@@ -224,11 +228,17 @@ func (s *Slots) Peers() []keys.NetPk {
 func (s *Slots) Doubtful() bool { return s.round.Round == 0 || s.round.Doubtful || s.reach.doubtful() }
 
 // Cause adds what the draws show to the core's verdict.
-func (s *Slots) Cause() alarm.Cause {
-	if s.reach.alarm.Raised() {
-		return max(s.round.Cause, alarm.Unconnected)
+func (s *Slots) Cause() alarm.Cause { return s.cause }
+
+// judge lets an alarm stand until the links that its cause has favoured are gone too.
+func (s *Slots) judge() {
+	cause := s.round.Cause
+	if s.reach.raised() {
+		cause = max(cause, alarm.Unconnected)
 	}
-	return s.round.Cause
+	if cause != alarm.None || !s.recovering() {
+		s.cause = cause
+	}
 }
 
 // Holds reports whether a key may come up in Work without being drawn anew.
@@ -244,6 +254,16 @@ func (s *Slots) vacancies() int {
 		}
 	}
 	return vacant
+}
+
+// undrawn counts the candidates that the round has left. One that has never answered may be behind NAT.
+func (s *Slots) undrawn() (count int) {
+	for _, candidate := range s.round.Sample {
+		if candidate.Known && !s.Holds(candidate.Key) {
+			count++
+		}
+	}
+	return count
 }
 
 func (s *Slots) linkTo(key keys.NetPk) int {

@@ -139,7 +139,7 @@ func breed(pool []*candidate, random *rand.Rand, goal Goal, exploring bool) []*c
 		c := &candidate{}
 		switch {
 		case exploring || len(elite) == 0:
-			c.strategy.mutate(random, randomGenes, goal.network)
+			c.strategy = drawn(random, goal.network)
 		case i%3 == 0:
 			c = elite[i/3%len(elite)]
 		default:

@@ -108,7 +108,7 @@ func TestTheSearchFindsALullThatBlindsAnAlarmWhichLearns(t *testing.T) {
 
 func TestTheSearchFindsSilenceThatTurnsDoubtAgainstItsNode(t *testing.T) {
 	t.Parallel()
-	found, err := newSearch(400, 0.2, withFreezingDoubt).Find(t.Context(), Share, 360)
+	found, err := newSearch(400, 0.2, withFreezingDoubt).Find(t.Context(), Share, 667)
 	require.NoError(t, err)
 	t.Log(found.Strategy.Code(), found.Mean, found.Tally)
 	require.Greater(t, found.Mean.ShareRatio, 1.5)

@@ -104,15 +104,23 @@ func inUse(genes []gene) []gene {
 	return slices.DeleteFunc(genes, func(g gene) bool { return *g.value == 0 })
 }
 
-// mutate draws so many genes anew. Half become 0, which keeps strategies short.
+// drawn returns a random strategy, in any of the networks alike.
+func drawn(random *rand.Rand, network bool) (s Strategy) {
+	s.mutate(random, randomGenes, network)
+	for _, g := range s.worldGenes() {
+		values := append([]float64{0}, g.values...)
+		*g.value = values[random.IntN(len(values))]
+	}
+	return s
+}
+
+// mutate draws so many genes anew. Half become 0, which keeps strategies short, and a quarter go all out.
 func (s *Strategy) mutate(random *rand.Rand, count int, network bool) {
 	genes := slices.DeleteFunc(s.genes(), func(g gene) bool { return g.network && !network })
 	for range count {
 		g := genes[random.IntN(len(genes))]
-		*g.value = 0
-		if random.IntN(2) == 0 {
-			*g.value = g.values[random.IntN(len(g.values))]
-		}
+		some, most := g.values[random.IntN(len(g.values))], g.values[len(g.values)-1]
+		*g.value = [...]float64{0, 0, some, most}[random.IntN(4)]
 	}
 }
 
