@@ -4,10 +4,11 @@ set -euo pipefail
 repository=$(cd "$(dirname "$0")/.." && pwd)
 export PATH="$repository/node_modules/.bin:$PATH"
 circuits=(stake share)
+ptau_name=powers-of-tau.ptau
 
 usage="Usage:
   ceremony.sh start      DIR PTAU        begin from a public powers-of-tau file, prepared for phase 2
-  ceremony.sh contribute DIR NAME        add your secret randomness, and print the hashes to publish
+  ceremony.sh contribute DIR NAME [PTAU] check the keys, add your secret, and print the hashes to publish
   ceremony.sh verify     DIR PTAU        check the keys against the circuits, and list the contributions
   ceremony.sh check      DIR PTAU STAKE_HASH SHARE_HASH
                                          verify, then look for your two hashes
@@ -39,6 +40,11 @@ records() {
   node "$repository/circuits/contributions.mjs" "$@" 2>"$work/log" || die "$cause: $(tail -n 1 "$work/log")"
 }
 
+show_hash() {
+  echo "The powers-of-tau file, whose hash must be the one that its publisher gives:"
+  records "Cannot read $1" hash "$1"
+}
+
 start() {
   [[ ! -e $dir/stake.zkey && ! -e $dir/share.zkey ]] || die "$dir already holds a ceremony"
   compile
@@ -48,25 +54,46 @@ start() {
     [[ -s $work/$circuit.zkey ]] || die "$1 will not do: $(tail -n 1 "$work/log")"
   done
   mkdir -p "$dir"
+  [[ $1 -ef $dir/$ptau_name ]] || cp "$1" "$dir/$ptau_name"
   mv "$work"/*.zkey "$dir"
   echo "Started. Pass $dir to the first contributor."
 }
 
+# enclosed_ptau copies the directory's own file, so that the one whose hash is shown is the one that is used.
+enclosed_ptau() {
+  local found=("$dir"/*.ptau)
+  [[ ! -f $dir/$ptau_name ]] || found=("$dir/$ptau_name")
+  [[ ${#found[@]} == 1 && -f ${found[0]} ]] ||
+    die "$dir holds no $ptau_name. Pass the file that the ceremony was started from: ceremony.sh contribute DIR NAME PTAU"
+  cp "${found[0]}" "$work/$ptau_name"
+}
+
+# A secret goes only into copies that have been checked: descent.mjs says why.
 contribute() {
+  local ptau=${2:-$work/$ptau_name}
   records "That name will not do" name "$1"
+  [[ -n ${2:-} ]] || enclosed_ptau
+  [[ -f $ptau ]] || die "$ptau is not a file"
+  show_hash "$ptau"
+  compile
+  for circuit in "${circuits[@]}"; do
+    cp "$dir/$circuit.zkey" "$work/$circuit.received"
+    records "$dir/$circuit.zkey does not verify, so nothing was added" accept "$work/$circuit.received" "$(r1cs "$circuit")" "$ptau"
+  done
   for circuit in "${circuits[@]}"; do
     # snarkjs prompts for entropy; a pipe keeps it off the command line and the disk.
     head -c 48 /dev/urandom | base64 |
-      quietly "Cannot contribute to $dir/$circuit.zkey" snarkjs zkey contribute "$dir/$circuit.zkey" "$work/$circuit.zkey" --name="$1"
+      quietly "Cannot contribute to $dir/$circuit.zkey" snarkjs zkey contribute "$work/$circuit.received" "$work/$circuit.zkey" --name="$1"
     echo "$circuit:"
     records "Cannot contribute to $dir/$circuit.zkey" last "$work/$circuit.zkey"
   done
   mv "$work"/*.zkey "$dir"
-  echo "Publish these two hashes, and pass $dir on. At the end, give them to 'ceremony.sh check'."
+  echo "Publish your two hashes, and pass $dir on. At the end, give them to 'ceremony.sh check'."
 }
 
 # verify_keys works on copies, so that what is installed is what was checked.
 verify_keys() {
+  show_hash "$1"
   compile
   for circuit in "${circuits[@]}"; do
     cp "$dir/$circuit.zkey" "$work"
@@ -102,7 +129,7 @@ install() {
 }
 
 case "${1:-}/$#" in
-start/3 | contribute/3 | verify/3 | check/5 | install/4) ;;
+start/3 | contribute/[34] | verify/3 | check/5 | install/4) ;;
 -h/1 | --help/1) echo "$usage" && exit ;;
 *) die "$usage" ;;
 esac

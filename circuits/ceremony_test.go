@@ -61,7 +61,7 @@ func (r rehearsal) copyDir(from, to string) {
 
 func newRehearsal(t *testing.T) rehearsal {
 	r := rehearsal{t, t.TempDir()}
-	for _, name := range []string{"ceremony.sh", "contributions.mjs"} {
+	for _, name := range []string{"ceremony.sh", "contributions.mjs", "descent.mjs", "zkey.mjs"} {
 		script, err := os.ReadFile(name)
 		require.NoError(t, err)
 		r.write("circuits/"+name, script)
@@ -70,8 +70,8 @@ func newRehearsal(t *testing.T) rehearsal {
 	tools, err := filepath.Abs("../node_modules")
 	require.NoError(t, err)
 	require.NoError(t, os.Symlink(tools, filepath.Join(r.root, "node_modules")))
-	for name, product := range map[string]string{"stake": "a * a", "share": "a * (a + 1)"} {
-		r.write("build/circuits/"+name+".circom", []byte("pragma circom 2.0.0; template T() { signal input a; signal output b; b <== "+product+"; } component main = T();"))
+	for name, product := range map[string]string{"stake": "c * a", "share": "c * (a + 1)"} {
+		r.write("build/circuits/"+name+".circom", []byte("pragma circom 2.0.0; template T() { signal input a; signal output b; signal c <== a * a; b <== "+product+"; } component main = T();"))
 		r.must("node_modules/.bin/circom2", "build/circuits/"+name+".circom", "--r1cs", "-o", "build/circuits")
 	}
 	r.must(snarkjs, "powersoftau", "new", "bn128", "4", "0.ptau")
@@ -113,6 +113,7 @@ func renamed(record []byte, name string) []byte {
 }
 
 func TestACoordinatorCannotFakeAContribution(t *testing.T) {
+	t.Parallel()
 	r := newRehearsal(t)
 	r.must(ceremony, "start", "honest", "ptau")
 	r.copyDir("honest", "replaced")
