@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"math/big"
+	"slices"
 
 	"github.com/ethereum/go-ethereum"
 	"github.com/ethereum/go-ethereum/core/types"
@@ -24,6 +25,26 @@ type Draft struct {
 	types.DynamicFeeTx
 	// LikelyFee is the estimated gas at the current price.
 	LikelyFee *big.Int
+
+	estimate uint64
+	price    *big.Int
+}
+
+// FitTo gives up the margins that a balance cannot cover, first on the price and then on the gas.
+func (d *Draft) FitTo(balance *big.Int) (fits bool) {
+	if d.MaxFee().Cmp(balance) > 0 {
+		affordable := new(big.Int).Div(balance, new(big.Int).SetUint64(d.Gas))
+		d.GasFeeCap = slices.MaxFunc([]*big.Int{affordable, d.price}, (*big.Int).Cmp)
+	}
+	return d.TrimGas(balance)
+}
+
+// TrimGas is FitTo for a price that must stay.
+func (d *Draft) TrimGas(balance *big.Int) (fits bool) {
+	if d.MaxFee().Cmp(balance) > 0 {
+		d.Gas = max(new(big.Int).Div(balance, d.GasFeeCap).Uint64(), d.estimate)
+	}
+	return d.MaxFee().Cmp(balance) <= 0
 }
 
 // MaxFee is the most that the transaction can cost, apart from its value.
@@ -47,7 +68,7 @@ func Prepare(ctx context.Context, client *ethclient.Client, call ethereum.CallMs
 		}
 		return nil, err
 	}
-	d := &Draft{DynamicFeeTx: types.DynamicFeeTx{To: call.To, Value: call.Value, Data: call.Data, Gas: gas}}
+	d := &Draft{DynamicFeeTx: types.DynamicFeeTx{To: call.To, Value: call.Value, Data: call.Data, Gas: gas}, estimate: gas}
 	if d.Value == nil {
 		d.Value = new(big.Int)
 	}
@@ -70,9 +91,9 @@ func Prepare(ctx context.Context, client *ethclient.Client, call ethereum.CallMs
 	if head.BaseFee == nil {
 		return nil, errors.New("the chain has no base fee: it must have passed the London fork")
 	}
-	price := new(big.Int).Add(head.BaseFee, d.GasTipCap)
+	d.price = new(big.Int).Add(head.BaseFee, d.GasTipCap)
 	// Twice the base fee outlasts six full blocks.
-	d.GasFeeCap = new(big.Int).Add(price, head.BaseFee)
-	d.LikelyFee = price.Mul(price, new(big.Int).SetUint64(gas))
+	d.GasFeeCap = new(big.Int).Add(d.price, head.BaseFee)
+	d.LikelyFee = new(big.Int).Mul(d.price, new(big.Int).SetUint64(gas))
 	return d, nil
 }

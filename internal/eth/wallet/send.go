@@ -23,11 +23,23 @@ func Refused(err error) bool {
 	if page, ok := errors.AsType[rpc.HTTPError](err); ok && slices.Contains([]int{http.StatusUnauthorized, http.StatusForbidden}, page.StatusCode) {
 		return true
 	}
+	return Unsupported(err) || says(err, refusals...)
+}
+
+// Known reports an answer that the pool holds this very transaction.
+func Known(err error) bool { return says(err, "alreadyknown", "knowntransaction", "alreadyimported") }
+
+// Outbid reports an answer that the pool holds another with this nonce, which this one does not beat.
+func Outbid(err error) bool {
+	return says(err, "replacementtransactionunderpriced", "replacementnotallowed", "couldnotreplace")
+}
+
+func says(err error, phrases ...string) bool {
 	if err == nil {
 		return false
 	}
 	text := strings.ReplaceAll(strings.ToLower(err.Error()), " ", "")
-	return Unsupported(err) || slices.ContainsFunc(refusals, func(words string) bool { return strings.Contains(text, words) })
+	return slices.ContainsFunc(phrases, func(phrase string) bool { return strings.Contains(text, phrase) })
 }
 
 // Unsupported reports that the endpoint lacks the method that was called.

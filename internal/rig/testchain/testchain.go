@@ -186,6 +186,7 @@ func (c *Chain) transactor() *bind.TransactOpts {
 }
 
 func (c *Chain) mine(tx *types.Transaction) {
+	c.AwaitPending(c.Owner, tx.Nonce())
 	receipts, err := c.RPC.BlockReceipts(c.t.Context(), rpc.BlockNumberOrHashWithHash(c.Commit(), true))
 	require.NoError(c.t, err)
 	require.NotEmpty(c.t, receipts)

@@ -78,16 +78,20 @@ func TestAPendingSlashIsWaitedForAFewBlocksAndNeverNearTheRelease(t *testing.T) 
 	w.Unstake(w.evidence.StakeID)
 	stake, err := w.Contract.StakeOf(nil, w.evidence.StakeID.Big())
 	require.NoError(t, err)
-	w.MineAt(time.Unix(int64(stake.ReleaseTime), 0).Add(-30 * time.Second))
+	w.MineAt(time.Unix(int64(stake.ReleaseTime), 0).Add(-tooLate - 30*time.Second))
 	require.Equal(t, 1, w.blocksToSlash(w.start(), decoy, w.evidence))
+}
+
+func idOf(t *testing.T, secret common.Hash) common.Hash {
+	id, err := poseidon.Hash([]*big.Int{new(big.Int).SetBytes([]byte("aetherweave/1/id")), secret.Big()})
+	require.NoError(t, err)
+	return common.BigToHash(id)
 }
 
 func (w *witness) anotherOffender() aetherweave.Evidence {
 	other := w.evidence
 	other.StakeSecret = common.Hash{31: 7}
-	id, err := poseidon.Hash([]*big.Int{new(big.Int).SetBytes([]byte("aetherweave/1/id")), other.StakeSecret.Big()})
-	require.NoError(w.t, err)
-	other.StakeID = common.BigToHash(id)
+	other.StakeID = idOf(w.t, other.StakeSecret)
 	w.Deposit(other.StakeID)
 	return other
 }

@@ -2,6 +2,7 @@ package slasher
 
 import (
 	"encoding/json"
+	"math/big"
 	"os"
 	"path/filepath"
 
@@ -13,7 +14,8 @@ import (
 
 const flightVersion = 1
 
-// inFlight is the last transaction sent. After a restart it tells the price to beat.
+// inFlight is the last transaction that a pool has taken, or has refused for one that it holds. After a
+// restart it tells the price to beat.
 type inFlight struct {
 	Version int                `json:"version"`
 	From    common.Address     `json:"from"`
@@ -31,6 +33,15 @@ func (s *Slasher) loadFlight() *inFlight {
 		return nil
 	}
 	return &flight
+}
+
+// rival returns the flight if it is for that nonce.
+func (s *Slasher) rival(chainID *big.Int, nonce uint64) *inFlight {
+	flight := s.loadFlight()
+	if flight == nil || flight.Tx.Nonce() != nonce || flight.From != s.address() || flight.Tx.ChainId().Cmp(chainID) != 0 {
+		return nil
+	}
+	return flight
 }
 
 func (s *Slasher) saveFlight(flight inFlight) error {

@@ -13,19 +13,11 @@ import (
 
 var errLacking = errors.New("no slash can be sent")
 
-// Problem returns what keeps every slash from being sent, or nil. It may be called while Run runs.
-func (s *Slasher) Problem() error {
-	if problem := s.problem.Load(); problem != nil {
-		return *problem
-	}
-	return nil
-}
-
 // checkEndpoint reports whether the endpoint has answered, for good or ill.
 func (s *Slasher) checkEndpoint(ctx context.Context) bool {
 	err := s.probe(ctx)
 	if errors.Is(err, errLacking) {
-		s.problem.Store(&err)
+		s.lacking.Store(&err)
 		s.Log.Error(err.Error())
 		return true
 	}
@@ -54,6 +46,9 @@ func (s *Slasher) probe(ctx context.Context) error {
 	}
 	if _, err := client.SuggestGasTipCap(ctx); wallet.Unsupported(err) {
 		lacking = append(lacking, "eth_maxPriorityFeePerGas")
+	}
+	if _, err := client.BalanceAt(ctx, self, nil); wallet.Unsupported(err) {
+		lacking = append(lacking, "eth_getBalance")
 	}
 	if len(lacking) == 0 {
 		return nil

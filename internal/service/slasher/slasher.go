@@ -6,45 +6,25 @@ import (
 	"context"
 	"crypto/ecdsa"
 	"errors"
-	"fmt"
 	"log/slog"
-	"math"
 	"math/big"
-	"math/rand/v2"
 	"slices"
 	"sync/atomic"
 	"time"
 
 	"github.com/ethereum/go-ethereum"
-	"github.com/ethereum/go-ethereum/accounts/abi/bind"
 	"github.com/ethereum/go-ethereum/common"
-	"github.com/ethereum/go-ethereum/core/types"
 	"github.com/ethereum/go-ethereum/crypto"
 	"github.com/ethereum/go-ethereum/ethclient"
-	"github.com/ethereum/go-ethereum/rpc"
 
 	"github.com/aetherweave/aetherweave/aetherweave"
-	"github.com/aetherweave/aetherweave/contracts"
-	"github.com/aetherweave/aetherweave/internal/base/units"
 	"github.com/aetherweave/aetherweave/internal/eth/endpoint"
 	"github.com/aetherweave/aetherweave/internal/eth/staking"
-	"github.com/aetherweave/aetherweave/internal/eth/wallet"
 )
 
 const (
 	stepInterval = 2 * time.Second
 	stepTimeout  = 30 * time.Second
-	// Witnesses wait up to this many blocks for each doubling of the network. The wait is drawn so
-	// that the number who have acted doubles in that time, and the first is mined before a second
-	// is likely.
-	blocksPerDoubling = 4
-	// A transaction that has waited this many blocks is sent again at a higher price.
-	stuckAfter = 8
-	// A slash that is pending elsewhere may be a decoy that never lands, so it is waited for only so long.
-	deferBlocks = 3
-	// No witness holds back when the offender could claim this soon.
-	lastCall     = 30 * time.Minute
-	syncedWithin = 5 * time.Minute
 )
 
 // Slasher sends one transaction at a time, so that none is stuck behind another's nonce.
@@ -58,14 +38,24 @@ type Slasher struct {
 	Dir string
 	Log *slog.Logger
 
-	due     map[common.Hash]uint64 // the block at which our turn comes, by stake
+	due map[common.Hash]uint64 // the block at which our turn comes, by stake
+	// settled holds the stakes whose slash is final. Any other can come back.
 	settled map[common.Hash]bool
 	// deferred counts the blocks for which a pending slash has been waited for, by stake.
 	deferred map[common.Hash]int
-	block    uint64
+	head     common.Hash
 
 	submitted atomic.Uint64
-	problem   atomic.Pointer[error]
+	// lacking is what the endpoint cannot do, and unpaid what the wallet cannot.
+	lacking, unpaid atomic.Pointer[error]
+}
+
+// Problem returns what keeps every slash from being sent, or nil. It may be called while Run runs.
+func (s *Slasher) Problem() error {
+	if problem := cmp.Or(s.lacking.Load(), s.unpaid.Load()); problem != nil {
+		return *problem
+	}
+	return nil
 }
 
 // Submitted counts the transactions sent. It may be called while Run runs.
@@ -101,12 +91,7 @@ func (s *Slasher) Step(ctx context.Context) error {
 	if s.deferred == nil {
 		s.deferred = map[common.Hash]int{}
 	}
-	var open []aetherweave.Evidence
-	for _, evidence := range s.Evidence() {
-		if !s.settled[evidence.StakeID] {
-			open = append(open, evidence)
-		}
-	}
+	open := s.open()
 	if len(open) == 0 {
 		return nil
 	}
@@ -118,174 +103,43 @@ func (s *Slasher) Step(ctx context.Context) error {
 		return err
 	}
 	header, err := client.HeaderByNumber(ctx, nil)
-	if err != nil || header.Number.Uint64() == s.block {
+	if err != nil || header.Hash() == s.head {
 		return err
 	}
 	offenders, faults := s.dueOffenders(ctx, client, open, header)
+	faults = append(faults, s.submitOne(ctx, client, offenders, header.Number.Uint64())...)
+	if i := slices.IndexFunc(faults, func(err error) bool { return errors.Is(err, errUnpaid) }); i >= 0 {
+		s.unpaid.Store(new(endpoint.Redact(faults[i])))
+	}
+	if len(faults) > 0 {
+		return faults[0]
+	}
+	s.unpaid.Store(nil)
+	s.head = header.Hash()
+	return nil
+}
+
+func (s *Slasher) open() []aetherweave.Evidence {
+	return slices.DeleteFunc(slices.Clone(s.Evidence()), func(evidence aetherweave.Evidence) bool { return s.settled[evidence.StakeID] })
+}
+
+// submitOne lets a fault with one offender hold up no other.
+func (s *Slasher) submitOne(ctx context.Context, client *ethclient.Client, offenders []offender, head uint64) (faults []error) {
 	for _, offender := range offenders {
 		if s.defers(ctx, client, offender) {
 			continue
 		}
-		err := s.submit(ctx, client, offender.Evidence, header.Number.Uint64())
+		err := s.submit(ctx, client, offender.Evidence, head)
 		if err == nil {
 			break
 		}
 		faults = append(faults, err)
 	}
-	if len(faults) > 0 {
-		return faults[0]
-	}
-	s.block = header.Number.Uint64()
-	return nil
-}
-
-// offender is one whose turn has come.
-type offender struct {
-	*aetherweave.Evidence
-	urgency urgency
-}
-
-type urgency uint8
-
-const (
-	notDue urgency = iota
-	due
-	// escaping is a stake that its owner could claim soon, or already.
-	escaping
-)
-
-// dueOffenders puts the escaping first, and otherwise shuffles: witnesses that all chose the same one would
-// slash only one a block between them. A fault with one offender holds up no other.
-func (s *Slasher) dueOffenders(ctx context.Context, client *ethclient.Client, open []aetherweave.Evidence, head *types.Header) (offenders []offender, faults []error) {
-	for _, i := range rand.Perm(len(open)) {
-		urgency, err := s.urgencyOf(ctx, client, &open[i], head)
-		if err != nil {
-			faults = append(faults, err)
-		} else if urgency != notDue {
-			offenders = append(offenders, offender{Evidence: &open[i], urgency: urgency})
-		}
-	}
-	slices.SortStableFunc(offenders, func(a, b offender) int { return cmp.Compare(b.urgency, a.urgency) })
-	return offenders, faults
-}
-
-// defers reports that another witness's slash seems to be on its way, and is worth waiting for.
-func (s *Slasher) defers(ctx context.Context, client *ethclient.Client, o offender) bool {
-	if o.urgency == escaping || s.deferred[o.StakeID] >= deferBlocks {
-		return false
-	}
-	if _, err := client.PendingCallContract(ctx, s.slashCall(o.Evidence)); staking.RevertName(err) != "AlreadySlashed" {
-		return false
-	}
-	s.deferred[o.StakeID]++
-	return true
+	return faults
 }
 
 func (s *Slasher) slashCall(evidence *aetherweave.Evidence) ethereum.CallMsg {
 	return ethereum.CallMsg{From: s.address(), To: &evidence.Contract, Data: staking.Slash(evidence.StakeSecret)}
-}
-
-func (s *Slasher) urgencyOf(ctx context.Context, client *ethclient.Client, evidence *aetherweave.Evidence, head *types.Header) (urgency, error) {
-	contract, err := contracts.NewStakingCaller(evidence.Contract, client)
-	if err != nil {
-		return notDue, err
-	}
-	stake, err := contract.StakeOf(&bind.CallOpts{Context: ctx}, evidence.StakeID.Big())
-	if err != nil {
-		return notDue, err
-	}
-	if !staking.Status(stake.Status).Funded() {
-		delete(s.due, evidence.StakeID)
-		// Until that is final, a reorg could undo it. An endpoint that is syncing may not have
-		// reached the deposit.
-		final, err := contract.StakeOf(&bind.CallOpts{Context: ctx, BlockNumber: big.NewInt(int64(rpc.FinalizedBlockNumber))}, evidence.StakeID.Big())
-		if err == nil && final.Status == stake.Status && time.Since(time.Unix(int64(head.Time), 0)) < syncedWithin {
-			s.settled[evidence.StakeID] = true
-			s.Log.Info("An offender's stake is gone", "stake", evidence.StakeID, "slashed", staking.Status(stake.Status) == staking.Slashed)
-		}
-		return notDue, nil
-	}
-
-	if _, drawn := s.due[evidence.StakeID]; !drawn {
-		witnesses, err := contract.StakerCount(&bind.CallOpts{Context: ctx})
-		if err != nil {
-			return notDue, err
-		}
-		s.due[evidence.StakeID] = head.Number.Uint64() + Wait(witnesses, rand.Float64())
-	}
-	switch {
-	case stake.ReleaseTime != 0 && stake.ReleaseTime < head.Time+uint64(lastCall.Seconds()):
-		return escaping, nil
-	case head.Number.Uint64() >= s.due[evidence.StakeID]:
-		return due, nil
-	}
-	return notDue, nil
-}
-
-// Wait turns a uniform draw from [0, 1) into the blocks that one of many witnesses holds back.
-func Wait(witnesses uint32, draw float64) uint64 {
-	return uint64(blocksPerDoubling * math.Log2(1+draw*float64(witnesses)))
-}
-
-func (s *Slasher) submit(ctx context.Context, client *ethclient.Client, evidence *aetherweave.Evidence, head uint64) error {
-	nonce, err := client.NonceAt(ctx, s.address(), nil)
-	if err != nil {
-		return err
-	}
-	flight := s.loadFlight()
-	waiting := flight != nil && flight.Tx.Nonce() == nonce && flight.From == s.address() && flight.Tx.ChainId().Cmp(evidence.ChainID) == 0
-	if waiting && head >= flight.Block && head < flight.Block+stuckAfter {
-		// The endpoint may have restarted and forgotten it. If not, it says so, which is no fault.
-		_ = client.SendTransaction(ctx, flight.Tx)
-		return nil
-	}
-
-	draft, err := wallet.Prepare(ctx, client, s.slashCall(evidence))
-	if err != nil {
-		return staking.Explain(err, time.Now())
-	}
-	draft.Nonce = nonce
-	if waiting {
-		outbid(draft, flight.Tx)
-	}
-	if draft.GasFeeCap.Cmp(s.MaxGasPrice) > 0 {
-		if waiting {
-			_ = client.SendTransaction(ctx, flight.Tx)
-			return errors.New("the slash is stuck, and raising its price would pass the gas price limit")
-		}
-		draft.GasFeeCap, draft.GasTipCap = s.MaxGasPrice, minBig(draft.GasTipCap, s.MaxGasPrice)
-	}
-
-	tx, err := draft.Sign(s.Wallet)
-	if err != nil {
-		return err
-	}
-	if err := client.SendTransaction(ctx, tx); wallet.Refused(err) {
-		return fmt.Errorf("wallet %s needs up to %s: %w", s.address(), units.FormatEther(draft.MaxFee()), err)
-	}
-	// After any other answer the nonce may be taken, so the next attempt repeats this one or outbids it.
-	s.submitted.Add(1)
-	s.Log.Info("Submitted a slash", "stake", evidence.StakeID, "tx", tx.Hash(), "repriced", waiting)
-	return s.saveFlight(inFlight{From: s.address(), Block: head, Tx: tx})
-}
-
-// outbid raises both prices by at least a quarter. Pools take a replacement from a tenth more.
-func outbid(draft *wallet.Draft, stuck *types.Transaction) {
-	raise := func(current, old *big.Int) *big.Int {
-		raised := new(big.Int).Rsh(old, 2)
-		if raised.Add(raised, old).Add(raised, common.Big1).Cmp(current) < 0 {
-			return current
-		}
-		return raised
-	}
-	draft.GasTipCap, draft.GasFeeCap = raise(draft.GasTipCap, stuck.GasTipCap()), raise(draft.GasFeeCap, stuck.GasFeeCap())
-}
-
-func minBig(a, b *big.Int) *big.Int {
-	if a.Cmp(b) < 0 {
-		return a
-	}
-	return b
 }
 
 func (s *Slasher) address() common.Address { return crypto.PubkeyToAddress(s.Wallet.PublicKey) }

@@ -81,7 +81,7 @@ func TestASlashIsRetriedUntilItLandsOnce(t *testing.T) {
 	var err error
 	s.Wallet, err = crypto.GenerateKey()
 	require.NoError(t, err)
-	require.ErrorContains(t, w.blocks(s, 6, false), "needs up to")
+	require.ErrorContains(t, w.blocks(s, 6, false), "at today's price")
 
 	s.Wallet = w.Wallet
 	require.NoError(t, w.blocks(s, 70, false))
@@ -89,23 +89,14 @@ func TestASlashIsRetriedUntilItLandsOnce(t *testing.T) {
 	require.True(t, s.settled[w.evidence.StakeID])
 }
 
-func TestAStuckSlashIsRepricedAcrossARestartUpToTheLimit(t *testing.T) {
+func TestASlashThatThePoolForgetsIsSentAgainAtNoHigherPrice(t *testing.T) {
 	w := newWitness(t)
-	require.NoError(t, w.blocks(w.start(), 6, true))
-	first := w.start().loadFlight().Tx
-
-	s := w.start()
-	require.NoError(t, w.blocks(s, stuckAfter+1, true))
-	second := s.loadFlight().Tx
-	require.Equal(t, first.Nonce(), second.Nonce())
-	for _, price := range []func(*types.Transaction) *big.Int{(*types.Transaction).GasTipCap, (*types.Transaction).GasFeeCap} {
-		require.Greater(t, price(second).Int64(), price(first).Int64()*5/4)
-	}
-
-	s.MaxGasPrice = second.GasFeeCap()
-	require.ErrorContains(t, w.blocks(s, 2*stuckAfter, true), "gas price limit")
-	require.Equal(t, second.Hash(), s.loadFlight().Tx.Hash())
-	require.NoError(t, w.blocks(s, 1, false))
+	s := dueNow(w.start(), w.evidence)
+	require.NoError(t, w.blocks(s, 1, true))
+	first := s.loadFlight().Tx
+	require.NoError(t, w.blocks(s, 3*stuckAfter, true))
+	require.Equal(t, first.GasTipCap(), s.loadFlight().Tx.GasTipCap())
+	require.NoError(t, w.blocks(s, 2, false))
 	w.requireSlashedBy(1)
 }
 
