@@ -90,8 +90,8 @@ func (w *stakeWatcher) adopt(view *follower.View) {
 	w.view = view
 	w.mu.Unlock()
 
+	w.denyKnownOffenders()
 	if first {
-		w.denyKnownOffenders()
 		// The first round waits for the proof, so that it is not a guest's.
 		defer close(w.ready)
 	}
@@ -99,7 +99,7 @@ func (w *stakeWatcher) adopt(view *follower.View) {
 	w.problems.report(stakeProofProblem, w.prove(view))
 }
 
-// denyKnownOffenders denies again whoever can still speak, or still be slashed.
+// denyKnownOffenders denies again whoever can speak or be slashed: after a restart, a reorg or a new deposit.
 func (w *stakeWatcher) denyKnownOffenders() {
 	for _, evidence := range w.evidence.all() {
 		w.core.with(func(c *core.Core, now time.Time) { c.HandleSlashProof(now, evidence.Proof) })

@@ -39,7 +39,7 @@ type Follower struct {
 
 	offenders []keys.StakeID
 	// Only the event tells a slash from an unstake, since to ask would name the stake.
-	sawOwnSlash bool
+	ownSlashedIn uint64
 
 	head   common.Hash
 	ledger *ledger
@@ -106,12 +106,13 @@ func (f *Follower) Sync(ctx context.Context) (*View, error) {
 	}
 
 	at := &bind.CallOpts{Context: ctx, BlockNumber: head.Number}
-	view, err := f.advance(at, blockTime(head))
+	view, err := f.advance(at, head)
 	if errors.Is(err, errDiverged) {
-		if f.ledger, err = f.list(at); err != nil {
+		if f.ledger, err = f.list(at, head); err != nil {
 			return nil, err
 		}
-		view, err = f.advance(at, blockTime(head))
+		f.reviewOwnSlash(ctx, head.Number.Uint64())
+		view, err = f.advance(at, head)
 	}
 	if err != nil {
 		return nil, err
@@ -134,11 +135,11 @@ func (f *Follower) checkEndpoint(ctx context.Context, head *types.Header) error 
 	return nil
 }
 
-func (f *Follower) advance(at *bind.CallOpts, headTime time.Time) (*View, error) {
+func (f *Follower) advance(at *bind.CallOpts, head *types.Header) (*View, error) {
 	if f.ledger == nil {
 		return nil, errDiverged
 	}
-	if err := f.catchUp(at.Context, at.BlockNumber.Uint64()); err != nil {
+	if err := f.catchUp(at.Context, head); err != nil {
 		return nil, err
 	}
 	size, err := f.contract.LeafCount(at)
@@ -153,6 +154,7 @@ func (f *Follower) advance(at *bind.CallOpts, headTime time.Time) (*View, error)
 		return nil, errDiverged
 	}
 
+	headTime := blockTime(head)
 	// One more than the d accepted roots, to tell an expired root from an unknown one.
 	view := &View{params: f.params, floor: f.floor(at.BlockNumber, headTime)}
 	for epoch := f.params.epochAt(headTime).minus(f.params.AcceptedRoots); epoch <= f.lastFixed(headTime); epoch++ {
@@ -163,9 +165,7 @@ func (f *Follower) advance(at *bind.CallOpts, headTime time.Time) (*View, error)
 		view.snapshots = append(view.snapshots, snapshot)
 	}
 	view.index(f.ledger, f.own, f.view)
-	// A reorg may have undone it.
-	f.sawOwnSlash = f.sawOwnSlash && !view.ownLive
-	view.ownSlashed = f.sawOwnSlash
+	view.ownSlashed = f.ownSlashedIn > 0 && !view.ownLive
 	if err := f.checkOffenders(at, view, headTime); err != nil {
 		return nil, err
 	}

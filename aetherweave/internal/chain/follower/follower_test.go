@@ -1,6 +1,7 @@
 package follower
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -71,8 +72,8 @@ func (t *tap) ChainID(ctx context.Context) (*big.Int, error) {
 	return t.Chain.ChainID(ctx)
 }
 
-func (t *tap) HeaderByNumber(ctx context.Context, _ *big.Int) (*types.Header, error) {
-	return t.Chain.HeaderByNumber(ctx, t.head)
+func (t *tap) HeaderByNumber(ctx context.Context, number *big.Int) (*types.Header, error) {
+	return t.Chain.HeaderByNumber(ctx, cmp.Or(number, t.head))
 }
 
 type rig struct {

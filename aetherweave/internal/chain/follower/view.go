@@ -31,7 +31,8 @@ type View struct {
 	ownLive    bool
 	ownSlashed bool
 
-	// leaves is shared with the ledger, which goes on writing their ends. So only their IDs are read.
+	// source is only compared. It goes on writing the ends of its leaves, so only their IDs are read.
+	source  *ledger
 	leaves  []leaf
 	members []member // of any root so far, sorted by ID
 	funded  map[keys.StakeID]bool
@@ -157,7 +158,8 @@ func (v *View) index(l *ledger, own keys.StakeID, previous *View) {
 	v.ownLive = slices.Contains(l.leaves, leaf{id: own})
 	// Sorting is worth saving: the snapshots change once an epoch, and the head every few seconds.
 	same := func(a, b *Snapshot) bool { return a.Epoch == b.Epoch && a.Root == b.Root }
-	if previous != nil && slices.EqualFunc(previous.snapshots, v.snapshots, same) {
+	v.source = l
+	if previous != nil && previous.source == l && slices.EqualFunc(previous.snapshots, v.snapshots, same) {
 		v.leaves, v.members = previous.leaves, previous.members
 		return
 	}
