@@ -15,7 +15,8 @@ import (
 func (k *Key) WeaklySealed() bool { return k.sealing == keyfile.Weak }
 
 // Reseal encrypts the key's own file anew. The old file stays until the new one is on the disk and has
-// been opened from there, so a fault at any point leaves one that works.
+// been opened from there, so a fault at any point leaves one that works. Have the passphrase confirmed
+// first, even if it has just opened a WeaklySealed key: a mistyped accent does that too.
 func (k *Key) Reseal(path, passphrase string) error {
 	if passphrase == "" {
 		return errors.New("the new passphrase is empty")

@@ -10,6 +10,7 @@ import (
 	prysmcmd "github.com/OffchainLabs/prysm/v6/cmd"
 	"github.com/ethereum/go-ethereum/common"
 	"github.com/urfave/cli/v2"
+	"golang.org/x/text/unicode/norm"
 
 	"github.com/aetherweave/aetherweave/aetherweave"
 )
@@ -61,6 +62,9 @@ func newKey(c *cli.Context) error {
 	if err := key.Save(keyPath(c), passphrase); err != nil {
 		return err
 	}
+	if _, err := aetherweave.LoadKey(keyPath(c), passphrase); err != nil {
+		return fmt.Errorf("the new key does not open, so do not stake with it: %w", err)
+	}
 	note(c, "Run this key on one node and one network only: a second would risk its stake. Keep a copy of the file, and of the stake ID.")
 	return reportKey(c, key, passphrase != "")
 }
@@ -70,11 +74,25 @@ func newPassphrase(c *cli.Context, fileFlag string) (string, error) {
 	if err != nil || c.String(fileFlag) != "" {
 		return first, err
 	}
-	second, err := password(c, fileFlag, "Repeat it")
-	if err == nil && first != second {
-		err = errors.New("the passphrases differ")
+	return first, repeatPassphrase(c, first)
+}
+
+func repeatPassphrase(c *cli.Context, first string) error {
+	second, err := askPassword(c, "Repeat it")
+	if err == nil && norm.NFKD.String(first) != norm.NFKD.String(second) {
+		err = errors.New("the passphrases differ, so nothing was written")
 	}
-	return first, err
+	return err
+}
+
+// confirmAccents treats the passphrase of a weakly sealed key as a new one: opening the key has tested only part of it.
+func confirmAccents(c *cli.Context, passphrase string) error {
+	note(c, "This key opens whatever the accents in its passphrase are. From now on, each of them counts.")
+	if _, ok := terminalOf(c); !ok {
+		note(c, "WARNING: only the exact text of %s will open it. Keep that file until you have opened the key by typing.", c.String("password-file"))
+		return nil
+	}
+	return repeatPassphrase(c, passphrase)
 }
 
 func showKey(c *cli.Context) error {
@@ -90,10 +108,14 @@ func resealKey(c *cli.Context) error {
 	if err != nil {
 		return err
 	}
-	if passphrase == "" || c.Bool("change") || c.String("new-password-file") != "" {
-		if passphrase, err = newPassphrase(c, "new-password-file"); err != nil {
-			return err
-		}
+	switch {
+	case passphrase == "" || c.Bool("change") || c.String("new-password-file") != "":
+		passphrase, err = newPassphrase(c, "new-password-file")
+	case key.WeaklySealed():
+		err = confirmAccents(c, passphrase)
+	}
+	if err != nil {
+		return err
 	}
 	if err := key.Reseal(keyPath(c), passphrase); err != nil {
 		return err

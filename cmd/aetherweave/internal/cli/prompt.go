@@ -47,11 +47,22 @@ func password(c *cli.Context, fileFlag, prompt string) (string, error) {
 	if path := c.String(fileFlag); path != "" {
 		return textfile.ReadPassword(path)
 	}
-	file, ok := c.App.Reader.(*os.File)
-	if !ok || !term.IsTerminal(int(file.Fd())) {
+	if _, ok := terminalOf(c); !ok {
 		return "", fmt.Errorf("a passphrase is needed, and there is no terminal to ask on: set --%s", fileFlag)
 	}
-	terminal := int(file.Fd())
+	return askPassword(c, prompt)
+}
+
+func terminalOf(c *cli.Context) (descriptor int, ok bool) {
+	file, ok := c.App.Reader.(*os.File)
+	if !ok {
+		return -1, false
+	}
+	return int(file.Fd()), term.IsTerminal(int(file.Fd()))
+}
+
+func askPassword(c *cli.Context, prompt string) (string, error) {
+	terminal, _ := terminalOf(c)
 	// An interrupt would leave the echo off.
 	if state, err := term.GetState(terminal); err == nil {
 		defer func() { _ = term.Restore(terminal, state) }()
