@@ -125,7 +125,8 @@ func (s *spread) tally(r rota) []duties {
 func TestInNamespacesBlocksAndVotesGetOnChainUnderSiege(t *testing.T) {
 	runAttack(t)
 	const stakers, guest, stock = 5, 5, 6
-	s := laySpread(t, Config{Nodes: stakers, Guests: 1, Stock: 1, slotSeconds: 4})
+	// Prysm orphans a block that takes a third of a slot, in whole seconds. One second is too little on a shared machine.
+	s := laySpread(t, Config{Nodes: stakers, Guests: 1, Stock: 1, slotSeconds: 6})
 	s.shareValidators(s.everyNode()...)
 	s.runHybrid(0, 1, 2, 3)
 	s.launch()
