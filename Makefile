@@ -3,6 +3,8 @@ PROGRAMS := ./cmd/... ./testing/cmd/cheater-beacon-chain
 MODULE_TOOLS := bin/geth bin/validator bin/stock-beacon-chain
 LINTER_VERSION := v2.15.0
 LINTER := build/tools/golangci-lint-$(LINTER_VERSION)
+# Two more execution clients, for test-long.
+CHAINS := build/tools/amsterdam/geth build/tools/anvil
 NPM_TOOLS := node_modules/.package-lock.json
 GENERATED := circuits/artifacts contracts/artifacts contracts/bindings.go aetherweave/internal/protocol/wire/schema kurtosis/keys.json kurtosis/network.json
 
@@ -87,9 +89,10 @@ e2e: build
 	go test $(LDFLAGS_GO) -count 1 -timeout 20m ./testing/e2e
 
 # It needs root, git's history, and Debian's prometheus, chromium, iproute2, nftables and qemu-user.
-test-long: build $(NPM_TOOLS) ## every devnet scenario, and networks across namespaces
+test-long: build $(NPM_TOOLS) $(CHAINS) ## every devnet scenario, and networks across namespaces
 	go test $(LDFLAGS_GO) $(LONG) -p 1 -count 1 -timeout 180m -v -skip Soak ./testing/e2e ./testing/devnet
 	go test $(LONG) -count 1 -timeout 60m -v -run 'Namespaces|Ceremony' ./aetherweave
+	go test $(LDFLAGS_GO) $(LONG) -count 1 -timeout 20m -v -run RealChains ./cmd/aetherweave/internal/cli
 
 test-docker: ## build the image on bases made locally, and start a node from it
 	testing/docker.sh
@@ -141,6 +144,13 @@ $(NPM_TOOLS): package-lock.json
 $(LINTER):
 	GOBIN=$(CURDIR)/build/tools go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINTER_VERSION)
 	mv build/tools/golangci-lint $@
+
+build/tools/amsterdam/geth:
+	GOBIN=$(CURDIR)/$(@D) go install github.com/ethereum/go-ethereum/cmd/geth@v1.17.10
+
+build/tools/anvil:
+	npm install --ignore-scripts --no-save --prefix build/tools/foundry @foundry-rs/anvil-linux-amd64@1.7.1
+	install build/tools/foundry/node_modules/@foundry-rs/anvil-linux-amd64/bin/anvil $@
 
 clean: ## remove all that was built
 	rm -rf bin build dist bazel-*

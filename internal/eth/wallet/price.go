@@ -15,19 +15,14 @@ import (
 	"github.com/aetherweave/aetherweave/internal/eth/staking"
 )
 
-// treeHeadroom covers what a call can cost beyond its estimate: others' deposits can lengthen its
-// chain of hashes, and the first change of an epoch also seals the last root. Gas that is not used
-// is not paid for.
-const treeHeadroom = 1_000_000
-
 // Draft is an unsigned transaction.
 type Draft struct {
 	types.DynamicFeeTx
 	// LikelyFee is the estimated gas at the current price.
 	LikelyFee *big.Int
 
-	estimate uint64
-	price    *big.Int
+	estimate, blockGas uint64
+	price              *big.Int
 }
 
 // FitTo gives up the margins that a balance cannot cover, first on the price and then on the gas.
@@ -52,12 +47,23 @@ func (d *Draft) MaxFee() *big.Int {
 	return new(big.Int).Mul(d.GasFeeCap, new(big.Int).SetUint64(d.Gas))
 }
 
+// Scaled returns a draft for other data, which is thought to cost numerator/denominator of this one's gas.
+// It has a fifth to spare.
+func (d *Draft) Scaled(data []byte, numerator, denominator uint64) *Draft {
+	scaled := *d
+	scaled.Data = data
+	scaled.estimate = d.estimate * numerator / denominator
+	scaled.Gas = min(scaled.estimate+scaled.estimate/5, d.blockGas)
+	scaled.LikelyFee = new(big.Int).Mul(d.price, new(big.Int).SetUint64(scaled.estimate))
+	return &scaled
+}
+
 // Sign returns the transaction to send.
 func (d *Draft) Sign(key *ecdsa.PrivateKey) (*types.Transaction, error) {
 	return types.SignNewTx(key, types.LatestSignerForChainID(d.ChainID), &d.DynamicFeeTx)
 }
 
-// Prepare prices a call, and gives it the sender's next nonce. A call that would revert fails here.
+// Prepare prices a creation or a call to the staking contract, and gives it the sender's next nonce. A call that would revert fails here.
 func Prepare(ctx context.Context, client *ethclient.Client, call ethereum.CallMsg) (*Draft, error) {
 	// Some clients default to the pending block, in which anyone can make a call fail.
 	gas, err := client.EstimateGasAtBlock(ctx, call, nil)
@@ -73,7 +79,11 @@ func Prepare(ctx context.Context, client *ethclient.Client, call ethereum.CallMs
 		d.Value = new(big.Int)
 	}
 	if call.To != nil {
-		d.Gas += treeHeadroom
+		extra, err := headroom(ctx, client, call.From, *call.To)
+		if err != nil {
+			return nil, err
+		}
+		d.Gas += extra
 	}
 	if d.ChainID, err = client.ChainID(ctx); err != nil {
 		return nil, fmt.Errorf("read the chain ID: %w", err)
@@ -91,6 +101,8 @@ func Prepare(ctx context.Context, client *ethclient.Client, call ethereum.CallMs
 	if head.BaseFee == nil {
 		return nil, errors.New("the chain has no base fee: it must have passed the London fork")
 	}
+	d.blockGas = head.GasLimit
+	d.Gas = min(d.Gas, d.blockGas)
 	d.price = new(big.Int).Add(head.BaseFee, d.GasTipCap)
 	// Twice the base fee outlasts six full blocks.
 	d.GasFeeCap = new(big.Int).Add(d.price, head.BaseFee)

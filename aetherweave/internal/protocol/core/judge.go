@@ -93,7 +93,8 @@ func (c *Core) judge() {
 
 	h.answeredShare = h.calls.all.share()
 	c.known.learn(h.calls.met)
-	if !(h.gossip.reach.Short() || h.resuming()) || c.known.onlyNewcomers() {
+	missesSome := h.gossip.reach.Short() || h.resuming()
+	if !missesSome || c.known.onlyNewcomers() {
 		c.known.admitNewcomers()
 	}
 	h.calls = roundCalls{met: h.calls.met[:0]}

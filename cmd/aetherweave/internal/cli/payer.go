@@ -81,9 +81,16 @@ func (p payer) requireFunds(c *cli.Context, client *ethclient.Client, needed *bi
 	return err
 }
 
-// pay shows the cost, asks, and sends the drafts in turn. It returns the last receipt, or nil if it
-// only printed them.
-func (p payer) pay(c *cli.Context, client *ethclient.Client, summary []row, drafts ...*wallet.Draft) (*types.Receipt, error) {
+// pay returns no receipt if it has only printed the draft.
+func (p payer) pay(c *cli.Context, client *ethclient.Client, summary []row, draft *wallet.Draft) (*types.Receipt, error) {
+	if agreed, err := p.agree(c, client, summary, draft); !agreed {
+		return nil, err
+	}
+	return p.send(c, client, draft)
+}
+
+// agree shows the cost and asks. Without a key it prints the drafts, and nothing is to be sent.
+func (p payer) agree(c *cli.Context, client *ethclient.Client, summary []row, drafts ...*wallet.Draft) (agreed bool, err error) {
 	amount, likely, most := new(big.Int), new(big.Int), new(big.Int)
 	for _, draft := range drafts {
 		amount.Add(amount, draft.Value)
@@ -95,25 +102,16 @@ func (p payer) pay(c *cli.Context, client *ethclient.Client, summary []row, draf
 		row{"Amount", units.FormatEther(amount)},
 		row{"Fee", fmt.Sprintf("about %s, at most %s", units.FormatEther(likely), units.FormatEther(most))})
 	if err := writeRows(c.App.ErrWriter, summary); err != nil {
-		return nil, err
+		return false, err
 	}
 	if p.key == nil {
-		return nil, p.printUnsigned(c, drafts)
+		return false, p.printUnsigned(c, drafts)
 	}
 	if err := p.requireFunds(c, client, amount.Add(amount, most)); err != nil {
-		return nil, err
+		return false, err
 	}
-	if err := confirm(c, "Send?"); err != nil {
-		return nil, err
-	}
-	var receipt *types.Receipt
-	for _, draft := range drafts {
-		var err error
-		if receipt, err = p.send(c, client, draft); err != nil {
-			return nil, err
-		}
-	}
-	return receipt, nil
+	err = confirm(c, "Send?")
+	return err == nil, err
 }
 
 // printUnsigned uses the field names of eth_sendTransaction.

@@ -16,7 +16,7 @@ import (
 
 // rehearsal is a deployment on a local EVM.
 type rehearsal struct {
-	gas              uint64
+	gas, hasherGas   uint64
 	hasher           common.Address
 	code, hasherCode []byte
 }
@@ -29,6 +29,7 @@ func rehearse(version staking.Version, parameters contracts.StakingParameters) (
 	deployer := common.Address{0xde}
 	r := &rehearsal{hasher: crypto.CreateAddress(deployer, 0)}
 	for _, code := range [][]byte{contracts.PoseidonCode(), version.CreationCode(parameters, r.hasher)} {
+		r.hasherGas = r.gas
 		if r.gas, err = machine.Send(ethereum.CallMsg{From: deployer, Data: code}); err != nil {
 			return nil, staking.Explain(err, time.Now())
 		}

@@ -144,7 +144,19 @@ func TestADeployThatWasStoppedTwiceEndsWithOneHasherAndOneContract(t *testing.T)
 	}
 	require.Equal(t, crypto.CreateAddress(o.Owner, 1), common.HexToAddress(o.run("", deploy...).json(t)["contract"].(string)))
 	require.EqualValues(t, 2, o.nonce())
-	require.Equal(t, crypto.CreateAddress(o.Owner, 3), common.HexToAddress(o.run("", deploy...).json(t)["contract"].(string)), "a second network")
+	require.Equal(t, crypto.CreateAddress(o.Owner, 2), common.HexToAddress(o.run("", deploy...).json(t)["contract"].(string)), "a second network")
+}
+
+func TestADeployWhoseContractRanOutOfGasBuysNoSecondHasher(t *testing.T) {
+	t.Setenv("XDG_CACHE_HOME", t.TempDir())
+	o := newOperator(t)
+	o.Send(o.Wallet, nil, nil, contracts.PoseidonCode())
+	o.Commit()
+	o.Send(o.Wallet, nil, nil, []byte{0xfe})
+	o.Commit()
+	deployed := o.run("", "contract", "deploy", "--wallet", o.wallet, "--yes", "--json").json(t)
+	require.Equal(t, crypto.CreateAddress(o.Owner, 0), common.HexToAddress(deployed["poseidon"].(string)))
+	require.EqualValues(t, 3, o.nonce())
 }
 
 func TestARefusalIsNamedWhicheverClientAnswers(t *testing.T) {
