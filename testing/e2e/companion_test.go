@@ -12,9 +12,11 @@ import (
 	"testing"
 
 	"github.com/ethereum/go-ethereum/common"
+	"github.com/ethereum/go-ethereum/p2p/enode"
 	"github.com/stretchr/testify/require"
 
 	"github.com/aetherweave/aetherweave/contracts"
+	"github.com/aetherweave/aetherweave/internal/rig/freeport"
 	"github.com/aetherweave/aetherweave/internal/service/statusapi"
 	"github.com/aetherweave/aetherweave/testing/devnet"
 )
@@ -56,6 +58,80 @@ func TestStockPrysmGetsItsPeersFromAStakedCompanion(t *testing.T) {
 	wrong := start(t, withFlag(clients[1].CompanionArgv, "consensus-key", othersKey)...)
 	require.Equal(t, 1, wrong.exitCode(t))
 	require.Contains(t, wrong.output(), "--consensus-key is not this client's")
+}
+
+func peersOf(t *testing.T, node devnet.Node) (ids []string) {
+	reply, _ := statusapi.Get[struct {
+		Data []struct {
+			ID string `json:"peer_id"`
+		}
+	}](t.Context(), node.BeaconAPI+"/eth/v1/node/peers?state=connected")
+	for _, peer := range reply.Data {
+		ids = append(ids, peer.ID)
+	}
+	return ids
+}
+
+func TestBesideStockPrysmSlotsRotateAndNothingOutlastsThem(t *testing.T) {
+	net := launch(t, "--nodes", "4", "--companions", "1")
+	stakers, client := net.Nodes[:4], net.Nodes[4]
+	allHold := func(count int) func(devnet.Observation) bool {
+		return func(o devnet.Observation) bool { return o.Status.Overlay == count && o.Status.PrivateTable == count }
+	}
+	net.untilAll("all hold each other", net.Nodes, allHold(4))
+
+	port, err := freeport.Next()
+	require.NoError(t, err)
+	signal(t, client.PID, syscall.SIGTERM)
+	beacon := start(t, withFlag(client.Argv, "p2p-tcp-port", fmt.Sprint(port))...)
+	net.until("a staker has the client's new port", func() bool {
+		return strings.Contains(enrsAt(t, stakers[0]), fmt.Sprint(" ", port, " "))
+	})
+
+	// As a guest it is dialled by nobody, so that each link of the client is one that the test has caused.
+	signal(t, client.CompanionPID, syscall.SIGTERM)
+	beacon.interrupt(t)
+	net.untilAll("the stakers have forgotten it", stakers, allHold(3))
+	_, addresses := identity(t, stakers[0])
+	own := addresses[slices.IndexFunc(addresses, func(address string) bool { return strings.Contains(address, "/tcp/") })]
+	ownID := own[strings.LastIndex(own, "/")+1:]
+	start(t, withFlag(client.Argv, "peer", own)...)
+	guest := withFlag(withFlag(client.CompanionArgv, "consensus-key", ""), "degree", "1")
+	companion := start(t, guest...)
+
+	var held []string
+	net.until("its one slot has gone to another staker, and the old link has ended", func() bool {
+		peers := peersOf(t, client)
+		if !slices.Contains(peers, ownID) {
+			require.Empty(t, held, "the operator's own peer was dropped")
+			return false
+		}
+		drawn := slices.DeleteFunc(peers, func(id string) bool { return id == ownID })
+		if len(drawn) == 1 && (held == nil || held[len(held)-1] != drawn[0]) {
+			held = append(held, drawn[0])
+		}
+		return len(held) > 1
+	})
+
+	net.until("a dial is under way", func() bool { return trustedPeers(t, client) > 1 })
+	require.NoError(t, companion.Process.Kill())
+	net.until("only the operator's own peer is left", func() bool { return slices.Equal(peersOf(t, client), []string{ownID}) })
+	next := start(t, guest...)
+	net.until("the next start has met the client", func() bool { return strings.Contains(next.output(), "Supplying the client") })
+	next.interrupt(t)
+	require.Equal(t, 1, trustedPeers(t, client))
+	net.until("nothing of it is left", func() bool { return slices.Equal(peersOf(t, client), []string{ownID}) })
+}
+
+// enrsAt lists the TCP ports in the ENRs that a node has for its peers.
+func enrsAt(t *testing.T, node devnet.Node) (ports string) {
+	reply, _ := statusapi.Get[struct{ Data []struct{ ENR string } }](t.Context(), node.BeaconAPI+"/eth/v1/node/peers?state=connected")
+	for _, peer := range reply.Data {
+		if record, err := enode.Parse(enode.ValidSchemes, strings.TrimRight(peer.ENR, "=")); err == nil {
+			ports += fmt.Sprint(" ", record.TCP(), " ")
+		}
+	}
+	return ports
 }
 
 func TestANetworkWhoseOnlyContactIsAnUnstakedBootnodeFinalizes(t *testing.T) {

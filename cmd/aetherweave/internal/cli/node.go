@@ -43,6 +43,7 @@ func nodeCommand() *cli.Command {
 			&cli.StringSliceFlag{Name: "contact", Usage: "an ENR, a multiaddr or a file of them to bootstrap from; repeat for more"},
 			&cli.StringFlag{Name: "beacon-api", Usage: "`URL` of the consensus client to supply with peers"},
 			&cli.StringFlag{Name: "consensus-key", Usage: "that client's p2p key `FILE`; without it the node is a guest"},
+			&cli.StringFlag{Name: "forward-ip", Usage: "the `IP` of this node at which Prysm or Teku is to dial stakers, or none", DefaultText: "127.0.0.1 if --beacon-api is on loopback, or else none"},
 			&cli.StringFlag{Name: "verbosity", Value: "info", Usage: "debug, info, warn or error"},
 		}, nodeFlags.List()...),
 	}
@@ -175,6 +176,9 @@ func readClient(c *cli.Context, cfg *standalone.Config) (err error) {
 	if err != nil || parsed.Host == "" || !slices.Contains([]string{"http", "https"}, parsed.Scheme) {
 		return errors.New("--beacon-api: expected a URL such as http://127.0.0.1:5052")
 	}
+	if cfg.ForwardIP, err = readForwardIP(c, cfg.BeaconAPI); err != nil {
+		return err
+	}
 	if keyFile == "" {
 		return nil
 	}
@@ -183,4 +187,20 @@ func readClient(c *cli.Context, cfg *standalone.Config) (err error) {
 		return fmt.Errorf("--consensus-key: %w", err)
 	}
 	return nil
+}
+
+func readForwardIP(c *cli.Context, beaconAPI string) (netip.Addr, error) {
+	switch text := strings.TrimSpace(c.String("forward-ip")); text {
+	case "":
+		return companion.DefaultForwardIP(beaconAPI), nil
+	case "none":
+		return netip.Addr{}, nil
+	default:
+		// Whoever can reach such a port can use it.
+		ip, err := netip.ParseAddr(text)
+		if err != nil || (!ip.IsLoopback() && !ip.IsPrivate()) {
+			return ip, fmt.Errorf("--forward-ip is %q: expected a loopback or private address of this node, or none", text)
+		}
+		return ip.Unmap(), nil
+	}
 }

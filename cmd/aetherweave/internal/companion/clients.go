@@ -6,22 +6,37 @@ import (
 	"net/http"
 	"net/url"
 	"strings"
+	"time"
+
+	"github.com/libp2p/go-libp2p/core/peer"
+	"github.com/libp2p/go-libp2p/core/peerstore"
 )
 
 type peerCall func(ctx context.Context, a *api, to target) error
+
+// standing is what a client makes of a peer.
+type standing uint8
+
+const (
+	ordinary standing = iota
+	trusted
+	banned
+)
 
 // dialect is how one client is asked for a peer. A nil call is one that the client lacks.
 type dialect struct {
 	name string
 	add  peerCall
-	// trusted lists the peers that the client holds apart, so that the operator's are left alone.
-	trusted func(ctx context.Context, a *api) (peerSet, error)
+	// standings lists the peers that the client holds apart, which are left as they are.
+	standings func(ctx context.Context, a *api) (map[peer.ID]standing, error)
 	// untrust takes back what add has granted, and keeps the connection.
 	untrust peerCall
 	// drop ends the connection, and takes back whatever add has granted.
 	drop peerCall
 	// grants is set if add does more than dial.
 	grants bool
+	// recalls is how long the client also dials the addresses that a peer has told it of, and so goes round a forwarder.
+	recalls time.Duration
 	// hint says how to get a missing route.
 	hint string
 }
@@ -35,12 +50,13 @@ var dialects = []*dialect{
 		add: func(ctx context.Context, a *api, to target) error {
 			return post(ctx, a, prysmTrustedPeers, map[string]string{"addr": to.multiaddr()})
 		},
-		trusted: prysmTrusted,
+		standings: prysmStandings,
+		recalls:   peerstore.RecentlyConnectedAddrTTL,
 		untrust: func(ctx context.Context, a *api, to target) error {
 			_, err := a.send(ctx, http.MethodDelete, prysmTrustedPeers+"/"+to.id.String(), nil)
 			return err
 		},
-		hint: "keep prysm in its --http-modules",
+		hint: "upgrade it, or let that route through its proxy",
 	},
 	{
 		name:   "Lighthouse",
@@ -48,7 +64,7 @@ var dialects = []*dialect{
 		add: func(ctx context.Context, a *api, to target) error {
 			return post(ctx, a, "/lighthouse/add_peer", map[string]string{"enr": to.record.String()})
 		},
-		trusted: lighthouseTrusted,
+		standings: lighthouseStandings,
 		drop: func(ctx context.Context, a *api, to target) error {
 			return post(ctx, a, "/lighthouse/remove_peer", map[string]string{"enr": to.record.String()})
 		},
@@ -65,7 +81,7 @@ var dialects = []*dialect{
 	{
 		name: "Lodestar",
 		add: func(ctx context.Context, a *api, to target) error {
-			query := url.Values{"peerId": {to.id.String()}, "multiaddr": {to.location}}
+			query := url.Values{"peerId": {to.id.String()}, "multiaddr": {to.location()}}
 			_, err := a.send(ctx, http.MethodPost, "/eth/v1/lodestar/connect_peer?"+query.Encode(), nil)
 			return err
 		},
@@ -73,7 +89,7 @@ var dialects = []*dialect{
 			_, err := a.send(ctx, http.MethodPost, "/eth/v1/lodestar/disconnect_peer?peerId="+to.id.String(), nil)
 			return err
 		},
-		hint: "add lodestar to its --rest.namespace",
+		hint: "add lodestar to its --rest.namespace, which must then list beacon, config, events, node and validator too",
 	},
 }
 
@@ -86,6 +102,9 @@ func dialectOf(version string) (*dialect, error) {
 		}
 		known = append(known, d.name)
 	}
+	if strings.EqualFold(name, "Nimbus") || strings.EqualFold(name, "Grandine") {
+		return nil, fmt.Errorf("%s takes peers only at its start, so it cannot have a companion", name)
+	}
 	return nil, fmt.Errorf("the client is %.60q, and only these can be given peers: %s", version, strings.Join(known, ", "))
 }
 
@@ -97,27 +116,34 @@ func (d *dialect) revoke() peerCall {
 	return d.drop
 }
 
-func prysmTrusted(ctx context.Context, a *api) (peerSet, error) {
+func prysmStandings(ctx context.Context, a *api) (map[peer.ID]standing, error) {
 	reply, err := get[struct{ Peers []listedPeer }](ctx, a, prysmTrustedPeers)
-	trusted := peerSet{}
+	standings := map[peer.ID]standing{}
 	for _, listed := range reply.Peers {
-		trusted.add(listed.ID)
+		if id, err := peer.Decode(listed.ID); err == nil {
+			standings[id] = trusted
+		}
 	}
-	return trusted, err
+	return standings, err
 }
 
-func lighthouseTrusted(ctx context.Context, a *api) (peerSet, error) {
+func lighthouseStandings(ctx context.Context, a *api) (map[peer.ID]standing, error) {
 	reply, err := get[[]struct {
 		ID   string `json:"peer_id"`
 		Info struct {
-			Trusted bool `json:"is_trusted"`
+			Trusted    bool                    `json:"is_trusted"`
+			Connection struct{ Status string } `json:"connection_status"`
 		} `json:"peer_info"`
 	}](ctx, a, "/lighthouse/peers")
-	trusted := peerSet{}
+	standings := map[peer.ID]standing{}
 	for _, listed := range reply {
-		if listed.Info.Trusted {
-			trusted.add(listed.ID)
+		switch id, err := peer.Decode(listed.ID); {
+		case err != nil:
+		case listed.Info.Connection.Status == "banned":
+			standings[id] = banned
+		case listed.Info.Trusted:
+			standings[id] = trusted
 		}
 	}
-	return trusted, err
+	return standings, err
 }

@@ -37,7 +37,9 @@ type Config struct {
 	Entry awenr.Entry
 	// HostIP, if valid, replaces the address in the client's ENR.
 	HostIP netip.Addr
-	Degree int
+	// ForwardIP, if valid, is where the client dials us, for links that it has no route to end.
+	ForwardIP netip.Addr
+	Degree    int
 	// Dir holds the list of the peers that the client trusts at our request.
 	Dir string
 
@@ -50,43 +52,32 @@ type Config struct {
 
 // Companion implements aetherweave.Links. It is safe for concurrent use.
 type Companion struct {
-	cfg    Config
-	api    *api
-	grants *grants
+	cfg      Config
+	api      *api
+	patience patience
 
 	mu sync.Mutex
 	// client is nil while it cannot be given peers.
 	client *dialect
-	// absence says why, and fault what else is amiss.
-	absence, fault error
-	// forgotten is set once the client has been down, which loses it all that it was granted.
-	forgotten bool
-	stopped   bool
-	original  *enode.Node
+	// absence says why. fault is what else keeps peers from it, and recordFault what keeps the node from a record.
+	absence, fault, recordFault error
+	forwarding                  forwarding
+	stopped                     bool
+	original                    *enode.Node
+	fork                        clientFork
+	// connected is the client's last word on its peers.
 	connected peerSet
-	links     map[aetherweave.NetPk]link
-	dialling  map[peer.ID]int
-	// supplied are the connections that we have asked for, and released those of them to drop.
-	supplied peerSet
-	released map[peer.ID]target
-	totals   metrics.Links
+	peers     peerRecords
+	totals    metrics.Links
 }
 
 // New reads what an earlier run has left, and does not call the client yet.
 func New(cfg Config) (*Companion, error) {
-	granted, err := openGrants(cfg.Dir)
+	granted, err := loadGrants(cfg.Dir)
 	if err != nil {
 		return nil, err
 	}
-	return &Companion{
-		cfg:      cfg,
-		api:      newAPI(cfg.BeaconAPI),
-		grants:   granted,
-		links:    map[aetherweave.NetPk]link{},
-		dialling: map[peer.ID]int{},
-		supplied: peerSet{},
-		released: map[peer.ID]target{},
-	}, nil
+	return &Companion{cfg: cfg, api: newAPI(cfg.BeaconAPI), patience: defaultPatience, peers: granted}, nil
 }
 
 // Run follows the client until ctx ends.
@@ -102,12 +93,16 @@ func (c *Companion) Stop() {
 	defer cancel()
 	c.mu.Lock()
 	c.stopped = true
+	c.retireUnused()
 	client := c.client
 	c.mu.Unlock()
 	if client != nil {
-		c.revokeUnused(ctx, client)
+		c.tidy(ctx, client)
 	}
-	if left := len(c.grants.all()); left > 0 {
+
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if left := c.peers.count(func(p *peerRecord) bool { return p.granted }); left > 0 {
 		c.cfg.Log.Warn("The client goes on trusting some stakers, until it restarts or this node does and can take that back", "peers", left)
 	}
 }
@@ -116,7 +111,10 @@ func (c *Companion) Stop() {
 func (c *Companion) Problem() error {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	return errors.Join(c.absence, c.fault)
+	if c.forwarding == unreached {
+		return errors.Join(c.absence, c.fault, c.recordFault, errUnreached)
+	}
+	return errors.Join(c.absence, c.fault, c.recordFault)
 }
 
 // Totals counts the links that have been made.
@@ -134,8 +132,7 @@ func (c *Companion) Refresh(ctx context.Context) error {
 	}
 	c.noteClient(client, err)
 	if err == nil {
-		c.revokeUnused(ctx, client)
-		c.dropReleased(ctx, client)
+		c.tidy(ctx, client)
 	}
 	return err
 }
@@ -154,11 +151,23 @@ func (c *Companion) look(ctx context.Context) (*dialect, error) {
 	if err != nil {
 		return nil, err
 	}
-	c.noteConnected(connected)
-	if c.cfg.Key == nil {
-		return client, nil
+	original, err := c.api.identity(ctx)
+
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.connected = connected
+	if err == nil {
+		c.fork.follow(original)
+		err = c.followRecord(original)
 	}
-	return client, c.followRecord(ctx)
+	if errors.Is(err, ErrWrongKey) {
+		return nil, err
+	}
+	// A client without a usable ENR needs peers all the more: Lighthouse learns its address from them.
+	if c.cfg.Key != nil {
+		c.recordFault = err
+	}
+	return client, nil
 }
 
 // meet is repeated after every outage, since another client may have taken the port.
@@ -182,10 +191,13 @@ func (c *Companion) meet(ctx context.Context) (*dialect, error) {
 	if theirs != ours.String() {
 		return nil, fmt.Errorf("the client is on another network: it follows chain %s, and --rpc serves chain %s", theirs, ours)
 	}
-	if client.trusted != nil {
-		_, err = client.trusted(ctx, c.api)
+	if client.standings != nil {
+		_, err = client.standings(ctx, c.api)
 	}
-	return client, withHint(client, err)
+	if err != nil {
+		return nil, withHint(client, err)
+	}
+	return client, nil
 }
 
 func withHint(client *dialect, err error) error {
@@ -195,14 +207,9 @@ func withHint(client *dialect, err error) error {
 	return err
 }
 
-func (c *Companion) followRecord(ctx context.Context) error {
-	original, err := c.api.identity(ctx)
-	if err != nil {
-		return err
-	}
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if c.original != nil && c.original.String() == original.String() {
+// followRecord needs c.mu held.
+func (c *Companion) followRecord(original *enode.Node) error {
+	if c.cfg.Key == nil || (c.original != nil && c.original.String() == original.String()) {
 		return nil
 	}
 	own, err := copyOf(original, c.cfg.Key, c.cfg.Entry, c.cfg.HostIP)
@@ -226,21 +233,14 @@ func (c *Companion) noteClient(client *dialect, absence error) {
 	}
 	c.absence = absence
 	c.client = client
-	if absence != nil {
-		c.client = nil
+	// Any other fault says nothing of its links.
+	if refusedConnection(absence) {
 		c.connected = nil
-		c.forgotten = c.forgotten || refusedConnection(absence)
-	}
-}
-
-func (c *Companion) noteConnected(connected peerSet) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	c.connected = connected
-	for id := range c.supplied {
-		if !connected[id] {
-			delete(c.supplied, id)
-			delete(c.released, id)
+		c.forwarding = untried
+		for _, p := range c.peers {
+			p.rotated = false
 		}
+		// Any trust after its restart is the operator's, from its command line.
+		c.forgetGrants()
 	}
 }

@@ -21,6 +21,7 @@ import (
 	"github.com/ethereum/go-ethereum/rlp"
 	libp2pcrypto "github.com/libp2p/go-libp2p/core/crypto"
 	"github.com/libp2p/go-libp2p/core/peer"
+	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"github.com/aetherweave/aetherweave/aetherweave"
@@ -36,10 +37,11 @@ type rig struct {
 	published *enode.Node
 	silent    aetherweave.NetPk
 	contacts  []*enode.Node
+	hosts     map[peer.ID]*host
 }
 
 func newRig(t *testing.T, name string) *rig {
-	r := &rig{t: t, client: newMock(t, name), dir: t.TempDir()}
+	r := &rig{t: t, client: newMock(t, name), dir: t.TempDir(), hosts: map[peer.ID]*host{}}
 	r.start()
 	return r
 }
@@ -48,6 +50,7 @@ func (r *rig) start() {
 	var err error
 	r.Companion, err = New(Config{
 		BeaconAPI: r.client.server.URL, Key: r.client.key, Entry: awenr.Entry{NetPk: aetherweave.NetPk{9}, Port: 13100}, Degree: 1, Dir: r.dir,
+		ForwardIP: DefaultForwardIP(r.client.server.URL),
 		Discovery: r, ChainID: func(context.Context) (*big.Int, error) { return big.NewInt(17), nil },
 		Publish: func(record *enode.Node) { r.published = record }, Log: slog.New(slog.DiscardHandler),
 	})
@@ -55,7 +58,10 @@ func (r *rig) start() {
 	r.tick()
 }
 
-func (r *rig) tick() { require.NoError(r.t, r.Refresh(r.t.Context())) }
+func (r *rig) tick() {
+	r.client.redial()
+	require.NoError(r.t, r.Refresh(r.t.Context()))
+}
 
 func (r *rig) Resolve(_ context.Context, contact aetherweave.Contact) (aetherweave.Peer, error) {
 	if contact.NetPk == r.silent {
@@ -68,11 +74,15 @@ func (r *rig) Fallback(context.Context) ([]*enode.Node, []peer.AddrInfo) { retur
 
 func (*rig) Denied(aetherweave.NetPk) bool { return false }
 
-func (r *rig) staker(index byte) (aetherweave.Peer, peer.ID) {
+func (r *rig) staker(index byte, entries ...enr.Entry) (aetherweave.Peer, peer.ID) {
 	key := aetherweave.NetPk{index}
-	record := signed(r.t, newKey(r.t), 1, enr.IP(net.IPv4(192, 0, 2, index)), enr.TCP(9000), awenr.Entry{NetPk: key, Port: 1})
+	h := newHost(r.t)
+	entries = append(entries, enr.IPv4{127, 0, 0, 1}, enr.TCP(h.Addr().(*net.TCPAddr).Port), awenr.Entry{NetPk: key, Port: 1})
+	record := signed(r.t, newKey(r.t), 1, entries...)
 	to, err := targetOf(record)
 	require.NoError(r.t, err)
+	h.id, r.hosts[to.id] = to.id, h
+	go h.serve()
 	payload, err := rlp.EncodeToBytes(record.Record())
 	require.NoError(r.t, err)
 	return aetherweave.Peer{Contact: aetherweave.Contact{NetPk: key}, Address: payload}, to.id
@@ -97,18 +107,29 @@ func (r *rig) connect(staker aetherweave.Peer) error {
 	return r.during(func() error { return r.Connect(r.t.Context(), staker) })
 }
 
-func (r *rig) requireClientHas(id peer.ID, trusted, connected bool) {
-	r.t.Helper()
-	trusts, connects := r.client.state()
-	require.Equal(r.t, []bool{trusted, connected}, []bool{slices.Contains(trusts, id), slices.Contains(connects, id)}, "trusted, connected")
+func (r *rig) untilUntrusted(id peer.ID) {
+	require.NoError(r.t, r.during(func() error {
+		for trusted := []peer.ID{id}; slices.Contains(trusted, id); trusted, _ = r.client.state() {
+			time.Sleep(time.Millisecond)
+		}
+		return nil
+	}))
 }
 
-func TestEachClientGetsAPeerAndTrustsItNoLongerThanItMust(t *testing.T) {
-	for name, c := range map[string]struct{ trustsLink, dropsReleased, trustsAfterStop bool }{
+func (r *rig) requireClientHas(id peer.ID, trusted, connected bool) {
+	r.t.Helper()
+	require.EventuallyWithT(r.t, func(t *assert.CollectT) {
+		trusts, connects := r.client.state()
+		assert.Equal(t, []bool{trusted, connected}, []bool{slices.Contains(trusts, id), slices.Contains(connects, id)}, "trusted, connected")
+	}, 20*time.Second, time.Millisecond)
+}
+
+func TestInEachClientALinkEndsWithItsSlot(t *testing.T) {
+	for name, c := range map[string]struct{ trustsLink, trustsAfterStop bool }{
 		"Prysm":      {},
-		"Lighthouse": {trustsLink: true, dropsReleased: true},
+		"Lighthouse": {trustsLink: true},
 		"Teku":       {trustsLink: true, trustsAfterStop: true},
-		"Lodestar":   {dropsReleased: true},
+		"Lodestar":   {},
 	} {
 		t.Run(name, func(t *testing.T) {
 			r := newRig(t, name)
@@ -121,12 +142,15 @@ func TestEachClientGetsAPeerAndTrustsItNoLongerThanItMust(t *testing.T) {
 
 			r.Release(first)
 			r.tick()
-			r.requireClientHas(firstID, c.trustsAfterStop, !c.dropsReleased)
+			r.requireClientHas(firstID, c.trustsAfterStop, false)
 			r.requireClientHas(secondID, c.trustsLink, true)
 
 			r.Stop()
-			trusted, _ := r.client.state()
-			require.Equal(t, c.trustsAfterStop, len(trusted) > 0)
+			r.requireClientHas(secondID, c.trustsAfterStop, false)
+			if c.trustsAfterStop {
+				_, err := net.Dial("tcp", r.client.addresses[secondID])
+				require.Error(t, err, "what is left leads nowhere")
+			}
 		})
 	}
 }
@@ -139,12 +163,13 @@ func TestTheOperatorsOwnPeersAreNeverTouched(t *testing.T) {
 		r.client.with(func() {
 			if own {
 				r.client.trusted[id] = true
-			} else {
-				r.client.connected[id] = true
 			}
 		})
+		if own {
+			require.ErrorIs(t, r.connect(staker), aetherweave.ErrUnsuitable, "Lighthouse would not dial it, which is no refusal")
+		}
+		r.client.with(func() { r.client.connected[id] = nil })
 		r.tick()
-		time.AfterFunc(300*time.Millisecond, func() { r.client.with(func() { r.client.connected[id] = true }) })
 		require.NoError(t, r.connect(staker))
 		r.Release(staker)
 		r.tick()
@@ -167,18 +192,20 @@ func TestTheNextStartTakesBackWhatACrashHasLeft(t *testing.T) {
 		}, time.Minute, time.Millisecond)
 
 		r.start()
+		r.client.with(func() { r.client.stalled = false })
+		r.untilUntrusted(id)
 		r.requireClientHas(id, false, false)
 	}
 }
 
 func TestTheReleasedListOfTrustedPeersOpens(t *testing.T) {
-	granted, err := openGrants("testdata")
+	granted, err := loadGrants("testdata")
 	require.NoError(t, err)
-	require.Equal(t, "/ip4/127.0.0.1/tcp/23363", granted.all()[0].location)
+	require.Equal(t, 1, granted.count(func(p *peerRecord) bool { return p.granted && p.location() == "/ip4/127.0.0.1/tcp/23363" }))
 
 	dir := t.TempDir()
 	require.NoError(t, os.WriteFile(dir+"/trusted-peers.json", []byte(`{"aetherweave_trusted_peers": 2}`), 0o600))
-	_, err = openGrants(dir)
+	_, err = loadGrants(dir)
 	require.ErrorContains(t, err, "from a newer release")
 }
 
@@ -192,6 +219,7 @@ func TestTheClientIsToldOfNoAddressThatItsKeyHasNotAnsweredAt(t *testing.T) {
 
 func TestAClientThatCannotDropPeersIsNotFilledWithoutEnd(t *testing.T) {
 	r := newRig(t, "Teku")
+	r.cfg.ForwardIP = DefaultForwardIP("http://teku:5051")
 	fill := func() (err error) {
 		for i := byte(1); err == nil; i++ {
 			staker, _ := r.staker(i)
@@ -203,7 +231,8 @@ func TestAClientThatCannotDropPeersIsNotFilledWithoutEnd(t *testing.T) {
 	require.ErrorIs(t, fill(), aetherweave.ErrUnsuitable)
 	require.Equal(t, peersPerSlot+fallbackPeers, r.client.added)
 
-	r.client.restart(func() { require.ErrorIs(t, r.Refresh(t.Context()), errDown) })
+	// It restarts between two polls.
+	r.client.forget()
 	r.tick()
 	staker, _ := r.staker(99)
 	require.NoError(t, r.connect(staker))
@@ -256,11 +285,11 @@ func TestEachObstacleIsNamed(t *testing.T) {
 		spoil  func(*mock)
 	}{
 		"it follows chain 1, and --rpc serves chain 17":               {"Teku", func(m *mock) { m.chain = "1" }},
-		`the client is "Nimbus/v25", and only these`:                  {"Teku", func(m *mock) { m.version = "Nimbus/v25" }},
+		`the client is "Caplin/v3", and only these`:                   {"Teku", func(m *mock) { m.version = "Caplin/v3" }},
+		"Nimbus takes peers only at its start":                        {"Teku", func(m *mock) { m.version = "Nimbus/v25" }},
 		"GET /prysm/v1/node/trusted_peers. Prysm needs it":            {"Prysm", func(m *mock) { m.bare = true }},
 		"connect_peer. Lodestar needs it: add lodestar to its --rest": {"Lodestar", func(m *mock) { m.bare = true }},
 		"--consensus-key is not this client's":                        {"Prysm", func(m *mock) { m.record = signed(t, newKey(t), 1) }},
-		"has no IP address yet":                                       {"Lighthouse", func(m *mock) { m.record = signed(t, m.key, 2) }},
 	} {
 		r := newRig(t, c.client)
 		r.client.restart(func() {

@@ -5,105 +5,74 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"maps"
 	"os"
 	"path/filepath"
-	"slices"
-	"sync"
 
 	"github.com/ethereum/go-ethereum/p2p/enode"
-	"github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/aetherweave/aetherweave/internal/base/durable"
 )
 
 const grantsVersion = 1
 
-// grants lists the peers that the client trusts at our request. A peer is on the disk before the client
+// grantsFile lists the peers that the client trusts at our request. A peer is on the disk before the client
 // is asked, so that the next start can take back what a crash has left.
-type grants struct {
-	path string
-
-	mu   sync.Mutex
-	held map[peer.ID]target
-}
-
 type grantsFile struct {
 	Version int      `json:"aetherweave_trusted_peers"`
 	ENRs    []string `json:"enrs"`
 }
 
-func openGrants(dir string) (*grants, error) {
-	g := &grants{path: filepath.Join(dir, "trusted-peers.json"), held: map[peer.ID]target{}}
-	data, err := os.ReadFile(g.path)
+func grantsPath(dir string) string { return filepath.Join(dir, "trusted-peers.json") }
+
+// loadGrants returns those of an earlier run, as retired.
+func loadGrants(dir string) (peerRecords, error) {
+	data, err := os.ReadFile(grantsPath(dir))
 	if errors.Is(err, fs.ErrNotExist) {
-		return g, nil
+		return peerRecords{}, nil
 	} else if err != nil {
 		return nil, err
 	}
-	if g.decode(data) != nil {
-		return nil, fmt.Errorf("%s is damaged, or from a newer release: restart the client, which forgets the peers that it lists, and delete it", g.path)
+	granted, err := decodeGrants(data)
+	if err != nil {
+		return nil, fmt.Errorf("%s is damaged, or from a newer release: restart the client, which forgets the peers that it lists, and delete it", grantsPath(dir))
 	}
-	return g, nil
+	return granted, nil
 }
 
-func (g *grants) decode(data []byte) error {
+func decodeGrants(data []byte) (peerRecords, error) {
 	var file grantsFile
 	if err := json.Unmarshal(data, &file); err != nil {
-		return err
+		return nil, err
 	}
 	if file.Version != grantsVersion {
-		return errors.New("another version")
+		return nil, errors.New("another version")
 	}
+	granted := peerRecords{}
 	for _, text := range file.ENRs {
 		record, err := enode.Parse(enode.ValidSchemes, text)
 		if err != nil {
-			return err
+			return nil, err
 		}
-		granted, err := targetOf(record)
+		to, err := targetOf(record)
 		if err != nil {
-			return err
+			return nil, err
 		}
-		g.held[granted.id] = granted
+		granted[to.id] = &peerRecord{target: to, state: retired, granted: true}
 	}
-	return nil
+	return granted, nil
 }
 
-func (g *grants) has(id peer.ID) bool {
-	g.mu.Lock()
-	defer g.mu.Unlock()
-	_, held := g.held[id]
-	return held
-}
-
-func (g *grants) all() []target {
-	g.mu.Lock()
-	defer g.mu.Unlock()
-	return slices.Collect(maps.Values(g.held))
-}
-
-func (g *grants) add(granted target) error {
-	g.mu.Lock()
-	defer g.mu.Unlock()
-	g.held[granted.id] = granted
-	return g.save()
-}
-
-func (g *grants) remove(id peer.ID) error {
-	g.mu.Lock()
-	defer g.mu.Unlock()
-	delete(g.held, id)
-	return g.save()
-}
-
-func (g *grants) save() error {
+// saveGrants needs c.mu held.
+func (c *Companion) saveGrants() error {
 	file := grantsFile{Version: grantsVersion, ENRs: []string{}}
-	for _, granted := range g.held {
-		file.ENRs = append(file.ENRs, granted.record.String())
+	for _, p := range c.peers {
+		if p.granted {
+			file.ENRs = append(file.ENRs, p.record.String())
+		}
 	}
 	data, err := json.MarshalIndent(file, "", "  ")
 	if err != nil {
 		return err
 	}
-	return durable.Replace(g.path, append(data, '\n'))
+	return durable.Replace(grantsPath(c.cfg.Dir), append(data, '\n'))
 }

@@ -25,7 +25,7 @@ const (
 
 var errKeyFormat = errors.New("it is not a secp256k1 key as Prysm, Lighthouse, Teku or Lodestar store it")
 
-// LoadKey reads a client's p2p key. Prysm's is hex, Lighthouse's raw bytes, Teku's libp2p's encoding in
+// LoadKey reads a client's p2p key. Prysm's is hex, Lighthouse's hex or raw bytes, Teku's libp2p's encoding in
 // hex or raw, and Lodestar's that encoding inside JSON.
 func LoadKey(path string) (*ecdsa.PrivateKey, error) {
 	file, err := os.Open(path)

@@ -6,33 +6,29 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/libp2p/go-libp2p/core/peer"
-
 	"github.com/aetherweave/aetherweave/aetherweave"
 	"github.com/aetherweave/aetherweave/internal/service/awenr"
-	"github.com/aetherweave/aetherweave/internal/service/daemon"
 )
 
-const (
-	// Prysm looks at its trusted peers every five seconds, and dials them one after another.
-	dialTimeout  = 20 * time.Second
-	dialInterval = 250 * time.Millisecond
+const dialInterval = 250 * time.Millisecond
 
-	// A client that cannot drop a peer is given no more than this many for each slot.
-	peersPerSlot = 2
-
-	fallbackPeers    = 8
-	fallbackInterval = 10 * time.Second
-)
-
-var errNoConnection = errors.New("the client did not connect to it")
-
-// link is a slot's peer.
-type link struct {
-	target
-	// ours is set if the client dialled it at our request.
-	ours bool
+// patience is how long each part of a dial may take.
+type patience struct {
+	// firstDial is for the client to dial any forwarder at all, and queue for it to come to a certain one.
+	firstDial, queue time.Duration
+	// handshake follows that. Without a forwarder, direct is for the whole.
+	handshake, direct time.Duration
 }
+
+// Prysm looks at its trusted peers every five seconds, and dials them one after another.
+var defaultPatience = patience{firstDial: time.Minute, queue: 3 * time.Minute, handshake: 10 * time.Second, direct: 20 * time.Second}
+
+var (
+	errNoConnection = errors.New("the client did not connect to it")
+	errBanned       = errors.New("the client has banned it")
+	errUnreached    = errors.New("the client does not reach the companion's ports, so it is given stakers' own addresses, and its links do not end with their slots: " +
+		"set --forward-ip to an address of this node that the client can dial")
+)
 
 // Connect implements aetherweave.Links.
 func (c *Companion) Connect(ctx context.Context, staker aetherweave.Peer) error {
@@ -44,106 +40,178 @@ func (c *Companion) Connect(ctx context.Context, staker aetherweave.Peer) error 
 	if err != nil {
 		return err
 	}
-	return c.dial(ctx, to, staker.Contact, func(ours bool) {
-		c.links[staker.NetPk] = link{target: to, ours: ours}
-		delete(c.released, to.id)
-		c.totals.Slots++
-	})
+	return c.dial(ctx, to, staker.Contact, linked)
 }
 
 // Connected implements aetherweave.Links.
 func (c *Companion) Connected(staker aetherweave.Peer) bool {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	held, ok := c.links[staker.NetPk]
-	return ok && c.connected[held.id]
+	p := c.peers.slotOf(staker.NetPk)
+	return p != nil && c.connected[p.id]
 }
 
-// Release implements aetherweave.Links. The next Refresh tells the client.
+// Release implements aetherweave.Links. If the client must be told, the next Refresh does that.
 func (c *Companion) Release(staker aetherweave.Peer) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	held := c.links[staker.NetPk]
-	delete(c.links, staker.NetPk)
-	if held.ours && c.supplied[held.id] {
-		c.released[held.id] = held.target
+	if p := c.peers.slotOf(staker.NetPk); p != nil {
+		// Or a draw before the next poll would take the link to be there still.
+		if p.forwarder != nil {
+			p.rotated = c.connected[p.id]
+			delete(c.connected, p.id)
+		}
+		p.retire()
 	}
 }
 
-// dial calls keep, with c.mu held, if the client has or makes a connection.
-func (c *Companion) dial(ctx context.Context, to target, contact aetherweave.Contact, keep func(ours bool)) error {
-	client, err := c.beginDial(to)
+// dial gives the peer that state if the client has or makes a connection.
+func (c *Companion) dial(ctx context.Context, to target, contact aetherweave.Contact, goal state) error {
+	p, client, err := c.beginDial(to)
 	if err != nil {
 		return err
 	}
-	defer c.endDial(to)
-
-	asked := false
-	if !c.isConnected(to.id) {
-		if asked, err = c.ask(ctx, client, to, contact); err != nil {
-			return err
-		}
-		if err := c.awaitConnection(ctx, to.id); err != nil {
-			return err
-		}
+	asks := !c.isConnected(to)
+	if asks {
+		err = c.ask(ctx, client, p, contact)
 	}
+
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if asked {
-		c.supplied[to.id] = true
+	if err != nil {
+		p.retire()
+		return err
 	}
-	keep(c.supplied[to.id])
+	p.become(goal)
+	p.staker = contact.NetPk
+	p.ours = p.ours || asks
+	if goal == linked {
+		c.totals.Slots++
+	} else {
+		c.totals.Fallback++
+	}
 	return nil
 }
 
-// beginDial's errors are no fault of the peer, so they must not count towards the alarm.
-func (c *Companion) beginDial(to target) (*dialect, error) {
-	granted := len(c.grants.all())
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if c.client == nil {
-		return nil, fmt.Errorf("%w: the client is away", aetherweave.ErrUnsuitable)
+// ask may read p.target without the lock, since nothing else changes a record while it is dialling.
+func (c *Companion) ask(ctx context.Context, client *dialect, p *peerRecord, contact aetherweave.Contact) error {
+	if err := c.vet(ctx, client, p, contact); err != nil {
+		return err
 	}
-	full := max(len(c.supplied)+len(c.dialling), granted) >= peersPerSlot*c.cfg.Degree+fallbackPeers
-	if full && !c.connected[to.id] {
-		return nil, fmt.Errorf("%w: the client still has the peers that it was given before", aetherweave.ErrUnsuitable)
+	way, err := c.openWay(client, p)
+	if err != nil {
+		return c.noteFault(err)
 	}
-	c.dialling[to.id]++
-	return c.client, nil
-}
-
-func (c *Companion) endDial(to target) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	c.dialling[to.id]--
-	if c.dialling[to.id] == 0 {
-		delete(c.dialling, to.id)
-	}
-}
-
-// ask reports false for one of the operator's own trusted peers, which the client dials by itself.
-func (c *Companion) ask(ctx context.Context, client *dialect, to target, contact aetherweave.Contact) (asked bool, err error) {
-	// A client counts each ID that it is told of against its address, and a record can name any address.
-	if _, err := c.cfg.Discovery.Resolve(ctx, contact); err != nil {
-		return false, fmt.Errorf("its key does not answer at its address: %w", err)
-	}
-	if client.trusted != nil && !c.grants.has(to.id) {
-		trusted, err := client.trusted(ctx, c.api)
-		if err != nil || trusted[to.id] {
-			return false, err
-		}
-	}
-	if client.grants {
-		if err := c.grants.add(to); err != nil {
-			return false, c.noteFault(fmt.Errorf("cannot note a trusted peer, so none is added: %w", err))
-		}
+	to := p.target
+	if way != nil {
+		to.endpoint = way.address()
 	}
 	err = client.add(ctx, c.api, to)
-	if errors.Is(err, errNoRoute) {
-		return false, c.noteFault(errors.Join(withHint(client, err), c.grants.remove(to.id)))
+	switch {
+	case errors.Is(err, errNoRoute):
+		return c.noteFault(withHint(client, err))
+	case err != nil:
+		return fmt.Errorf("%w: %w", aetherweave.ErrUnsuitable, err)
 	}
 	_ = c.noteFault(nil) // it returns what it is given
-	return true, err
+
+	if way == nil {
+		return c.awaitConnection(ctx, to, nil, c.patience.direct)
+	}
+	if err := c.awaitDial(ctx, to, way); err != nil {
+		return err
+	}
+	return c.awaitConnection(ctx, to, nil, c.patience.handshake)
+}
+
+// vet keeps from the client a peer that it would gain nothing from, or be harmed by.
+func (c *Companion) vet(ctx context.Context, client *dialect, p *peerRecord, contact aetherweave.Contact) error {
+	// A client counts each ID that it is told of against its address, and a record can name any address.
+	if _, err := c.cfg.Discovery.Resolve(ctx, contact); err != nil {
+		return fmt.Errorf("its key does not answer at its address: %w", err)
+	}
+	probe, err := dialStaker(ctx, p.endpoint)
+	if err != nil {
+		return fmt.Errorf("its consensus port does not answer: %w", err)
+	}
+	_ = probe.Close()
+
+	if client.standings == nil {
+		return nil
+	}
+	standings, err := client.standings(ctx, c.api)
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	switch {
+	case err != nil:
+		return fmt.Errorf("%w: %w", aetherweave.ErrUnsuitable, err)
+	case standings[p.id] == banned:
+		// Lighthouse would lift the ban.
+		return errBanned
+	case standings[p.id] == trusted && !p.granted:
+		return fmt.Errorf("%w: it is one of the operator's own peers", aetherweave.ErrUnsuitable)
+	}
+	return nil
+}
+
+// openWay notes a grant before it is made, and returns the peer's forwarder if it is to have one.
+func (c *Companion) openWay(client *dialect, p *peerRecord) (way *forwarder, err error) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if client.revoke() != nil && client.grants {
+		p.granted = true
+		if err := c.saveGrants(); err != nil {
+			p.granted = false
+			return nil, fmt.Errorf("cannot note a trusted peer, so none is added: %w", err)
+		}
+	}
+	if client.drop != nil || !c.cfg.ForwardIP.IsValid() || c.forwarding == unreached {
+		return nil, nil
+	}
+	if p.forwarder != nil {
+		p.forwarder.close()
+	}
+	if p.forwarder, err = newForwarder(c.cfg.ForwardIP, p.endpoint); err != nil {
+		return nil, fmt.Errorf("cannot open a port on --forward-ip: %w", err)
+	}
+	return p.forwarder, nil
+}
+
+// forwarding is whether the client has been seen to dial a forwarder.
+type forwarding uint8
+
+const (
+	untried forwarding = iota
+	reached
+	unreached
+)
+
+// awaitDial does not hold the client's delay against the staker.
+func (c *Companion) awaitDial(ctx context.Context, to target, way *forwarder) error {
+	err := c.awaitConnection(ctx, to, way.dialled, c.patience.firstDial)
+	if errors.Is(err, errNoConnection) && c.noteForwarding(unreached) == reached {
+		err = c.awaitConnection(ctx, to, way.dialled, c.patience.queue)
+	}
+	select {
+	case <-way.dialled:
+		c.noteForwarding(reached)
+		return nil
+	default:
+	}
+	if err != nil {
+		return fmt.Errorf("%w: the client has not dialled it", aetherweave.ErrUnsuitable)
+	}
+	return nil
+}
+
+// noteForwarding returns what is now known. One dial shows that the client can.
+func (c *Companion) noteForwarding(seen forwarding) forwarding {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.forwarding != reached && c.client != nil {
+		c.forwarding = seen
+	}
+	return c.forwarding
 }
 
 // noteFault takes what is amiss on our side, and returns it as Connect's error.
@@ -160,17 +228,20 @@ func (c *Companion) noteFault(fault error) error {
 	return fmt.Errorf("%w: %w", aetherweave.ErrUnsuitable, fault)
 }
 
-func (c *Companion) isConnected(id peer.ID) bool {
+func (c *Companion) isConnected(to target) bool {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	return c.connected[id]
+	return c.connected[to.id]
 }
 
-func (c *Companion) awaitConnection(ctx context.Context, id peer.ID) error {
-	timeout := time.After(dialTimeout)
-	for !c.isConnected(id) {
+// awaitConnection also returns once sooner is closed.
+func (c *Companion) awaitConnection(ctx context.Context, to target, sooner <-chan struct{}, limit time.Duration) error {
+	timeout := time.After(limit)
+	for !c.isConnected(to) {
 		select {
 		case <-time.After(dialInterval):
+		case <-sooner:
+			return nil
 		case <-timeout:
 			return errNoConnection
 		case <-ctx.Done():
@@ -178,43 +249,4 @@ func (c *Companion) awaitConnection(ctx context.Context, id peer.ID) error {
 		}
 	}
 	return nil
-}
-
-// KeepFallback gives a client that has no peer at all the node's contacts. Its execution client may need
-// them to sync, before the node can read any stake root.
-func (c *Companion) KeepFallback(ctx context.Context) {
-	var tried time.Time
-	for daemon.Tick(ctx) {
-		c.mu.Lock()
-		stranded := c.client != nil && len(c.connected) == 0
-		c.mu.Unlock()
-		if stranded && time.Since(tried) >= fallbackInterval {
-			c.dialFallback(ctx)
-			tried = time.Now()
-		}
-	}
-}
-
-func (c *Companion) dialFallback(ctx context.Context) {
-	records, _ := c.cfg.Discovery.Fallback(ctx)
-	chosen := peerSet{}
-	done := make(chan struct{}, fallbackPeers)
-	for _, record := range records {
-		to, targetErr := targetOf(record)
-		contact, contactErr := awenr.Contact(record)
-		if targetErr != nil || contactErr != nil || c.cfg.Discovery.Denied(contact.NetPk) {
-			continue
-		}
-		if chosen[to.id] || len(chosen) == fallbackPeers {
-			continue
-		}
-		chosen[to.id] = true
-		go func() {
-			_ = c.dial(ctx, to, contact, func(bool) { c.totals.Fallback++ }) // others are tried next time
-			done <- struct{}{}
-		}()
-	}
-	for range chosen {
-		<-done
-	}
 }

@@ -2,6 +2,7 @@ package companion
 
 import (
 	"fmt"
+	"net/netip"
 
 	ethcrypto "github.com/ethereum/go-ethereum/crypto"
 	"github.com/ethereum/go-ethereum/p2p/enode"
@@ -15,8 +16,8 @@ import (
 type target struct {
 	record *enode.Node
 	id     peer.ID
-	// location is a multiaddr without the peer ID. It is for TCP, which every client has.
-	location string
+	// endpoint is for TCP, which every client has.
+	endpoint netip.AddrPort
 }
 
 func targetOf(record *enode.Node) (target, error) {
@@ -32,11 +33,16 @@ func targetOf(record *enode.Node) (target, error) {
 	if err != nil {
 		return target{}, err
 	}
-	family := "ip6"
-	if endpoint.Addr().Is4() {
-		family = "ip4"
-	}
-	return target{record: record, id: id, location: fmt.Sprintf("/%s/%s/tcp/%d", family, endpoint.Addr(), endpoint.Port())}, nil
+	return target{record: record, id: id, endpoint: endpoint}, nil
 }
 
-func (t target) multiaddr() string { return t.location + "/p2p/" + t.id.String() }
+// location is a multiaddr without the peer ID.
+func (t target) location() string {
+	family, ip := "ip6", t.endpoint.Addr().Unmap()
+	if ip.Is4() {
+		family = "ip4"
+	}
+	return fmt.Sprintf("/%s/%s/tcp/%d", family, ip, t.endpoint.Port())
+}
+
+func (t target) multiaddr() string { return t.location() + "/p2p/" + t.id.String() }

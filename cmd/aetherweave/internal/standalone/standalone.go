@@ -38,6 +38,8 @@ type Config struct {
 	BeaconAPI    string
 	ConsensusKey *ecdsa.PrivateKey
 	Degree       int
+	// ForwardIP is invalid for a client that is given stakers' own addresses.
+	ForwardIP netip.Addr
 }
 
 // Node is one that has opened its ports.
@@ -98,6 +100,7 @@ func (n *Node) accompany(ctx context.Context) (err error) {
 		Key:       n.cfg.ConsensusKey,
 		Entry:     n.entry(),
 		HostIP:    n.cfg.HostIP,
+		ForwardIP: n.cfg.ForwardIP,
 		Degree:    n.cfg.Degree,
 		Dir:       n.cfg.Node.DataDir,
 		Discovery: n.daemon,

@@ -1,0 +1,107 @@
+package companion
+
+import (
+	"context"
+	"io"
+	"net"
+	"net/netip"
+	"net/url"
+	"sync"
+	"time"
+)
+
+// A staker has this long to take a connection, and as long again for its first byte. Prysm would wait ten
+// seconds, and dial nobody else meanwhile.
+const answerTimeout = 3 * time.Second
+
+// Beside the link there may be a redial, or a dial of an entry that the client has kept for the same port.
+const maxForwarded = 4
+
+// forwarder is a local port that leads to one staker, for a client that has no route to end a link. The
+// client's own handshake proves the peer, and all that passes here is encrypted.
+type forwarder struct {
+	listener net.Listener
+	// dialled is closed once the client has connected.
+	dialled chan struct{}
+	close   context.CancelFunc
+}
+
+func newForwarder(local netip.Addr, staker netip.AddrPort) (*forwarder, error) {
+	ctx, cancel := context.WithCancel(context.Background())
+	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", netip.AddrPortFrom(local, 0).String())
+	if err != nil {
+		cancel()
+		return nil, err
+	}
+	f := &forwarder{listener: listener, dialled: make(chan struct{})}
+	f.close = func() {
+		_ = listener.Close() // at worst, twice
+		cancel()
+	}
+	go f.accept(ctx, staker)
+	return f, nil
+}
+
+func (f *forwarder) address() netip.AddrPort { return f.listener.Addr().(*net.TCPAddr).AddrPort() }
+
+func (f *forwarder) accept(ctx context.Context, staker netip.AddrPort) {
+	noteDial := sync.OnceFunc(func() { close(f.dialled) })
+	places := make(chan struct{}, maxForwarded)
+	for {
+		client, err := f.listener.Accept()
+		if err != nil {
+			return
+		}
+		noteDial()
+		select {
+		case places <- struct{}{}:
+			go func() {
+				forward(ctx, client, staker)
+				<-places
+			}()
+		default:
+			_ = client.Close()
+		}
+	}
+}
+
+// forward returns when either side has ended, or ctx has.
+func forward(ctx context.Context, client net.Conn, to netip.AddrPort) {
+	defer client.Close()
+	staker, err := dialStaker(ctx, to)
+	if err != nil {
+		return
+	}
+	defer staker.Close()
+	ctx, ended := context.WithCancel(ctx)
+	defer ended()
+	go func() {
+		defer ended()
+		_, _ = io.Copy(staker, client)
+	}()
+	go func() {
+		defer ended()
+		_ = staker.SetReadDeadline(time.Now().Add(answerTimeout))
+		if _, err := io.CopyN(client, staker, 1); err == nil {
+			_ = staker.SetReadDeadline(time.Time{})
+			_, _ = io.Copy(client, staker)
+		}
+	}()
+	<-ctx.Done()
+}
+
+func dialStaker(ctx context.Context, at netip.AddrPort) (net.Conn, error) {
+	return (&net.Dialer{Timeout: answerTimeout}).DialContext(ctx, "tcp", at.String())
+}
+
+// DefaultForwardIP is loopback for a client on this machine. For another, only the operator knows what it can dial.
+func DefaultForwardIP(beaconAPI string) netip.Addr {
+	location, err := url.Parse(beaconAPI)
+	if err != nil {
+		return netip.Addr{}
+	}
+	if ip, _ := netip.ParseAddr(location.Hostname()); ip.IsLoopback() || location.Hostname() == "localhost" {
+		return netip.AddrFrom4([4]byte{127, 0, 0, 1})
+	}
+	return netip.Addr{}
+}
