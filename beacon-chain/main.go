@@ -9,6 +9,7 @@ import (
 	"github.com/OffchainLabs/prysm/v6/beacon-chain/builder"
 	"github.com/OffchainLabs/prysm/v6/beacon-chain/node"
 	"github.com/OffchainLabs/prysm/v6/beacon-chain/p2p"
+	"github.com/OffchainLabs/prysm/v6/cmd"
 	blockchain "github.com/OffchainLabs/prysm/v6/cmd/beacon-chain/blockchain"
 	"github.com/OffchainLabs/prysm/v6/cmd/beacon-chain/db"
 	"github.com/OffchainLabs/prysm/v6/cmd/beacon-chain/genesis"
@@ -22,6 +23,7 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/aetherweave/aetherweave/aetherweave"
+	"github.com/aetherweave/aetherweave/beacon-chain/internal/forks"
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/options"
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/seam"
 	"github.com/aetherweave/aetherweave/beacon-chain/sync"
@@ -68,6 +70,13 @@ func run(c *cli.Context, cancel context.CancelFunc, behaviour []aetherweave.Opti
 	if err != nil {
 		return err
 	}
+	ownConfig := c.IsSet(cmd.ChainConfigFileFlag.Name)
+	if !ownConfig {
+		nodeOptions = append(nodeOptions, func(*node.BeaconNode) error {
+			defer warnOfFork()
+			return forks.ScheduleMainnet()
+		})
+	}
 	var bootstrap *contacts.List
 	if ours != nil {
 		// Prysm runs options after it has chosen the network's bootnodes, and before it reads them.
@@ -92,8 +101,18 @@ func run(c *cli.Context, cancel context.CancelFunc, behaviour []aetherweave.Opti
 	if err != nil {
 		return err
 	}
+	// Only its genesis state tells which chain such a file is for.
+	if ownConfig {
+		warnOfFork()
+	}
 	beacon.Start()
 	return nil
+}
+
+func warnOfFork() {
+	if obstacle := forks.Obstacle(params.BeaconConfig()); obstacle != nil {
+		logrus.WithField("prefix", "aetherweave").Error(obstacle)
+	}
 }
 
 func prysmOptions(c *cli.Context, engine *options.Engine) ([]node.Option, error) {

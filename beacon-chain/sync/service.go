@@ -181,6 +181,9 @@ func (p program) Describe(status *statusapi.Status) {
 		Stranger: census[overlay.Stranger],
 	}
 	status.UsesStrangers = p.sync.UsesStrangers()
+	if problem := prysmhost.ForkProblem(p.listener.Self(), p.source.ENRsOf(p.source.PrivateTable())); problem != nil {
+		status.Problems["fork"] = problem.Error()
+	}
 	if p.options.Hybrid {
 		status.Discovery = "hybrid"
 	}

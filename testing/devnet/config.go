@@ -41,7 +41,7 @@ type Config struct {
 	// NoContacts gives no node a bootstrap contact, so that none should find a peer.
 	NoContacts bool
 	SeedMode   aetherweave.SeedMode
-	// Fulu schedules that fork for epoch 1. It needs epochs of 32 slots, so finality is slower.
+	// Fulu schedules that fork for epoch 1, and a blob fork for epoch 2. It needs epochs of 32 slots, so finality is slower.
 	Fulu bool
 
 	// PagePort serves the live page. Zero chooses a free one.

@@ -45,6 +45,8 @@ func stakingAlloc(genesisTime time.Time, stakes []genesis.Stake, funded []common
 	return alloc, nil
 }
 
+const blobForkEpoch = 2
+
 func (c *Config) chainConfig(genesisTime time.Time) []byte {
 	config := fmt.Appendf(nil, `PRESET_BASE: mainnet
 CONFIG_NAME: aetherweave-devnet
@@ -67,6 +69,9 @@ GENESIS_FORK_VERSION: 0x10a37e00
 			}
 		}
 		config = fmt.Appendf(config, "%s_FORK_VERSION: 0x%d0a37e00\n%[1]s_FORK_EPOCH: %[3]d\n", fork, i+2, epoch)
+	}
+	if c.Fulu {
+		config = fmt.Appendf(config, "BLOB_SCHEDULE:\n  - EPOCH: %d\n    MAX_BLOBS_PER_BLOCK: %d\n", blobForkEpoch, params.DefaultBPO1BlobConfig.Max)
 	}
 	return config
 }
@@ -113,6 +118,8 @@ func (c *Config) executionGenesis(genesisTime time.Time, config *beaconparams.Be
 	if c.Fulu {
 		osaka := execution.Timestamp + uint64(c.slotsPerEpoch()*c.slotSeconds)
 		execution.Config.OsakaTime, execution.Config.BlobScheduleConfig.Osaka = &osaka, params.DefaultOsakaBlobConfig
+		blobFork := execution.Timestamp + uint64(blobForkEpoch*c.slotsPerEpoch()*c.slotSeconds)
+		execution.Config.BPO1Time, execution.Config.BlobScheduleConfig.BPO1 = &blobFork, params.DefaultBPO1BlobConfig
 	}
 	for address, code := range map[common.Address][]byte{
 		params.BeaconRootsAddress:        params.BeaconRootsCode,

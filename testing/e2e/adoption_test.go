@@ -7,6 +7,8 @@ import (
 	"math/big"
 	"os"
 	"path/filepath"
+	"slices"
+	"strings"
 	"testing"
 
 	"github.com/ethereum/go-ethereum/core/types"
@@ -58,8 +60,8 @@ func TestAGuestFollowsAndARestartedNodeNeedsNoContact(t *testing.T) {
 	})
 }
 
-func TestTheChainCrossesFuluWithBlobs(t *testing.T) {
-	net := launch(t, "--fulu", "--nodes", "3")
+func TestTheChainCrossesFuluAndABlobForkWithBlobs(t *testing.T) {
+	net := launch(t, "--fulu", "--nodes", "3", "--spares", "1")
 	client := net.client()
 	forkOf := func(node devnet.Node) (digest [4]byte, custody uint64) {
 		record, _ := identity(t, node)
@@ -115,11 +117,47 @@ func TestTheChainCrossesFuluWithBlobs(t *testing.T) {
 	sendBlob(0, types.BlobSidecarVersion0)
 	net.untilAll("Fulu has begun", net.Nodes, func(o devnet.Observation) bool { return o.HeadSlot > 36 })
 	sendBlob(1, types.BlobSidecarVersion1)
+	fulu, _ := forkOf(net.Nodes[0])
+
+	// This node has not been told of the blob fork.
+	joiner := net.Spares[0]
+	configFlag := slices.IndexFunc(joiner.Argv, func(arg string) bool { return strings.HasPrefix(arg, "--chain-config-file=") })
+	config, err := os.ReadFile(strings.TrimPrefix(joiner.Argv[configFlag], "--chain-config-file="))
+	require.NoError(t, err)
+	outdated := filepath.Join(t.TempDir(), "config.yml")
+	before, _, _ := strings.Cut(string(config), "BLOB_SCHEDULE")
+	require.NoError(t, os.WriteFile(outdated, []byte(before), 0o600))
+	uninformed := withFlag(withFlag(joiner.Argv, "chain-config-file", outdated), "datadir", t.TempDir())
+	start(t, joiner.EthArgv...)
+	behind := start(t, withFlag(uninformed, "aetherweave-rpc", net.Nodes[0].EthRPC)...)
+	net.untilAll("it says that its peers announce a fork", []devnet.Node{joiner}, func(o devnet.Observation) bool {
+		return strings.Contains(o.Status.Problems["fork"], "at epoch 2 ")
+	})
+	behind.interrupt(t)
+
+	net.untilAll("the blob fork has begun", net.Nodes, func(o devnet.Observation) bool { return o.HeadSlot > 68 })
+	sendBlob(2, types.BlobSidecarVersion1)
 	for _, node := range net.Nodes {
 		digest, custody := forkOf(node)
-		require.NotEqual(t, electra, digest)
+		require.NotContains(t, [][4]byte{electra, fulu}, digest)
+		require.Empty(t, node.Observe(t.Context()).Status.Problems["fork"])
 		require.EqualValues(t, 128, custody)
 	}
+
+	// A node that joins now has one slot, and only its own few columns to keep. Its search finds the other peers.
+	modest := slices.DeleteFunc(withFlag(joiner.Argv, "aetherweave-degree", "1"), func(arg string) bool { return arg == "--subscribe-all-data-subnets" })
+	late := start(t, modest...)
+	net.untilAll("it has synced, and has found subnet peers", []devnet.Node{joiner}, func(o devnet.Observation) bool {
+		return !o.Syncing && o.HeadSlot > withBlobs[2] && o.Status.Overlay == 1 && o.Status.Peers.Subnet > 0
+	})
+	sendBlob(3, types.BlobSidecarVersion1)
+	for _, slot := range withBlobs[1:] {
+		net.until(fmt.Sprint("it has its columns of slot ", slot), func() bool {
+			columns, err := statusapi.Get[struct{ Data []any }](t.Context(), fmt.Sprint(joiner.BeaconAPI, "/eth/v1/debug/beacon/data_column_sidecars/", slot))
+			return err == nil && len(columns.Data) >= 4
+		})
+	}
+	late.interrupt(t)
 
 	// A restarted node must pass the fork filter with the others' new records, and they with its.
 	kill(t, net.Nodes[2].PID)

@@ -5,11 +5,14 @@ import (
 	"time"
 
 	"github.com/OffchainLabs/prysm/v6/config/params"
+	"github.com/OffchainLabs/prysm/v6/consensus-types/primitives"
 	"github.com/OffchainLabs/prysm/v6/genesis"
 	ethpb "github.com/OffchainLabs/prysm/v6/proto/prysm/v1alpha1"
 	"github.com/OffchainLabs/prysm/v6/time/slots"
 	"github.com/ethereum/go-ethereum/p2p/enode"
 	"github.com/ethereum/go-ethereum/p2p/enr"
+
+	"github.com/aetherweave/aetherweave/beacon-chain/internal/forks"
 )
 
 const (
@@ -56,6 +59,31 @@ func sameFork(ours, theirs *enode.Node) bool {
 func announces(node *enode.Node, fork params.NetworkScheduleEntry) bool {
 	entry, _, ok := loadFork(node)
 	return ok && entry.NextForkEpoch == fork.Epoch && bytes.Equal(entry.NextForkVersion, fork.ForkVersion[:])
+}
+
+// ForkProblem names a fork that the node cannot follow, by what is known of its chain or what stakers announce.
+func ForkProblem(own *enode.Node, stakers []*enode.Node) error {
+	if obstacle := forks.Obstacle(params.BeaconConfig()); obstacle != nil {
+		return obstacle
+	}
+	ours, _, ok := loadFork(own)
+	if !ok {
+		return nil
+	}
+	var announced []forks.Next
+	for _, staker := range stakers {
+		if theirs, _, ok := loadFork(staker); ok && bytes.Equal(theirs.CurrentForkDigest, ours.CurrentForkDigest) {
+			announced = append(announced, nextOf(theirs))
+		}
+	}
+	return forks.Unknown(nextOf(ours), announced, func(epoch primitives.Epoch) time.Time {
+		config := params.BeaconConfig()
+		return time.Unix(genesis.Time().Unix()+int64(uint64(epoch)*uint64(config.SlotsPerEpoch)*config.SecondsPerSlot), 0)
+	})
+}
+
+func nextOf(entry *ethpb.ENRForkID) forks.Next {
+	return forks.Next{Epoch: entry.NextForkEpoch, Version: [4]byte(entry.NextForkVersion)}
 }
 
 func currentFork() params.NetworkScheduleEntry {

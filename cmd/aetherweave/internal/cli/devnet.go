@@ -26,7 +26,7 @@ func devnetCommand() *cli.Command {
 		&cli.IntFlag{Name: "spares", Usage: "nodes without stake to set up but not start"},
 		&cli.BoolFlag{Name: "no-contacts", Usage: "give no node a bootstrap contact, as a control"},
 		&cli.StringFlag{Name: "seed-mode", Value: "private", Usage: "private, full or open"},
-		&cli.BoolFlag{Name: "fulu", Usage: "cross the Fulu fork at epoch 1; finality then takes 5 minutes"},
+		&cli.BoolFlag{Name: "fulu", Usage: "cross the Fulu fork at epoch 1 and a blob fork at epoch 2; finality then takes 5 minutes"},
 		&cli.BoolFlag{Name: "until-finalized", Usage: "exit 0 once every node but the cheaters has finalized"},
 		&cli.DurationFlag{Name: "deadline", Usage: "with --until-finalized, fail after this long", DefaultText: "4 minutes more than it should take once the nodes are up"},
 		&cli.UintFlag{Name: "page-port", Usage: "loopback `PORT` of the live page", DefaultText: "a free one"},
