@@ -113,6 +113,7 @@ func TestBesideStockPrysmSlotsRotateAndNothingOutlastsThem(t *testing.T) {
 		return len(held) > 1
 	})
 
+	net.until("the link stands without trust", func() bool { return trustedPeers(t, client) == 1 })
 	net.until("a dial is under way", func() bool { return trustedPeers(t, client) > 1 })
 	require.NoError(t, companion.Process.Kill())
 	net.until("only the operator's own peer is left", func() bool { return slices.Equal(peersOf(t, client), []string{ownID}) })
