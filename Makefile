@@ -88,8 +88,8 @@ unit: $(NPM_TOOLS)
 e2e: build
 	go test $(LDFLAGS_GO) -count 1 -timeout 20m ./testing/e2e
 
-# It needs root, git's history, and Debian's prometheus, chromium, iproute2, nftables and qemu-user.
-test-long: build $(NPM_TOOLS) $(CHAINS) ## every devnet scenario, and networks across namespaces
+# It needs root, git's history, and Debian's prometheus, chromium, iproute2, nftables, qemu-user, debootstrap and systemd-container.
+test-long: build $(NPM_TOOLS) $(CHAINS) build/tools/debian ## every devnet scenario, and networks across namespaces
 	go test $(LDFLAGS_GO) $(LONG) -p 1 -count 1 -timeout 180m -v -skip Soak ./testing/e2e ./testing/devnet
 	go test $(LONG) -count 1 -timeout 60m -v -run 'Namespaces|Ceremony' ./aetherweave
 	go test $(LDFLAGS_GO) $(LONG) -count 1 -timeout 20m -v -run RealChains ./cmd/aetherweave/internal/cli
@@ -151,6 +151,12 @@ build/tools/amsterdam/geth:
 build/tools/anvil:
 	npm install --ignore-scripts --no-save --prefix build/tools/foundry @foundry-rs/anvil-linux-amd64@1.7.1
 	install build/tools/foundry/node_modules/@foundry-rs/anvil-linux-amd64/bin/anvil $@
+
+# The machine on which the systemd units are started.
+build/tools/debian:
+	rm -rf $@.partial
+	debootstrap --variant=minbase --include=systemd,systemd-sysv,dbus bookworm $@.partial
+	mv $@.partial $@
 
 clean: ## remove all that was built
 	rm -rf bin build dist bazel-*

@@ -111,6 +111,7 @@ func (c *Config) complete() error {
 func (c *Config) forEngine(set parts.Set) engine.Config {
 	return engine.Config{
 		Secret:                c.Key.secret,
+		KeyPath:               c.Key.path,
 		DataDir:               c.DataDir,
 		Chain:                 c.Chain,
 		Contract:              c.Contract,

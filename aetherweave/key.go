@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"os"
 	"path/filepath"
 
 	"github.com/ethereum/go-ethereum/common"
@@ -13,6 +12,7 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/storage/keyfile"
 	"github.com/aetherweave/aetherweave/internal/base/durable"
+	"github.com/aetherweave/aetherweave/internal/base/owner"
 	"github.com/aetherweave/aetherweave/internal/base/textfile"
 )
 
@@ -52,13 +52,14 @@ func LoadKey(path, passphrase string) (*Key, error) {
 }
 
 // Save writes a key file that only its owner can read, encrypted unless the passphrase is empty. It
-// never overwrites: for a path that exists, its error wraps fs.ErrExist.
+// never overwrites: for a path that exists, its error wraps fs.ErrExist. What root saves in another user's
+// directory belongs to that user.
 func (k *Key) Save(path, passphrase string) error {
 	data, err := keyfile.Encode(k.secret, passphrase)
 	if err != nil {
 		return err
 	}
-	if err := os.MkdirAll(filepath.Dir(path), 0o700); err != nil {
+	if err := owner.MkdirAll(filepath.Dir(path)); err != nil {
 		return err
 	}
 	err = durable.Create(path, data)

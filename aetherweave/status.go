@@ -41,8 +41,9 @@ type Status struct {
 	// AnsweredRatio is the share of the last round's calls that was answered.
 	AnsweredRatio float64 `json:"answered_ratio"`
 
-	// Problems says what the operator should look at, by area: "chain", "stake_proof", "commit",
-	// "twin", "slashed", "address", "reachability", "load", "peers_file" or "eclipse".
+	// Problems says what the operator should look at, by area: "chain", "logs", "clock", "calls",
+	// "stake_proof", "commit", "twin", "slashed", "address", "reachability", "load", "peers_file",
+	// "evidence_file" or "eclipse".
 	Problems map[string]string `json:"problems"`
 }
 

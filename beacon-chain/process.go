@@ -2,6 +2,7 @@ package beaconchain
 
 import (
 	"fmt"
+	"os"
 	runtimedebug "runtime/debug"
 
 	"github.com/OffchainLabs/prysm/v6/cmd"
@@ -15,10 +16,12 @@ import (
 	fluentd "github.com/joonix/log"
 	"github.com/sirupsen/logrus"
 	"github.com/urfave/cli/v2"
+	"golang.org/x/term"
 
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/logging"
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/options"
 	"github.com/aetherweave/aetherweave/internal/base/flagpath"
+	"github.com/aetherweave/aetherweave/internal/base/steady"
 )
 
 // The same as stock Prysm's, for those who parse its log.
@@ -26,6 +29,8 @@ const timestampLayout = "2006-01-02 15:04:05.00"
 
 // prepareProcess applies the flags that Prysm leaves to its main package.
 func prepareProcess(c *cli.Context, all []cli.Flag) error {
+	steady.IgnoreTerminal()
+	logrus.SetOutput(&steady.Writer{Out: os.Stderr})
 	logging.MaskCredentials()
 	if err := options.LoadConfigFile(c, all); err != nil {
 		return fmt.Errorf("--%s: %w", cmd.ConfigFileFlag.Name, err)
@@ -34,6 +39,7 @@ func prepareProcess(c *cli.Context, all []cli.Flag) error {
 		runtimedebug.SetGCPercent(c.Int(flags.SetGCPercent.Name))
 	}
 	for _, step := range []func(*cli.Context) error{
+		options.SettleBlanks,
 		flagpath.ExpandFlags,
 		setLogLevel,
 		setLogFormat,
@@ -53,7 +59,12 @@ func setLogFormat(c *cli.Context) (err error) {
 	file := c.String(cmd.LogFileName.Name)
 	switch format := c.String(cmd.LogFormat.Name); format {
 	case "text":
-		logrus.SetFormatter(&prefixed.TextFormatter{FullTimestamp: true, TimestampFormat: timestampLayout, DisableColors: file != ""})
+		// The formatter cannot see the terminal behind our writer.
+		onTerminal := term.IsTerminal(int(os.Stderr.Fd()))
+		logrus.SetFormatter(&prefixed.TextFormatter{
+			FullTimestamp: true, TimestampFormat: timestampLayout,
+			ForceFormatting: onTerminal, ForceColors: onTerminal, DisableColors: file != "",
+		})
 	case "json":
 		logrus.SetFormatter(&logrus.JSONFormatter{TimestampFormat: timestampLayout})
 	case "fluentd":

@@ -3,6 +3,7 @@
 package sync
 
 import (
+	"cmp"
 	"context"
 	"sync"
 
@@ -14,7 +15,6 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/aetherweave/aetherweave/aetherweave"
-	"github.com/aetherweave/aetherweave/beacon-chain/internal/address"
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/listener"
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/mesh"
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/options"
@@ -22,6 +22,7 @@ import (
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/prysmhost"
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/prysmsync"
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/seam"
+	"github.com/aetherweave/aetherweave/internal/service/address"
 	"github.com/aetherweave/aetherweave/internal/service/awenr"
 	"github.com/aetherweave/aetherweave/internal/service/contacts"
 	"github.com/aetherweave/aetherweave/internal/service/daemon"
@@ -104,7 +105,7 @@ func (s *Service) openHost(c *cli.Context, bootstrap *contacts.List, consensus *
 	ports := prysmhost.BoundPorts(consensus.Host().Network().ListenAddresses())
 	ports.UDP = udp
 	entry := awenr.Entry{NetPk: s.options.Node.Key.NetPk(), Port: s.options.Node.Listen.Port()}
-	local, err := prysmhost.NewLocalNode(c, key, entry, ports)
+	local, err := prysmhost.NewLocalNode(c, key, awenr.Entry{NetPk: entry.NetPk, Port: cmp.Or(s.options.HostPort, entry.Port)}, ports)
 	if err != nil {
 		return err
 	}

@@ -140,6 +140,31 @@ func TestWhatStartsStockPrysmStartsOurs(t *testing.T) {
 const loopbackEnode = "enode://79be667ef9dcbbac55a06295ce870b07029bfcdb2dce28d959f2815b16f81798" +
 	"483ada7726a3c4655da4fbfc0e1108a8fd17b448a68554199c47d08ffb10d4b8@127.0.0.1:1"
 
+func TestABeaconNodeOnAnOrdinaryMachine(t *testing.T) {
+	genesis, program := writeGenesis(t), binary(t, "beacon-chain")
+	r := newRig(t, genesis)
+	blank, started := r.run(program, "--datadir=")
+	require.False(t, started)
+	require.Contains(t, blank.output(), "--datadir is blank")
+
+	// The execution client writes its secret after the node has started.
+	defer time.AfterFunc(3*time.Second, func() { r.write("jwt.hex", jwtSecret) }).Stop()
+	node, started := r.run(program, "--datadir=~/data", "--jwt-secret=~/jwt.hex", "--aetherweave-status-host=", "--http-host=", "--aetherweave-host-port=4444")
+	require.True(t, started)
+	require.Contains(t, node.Observe(t.Context()).Status.Contact, "/tcp/4444/")
+	for _, served := range []string{node.Status, node.BeaconAPI} {
+		host := strings.Split(strings.Replace(served, "127.0.0.1", "127.0.0.2", 1), "/")[2]
+		_, err := new(stdnet.Dialer).DialContext(t.Context(), "tcp", host)
+		require.ErrorIs(t, err, syscall.ECONNREFUSED, served)
+	}
+
+	require.NoError(t, node.Process.Signal(syscall.SIGHUP))
+	twin, started := r.run(program, "--aetherweave-key=~/data/aetherweave/key.json")
+	require.False(t, started)
+	require.Contains(t, twin.output(), "another node on this machine is running this key")
+	require.Zero(t, node.interrupt(t))
+}
+
 func TestANodeAsOperatorsConfigureIt(t *testing.T) {
 	genesis, program := writeGenesis(t), binary(t, "beacon-chain")
 	r := newRig(t, genesis)

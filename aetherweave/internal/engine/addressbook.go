@@ -22,6 +22,8 @@ type addressBook struct {
 	path     string
 	problems *problems
 	denied   func(keys.NetPk) bool
+	// unsaved is set after a failed write. Only remember uses it.
+	unsaved bool
 
 	mu         sync.Mutex
 	configured []Contact
@@ -29,11 +31,15 @@ type addressBook struct {
 	suggested  []Contact
 }
 
+// peersPath leaves out the chain ID, which a node whose endpoint is down does not know.
+func peersPath(cfg *Config) string {
+	return filepath.Join(cfg.DataDir, fmt.Sprintf("peers-%x.json", cfg.Contract[:8]))
+}
+
 func openAddressBook(cfg *Config, problems *problems, denied func(keys.NetPk) bool) *addressBook {
 	b := &addressBook{
-		cfg: cfg,
-		// The name leaves out the chain ID, which a node whose endpoint is down does not know.
-		path:       filepath.Join(cfg.DataDir, fmt.Sprintf("peers-%x.json", cfg.Contract[:8])),
+		cfg:        cfg,
+		path:       peersPath(cfg),
 		problems:   problems,
 		denied:     denied,
 		configured: cfg.Contacts,
@@ -67,23 +73,8 @@ func (b *addressBook) peersOf(records []*wire.NetRecord) (peers []Peer) {
 
 // ownAddress returns nil for an address that peers would refuse.
 func (b *addressBook) ownAddress() []byte {
-	address := b.cfg.Addresses.Own()
-	if address == nil {
-		return nil
-	}
-	endpoint, err := b.cfg.Addresses.Endpoint(b.cfg.Secret.NetPk(), address)
-	switch {
-	case len(address) > wire.MaxAddressSize:
-		b.problems.report(addressProblem, fmt.Errorf("the node's own address has %d bytes, over the limit of %d", len(address), wire.MaxAddressSize))
-		return nil
-	case err != nil:
-		b.problems.report(addressProblem, fmt.Errorf("the node's own address is invalid: %w", err))
-		return nil
-	case !b.cfg.AllowPrivateAddresses && !isPublic(endpoint.Addr()):
-		b.problems.report(addressProblem, fmt.Errorf("the node advertises %s, which is not a public address, so no peer will dial it", endpoint.Addr()))
-	default:
-		b.problems.report(addressProblem, nil)
-	}
+	address, problem := b.cfg.ownAddress()
+	b.problems.report(addressProblem, problem)
 	return address
 }
 
@@ -116,13 +107,14 @@ func (b *addressBook) remember(gossipTable []*wire.NetRecord, wellConnected bool
 	if changed {
 		b.remembered = merged
 	}
+	current := b.remembered
 	b.mu.Unlock()
-	if !changed {
+	if !changed && !b.unsaved {
 		return
 	}
 
-	err := peerfile.Save(b.path, merged)
-	if err != nil {
+	err := peerfile.Save(b.path, current)
+	if b.unsaved = err != nil; b.unsaved {
 		err = fmt.Errorf("cannot save remembered peers: %w", err)
 	}
 	b.problems.report(peersProblem, err)

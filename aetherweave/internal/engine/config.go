@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"fmt"
 	"io/fs"
 	"log/slog"
 	"math/big"
@@ -13,6 +14,8 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/parts"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/core"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/storage/locks"
 )
 
 // Addresses gives meaning to the address payload of records.
@@ -35,7 +38,9 @@ type Peer struct {
 
 // Config is the library's, checked and with its defaults filled in.
 type Config struct {
-	Secret    *keys.Secret
+	Secret *keys.Secret
+	// KeyPath is empty for a key that has no file.
+	KeyPath   string
 	DataDir   string
 	Chain     follower.Chain
 	Contract  common.Address
@@ -57,6 +62,10 @@ type Config struct {
 	Joined func(chainID *big.Int)
 }
 
+func (c *Config) keyUse() locks.KeyUse {
+	return locks.KeyUse{Path: c.KeyPath, Key: c.Secret.NetPk(), Contract: c.Contract}
+}
+
 func (c *Config) passesFilter(address netip.Addr) bool { return c.Filter == nil || c.Filter(address) }
 
 // mayFollow judges an address from a record, with which any staker can aim our dialer.
@@ -66,6 +75,23 @@ func (c *Config) mayFollow(address netip.Addr) bool {
 		return false
 	}
 	return (c.AllowPrivateAddresses || isPublic(address)) && c.passesFilter(address)
+}
+
+// ownAddress also returns the payload if its only fault is that it is not public.
+func (c *Config) ownAddress() (address []byte, problem error) {
+	if address = c.Addresses.Own(); address == nil {
+		return nil, nil
+	}
+	endpoint, err := c.Addresses.Endpoint(c.Secret.NetPk(), address)
+	switch {
+	case len(address) > wire.MaxAddressSize:
+		return nil, fmt.Errorf("the node's own address has %d bytes, over the limit of %d", len(address), wire.MaxAddressSize)
+	case err != nil:
+		return nil, fmt.Errorf("the node's own address is invalid: %w", err)
+	case !c.AllowPrivateAddresses && !isPublic(endpoint.Addr()):
+		return address, fmt.Errorf("the node advertises %s, which is not a public address, so no peer will dial it: give it its public address or DNS name", endpoint.Addr())
+	}
+	return address, nil
 }
 
 func isPublic(address netip.Addr) bool {

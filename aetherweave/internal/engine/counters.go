@@ -9,6 +9,12 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
 )
 
+// The outcomes of a call that are no peer's answer.
+const (
+	filteredOutcome    = "filtered"
+	unreachableOutcome = "unreachable"
+)
+
 var errFiltered = errors.New("the peer's address is not allowed")
 
 // Counters are a node's totals since it started.
@@ -70,7 +76,7 @@ func outcomeOf(err error) string {
 	case refused || err == nil:
 		return refusal.String()
 	case errors.Is(err, errFiltered):
-		return "filtered"
+		return filteredOutcome
 	}
-	return "unreachable"
+	return unreachableOutcome
 }

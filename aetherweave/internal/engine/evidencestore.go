@@ -17,6 +17,7 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/storage/evidencefile"
 	"github.com/aetherweave/aetherweave/internal/base/durable"
+	"github.com/aetherweave/aetherweave/internal/base/owner"
 )
 
 // Evidence returns what the node has gathered on this network, in this run and earlier ones.
@@ -37,6 +38,10 @@ type evidenceStore struct {
 
 	mu   sync.Mutex
 	held []evidencefile.Evidence
+
+	// disk is held during a write, and guards unsaved.
+	disk    sync.Mutex
+	unsaved []evidencefile.Evidence
 }
 
 func openEvidenceStore(cfg *Config, network follower.Params) *evidenceStore {
@@ -91,11 +96,27 @@ func (s *evidenceStore) keep(proof *wire.SlashProof) {
 	if !s.add(evidence) {
 		return
 	}
-	path := filepath.Join(s.dir, fmt.Sprintf("%x.json", proof.NetPk[:]))
-	s.log.Warn("Denied a peer that committed twice in one round", "peer", proof.NetPk, "round", uint64(proof.First.Round), "evidence", path)
-	if err := s.save(path, evidence); err != nil {
-		s.log.Error("Cannot save the evidence", "cause", err)
+	s.log.Warn("Denied a peer that committed twice in one round", "peer", proof.NetPk, "round", uint64(proof.First.Round), "evidence", s.pathOf(evidence))
+	s.disk.Lock()
+	s.unsaved = append(s.unsaved, evidence)
+	s.disk.Unlock()
+	_ = s.saveUnsaved() // the stake watcher tries again, and reports it
+}
+
+func (s *evidenceStore) pathOf(evidence evidencefile.Evidence) string {
+	return filepath.Join(s.dir, fmt.Sprintf("%x.json", evidence.Proof.NetPk[:]))
+}
+
+func (s *evidenceStore) saveUnsaved() error {
+	s.disk.Lock()
+	defer s.disk.Unlock()
+	for len(s.unsaved) > 0 {
+		if err := s.save(s.unsaved[0]); err != nil {
+			return fmt.Errorf("cannot save the evidence against a cheater: %w", err)
+		}
+		s.unsaved = s.unsaved[1:]
 	}
+	return nil
 }
 
 func (s *evidenceStore) add(evidence evidencefile.Evidence) (added bool) {
@@ -108,13 +129,13 @@ func (s *evidenceStore) add(evidence evidencefile.Evidence) (added bool) {
 	return true
 }
 
-func (s *evidenceStore) save(path string, evidence evidencefile.Evidence) error {
+func (s *evidenceStore) save(evidence evidencefile.Evidence) error {
 	data, err := json.MarshalIndent(evidence, "", "  ")
 	if err != nil {
 		return err
 	}
-	if err := os.MkdirAll(s.dir, 0o700); err != nil {
+	if err := owner.MkdirAll(s.dir); err != nil {
 		return err
 	}
-	return durable.Replace(path, append(data, '\n'))
+	return durable.Replace(s.pathOf(evidence), append(data, '\n'))
 }

@@ -119,7 +119,7 @@ func (h *heartbeat) beginRound() *round {
 
 	h.counters.update(func(c *Counters) { c.Rounds++ })
 	h.logHealth(r.state.Health)
-	h.traffic.compare(h.requesting())
+	h.traffic.compare(h.requesting(), h.stakes.currentView().Head.Describe(h.parts.Now()))
 	h.book.remember(table, !r.state.Health.Flagged)
 	r.started = time.Now()
 	return r
@@ -154,6 +154,7 @@ func (h *heartbeat) commit(r *round) {
 // may not commit, which then asks as a guest and risks nothing.
 func (h *heartbeat) issue(r *round) []*wire.Credentials {
 	if r.record == nil || len(r.plan.Calls) == 0 {
+		h.problems.report(commitProblem, nil)
 		return nil
 	}
 	started := time.Now()

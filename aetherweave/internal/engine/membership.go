@@ -15,6 +15,7 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/verifier"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/storage/journal"
 	"github.com/aetherweave/aetherweave/internal/base/durable"
+	"github.com/aetherweave/aetherweave/internal/base/owner"
 	"github.com/aetherweave/aetherweave/internal/base/wait"
 )
 
@@ -80,7 +81,7 @@ func openJournal(cfg *Config, params core.Params, now time.Time) (*journal.Journ
 	path := filepath.Join(cfg.DataDir, journal.Name(params.Network, key))
 	opened, err := journal.Open(journal.Config{Path: path, Params: params, Key: key, Write: durable.Replace}, now)
 	if err != nil {
-		return nil, fmt.Errorf("%w: %w", errJournal, err)
+		return nil, fmt.Errorf("%w: %w", errJournal, owner.Explain(err))
 	}
 	if opened.WasDamaged() {
 		cfg.Logger.Warn("The commitment journal was damaged and has been set aside", "path", path+".damaged")

@@ -5,22 +5,20 @@ package engine
 import (
 	"context"
 	"errors"
-	"fmt"
+	"io"
 	"net/netip"
-	"os"
-	"path/filepath"
 	"runtime/pprof"
 	"sync"
 	"sync/atomic"
 	"time"
-
-	"github.com/gofrs/flock"
 
 	"github.com/aetherweave/aetherweave/aetherweave/internal/chain/follower"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/network/budget"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/network/transport"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/parts"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/zk"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/storage/locks"
+	"github.com/aetherweave/aetherweave/internal/eth/endpoint"
 )
 
 // Node takes part in one network. Its methods are safe for concurrent use.
@@ -28,7 +26,8 @@ type Node struct {
 	cfg    Config
 	parts  parts.Set
 	system *zk.System
-	lock   *flock.Flock
+	// locks are on the data directory and on the key.
+	locks []io.Closer
 
 	host     *transport.Host
 	budget   *budget.Budget
@@ -64,8 +63,7 @@ func (n *Node) open(ctx context.Context) (err error) {
 	if isDevelopment(n.system) {
 		n.cfg.Logger.Warn("Using the development proving keys: whoever made them could forge stake")
 	}
-	n.lock, err = lockDataDir(n.cfg.DataDir)
-	if err != nil {
+	if err := n.lock(); err != nil {
 		return err
 	}
 	n.host, err = transport.Listen(n.cfg.Secret, n.cfg.Listen)
@@ -74,7 +72,10 @@ func (n *Node) open(ctx context.Context) (err error) {
 	}
 	n.book = openAddressBook(&n.cfg, n.problems, n.Denied)
 
-	err = n.join(ctx)
+	// An endpoint that is slower than this is waited for in Run, while the status can say so.
+	joining, cancel := context.WithTimeout(ctx, endpoint.Timeout)
+	defer cancel()
+	err = n.join(joining)
 	if errors.Is(err, follower.ErrWrongContract) || errors.Is(err, errWrongKeys) || errors.Is(err, errJournal) {
 		return err
 	}
@@ -82,19 +83,21 @@ func (n *Node) open(ctx context.Context) (err error) {
 	return nil
 }
 
-func lockDataDir(dir string) (*flock.Flock, error) {
-	if err := os.MkdirAll(dir, 0o700); err != nil {
-		return nil, fmt.Errorf("data directory: %w", err)
-	}
-	lock := flock.New(filepath.Join(dir, "lock"))
-	locked, err := lock.TryLock()
-	if err == nil && !locked {
-		err = errors.New("another node is running on it")
-	}
+func (n *Node) lock() error {
+	dir, err := locks.DataDir(n.cfg.DataDir)
 	if err != nil {
-		return nil, fmt.Errorf("data directory %s: %w", dir, err)
+		return err
 	}
-	return lock, nil
+	n.locks = append(n.locks, dir)
+	// Without a file, only the program itself can have run the key twice.
+	if n.cfg.KeyPath == "" {
+		return nil
+	}
+	key, err := n.cfg.keyUse().Take()
+	if err == nil {
+		n.locks = append(n.locks, key)
+	}
+	return err
 }
 
 // Run works until ctx ends.
@@ -122,15 +125,17 @@ func (n *Node) Run(ctx context.Context) {
 	spawn("private", member.private.run)
 }
 
-// Close frees the port and the data directory.
+// Close frees the port, the data directory and the key.
 func (n *Node) Close() error {
 	if n.host != nil {
 		_ = n.host.Close() // Run closes it too
 	}
-	if n.lock != nil {
-		return n.lock.Close()
+	var faults []error
+	for _, lock := range n.locks {
+		faults = append(faults, lock.Close())
 	}
-	return nil
+	n.locks = nil
+	return errors.Join(faults...)
 }
 
 // ListenAddress returns the bound address.

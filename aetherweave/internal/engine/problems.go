@@ -18,6 +18,10 @@ const (
 	peersProblem        problemArea = "peers_file"
 	eclipseProblem      problemArea = "eclipse"
 	reachabilityProblem problemArea = "reachability"
+	logsProblem         problemArea = "logs"
+	clockProblem        problemArea = "clock"
+	callsProblem        problemArea = "calls"
+	evidenceProblem     problemArea = "evidence_file"
 	loadProblem         problemArea = "load"
 )
 

@@ -16,6 +16,7 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/zk"
 	"github.com/aetherweave/aetherweave/internal/base/wait"
+	"github.com/aetherweave/aetherweave/internal/eth/staking"
 )
 
 const maxPollInterval = 12 * time.Second
@@ -26,8 +27,6 @@ var (
 		"this node has stopped its staked requests; stop the other node, then restart this one")
 	errConvicted = errors.New("peers refuse this key because it has committed twice in one round, so its stake has been slashed or is about to be: " +
 		"stop any other machine that has the key, and ask 'aetherweave stake status' at an endpoint that follows the chain")
-	errSlashed = errors.New("this node's stake has been slashed, because its key committed twice in one round or its stake secret was known: " +
-		"the key can never stake again, so make a new one, and run it on one machine only")
 )
 
 // stakeWatcher follows the contract, proves the node's stake under each root, and says whether the node
@@ -71,13 +70,19 @@ func (w *stakeWatcher) run(ctx context.Context) {
 
 func (w *stakeWatcher) poll(ctx context.Context) error {
 	w.contract.Watch(w.evidence.offenders())
+	w.problems.report(evidenceProblem, w.evidence.saveUnsaved())
 	view, err := w.contract.Sync(ctx)
 	if err != nil {
 		return err
 	}
+	w.problems.report(logsProblem, w.contract.LogsFault())
 	w.adopt(view)
-	if view.Stale(w.now()) {
-		return errStale
+	return staleness(view, w.now())
+}
+
+func staleness(view *follower.View, now time.Time) error {
+	if view.Stale(now) {
+		return fmt.Errorf("%w: %s", errStale, view.Head.Describe(now))
 	}
 	return nil
 }
@@ -198,7 +203,7 @@ func (w *stakeWatcher) reportKey() {
 	var twin, slashed error
 	switch {
 	case w.view.OwnStake(w.now()) == follower.StakeSlashed:
-		slashed = errSlashed
+		slashed = staking.ErrSlashed
 	case w.twin && w.refused:
 		// A denied node loses its peers, and so never sees the block with its slash. A refusal alone is hearsay.
 		slashed = errConvicted

@@ -11,22 +11,28 @@ const uncalledRounds = 5
 var errUnreachable = errors.New("peers answer this node, but none has called it for several rounds, so it serves nobody and gets no inbound peers: " +
 	"open or forward the discovery port, and check the address that the node advertises")
 
-// trafficWatch finds a closed port or an overload in the counters. It is not safe for concurrent use.
+// trafficWatch finds a closed port, an overload or the reason for refusals in the counters. It is not safe for concurrent use.
 type trafficWatch struct {
 	totals   func() Counters
 	cpuShare float64
 	problems *problems
 
 	last trafficTotals
+	// before is the counters as they stood a round ago.
+	before Counters
 	// uncalled counts the rounds in which the node committed and was answered, since it was last called.
 	uncalled int
 }
 
 type trafficTotals struct{ answered, called, shed uint64 }
 
-// compare looks at the round that has ended.
-func (w *trafficWatch) compare(requesting bool) {
+// compare looks at the round that has ended. head describes the endpoint's last block.
+func (w *trafficWatch) compare(requesting bool, head string) {
 	totals := w.totals()
+	clock, calls := diagnose(since(w.before.RequestsSent, totals.RequestsSent), since(w.before.RequestsReceived, totals.RequestsReceived), head)
+	w.problems.report(clockProblem, clock)
+	w.problems.report(callsProblem, calls)
+	w.before = totals
 	now := trafficTotals{answered: totals.RequestsSent["accepted"], shed: totals.Shed}
 	for _, count := range totals.RequestsReceived {
 		now.called += count

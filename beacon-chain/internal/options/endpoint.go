@@ -5,8 +5,11 @@ import (
 	"encoding/hex"
 	"errors"
 	"fmt"
+	"io/fs"
 	"net/http"
+	"os"
 	"strings"
+	"time"
 
 	prysmexecution "github.com/OffchainLabs/prysm/v6/beacon-chain/execution"
 	"github.com/OffchainLabs/prysm/v6/cmd/beacon-chain/execution"
@@ -18,8 +21,11 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/aetherweave/aetherweave/internal/base/textfile"
+	"github.com/aetherweave/aetherweave/internal/base/wait"
 	"github.com/aetherweave/aetherweave/internal/eth/endpoint"
 )
+
+const secretPatience = 30 * time.Second
 
 // Dialer connects to the endpoint that the contract is read from.
 type Dialer func(context.Context) (*rpc.Client, error)
@@ -38,7 +44,7 @@ func ParseEngine(c *cli.Context) (*Engine, error) {
 	headers := engineHeaders(c, target)
 
 	if path := c.String(flags.ExecutionJWTSecretFlag.Name); path != "" {
-		secret, err := readJWTSecret(path)
+		secret, err := readJWTSecret(c.Context, path)
 		if err != nil {
 			return nil, fmt.Errorf("--%s: %w", flags.ExecutionJWTSecretFlag.Name, err)
 		}
@@ -71,12 +77,13 @@ func engineHeaders(c *cli.Context, target network.Endpoint) http.Header {
 	return headers
 }
 
-func readJWTSecret(path string) ([]byte, error) {
+func readJWTSecret(ctx context.Context, path string) ([]byte, error) {
 	// Prysm expands variables in this path too.
 	path, err := file.ExpandPath(path)
 	if err != nil {
 		return nil, err
 	}
+	awaitFile(ctx, path)
 	text, err := textfile.Read(path)
 	if err != nil {
 		return nil, err
@@ -89,6 +96,25 @@ func readJWTSecret(path string) ([]byte, error) {
 		return nil, errors.New("the file is empty")
 	}
 	return secret, nil
+}
+
+// awaitFile gives an execution client that starts beside the node the time to write its secret.
+func awaitFile(ctx context.Context, path string) {
+	ctx, cancel := context.WithTimeout(ctx, secretPatience)
+	defer cancel()
+	missing := func() bool {
+		_, err := os.Stat(path)
+		return errors.Is(err, fs.ErrNotExist)
+	}
+	if !missing() {
+		return
+	}
+	log.WithField("path", path).Warnf("There is no JWT secret yet: waiting %s for the execution client to write it", secretPatience)
+	for wait.For(ctx, time.Second) {
+		if !missing() {
+			return
+		}
+	}
 }
 
 func (o *Options) parseEndpoint(c *cli.Context) error {

@@ -12,10 +12,23 @@ import (
 	"github.com/OffchainLabs/prysm/v6/config/features"
 	"github.com/OffchainLabs/prysm/v6/runtime/debug"
 	"github.com/urfave/cli/v2"
+
+	"github.com/aetherweave/aetherweave/internal/base/blankflag"
 )
 
 // Flags returns AetherWeave's flags and Prysm's, all of which a config file can set.
 func Flags() []cli.Flag { return cmd.WrapFlags(slices.Concat(ownFlags, prysmFlags())) }
+
+// With these blank, Prysm would serve every address, or keep its data wherever it was started.
+var neverBlank = []*cli.StringFlag{cmd.DataDirFlag, cmd.MonitoringHostFlag, debug.PProfAddrFlag, flags.HTTPServerHost, flags.RPCHost}
+
+// SettleBlanks leaves Prysm's other flags alone, since a blank can have a meaning there.
+func SettleBlanks(c *cli.Context) error {
+	return blankflag.Settle(c, func(name string) bool {
+		ours := slices.ContainsFunc(ownFlags, func(flag cli.Flag) bool { return flag.Names()[0] == name })
+		return !ours && !slices.ContainsFunc(neverBlank, func(flag *cli.StringFlag) bool { return flag.Name == name })
+	})
+}
 
 // Prysm keeps its list in a main package, so a test holds this one to the stock binary.
 func prysmFlags() []cli.Flag {

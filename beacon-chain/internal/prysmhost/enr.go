@@ -19,7 +19,7 @@ import (
 	"github.com/sirupsen/logrus"
 	"github.com/urfave/cli/v2"
 
-	"github.com/aetherweave/aetherweave/beacon-chain/internal/address"
+	"github.com/aetherweave/aetherweave/internal/service/address"
 	"github.com/aetherweave/aetherweave/internal/service/awenr"
 )
 
@@ -71,6 +71,10 @@ func NewKeeper(c *cli.Context, local *enode.LocalNode, entry awenr.Entry, ports 
 	}
 	if dialable(c.String(cmd.P2PHost.Name)) == nil {
 		k.Name = c.String(cmd.P2PHostDNS.Name)
+	}
+	// Prysm binds the address that it finds at its start, unless it is told to listen on all.
+	if net.ParseIP(c.String(cmd.P2PIP.Name)).IsUnspecified() {
+		k.Interface = prysmnetwork.IPAddr
 	}
 	if c.Bool(cmd.EnableUPnPFlag.Name) {
 		k.FindRouter = nat.Any

@@ -15,7 +15,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"github.com/urfave/cli/v2"
 
-	"github.com/aetherweave/aetherweave/beacon-chain/internal/address"
+	"github.com/aetherweave/aetherweave/internal/service/address"
 	"github.com/aetherweave/aetherweave/internal/service/awenr"
 )
 

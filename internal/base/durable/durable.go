@@ -6,15 +6,19 @@ import (
 	"os"
 	"path/filepath"
 	"syscall"
+
+	"github.com/aetherweave/aetherweave/internal/base/owner"
 )
 
 // Replace puts data at path. When it returns, the data has reached the disk. After a crash, path
 // holds either the old data or the new.
 func Replace(path string, data []byte) error {
 	// One name, so that crashes leave one stray file at most. The caller holds the directory's lock.
-	file, err := os.OpenFile(path+".tmp", os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600)
+	// It is made anew, since what is there may be another user's, or a link.
+	_ = os.Remove(path + ".tmp")
+	file, err := os.OpenFile(path+".tmp", os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
 	if err != nil {
-		return err
+		return owner.Explain(err)
 	}
 	return publish(file, data, path, os.Rename)
 }
@@ -23,7 +27,7 @@ func Replace(path string, data []byte) error {
 func Create(path string, data []byte) error {
 	file, err := os.CreateTemp(filepath.Dir(path), filepath.Base(path)+".*.tmp")
 	if err != nil {
-		return err
+		return owner.Explain(err)
 	}
 	return publish(file, data, path, os.Link)
 }
@@ -50,8 +54,8 @@ func replaceLike(path string, data []byte, model string, check func(written stri
 	}
 	return publish(file, data, path, func(from, to string) error {
 		// Or a command run as root would lock the node's own user out.
-		owner := info.Sys().(*syscall.Stat_t)
-		if err := errors.Join(os.Chown(from, int(owner.Uid), int(owner.Gid)), os.Chmod(from, info.Mode().Perm()), check(from)); err != nil {
+		like := info.Sys().(*syscall.Stat_t)
+		if err := errors.Join(os.Chown(from, int(like.Uid), int(like.Gid)), os.Chmod(from, info.Mode().Perm()), check(from)); err != nil {
 			return err
 		}
 		return os.Rename(from, to)
@@ -61,7 +65,7 @@ func replaceLike(path string, data []byte, model string, check func(written stri
 func publish(file *os.File, data []byte, path string, move func(from, to string) error) error {
 	defer os.Remove(file.Name())
 	_, err := file.Write(data)
-	if err := errors.Join(err, file.Sync(), file.Close()); err != nil {
+	if err := errors.Join(err, owner.Inherit(file), file.Sync(), file.Close()); err != nil {
 		return err
 	}
 	if err := move(file.Name(), path); err != nil {

@@ -9,6 +9,8 @@ import (
 
 	"github.com/urfave/cli/v2"
 	"gopkg.in/yaml.v3"
+
+	"github.com/aetherweave/aetherweave/internal/base/blankflag"
 )
 
 // Setting is one key of the file.
@@ -57,7 +59,7 @@ func (s Setting) Fault(path string, err error) error {
 
 // Apply sets the flag, unless the command line or the environment has.
 func (s Setting) Apply(c *cli.Context) error {
-	if c.IsSet(s.Name) {
+	if blankflag.Given(c, s.Name) {
 		return nil
 	}
 	values := []*yaml.Node{s.Value}

@@ -15,6 +15,8 @@ import (
 
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/transform"
+
+	"github.com/aetherweave/aetherweave/internal/base/owner"
 )
 
 const maxSize = 1 << 20
@@ -47,7 +49,7 @@ func WithoutComments(text string) string { return comment.ReplaceAllString(text,
 func decode(path string) (string, error) {
 	file, err := os.Open(path)
 	if err != nil {
-		return "", err
+		return "", owner.Explain(err)
 	}
 	defer file.Close()
 	data, err := io.ReadAll(io.LimitReader(file, maxSize+1))

@@ -39,9 +39,14 @@ func ParseAmount(text string) (*big.Int, error) {
 }
 
 // FormatEther writes wei exactly, such as "0.25 ETH".
-func FormatEther(wei *big.Int) string {
-	text := new(big.Rat).SetFrac(wei, big.NewInt(params.Ether)).FloatString(18)
-	return strings.TrimSuffix(strings.TrimRight(text, "0"), ".") + " ETH"
+func FormatEther(wei *big.Int) string { return inUnits(wei, params.Ether) + " ETH" }
+
+// FormatGwei is FormatEther for the price of gas.
+func FormatGwei(wei *big.Int) string { return inUnits(wei, params.GWei) + " gwei" }
+
+func inUnits(wei *big.Int, unit int64) string {
+	text := new(big.Rat).SetFrac(wei, big.NewInt(unit)).FloatString(18)
+	return strings.TrimSuffix(strings.TrimRight(text, "0"), ".")
 }
 
 // Relative writes a deadline, such as "in 12 min" or "now".

@@ -19,7 +19,7 @@ import (
 	"github.com/aetherweave/aetherweave/internal/base/textfile"
 )
 
-// Timeout ends a request over HTTP.
+// Timeout ends one attempt at a request over HTTP.
 const Timeout = 20 * time.Second
 
 const maxRedirects = 10
@@ -68,6 +68,11 @@ func isSocket(location string) bool {
 
 // Dial connects to what URL has returned.
 func Dial(ctx context.Context, location string) (*rpc.Client, error) {
+	return DialNoting(ctx, location, nil)
+}
+
+// DialNoting is Dial with a function that is told of each wait for a rate limit.
+func DialNoting(ctx context.Context, location string, pausing func(time.Duration)) (*rpc.Client, error) {
 	if isSocket(location) {
 		return rpc.DialIPC(ctx, location)
 	}
@@ -75,7 +80,7 @@ func Dial(ctx context.Context, location string) (*rpc.Client, error) {
 	if err != nil {
 		return nil, errNotAnEndpoint
 	}
-	options := []rpc.ClientOption{rpc.WithHTTPClient(&http.Client{Timeout: Timeout, CheckRedirect: stayOnHost})}
+	options := []rpc.ClientOption{rpc.WithHTTPClient(&http.Client{Transport: NewTransport(Timeout, pausing), CheckRedirect: stayOnHost})}
 	// Over a WebSocket, go-ethereum would send the password still percent-encoded.
 	if parsed.User != nil {
 		options = append(options, rpc.WithHeader("Authorization", "Basic "+basicToken(parsed.User)))

@@ -51,6 +51,20 @@ func RevertName(err error) string {
 	return ""
 }
 
+// Overdue reports a refusal that names a time, and that the time has come: the block that was asked is older.
+func Overdue(err error, now time.Time) bool {
+	named, values := decodeRevert(err)
+	if named == nil || (named.Name != "Frozen" && named.Name != "NotReleased") {
+		return false
+	}
+	return !now.Before(time.Unix(int64(values[0].(uint64)), 0))
+}
+
+// Frozen is the contract's refusal, for a caller that can foresee it.
+func Frozen(reopens, now time.Time) error {
+	return &Revert{Name: "Frozen", text: fmt.Sprintf(revertTexts["Frozen"], units.Relative(reopens, now))}
+}
+
 var revertTexts = map[string]string{
 	"AlreadyLeaving": "this stake is already unstaked, and can be claimed %s",
 	"AlreadySlashed": "this stake has been slashed, and its key can never stake again",

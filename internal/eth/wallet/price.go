@@ -6,11 +6,12 @@ import (
 	"errors"
 	"fmt"
 	"math/big"
-	"slices"
+	"time"
 
 	"github.com/ethereum/go-ethereum"
 	"github.com/ethereum/go-ethereum/core/types"
 	"github.com/ethereum/go-ethereum/ethclient"
+	"github.com/ethereum/go-ethereum/rpc"
 
 	"github.com/aetherweave/aetherweave/internal/eth/staking"
 )
@@ -18,18 +19,17 @@ import (
 // Draft is an unsigned transaction.
 type Draft struct {
 	types.DynamicFeeTx
-	// LikelyFee is the estimated gas at the current price.
-	LikelyFee *big.Int
+	// BaseFee is the last block's.
+	BaseFee *big.Int
 
 	estimate, blockGas uint64
-	price              *big.Int
 }
 
 // FitTo gives up the margins that a balance cannot cover, first on the price and then on the gas.
 func (d *Draft) FitTo(balance *big.Int) (fits bool) {
 	if d.MaxFee().Cmp(balance) > 0 {
 		affordable := new(big.Int).Div(balance, new(big.Int).SetUint64(d.Gas))
-		d.GasFeeCap = slices.MaxFunc([]*big.Int{affordable, d.price}, (*big.Int).Cmp)
+		d.GasFeeCap = greater(affordable, d.price())
 	}
 	return d.TrimGas(balance)
 }
@@ -54,7 +54,6 @@ func (d *Draft) Scaled(data []byte, numerator, denominator uint64) *Draft {
 	scaled.Data = data
 	scaled.estimate = d.estimate * numerator / denominator
 	scaled.Gas = min(scaled.estimate+scaled.estimate/5, d.blockGas)
-	scaled.LikelyFee = new(big.Int).Mul(d.price, new(big.Int).SetUint64(scaled.estimate))
 	return &scaled
 }
 
@@ -65,13 +64,8 @@ func (d *Draft) Sign(key *ecdsa.PrivateKey) (*types.Transaction, error) {
 
 // Prepare prices a creation or a call to the staking contract, and gives it the sender's next nonce. A call that would revert fails here.
 func Prepare(ctx context.Context, client *ethclient.Client, call ethereum.CallMsg) (*Draft, error) {
-	// Some clients default to the pending block, in which anyone can make a call fail.
-	gas, err := client.EstimateGasAtBlock(ctx, call, nil)
+	gas, err := estimate(ctx, client, call)
 	if err != nil {
-		// Not every client gives the reason with an estimate.
-		if _, reason := client.CallContract(ctx, call, nil); staking.RevertName(reason) != "" {
-			return nil, reason
-		}
 		return nil, err
 	}
 	d := &Draft{DynamicFeeTx: types.DynamicFeeTx{To: call.To, Value: call.Value, Data: call.Data, Gas: gas}, estimate: gas}
@@ -91,9 +85,6 @@ func Prepare(ctx context.Context, client *ethclient.Client, call ethereum.CallMs
 	if d.Nonce, err = client.PendingNonceAt(ctx, call.From); err != nil {
 		return nil, fmt.Errorf("read the nonce: %w", err)
 	}
-	if d.GasTipCap, err = client.SuggestGasTipCap(ctx); err != nil {
-		return nil, fmt.Errorf("read the gas price: %w", err)
-	}
 	head, err := client.HeaderByNumber(ctx, nil)
 	if err != nil {
 		return nil, fmt.Errorf("read the base fee: %w", err)
@@ -103,9 +94,32 @@ func Prepare(ctx context.Context, client *ethclient.Client, call ethereum.CallMs
 	}
 	d.blockGas = head.GasLimit
 	d.Gas = min(d.Gas, d.blockGas)
-	d.price = new(big.Int).Add(head.BaseFee, d.GasTipCap)
+	d.BaseFee = head.BaseFee
+	if d.GasTipCap, err = suggestTip(ctx, client, d.BaseFee); err != nil {
+		return nil, err
+	}
 	// Twice the base fee outlasts six full blocks.
-	d.GasFeeCap = new(big.Int).Add(d.price, head.BaseFee)
-	d.LikelyFee = new(big.Int).Mul(d.price, new(big.Int).SetUint64(gas))
+	d.GasFeeCap = new(big.Int).Add(d.price(), d.BaseFee)
+	// If even the bare estimate costs more, the endpoint's refusal will say so.
+	d.FitTo(mostFee)
 	return d, nil
+}
+
+// estimate goes by the last block. Some clients default to the pending one, in which anyone can make a call
+// fail. But only that one has today's time, for a deadline that has passed since the last.
+func estimate(ctx context.Context, client *ethclient.Client, call ethereum.CallMsg) (uint64, error) {
+	gas, err := client.EstimateGasAtBlock(ctx, call, nil)
+	if err == nil {
+		return gas, nil
+	}
+	// Not every client gives the reason with an estimate.
+	if _, reason := client.CallContract(ctx, call, nil); staking.RevertName(reason) != "" {
+		err = reason
+	}
+	if staking.Overdue(err, time.Now()) {
+		if gas, pendingErr := client.EstimateGasAtBlock(ctx, call, big.NewInt(int64(rpc.PendingBlockNumber))); pendingErr == nil {
+			return gas, nil
+		}
+	}
+	return 0, err
 }

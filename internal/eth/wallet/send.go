@@ -7,23 +7,31 @@ import (
 	"strings"
 
 	"github.com/ethereum/go-ethereum/rpc"
+
+	"github.com/aetherweave/aetherweave/internal/eth/endpoint"
 )
 
 const methodNotFound = -32601
 
-// What the clients say of a transaction that no pool will take, in lower case and without spaces.
-var refusals = []string{
-	"insufficientfunds", "upfrontcostexceeds", "intrinsicgas", "exceedsblockgaslimit", "exceedstheconfiguredcap",
-	"maxfeepergasless", "feecaplessthan", "invalidsender", "invalidchainid", "typenotsupported", "belowminimum",
-}
+// The codes of an internal error and of a timeout.
+var inconclusiveCodes = []int{-32603, -32002}
+
+// What a gateway may answer after it has passed a transaction on, in lower case and without spaces.
+var inconclusive = []string{"noncetoolow", "oldnonce", "timeout", "timedout", "deadline", "upstream", "internal"}
 
 // Refused reports an answer to a send which shows that the transaction went nowhere. After any other
 // error it may have: a gateway can pass it on, and then time out or say that it is known already.
 func Refused(err error) bool {
-	if page, ok := errors.AsType[rpc.HTTPError](err); ok && slices.Contains([]int{http.StatusUnauthorized, http.StatusForbidden}, page.StatusCode) {
-		return true
+	answer, answered := errors.AsType[rpc.Error](err)
+	if !answered {
+		return forbidden(err) || errors.Is(err, endpoint.ErrThrottled)
 	}
-	return Unsupported(err) || says(err, refusals...)
+	return !slices.Contains(inconclusiveCodes, answer.ErrorCode()) && !Known(err) && !says(err, inconclusive...)
+}
+
+func forbidden(err error) bool {
+	page, ok := errors.AsType[rpc.HTTPError](err)
+	return ok && slices.Contains([]int{http.StatusUnauthorized, http.StatusForbidden, http.StatusMethodNotAllowed}, page.StatusCode)
 }
 
 // Known reports an answer that the pool holds this very transaction.
@@ -31,7 +39,7 @@ func Known(err error) bool { return says(err, "alreadyknown", "knowntransaction"
 
 // Outbid reports an answer that the pool holds another with this nonce, which this one does not beat.
 func Outbid(err error) bool {
-	return says(err, "replacementtransactionunderpriced", "replacementnotallowed", "couldnotreplace")
+	return says(err, "replacementtransactionunderpriced", "replacementunderpriced", "replacementnotallowed", "couldnotreplace")
 }
 
 func says(err error, phrases ...string) bool {

@@ -51,6 +51,11 @@ type Chain struct {
 // one second after its parent's, whichever is later, so a genesis in the future gives a test full
 // control of time.
 func New(t testing.TB, parameters contracts.StakingParameters, genesisTime time.Time, stakeIDs ...common.Hash) *Chain {
+	return NewWithLeastTip(t, ethconfig.Defaults.Miner.GasPrice, parameters, genesisTime, stakeIDs...)
+}
+
+// NewWithLeastTip is New with a miner that passes over a lower tip, which its pool still takes.
+func NewWithLeastTip(t testing.TB, tip *big.Int, parameters contracts.StakingParameters, genesisTime time.Time, stakeIDs ...common.Hash) *Chain {
 	wallet, err := crypto.GenerateKey()
 	require.NoError(t, err)
 	c := &Chain{t: t, Wallet: wallet, Owner: crypto.PubkeyToAddress(wallet.PublicKey), Address: genesis.Address(), unit: parameters.StakeUnit}
@@ -70,6 +75,7 @@ func New(t testing.TB, parameters contracts.StakingParameters, genesisTime time.
 	c.Backend = simulated.NewBackend(alloc, func(stack *node.Config, eth *ethconfig.Config) {
 		stack.HTTPHost, stack.HTTPPort, stack.HTTPModules = "127.0.0.1", int(port), []string{"eth", "net", "web3"}
 		stack.IPCPath = c.IPC
+		eth.Miner.GasPrice = tip
 		eth.Genesis.Timestamp = uint64(genesisTime.Unix())
 	})
 	t.Cleanup(func() { _ = c.Close() })

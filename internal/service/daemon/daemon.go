@@ -34,6 +34,8 @@ type Settings struct {
 	Node          aetherweave.Config
 	Dial          func(context.Context) (*rpc.Client, error)
 	StatusAddress string
+	// HostPort is the outside port for heartbeats, or 0 if that is the one that the node listens on.
+	HostPort uint16
 	// Wallet is nil if the node submits no slashes.
 	Wallet      *ecdsa.PrivateKey
 	MaxGasPrice *big.Int

@@ -1,6 +1,7 @@
 package daemon
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -46,6 +47,11 @@ func (f Flags) List() []cli.Flag {
 	provingKeys := text("proving-keys", "", "Directory with a ceremony's keys.")
 	provingKeys.DefaultText = "the development keys"
 
+	hostPort := &cli.IntFlag{
+		Name: f.Prefix + "host-port", Category: f.Category, DefaultText: "the port that it listens on",
+		Usage: "The outside TCP port to advertise for heartbeats, if a router forwards another.",
+	}
+
 	return []cli.Flag{
 		key,
 		text("key-password-file", "", "File with the passphrase of an encrypted key."),
@@ -57,6 +63,7 @@ func (f Flags) List() []cli.Flag {
 		toggle("allow-private", "Dial loopback and private addresses found in records, as a devnet must."),
 		provingKeys,
 		toggle("allow-dev-keys", "Use the development proving keys on a public chain, though their maker could forge stake."),
+		hostPort,
 		text("status-host", "127.0.0.1", "Address that serves /aetherweave/v1/status."),
 		number("status-port", 3600, "Port that serves /aetherweave/v1/status."),
 		text("wallet", "", "geth keystore or hex key file that pays for slashing cheaters. Do not use the wallet that staked."),
@@ -93,12 +100,21 @@ func (f Flags) Read(c *cli.Context, dataDir string, log *slog.Logger) (s Setting
 	if dir := c.String(f.Prefix + "proving-keys"); dir != "" {
 		s.Node.ProvingKeys = os.DirFS(dir)
 	}
-	port, err := f.Port(c, "status-port")
-	if err != nil {
+	if c.IsSet(f.Prefix + "host-port") {
+		if s.HostPort, err = f.Port(c, "host-port"); err != nil {
+			return s, err
+		}
+	}
+	if s.StatusAddress, err = f.StatusAddress(c); err != nil {
 		return s, err
 	}
-	s.StatusAddress = net.JoinHostPort(c.String(f.Prefix+"status-host"), strconv.Itoa(int(port)))
 	return s, f.loadWallet(c, &s)
+}
+
+// StatusAddress is where the status is served.
+func (f Flags) StatusAddress(c *cli.Context) (string, error) {
+	port, err := f.Port(c, "status-port")
+	return net.JoinHostPort(c.String(f.Prefix+"status-host"), strconv.Itoa(int(port))), err
 }
 
 // Port refuses a 0, with which nobody would know where to call.
@@ -110,25 +126,43 @@ func (f Flags) Port(c *cli.Context, name string) (uint16, error) {
 	return uint16(port), nil
 }
 
+// KeyPath is the key's file, which may not exist yet.
+func (f Flags) KeyPath(c *cli.Context, s *Settings) string {
+	return cmp.Or(c.String(f.Prefix+"key"), filepath.Join(s.Node.DataDir, "key.json"))
+}
+
+// OpenKey makes none.
+func (f Flags) OpenKey(c *cli.Context, s *Settings) (*aetherweave.Key, error) {
+	passphrase, err := f.password(c, "key-password-file")
+	if err != nil {
+		return nil, err
+	}
+	return f.openKey(f.KeyPath(c, s), passphrase)
+}
+
+func (f Flags) openKey(path, passphrase string) (*aetherweave.Key, error) {
+	key, err := aetherweave.LoadKey(path, passphrase)
+	if errors.Is(err, aetherweave.ErrPassphraseNeeded) {
+		return nil, fmt.Errorf("%w: set --%skey-password-file", err, f.Prefix)
+	}
+	return key, err
+}
+
 // LoadKey comes after every other check, since it may make a key.
 func (f Flags) LoadKey(c *cli.Context, s *Settings) error {
 	passphrase, err := f.password(c, "key-password-file")
 	if err != nil {
 		return err
 	}
-	path := c.String(f.Prefix + "key")
-	if path == "" {
-		path = filepath.Join(s.Node.DataDir, "key.json")
-		if _, err := os.Lstat(path); errors.Is(err, fs.ErrNotExist) {
-			s.Node.Logger.Info("Making a key. The node is a guest until you stake it with 'aetherweave stake deposit'", "path", path)
-			s.Node.Key = aetherweave.GenerateKey()
-			return s.Node.Key.Save(path, passphrase)
+	path := f.KeyPath(c, s)
+	if _, err := os.Lstat(path); errors.Is(err, fs.ErrNotExist) && c.String(f.Prefix+"key") == "" {
+		s.Node.Logger.Info("Making a key. The node is a guest until you stake it with 'aetherweave stake deposit'", "path", path)
+		if err := aetherweave.GenerateKey().Save(path, passphrase); err != nil {
+			return err
 		}
 	}
-	s.Node.Key, err = aetherweave.LoadKey(path, passphrase)
-	if errors.Is(err, aetherweave.ErrPassphraseNeeded) {
-		return fmt.Errorf("%w: set --%skey-password-file", err, f.Prefix)
-	}
+	// Only a key that was read from its file is locked.
+	s.Node.Key, err = f.openKey(path, passphrase)
 	if err == nil && othersCanRead(path) && !c.Bool(f.Prefix+"allow-readable-key") {
 		s.Node.Logger.Warn("Other users can read the key file: chmod 600 it", "path", path)
 	}

@@ -12,7 +12,7 @@ import (
 var (
 	stakeStates  = []string{"unknown", "none", "pending", "active", "leaving", "slashed"}
 	alarmCauses  = []string{"fall", "unanswered", "unconnected", "low_turnout"}
-	problemAreas = []string{"chain", "stake_proof", "commit", "twin", "address", "reachability", "load", "peers_file", "eclipse", "slashed", "slasher", "client", "fork"}
+	problemAreas = []string{"chain", "stake_proof", "commit", "twin", "address", "reachability", "load", "peers_file", "eclipse", "slashed", "slasher", "logs", "clock", "calls", "evidence_file", "client", "fork"}
 )
 
 // Slashing is what a node has done about cheaters.

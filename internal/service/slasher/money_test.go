@@ -88,11 +88,11 @@ func TestAWalletThatCannotPayIsToldHowMuchWillDo(t *testing.T) {
 	require.NoError(t, s.Problem())
 }
 
-// The miner wants a tip of 1,000,000 wei, and the pool takes less.
+// The miner wants a tip of 2,000,000 wei, and the pool takes less.
 func (w *witness) underbidding(lostSends *int) *Slasher {
 	return dueNow(w.startThrough(func(method string, ask func() testchain.Answer) testchain.Answer {
 		if method == "eth_maxPriorityFeePerGas" {
-			return testchain.Answer{Result: json.RawMessage(`"0xaae60"`)}
+			return testchain.Answer{Result: json.RawMessage(`"0x155cc0"`)}
 		}
 		answer := ask()
 		if method == "eth_sendRawTransaction" && answer.Error == nil && *lostSends > 0 {

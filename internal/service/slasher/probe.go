@@ -4,55 +4,34 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"strings"
-
-	"github.com/ethereum/go-ethereum"
+	"time"
 
 	"github.com/aetherweave/aetherweave/internal/eth/wallet"
 )
 
-var errLacking = errors.New("no slash can be sent")
+// An endpoint that lacks a method is tried again this often, since the operator may have mended it.
+const probeInterval = time.Minute
 
-// checkEndpoint reports whether the endpoint has answered, for good or ill.
+// checkEndpoint finds at once what the first offender would otherwise show. It reports whether all is well.
 func (s *Slasher) checkEndpoint(ctx context.Context) bool {
-	err := s.probe(ctx)
-	if errors.Is(err, errLacking) {
-		s.lacking.Store(&err)
-		s.Log.Error(err.Error())
-		return true
+	if s.lacking.Load() != nil && time.Since(s.probed) < probeInterval {
+		return false
 	}
-	return err == nil
-}
-
-// probe tries the methods that an engine port need not have. Otherwise the first offender would show it.
-func (s *Slasher) probe(ctx context.Context) error {
+	s.probed = time.Now()
 	ctx, cancel := context.WithTimeout(ctx, stepTimeout)
 	defer cancel()
 	client, err := s.Chain(ctx)
-	if err != nil {
-		return err
+	if err == nil {
+		err = wallet.Probe(ctx, client)
 	}
-	if _, err := client.ChainID(ctx); err != nil {
-		return err
+	switch {
+	case err == nil:
+		s.lacking.Store(nil)
+	case errors.Is(err, wallet.ErrCannotSend):
+		problem := fmt.Errorf("no slash can be sent: %w", err)
+		if s.lacking.Swap(&problem) == nil {
+			s.Log.Error(problem.Error())
+		}
 	}
-
-	var lacking []string
-	self := s.address()
-	if _, err := client.NonceAt(ctx, self, nil); wallet.Unsupported(err) {
-		lacking = append(lacking, "eth_getTransactionCount")
-	}
-	if _, err := client.EstimateGas(ctx, ethereum.CallMsg{From: self, To: &self}); wallet.Unsupported(err) {
-		lacking = append(lacking, "eth_estimateGas")
-	}
-	if _, err := client.SuggestGasTipCap(ctx); wallet.Unsupported(err) {
-		lacking = append(lacking, "eth_maxPriorityFeePerGas")
-	}
-	if _, err := client.BalanceAt(ctx, self, nil); wallet.Unsupported(err) {
-		lacking = append(lacking, "eth_getBalance")
-	}
-	if len(lacking) == 0 {
-		return nil
-	}
-	return fmt.Errorf("%w, because the endpoint lacks %s: set --aetherweave-rpc (--rpc for 'aetherweave node') to the execution client's ordinary JSON-RPC port",
-		errLacking, strings.Join(lacking, ", "))
+	return err == nil
 }

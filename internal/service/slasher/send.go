@@ -7,7 +7,6 @@ import (
 	"math/big"
 	"time"
 
-	"github.com/ethereum/go-ethereum/common"
 	"github.com/ethereum/go-ethereum/core/types"
 	"github.com/ethereum/go-ethereum/ethclient"
 
@@ -52,6 +51,9 @@ func (s *Slasher) submit(ctx context.Context, client *ethclient.Client, evidence
 		}
 		tx, err = s.send(ctx, client, draft)
 	}
+	if wallet.Refused(err) && !wallet.Outbid(err) {
+		return fmt.Errorf("%w: the endpoint refuses the transaction: %w", errUnpaid, err)
+	}
 	// After any other answer it may have arrived all the same. The pool will then say so next time.
 	if err != nil && !wallet.Known(err) && !wallet.Outbid(err) {
 		return fmt.Errorf("send a slash: %w", err)
@@ -70,8 +72,7 @@ func (s *Slasher) draft(ctx context.Context, client *ethclient.Client, evidence 
 	if !draft.FitTo(balance) {
 		return nil, s.unpaidFor(draft.MaxFee(), balance)
 	}
-	draft.GasFeeCap = minBig(draft.GasFeeCap, s.MaxGasPrice)
-	draft.GasTipCap = minBig(draft.GasTipCap, s.MaxGasPrice)
+	draft.SetFeeCap(wallet.Lesser(draft.GasFeeCap, s.MaxGasPrice))
 	return draft, nil
 }
 
@@ -87,17 +88,8 @@ func (s *Slasher) send(ctx context.Context, client *ethclient.Client, draft *wal
 	return tx, client.SendTransaction(ctx, tx)
 }
 
-// outbid raises both prices by at least a quarter. Pools take a replacement from a tenth more.
 func (s *Slasher) outbid(draft *wallet.Draft, stuck *types.Transaction, balance *big.Int) error {
-	raise := func(current, old *big.Int) *big.Int {
-		raised := new(big.Int).Rsh(old, 2)
-		if raised.Add(raised, old).Add(raised, common.Big1).Cmp(current) < 0 {
-			return current
-		}
-		return raised
-	}
-	draft.GasTipCap = raise(draft.GasTipCap, stuck.GasTipCap())
-	draft.GasFeeCap = raise(draft.GasFeeCap, stuck.GasFeeCap())
+	draft.Outbid(stuck)
 	switch {
 	case draft.GasFeeCap.Cmp(s.MaxGasPrice) > 0:
 		return fmt.Errorf("%w: its slash is stuck, and a higher price would pass the gas price limit", errUnpaid)
@@ -105,11 +97,4 @@ func (s *Slasher) outbid(draft *wallet.Draft, stuck *types.Transaction, balance 
 		return s.unpaidFor(draft.MaxFee(), balance)
 	}
 	return nil
-}
-
-func minBig(a, b *big.Int) *big.Int {
-	if a.Cmp(b) < 0 {
-		return a
-	}
-	return b
 }

@@ -44,6 +44,7 @@ type Slasher struct {
 	// deferred counts the blocks for which a pending slash has been waited for, by stake.
 	deferred map[common.Hash]int
 	head     common.Hash
+	probed   time.Time
 
 	submitted atomic.Uint64
 	// lacking is what the endpoint cannot do, and unpaid what the wallet cannot.

@@ -35,7 +35,7 @@ func newWitness(t *testing.T) *witness {
 	fixture, err := os.ReadFile("../../../aetherweave/testdata/evidence-v1.json")
 	require.NoError(t, err)
 	require.NoError(t, json.Unmarshal(fixture, &w.evidence))
-	w.Chain = testchain.New(t, contracts.DefaultParameters([32]byte{}), time.Now(), w.evidence.StakeID)
+	w.Chain = testchain.NewWithLeastTip(t, big.NewInt(2e6), contracts.DefaultParameters([32]byte{}), time.Now(), w.evidence.StakeID)
 	w.evidence.Contract = w.Address
 	return w
 }

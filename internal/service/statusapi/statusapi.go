@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/aetherweave/aetherweave/aetherweave"
+	"github.com/aetherweave/aetherweave/internal/eth/endpoint"
 )
 
 // The routes.
@@ -61,13 +62,11 @@ func reply[Body Status | []aetherweave.Evidence](w http.ResponseWriter, body Bod
 
 // Get fetches and decodes JSON.
 func Get[Body any](ctx context.Context, url string) (body Body, err error) {
-	ctx, cancel := context.WithTimeout(ctx, fetchTimeout)
-	defer cancel()
 	request, err := http.NewRequestWithContext(ctx, http.MethodGet, url, nil)
 	if err != nil {
 		return body, err
 	}
-	response, err := http.DefaultClient.Do(request)
+	response, err := (&http.Client{Transport: endpoint.NewTransport(fetchTimeout, nil)}).Do(request)
 	if err != nil {
 		return body, err
 	}

@@ -28,9 +28,7 @@ type Chain interface {
 type impatient struct{ chain Chain }
 
 func query[Result any](ctx context.Context, ask func(context.Context) (Result, error)) (Result, error) {
-	ctx, cancel := context.WithTimeout(ctx, queryTimeout)
-	defer cancel()
-	result, err := ask(ctx)
+	result, err := endpoint.Patiently(ctx, queryTimeout, ask)
 	return result, endpoint.Redact(err)
 }
 

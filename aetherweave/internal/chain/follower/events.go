@@ -2,6 +2,7 @@ package follower
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"math/big"
 
@@ -20,6 +21,8 @@ const (
 	deepestReorg = 128
 )
 
+var errNoLogs = errors.New("the endpoint serves no logs")
+
 // catchUp applies the events up to head.
 func (f *Follower) catchUp(ctx context.Context, head *types.Header) error {
 	last := head.Number.Uint64()
@@ -30,11 +33,31 @@ func (f *Follower) catchUp(ctx context.Context, head *types.Header) error {
 		return err
 	}
 	f.ledger.tip = head
-	if err := f.eachEvent(ctx, f.ledger.block, last, f.apply); err != nil {
-		return err
+	if f.ledger.block == last {
+		return nil
 	}
+	err := f.eachEvent(ctx, f.ledger.block, last, f.apply)
+	switch {
+	case errors.Is(err, errNoLogs):
+		// The counts will show a deposit or an exit, and only then are all stakes listed. They miss a claim.
+		f.ledger.deposits = deposits{}
+	case err != nil:
+		return err
+	case f.logsFault != nil:
+		f.reviewOwnSlash(ctx, last)
+	}
+	f.logsFault = err
 	f.ledger.block = last
 	return nil
+}
+
+// LogsFault says why the last block's events could not be read, and is nil if they were.
+func (f *Follower) LogsFault() error { return f.logsFault }
+
+// ProbeLogs asks for the events of the block that was last read.
+func (f *Follower) ProbeLogs(ctx context.Context) error {
+	last := f.ledger.block
+	return f.eachEvent(ctx, last-min(last, 1), last, func(*types.Log) bool { return true })
 }
 
 // checkAncestor finds a reorg. The counts and roots would miss one that only undoes a claim.
@@ -65,7 +88,7 @@ func (f *Follower) eachEvent(ctx context.Context, after, upTo uint64, fits func(
 		if err != nil {
 			// Endpoints cap ranges and results, each in words of its own.
 			if span /= 2; span == 0 {
-				return fmt.Errorf("%w: read events: %w", errDiverged, err)
+				return fmt.Errorf("%w (%w), so the node lists all stakes whenever one changes, and cannot see its own slashed: allow eth_getLogs", errNoLogs, err)
 			}
 			continue
 		}

@@ -40,6 +40,7 @@ type Follower struct {
 	offenders []keys.StakeID
 	// Only the event tells a slash from an unstake, since to ask would name the stake.
 	ownSlashedIn uint64
+	logsFault    error
 
 	head   common.Hash
 	ledger *ledger
@@ -47,23 +48,33 @@ type Follower struct {
 	view   *View
 }
 
-// Connect reads the contract's parameters.
-func Connect(ctx context.Context, chain Chain, address common.Address, own keys.StakeID, now time.Time) (*Follower, error) {
+// Reach returns the endpoint's chain and its head.
+func Reach(ctx context.Context, chain Chain) (*big.Int, *types.Header, error) {
 	chain = impatient{chain}
 	chainID, err := chain.ChainID(ctx)
 	if err != nil {
-		return nil, fmt.Errorf("cannot reach the execution endpoint: %w", err)
+		return nil, nil, fmt.Errorf("cannot reach the execution endpoint (%w): check its URL, and that the client is running", err)
 	}
 	head, err := chain.HeaderByNumber(ctx, nil)
 	if err != nil {
-		return nil, fmt.Errorf("read the head block: %w", err)
+		return nil, nil, fmt.Errorf("read the head block: %w", err)
 	}
+	return chainID, head, nil
+}
+
+// Connect reads the contract's parameters.
+func Connect(ctx context.Context, chain Chain, address common.Address, own keys.StakeID, now time.Time) (*Follower, error) {
+	chainID, head, err := Reach(ctx, chain)
+	if err != nil {
+		return nil, err
+	}
+	chain = impatient{chain}
 	code, err := chain.CodeAt(ctx, address, head.Number)
 	switch {
 	case err != nil:
 		return nil, fmt.Errorf("read the contract: %w", err)
 	case len(code) == 0 && now.Sub(blockTime(head)) <= syncedWithin:
-		return nil, fmt.Errorf("%w: there is no code at %s on chain %d", ErrWrongContract, address, chainID)
+		return nil, fmt.Errorf("%w: there is no code at %s on chain %d: check the address, and which chain the endpoint serves", ErrWrongContract, address, chainID)
 	case len(code) == 0:
 		return nil, fmt.Errorf("there is no code at %s as of block %d: the address is wrong, or the endpoint is still syncing", address, head.Number)
 	}
@@ -156,7 +167,7 @@ func (f *Follower) advance(at *bind.CallOpts, head *types.Header) (*View, error)
 
 	headTime := blockTime(head)
 	// One more than the d accepted roots, to tell an expired root from an unknown one.
-	view := &View{params: f.params, floor: f.floor(at.BlockNumber, headTime)}
+	view := &View{Head: staking.HeadOf(head), params: f.params, floor: f.floor(at.BlockNumber, headTime)}
 	for epoch := f.params.epochAt(headTime).minus(f.params.AcceptedRoots); epoch <= f.lastFixed(headTime); epoch++ {
 		snapshot, err := f.snapshot(at, epoch)
 		if err != nil {

@@ -221,6 +221,20 @@ func TestCappedLogQueriesAreNarrowed(t *testing.T) {
 	}
 }
 
+func TestWithoutLogsTheStakesAreListedOnlyWhenOneChanges(t *testing.T) {
+	r := newRig(t, 2)
+	r.tap.logs = func(ethereum.FilterQuery, []types.Log) ([]types.Log, error) { return nil, errors.New("no such method") }
+	for range 5 {
+		r.sync()
+		r.Commit()
+	}
+	require.Equal(t, 1, r.tap.listings)
+	require.ErrorContains(t, r.follower.LogsFault(), "no such method")
+	r.Unstake(id(1))
+	requireProves(t, r.syncAt(r.startOf(2)).Active(r.startOf(2)), 2, 1)
+	require.Equal(t, 2, r.tap.listings)
+}
+
 func TestAMissingLogIsNoticed(t *testing.T) {
 	for missing := range 3 {
 		r := newRig(t, 2)

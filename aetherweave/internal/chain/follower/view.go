@@ -9,6 +9,7 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/staketree"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/core"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
+	"github.com/aetherweave/aetherweave/internal/eth/staking"
 )
 
 // Snapshot is one epoch's stake set.
@@ -25,6 +26,8 @@ type Snapshot struct {
 // View is what the contract said at one block. The clock moves it on to a root that was fixed in
 // advance, and leaves it at its last roots when the chain or the endpoint stalls.
 type View struct {
+	Head staking.Head
+
 	params     Params
 	floor      Epoch       // the earliest epoch that it can be now, whatever the clock says
 	snapshots  []*Snapshot // consecutive epochs
@@ -63,6 +66,11 @@ func (v *View) Upcoming(now time.Time) []*Snapshot { return v.snapshots[v.positi
 
 // Stale reports that the current epoch's root has not been read.
 func (v *View) Stale(now time.Time) bool { return v.params.epochAt(now) > v.newest().Epoch }
+
+// NextEpoch is when a pending stake becomes active.
+func (v *View) NextEpoch() time.Time {
+	return v.params.Start.Add(time.Duration(v.params.epochAt(v.Head.Time)+1) * v.params.EpochLength)
+}
 
 // OwnStake returns the state of the node's deposit.
 func (v *View) OwnStake(now time.Time) StakeState {

@@ -18,8 +18,12 @@ import (
 	"github.com/aetherweave/aetherweave/internal/eth/staking"
 )
 
-// An endpoint whose head is older may be syncing, or its chain halted.
-const syncedWithin = 5 * time.Minute
+const (
+	// A shorter wait for a rate limit is not worth a word.
+	notablePause = 3 * time.Second
+	// A transaction may take a slot to be mined.
+	slotLength = 12 * time.Second
+)
 
 func rpcFlag() cli.Flag {
 	return &cli.StringFlag{Name: "rpc", Value: "http://127.0.0.1:8545", EnvVars: []string{"AETHERWEAVE_RPC"}, Usage: "JSON-RPC `URL`, or a file that holds it"}
@@ -36,10 +40,14 @@ func dial(c *cli.Context) (*ethclient.Client, error) {
 	}
 	ctx, cancel := context.WithTimeout(c.Context, endpoint.Timeout)
 	defer cancel()
-	connection, err := endpoint.Dial(ctx, url)
+	connection, err := endpoint.DialNoting(ctx, url, func(pause time.Duration) {
+		if pause >= notablePause {
+			note(c, "Waiting %s for the endpoint's rate limit", units.FormatDuration(pause))
+		}
+	})
 	if err == nil {
 		client := ethclient.NewClient(connection)
-		if _, err = client.ChainID(ctx); err == nil {
+		if _, err = endpoint.Patiently(c.Context, endpoint.Timeout, client.ChainID); err == nil {
 			return client, nil
 		}
 	}
@@ -67,9 +75,7 @@ type deployment struct {
 	version staking.Version
 	chainID *big.Int
 	at      *bind.CallOpts
-	block   uint64
-	// now is the head block's time, which is what the contract goes by.
-	now time.Time
+	head    staking.Head
 }
 
 func openContract(c *cli.Context, address common.Address) (*deployment, error) {
@@ -81,7 +87,7 @@ func openContract(c *cli.Context, address common.Address) (*deployment, error) {
 	if err != nil {
 		return nil, err
 	}
-	if lag := d.lag(); lag != "" {
+	if lag := d.head.Lag(time.Now()); lag != nil {
 		note(c, "WARNING: %s. What follows is as of that block.", lag)
 	}
 	return d, nil
@@ -96,8 +102,7 @@ func readContract(c *cli.Context, client *ethclient.Client, address common.Addre
 	if err != nil {
 		return nil, fmt.Errorf("read the head block: %w", err)
 	}
-	d.block = head.Number.Uint64()
-	d.now = time.Unix(int64(head.Time), 0)
+	d.head = staking.HeadOf(head)
 	if err := d.requireCode(); err != nil {
 		return nil, err
 	}
@@ -113,24 +118,35 @@ func readContract(c *cli.Context, client *ethclient.Client, address common.Addre
 
 func (d *deployment) requireCode() error {
 	code, err := d.client.CodeAt(d.at.Context, d.address, nil)
-	switch {
+	switch lag := d.head.Lag(time.Now()); {
 	case err != nil:
 		return fmt.Errorf("read the contract: %w", err)
 	case len(code) > 0:
 		return nil
-	case d.lag() != "":
-		return fmt.Errorf("there is no code at %s on chain %d so far, but %s", d.address, d.chainID, d.lag())
+	case lag != nil:
+		return fmt.Errorf("there is no code at %s on chain %d so far, but %w", d.address, d.chainID, lag)
 	}
 	return fmt.Errorf("there is no code at %s on chain %d: check the address, and which chain --rpc serves", d.address, d.chainID)
 }
 
-// lag is empty for an endpoint that is up to date.
-func (d *deployment) lag() string {
-	age := time.Since(d.now)
-	if age <= syncedWithin {
-		return ""
+func (d *deployment) epochAt(when time.Time) uint64 {
+	return uint64(max(when.Unix()-int64(d.params.StartTime), 0)) / uint64(d.params.EpochLength)
+}
+
+// freezeOf returns when the epoch's deposits and unstakes close.
+func (d *deployment) freezeOf(epoch uint64) time.Time {
+	return d.startOf(epoch + 1).Add(-time.Duration(d.params.FreezeLength) * time.Second)
+}
+
+// foreseeFreeze refuses a change that the last block would take, and the next would not.
+func (d *deployment) foreseeFreeze() error {
+	now := d.head.Now()
+	epoch := d.epochAt(now)
+	margin := min(slotLength, time.Duration(d.params.FreezeLength)*time.Second/4)
+	if now.Add(margin).Before(d.freezeOf(epoch)) {
+		return nil
 	}
-	return fmt.Sprintf("the endpoint's head, block %d, is %s old: it is still syncing, or its chain has halted", d.block, age.Round(time.Minute))
+	return staking.Frozen(d.startOf(epoch+1), now)
 }
 
 func (d *deployment) startOf(epoch uint64) time.Time {

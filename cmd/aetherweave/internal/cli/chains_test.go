@@ -47,6 +47,23 @@ type realChain struct {
 	client      *ethclient.Client
 }
 
+func newRealChain(t *testing.T) (c *realChain, port string) {
+	t.Setenv("XDG_CACHE_HOME", t.TempDir())
+	key, err := crypto.GenerateKey()
+	require.NoError(t, err)
+	port = anyPort(t)
+	c = &realChain{t: t, key: key, owner: crypto.PubkeyToAddress(key.PublicKey), url: "http://127.0.0.1:" + port}
+	c.wallet = file(t, hexutil.Encode(crypto.FromECDSA(key)))
+	c.client, err = ethclient.Dial(c.url)
+	require.NoError(t, err)
+	return c, port
+}
+
+func (c *realChain) startAnvil(port string, flags ...string) {
+	background(c.t, "build/tools/anvil", append(flags, "--host=127.0.0.1", "--port", port)...)
+	c.until("anvil answers", func() bool { return c.client.Client().Call(nil, "anvil_setBalance", c.owner, thousand) == nil })
+}
+
 func background(t *testing.T, program string, args ...string) {
 	require.FileExists(t, repository+program, "'make test-long' builds it")
 	log, err := os.Create(filepath.Join(t.TempDir(), "log"))
@@ -151,20 +168,10 @@ func TestEveryCommandTheSlasherAndANodeWorkOnRealChains(t *testing.T) {
 	for name, start := range map[string]func(c *realChain, port string){
 		"geth before Amsterdam": func(c *realChain, port string) { c.startGeth("bin/geth", port, false) },
 		"geth with Amsterdam":   func(c *realChain, port string) { c.startGeth("build/tools/amsterdam/geth", port, true) },
-		"anvil": func(c *realChain, port string) {
-			background(c.t, "build/tools/anvil", "--block-time=1", "--host=127.0.0.1", "--port", port)
-			c.until("anvil answers", func() bool { return c.client.Client().Call(nil, "anvil_setBalance", c.owner, thousand) == nil })
-		},
+		"anvil":                 func(c *realChain, port string) { c.startAnvil(port, "--block-time=1") },
 	} {
 		t.Run(name, func(t *testing.T) {
-			t.Setenv("XDG_CACHE_HOME", t.TempDir())
-			key, err := crypto.GenerateKey()
-			require.NoError(t, err)
-			port := anyPort(t)
-			c := &realChain{t: t, key: key, owner: crypto.PubkeyToAddress(key.PublicKey), url: "http://127.0.0.1:" + port}
-			c.wallet = file(t, hexutil.Encode(crypto.FromECDSA(key)))
-			c.client, err = ethclient.Dial(c.url)
-			require.NoError(t, err)
+			c, port := newRealChain(t)
 			start(c, port)
 			c.until("it mines", func() bool {
 				head, _ := c.client.BlockNumber(t.Context())
@@ -173,6 +180,25 @@ func TestEveryCommandTheSlasherAndANodeWorkOnRealChains(t *testing.T) {
 			c.exercise()
 		})
 	}
+}
+
+func TestEveryDeadlinePassesOnRealChainsThatMineOnlyForATransaction(t *testing.T) {
+	c, port := newRealChain(t)
+	c.startAnvil(port)
+	contract := c.do("contract", "deploy", "--epoch=12s", "--freeze=6s", "--round=3s", "--withdrawal-delay=14s", "--record-expiry=30s")
+	naming := []string{"--contract", contract["contract"].(string), "--stake-id", common.Hash{31: 1}.Hex()}
+	status := func() map[string]any {
+		return run("", append([]string{"stake", "status", "--rpc", c.url, "--json"}, naming...)...).json(t)
+	}
+	require.Equal(t, "pending", c.do(append([]string{"stake", "deposit"}, naming...)...)["state"])
+	c.until("it is active, and the next epoch is frozen", func() bool { return status()["state"] == "active" && status()["frozen"] == true })
+	require.Equal(t, "leaving", c.do(append([]string{"stake", "unstake"}, naming...)...)["state"])
+	c.until("it can be claimed", func() bool { return status()["state"] == "claimable" })
+	require.Equal(t, "none", c.do(append([]string{"stake", "claim"}, naming...)...)["state"])
+
+	sent, err := c.client.NonceAt(t.Context(), c.owner, nil)
+	require.NoError(t, err)
+	require.EqualValues(t, 5, sent, "two to deploy, and none that failed")
 }
 
 func (c *realChain) exercise() {

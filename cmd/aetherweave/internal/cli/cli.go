@@ -6,27 +6,28 @@ import (
 	"encoding/json"
 	"fmt"
 	"io"
-	"os"
 	"os/signal"
-	"syscall"
 	"text/tabwriter"
 
 	"github.com/urfave/cli/v2"
 
+	"github.com/aetherweave/aetherweave/internal/base/blankflag"
 	"github.com/aetherweave/aetherweave/internal/base/flagpath"
+	"github.com/aetherweave/aetherweave/internal/base/steady"
 	"github.com/aetherweave/aetherweave/internal/base/version"
 	"github.com/aetherweave/aetherweave/internal/eth/endpoint"
 )
 
 // Main returns the exit code. Results go to stdout; progress, questions and errors to stderr.
 func Main(args []string, stdin io.Reader, stdout, stderr io.Writer) int {
-	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM, syscall.SIGHUP)
+	ctx, stop := signal.NotifyContext(context.Background(), steady.StopSignals()...)
 	defer stop()
+	blankflag.UnsetEnvironment("AETHERWEAVE_")
 	app := &cli.App{
 		Name:                 "aetherweave",
 		Usage:                "keys, stakes, bootnodes, devnets and simulations for stake-backed peer discovery",
 		Version:              version.String(),
-		Commands:             []*cli.Command{keyCommand(), stakeCommand(), contractCommand(), nodeCommand(), statusCommand(), devnetCommand(), paramsCommand(), simCommand()},
+		Commands:             []*cli.Command{keyCommand(), stakeCommand(), contractCommand(), nodeCommand(), doctorCommand(), statusCommand(), devnetCommand(), paramsCommand(), simCommand()},
 		EnableBashCompletion: true,
 		HideHelpCommand:      true,
 		Action:               chooseCommand,
@@ -56,9 +57,21 @@ func finish(commands []*cli.Command) {
 			if c.Args().Present() {
 				return usageError(c, fmt.Errorf("unexpected argument %q", c.Args().First()), true)
 			}
-			return flagpath.ExpandFlags(c)
+			// A blank flag leaves its value to the config file, which settles them.
+			if c.String("config-file") != "" {
+				return flagpath.ExpandFlags(c)
+			}
+			return settleFlags(c)
 		}
 	}
+}
+
+func settleFlags(c *cli.Context) error {
+	// A blank --out asks the simulator for no files.
+	if err := blankflag.Settle(c, func(name string) bool { return name == "out" }); err != nil {
+		return err
+	}
+	return flagpath.ExpandFlags(c)
 }
 
 func chooseCommand(c *cli.Context) error {

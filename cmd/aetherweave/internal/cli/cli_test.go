@@ -140,7 +140,6 @@ func TestAStakeFromDepositToClaim(t *testing.T) {
 		}
 		return o.run(input, append(args, more...)...)
 	}
-	const week = 7 * 24 * time.Hour
 
 	for _, answer := range []string{"", "\n", "n\n", "yes please\n"} {
 		asked := stake(answer, "deposit")

@@ -5,8 +5,6 @@ import (
 	"fmt"
 	"math/big"
 	"os"
-	"path/filepath"
-	"time"
 
 	"github.com/ethereum/go-ethereum"
 	"github.com/ethereum/go-ethereum/common"
@@ -94,7 +92,7 @@ func (d *deployer) deployBeside(c *cli.Context, hasher common.Address) error {
 // deployBoth cannot have the chain estimate the contract until the hasher is there. Until then it takes the
 // two to cost in the same ratio as in the rehearsal.
 func (d *deployer) deployBoth(c *cli.Context) error {
-	hasher, err := d.prepare(c, d.client, ethereum.CallMsg{Data: contracts.PoseidonCode()}, time.Now())
+	hasher, err := d.prepare(c, d.client, ethereum.CallMsg{Data: contracts.PoseidonCode()})
 	if err != nil {
 		return err
 	}
@@ -121,7 +119,7 @@ func (d *deployer) deployBoth(c *cli.Context) error {
 }
 
 func (d *deployer) prepareContract(c *cli.Context, hasher common.Address) (*wallet.Draft, error) {
-	return d.prepare(c, d.client, ethereum.CallMsg{Data: staking.CreationCode(d.parameters, hasher)}, time.Now())
+	return d.prepare(c, d.client, ethereum.CallMsg{Data: staking.CreationCode(d.parameters, hasher)})
 }
 
 func (d *deployer) summary(c *cli.Context, action string, result deployReport) []row {
@@ -136,8 +134,8 @@ func (d *deployer) summary(c *cli.Context, action string, result deployReport) [
 func (d *deployer) expect(nonce uint64, hasher common.Address) deployReport {
 	result := deployReport{Contract: crypto.CreateAddress(d.address, nonce), Poseidon: hasher, Version: staking.Rewarding}
 	// This may fail: the summary names the contract's address anyway.
-	if path := d.markPath(result); d.key != nil && os.MkdirAll(filepath.Dir(path), 0o700) == nil {
-		_ = os.WriteFile(path, nil, 0o600)
+	if d.key != nil {
+		leaveMark(d.markPath(result), "")
 	}
 	return result
 }
@@ -176,12 +174,8 @@ func (d *deployer) unreported(hasher common.Address, created []common.Address) d
 }
 
 func (d *deployer) markPath(result deployReport) string {
-	dir, err := os.UserCacheDir()
-	if err != nil {
-		dir = os.TempDir()
-	}
 	name := crypto.Keccak256Hash(d.chainID.Bytes(), result.Contract[:], staking.CreationCode(d.parameters, result.Poseidon))
-	return filepath.Join(dir, "aetherweave", fmt.Sprintf("deploying-%x", name[:8]))
+	return markPath(fmt.Sprintf("deploying-%x", name[:8]))
 }
 
 func (d *deployer) finish(c *cli.Context, result deployReport) error {

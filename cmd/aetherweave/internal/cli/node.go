@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"log/slog"
 	"net/netip"
-	"net/url"
 	"os"
 	"runtime/debug"
 	"slices"
@@ -19,7 +18,7 @@ import (
 	"github.com/aetherweave/aetherweave/cmd/aetherweave/internal/companion"
 	"github.com/aetherweave/aetherweave/cmd/aetherweave/internal/standalone"
 	"github.com/aetherweave/aetherweave/internal/base/flagfile"
-	"github.com/aetherweave/aetherweave/internal/base/flagpath"
+	"github.com/aetherweave/aetherweave/internal/base/steady"
 	"github.com/aetherweave/aetherweave/internal/base/textfile"
 	"github.com/aetherweave/aetherweave/internal/eth/endpoint"
 	"github.com/aetherweave/aetherweave/internal/service/contacts"
@@ -40,6 +39,7 @@ func nodeCommand() *cli.Command {
 			contractFlag(), rpcFlag(),
 			&cli.StringFlag{Name: "listen", Value: ":13100", Usage: "`IP:PORT` for heartbeats; peers must be able to reach it"},
 			&cli.StringFlag{Name: "host-ip", Usage: "the `IP` to advertise", DefaultText: "the client's, or that of --listen, or an interface's"},
+			&cli.StringFlag{Name: "host-dns", Usage: "a `NAME` whose address to advertise, and to follow when it changes"},
 			&cli.StringSliceFlag{Name: "contact", Usage: "an ENR, a multiaddr or a file of them to bootstrap from; repeat for more"},
 			&cli.StringFlag{Name: "beacon-api", Usage: "`URL` of the consensus client to supply with peers"},
 			&cli.StringFlag{Name: "consensus-key", Usage: "that client's p2p key `FILE`; without it the node is a guest"},
@@ -50,11 +50,21 @@ func nodeCommand() *cli.Command {
 }
 
 func runNode(c *cli.Context) error {
+	steady.IgnoreTerminal()
 	if err := applyConfigFile(c); err != nil {
 		return fmt.Errorf("--config-file: %w", err)
 	}
-	cfg, err := readNodeConfig(c)
+	var level slog.Level
+	if level.UnmarshalText([]byte(c.String("verbosity"))) != nil {
+		return fmt.Errorf("unknown --verbosity %q: use debug, info, warn or error", c.String("verbosity"))
+	}
+	c.App.Writer = &steady.Writer{Out: c.App.Writer}
+	log := slog.New(slog.NewTextHandler(&steady.Writer{Out: c.App.ErrWriter}, &slog.HandlerOptions{Level: level}))
+	cfg, err := readNodeConfig(c, log)
 	if err != nil {
+		return err
+	}
+	if err := nodeFlags.LoadKey(c, &cfg.Settings); err != nil {
 		return err
 	}
 	if os.Getenv("GOGC") == "" {
@@ -70,13 +80,15 @@ func runNode(c *cli.Context) error {
 	}{node.Contact().String(), node.StatusURL()}
 	// A node whose output has gone is still of use.
 	_ = report(c, started, row{"Contact", started.Contact}, row{"Status", started.Status})
-	return node.Run(c.Context)
+	err = node.Run(c.Context)
+	log.Warn("Stopped", "cause", context.Cause(c.Context))
+	return err
 }
 
 func applyConfigFile(c *cli.Context) error {
 	path := c.String("config-file")
-	if path == "" {
-		return nil
+	if strings.TrimSpace(path) == "" {
+		return settleFlags(c)
 	}
 	text, err := textfile.ReadWithComments(path)
 	if err != nil {
@@ -103,18 +115,14 @@ func applyConfigFile(c *cli.Context) error {
 		}
 		lines[setting.Name] = setting.Line
 	}
-	return flagpath.ExpandFlags(c)
+	return settleFlags(c)
 }
 
-func readNodeConfig(c *cli.Context) (cfg standalone.Config, err error) {
-	var level slog.Level
-	if level.UnmarshalText([]byte(c.String("verbosity"))) != nil {
-		return cfg, fmt.Errorf("unknown --verbosity %q: use debug, info, warn or error", c.String("verbosity"))
-	}
+// readNodeConfig leaves out the key.
+func readNodeConfig(c *cli.Context, log *slog.Logger) (cfg standalone.Config, err error) {
 	if _, err := required(c, "contract"); err != nil {
 		return cfg, err
 	}
-	log := slog.New(slog.NewTextHandler(c.App.ErrWriter, &slog.HandlerOptions{Level: level}))
 	cfg.Settings, err = nodeFlags.Read(c, c.String("datadir"), log)
 	if err != nil {
 		return cfg, err
@@ -124,7 +132,7 @@ func readNodeConfig(c *cli.Context) (cfg standalone.Config, err error) {
 			return cfg, err
 		}
 	}
-	return cfg, nodeFlags.LoadKey(c, &cfg.Settings)
+	return cfg, nil
 }
 
 func readEndpoint(c *cli.Context, cfg *standalone.Config) error {
@@ -148,9 +156,16 @@ func readAddresses(c *cli.Context, cfg *standalone.Config) (err error) {
 	if text := strings.TrimSpace(c.String("host-ip")); text != "" {
 		ip, err := netip.ParseAddr(text)
 		if err != nil || ip.IsUnspecified() || ip.IsMulticast() {
-			return fmt.Errorf("--host-ip: %q is not an address that peers could dial", text)
+			return fmt.Errorf("--host-ip: %q is not an address that peers could dial (a name goes in --host-dns, and a port in --host-port)", text)
 		}
 		cfg.HostIP = ip.Unmap()
+	}
+	cfg.HostDNS = strings.TrimSpace(c.String("host-dns"))
+	if cfg.HostDNS != "" && cfg.HostIP.IsValid() {
+		return errors.New("give --host-ip or --host-dns, not both")
+	}
+	if strings.ContainsAny(cfg.HostDNS, ":/ ") {
+		return fmt.Errorf("--host-dns is %q: expected a bare name, with any port in --host-port", cfg.HostDNS)
 	}
 	cfg.Contacts, err = contacts.Parse(c.StringSlice("contact"))
 	if err != nil {
@@ -161,35 +176,31 @@ func readAddresses(c *cli.Context, cfg *standalone.Config) (err error) {
 
 func readClient(c *cli.Context, cfg *standalone.Config) (err error) {
 	cfg.Degree = c.Int("degree")
-	cfg.BeaconAPI = strings.TrimSpace(c.String("beacon-api"))
-	keyFile := c.String("consensus-key")
-	if cfg.BeaconAPI == "" {
-		if keyFile != "" {
+	cfg.ConsensusKeyFile = c.String("consensus-key")
+	if c.String("beacon-api") == "" {
+		if cfg.ConsensusKeyFile != "" {
 			return errors.New("--consensus-key needs --beacon-api")
 		}
 		return nil
 	}
-	if !strings.Contains(cfg.BeaconAPI, "://") {
-		cfg.BeaconAPI = "http://" + cfg.BeaconAPI
-	}
-	parsed, err := url.Parse(cfg.BeaconAPI)
-	if err != nil || parsed.Host == "" || !slices.Contains([]string{"http", "https"}, parsed.Scheme) {
+	api, err := companion.ParseAPI(c.String("beacon-api"))
+	if err != nil {
 		return errors.New("--beacon-api: expected a URL such as http://127.0.0.1:5052")
 	}
-	if cfg.ForwardIP, err = readForwardIP(c, cfg.BeaconAPI); err != nil {
+	cfg.BeaconAPI = &api
+	if cfg.ForwardIP, err = readForwardIP(c, api); err != nil || cfg.ConsensusKeyFile == "" {
 		return err
 	}
-	if keyFile == "" {
-		return nil
-	}
-	cfg.ConsensusKey, err = companion.LoadKey(keyFile)
-	if err != nil {
+	cfg.ConsensusKey, err = companion.LoadKey(cfg.ConsensusKeyFile)
+	if errors.Is(err, companion.ErrNoKeyYet) {
+		cfg.Node.Logger.Warn("The node is a guest for now", "cause", err)
+	} else if err != nil {
 		return fmt.Errorf("--consensus-key: %w", err)
 	}
 	return nil
 }
 
-func readForwardIP(c *cli.Context, beaconAPI string) (netip.Addr, error) {
+func readForwardIP(c *cli.Context, beaconAPI endpoint.Base) (netip.Addr, error) {
 	switch text := strings.TrimSpace(c.String("forward-ip")); text {
 	case "":
 		return companion.DefaultForwardIP(beaconAPI), nil

@@ -32,6 +32,9 @@ func payerFlags() []cli.Flag {
 		&cli.BoolFlag{Name: "unsigned", Usage: "print the transaction for a hardware wallet or multisig, and send nothing"},
 		&cli.StringFlag{Name: "from", Usage: "with --unsigned, the `ADDRESS` that will sign"},
 		&cli.BoolFlag{Name: "yes", Aliases: []string{"y"}, Usage: "do not ask before spending"},
+		&cli.StringFlag{Name: "max-fee", Usage: "the most to pay for a unit of gas, an `AMOUNT` such as 30gwei", DefaultText: "twice the base fee, and the priority fee"},
+		&cli.StringFlag{Name: "priority-fee", Usage: "the `AMOUNT` of that which goes to the proposer", DefaultText: "what the endpoint suggests"},
+		&cli.BoolFlag{Name: "replace", Usage: "cancel the wallet's first pending transaction, and send this one in its place"},
 		&cli.DurationFlag{Name: "timeout", Value: 10 * time.Minute, Usage: "how long to wait for the transaction to be mined"},
 	)
 }
@@ -40,6 +43,8 @@ func payerFlags() []cli.Flag {
 type payer struct {
 	address common.Address
 	key     *ecdsa.PrivateKey // nil with --unsigned
+	// stuck is a transaction whose nonce the next draft is to take, or nil.
+	stuck *earlier
 }
 
 func loadPayer(c *cli.Context) (p payer, err error) {
@@ -62,7 +67,7 @@ func loadPayer(c *cli.Context) (p payer, err error) {
 }
 
 // prepare prices a call, and explains why it would fail.
-func (p payer) prepare(c *cli.Context, client *ethclient.Client, call ethereum.CallMsg, now time.Time) (*wallet.Draft, error) {
+func (p *payer) prepare(c *cli.Context, client *ethclient.Client, call ethereum.CallMsg) (*wallet.Draft, error) {
 	call.From = p.address
 	if call.Value != nil {
 		if err := p.requireFunds(c, client, call.Value); err != nil {
@@ -70,10 +75,69 @@ func (p payer) prepare(c *cli.Context, client *ethclient.Client, call ethereum.C
 		}
 	}
 	draft, err := wallet.Prepare(c.Context, client, call)
-	return draft, staking.Explain(err, now)
+	if err != nil {
+		return nil, explainRefusal(c, client, err)
+	}
+	if stuck := p.stuck; stuck != nil {
+		p.stuck = nil
+		if err := stuck.takePlace(c, draft); err != nil {
+			return nil, err
+		}
+	}
+	return draft, applyFeeFlags(c, draft)
 }
 
-func (p payer) requireFunds(c *cli.Context, client *ethclient.Client, needed *big.Int) error {
+// explainRefusal names the last block if only its age stands in the way.
+func explainRefusal(c *cli.Context, client *ethclient.Client, refusal error) error {
+	if staking.RevertName(refusal) == "" {
+		return refusal
+	}
+	header, err := client.HeaderByNumber(c.Context, nil)
+	if err != nil {
+		return staking.Explain(refusal, time.Now())
+	}
+	head := staking.HeadOf(header)
+	if staking.Overdue(refusal, time.Now()) {
+		return fmt.Errorf("by this machine's clock the time has come, but %s, and from before it: wait for another block, and check the endpoint and the clock", head.Describe(time.Now()))
+	}
+	return staking.Explain(refusal, head.Now())
+}
+
+func applyFeeFlags(c *cli.Context, draft *wallet.Draft) error {
+	tip, err := amountFlag(c, "priority-fee")
+	if err != nil {
+		return err
+	}
+	most, err := amountFlag(c, "max-fee")
+	if err != nil {
+		return err
+	}
+	if tip != nil {
+		draft.SetTip(tip)
+	}
+	switch {
+	case most == nil:
+		return nil
+	case tip != nil && tip.Cmp(most) > 0:
+		return errors.New("--priority-fee is part of --max-fee, and cannot be more")
+	case most.Cmp(draft.BaseFee) < 0:
+		note(c, "WARNING: --max-fee is below the base fee, which is %s, so the transaction will wait until that falls.", units.FormatGwei(draft.BaseFee))
+	}
+	draft.SetFeeCap(most)
+	return nil
+}
+
+// amountFlag returns nil for one that is not set.
+func amountFlag(c *cli.Context, name string) (amount *big.Int, err error) {
+	if text := c.String(name); text != "" {
+		if amount, err = units.ParseAmount(text); err != nil {
+			return nil, fmt.Errorf("--%s: %w", name, err)
+		}
+	}
+	return amount, nil
+}
+
+func (p *payer) requireFunds(c *cli.Context, client *ethclient.Client, needed *big.Int) error {
 	balance, err := client.BalanceAt(c.Context, p.address, nil)
 	if err == nil && balance.Cmp(needed) < 0 {
 		return fmt.Errorf("%s holds %s, and needs at least %s", p.address, units.FormatEther(balance), units.FormatEther(needed))
@@ -82,7 +146,7 @@ func (p payer) requireFunds(c *cli.Context, client *ethclient.Client, needed *bi
 }
 
 // pay returns no receipt if it has only printed the draft.
-func (p payer) pay(c *cli.Context, client *ethclient.Client, summary []row, draft *wallet.Draft) (*types.Receipt, error) {
+func (p *payer) pay(c *cli.Context, client *ethclient.Client, summary []row, draft *wallet.Draft) (*types.Receipt, error) {
 	if agreed, err := p.agree(c, client, summary, draft); !agreed {
 		return nil, err
 	}
@@ -90,11 +154,11 @@ func (p payer) pay(c *cli.Context, client *ethclient.Client, summary []row, draf
 }
 
 // agree shows the cost and asks. Without a key it prints the drafts, and nothing is to be sent.
-func (p payer) agree(c *cli.Context, client *ethclient.Client, summary []row, drafts ...*wallet.Draft) (agreed bool, err error) {
+func (p *payer) agree(c *cli.Context, client *ethclient.Client, summary []row, drafts ...*wallet.Draft) (agreed bool, err error) {
 	amount, likely, most := new(big.Int), new(big.Int), new(big.Int)
 	for _, draft := range drafts {
 		amount.Add(amount, draft.Value)
-		likely.Add(likely, draft.LikelyFee)
+		likely.Add(likely, draft.LikelyFee())
 		most.Add(most, draft.MaxFee())
 	}
 	summary = append(summary,
@@ -115,7 +179,7 @@ func (p payer) agree(c *cli.Context, client *ethclient.Client, summary []row, dr
 }
 
 // printUnsigned uses the field names of eth_sendTransaction.
-func (p payer) printUnsigned(c *cli.Context, drafts []*wallet.Draft) error {
+func (p *payer) printUnsigned(c *cli.Context, drafts []*wallet.Draft) error {
 	type unsigned struct {
 		ChainID   *hexutil.Big    `json:"chainId"`
 		From      common.Address  `json:"from"`

@@ -3,6 +3,7 @@ package cli
 import (
 	"errors"
 	"fmt"
+	"os"
 	"time"
 
 	"github.com/ethereum/go-ethereum"
@@ -10,6 +11,7 @@ import (
 	"github.com/ethereum/go-ethereum/ethclient"
 	"github.com/urfave/cli/v2"
 
+	"github.com/aetherweave/aetherweave/internal/base/units"
 	"github.com/aetherweave/aetherweave/internal/eth/endpoint"
 	"github.com/aetherweave/aetherweave/internal/eth/staking"
 	"github.com/aetherweave/aetherweave/internal/eth/wallet"
@@ -43,34 +45,10 @@ func poll(c *cli.Context, awaited string, done func(polls int) bool) error {
 	return nil
 }
 
-// awaitEarlier lets the wallet's pending transactions be mined. One may be an earlier run of this
-// command, which the contract cannot refuse us for until then.
-func (p payer) awaitEarlier(c *cli.Context, client *ethclient.Client) error {
-	pending, err := client.PendingNonceAt(c.Context, p.address)
-	if err != nil {
-		return fmt.Errorf("read the nonce: %w", err)
-	}
-	allMined := func(int) bool {
-		mined, err := client.NonceAt(c.Context, p.address, nil)
-		return err == nil && mined >= pending
-	}
-	if allMined(0) {
-		return nil
-	}
-	note(c, "%s has a transaction pending, which may do the same as this one.", p.address)
-	if p.key == nil {
-		return nil
-	}
-	if err := poll(c, "that to be mined", allMined); err != nil {
-		return fmt.Errorf("%w for the wallet's pending transaction, so nothing was sent", err)
-	}
-	return nil
-}
-
 // send goes by what the chain shows, and not by how the endpoint answers.
-func (p payer) send(c *cli.Context, client *ethclient.Client, draft *wallet.Draft) (*types.Receipt, error) {
+func (p *payer) send(c *cli.Context, client *ethclient.Client, draft *wallet.Draft) (*types.Receipt, error) {
 	call := ethereum.CallMsg{From: p.address, To: draft.To, Value: draft.Value, Data: draft.Data}
-	// The freeze may have begun while the question was open.
+	// Another wallet may have done the same while the question was open.
 	if refusal := contractsRefusal(c, client, call); refusal != nil {
 		return nil, refusal
 	}
@@ -82,16 +60,22 @@ func (p payer) send(c *cli.Context, client *ethclient.Client, draft *wallet.Draf
 	switch {
 	case sendErr == nil:
 		note(c, "Sent %s", tx.Hash())
+	case wallet.Outbid(sendErr) && !isKnown(c, client, tx):
+		return nil, fmt.Errorf("the endpoint holds another transaction with nonce %d that pays as much, so nothing was spent: raise --priority-fee above %s and --max-fee above %s",
+			tx.Nonce(), units.FormatGwei(tx.GasTipCap()), units.FormatGwei(tx.GasFeeCap()))
 	case wallet.Refused(sendErr) && !isKnown(c, client, tx):
 		return nil, fmt.Errorf("the endpoint refused the transaction, so nothing was spent: %w", sendErr)
 	default:
 		note(c, "Sent %s, which may have gone through although the endpoint answered: %v", tx.Hash(), endpoint.Redact(sendErr))
 	}
 
+	p.noteSent(tx)
 	receipt, err := p.awaitReceipt(c, client, tx)
-	switch {
-	case err != nil:
+	if err != nil {
 		return nil, err
+	}
+	_ = os.Remove(p.sentPath(tx.Nonce())) // there may be none
+	switch {
 	case receipt == nil:
 		displaced := errors.New("another transaction of this wallet was mined in its place, so this one cost nothing")
 		return nil, errors.Join(displaced, contractsRefusal(c, client, call))
@@ -107,7 +91,7 @@ func (p payer) send(c *cli.Context, client *ethclient.Client, draft *wallet.Draf
 
 // contractsRefusal is nil for a call that would succeed, or that the endpoint has not judged.
 func contractsRefusal(c *cli.Context, client *ethclient.Client, call ethereum.CallMsg) error {
-	if _, err := client.CallContract(c.Context, call, nil); staking.RevertName(err) != "" {
+	if _, err := client.CallContract(c.Context, call, nil); staking.RevertName(err) != "" && !staking.Overdue(err, time.Now()) {
 		return staking.Explain(err, time.Now())
 	}
 	return nil
@@ -119,7 +103,7 @@ func isKnown(c *cli.Context, client *ethclient.Client, tx *types.Transaction) bo
 }
 
 // awaitReceipt returns none if another transaction has used the nonce.
-func (p payer) awaitReceipt(c *cli.Context, client *ethclient.Client, tx *types.Transaction) (*types.Receipt, error) {
+func (p *payer) awaitReceipt(c *cli.Context, client *ethclient.Client, tx *types.Transaction) (*types.Receipt, error) {
 	var receipt *types.Receipt
 	displacedFor := 0
 	err := poll(c, "it to be mined", func(polls int) bool {
@@ -135,11 +119,14 @@ func (p payer) awaitReceipt(c *cli.Context, client *ethclient.Client, tx *types.
 		case polls%pollsPerProgress == 0:
 			// It may have been lost. The same bytes cannot be mined twice.
 			_ = client.SendTransaction(c.Context, tx)
+			if reason := underpriced(c, client, tx); reason != "" {
+				note(c, "It is stuck for now: %s. Stop this command and run it again to price it anew.", reason)
+			}
 		}
 		return displacedFor >= pollsBeforeDisplaced
 	})
 	if err != nil {
-		return nil, fmt.Errorf("%w for %s, which may still be mined: running this command again is safe, and shows what came of it", err, tx.Hash())
+		return nil, fmt.Errorf("%w for %s, which may still be mined: running this command again is safe, and shows what came of it or prices it anew", err, tx.Hash())
 	}
 	return receipt, nil
 }

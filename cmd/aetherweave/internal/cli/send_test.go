@@ -125,7 +125,7 @@ func TestAnEndpointThatFailsAfterMiningDoesNotFailTheCommand(t *testing.T) {
 	o := newOperator(t)
 	result := o.through(func(method string, ask asker) answer {
 		if method == "eth_call" && o.nonce() > 0 {
-			return answer{HTTPStatus: http.StatusTooManyRequests}
+			return answer{HTTPStatus: http.StatusBadGateway}
 		}
 		return ask()
 	}, o.stakeArgs("deposit", 1)...)
@@ -195,7 +195,7 @@ func TestAnEndpointThatLagsIsNotTakenForAWrongAddress(t *testing.T) {
 		return run("", "stake", "status", "--rpc", chain.URL, "--contract", address.Hex(), "--stake-id", common.Hash{31: 1}.Hex())
 	}
 	syncing := testchain.New(t, contracts.DefaultParameters([32]byte{}), time.Now().Add(-3*time.Hour))
-	status(syncing, common.Address{7}).requireFailure(t, "block 0, is 3h0m0s old: it is still syncing")
+	status(syncing, common.Address{7}).requireFailure(t, "block 0, is 3 h 1 min old: it is still syncing")
 	require.Contains(t, status(syncing, syncing.Address).stderr, "WARNING: the endpoint's head")
 	status(newOperator(t).Chain, common.Address{7}).requireFailure(t, "check the address")
 }

@@ -80,6 +80,8 @@ type change struct {
 	summary string
 	data    []byte
 	value   *big.Int
+	// freezes is set if the contract refuses it during a freeze.
+	freezes bool
 }
 
 func changeStake(c *cli.Context, describe func(d *deployment, id common.Hash, sender common.Address) (change, error)) error {
@@ -102,16 +104,33 @@ func (d *deployment) apply(c *cli.Context, id common.Hash, describe func(sender 
 	if err := p.awaitEarlier(c, d.client); err != nil {
 		return err
 	}
-	draft, err := p.prepare(c, d.client, ethereum.CallMsg{To: &d.address, Data: ch.data, Value: ch.value}, d.now)
+	draft, err := p.prepare(c, d.client, ethereum.CallMsg{To: &d.address, Data: ch.data, Value: ch.value})
 	if err != nil {
 		return err
 	}
-	receipt, err := p.pay(c, d.client, []row{{"Action", ch.summary}, {"Stake ID", id.Hex()}, {"Contract", d.describe()}}, draft)
-	if err != nil || receipt == nil {
+	if err := d.requireOpen(ch); err != nil {
+		return err
+	}
+	if agreed, err := p.agree(c, d.client, []row{{"Action", ch.summary}, {"Stake ID", id.Hex()}, {"Contract", d.describe()}}, draft); !agreed {
+		return err
+	}
+	// The freeze may have begun while the question was open.
+	if err := d.requireOpen(ch); err != nil {
+		return err
+	}
+	receipt, err := p.send(c, d.client, draft)
+	if err != nil {
 		return err
 	}
 	note(c, "Mined in block %d", receipt.BlockNumber)
 	return d.reportMined(c, id, receipt)
+}
+
+func (d *deployment) requireOpen(ch change) error {
+	if !ch.freezes {
+		return nil
+	}
+	return d.foreseeFreeze()
 }
 
 // reportMined does not fail with the endpoint: the transaction has succeeded, whatever else is known.
@@ -120,7 +139,7 @@ func (d *deployment) reportMined(c *cli.Context, id common.Hash, receipt *types.
 	var fault error
 	_ = poll(c, "the stake's new state", func(polls int) bool { // fault says why it stopped
 		fault = d.reportAsOf(c, id, receipt)
-		return fault == nil || polls == attempts
+		return fault == nil || polls == attempts || errors.Is(fault, endpoint.ErrThrottled)
 	})
 	if fault == nil {
 		return nil
@@ -139,7 +158,14 @@ func (d *deployment) reportAsOf(c *cli.Context, id common.Hash, receipt *types.R
 	if err != nil {
 		return err
 	}
-	now.at.BlockNumber = new(big.Int).SetUint64(max(now.block, receipt.BlockNumber.Uint64()))
+	if now.head.Number < receipt.BlockNumber.Uint64() {
+		header, err := d.client.HeaderByNumber(c.Context, receipt.BlockNumber)
+		if err != nil {
+			return err
+		}
+		now.head = staking.HeadOf(header)
+	}
+	now.at.BlockNumber = new(big.Int).SetUint64(now.head.Number)
 	return now.reportStake(c, id, receipt, nil)
 }
 
@@ -168,7 +194,7 @@ func deposit(c *cli.Context) error {
 		if s.key != nil {
 			s.warnOfReuse(c, s.key)
 		}
-		return change{summary: "deposit, owned by " + owner.Hex(), data: staking.Deposit(s.id, owner), value: s.params.StakeUnit}, nil
+		return change{summary: "deposit, owned by " + owner.Hex(), data: staking.Deposit(s.id, owner), value: s.params.StakeUnit, freezes: true}, nil
 	})
 	if err != nil && ours != nil {
 		return explainSquat(c, s.deployment, s.id, err, ours...)
@@ -189,7 +215,7 @@ func (d *deployment) warnOfReuse(c *cli.Context, key *aetherweave.Key) {
 
 func unstake(c *cli.Context) error {
 	return changeStake(c, func(_ *deployment, id common.Hash, _ common.Address) (change, error) {
-		return change{summary: "unstake", data: staking.Unstake(id)}, nil
+		return change{summary: "unstake", data: staking.Unstake(id), freezes: true}, nil
 	})
 }
 

@@ -46,24 +46,37 @@ func stakeStatus(c *cli.Context) error {
 	return s.reportStake(c, s.id, nil, ours)
 }
 
+// members are those under an epoch's root: Stakers of the first Size deposits.
+type members struct{ Stakers, Size uint32 }
+
+// membersIn also takes an epoch that has no block yet, in which every change so far has taken effect.
+func (d *deployment) membersIn(epoch uint64) (m members, err error) {
+	if epoch == d.epochAt(d.head.Time) {
+		commitment, err := d.CommitmentAt(d.at, epoch)
+		return members{Stakers: commitment.Stakers, Size: commitment.Size}, err
+	}
+	if m.Stakers, err = d.StakerCount(d.at); err != nil {
+		return m, err
+	}
+	m.Size, err = d.LeafCount(d.at)
+	return m, err
+}
+
 // reportStake checks the stake's owner against ours, if there are any.
 func (d *deployment) reportStake(c *cli.Context, id common.Hash, receipt *types.Receipt, ours []common.Address) error {
 	stake, err := d.StakeOf(d.at, id.Big())
 	if err != nil {
 		return err
 	}
-	epoch, err := d.CurrentEpoch(d.at)
+	now := d.head.Now()
+	epoch := d.epochAt(now)
+	active, err := d.membersIn(epoch)
 	if err != nil {
 		return err
 	}
-	active, err := d.CommitmentAt(d.at, epoch)
-	if err != nil {
-		return err
-	}
-	next := d.startOf(epoch + 1)
-	freeze := next.Add(-time.Duration(d.params.FreezeLength) * time.Second)
+	next, freeze := d.startOf(epoch+1), d.freezeOf(epoch)
 	r := stakeReport{
-		StakeID: id, Epoch: epoch, NextEpochAt: next.Unix(), Frozen: !d.now.Before(freeze),
+		StakeID: id, Epoch: epoch, NextEpochAt: next.Unix(), Frozen: !now.Before(freeze),
 		Stakers: active.Stakers, UnitWei: d.params.StakeUnit.String(), ContractVersion: d.version,
 	}
 	if receipt != nil {
@@ -77,12 +90,12 @@ func (d *deployment) reportStake(c *cli.Context, id common.Hash, receipt *types.
 		r.State, detail = "none", "the contract holds no deposit for this ID"
 	case status == staking.Slashed:
 		r.State, detail = "slashed", "the deposit was burnt"
-	case status == staking.Leaving && d.now.Before(release):
-		r.State, r.ClaimableAt, detail = "leaving", release.Unix(), "can be claimed "+units.Relative(release, d.now)
+	case status == staking.Leaving && now.Before(release):
+		r.State, r.ClaimableAt, detail = "leaving", release.Unix(), "can be claimed "+units.Relative(release, now)
 	case status == staking.Leaving:
 		r.State, r.ClaimableAt, detail = "claimable", release.Unix(), "run 'aetherweave stake claim'"
 	case stake.Index >= active.Size:
-		r.State, r.ActiveAt, detail = "pending", next.Unix(), "active "+units.Relative(next, d.now)
+		r.State, r.ActiveAt, detail = "pending", next.Unix(), "active "+units.Relative(next, now)
 	default:
 		r.State, detail = "active", units.FormatEther(d.params.StakeUnit)+" at stake"
 	}
@@ -99,12 +112,12 @@ func (d *deployment) reportStake(c *cli.Context, id common.Hash, receipt *types.
 			note(c, "Check that the owner is you, or give --wallet or --owner: anyone who has seen a stake ID can deposit it.")
 		}
 	}
-	window := "open, and close " + units.Relative(freeze, d.now)
+	window := "open, and close " + units.Relative(freeze, now)
 	if r.Frozen {
-		window = "closed, and reopen " + units.Relative(next, d.now)
+		window = "closed, and reopen " + units.Relative(next, now)
 	}
 	return report(c, r, append(rows,
-		row{"Epoch", fmt.Sprintf("%d with %d stakers; the next begins %s", epoch, active.Stakers, units.Relative(next, d.now))},
+		row{"Epoch", fmt.Sprintf("%d with %d stakers; the next begins %s", epoch, active.Stakers, units.Relative(next, now))},
 		row{"Deposits", window},
 		row{"Contract", d.describe()})...)
 }

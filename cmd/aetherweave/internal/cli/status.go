@@ -8,6 +8,7 @@ import (
 
 	"github.com/urfave/cli/v2"
 
+	"github.com/aetherweave/aetherweave/internal/eth/endpoint"
 	"github.com/aetherweave/aetherweave/internal/service/statusapi"
 )
 
@@ -18,14 +19,21 @@ func statusCommand() *cli.Command {
 	}
 }
 
-func showStatus(c *cli.Context) error {
-	base := strings.TrimSuffix(strings.TrimRight(strings.TrimSpace(c.String("url")), "/"), statusapi.StatusPath)
-	if !strings.Contains(base, "://") {
-		base = "http://" + base
+func readStatus(c *cli.Context, location string) (status statusapi.Status, err error) {
+	base, err := endpoint.ParseBase(location, "/aetherweave/v1")
+	if err == nil {
+		status, err = statusapi.Get[statusapi.Status](c.Context, base.URL(statusapi.StatusPath))
 	}
-	s, err := statusapi.Get[statusapi.Status](c.Context, base+statusapi.StatusPath)
 	if err != nil {
-		return fmt.Errorf("cannot read the node's status: %w", err)
+		return status, fmt.Errorf("cannot read the node's status: %w", err)
+	}
+	return status, nil
+}
+
+func showStatus(c *cli.Context) error {
+	s, err := readStatus(c, c.String("url"))
+	if err != nil {
+		return err
 	}
 	pick := func(set bool, yes, no string) string {
 		if set {

@@ -30,19 +30,21 @@ var (
 
 // api is a client's HTTP API.
 type api struct {
-	base string
+	base endpoint.Base
 	http *http.Client
 }
 
-func newAPI(base string) *api {
-	endpoint.Conceal(base)
+// ParseAPI takes the URL of a beacon API, or of one of its routes.
+func ParseAPI(text string) (endpoint.Base, error) { return endpoint.ParseBase(text, "/eth/v") }
+
+func newAPI(base endpoint.Base) *api {
 	refuse := func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }
-	return &api{base: strings.TrimRight(base, "/"), http: &http.Client{Timeout: requestTimeout, CheckRedirect: refuse}}
+	return &api{base: base, http: &http.Client{Transport: endpoint.NewTransport(requestTimeout, nil), CheckRedirect: refuse}}
 }
 
 // send takes a body of JSON, or none.
 func (a *api) send(ctx context.Context, method, path string, body []byte) ([]byte, error) {
-	request, err := http.NewRequestWithContext(ctx, method, a.base+path, bytes.NewReader(body))
+	request, err := http.NewRequestWithContext(ctx, method, a.base.URL(path), bytes.NewReader(body))
 	if err != nil {
 		return nil, endpoint.Redact(err)
 	}
@@ -61,7 +63,7 @@ func (a *api) send(ctx context.Context, method, path string, body []byte) ([]byt
 	case http.StatusOK, http.StatusAccepted, http.StatusNoContent:
 		return io.ReadAll(io.LimitReader(response.Body, maxReplyBytes))
 	case http.StatusNotFound, http.StatusMethodNotAllowed, http.StatusNotImplemented:
-		return nil, fmt.Errorf("%w: %s %s", errNoRoute, method, route)
+		return nil, fmt.Errorf("%w: %s %s%s", errNoRoute, method, a.base.Path(), route)
 	}
 	return nil, fmt.Errorf("the beacon API answered %s to %s %s", response.Status, method, route)
 }
@@ -103,6 +105,9 @@ func (s peerSet) add(text string) {
 
 func (a *api) version(ctx context.Context) (string, error) {
 	reply, err := get[envelope[struct{ Version string }]](ctx, a, "/eth/v1/node/version")
+	if errors.Is(err, errNoRoute) && a.base.Path() != "" {
+		err = fmt.Errorf("%w: every client has it, so the path %s in --beacon-api may be one too many", err, a.base.Path())
+	}
 	return reply.Data.Version, err
 }
 

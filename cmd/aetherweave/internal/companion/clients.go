@@ -27,6 +27,8 @@ const (
 type dialect struct {
 	name string
 	add  peerCall
+	// addRoute is where add posts.
+	addRoute string
 	// standings lists the peers that the client holds apart, which are left as they are.
 	standings func(ctx context.Context, a *api) (map[peer.ID]standing, error)
 	// untrust takes back what add has granted, and keeps the connection.
@@ -41,12 +43,18 @@ type dialect struct {
 	hint string
 }
 
-const prysmTrustedPeers = "/prysm/v1/node/trusted_peers"
+const (
+	prysmTrustedPeers   = "/prysm/v1/node/trusted_peers"
+	lighthouseAddPeer   = "/lighthouse/add_peer"
+	tekuAddPeer         = "/teku/v1/admin/add_peer"
+	lodestarConnectPeer = "/eth/v1/lodestar/connect_peer"
+)
 
 var dialects = []*dialect{
 	{
-		name:   "Prysm",
-		grants: true,
+		name:     "Prysm",
+		addRoute: prysmTrustedPeers,
+		grants:   true,
 		add: func(ctx context.Context, a *api, to target) error {
 			return post(ctx, a, prysmTrustedPeers, map[string]string{"addr": to.multiaddr()})
 		},
@@ -59,10 +67,11 @@ var dialects = []*dialect{
 		hint: "upgrade it, or let that route through its proxy",
 	},
 	{
-		name:   "Lighthouse",
-		grants: true,
+		name:     "Lighthouse",
+		addRoute: lighthouseAddPeer,
+		grants:   true,
 		add: func(ctx context.Context, a *api, to target) error {
-			return post(ctx, a, "/lighthouse/add_peer", map[string]string{"enr": to.record.String()})
+			return post(ctx, a, lighthouseAddPeer, map[string]string{"enr": to.record.String()})
 		},
 		standings: lighthouseStandings,
 		drop: func(ctx context.Context, a *api, to target) error {
@@ -71,18 +80,20 @@ var dialects = []*dialect{
 		hint: "upgrade it",
 	},
 	{
-		name:   "Teku",
-		grants: true,
+		name:     "Teku",
+		addRoute: tekuAddPeer,
+		grants:   true,
 		add: func(ctx context.Context, a *api, to target) error {
-			return post(ctx, a, "/teku/v1/admin/add_peer", to.multiaddr())
+			return post(ctx, a, tekuAddPeer, to.multiaddr())
 		},
 		hint: "upgrade it",
 	},
 	{
-		name: "Lodestar",
+		name:     "Lodestar",
+		addRoute: lodestarConnectPeer,
 		add: func(ctx context.Context, a *api, to target) error {
 			query := url.Values{"peerId": {to.id.String()}, "multiaddr": {to.location()}}
-			_, err := a.send(ctx, http.MethodPost, "/eth/v1/lodestar/connect_peer?"+query.Encode(), nil)
+			_, err := a.send(ctx, http.MethodPost, lodestarConnectPeer+"?"+query.Encode(), nil)
 			return err
 		},
 		drop: func(ctx context.Context, a *api, to target) error {

@@ -15,6 +15,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/aetherweave/aetherweave/aetherweave"
+	"github.com/aetherweave/aetherweave/internal/eth/endpoint"
 	"github.com/aetherweave/aetherweave/internal/service/awenr"
 	"github.com/aetherweave/aetherweave/internal/service/daemon"
 	"github.com/aetherweave/aetherweave/internal/service/metrics"
@@ -31,12 +32,14 @@ type Discovery interface {
 
 // Config is what a Companion is made from.
 type Config struct {
-	BeaconAPI string
-	// Key is the client's p2p key. Without it the node has no record, and is a guest.
+	BeaconAPI endpoint.Base
+	// KeyFile holds the client's p2p key. Without it the node has no record, and is a guest.
+	KeyFile string
+	// Key is what the file held at the start, or nil. The file may be a pipe, which can be read only once.
 	Key   *ecdsa.PrivateKey
 	Entry awenr.Entry
-	// HostIP, if valid, replaces the address in the client's ENR.
-	HostIP netip.Addr
+	// HostIP gives an address that, if valid, replaces the one in the client's ENR.
+	HostIP func() netip.Addr
 	// ForwardIP, if valid, is where the client dials us, for links that it has no route to end.
 	ForwardIP netip.Addr
 	Degree    int
@@ -63,8 +66,11 @@ type Companion struct {
 	absence, fault, recordFault error
 	forwarding                  forwarding
 	stopped                     bool
-	original                    *enode.Node
-	fork                        clientFork
+	// original is the client's ENR, and hostIP the address, of which the node's record was made.
+	original *enode.Node
+	hostIP   netip.Addr
+	key      *ecdsa.PrivateKey
+	fork     clientFork
 	// connected is the client's last word on its peers.
 	connected peerSet
 	peers     peerRecords
@@ -77,7 +83,7 @@ func New(cfg Config) (*Companion, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Companion{cfg: cfg, api: newAPI(cfg.BeaconAPI), patience: defaultPatience, peers: granted}, nil
+	return &Companion{cfg: cfg, api: newAPI(cfg.BeaconAPI), patience: defaultPatience, peers: granted, key: cfg.Key}, nil
 }
 
 // Run follows the client until ctx ends.
@@ -126,9 +132,13 @@ func (c *Companion) Totals() metrics.Links {
 
 // Refresh reads the client's state once.
 func (c *Companion) Refresh(ctx context.Context) error {
+	before := c.recordProblem()
 	client, err := c.look(ctx)
 	if ctx.Err() != nil {
 		return ctx.Err()
+	}
+	if problem := c.recordProblem(); problem != before && problem != "" {
+		c.cfg.Log.Warn("The node has no record yet, and is a guest", "cause", problem)
 	}
 	c.noteClient(client, err)
 	if err == nil {
@@ -164,7 +174,7 @@ func (c *Companion) look(ctx context.Context) (*dialect, error) {
 		return nil, err
 	}
 	// A client without a usable ENR needs peers all the more: Lighthouse learns its address from them.
-	if c.cfg.Key != nil {
+	if c.cfg.KeyFile != "" {
 		c.recordFault = err
 	}
 	return client, nil
@@ -203,21 +213,6 @@ func (c *Companion) meet(ctx context.Context) (*dialect, error) {
 func withHint(client *dialect, err error) error {
 	if errors.Is(err, errNoRoute) {
 		return fmt.Errorf("%w. %s needs it: %s", err, client.name, client.hint)
-	}
-	return err
-}
-
-// followRecord needs c.mu held.
-func (c *Companion) followRecord(original *enode.Node) error {
-	if c.cfg.Key == nil || (c.original != nil && c.original.String() == original.String()) {
-		return nil
-	}
-	own, err := copyOf(original, c.cfg.Key, c.cfg.Entry, c.cfg.HostIP)
-	// A record that names another client's key or address must not go on being signed.
-	c.cfg.Publish(own)
-	c.original = nil
-	if err == nil {
-		c.original = original
 	}
 	return err
 }

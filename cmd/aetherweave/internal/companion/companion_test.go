@@ -11,6 +11,7 @@ import (
 	"net"
 	"net/netip"
 	"os"
+	"path/filepath"
 	"slices"
 	"testing"
 	"time"
@@ -38,6 +39,7 @@ type rig struct {
 	silent    aetherweave.NetPk
 	contacts  []*enode.Node
 	hosts     map[peer.ID]*host
+	hostIP    netip.Addr
 }
 
 func newRig(t *testing.T, name string) *rig {
@@ -47,10 +49,12 @@ func newRig(t *testing.T, name string) *rig {
 }
 
 func (r *rig) start() {
-	var err error
+	api, err := ParseAPI(r.client.server.URL)
+	require.NoError(r.t, err)
 	r.Companion, err = New(Config{
-		BeaconAPI: r.client.server.URL, Key: r.client.key, Entry: awenr.Entry{NetPk: aetherweave.NetPk{9}, Port: 13100}, Degree: 1, Dir: r.dir,
-		ForwardIP: DefaultForwardIP(r.client.server.URL),
+		HostIP: func() netip.Addr { return r.hostIP }, KeyFile: filepath.Join(r.dir, "p2p.key"),
+		BeaconAPI: api, Key: r.client.key, Entry: awenr.Entry{NetPk: aetherweave.NetPk{9}, Port: 13100}, Degree: 1, Dir: r.dir,
+		ForwardIP: DefaultForwardIP(api),
 		Discovery: r, ChainID: func(context.Context) (*big.Int, error) { return big.NewInt(17), nil },
 		Publish: func(record *enode.Node) { r.published = record }, Log: slog.New(slog.DiscardHandler),
 	})
@@ -219,7 +223,9 @@ func TestTheClientIsToldOfNoAddressThatItsKeyHasNotAnsweredAt(t *testing.T) {
 
 func TestAClientThatCannotDropPeersIsNotFilledWithoutEnd(t *testing.T) {
 	r := newRig(t, "Teku")
-	r.cfg.ForwardIP = DefaultForwardIP("http://teku:5051")
+	elsewhere, err := ParseAPI("http://teku:5051")
+	require.NoError(t, err)
+	r.cfg.ForwardIP = DefaultForwardIP(elsewhere)
 	fill := func() (err error) {
 		for i := byte(1); err == nil; i++ {
 			staker, _ := r.staker(i)

@@ -5,9 +5,10 @@ import (
 	"io"
 	"net"
 	"net/netip"
-	"net/url"
 	"sync"
 	"time"
+
+	"github.com/aetherweave/aetherweave/internal/eth/endpoint"
 )
 
 // A staker has this long to take a connection, and as long again for its first byte. Prysm would wait ten
@@ -23,7 +24,9 @@ type forwarder struct {
 	listener net.Listener
 	// dialled is closed once the client has connected.
 	dialled chan struct{}
-	close   context.CancelFunc
+	// places holds a token for each connection that is being forwarded.
+	places chan struct{}
+	close  context.CancelFunc
 }
 
 func newForwarder(local netip.Addr, staker netip.AddrPort) (*forwarder, error) {
@@ -33,7 +36,7 @@ func newForwarder(local netip.Addr, staker netip.AddrPort) (*forwarder, error) {
 		cancel()
 		return nil, err
 	}
-	f := &forwarder{listener: listener, dialled: make(chan struct{})}
+	f := &forwarder{listener: listener, dialled: make(chan struct{}), places: make(chan struct{}, maxForwarded)}
 	f.close = func() {
 		_ = listener.Close() // at worst, twice
 		cancel()
@@ -44,9 +47,10 @@ func newForwarder(local netip.Addr, staker netip.AddrPort) (*forwarder, error) {
 
 func (f *forwarder) address() netip.AddrPort { return f.listener.Addr().(*net.TCPAddr).AddrPort() }
 
+func (f *forwarder) carriesLink() bool { return len(f.places) > 0 }
+
 func (f *forwarder) accept(ctx context.Context, staker netip.AddrPort) {
 	noteDial := sync.OnceFunc(func() { close(f.dialled) })
-	places := make(chan struct{}, maxForwarded)
 	for {
 		client, err := f.listener.Accept()
 		if err != nil {
@@ -54,10 +58,10 @@ func (f *forwarder) accept(ctx context.Context, staker netip.AddrPort) {
 		}
 		noteDial()
 		select {
-		case places <- struct{}{}:
+		case f.places <- struct{}{}:
 			go func() {
 				forward(ctx, client, staker)
-				<-places
+				<-f.places
 			}()
 		default:
 			_ = client.Close()
@@ -95,12 +99,8 @@ func dialStaker(ctx context.Context, at netip.AddrPort) (net.Conn, error) {
 }
 
 // DefaultForwardIP is loopback for a client on this machine. For another, only the operator knows what it can dial.
-func DefaultForwardIP(beaconAPI string) netip.Addr {
-	location, err := url.Parse(beaconAPI)
-	if err != nil {
-		return netip.Addr{}
-	}
-	if ip, _ := netip.ParseAddr(location.Hostname()); ip.IsLoopback() || location.Hostname() == "localhost" {
+func DefaultForwardIP(beaconAPI endpoint.Base) netip.Addr {
+	if ip, _ := netip.ParseAddr(beaconAPI.Hostname()); ip.IsLoopback() || beaconAPI.Hostname() == "localhost" {
 		return netip.AddrFrom4([4]byte{127, 0, 0, 1})
 	}
 	return netip.Addr{}

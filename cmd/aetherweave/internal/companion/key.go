@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"io/fs"
 	"os"
 	"strings"
 
@@ -15,6 +16,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/crypto/pb"
 	"google.golang.org/protobuf/proto"
 
+	"github.com/aetherweave/aetherweave/internal/base/owner"
 	"github.com/aetherweave/aetherweave/internal/base/textfile"
 )
 
@@ -23,19 +25,27 @@ const (
 	maxKeyFileSize = 4096
 )
 
+// ErrNoKeyYet marks a key file that the client may be about to write.
+var ErrNoKeyYet = errors.New("waiting for the client to write its key file")
+
 var errKeyFormat = errors.New("it is not a secp256k1 key as Prysm, Lighthouse, Teku or Lodestar store it")
 
 // LoadKey reads a client's p2p key. Prysm's is hex, Lighthouse's hex or raw bytes, Teku's libp2p's encoding in
 // hex or raw, and Lodestar's that encoding inside JSON.
 func LoadKey(path string) (*ecdsa.PrivateKey, error) {
 	file, err := os.Open(path)
-	if err != nil {
-		return nil, err
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil, fmt.Errorf("%w, %s: if it is running, check the path", ErrNoKeyYet, path)
+	} else if err != nil {
+		return nil, owner.Explain(err)
 	}
 	defer file.Close()
 	data, err := io.ReadAll(io.LimitReader(file, maxKeyFileSize))
 	if err != nil {
 		return nil, err
+	}
+	if len(data) == 0 {
+		return nil, fmt.Errorf("%w, %s, which is empty", ErrNoKeyYet, path)
 	}
 	key, err := parseKey(data)
 	if err != nil {

@@ -56,18 +56,21 @@ func (c *Companion) Release(staker aetherweave.Peer) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if p := c.peers.slotOf(staker.NetPk); p != nil {
+		c.retire(p)
+	}
+}
+
+// retire needs c.mu held.
+func (c *Companion) retire(p *peerRecord) {
+	if p.retire() {
 		// Or a draw before the next poll would take the link to be there still.
-		if p.forwarder != nil {
-			p.rotated = c.connected[p.id]
-			delete(c.connected, p.id)
-		}
-		p.retire()
+		delete(c.connected, p.id)
 	}
 }
 
 // dial gives the peer that state if the client has or makes a connection.
 func (c *Companion) dial(ctx context.Context, to target, contact aetherweave.Contact, goal state) error {
-	p, client, err := c.beginDial(to)
+	p, client, err := c.beginDial(to, goal)
 	if err != nil {
 		return err
 	}
@@ -79,7 +82,7 @@ func (c *Companion) dial(ctx context.Context, to target, contact aetherweave.Con
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if err != nil {
-		p.retire()
+		c.retire(p)
 		return err
 	}
 	p.become(goal)

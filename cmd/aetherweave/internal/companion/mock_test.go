@@ -30,6 +30,13 @@ var versions = map[string]string{
 	"Lodestar":   "Lodestar/v1.36.0/6e2f5a1",
 }
 
+var addRoutes = map[string]string{
+	"Prysm":      "/prysm/v1/node/trusted_peers",
+	"Lighthouse": "/lighthouse/add_peer",
+	"Teku":       "/teku/v1/admin/add_peer",
+	"Lodestar":   "/eth/v1/lodestar/connect_peer",
+}
+
 // mock is a client's API, with that client's routes alone.
 type mock struct {
 	t      *testing.T
@@ -289,6 +296,8 @@ func (m *mock) own(r *http.Request) (reply any, known bool) {
 	route := m.name + " " + r.Method + " " + r.URL.Path
 	switch {
 	case m.bare:
+	case r.Method == http.MethodPost && r.ContentLength == int64(len("{}")) && r.URL.Path == addRoutes[m.name]:
+		// It names no peer.
 	case route == "Prysm GET /prysm/v1/node/trusted_peers":
 		return map[string]any{"peers": list(m.trusted, `"state": "CONNECTED"`)}, true
 	case route == "Prysm POST /prysm/v1/node/trusted_peers":

@@ -49,14 +49,18 @@ func (p *peerRecord) resting(client *dialect) bool {
 
 func (p *peerRecord) become(next state) { p.state, p.since = next, time.Now() }
 
-// retire also ends a link that runs through us.
-func (p *peerRecord) retire() {
+// retire also ends a link that runs through us, and reports whether there was one. A link that has gone round
+// the forwarder stays ours, and so counts against what the client may be given.
+func (p *peerRecord) retire() (ended bool) {
 	p.become(retired)
-	if p.forwarder != nil {
-		p.forwarder.close()
-		p.forwarder = nil
-		p.ours = false
+	if p.forwarder == nil {
+		return false
 	}
+	p.rotated = p.forwarder.carriesLink()
+	p.ours = p.ours && !p.rotated
+	p.forwarder.close()
+	p.forwarder = nil
+	return p.rotated
 }
 
 type peerRecords map[peer.ID]*peerRecord
@@ -83,7 +87,7 @@ func (all peerRecords) slotOf(staker aetherweave.NetPk) *peerRecord {
 var errSharedKey = errors.New("another staker has the same consensus key")
 
 // beginDial's errors are no fault of the peer unless they say so, and then they count towards the alarm.
-func (c *Companion) beginDial(to target) (*peerRecord, *dialect, error) {
+func (c *Companion) beginDial(to target, goal state) (*peerRecord, *dialect, error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	p, known := c.peers[to.id]
@@ -97,8 +101,8 @@ func (c *Companion) beginDial(to target) (*peerRecord, *dialect, error) {
 		return nil, nil, errSharedKey
 	case known && (p.state == dialling || p.state == ending):
 		return nil, nil, fmt.Errorf("%w: the client is busy with it", aetherweave.ErrUnsuitable)
-	case known && p.resting(c.client) && !c.connected[to.id]:
-		return nil, nil, fmt.Errorf("%w: its last slot has only just ended", aetherweave.ErrUnsuitable)
+	case known && goal == linked && p.resting(c.client) && !c.connected[to.id]:
+		return nil, nil, fmt.Errorf("%w: its last link has only just ended", aetherweave.ErrUnsuitable)
 	case supplied >= peersPerSlot*c.cfg.Degree+fallbackPeers && !c.connected[to.id]:
 		return nil, nil, fmt.Errorf("%w: the client still has the peers that it was given before", aetherweave.ErrUnsuitable)
 	case !known:

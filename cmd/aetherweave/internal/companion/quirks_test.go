@@ -6,11 +6,13 @@ import (
 	"testing"
 	"time"
 
+	"github.com/ethereum/go-ethereum/p2p/enode"
 	"github.com/ethereum/go-ethereum/p2p/enr"
 	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/stretchr/testify/require"
 
 	"github.com/aetherweave/aetherweave/aetherweave"
+	"github.com/aetherweave/aetherweave/internal/service/awenr"
 )
 
 func TestOneFailedPollEndsNoLink(t *testing.T) {
@@ -162,4 +164,22 @@ func TestPrysmIsNotGivenAStakerWhoseOwnAddressItStillRecalls(t *testing.T) {
 	r.client.restart(func() { require.Error(t, r.Refresh(t.Context())) })
 	r.tick()
 	require.NoError(t, r.connect(staker))
+}
+
+func TestPrysmRecallsAFallbackPeerToo(t *testing.T) {
+	r := newRig(t, "Prysm")
+	contact, id := r.staker(1)
+	record, err := awenr.Decode(contact.Address)
+	require.NoError(t, err)
+	r.contacts = []*enode.Node{record}
+	require.NoError(t, r.during(func() error {
+		r.dialFallback(t.Context())
+		return nil
+	}))
+	r.client.with(func() { r.client.identified[id] = r.hosts[id].Addr().String() })
+	staker, _ := r.staker(2)
+	require.NoError(t, r.connect(staker))
+	r.requireClientHas(id, false, false)
+	r.tick()
+	require.ErrorIs(t, r.connect(contact), aetherweave.ErrUnsuitable)
 }

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
+	"os"
 	"slices"
 
 	"github.com/ethereum/go-ethereum/p2p/enode"
@@ -19,6 +20,52 @@ var ErrWrongKey = errors.New("--consensus-key is not this client's")
 
 // These go, in this order, from a copy that would be over the 300 bytes of an ENR.
 var dispensable = []string{"client", "quic6", "udp6", "nfd", "quic"}
+
+// followRecord needs c.mu held.
+func (c *Companion) followRecord(original *enode.Node) error {
+	hostIP := c.cfg.HostIP()
+	if c.cfg.KeyFile == "" || (c.original != nil && c.original.String() == original.String() && c.hostIP == hostIP) {
+		return nil
+	}
+	var own *enode.Node
+	err := c.followKey(original.ID())
+	if err == nil {
+		own, err = copyOf(original, c.key, c.cfg.Entry, hostIP)
+	}
+	// A record that names another client's key or address must not go on being signed.
+	c.cfg.Publish(own)
+	c.original = nil
+	if err == nil {
+		c.original = original
+		c.hostIP = hostIP
+	}
+	return err
+}
+
+// followKey reads the file until it holds the client's key. A client writes it at its first start, and anew when it is reset.
+func (c *Companion) followKey(client enode.ID) error {
+	if c.key != nil && enode.PubkeyToIDV4(&c.key.PublicKey) == client {
+		return nil
+	}
+	// A pipe would block for want of a writer.
+	if info, err := os.Stat(c.cfg.KeyFile); c.key != nil && (err != nil || !info.Mode().IsRegular()) {
+		return nil
+	}
+	key, err := LoadKey(c.cfg.KeyFile)
+	if err == nil {
+		c.key = key
+	}
+	return err
+}
+
+func (c *Companion) recordProblem() string {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.recordFault == nil {
+		return ""
+	}
+	return c.recordFault.Error()
+}
 
 // copyOf signs the client's ENR again, with the "aw" entry. It keeps the sequence number, so the client's
 // own next record replaces it wherever both arrive.

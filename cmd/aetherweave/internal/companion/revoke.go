@@ -83,7 +83,7 @@ func (c *Companion) retireUnused() {
 	for _, p := range c.peers {
 		unused := p.state == fallback && (2*slots >= c.cfg.Degree || !c.connected[p.id])
 		if unused || c.stopped {
-			p.retire()
+			c.retire(p)
 		}
 		if p.state == retired && !c.connected[p.id] {
 			p.ours = false

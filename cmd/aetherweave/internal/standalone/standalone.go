@@ -2,24 +2,23 @@
 package standalone
 
 import (
+	"cmp"
 	"context"
 	"crypto/ecdsa"
 	"errors"
 	"fmt"
-	"net"
 	"net/http/pprof"
 	"net/netip"
-	"time"
 
-	"github.com/ethereum/go-ethereum/crypto"
-	"github.com/ethereum/go-ethereum/p2p/enode"
-	"github.com/ethereum/go-ethereum/p2p/enr"
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/collectors"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
 	"github.com/aetherweave/aetherweave/aetherweave"
 	"github.com/aetherweave/aetherweave/cmd/aetherweave/internal/companion"
+	"github.com/aetherweave/aetherweave/internal/base/wait"
+	"github.com/aetherweave/aetherweave/internal/eth/endpoint"
+	"github.com/aetherweave/aetherweave/internal/service/address"
 	"github.com/aetherweave/aetherweave/internal/service/awenr"
 	"github.com/aetherweave/aetherweave/internal/service/contacts"
 	"github.com/aetherweave/aetherweave/internal/service/daemon"
@@ -27,15 +26,20 @@ import (
 	"github.com/aetherweave/aetherweave/internal/service/statusapi"
 )
 
+var errNoContacts = errors.New("no --contact runs AetherWeave, so the client will get no peers from this node until one calls it: give one")
+
 // Config is what the flags say.
 type Config struct {
 	daemon.Settings
 	Contacts *contacts.List
-	// HostIP is the address to advertise, if the operator has given one.
-	HostIP netip.Addr
+	// HostIP is the address to advertise, if the operator has given one, and HostDNS a name for it.
+	HostIP  netip.Addr
+	HostDNS string
 
-	// BeaconAPI is empty for a bootnode.
-	BeaconAPI    string
+	// BeaconAPI is nil for a bootnode.
+	BeaconAPI        *endpoint.Base
+	ConsensusKeyFile string
+	// ConsensusKey is nil if the client had not written that file at the start.
 	ConsensusKey *ecdsa.PrivateKey
 	Degree       int
 	// ForwardIP is invalid for a client that is given stakers' own addresses.
@@ -46,6 +50,9 @@ type Config struct {
 type Node struct {
 	cfg    Config
 	daemon *daemon.Daemon
+	own    *advertiser
+	// published is the address in a bootnode's record.
+	published netip.Addr
 	// These are nil for a bootnode.
 	companion *companion.Companion
 	slots     *aetherweave.Overlay
@@ -54,12 +61,14 @@ type Node struct {
 // Open fails for what waiting will not mend. An endpoint or a client that is down is not such a thing.
 func Open(ctx context.Context, cfg Config) (*Node, error) {
 	n := &Node{cfg: cfg}
+	n.own = &advertiser{cfg: &n.cfg}
+	n.own.lookUp(ctx)
 	var err error
 	n.daemon, err = daemon.Open(ctx, cfg.Settings, cfg.Contacts, n)
 	if err != nil {
 		return nil, err
 	}
-	if cfg.BeaconAPI == "" {
+	if cfg.BeaconAPI == nil {
 		err = n.publishOwnRecord()
 	} else {
 		err = n.accompany(ctx)
@@ -71,35 +80,54 @@ func Open(ctx context.Context, cfg Config) (*Node, error) {
 	return n, nil
 }
 
-func (n *Node) entry() awenr.Entry {
-	return awenr.Entry{NetPk: n.cfg.Node.Key.NetPk(), Port: n.daemon.ListenAddress().Port()}
+func (c *Config) entry(listening uint16) awenr.Entry {
+	return awenr.Entry{NetPk: c.Node.Key.NetPk(), Port: cmp.Or(c.HostPort, listening)}
 }
 
-// publishOwnRecord names no consensus port, so nobody draws a bootnode as a peer. That is also why the
-// key that signs the ENR need not last.
+func (n *Node) entry() awenr.Entry { return n.cfg.entry(n.daemon.ListenAddress().Port()) }
+
 func (n *Node) publishOwnRecord() error {
-	key, err := crypto.GenerateKey()
-	if err != nil {
-		return err
+	ip := n.own.ip()
+	if ip == n.published {
+		return nil
 	}
-	var record enr.Record
-	record.Set(enr.IP(n.advertisedIP().AsSlice()))
-	record.Set(n.entry())
-	record.SetSeq(uint64(time.Now().UnixMilli()))
-	if err := enode.SignV4(&record, key); err != nil {
-		return err
+	record, err := bootnodeRecord(ip, n.entry())
+	if err == nil {
+		n.daemon.Addresses.PublishRecord(record)
+		n.published = ip
 	}
-	signed, err := enode.New(enode.ValidSchemes, &record)
-	n.daemon.Addresses.PublishRecord(signed)
 	return err
+}
+
+// followAddress leaves a companion's record to the companion, which asks for the address every second.
+func (n *Node) followAddress(ctx context.Context) {
+	log := n.cfg.Node.Logger
+	var fault error
+	for last := n.own.ip(); ; n.own.lookUp(ctx) {
+		if problem := n.own.problem(); problem != nil && fault == nil && ctx.Err() == nil {
+			log.Warn(problem.Error(), "area", "address")
+		}
+		fault = n.own.problem()
+		if ip := n.own.ip(); ip != last {
+			log.Info("The node's address has changed", "address", ip)
+			last = ip
+		}
+		if n.companion == nil {
+			_ = n.publishOwnRecord() // it has worked once, with as many bytes
+		}
+		if !wait.For(ctx, address.FollowInterval) {
+			return
+		}
+	}
 }
 
 func (n *Node) accompany(ctx context.Context) (err error) {
 	n.companion, err = companion.New(companion.Config{
-		BeaconAPI: n.cfg.BeaconAPI,
+		BeaconAPI: *n.cfg.BeaconAPI,
+		KeyFile:   n.cfg.ConsensusKeyFile,
 		Key:       n.cfg.ConsensusKey,
 		Entry:     n.entry(),
-		HostIP:    n.cfg.HostIP,
+		HostIP:    n.own.given,
 		ForwardIP: n.cfg.ForwardIP,
 		Degree:    n.cfg.Degree,
 		Dir:       n.cfg.Node.DataDir,
@@ -114,7 +142,7 @@ func (n *Node) accompany(ctx context.Context) (err error) {
 	if err := n.companion.Refresh(ctx); errors.Is(err, companion.ErrWrongKey) {
 		return err
 	}
-	if n.cfg.ConsensusKey == nil {
+	if n.cfg.ConsensusKeyFile == "" {
 		n.cfg.Node.Logger.Warn("Without --consensus-key the node is a guest: it supplies the client with peers, and nobody learns of the client")
 	}
 	n.slots, err = n.daemon.NewOverlay(n.cfg.Degree, n.companion)
@@ -134,13 +162,13 @@ func (n *Node) serveDiagnostics() {
 // Run runs until ctx ends, and then closes the node.
 func (n *Node) Run(ctx context.Context) error {
 	if n.companion == nil {
-		n.daemon.Run(ctx, nil)
+		n.daemon.Run(ctx, map[string]daemon.Task{"address": n.followAddress})
 		return n.daemon.Close()
 	}
 	if !n.daemon.HasContacts() {
-		n.cfg.Node.Logger.Warn("No --contact runs AetherWeave: the client will get no peers from this node until one calls it")
+		n.cfg.Node.Logger.Warn(errNoContacts.Error())
 	}
-	n.daemon.Run(ctx, map[string]daemon.Task{"client": n.companion.Run, "slots": n.slots.Run, "fallback": n.companion.KeepFallback})
+	n.daemon.Run(ctx, map[string]daemon.Task{"address": n.followAddress, "client": n.companion.Run, "slots": n.slots.Run, "fallback": n.companion.KeepFallback})
 	n.companion.Stop()
 	return n.daemon.Close()
 }
@@ -153,46 +181,17 @@ func (n *Node) Contact() aetherweave.Contact {
 	key := n.cfg.Node.Key.NetPk()
 	endpoint, err := n.daemon.Addresses.Endpoint(key, n.daemon.Addresses.Own())
 	if err != nil {
-		endpoint = netip.AddrPortFrom(n.advertisedIP(), n.entry().Port)
+		endpoint = netip.AddrPortFrom(n.own.ip(), n.entry().Port)
 	}
 	return aetherweave.Contact{NetPk: key, Endpoint: endpoint}
-}
-
-// advertisedIP goes by --host-ip, then --listen, then the interfaces.
-func (n *Node) advertisedIP() netip.Addr {
-	if n.cfg.HostIP.IsValid() {
-		return n.cfg.HostIP
-	}
-	if listening := n.cfg.Node.Listen.Addr(); !listening.IsUnspecified() {
-		return listening
-	}
-	addresses, _ := net.InterfaceAddrs() // without any, loopback is all that there is
-	best := netip.AddrFrom4([4]byte{127, 0, 0, 1})
-	for _, address := range addresses {
-		prefix, err := netip.ParsePrefix(address.String())
-		if err == nil && reach(prefix.Addr()) > reach(best) {
-			best = prefix.Addr()
-		}
-	}
-	return best
-}
-
-// reach ranks an address by how many peers could dial it.
-func reach(ip netip.Addr) int {
-	switch {
-	case !ip.IsGlobalUnicast():
-		return 0
-	case ip.IsPrivate():
-		return 1
-	case ip.Is6():
-		return 2
-	}
-	return 3
 }
 
 // Describe implements daemon.Program.
 func (n *Node) Describe(status *statusapi.Status) {
 	status.Contact = n.Contact().String()
+	if problem := n.own.problem(); problem != nil {
+		status.Problems["address"] = problem.Error()
+	}
 	if n.companion == nil {
 		return
 	}

@@ -14,12 +14,18 @@ import (
 	"github.com/ethereum/go-ethereum/p2p/enr"
 	"github.com/ethereum/go-ethereum/p2p/nat"
 	manet "github.com/multiformats/go-multiaddr/net"
+
+	"github.com/aetherweave/aetherweave/internal/base/wait"
 )
 
 const (
-	refreshInterval = 5 * time.Minute
+	// FollowInterval is how often a name or an interface is looked at.
+	FollowInterval = 10 * time.Second
+	lookUpTimeout  = 10 * time.Second
+
+	routerInterval = 5 * time.Minute
 	// A mapping outlives one failed refresh, and does not outlive a crash for long.
-	mappingLifetime = 3 * refreshInterval
+	mappingLifetime = 3 * routerInterval
 )
 
 // Port is one that peers must reach.
@@ -36,6 +42,8 @@ type Keeper struct {
 	// Name, if set, gives the IP address, through Resolve.
 	Name    string
 	Resolve func(ctx context.Context, name string) (net.IP, error)
+	// Interface, if set, gives the IP address where nothing else does.
+	Interface func() net.IP
 	// FindRouter, if set, looks for one that speaks UPnP or NAT-PMP. It is asked to map Ports, and gives
 	// the IP address if neither Name nor a static one does.
 	FindRouter func() nat.Interface
@@ -48,6 +56,8 @@ type Keeper struct {
 
 // Resolve looks a name up, and prefers IPv4, which more peers can reach.
 func Resolve(ctx context.Context, name string) (net.IP, error) {
+	ctx, cancel := context.WithTimeout(ctx, lookUpTimeout)
+	defer cancel()
 	ips, err := net.DefaultResolver.LookupIP(ctx, "ip", name)
 	if err != nil {
 		return nil, err
@@ -58,26 +68,37 @@ func Resolve(ctx context.Context, name string) (net.IP, error) {
 // Run refreshes until ctx ends, and then takes the mappings down. After a failure the last address stays.
 func (k *Keeper) Run(ctx context.Context) {
 	defer k.unmap()
-	for ctx.Err() == nil {
+	var refreshed time.Time
+	for running := true; running; running = wait.For(ctx, FollowInterval) {
+		if time.Since(refreshed) < routerInterval {
+			_ = k.follow(ctx) // the next refresh reports it
+			continue
+		}
+		refreshed = time.Now()
 		if err := k.refresh(ctx); err != nil && ctx.Err() == nil {
 			k.Log.Warn("Cannot keep the node's address up to date", "cause", err)
-		}
-		select {
-		case <-ctx.Done():
-		case <-time.After(refreshInterval):
 		}
 	}
 }
 
-func (k *Keeper) refresh(ctx context.Context) (err error) {
-	if k.Name != "" {
-		var ip net.IP
-		if ip, err = k.Resolve(ctx, k.Name); err == nil {
-			k.Local.SetStaticIP(ip)
-		}
-	}
+func (k *Keeper) refresh(ctx context.Context) error {
+	err := k.follow(ctx)
 	if k.FindRouter != nil {
 		err = errors.Join(err, k.mapPorts())
+	}
+	return err
+}
+
+func (k *Keeper) follow(ctx context.Context) error {
+	if k.Interface != nil && k.router == nil {
+		k.Local.SetFallbackIP(k.Interface())
+	}
+	if k.Name == "" {
+		return nil
+	}
+	ip, err := k.Resolve(ctx, k.Name)
+	if err == nil {
+		k.Local.SetStaticIP(ip)
 	}
 	return err
 }

@@ -1,0 +1,70 @@
+package engine
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
+)
+
+var (
+	errWrongClock = errors.New("peers are in another round, so this machine's clock is probably wrong: have it set by NTP")
+	errUnanswered = errors.New("nobody answers this node: check that its contacts are up and have the keys that it was given, and that its firewall lets it dial out")
+)
+
+// callAdvice is by the outcome of a call.
+var callAdvice = map[string]error{
+	wire.WrongNetwork.String(): errors.New("peers are on another network: compare the contract's address and the endpoint's chain with theirs"),
+	wire.UnknownRoot.String():  errors.New("peers do not know this node's stake root: its endpoint or theirs is behind, or on another fork"),
+	wire.ExpiredRoot.String():  errors.New("peers have a newer stake root than this node: let its endpoint sync"),
+	wire.NotReady.String():     errors.New("peers have not read the contract yet: wait for their endpoints to sync, or add other contacts"),
+	filteredOutcome:            errors.New("most stakers have addresses that this node may not dial: on a private network, allow private addresses"),
+}
+
+// outcomes counts calls by how they ended.
+type outcomes map[string]uint64
+
+func since(before, now outcomes) outcomes {
+	change := outcomes{}
+	for outcome, count := range now {
+		if count > before[outcome] {
+			change[outcome] = count - before[outcome]
+		}
+	}
+	return change
+}
+
+// prevailing returns what more than half of the calls ended in, so that no minority can raise a problem. Those
+// that reached nobody count only if all did, since most stakers may be behind NAT.
+func (o outcomes) prevailing() string {
+	var total uint64
+	for _, count := range o {
+		total += count
+	}
+	for outcome, count := range o {
+		if count == total || (outcome != unreachableOutcome && 2*count > total-o[unreachableOutcome]) {
+			return outcome
+		}
+	}
+	return ""
+}
+
+// diagnose says why a round's calls failed. Callers need no stake, so they are believed only by a node that
+// has nobody to call, as a new bootnode has not.
+func diagnose(sent, received outcomes, head string) (clock, calls error) {
+	outcome := sent.prevailing()
+	if len(sent) == 0 && aboutClock(received.prevailing()) {
+		outcome = received.prevailing()
+	}
+	switch {
+	case aboutClock(outcome):
+		return fmt.Errorf("%w (%s)", errWrongClock, head), nil
+	case outcome == unreachableOutcome:
+		return nil, errUnanswered
+	}
+	return nil, callAdvice[outcome]
+}
+
+func aboutClock(outcome string) bool {
+	return outcome == wire.WrongRound.String() || outcome == wire.FutureRecord.String()
+}

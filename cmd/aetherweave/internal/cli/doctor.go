@@ -1,0 +1,182 @@
+package cli
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io/fs"
+	"log/slog"
+	"maps"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/urfave/cli/v2"
+
+	"github.com/aetherweave/aetherweave/aetherweave"
+	"github.com/aetherweave/aetherweave/cmd/aetherweave/internal/standalone"
+	"github.com/aetherweave/aetherweave/internal/base/owner"
+	"github.com/aetherweave/aetherweave/internal/eth/endpoint"
+	"github.com/aetherweave/aetherweave/internal/eth/staking"
+	"github.com/aetherweave/aetherweave/internal/service/statusapi"
+)
+
+func doctorCommand() *cli.Command {
+	return &cli.Command{
+		Name: "doctor", Usage: "say what keeps a node from working, from the flags of 'node' or from a running node's status", Action: runDoctor,
+		Flags: append(nodeCommand().Flags, &cli.StringFlag{
+			Name: "url", Usage: "a running node's status `URL`, to go by alone", DefaultText: "that of --status-port, unless --contract is given",
+		}),
+	}
+}
+
+type check struct {
+	Name   string `json:"name"`
+	OK     bool   `json:"ok"`
+	Advice string `json:"advice"`
+	// Detail says what a check that passed has seen.
+	Detail string `json:"detail,omitempty"`
+}
+
+// checkOfArea names the check that a status's problem fails. Any other area is a check of its own.
+var checkOfArea = map[string]string{
+	"chain": "endpoint", "logs": "endpoint", "stake_proof": "contract", "twin": "key", "commit": "key", "slashed": "stake",
+	"calls": "contacts", "reachability": "address",
+}
+
+func runDoctor(c *cli.Context) error {
+	if err := applyConfigFile(c); err != nil {
+		return fmt.Errorf("--config-file: %w", err)
+	}
+	examine := examineConfiguration
+	if c.String("url") != "" || c.String("contract") == "" {
+		examine = examineStatus
+	}
+	findings, err := examine(c)
+	if err != nil {
+		return err
+	}
+	checks := summarize(findings)
+	var rows []row
+	failed := 0
+	for _, check := range checks {
+		verdict := "ok      " + check.Detail
+		if !check.OK {
+			verdict = "FAILED  " + check.Advice
+			failed++
+		}
+		rows = append(rows, row{check.Name, strings.TrimSpace(verdict)})
+	}
+	if err := report(c, map[string][]check{"checks": checks}, rows...); err != nil || failed == 0 {
+		return err
+	}
+	return fmt.Errorf("%d of %d checks failed", failed, len(checks))
+}
+
+// summarize makes one check of all findings with one name. It has the first problem, from which others tend to follow.
+func summarize(findings []aetherweave.Finding) (checks []check) {
+	for _, finding := range findings {
+		i := slices.IndexFunc(checks, func(c check) bool { return c.Name == finding.Name })
+		if i < 0 {
+			i = len(checks)
+			checks = append(checks, check{Name: finding.Name, OK: true, Detail: finding.Detail})
+		}
+		if finding.Problem != nil && checks[i].OK {
+			checks[i] = check{Name: finding.Name, Advice: strings.ReplaceAll(endpoint.Redact(finding.Problem).Error(), "\n", "; ")}
+		}
+	}
+	return checks
+}
+
+func examineConfiguration(c *cli.Context) ([]aetherweave.Finding, error) {
+	cfg, err := readNodeConfig(c, slog.New(slog.DiscardHandler))
+	if err != nil {
+		return nil, err
+	}
+	var keyFault error
+	if cfg.Node.Key, keyFault = nodeFlags.OpenKey(c, &cfg.Settings); keyFault != nil {
+		// The other checks need a key, and do not care which.
+		cfg.Node.Key = aetherweave.GenerateKey()
+	}
+	if errors.Is(keyFault, fs.ErrNotExist) {
+		keyFault = fmt.Errorf("%w: make one with 'aetherweave key new'", keyFault)
+	}
+	status, statusFault := readStatus(c, cfg.StatusAddress)
+	running := statusFault == nil && strings.HasSuffix(status.Contact, "/"+cfg.Node.Key.NetPk().PeerID().String())
+	findings, err := standalone.Examine(c.Context, cfg, running || statusFault == nil && keyFault != nil)
+	if err != nil {
+		return nil, err
+	}
+	if keyFault != nil {
+		replace(findings, "key", keyFault)
+		replace(findings, "stake", errors.New("this cannot be checked until the key has passed"))
+	}
+	findings = append(findings, aetherweave.Finding{Name: "key", Problem: checkAccess(c.String("datadir"), nodeFlags.KeyPath(c, &cfg.Settings))})
+	if running {
+		findings = append(findings, problemsIn(status)...)
+	}
+	return findings, nil
+}
+
+func replace(findings []aetherweave.Finding, name string, problem error) {
+	findings[slices.IndexFunc(findings, func(f aetherweave.Finding) bool { return f.Name == name })].Problem = problem
+}
+
+// checkAccess takes the owner of the data directory for the user who will run the node.
+func checkAccess(dataDir, keyPath string) error {
+	info, err := os.Stat(dataDir)
+	if err != nil {
+		return nil
+	}
+	ours := filepath.Join(dataDir, "aetherweave")
+	paths := []string{ours, keyPath}
+	entries, _ := os.ReadDir(ours) // missing until a node has run
+	for _, entry := range entries {
+		paths = append(paths, filepath.Join(ours, entry.Name()))
+	}
+	for _, path := range paths {
+		if err := owner.CheckReadable(path, owner.Of(info)); err != nil && !errors.Is(err, fs.ErrNotExist) {
+			return err
+		}
+	}
+	return nil
+}
+
+func examineStatus(c *cli.Context) ([]aetherweave.Finding, error) {
+	address, err := nodeFlags.StatusAddress(c)
+	if err != nil {
+		return nil, err
+	}
+	status, err := readStatus(c, cmp.Or(c.String("url"), address))
+	if err != nil {
+		fault := fmt.Errorf("%w: start the node, or give --url, or give the flags that it is to run with", err)
+		return []aetherweave.Finding{{Name: "status", Problem: fault}}, nil
+	}
+	var unread, alone error
+	if status.ContractVersion == 0 {
+		unread = errors.New("the node has not read the contract yet: see the endpoint's check")
+	}
+	if status.GossipTable == 0 && status.Stakers > 1 {
+		alone = errors.New("the node knows no other staker yet: give it a contact, or a few rounds")
+	}
+	findings := []aetherweave.Finding{
+		{Name: "endpoint"},
+		{Name: "contract", Detail: fmt.Sprintf("version %d has %d stakers", status.ContractVersion, status.Stakers), Problem: unread},
+		{Name: "key"},
+		{Name: "stake", Detail: "it is " + status.Stake},
+		{Name: "contacts", Detail: fmt.Sprintf("the node knows %d stakers", status.GossipTable)},
+		{Name: "clock"},
+		{Name: "address", Detail: status.Contact},
+	}
+	return append(append(findings, problemsIn(status)...),
+		aetherweave.Finding{Name: "stake", Problem: staking.Advise(status.Stake)},
+		aetherweave.Finding{Name: "contacts", Problem: alone}), nil
+}
+
+func problemsIn(status statusapi.Status) (findings []aetherweave.Finding) {
+	for _, area := range slices.Sorted(maps.Keys(status.Problems)) {
+		findings = append(findings, aetherweave.Finding{Name: cmp.Or(checkOfArea[area], area), Problem: errors.New(status.Problems[area])})
+	}
+	return findings
+}

@@ -1,0 +1,50 @@
+// Package blankflag deals with what an unset shell variable leaves of a flag.
+package blankflag
+
+import (
+	"fmt"
+	"os"
+	"strings"
+
+	"github.com/urfave/cli/v2"
+)
+
+// UnsetEnvironment drops the blank variables with that prefix. Call it before flags are parsed.
+func UnsetEnvironment(prefix string) {
+	for _, entry := range os.Environ() {
+		if name, value, _ := strings.Cut(entry, "="); strings.HasPrefix(name, prefix) && isBlank(value) {
+			_ = os.Unsetenv(name) // it fails only for a name that cannot be set
+		}
+	}
+}
+
+// Given is cli.Context.IsSet, for which a blank text does not count.
+func Given(c *cli.Context, name string) bool {
+	text, isText := c.Value(name).(string)
+	return c.IsSet(name) && (!isText || !isBlank(text))
+}
+
+// Settle gives each blank text flag its default, unless keeps says that a blank has a meaning for it. A blank
+// data directory is an error, since the default one would give the node another key.
+func Settle(c *cli.Context, keeps func(name string) bool) error {
+	for _, flag := range c.Command.Flags {
+		name := flag.Names()[0]
+		text, isText := c.Value(name).(string)
+		described, hasDefault := flag.(cli.DocGenerationFlag)
+		switch {
+		case !isText || !hasDefault:
+		case strings.HasPrefix(text, "--"):
+			return fmt.Errorf("--%s has no value, and has taken the next flag for one: is a shell variable unset?", name)
+		case !isBlank(text) || keeps(name):
+		case name == "datadir":
+			return fmt.Errorf("--%s is blank: name a directory", name)
+		case c.IsSet(name):
+			if err := c.Set(name, described.GetValue()); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+func isBlank(text string) bool { return strings.TrimSpace(text) == "" }

@@ -1,0 +1,38 @@
+package endpoint
+
+import (
+	"errors"
+	"net/url"
+	"strings"
+)
+
+// Base is where an HTTP API is served. A gateway may add a path, a query and a password.
+type Base struct{ location url.URL }
+
+// ParseBase takes a URL that may lack its scheme, and may end in one of the API's routes, which all start with root.
+func ParseBase(text, root string) (Base, error) {
+	if text = strings.TrimSpace(text); !strings.Contains(text, "://") {
+		text = "http://" + text
+	}
+	location, err := url.Parse(text)
+	if err != nil || location.Host == "" || (location.Scheme != "http" && location.Scheme != "https") {
+		return Base{}, errors.New("expected a URL that starts with http:// or https://")
+	}
+	Conceal(text)
+	location.Path, _, _ = strings.Cut(location.Path, root)
+	return Base{location: *location}, nil
+}
+
+// URL returns that of a route, which may have a query of its own.
+func (b Base) URL(route string) string {
+	path, query, _ := strings.Cut(route, "?")
+	location := b.location.JoinPath(path)
+	location.RawQuery = strings.Trim(location.RawQuery+"&"+query, "&")
+	return location.String()
+}
+
+// Hostname leaves out the port.
+func (b Base) Hostname() string { return b.location.Hostname() }
+
+// Path is the gateway's, with any key in it masked.
+func (b Base) Path() string { return Scrub(strings.TrimRight(b.location.Path, "/")) }
