@@ -1,4 +1,4 @@
-# Prometheus alert rules. docs/operating.md says what to do about each problem.
+# Prometheus alert rules. docs/troubleshooting.md says what to do about each problem.
 groups:
   - name: aetherweave
     rules:

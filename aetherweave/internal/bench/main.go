@@ -1,5 +1,3 @@
-// Command bench measures a node's round beside the paper's method. docs/performance.md explains
-// each figure.
 package main
 
 import (

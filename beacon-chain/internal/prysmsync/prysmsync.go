@@ -1,5 +1,5 @@
 // Package prysmsync puts the node's own choice of peers wherever Prysm's sync would pick one by its claims.
-// docs/prysm.md lists those places.
+// beacon-chain/README.md lists those places.
 package prysmsync
 
 import (

@@ -148,5 +148,5 @@ func field[Field, Owner any](owner Owner, name string) (*Field, error) {
 }
 
 func moved[Field, Owner any](owner Owner, name string) error {
-	return fmt.Errorf("this Prysm has no field %s.%s of type %s: see docs/prysm.md", reflect.TypeOf(owner).Elem(), name, reflect.TypeFor[Field]())
+	return fmt.Errorf("this Prysm has no field %s.%s of type %s: see beacon-chain/README.md", reflect.TypeOf(owner).Elem(), name, reflect.TypeFor[Field]())
 }

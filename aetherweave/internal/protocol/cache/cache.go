@@ -2,6 +2,11 @@
 //
 // It takes everything that is announced, and verifies nothing. So what a node fetches depends on no seed
 // and no verdict. A forgery cannot hide the real thing, which has another name.
+//
+// Private information retrieval would not be cheaper. Privacy costs 7.8 kB for each whole table, of which about
+// 18 records are wanted. A lattice query alone takes 13.8 kB at degree 2,048 with a 54-bit modulus, and the
+// caller would still need the table's 3.5 kB of names. A downloaded hint pays off over many queries, and a
+// table is asked once. Schemes with two servers need two copies of one table, and no two are alike.
 package cache
 
 import (
