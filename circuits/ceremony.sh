@@ -133,6 +133,9 @@ start/3 | contribute/[34] | verify/3 | check/5 | install/4) ;;
 -h/1 | --help/1) echo "$usage" && exit ;;
 *) die "$usage" ;;
 esac
+for argument; do
+  [[ ${argument// /} ]] || die "An argument is blank: is a shell variable unset?"
+done
 step=$1 dir=$2
 shift 2
 command -v snarkjs >/dev/null || die "snarkjs is missing: run 'npm ci --ignore-scripts' in $repository"

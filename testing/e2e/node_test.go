@@ -2,21 +2,30 @@ package e2e
 
 import (
 	"bufio"
+	"bytes"
 	"encoding/json"
 	"fmt"
+	"io"
 	"io/fs"
+	"net/http"
+	"net/http/httptest"
+	"net/http/httputil"
+	"net/url"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"syscall"
 	"testing"
 	"time"
 
 	"github.com/ethereum/go-ethereum/common"
+	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+	"golang.org/x/time/rate"
 
 	"github.com/aetherweave/aetherweave/aetherweave"
 	"github.com/aetherweave/aetherweave/contracts"
@@ -160,6 +169,35 @@ func TestTheDoctorNamesEachFaultAndChangesNothing(t *testing.T) {
 	require.Empty(t, doctor(t, well.flags...), "beside the running node")
 	require.Empty(t, doctor(t, "--url", well.status))
 	require.Contains(t, doctor(t, "--url", boot.status)["stake"], "stake deposit")
+}
+
+func TestANodeAndTheDoctorWorkAtTwoRequestsASecondAndNameNoStake(t *testing.T) {
+	key := aetherweave.GenerateKey()
+	chain := newChain(t, time.Now(), key.StakeID())
+	chain.Commit()
+	target, err := url.Parse(chain.URL)
+	require.NoError(t, err)
+	proxy, limit := httputil.NewSingleHostReverseProxy(target), rate.NewLimiter(2, 2)
+	var refused atomic.Int32
+	gateway := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		body, _ := io.ReadAll(r.Body)
+		assert.NotContains(t, string(body), key.StakeID().Hex()[2:])
+		r.Body = io.NopCloser(bytes.NewReader(body))
+		if limit.Allow() {
+			proxy.ServeHTTP(w, r)
+			return
+		}
+		refused.Add(1)
+		w.Header().Set("Retry-After", "1")
+		w.WriteHeader(http.StatusTooManyRequests)
+	}))
+	t.Cleanup(gateway.Close)
+
+	s := newSite(t, chain, key).with("rpc=" + gateway.URL)
+	require.Empty(t, doctor(t, s.flags...))
+	start(t, s.argv()...)
+	require.Equal(t, "active", s.protected().Stake)
+	require.Positive(t, refused.Load())
 }
 
 func TestOfTwoNodesOnOneKeyTheSecondRefuses(t *testing.T) {

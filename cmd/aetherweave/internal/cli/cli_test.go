@@ -26,6 +26,16 @@ import (
 
 const evidenceFixture = "../../../../aetherweave/testdata/evidence-v1.json"
 
+// Commands leave marks in the user's cache.
+func TestMain(m *testing.M) {
+	cache, err := os.MkdirTemp("", "aetherweave-cache")
+	if err != nil || os.Setenv("XDG_CACHE_HOME", cache) != nil {
+		panic(err)
+	}
+	defer os.RemoveAll(cache)
+	m.Run()
+}
+
 type outcome struct {
 	code           int
 	stdout, stderr string
