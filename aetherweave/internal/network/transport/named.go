@@ -25,26 +25,24 @@ type Fetcher interface {
 	Fetch(key wire.NameKey, announcement *wire.Announcement, ask wire.Ask) (*wire.Response, error)
 }
 
-// CallNamed is Call for a request of version 2. A peer that lacks that version is asked in the first.
+// CallNamed is Call for a request of version 2. A peer that lacks that version is asked in the first. That costs many
+// times the bytes, so only the peer's own word counts for it, inside a connection on which it has proved its key.
 func (h *Host) CallNamed(ctx context.Context, to keys.NetPk, endpoint netip.AddrPort, request *wire.Request, maxRecords int, fetcher Fetcher) (*wire.Response, error) {
-	since, known := h.version1.Get(to)
-	offer := !known || time.Since(since) >= version1Memory
-	if offer {
-		response, err := h.callNamed(ctx, to, endpoint, request, maxRecords, fetcher)
-		if !declined(err) {
+	if since, known := h.version1.Get(to); !known || time.Since(since) >= version1Memory {
+		response, err := h.callNamed(ctx, endpoint, h.openDirect(to, wire.NamedDirectProtocol), request, maxRecords, fetcher)
+		if declined(err) {
+			response, err = h.callNamed(ctx, endpoint, h.openMuxed(to, wire.NamedProtocol), request, maxRecords, fetcher)
+		}
+		if !errors.Is(err, ErrUnsupported) {
 			return response, err
 		}
-	}
-	response, err := h.Call(ctx, to, endpoint, request.InVersion1(), maxRecords)
-	if err != nil {
-		return nil, err
-	}
-	h.fellBack.Add(1)
-	// A peer that was only too busy has hung up on both.
-	if offer {
 		h.version1.Add(to, time.Now())
 	}
-	return response, nil
+	response, err := h.Call(ctx, to, endpoint, request.InVersion1(), maxRecords)
+	if err == nil {
+		h.fellBack.Add(1)
+	}
+	return response, err
 }
 
 // FellBack counts the calls that CallNamed has made in version 1.
@@ -55,13 +53,12 @@ func declined(err error) bool {
 	return errors.Is(err, direct.ErrNotOffered) && !errors.Is(err, os.ErrDeadlineExceeded)
 }
 
-func (h *Host) callNamed(ctx context.Context, to keys.NetPk, endpoint netip.AddrPort, request *wire.Request, maxRecords int, fetcher Fetcher) (response *wire.Response, err error) {
+func (h *Host) callNamed(ctx context.Context, endpoint netip.AddrPort, open opener, request *wire.Request, maxRecords int, fetcher Fetcher) (response *wire.Response, err error) {
 	payload, err := request.Encode()
 	if err != nil {
 		return nil, err
 	}
 	limit := wire.MaxAnnouncementSize(maxRecords)
-	open := h.openDirect(to, wire.NamedDirectProtocol)
 	err = h.converse(ctx, endpoint, open, limit+wire.MaxResponseSize(maxRecords), func(stream io.ReadWriter) error {
 		announcement, err := readAnnouncement(stream, payload, maxRecords)
 		if err != nil {

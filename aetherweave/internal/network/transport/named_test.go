@@ -39,7 +39,8 @@ func TestASecondCallTakesNamesOnly(t *testing.T) {
 	require.Zero(t, caller.FellBack())
 }
 
-func TestAPeerWithoutVersion2IsOfferedItOnce(t *testing.T) {
+// callThroughAFilter makes three calls to a peer whose direct connections of version 2 are ended on the way.
+func callThroughAFilter(t *testing.T) (offered int32, inVersion1 uint64) {
 	caller, _ := serve(t, mirror{})
 	responder, key := serve(t, mirror{})
 	front, err := net.Listen("tcp", "127.0.0.1:0")
@@ -56,7 +57,10 @@ func TestAPeerWithoutVersion2IsOfferedItOnce(t *testing.T) {
 			if direct.Offered(in) == wire.NamedDirectProtocol {
 				offers.Add(1)
 			} else if back, err := net.Dial("tcp", responder.Address().String()); err == nil {
-				go func() { _, _ = io.Copy(back, in) }()
+				go func() {
+					_, _ = io.Copy(back, in)
+					_ = back.Close()
+				}()
 				_, _ = io.Copy(conn, back)
 			}
 			_ = conn.Close()
@@ -68,6 +72,18 @@ func TestAPeerWithoutVersion2IsOfferedItOnce(t *testing.T) {
 		require.NoError(t, err)
 		require.Len(t, response.Records, 2)
 	}
-	require.EqualValues(t, 1, offers.Load())
-	require.EqualValues(t, 3, caller.FellBack())
+	return offers.Load(), caller.FellBack()
+}
+
+func TestNobodyOnTheWayCanForceVersion1(t *testing.T) {
+	_, inVersion1 := callThroughAFilter(t)
+	require.Zero(t, inVersion1)
+}
+
+func TestAPeerThatSaysItLacksVersion2IsOfferedItOnce(t *testing.T) {
+	streamProtocols.RemoveHandler(wire.NamedProtocol)
+	defer streamProtocols.AddHandler(wire.NamedProtocol, nil)
+	offered, inVersion1 := callThroughAFilter(t)
+	require.EqualValues(t, 1, offered)
+	require.EqualValues(t, 3, inVersion1)
 }

@@ -10,7 +10,7 @@ import (
 
 // Spare capacity is counted in whole tables.
 const (
-	// A round's spare capacity, about half of what stakers take. Each address range is sure of one table
+	// A round's spare capacity. Each address range has one table
 	// a round, so it takes this many ranges to use it all.
 	guestTables = 32
 	// Small networks have more to spare than their tables suggest.

@@ -58,7 +58,7 @@ func TestAnAttackerInAFewRangesLeavesRoomForAGuest(t *testing.T) {
 					require.Greater(t, b.served(source(200, 1)), 350, "%d ranges, second %d", ranges, second)
 				}
 			}
-			require.InEpsilon(t, (rounds+1)*guestTables*440, taken, 0.15, "spare capacity is used, and no more")
+			require.InEpsilon(t, (rounds+1)*ranges*440, taken, 0.15, "each range takes a table a round, and no more")
 			require.LessOrEqual(t, len(b.guests.strangers.debts), ranges+1)
 		}
 	}

@@ -24,14 +24,13 @@ func (a allowance) used(d debt, now time.Time) float64 {
 	return max(d.records-a.perSecond*max(now.Sub(d.at).Seconds(), 0), 0)
 }
 
-// charge forgets what was used beyond the burst, so that no debt lasts long.
+// charge forgets what loopback has used beyond the burst, so that no debt lasts long.
 func (a allowance) charge(d debt, records int, now time.Time) debt {
 	return debt{records: min(a.used(d, now), a.burst) + float64(records), at: now}
 }
 
-// ration shares out a pool. Anyone may take from its upper half, and the lower half is kept for
-// parties that are within an allowance of their own. So spare capacity is never idle, and those who ask
-// for much cannot starve those who ask for little.
+// ration shares out a pool among parties that each have an allowance. One that takes all of its own costs the
+// node no more than that, however much of the pool is idle.
 type ration[Party netip.Prefix | keys.NetPk] struct {
 	pool, each allowance
 	poolDebt   debt
@@ -41,7 +40,9 @@ type ration[Party netip.Prefix | keys.NetPk] struct {
 
 func (r *ration[Party]) hasRoom(party Party, now time.Time) bool {
 	used := r.pool.used(r.poolDebt, now)
-	if used < r.pool.burst/2 {
+	// The zero party is loopback, which a whole devnet shares.
+	var loopback Party
+	if party == loopback && used < r.pool.burst/2 {
 		return true
 	}
 	return used < r.pool.burst && r.each.used(r.debts[party], now) < r.each.burst

@@ -127,9 +127,8 @@ func TestAResponseHoldsTheSeedsSlices(t *testing.T) {
 }
 
 func TestGuestsAreServedFromSpareCapacityAndNeverStored(t *testing.T) {
-	// One range takes the upper half of the pool: 8,192 records, at 26 for each answer.
-	const inFull = 316
-	for _, source := range []netip.Prefix{{}, netip.MustParsePrefix("192.0.2.1/32")} {
+	// An answer counts 26 records. Loopback takes half of the pool, which is 8,192, and another range its own 256.
+	for source, inFull := range map[netip.Prefix]int{{}: 316, netip.MustParsePrefix("192.0.2.1/32"): 10} {
 		nd := startedNode(10)
 		nd.SetOwnRecord(record(0, begin))
 		nd.receive(begin, everyone(10, begin))
