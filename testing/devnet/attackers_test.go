@@ -51,7 +51,7 @@ func runAttack(t *testing.T) {
 	var a attack
 	require.NoError(t, json.Unmarshal([]byte(text), &a))
 	hostsOwner = a.Owner
-	http.DefaultClient.Transport = toHosts()
+	http.DefaultTransport = toHosts()
 	ctx, cancel := context.WithTimeout(t.Context(), time.Hour)
 	defer cancel()
 	if a.Siege != nil {

@@ -35,9 +35,9 @@ func newHosts(t *testing.T) hosts {
 	h.create("bridge")
 	h.ip("-n %s link add bridge0 up type bridge", namespace("bridge"))
 
-	usual := http.DefaultClient.Transport
-	http.DefaultClient.Transport = toHosts()
-	t.Cleanup(func() { http.DefaultClient.Transport = usual })
+	usual := http.DefaultTransport
+	http.DefaultTransport = toHosts()
+	t.Cleanup(func() { http.DefaultTransport = usual })
 	return h
 }
 
