@@ -2,7 +2,8 @@
 // and the transport are stand-ins.
 //
 // A live node gathers requests and answers them in batches. Here all nodes close their batches at
-// the same instants, and that is the one simplification. Between two such instants nothing that a
+// the same instants, and that is the main simplification. Calls also leave one by one, where a live node
+// sends them in bursts, and a node without a cache is handed what fetching would give. Between two such instants nothing that a
 // node does can reach another, so nodes run in parallel and the result does not depend on how.
 package simnet
 

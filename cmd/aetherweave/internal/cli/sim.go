@@ -28,7 +28,7 @@ func simCommand() *cli.Command {
 		})
 	}
 	command.Subcommands = append(command.Subcommands, &cli.Command{
-		Name: "all", Usage: "every scenario but search, which at the paper's size takes half an hour", Flags: simFlags("all"),
+		Name: "all", Usage: "every scenario but search, which at the paper's size takes an hour", Flags: simFlags("all"),
 		Action: func(c *cli.Context) error { return simulate(c, all...) },
 	})
 	return command
