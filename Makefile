@@ -26,7 +26,7 @@ LDFLAGS_GO := -ldflags='$(LINK)'
 export CGO_CFLAGS := $(filter-out -D__BLST_PORTABLE__,$(or $(CGO_CFLAGS),-O2 -g)) -D__BLST_PORTABLE__
 PROVER := $(if $(ADX),,rapidsnark_noasm)
 export GOFLAGS := $(filter-out -tags=%,$(shell go env GOFLAGS)) -tags=$(PROVER)
-# For the networks under the race detector, which spend much of their time proving.
+# For the benchmark's fixture and the networks under the race detector, which spend much of their time proving.
 FASTEST_PROVER := $(if $(shell grep -s -w -m 1 adx /proc/cpuinfo),,$(PROVER))
 LONG := -tags=long,$(PROVER)
 
@@ -109,6 +109,7 @@ fuzz: ## each fuzz target for DURATION (10m), JOBS at a time
 	testing/fuzz.sh $(or $(DURATION),10m) $(or $(JOBS),1)
 
 bench: ## a real node's CPU, traffic and memory at 10,000 stakers
+	go run -tags=$(FASTEST_PROVER) ./aetherweave/internal/bench -prove-only $(ARGS)
 	go run ./aetherweave/internal/bench $(ARGS)
 
 swarm: ## whole networks of real nodes in one process

@@ -106,7 +106,8 @@ func (g *game) listen(peer int, identity *direct.Identity, listener stdnet.Liste
 }
 
 // response has real records, and probes: forgeries that only the private side will ever check. Peers
-// repeat each other's, so a node that fetched again after a failed check would show it.
+// repeat each other's, so a node that fetched again after a failed check would show it. Every other
+// peer sends none, so that its stamps can stand in.
 func (g *game) response(peer int, gossipSeed wire.Seed) *wire.Response {
 	response := &wire.Response{}
 	for _, other := range g.peers[peer/2:] {
@@ -114,7 +115,7 @@ func (g *game) response(peer int, gossipSeed wire.Seed) *wire.Response {
 		record.Signature = other.secret.Sign(record.Digest(g.id))
 		response.Records = append(response.Records, wire.PeerRecord{Record: record})
 	}
-	for probe := range 8 {
+	for probe := range 8 * (peer % 2) {
 		forged := *response.Records[len(response.Records)-1].Record
 		forged.NetPk = keys.NetPk{byte(peer + probe), 1}
 		if new(verifier.Verifier).Score(gossipSeed, forged.NetPk) > core.NewSize(4, gameStakers).MaxScore {

@@ -85,6 +85,7 @@ func TestEvidenceOutlivesTheLastRootAndReachesANewNodeUntilTheStakeIsGone(t *tes
 // accuser tells every caller that it is denied.
 type accuser struct{}
 
+func (accuser) Unpaid(netip.Prefix, int)        {}
 func (accuser) Allow(netip.Addr) bool           { return true }
 func (accuser) Refused(transport.Caller, error) {}
 func (accuser) OwnAddress() []byte              { return nil }

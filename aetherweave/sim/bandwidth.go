@@ -3,20 +3,23 @@ package sim
 import (
 	"math"
 
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/cache"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/core"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
 )
 
 // In bytes, with a full ENR. An exchange is a request with its handshake, and a name includes its want.
 const (
-	exchangeBytes = 1800
-	recordBytes   = 1140
+	exchangeBytes = 1700
+	recordBytes   = wire.TypicalPeerRecordSize
 	fullNameBytes = 18
 	bareNameBytes = 9
 	stampBytes    = 72
 	commitBytes   = 200
 )
 
-// bytesPerRound counts the node's own calls within an epoch, and as many that it answers.
+// bytesPerRound counts the node's own calls within an epoch, and as many that it answers. Records have
+// the default expiry.
 func bytesPerRound(size core.Size, mode core.SeedMode) float64 {
 	stakers := float64(size.Stakers)
 	calls := math.Min(float64(size.Quota), stakers-1)
@@ -34,10 +37,7 @@ func bytesPerRound(size core.Size, mode core.SeedMode) float64 {
 	case core.Private:
 		rounds := float64(size.SweepRounds(mode))
 		bare = math.Min(float64(size.WholeTables(mode)), calls) * table * (1 - size.Density()) / rounds
-		stamps = stakers
-		if rounds > 1 {
-			stamps = 1.6*stakers/rounds + 2*slice
-		}
+		stamps = math.Min(stakers/math.Max(rounds, cache.LongestTurn)+2*slice, stakers)
 	case core.Full:
 		named = calls * table
 		stamps = stakers

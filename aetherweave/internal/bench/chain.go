@@ -35,10 +35,11 @@ type chain struct {
 	machine *evm.Machine
 }
 
-func newChain(ids []keys.StakeID, roundLength time.Duration, start wire.Round, results figures) (*chain, error) {
+// newChain's stakes are active in an epoch that ends with the round before that one.
+func newChain(ids []keys.StakeID, roundLength time.Duration, nextEpoch wire.Round, results figures) (*chain, error) {
 	p := contracts.DefaultParameters(zk.Development().KeysHash())
 	p.RoundLength = uint32(roundLength / time.Second)
-	activeFrom := time.Unix(int64(start-10)*int64(p.RoundLength), 0)
+	activeFrom := time.Unix(int64(nextEpoch)*int64(p.RoundLength)-int64(p.EpochLength), 0)
 	alloc, err := genesis.Alloc(p, activeFrom, nil)
 	if err != nil {
 		return nil, err
@@ -63,6 +64,13 @@ func newChain(ids []keys.StakeID, roundLength time.Duration, start wire.Round, r
 	server := rpc.NewServer()
 	c.url = httptest.NewServer(server).URL
 	return c, server.RegisterName("eth", ethAPI{c})
+}
+
+// fixNextRoot adds a stake, and moves the head on to a time in the freeze.
+func (c *chain) fixNextRoot(added keys.StakeID, frozen time.Time) error {
+	_, err := c.deposit(added)
+	c.machine.Time = uint64(frozen.Unix())
+	return err
 }
 
 func (c *chain) deposit(id keys.StakeID) (uint64, error) {

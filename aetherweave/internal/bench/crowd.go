@@ -9,7 +9,9 @@ import (
 	"time"
 
 	"github.com/aetherweave/aetherweave/aetherweave"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/groth16"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/staketree"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/network/transport"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
 )
@@ -22,6 +24,7 @@ type crowd struct {
 	roundLength time.Duration
 	// answered counts the node's staked calls.
 	answered atomic.Int64
+	next     atomic.Pointer[epoch]
 }
 
 type member struct {
@@ -34,17 +37,26 @@ type member struct {
 	versions [2]*wire.NetRecord
 }
 
-func startCrowd(ctx context.Context, ids []keys.StakeID, netPks []keys.NetPk, roundLength time.Duration) (*crowd, error) {
+// epoch is the crowd's second. Its records are signed, but have no stake proofs: those would double the wait.
+type epoch struct {
+	begins wire.Round
+	root   staketree.Root
+}
+
+// crowdOf leaves every proof blank.
+func crowdOf(ids []keys.StakeID, netPks []keys.NetPk) ([]*staker, *staketree.Tree) {
 	stakers := make([]*staker, len(ids))
 	for i := range stakers {
 		stakers[i] = &staker{Index: i, NetPk: netPks[i]}
 	}
-	tree := treeOf(ids)
-	if err := proveAll(stakers, tree); err != nil {
-		return nil, err
-	}
+	return stakers, treeOf(ids)
+}
 
-	root := tree.Root()
+func startCrowd(ctx context.Context, stakers []*staker, root staketree.Root, roundLength time.Duration) (*crowd, error) {
+	netPks := make([]keys.NetPk, len(stakers))
+	for i, s := range stakers {
+		netPks[i] = s.NetPk
+	}
 	c := &crowd{everyone: newPopulation(netPks, root, int64(roundLength/time.Second)), roundLength: roundLength}
 	c.everyone.signed = c.record
 	for _, s := range stakers {
@@ -80,6 +92,10 @@ func (c *crowd) record(staker int, in wire.Round) *wire.NetRecord {
 		return held
 	}
 	record := m.profile
+	if next := c.next.Load(); in >= next.begins {
+		record.StakeRoot = next.root
+		record.StakeProof = groth16.Proof{}
+	}
 	record.Timestamp = timestamp
 	record.Signature = m.secret.Sign(record.Digest(network))
 	m.versions[in%2] = &record
@@ -108,6 +124,10 @@ func (c *crowd) call(ctx context.Context, to aetherweave.Contact) error {
 		}
 		return response.Refusal.Err()
 	})
+}
+
+func startOf(round wire.Round, roundLength time.Duration) time.Time {
+	return time.Unix(0, int64(round)*int64(roundLength))
 }
 
 func roundAt(now time.Time, roundLength time.Duration) wire.Round {

@@ -49,6 +49,7 @@ type fixture struct {
 	Peers []*staker
 	// Slices are those in the node's two new slices.
 	Slices []*staker
+	Lean   bool
 }
 
 type staker struct {
@@ -73,6 +74,7 @@ func (f *fixture) lean() {
 		s.Commits = s.Commits[:1]
 	}
 	f.Slices = f.Peers
+	f.Lean = true
 }
 
 // newFixture leaves every proof blank.
@@ -126,12 +128,13 @@ func proveAll(stakers []*staker, tree *staketree.Tree) error {
 	if err != nil {
 		return err
 	}
-	for done, s := range stakers {
+	pace := newPace(proofs.lacking(stakers))
+	for _, s := range stakers {
 		if err := s.prove(root, tree, proofs); err != nil {
 			return err
 		}
 		if proofs.unsaved >= 200 {
-			log.Printf("proving the fixture, which is kept in %s: %d of %d stakers", proofs.path, done, len(stakers))
+			log.Printf("proving the fixture, which is kept in %s: %s", proofs.path, pace.after(proofs.unsaved))
 			if err := proofs.save(); err != nil {
 				return err
 			}
@@ -146,10 +149,14 @@ func treeOf(ids []keys.StakeID) *staketree.Tree {
 	return tree
 }
 
+func shareOf(secret *keys.Secret, commit *wire.Commit) field.Element {
+	return secret.Share(field.Element(network), uint64(commit.Round), field.Element(commit.ReqCom))
+}
+
 func (s *staker) prove(root staketree.Root, tree *staketree.Tree, proofs *proofCache) (err error) {
 	secret := keys.Derive(master(s.Index))
 	for _, commit := range s.Commits {
-		commit.Share = secret.Share(field.Element(network), uint64(commit.Round), field.Element(commit.ReqCom))
+		commit.Share = shareOf(secret, commit)
 		commit.Proof, err = proofs.get(commit.Share, func() (groth16.Proof, error) {
 			made, err := zk.Development().Commit(secret, network, commit.Round, commit.ReqCom)
 			if err != nil {

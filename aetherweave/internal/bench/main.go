@@ -2,7 +2,6 @@ package main
 
 import (
 	"encoding/json"
-	"errors"
 	"flag"
 	"fmt"
 	"log"
@@ -20,6 +19,8 @@ const (
 	// Below these, the script's responses would not fit their limits, or its calls their round.
 	minStakers = 2500
 	minRound   = 10 * time.Second
+	// The measured round is far from an epoch's end.
+	roundsLeftInEpoch = 1000
 )
 
 // figures are the results by name.
@@ -47,7 +48,7 @@ func main() {
 	flag.BoolVar(&o.proveOnly, "prove-only", false, "only make the fixture's proofs")
 	flag.BoolVar(&o.syncOnly, "sync-only", false, "measure only the follower's first sync and restart")
 	flag.StringVar(&o.profile, "profile", "", "write the first round's CPU profile to this file")
-	flag.StringVar(&o.only, "only", "", "measure only these of private, private_warm, latency, cold, warm, plain and gas")
+	flag.StringVar(&o.only, "only", "", "measure only these of private, private_warm, forger, guest, latency, cold, warm, headers, plain, junk, growth and gas")
 	flag.StringVar(&o.program, "program", "", "measure only the memory of this binary's 'node' command, over many rounds")
 	flag.Parse()
 	if o.stakers < minStakers || o.roundLength < minRound {
@@ -73,14 +74,23 @@ func measure(results figures, o options) (err error) {
 	if o.program != "" {
 		return measureProgram(o, ids, netPks, results)
 	}
+	if o.syncOnly && o.proveOnly {
+		return nil
+	}
 	var f *fixture
 	if !o.syncOnly {
 		if f, err = provenFixture(ids, netPks, o.lean); err != nil || o.proveOnly {
 			return err
 		}
 	}
+	baseline := o.stakers == paperSize && !o.lean && !o.flood && !o.syncOnly
+	if baseline {
+		if err := measureModels(results, o); err != nil {
+			return err
+		}
+	}
 	log.Printf("depositing %d stakes", o.stakers)
-	chain, err := newChain(ids, o.roundLength, round, results)
+	chain, err := newChain(ids, o.roundLength, round+roundsLeftInEpoch, results)
 	if err != nil {
 		return err
 	}
@@ -88,7 +98,6 @@ func measure(results figures, o options) (err error) {
 	if o.syncOnly {
 		return measureSync(spec, results)
 	}
-	baseline := o.stakers == paperSize && !o.lean && !o.flood
 	spec.Plain = baseline && o.wants(plainPass)
 	if err := measureRounds(spec, f, netPks, results); err != nil || !baseline {
 		return err
@@ -100,10 +109,23 @@ func measure(results figures, o options) (err error) {
 	if !o.wants("gas") {
 		return nil
 	}
-	return errors.Join(measureModel(results), chain.measureRemovals(results))
+	return chain.measureRemovals(results)
 }
 
-// compare adds baseline ÷ ours, for what has been measured.
+// measureModels needs no node.
+func measureModels(results figures, o options) error {
+	if o.wants("junk") {
+		if err := measureJunk(results); err != nil {
+			return err
+		}
+	}
+	if !o.wants("growth") {
+		return nil
+	}
+	return measureGrowth(results)
+}
+
+// compare adds baseline ÷ ours and misuse ÷ none, for what has been measured.
 func (f figures) compare() {
 	crypto := f["baseline_crypto_s"]
 	total := 0.0
@@ -115,6 +137,8 @@ func (f figures) compare() {
 			f[name] = baseline / f[ours]
 		}
 	}
+	divide("forger_factor", f["forger_total_s"], "private_total_s")
+	divide("guest_factor", f["round_bytes_guest"], "round_bytes_private")
 	divide("round_crypto_cold", crypto, "cold_crypto_s")
 	divide("round_crypto_warm", crypto, "warm_crypto_s")
 	divide("round_total", total, "cold_total_s")

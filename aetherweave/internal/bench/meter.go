@@ -15,7 +15,7 @@ type meter struct {
 	*verifier.Verifier // only for the methods that use no cache
 	cfg                verifier.Config
 	current            atomic.Pointer[verifier.Verifier]
-	spent              *atomic.Int64
+	spent, commits     *atomic.Int64
 	peers              map[keys.NetPk]bool
 }
 
@@ -40,6 +40,7 @@ func (m *meter) CheckRecords(records []*wire.NetRecord) (refusals []wire.Refusal
 }
 
 func (m *meter) CheckCommits(netPks []keys.NetPk, commits []*wire.Commit) (valid []bool) {
+	m.commits.Add(int64(len(commits)))
 	m.spent.Add(int64(cputime.OnThread(func() { valid = m.current.Load().CheckCommits(netPks, commits) })))
 	return valid
 }

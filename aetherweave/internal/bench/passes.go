@@ -16,17 +16,24 @@ type pass struct {
 	Warm bool
 	// Latency is the mean round trip to a peer.
 	Latency time.Duration
+	// Headers counts the segments that an Ethernet would carry.
+	Headers bool
 	// CPUShare is 0 for the default.
 	CPUShare float64
+	// Forger and Guest add one stake that forges commits, and one address that takes all that it is given.
+	Forger, Guest bool
 }
 
 // The first is the one whose memory is measured.
 var roundPasses = []pass{
 	{Name: "private", Mode: aetherweave.SeedPrivate},
 	{Name: "private_warm", Mode: aetherweave.SeedPrivate, Warm: true},
+	{Name: "forger", Mode: aetherweave.SeedPrivate, Forger: true},
+	{Name: "guest", Mode: aetherweave.SeedPrivate, Guest: true},
 	{Name: "latency", Mode: aetherweave.SeedPrivate, Latency: 100 * time.Millisecond},
 	{Name: "cold", Mode: aetherweave.SeedOpen},
 	{Name: "warm", Mode: aetherweave.SeedOpen, Warm: true},
+	{Name: "headers", Mode: aetherweave.SeedPrivate, Headers: true},
 }
 
 // The flooded rounds run with the default share of a core, and with one that the flood would pass.

@@ -4,7 +4,6 @@ import (
 	"context"
 	"crypto/rand"
 	"errors"
-	"net"
 	"net/netip"
 	"sync"
 	"time"
@@ -17,6 +16,7 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/network/transport"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/core"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
 	"github.com/aetherweave/aetherweave/internal/service/awenr"
 )
@@ -55,6 +55,7 @@ type peers struct {
 	hosts       []*transport.Host
 	everyone    *population
 	link        link
+	forger      commitForger
 	// records holds each proven key's record of the measured round, and of those before.
 	records map[keys.NetPk][]*wire.NetRecord
 }
@@ -67,11 +68,11 @@ func startPeers(ctx context.Context, f *fixture, netPks []keys.NetPk, roundLengt
 		records:     map[keys.NetPk][]*wire.NetRecord{},
 	}
 	for _, s := range f.Peers {
-		listener, err := net.Listen("tcp", anyLoopbackPort.String())
+		listener, err := p.link.listen()
 		if err != nil {
 			return nil, err
 		}
-		host, err := transport.New(keys.Derive(master(s.Index)), slowListener{Listener: listener, link: &p.link}, p.link.dial)
+		host, err := transport.New(keys.Derive(master(s.Index)), listener, p.link.dial)
 		if err != nil {
 			return nil, err
 		}
@@ -86,6 +87,9 @@ func startPeers(ctx context.Context, f *fixture, netPks []keys.NetPk, roundLengt
 			return nil, err
 		}
 	}
+	if !f.Lean {
+		p.signTheRest()
+	}
 	for i, host := range p.hosts {
 		go host.Serve(ctx, responder{answer: func(request *wire.Request) *wire.Response { return p.answer(i, request) }})
 	}
@@ -97,22 +101,38 @@ func (p *peers) sign(s *staker, port uint16) error {
 		return nil
 	}
 	address, err := fullENR(s.NetPk, port)
-	secret := keys.Derive(master(s.Index))
-	for age := range wire.Round(warmUpRounds + 1) {
-		record := &wire.NetRecord{
-			NetPk: s.NetPk, StakeRoot: p.Root, StakeProof: s.StakeProof, Address: address,
-			Timestamp: int64(round-age) * int64(p.roundLength/time.Second),
-		}
-		record.Signature = secret.Sign(record.Digest(network))
-		p.records[s.NetPk] = append(p.records[s.NetPk], record)
-	}
+	p.records[s.NetPk] = p.versions(s.Index, &wire.NetRecord{NetPk: s.NetPk, StakeRoot: p.Root, StakeProof: s.StakeProof, Address: address})
 	p.everyone.real[s.Index] = p.records[s.NetPk]
 	p.everyone.realCommits[s.Index] = s.Commits
 	return err
 }
 
+// signTheRest is for the node's cache, which checks the signatures of keys outside its slices.
+func (p *peers) signTheRest() {
+	for staker, profile := range p.everyone.profiles {
+		if p.everyone.real[staker] == nil {
+			p.everyone.real[staker] = p.versions(staker, profile)
+		}
+	}
+}
+
+// versions signs a profile in the measured round, and in those before.
+func (p *peers) versions(staker int, profile *wire.NetRecord) (records []*wire.NetRecord) {
+	secret := keys.Derive(master(staker))
+	for age := range wire.Round(warmUpRounds + 1) {
+		record := profile.Stamped(wire.Stamp{Timestamp: int64(round-age) * p.everyone.roundSeconds})
+		record.Signature = secret.Sign(record.Digest(network))
+		records = append(records, record)
+	}
+	return records
+}
+
 // answer is peer i's. In the node's first round, a few tell it of all the others.
 func (p *peers) answer(i int, request *wire.Request) *wire.Response {
+	p.link.gather(core.Gathering(p.roundLength))
+	if request.Round > round-warmUpRounds && p.forger.answers(request.Round) {
+		return p.forgedAnswer(request)
+	}
 	if request.Round > round-warmUpRounds {
 		return p.everyone.answer(i, request)
 	}
@@ -144,7 +164,7 @@ func (p *peers) call(ctx context.Context, to aetherweave.Contact, habits []habit
 			request.NameKey = new(wire.NameKey(request.Seeds[1]))
 			request.Seeds = request.Seeds[:habits[i].seeds]
 			request.Sweep = habits[i].sweep
-			response, err = p.hosts[i].CallNamed(ctx, keys.NetPk(to.NetPk), to.Endpoint, request, limit, habits[i])
+			response, err = p.hosts[i].CallNamed(ctx, keys.NetPk(to.NetPk), to.Endpoint, request, limit, &habits[i])
 		}
 		if err != nil {
 			return err
@@ -173,6 +193,7 @@ type responder struct {
 
 func (responder) Allow(netip.Addr) bool           { return true }
 func (responder) Refused(transport.Caller, error) {}
+func (responder) Unpaid(netip.Prefix, int)        {}
 func (responder) OwnAddress() []byte              { return nil }
 
 func (r responder) Answer(_ context.Context, _ transport.Caller, request *wire.Request) *wire.Response {

@@ -63,9 +63,9 @@ func (p *population) record(staker int, signedIn wire.Round) *wire.NetRecord {
 }
 
 func (p *population) commits(staker int, latest wire.Round) (commits []*wire.Commit) {
-	if p.real[staker] != nil && latest == round {
-		return p.realCommits[staker]
-	} else if p.real[staker] != nil {
+	if proven := p.realCommits[staker]; proven != nil && latest == round {
+		return proven
+	} else if proven != nil {
 		return nil
 	}
 	for age := range wire.Round(wire.MaxCommits) {

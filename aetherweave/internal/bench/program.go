@@ -16,11 +16,18 @@ import (
 
 	"github.com/aetherweave/aetherweave/aetherweave"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
 	"github.com/aetherweave/aetherweave/contracts/genesis"
 )
 
-// By then the node's slices have held over nine in ten of 10,000 stakers, so its caches are nearly full.
-const programRounds = 40
+const (
+	// By then the node's slices have held over nine in ten of 10,000 stakers, so its caches are nearly full.
+	firstEpochRounds = 40
+	// The old epoch's profiles have left the cache after these.
+	secondEpochRounds = 6
+	// For the deposits, and the node's start.
+	programLeadIn = 30 * time.Second
+)
 
 // program is a running 'aetherweave node', with the default flags but for those that loopback needs.
 type program struct {
@@ -32,15 +39,25 @@ type program struct {
 func measureProgram(o options, ids []keys.StakeID, netPks []keys.NetPk, results figures) error {
 	ctx, cancel := context.WithCancel(context.Background())
 	defer cancel()
-	others, err := startCrowd(ctx, ids, netPks, o.roundLength)
+	stakers, tree := crowdOf(ids, netPks)
+	if err := proveAll(stakers, tree); err != nil || o.proveOnly {
+		return err
+	}
+	others, err := startCrowd(ctx, stakers, tree.Root(), o.roundLength)
 	if err != nil {
 		return err
 	}
 	log.Printf("depositing %d stakes", o.stakers)
-	chain, err := newChain(ids, o.roundLength, roundAt(time.Now(), o.roundLength), results)
+	nextEpoch := roundAt(time.Now().Add(programLeadIn), o.roundLength) + firstEpochRounds
+	chain, err := newChain(ids, o.roundLength, nextEpoch, results)
 	if err != nil {
 		return err
 	}
+	added := keys.Derive(master(len(ids))).StakeID()
+	if err := chain.fixNextRoot(added, startOf(nextEpoch-1, o.roundLength)); err != nil {
+		return err
+	}
+	others.next.Store(&epoch{begins: nextEpoch, root: treeOf(append(ids, added)).Root()})
 	dir, err := os.MkdirTemp("", "aetherweave-bench-")
 	if err != nil {
 		return err
@@ -51,7 +68,7 @@ func measureProgram(o options, ids []keys.StakeID, netPks []keys.NetPk, results 
 		return err
 	}
 	defer node.stop()
-	return node.watch(ctx, others, results)
+	return node.watch(ctx, others, nextEpoch, results)
 }
 
 func startProgram(ctx context.Context, binary, dir, rpc string, contact aetherweave.Contact) (*program, error) {
@@ -97,32 +114,51 @@ func (p *program) stop() {
 	_ = p.process.Wait()
 }
 
-func (p *program) watch(ctx context.Context, others *crowd, results figures) error {
+func (p *program) watch(ctx context.Context, others *crowd, nextEpoch wire.Round, results figures) error {
 	pid := p.process.Process.Pid
-	var status aetherweave.Status
-	for played := range programRounds {
-		next := roundAt(time.Now(), others.roundLength) + 1
-		time.Sleep(time.Until(time.Unix(0, int64(next)*int64(others.roundLength))))
-		if err := others.call(ctx, p.contact); err != nil {
-			log.Printf("calls to the node failed: %.100s", err)
-		}
-		if err := p.readStatus(ctx, &status); err != nil {
-			return err
-		}
-		log.Printf("round %d of %d: tables of %d and %d, %.0f MB resident, %.0f MB at most",
-			played+1, programRounds, status.GossipTable, status.PrivateTable, residentMBOf(pid, "VmRSS"), residentMBOf(pid, "VmHWM"))
-	}
-
-	// A node that did less would need less.
 	quota := others.everyone.size.Quota
-	calls := int(others.answered.Load())
-	if calls < quota*programRounds*3/4 || min(status.GossipTable, status.PrivateTable) < quota*3/4 {
+	status, err := p.playUntil(ctx, others, nextEpoch)
+	if err != nil {
+		return err
+	}
+	// A node that did less would need less.
+	calls := int(others.answered.Swap(0))
+	if calls < quota*firstEpochRounds*3/4 || min(status.GossipTable, status.PrivateTable) < quota*3/4 {
 		return fmt.Errorf("the rounds were not whole ones: %d staked calls, and %+v", calls, status)
 	}
 	results["program_staked_calls"] = float64(calls)
 	results["program_peak_mb"] = residentMBOf(pid, "VmHWM")
 	results["program_resident_mb"] = residentMBOf(pid, "VmRSS")
+
+	if status, err = p.playUntil(ctx, others, nextEpoch+secondEpochRounds); err != nil {
+		return err
+	}
+	calls = int(others.answered.Load())
+	if calls < quota*secondEpochRounds*3/4 || int(status.Stakers) != len(others.members)+1 {
+		return fmt.Errorf("the new epoch's rounds were not whole ones: %d staked calls, and %+v", calls, status)
+	}
+	results["program_peak_new_epoch_mb"] = residentMBOf(pid, "VmHWM")
 	return nil
+}
+
+// playUntil returns the node's last status before that round.
+func (p *program) playUntil(ctx context.Context, others *crowd, end wire.Round) (status aetherweave.Status, err error) {
+	pid := p.process.Process.Pid
+	for {
+		next := roundAt(time.Now(), others.roundLength) + 1
+		if next >= end {
+			return status, nil
+		}
+		time.Sleep(time.Until(startOf(next, others.roundLength)))
+		if err := others.call(ctx, p.contact); err != nil {
+			log.Printf("calls to the node failed: %.100s", err)
+		}
+		if err := p.readStatus(ctx, &status); err != nil {
+			return status, err
+		}
+		log.Printf("%d rounds to go: tables of %d and %d, %.0f MB resident, %.0f MB at most",
+			end-next-1, status.GossipTable, status.PrivateTable, residentMBOf(pid, "VmRSS"), residentMBOf(pid, "VmHWM"))
+	}
 }
 
 func (p *program) readStatus(ctx context.Context, status *aetherweave.Status) error {

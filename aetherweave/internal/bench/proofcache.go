@@ -6,11 +6,14 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"math"
 	"os"
 	"path/filepath"
+	"time"
 
 	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/field"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/groth16"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/staketree"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/zk"
 	"github.com/aetherweave/aetherweave/internal/base/durable"
@@ -50,6 +53,36 @@ func (c *proofCache) get(subject field.Element, prove func() (groth16.Proof, err
 		c.unsaved++
 	}
 	return proof, err
+}
+
+// lacking counts the proofs that are still to be made.
+func (c *proofCache) lacking(stakers []*staker) int {
+	subjects := map[field.Element]bool{}
+	for _, s := range stakers {
+		secret := keys.Derive(master(s.Index))
+		subjects[field.Element(secret.StakeID())] = true
+		for _, commit := range s.Commits {
+			subjects[shareOf(secret, commit)] = true
+		}
+	}
+	for subject := range c.proofs {
+		delete(subjects, subject)
+	}
+	return len(subjects)
+}
+
+// pace tells how long the rest of the proofs will take.
+type pace struct {
+	started     time.Time
+	made, total int
+}
+
+func newPace(total int) *pace { return &pace{started: time.Now(), total: total} }
+
+func (p *pace) after(more int) string {
+	p.made += more
+	left := time.Since(p.started) / time.Duration(p.made) * time.Duration(p.total-p.made)
+	return fmt.Sprintf("%d of %d proofs, about %.0f minutes left", p.made, p.total, math.Ceil(left.Minutes()))
 }
 
 func (c *proofCache) save() error {

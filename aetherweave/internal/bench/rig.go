@@ -42,9 +42,10 @@ type rig struct {
 	meters    []*meter
 	addresses atomic.Pointer[awenr.Addresses]
 
-	crypto   atomic.Int64 // CPU time
-	now      atomic.Int64
-	progress *roundlog.Handler
+	crypto       atomic.Int64 // CPU time
+	commitChecks atomic.Int64
+	now          atomic.Int64
+	progress     *roundlog.Handler
 }
 
 func newRig(spec subjectSpec) (r *rig, err error) {
@@ -136,7 +137,7 @@ func (r *rig) install(set *parts.Set) {
 	}
 	set.NewVerifier = func(cfg verifier.Config) core.Crypto {
 		if made++; made > len(r.meters) {
-			m := &meter{cfg: cfg, spent: &r.crypto, peers: r.spec.peerKeys()}
+			m := &meter{cfg: cfg, spent: &r.crypto, commits: &r.commitChecks, peers: r.spec.peerKeys()}
 			m.forget()
 			r.meters = append(r.meters, m)
 		}
@@ -145,7 +146,7 @@ func (r *rig) install(set *parts.Set) {
 }
 
 func (r *rig) startOf(round wire.Round) time.Time {
-	return time.Unix(0, int64(round)*int64(r.spec.RoundLength))
+	return startOf(round, r.spec.RoundLength)
 }
 
 // enter stops the clock at a round's first instant, from which the node spreads its calls over the

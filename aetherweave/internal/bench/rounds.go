@@ -9,6 +9,7 @@ import (
 	"maps"
 	"os"
 	"os/exec"
+	"sync"
 
 	"github.com/aetherweave/aetherweave/aetherweave"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
@@ -41,16 +42,28 @@ func measureRounds(spec subjectSpec, f *fixture, netPks []keys.NetPk, results fi
 	}
 	habits := map[aetherweave.SeedMode][]habit{}
 	for _, mode := range []aetherweave.SeedMode{aetherweave.SeedOpen, aetherweave.SeedPrivate} {
-		warm, err := warmModel(len(netPks), core.SeedMode(mode))
+		warm, err := warmModel(randomKeys(len(netPks)), core.SeedMode(mode))
 		if err != nil {
+			return err
+		}
+		if _, err := warm.run(warm.sweepRounds()); err != nil {
 			return err
 		}
 		habits[mode] = warm.last().habits
 	}
 	return runInSubject(ctx, spec, results, func(event subjectEvent) error {
+		if event.WarmingUp {
+			p.forger.active.Store(event.Pass.Forger)
+			return p.link.set(event.Pass)
+		}
 		log.Printf("measuring the %s round, for %s", event.Pass.Name, spec.RoundLength)
-		p.link.roundTrip.Store(int64(event.Pass.Latency))
-		defer p.link.roundTrip.Store(0)
+		if event.Pass.Guest {
+			during, end := context.WithTimeout(ctx, spec.RoundLength)
+			defer end()
+			var guest sync.WaitGroup
+			defer guest.Wait()
+			guest.Go(func() { callAsGuest(during, event.Contact) })
+		}
 		if spec.Flood {
 			results[event.Pass.Name+"_staked_answered"] = p.callInFlood(ctx, event.Contact, habits[event.Pass.Mode], forgers)
 			return nil

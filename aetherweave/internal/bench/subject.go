@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"net"
 	"os"
 	"regexp"
 	"runtime"
@@ -34,11 +35,12 @@ type subjectSpec struct {
 	Profile            string
 }
 
-// subjectEvent either begins a pass, in which the peers should call Contact, or brings results.
+// subjectEvent announces a pass, begins its measured round, in which the peers should call Contact, or brings results.
 type subjectEvent struct {
-	Pass    pass
-	Contact aetherweave.Contact
-	Results figures
+	Pass      pass
+	WarmingUp bool
+	Contact   aetherweave.Contact
+	Results   figures
 }
 
 func emit(event subjectEvent) { check(json.NewEncoder(os.Stdout).Encode(event)) }
@@ -57,6 +59,9 @@ func runSubject() error {
 	defer os.RemoveAll(r.dir)
 
 	for i, pass := range spec.Passes {
+		if spec.Peers != nil {
+			emit(subjectEvent{Pass: pass, WarmingUp: true})
+		}
 		started, cpu := time.Now(), cputime.Process()
 		if err := r.start(pass); err != nil {
 			return err
@@ -107,13 +112,16 @@ func measurePass(r *rig, measured pass, results figures) error {
 	runtime.GC()
 
 	before := r.node.Counters()
+	segments := segmentsSent()
 	r.crypto.Store(0)
+	r.commitChecks.Store(0)
 	total := cputime.Of(func() {
 		r.beginMeasuredRound()
 		emit(subjectEvent{Pass: measured, Contact: aetherweave.Contact{NetPk: r.key.NetPk(), Endpoint: r.node.ListenAddress()}})
 		time.Sleep(r.spec.RoundLength)
 	})
 	after, status := r.node.Counters(), r.node.Status()
+	segments = segmentsSent() - segments
 	sent, received := after.RequestsSent["accepted"]-before.RequestsSent["accepted"], after.RequestsReceived["accepted"]
 	if r.spec.Flood {
 		results[pass+"_share_allowed"], results[pass+"_share_taken"] = measured.CPUShare, total.Seconds()/r.spec.RoundLength.Seconds()
@@ -121,12 +129,19 @@ func measurePass(r *rig, measured pass, results figures) error {
 		results[pass+"_own_calls_answered"] = float64(sent) / float64(len(r.spec.Peers))
 		return nil
 	}
-	if quota := uint64(len(r.spec.Peers)); sent != quota || received != quota || !status.Requesting {
+	if quota := uint64(len(r.spec.Peers)); sent != quota || received < quota || !status.Requesting {
 		return fmt.Errorf("the %s round was not a whole one: %+v %+v", pass, after, status)
 	}
 	results[pass+"_total_s"], results[pass+"_crypto_s"] = total.Seconds(), time.Duration(r.crypto.Load()).Seconds()
-	if !measured.Warm && measured.Latency == 0 {
-		bytes := float64(bytesIn(after) - bytesIn(before))
+	results[pass+"_commits_checked"] = float64(r.commitChecks.Load())
+	bytes := float64(bytesIn(after) - bytesIn(before))
+	switch {
+	case measured.Guest:
+		results["round_bytes_guest"] = bytes
+	case measured.Headers:
+		results["bytes_per_second_with_headers"] = (bytes + segments*headerBytes) / defaultRound.Seconds()
+		results["segments_per_call"] = segments / float64(sent+received)
+	case !measured.Warm && !measured.Forger && measured.Latency == 0:
 		results["round_bytes_"+string(measured.Mode)] = bytes
 		results["bytes_per_second_"+string(measured.Mode)] = bytes / defaultRound.Seconds()
 		results["first_round_bytes_"+string(measured.Mode)] = float64(firstSweep)
@@ -137,10 +152,17 @@ func measurePass(r *rig, measured pass, results figures) error {
 
 // measurePlainTransport makes the same exchanges as a stock libp2p host would, and checks nothing.
 func measurePlainTransport(spec subjectSpec, results figures) error {
+	emit(subjectEvent{Pass: pass{Name: plainPass}, WarmingUp: true})
 	ctx, cancel := context.WithCancel(context.Background())
 	defer cancel()
 	secret := keys.Derive(master(0))
-	host, err := transport.Listen(secret, anyLoopbackPort)
+	listen := net.ListenConfig{KeepAlive: -1}
+	listen.SetMultipathTCP(false)
+	listener, err := listen.Listen(ctx, "tcp", anyLoopbackPort.String())
+	if err != nil {
+		return err
+	}
+	host, err := transport.New(secret, listener, (&net.Dialer{KeepAlive: -1}).DialContext)
 	if err != nil {
 		return err
 	}

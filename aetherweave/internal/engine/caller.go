@@ -46,7 +46,7 @@ type caller struct {
 
 // callAll makes a round's calls, and returns once their responses are in the gossip table.
 func (c *caller) callAll(ctx context.Context, r *round) {
-	c.cache.BeginRound(r.plan.Round, r.plan.Size.Stakers)
+	c.cache.BeginRound(r.plan.Round, r.plan.Size)
 	responses := make(chan *wire.Response)
 	var reading sync.WaitGroup
 	reading.Go(func() { c.reader.readAll(r.plan.Round, responses) })

@@ -15,21 +15,25 @@ import (
 type door struct {
 	cfg      *Config
 	budget   *budget.Budget
+	traffic  *budget.Traffic
 	counters *counters
 	// responder is nil until then.
 	responder atomic.Pointer[responder]
 }
 
 func (d *door) Allow(remote netip.Addr) bool {
-	if !d.cfg.passesFilter(remote) {
+	source := transport.SourceOf(remote)
+	if !d.cfg.passesFilter(remote) || !d.traffic.Admit(source, d.budget.Knows(source), time.Now()) {
 		return false
 	}
-	admitted := d.budget.Admit(transport.SourceOf(remote), time.Now())
+	admitted := d.budget.Admit(source, time.Now())
 	if !admitted {
 		d.counters.update(func(c *Counters) { c.Shed++ })
 	}
 	return admitted
 }
+
+func (d *door) Unpaid(source netip.Prefix, bytes int) { d.traffic.Charge(source, bytes, time.Now()) }
 
 func (d *door) OwnAddress() []byte { return d.cfg.Addresses.Own() }
 

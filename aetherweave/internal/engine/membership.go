@@ -9,10 +9,12 @@ import (
 
 	"github.com/aetherweave/aetherweave/aetherweave/internal/chain/follower"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/network/budget"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/parts"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/cache"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/core"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/verifier"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/storage/journal"
 	"github.com/aetherweave/aetherweave/internal/base/durable"
 	"github.com/aetherweave/aetherweave/internal/base/owner"
@@ -128,7 +130,7 @@ func (n *Node) assemble(contract *follower.Follower, params core.Params, commitm
 		core:     m.core,
 		budget:   n.budget,
 		params:   params,
-		cache:    cache.New(),
+		cache:    n.newCache(params, crypto),
 		hasTwin:  m.stakes.hasTwin,
 		onDenied: m.stakes.noteRefused,
 		counters: n.counters,
@@ -152,6 +154,14 @@ func (n *Node) assemble(contract *follower.Follower, params core.Params, commitm
 		log:      log,
 	}
 	return m
+}
+
+func (n *Node) newCache(params core.Params, crypto core.Crypto) *cache.Cache {
+	allSigned := func(records []*wire.NetRecord) bool {
+		n.budget.Charge(time.Duration(len(records))*budget.SignatureCost, time.Now())
+		return verifier.AllSigned(params.Network, records)
+	}
+	return cache.New(cache.Config{Params: params, Score: crypto.Score, AllSigned: allSigned})
 }
 
 func (n *Node) verifierConfig(params core.Params) verifier.Config {

@@ -108,7 +108,7 @@ func (n *Node) Run(ctx context.Context) {
 		tasks.Go(func() { pprof.Do(ctx, pprof.Labels("aetherweave", name), task) })
 	}
 
-	entrance := &door{cfg: &n.cfg, budget: n.budget, counters: n.counters}
+	entrance := &door{cfg: &n.cfg, budget: n.budget, traffic: budget.NewTraffic(), counters: n.counters}
 	if member := n.member.Load(); member != nil {
 		entrance.responder.Store(member.responder)
 	}

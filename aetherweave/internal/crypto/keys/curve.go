@@ -54,35 +54,42 @@ func unpack(packed [32]byte) (p twistededwards.PointAffine, ok bool) {
 	return p, pack(&p) == packed
 }
 
-// mul is for public scalars. Odd multiples in windows of 4 bits take 50 additions, where
-// gnark-crypto's double-and-add takes 125.
-func mul(p *twistededwards.PointAffine, scalar *big.Int) twistededwards.PointExtended {
-	var odd [8]twistededwards.PointExtended
-	var twice twistededwards.PointExtended
-	twice.Double(odd[0].FromAffine(p))
-	for i := 1; i < len(odd); i++ {
-		odd[i].Add(&odd[i-1], &twice)
-	}
+// multiple is a point times a public scalar, ready to be summed. Odd digits in windows of 4 bits take 50
+// additions, where gnark-crypto's double-and-add takes 125.
+type multiple struct {
+	odd [8]twistededwards.PointExtended
+	// digits has each window's value at the position of its lowest bit.
+	digits [fr.Bits]uint8
+}
 
-	product := baseTable()[0][0]
-	for top := scalar.BitLen() - 1; top >= 0; {
-		// The window is one zero, or up to four bits that begin and end with a one.
-		bottom := top
-		if scalar.Bit(top) == 1 {
-			for bottom = max(top-3, 0); scalar.Bit(bottom) == 0; {
-				bottom++
+func times(p *twistededwards.PointAffine, scalar *big.Int) *multiple {
+	m := &multiple{}
+	var twice twistededwards.PointExtended
+	twice.Double(m.odd[0].FromAffine(p))
+	for i := 1; i < len(m.odd); i++ {
+		m.odd[i].Add(&m.odd[i-1], &twice)
+	}
+	for bit := 0; bit < scalar.BitLen(); bit++ {
+		if scalar.Bit(bit) == 1 {
+			m.digits[bit] = uint8(1 | scalar.Bit(bit+1)<<1 | scalar.Bit(bit+2)<<2 | scalar.Bit(bit+3)<<3)
+			bit += 3
+		}
+	}
+	return m
+}
+
+// sum shares its doublings among all the multiples.
+func sum(multiples ...*multiple) twistededwards.PointExtended {
+	total := baseTable()[0][0]
+	for bit := fr.Bits - 1; bit >= 0; bit-- {
+		total.Double(&total)
+		for _, m := range multiples {
+			if digit := m.digits[bit]; digit != 0 {
+				total.Add(&total, &m.odd[digit/2])
 			}
 		}
-		var digit uint
-		for ; top >= bottom; top-- {
-			product.Double(&product)
-			digit = digit<<1 | scalar.Bit(top)
-		}
-		if digit != 0 {
-			product.Add(&product, &odd[digit/2])
-		}
 	}
-	return product
+	return total
 }
 
 // baseTable[i][d] is d * 16^i * Base.
@@ -106,13 +113,13 @@ var baseTable = sync.OnceValue(func() *[64][16]twistededwards.PointExtended {
 // and double-and-add would leak the length of each nonce in the time of the handshake.
 func mulBase(scalar *big.Int) twistededwards.PointExtended {
 	table := baseTable()
-	sum := table[0][0]
+	total := table[0][0]
 	var digits [32]byte
 	scalar.FillBytes(digits[:])
 	for i := range digits {
 		pair := digits[len(digits)-1-i]
-		sum.Add(&sum, &table[2*i][pair&0xf])
-		sum.Add(&sum, &table[2*i+1][pair>>4])
+		total.Add(&total, &table[2*i][pair&0xf])
+		total.Add(&total, &table[2*i+1][pair>>4])
 	}
-	return sum
+	return total
 }

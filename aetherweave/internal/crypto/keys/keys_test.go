@@ -41,7 +41,7 @@ func TestMultiplicationMatchesGnarks(t *testing.T) {
 	for i := range int64(300) {
 		for _, scalar := range []*big.Int{big.NewInt(i), field.Digest([]byte{byte(i)}).Big()} {
 			var want, got twistededwards.PointAffine
-			product := mul(&point, scalar)
+			product := sum(times(&point, scalar))
 			require.Equal(t, want.ScalarMultiplication(&point, scalar), got.FromExtended(&product))
 		}
 	}

@@ -32,7 +32,7 @@ func (pk NetPk) Parse() (*PublicKey, error) {
 	if err != nil {
 		return nil, err
 	}
-	cleared := mul(&key.point, subgroupOrder)
+	cleared := sum(times(&key.point, subgroupOrder))
 	if !cleared.IsZero() {
 		return nil, errSmallOrder
 	}

@@ -35,15 +35,20 @@ func (s *Secret) Sign(digest field.Element) Signature {
 // Verify checks S*Base = R + 8*H(R, A, digest)*A. The equation holds exactly, not up to the
 // cofactor, so it also puts R in the subgroup.
 func (k *PublicKey) Verify(digest field.Element, sig Signature) bool {
-	r, ok := unpack([32]byte(sig[:32]))
-	response := utils.SetBigIntFromLEBytes(new(big.Int), sig[32:])
-	if !ok || response.Cmp(subgroupOrder) >= 0 {
+	r, response, ok := sig.decode()
+	if !ok {
 		return false
 	}
-	left, right := mulBase(response), mul(&k.point, k.challenge(&r, digest))
+	left, right := mulBase(response), sum(times(&k.point, k.challenge(&r, digest)))
 	var commitment twistededwards.PointExtended
 	right.Add(&right, commitment.FromAffine(&r))
 	return left.Equal(&right)
+}
+
+func (sig Signature) decode() (r twistededwards.PointAffine, response *big.Int, ok bool) {
+	r, ok = unpack([32]byte(sig[:32]))
+	response = utils.SetBigIntFromLEBytes(new(big.Int), sig[32:])
+	return r, response, ok && response.Cmp(subgroupOrder) < 0
 }
 
 func (k *PublicKey) challenge(r *twistededwards.PointAffine, digest field.Element) *big.Int {

@@ -1,4 +1,5 @@
-// Package budget keeps discovery within a share of one core, by turning callers away.
+// Package budget keeps discovery within a share of one core, and each stranger within a rate of bytes, by
+// turning callers away.
 //
 // Whether a caller has stake shows only after most of its cost is spent. So the budget goes by
 // address: strangers get what is left, and a flood of them takes nothing from known stakers, nor
@@ -23,6 +24,7 @@ const (
 	ConnectionCost = 3 * time.Millisecond
 	RecordCost     = 3 * time.Microsecond
 	ShareProofCost = 120 * time.Millisecond
+	SignatureCost  = 200 * time.Microsecond
 	refusalCost    = 500 * time.Microsecond
 )
 
@@ -82,6 +84,13 @@ func (b *Budget) Know(key keys.NetPk, source netip.Prefix) {
 	b.stakers.Remove(key)
 	b.stakers.Add(key, source)
 	b.sources[source]++
+}
+
+// Knows reports whether a staker vouches for a source.
+func (b *Budget) Knows(source netip.Prefix) bool {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return b.sources[source] > 0
 }
 
 // Admit reports whether there is room for a connection, and charges for it either way.

@@ -7,6 +7,7 @@ package transport
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"net"
@@ -68,7 +69,10 @@ func Listen(secret *keys.Secret, address netip.AddrPort) (*Host, error) {
 	if err != nil {
 		return nil, fmt.Errorf("open the discovery port: %w", err)
 	}
-	dialer := &net.Dialer{KeepAlive: -1}
+	if err := spareAcceptedAcks(listener.(*net.TCPListener)); err != nil {
+		return nil, errors.Join(err, listener.Close())
+	}
+	dialer := &net.Dialer{KeepAlive: -1, Control: SpareAcks}
 	return New(secret, listener, dialer.DialContext)
 }
 
@@ -91,6 +95,15 @@ func New(secret *keys.Secret, listener net.Listener, dial Dialer) (*Host, error)
 		return nil, err
 	}
 	return h, nil
+}
+
+// spareAcceptedAcks must follow the call to listen, which resets the option. Accepted sockets inherit it.
+func spareAcceptedAcks(listener *net.TCPListener) error {
+	raw, err := listener.SyscallConn()
+	if err != nil {
+		return err
+	}
+	return SpareAcks("", "", raw)
 }
 
 // Address returns the bound address.
@@ -117,24 +130,27 @@ func addrPort(address net.Addr) netip.AddrPort {
 
 // meter counts a socket's bytes, and ends its input after what a message of that size can take. Below
 // the frame there would be no end to pings and padding.
-func (h *Host) meter(raw net.Conn, message int) net.Conn {
-	return countedConn{Conn: raw, host: h, input: io.LimitReader(raw, int64(message+message/4+overheadBytes))}
+func (h *Host) meter(raw net.Conn, message int) *countedConn {
+	return &countedConn{Conn: raw, host: h, input: io.LimitReader(raw, int64(message+message/4+overheadBytes))}
 }
 
 type countedConn struct {
 	net.Conn
 	host  *Host
 	input io.Reader
+	bytes atomic.Int64
 }
 
-func (c countedConn) Read(p []byte) (int, error) {
+func (c *countedConn) Read(p []byte) (int, error) {
 	n, err := c.input.Read(p)
 	c.host.received.Add(uint64(n))
+	c.bytes.Add(int64(n))
 	return n, err
 }
 
-func (c countedConn) Write(p []byte) (int, error) {
+func (c *countedConn) Write(p []byte) (int, error) {
 	n, err := c.Conn.Write(p)
 	c.host.sent.Add(uint64(n))
+	c.bytes.Add(int64(n))
 	return n, err
 }

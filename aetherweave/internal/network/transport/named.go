@@ -22,7 +22,7 @@ const (
 
 // Fetcher turns an announcement into a response.
 type Fetcher interface {
-	Fetch(key wire.NameKey, announcement *wire.Announcement, ask wire.Ask) (*wire.Response, error)
+	Fetch(request *wire.Request, announcement *wire.Announcement, ask wire.Ask) (*wire.Response, error)
 }
 
 // CallNamed is Call for a request of version 2. A peer that lacks that version is asked in the first. That costs many
@@ -64,7 +64,7 @@ func (h *Host) callNamed(ctx context.Context, endpoint netip.AddrPort, open open
 		if err != nil {
 			return err
 		}
-		response, err = fetcher.Fetch(*request.NameKey, announcement, askOn(stream))
+		response, err = fetcher.Fetch(request, announcement, askOn(stream))
 		return err
 	})
 	return response, err

@@ -6,18 +6,26 @@ import (
 	"net"
 	"sync/atomic"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/require"
 
 	"github.com/aetherweave/aetherweave/aetherweave/internal/network/transport/direct"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/cache"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/core"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
 )
+
+func newCache() *cache.Cache {
+	held := cache.New(cache.Config{Params: core.Params{RoundLength: time.Minute}})
+	held.BeginRound(1, core.NewSize(4, 100))
+	return held
+}
 
 func TestASecondCallTakesNamesOnly(t *testing.T) {
 	caller, _ := serve(t, mirror{})
 	responder, key := serve(t, mirror{})
-	held := cache.New()
+	held := newCache()
 	call := func(records wire.Round, limit int) (bytes uint64, err error) {
 		before, _ := caller.Traffic()
 		response, err := caller.CallNamed(t.Context(), key, responder.Address(), &wire.Request{Round: records, NameKey: &wire.NameKey{}}, limit, held)
@@ -68,7 +76,7 @@ func callThroughAFilter(t *testing.T) (offered int32, inVersion1 uint64) {
 	}()
 
 	for range 3 {
-		response, err := caller.CallNamed(t.Context(), key, addrPort(front.Addr()), &wire.Request{Round: 2, NameKey: &wire.NameKey{}}, 2, cache.New())
+		response, err := caller.CallNamed(t.Context(), key, addrPort(front.Addr()), &wire.Request{Round: 2, NameKey: &wire.NameKey{}}, 2, newCache())
 		require.NoError(t, err)
 		require.Len(t, response.Records, 2)
 	}

@@ -27,6 +27,8 @@ type Handler interface {
 	Answer(ctx context.Context, from Caller, request *wire.Request) *wire.Response
 	// Refused is told of each that does not.
 	Refused(from Caller, cause error)
+	// Unpaid is told the bytes of each connection that has ended without a request under a stake's quota.
+	Unpaid(source netip.Prefix, bytes int)
 	// OwnAddress returns the node's address payload.
 	OwnAddress() []byte
 }
@@ -76,7 +78,11 @@ func (h *Host) serveConn(ctx context.Context, cancel context.CancelFunc, handler
 	defer context.AfterFunc(ctx, func() { _ = raw.Close() })()
 	in := inbound{host: h, handler: handler, source: source, patience: time.AfterFunc(requestTimeout, cancel)}
 	defer in.patience.Stop()
-	in.serve(ctx, h.meter(raw, wire.MaxNamedRequestSize+maxWants))
+	counted := h.meter(raw, wire.MaxNamedRequestSize+maxWants)
+	in.serve(ctx, counted)
+	if !in.paid.Load() {
+		handler.Unpaid(source, int(counted.bytes.Load()))
+	}
 }
 
 // inbound is one accepted connection.
@@ -86,6 +92,8 @@ type inbound struct {
 	source   netip.Prefix
 	patience *time.Timer
 	asked    atomic.Bool
+	// paid is set once a request with credentials has been accepted.
+	paid atomic.Bool
 }
 
 func (in *inbound) serve(ctx context.Context, raw net.Conn) {
@@ -120,6 +128,7 @@ func (in *inbound) heartbeat(ctx context.Context, from Caller, stream io.ReadWri
 		return refuse(stream, protocol, response.Refusal)
 	}
 	in.patience.Stop()
+	in.paid.Store(request.Credentials != nil)
 	if request.NameKey != nil {
 		return offer(stream, *request.NameKey, response)
 	}

@@ -33,9 +33,10 @@ import (
 // mirror answers with records of the caller's key, as many as the request's round says.
 type mirror struct{ closed bool }
 
-func (m mirror) Allow(netip.Addr) bool { return !m.closed }
-func (mirror) Refused(Caller, error)   {}
-func (mirror) OwnAddress() []byte      { return []byte("here") }
+func (m mirror) Allow(netip.Addr) bool  { return !m.closed }
+func (mirror) Refused(Caller, error)    {}
+func (mirror) Unpaid(netip.Prefix, int) {}
+func (mirror) OwnAddress() []byte       { return []byte("here") }
 
 func (mirror) Answer(_ context.Context, from Caller, request *wire.Request) *wire.Response {
 	response := &wire.Response{}
@@ -43,6 +44,30 @@ func (mirror) Answer(_ context.Context, from Caller, request *wire.Request) *wir
 		response.Records = append(response.Records, wire.PeerRecord{Record: &wire.NetRecord{NetPk: from.NetPk, Address: make([]byte, wire.MaxAddressSize)}})
 	}
 	return response
+}
+
+// tallied is a mirror that reports what no stake has paid for.
+type tallied struct {
+	mirror
+	unpaid chan int
+}
+
+func (h tallied) Unpaid(_ netip.Prefix, bytes int) { h.unpaid <- bytes }
+
+func TestEveryByteOfAConnectionIsChargedUnlessAStakeHasPaid(t *testing.T) {
+	handler := tallied{unpaid: make(chan int, 2)}
+	caller, _ := serve(t, mirror{})
+	responder, key := serve(t, handler)
+	staked := &wire.Credentials{Record: &wire.NetRecord{}, Commit: &wire.Commit{ReqCom: wire.ReqCom{31: 1}}}
+	_, err := caller.Call(t.Context(), key, responder.Address(), &wire.Request{Round: 50, Credentials: staked}, 50)
+	require.NoError(t, err)
+
+	received, sent := caller.Traffic()
+	_, err = caller.Call(t.Context(), key, responder.Address(), &wire.Request{Round: 1}, 1)
+	require.NoError(t, err)
+	receivedSince, sentSince := caller.Traffic()
+	require.EqualValues(t, receivedSince-received+sentSince-sent, <-handler.unpaid)
+	require.Empty(t, handler.unpaid)
 }
 
 func serve(t *testing.T, handler Handler) (*Host, keys.NetPk) {

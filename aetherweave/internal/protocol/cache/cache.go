@@ -1,9 +1,9 @@
 // Package cache holds what responders have delivered, so that it need not be fetched twice.
 //
-// It takes everything that is announced, and verifies nothing. So what a node fetches depends on no seed
-// and no verdict. A forgery cannot hide the real thing, which has another name.
+// It treats all keys alike, and takes no verdict from the tables. So what a node fetches does not depend on
+// its private seed. A forgery cannot hide the real thing, which has another name.
 //
-// Private information retrieval would not be cheaper. Privacy costs 7.8 kB for each whole table, of which about
+// Private information retrieval would not be cheaper. Privacy costs under 5 kB for each whole table, of which about
 // 18 records are wanted. A lattice query alone takes 13.8 kB at degree 2,048 with a 54-bit modulus, and the
 // caller would still need the table's 3.5 kB of names. A downloaded hint pays off over many queries, and a
 // table is asked once. Schemes with two servers need two copies of one table, and no two are alike.
@@ -15,27 +15,47 @@ import (
 	"slices"
 	"sync"
 
+	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/core"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
 )
 
 const (
-	// An honest staker takes about 1,100 bytes, and twice that in the mode that takes every commit.
+	// An honest staker takes about 900 bytes, and twice that early in an epoch or in the mode that takes every commit.
 	bytesPerStaker = 3000
 	leastBytes     = 1 << 20
-	mostBytes      = 160 << 20
+	// A profile is forgotten once this many slices would have held its key.
+	slicesUntilForgotten = 4
 )
+
+// Config is what a Cache is made from.
+type Config struct {
+	core.Params
+	// Score is core.Crypto's.
+	Score func(wire.Seed, keys.NetPk) uint64
+	// AllSigned checks the records' signatures, and nothing else.
+	AllSigned func([]*wire.NetRecord) bool
+}
 
 // Cache is safe for concurrent use, and deterministic.
 type Cache struct {
+	cfg Config
+
 	mu      sync.Mutex
 	round   wire.Round
-	shelves map[wire.Locator]*shelf
+	network core.Size
+	shelves map[wire.Locator]shelf
+	proofs  map[wire.Locator]items[*wire.SlashProof]
 	// size and limit are in bytes.
 	size, limit int
+	// One is for the calls that ask for slices alone, and one for those that ask for a table.
+	slices, tables demands
 }
 
 // New returns an empty cache.
-func New() *Cache { return &Cache{shelves: map[wire.Locator]*shelf{}, limit: leastBytes} }
+func New(cfg Config) *Cache {
+	return &Cache{cfg: cfg, shelves: map[wire.Locator]shelf{}, proofs: map[wire.Locator]items[*wire.SlashProof]{}}
+}
 
 // Size is about how many bytes it holds.
 func (c *Cache) Size() int {
@@ -45,59 +65,114 @@ func (c *Cache) Size() int {
 }
 
 // BeginRound drops what has aged, and makes room for the round's news.
-func (c *Cache) BeginRound(round wire.Round, stakers uint64) {
+func (c *Cache) BeginRound(round wire.Round, network core.Size) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.round = round
-	c.limit = int(min(leastBytes+stakers*bytesPerStaker, mostBytes))
+	c.network = network
+	c.limit = int(leastBytes + network.Stakers*bytesPerStaker)
 	c.size = 0
+	c.expireProofs()
+
+	memory := wire.Round(slicesUntilForgotten / network.Density())
 	for locator, s := range c.shelves {
-		s.expire(round)
-		if s.empty() {
-			delete(c.shelves, locator)
-		} else {
-			c.size += s.size()
+		s = s.unexpired(round, memory)
+		for _, p := range s {
+			p.expireParts(round, c.turnOf(p.record.NetPk))
+			c.size += p.size()
 		}
+		c.shelve(locator, s)
 	}
 	c.shrinkTo(c.limit * 3 / 4)
 }
 
-// shrinkTo drops the keys that have gone unannounced longest. Of the others the newest go first, so a
-// flood of made-up keys pushes out itself.
+func (c *Cache) expireProofs() {
+	for locator, proofs := range c.proofs {
+		proofs.dropUnusedFor(core.FreshRounds, c.round)
+		c.proofs[locator] = proofs
+		c.size += len(proofs) * proofSize
+		if len(proofs) == 0 {
+			delete(c.proofs, locator)
+		}
+	}
+}
+
+func (c *Cache) shelve(locator wire.Locator, s shelf) {
+	if len(s) == 0 {
+		delete(c.shelves, locator)
+	} else {
+		c.shelves[locator] = s
+	}
+}
+
+// shrinkTo drops the profiles that two sweeps have not met. Of the others the newest go first: so a flood of
+// made-up keys pushes out itself, and a sweep never pushes out the part that it needs next.
 func (c *Cache) shrinkTo(size int) {
 	if c.size <= size {
 		return
 	}
-	shelves := make([]*shelf, 0, len(c.shelves))
+	var profiles []*profile
 	for _, s := range c.shelves {
-		shelves = append(shelves, s)
+		profiles = append(profiles, s...)
 	}
-	slices.SortFunc(shelves, func(a, b *shelf) int {
-		return cmp.Or(cmp.Compare(a.used, b.used), cmp.Compare(b.made, a.made), bytes.Compare(a.locator[:], b.locator[:]))
+	recent := c.round - min(2*wire.Round(c.network.SweepRounds(c.cfg.Mode)), c.round)
+	slices.SortStableFunc(profiles, func(a, b *profile) int {
+		return cmp.Or(
+			cmp.Compare(min(a.used, recent), min(b.used, recent)),
+			cmp.Compare(b.made, a.made),
+			bytes.Compare(a.record.NetPk[:], b.record.NetPk[:]),
+		)
 	})
-	for _, s := range shelves {
+	for _, p := range profiles {
 		if c.size <= size {
 			return
 		}
-		c.size -= s.size()
-		delete(c.shelves, s.locator)
+		c.size -= p.size()
+		locator := wire.LocatorOf(p.record.NetPk)
+		c.shelve(locator, c.shelves[locator].without(p))
 	}
 }
 
-// change alters a key's shelf. A full cache takes no new key, and lets no shelf grow.
-func (c *Cache) change(locator wire.Locator, alter func(s *shelf, mayGrow bool)) {
-	mayGrow := c.size < c.limit
-	s := c.shelves[locator]
-	if s == nil {
-		if !mayGrow {
-			return
-		}
-		s = &shelf{locator: locator, made: c.round}
-		c.shelves[locator] = s
-		c.size += s.size()
+// keepRecord files a record under its own key, whatever name it came by. A full cache takes no new profile.
+func (c *Cache) keepRecord(record *wire.NetRecord, checked bool, commits []*wire.Commit) {
+	p := c.shelves[wire.LocatorOf(record.NetPk)].holding(record)
+	if p == nil && c.size >= c.limit {
+		return
 	}
-	before := s.size()
-	s.used = c.round
-	alter(s, mayGrow)
-	c.size += s.size() - before
+	if p == nil {
+		p = c.addProfile(record)
+	}
+	c.size -= p.size()
+	kept := p.keep(c.round, record.Stamp(), commits)
+	if checked {
+		kept.standsIn = c.turnOf(record.NetPk)
+	}
+	c.size += p.size()
+}
+
+func (c *Cache) addProfile(record *wire.NetRecord) *profile {
+	locator := wire.LocatorOf(record.NetPk)
+	s := c.shelves[locator]
+	if len(s) >= maxProfiles {
+		stalest := s.stalest()
+		c.size -= stalest.size()
+		s = s.without(stalest)
+	}
+	added := &profile{record: record, made: c.round}
+	c.shelves[locator] = append(s, added)
+	c.size += added.size()
+	return added
+}
+
+func (c *Cache) keepProof(proof *wire.SlashProof) {
+	locator := wire.LocatorOf(proof.NetPk)
+	proofs := c.proofs[locator]
+	same := func(held **wire.SlashProof) bool {
+		return *(*held).First == *proof.First && *(*held).Second == *proof.Second
+	}
+	if c.size < c.limit && proofs.find(c.round, same) == nil {
+		proofs.add(c.round, proof, maxProofs)
+		c.proofs[locator] = proofs
+		c.size += proofSize
+	}
 }

@@ -3,15 +3,20 @@ package cache
 import (
 	"encoding/binary"
 	"errors"
+	"math"
+	"slices"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/core"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
 )
 
 func peer(key uint32, round wire.Round, commits ...byte) wire.PeerRecord {
-	record := &wire.NetRecord{Timestamp: int64(round), Signature: [64]byte{byte(round)}, Address: make([]byte, 260)}
+	record := &wire.NetRecord{Timestamp: int64(round) * 120, Signature: [64]byte{byte(round)}, Address: make([]byte, 260)}
 	binary.LittleEndian.PutUint32(record.NetPk[:], key)
 	p := wire.PeerRecord{Record: record}
 	for _, reqCom := range commits {
@@ -26,20 +31,51 @@ type rig struct {
 	*Cache
 	t         testing.TB
 	exchanges byte
+	// sweeps makes every key one that is asked for, but not for the gossip table.
+	sweeps bool
+	checks int
 }
 
 func newRig(t testing.TB) *rig {
-	r := &rig{Cache: New(), t: t}
-	r.BeginRound(1, 1000)
+	r := &rig{t: t}
+	r.Cache = New(Config{
+		Params: core.Params{RoundLength: 2 * time.Minute, RecordExpiry: 20 * time.Minute, Mode: core.Private},
+		Score: func(_ wire.Seed, key keys.NetPk) uint64 {
+			return map[bool]uint64{false: math.MaxUint64}[key[inSliceMark] != 0]
+		},
+		AllSigned: func(records []*wire.NetRecord) bool {
+			r.checks += len(records)
+			return !slices.ContainsFunc(records, func(record *wire.NetRecord) bool { return record.Signature[forgedMark] != 0 })
+		},
+	})
+	r.begin(1)
 	return r
 }
 
-// fetch returns what had to be delivered.
-func (r *rig) fetch(served *wire.Response) (delivered wire.Delivery) {
+// These bytes are set in a key of the gossip slice, and in a signature that does not hold.
+const inSliceMark, forgedMark = 31, 1
+
+func (r *rig) begin(round wire.Round) { r.BeginRound(round, core.NewSize(4, 1000)) }
+
+// whole asks for a table without seeds.
+var whole = &wire.Request{NameKey: &wire.NameKey{}}
+
+// fetch returns what had to be delivered to get the very response that was served.
+func (r *rig) fetch(served *wire.Response) wire.Delivery {
+	got, delivered := r.exchange(served)
+	require.Equal(r.t, served, got)
+	return delivered
+}
+
+func (r *rig) exchange(served *wire.Response) (_ *wire.Response, delivered wire.Delivery) {
 	r.exchanges++
 	key := wire.NameKey{r.exchanges}
 	offer := wire.NewOffer(key, served)
-	got, err := r.Fetch(key, &offer.Announcement, func(wants wire.Wants) (*wire.Delivery, error) {
+	request := &wire.Request{NameKey: &key}
+	if r.sweeps {
+		request.Seeds, request.Sweep = []wire.Seed{{}}, wire.Sweep{Parts: 1}
+	}
+	got, err := r.Fetch(request, &offer.Announcement, func(wants wire.Wants) (*wire.Delivery, error) {
 		delivery, err := offer.Deliver(wants)
 		require.NoError(r.t, err)
 		require.LessOrEqual(r.t, delivery.Size(), wants.MaxDeliverySize())
@@ -47,8 +83,7 @@ func (r *rig) fetch(served *wire.Response) (delivered wire.Delivery) {
 		return delivery, nil
 	})
 	require.NoError(r.t, err)
-	require.Equal(r.t, served, got)
-	return delivered
+	return got, delivered
 }
 
 func counts(d wire.Delivery) []int {
@@ -63,23 +98,23 @@ func TestEachPartIsDeliveredOnce(t *testing.T) {
 	require.Equal(t, []int{0, 0, 0, 0}, counts(r.fetch(first)))
 	require.Equal(t, []int{0, 0, 1, 0}, counts(r.fetch(response(peer(1, 1, 3, 2)))), "a second commit of a round has a name of its own")
 
-	r.BeginRound(2, 1000)
+	r.begin(2)
 	moved := peer(2, 2)
 	moved.Record.Address = []byte("elsewhere")
 	require.Equal(t, []int{1, 1, 0, 0}, counts(r.fetch(response(peer(1, 2), moved))))
 	require.Equal(t, []int{0, 0, 0, 0}, counts(r.fetch(first)))
 
-	for round := wire.Round(3); round < 100; round++ {
-		r.BeginRound(round, 1000)
+	for round := wire.Round(3); round < 30; round++ {
+		r.begin(round)
 	}
-	require.Equal(t, []int{0, 1, 0, 0}, counts(r.fetch(response(peer(1, 99)))), "a profile outlasts a long sweep")
+	require.Equal(t, []int{0, 1, 0, 0}, counts(r.fetch(response(peer(1, 29)))), "a profile outlasts a long sweep")
 }
 
 func TestAPeerThatWithholdsOrForgesHidesNothing(t *testing.T) {
 	r := newRig(t)
 	genuine := response(peer(1, 1, 1))
 	offer := wire.NewOffer(wire.NameKey{}, genuine)
-	_, err := r.Fetch(wire.NameKey{}, &offer.Announcement, func(wire.Wants) (*wire.Delivery, error) {
+	_, err := r.Fetch(whole, &offer.Announcement, func(wire.Wants) (*wire.Delivery, error) {
 		// While it stalls, another peer delivers the same.
 		require.Equal(t, []int{1, 0, 1, 0}, counts(r.fetch(genuine)))
 		return nil, errors.New("timed out")
@@ -91,7 +126,7 @@ func TestAPeerThatWithholdsOrForgesHidesNothing(t *testing.T) {
 	forged := peer(2, 1, 9)
 	forged.Record.Signature[1] = 0xff
 	offer = wire.NewOffer(wire.NameKey{}, other)
-	_, err = r.Fetch(wire.NameKey{}, &offer.Announcement, func(wire.Wants) (*wire.Delivery, error) {
+	_, err = r.Fetch(whole, &offer.Announcement, func(wire.Wants) (*wire.Delivery, error) {
 		return &wire.Delivery{Records: []*wire.NetRecord{forged.Record}, Commits: forged.Commits}, nil
 	})
 	require.NoError(t, err)
@@ -106,7 +141,7 @@ func TestADeliveryMustBeWhatWasWanted(t *testing.T) {
 		{Records: []*wire.NetRecord{record.Record}, Commits: record.Commits, Stamps: make([]wire.Stamp, 1)},
 	} {
 		r := newRig(t)
-		_, err := r.Fetch(wire.NameKey{}, &offer.Announcement, func(wire.Wants) (*wire.Delivery, error) { return &delivery, nil })
+		_, err := r.Fetch(whole, &offer.Announcement, func(wire.Wants) (*wire.Delivery, error) { return &delivery, nil })
 		require.ErrorIs(t, err, wire.Malformed.Err())
 		require.Zero(t, r.Size())
 	}
@@ -123,12 +158,12 @@ func TestAFloodOfMadeUpKeysIsBoundedAndPushesOutItself(t *testing.T) {
 	}
 	r.fetch(batch(0, 1))
 	for round := wire.Round(2); round < 6; round++ {
-		r.BeginRound(round, 1000)
+		r.begin(round)
 		for flood := range uint32(8) {
-			r.fetch(batch(10_000*uint32(round)+1000*flood, round))
+			r.exchange(batch(10_000*uint32(round)+1000*flood, round))
 		}
 		require.Equal(t, []int{0, 1000, 0, 0}, counts(r.fetch(batch(0, round))))
-		require.Less(t, r.Size(), r.limit+2000)
+		require.Less(t, r.Size(), r.limit+1000*stampSize+2000)
 	}
 }
 
@@ -148,11 +183,46 @@ func FuzzFetch(f *testing.F) {
 		}
 		r := newRig(t)
 		r.fetch(response(peer(1, 1)))
-		got, err := r.Fetch(wire.NameKey{}, announcement, func(wire.Wants) (*wire.Delivery, error) { return wire.DecodeDelivery(delivered) })
+		got, err := r.Fetch(whole, announcement, func(wire.Wants) (*wire.Delivery, error) { return wire.DecodeDelivery(delivered) })
 		if err == nil {
 			require.LessOrEqual(t, len(got.Records), len(announcement.Records))
 			require.NotContains(t, got.SlashProofs, (*wire.SlashProof)(nil))
 		}
 		r.fetch(response(peer(1, 2, 1), peer(2, 1)))
 	})
+}
+
+func crowd(first, count uint32, round wire.Round) *wire.Response {
+	served := response()
+	for key := first; key < first+count; key++ {
+		served.Records = append(served.Records, peer(key, round))
+	}
+	return served
+}
+
+func TestASweepDoesNotPushOutThePartThatItNeedsNext(t *testing.T) {
+	const parts, perPart = 2, 2000 // a tenth more than is kept
+	r := newRig(t)
+	for round := wire.Round(1); round < 4*parts; round++ {
+		r.begin(round)
+		delivered := r.fetch(crowd(uint32(round%parts)*perPart, perPart, round))
+		if round > parts {
+			require.Less(t, len(delivered.Records), perPart*2/3)
+		}
+	}
+}
+
+func TestKeysThatShareALocatorAreAllKept(t *testing.T) {
+	r := newRig(t)
+	ground := crowd(0, 1000, 1)
+	for i := range ground.Records {
+		key := &ground.Records[i].Record.NetPk
+		copy(key[4:], key[:4])
+		clear(key[:3])
+	}
+	r.fetch(ground)
+	// Profiles whose short names are the same cost a stamp, and are dropped.
+	got, delivered := r.exchange(ground)
+	require.Empty(t, delivered.Records)
+	require.Greater(t, len(got.Records), 980)
 }

@@ -9,13 +9,18 @@ import (
 
 var errDelivery = fmt.Errorf("%w: a delivery that is not what was wanted", wire.Malformed.Err())
 
+const wantRecord = wire.WantStamp | wire.WantWhole
+
 // fetch is one response while it is being put together.
 type fetch struct {
-	key          wire.NameKey
+	request *wire.Request
+	// maxScore is that of the round in which the call was made.
+	maxScore     uint64
 	announcement *wire.Announcement
 	wants        wire.Wants
 	drafts       []draft
-	proofs       []*wire.SlashProof
+	// proofs has nil for those that are lacking.
+	proofs []*wire.SlashProof
 }
 
 // draft holds what is known of an announced record.
@@ -23,12 +28,14 @@ type draft struct {
 	// record is only a profile while its stamp is wanted.
 	record  *wire.NetRecord
 	commits [wire.MaxCommits]*wire.Commit
+	// checked is set once the signature of a delivered record has held.
+	checked bool
 }
 
 // Fetch turns an announcement into the response that it stands for, and asks for what the cache lacks.
 // Nothing is set aside while ask runs, so a peer that never delivers keeps nothing from another.
-func (c *Cache) Fetch(key wire.NameKey, announcement *wire.Announcement, ask wire.Ask) (*wire.Response, error) {
-	f := c.lookUp(key, announcement)
+func (c *Cache) Fetch(request *wire.Request, announcement *wire.Announcement, ask wire.Ask) (*wire.Response, error) {
+	f := c.lookUp(request, announcement)
 	if f.wants.Any() {
 		delivery, err := ask(f.wants)
 		if err != nil {
@@ -37,84 +44,10 @@ func (c *Cache) Fetch(key wire.NameKey, announcement *wire.Announcement, ask wir
 		if err := f.take(*delivery); err != nil {
 			return nil, err
 		}
+		c.checkDelivered(f)
 		c.keep(f)
 	}
 	return f.response(), nil
-}
-
-func (c *Cache) lookUp(key wire.NameKey, announcement *wire.Announcement) *fetch {
-	f := &fetch{
-		key:          key,
-		announcement: announcement,
-		wants:        make(wire.Wants, 0, len(announcement.Records)+len(announcement.SlashProofs)),
-		drafts:       make([]draft, len(announcement.Records)),
-	}
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	for i := range announcement.Records {
-		name := &announcement.Records[i]
-		s := c.shelfAt(name.Locator)
-		want := f.findRecord(s, c.round, name, &f.drafts[i])
-		want |= f.findCommits(s, c.round, name, &f.drafts[i])
-		f.wants = append(f.wants, want)
-	}
-	for _, name := range announcement.SlashProofs {
-		f.findProof(c.shelfAt(name.Locator), c.round, name)
-	}
-	return f
-}
-
-// shelfAt returns an empty one for a key that is not held.
-func (c *Cache) shelfAt(locator wire.Locator) *shelf {
-	s := c.shelves[locator]
-	if s == nil {
-		return &shelf{}
-	}
-	s.used = c.round
-	return s
-}
-
-func (f *fetch) findRecord(s *shelf, round wire.Round, name *wire.RecordName, into *draft) wire.Want {
-	var hash wire.ProfileHash
-	held := s.profiles.find(round, func(p *profile) bool {
-		hash = f.key.Profile(p.record)
-		return hash.Short() == name.Profile
-	})
-	if held == nil {
-		return wire.WantWhole
-	}
-	stamp := held.stamps.find(round, func(stamp *wire.Stamp) bool { return f.key.Version(hash, *stamp) == name.Version })
-	if stamp == nil {
-		into.record = held.record
-		return wire.WantStamp
-	}
-	into.record = held.record.Stamped(*stamp)
-	return 0
-}
-
-func (f *fetch) findCommits(s *shelf, round wire.Round, name *wire.RecordName, into *draft) wire.Want {
-	want := name.Available() &^ (wire.WantStamp | wire.WantWhole)
-	for i := len(s.commits) - 1; i >= 0 && want != 0; i-- {
-		held := &s.commits[i]
-		position := slices.Index(name.Commits[:], f.key.Commit(held.value.owner, held.value.commit))
-		if position >= 0 {
-			held.used = round
-			into.commits[position] = held.value.commit
-			want &^= wire.WantCommit << position
-		}
-	}
-	return want
-}
-
-func (f *fetch) findProof(s *shelf, round wire.Round, name wire.ProofName) {
-	held := s.proofs.find(round, func(proof **wire.SlashProof) bool { return f.key.Proof(*proof) == name })
-	if held == nil {
-		f.proofs = append(f.proofs, nil)
-		f.wants = append(f.wants, wire.WantWhole)
-		return
-	}
-	f.proofs = append(f.proofs, *held)
-	f.wants = append(f.wants, 0)
 }
 
 // next takes the first of a list, and reports whether there was one.
@@ -176,54 +109,45 @@ func (f *fetch) dropIfMisnamed(position int) {
 		return
 	}
 	record := f.drafts[position].record
-	if f.key.Version(f.key.Profile(record), record.Stamp()) != f.announcement.Records[position].Version {
+	key := f.request.NameKey
+	if key.Version(key.Profile(record), record.Stamp()) != f.announcement.Records[position].Version {
 		f.drafts[position].record = nil
 	}
 }
 
-// keep files each body under its own key, whatever name it came by.
 func (c *Cache) keep(f *fetch) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	for i, d := range f.drafts {
 		if f.wants[i] != 0 && d.record != nil {
-			c.keepDraft(d, f.wants[i])
+			c.keepRecord(d.record, d.checked, d.known())
 		}
 	}
 	for i, proof := range f.proofs {
 		if f.wants[len(f.drafts)+i] != 0 {
-			c.change(wire.LocatorOf(proof.NetPk), func(s *shelf, mayGrow bool) { s.keepProof(c.round, proof, mayGrow) })
+			c.keepProof(proof)
 		}
 	}
 }
 
-func (c *Cache) keepDraft(d draft, delivered wire.Want) {
-	owner := d.record.NetPk
-	c.change(wire.LocatorOf(owner), func(s *shelf, mayGrow bool) {
-		s.keepRecord(c.round, d.record, mayGrow)
-		for i, commit := range d.commits {
-			if delivered&(wire.WantCommit<<i) != 0 {
-				s.keepCommit(c.round, owner, commit, mayGrow)
-			}
+// known leaves out the commits that the call could not afford.
+func (d *draft) known() (commits []*wire.Commit) {
+	for _, commit := range d.commits {
+		if commit != nil {
+			commits = append(commits, commit)
 		}
-	})
+	}
+	return commits
 }
 
 func (f *fetch) response() *wire.Response {
-	response := &wire.Response{Refusal: f.announcement.Refusal, SlashProofs: f.proofs}
+	lacking := func(proof *wire.SlashProof) bool { return proof == nil }
+	response := &wire.Response{Refusal: f.announcement.Refusal, SlashProofs: slices.DeleteFunc(f.proofs, lacking)}
 	response.Records = slices.Grow(response.Records, len(f.drafts))
 	for i := range f.drafts {
-		d := &f.drafts[i]
-		if d.record == nil {
-			continue
+		if d := &f.drafts[i]; d.record != nil {
+			response.Records = append(response.Records, wire.PeerRecord{Record: d.record, Commits: d.known()})
 		}
-		peer := wire.PeerRecord{Record: d.record}
-		for _, commit := range d.commits {
-			if commit != nil {
-				peer.Commits = append(peer.Commits, commit)
-			}
-		}
-		response.Records = append(response.Records, peer)
 	}
 	return response
 }

@@ -8,17 +8,12 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
 )
 
-// Commits in peer records are hearsay, and nearly all are sound, so they are kept unchecked until
-// two disagree. That would let forgeries crowd every table, so after meeting one the node
-// checks every commit before it keeps or relays it.
-const (
-	// The rounds that are relayed, and the next, which a faster clock has reached.
-	commitWindow = wire.MaxCommits + 1
-	// A relay is not blamed for forged commits, but only so many are worth checking.
-	maxForgeriesPerResponse = 4
-	// How long one forgery makes us check every commit.
-	checkAllRounds = 2 * commitWindow
-)
+// Commits in peer records are hearsay, and nearly all are sound, so they are kept and relayed unchecked until
+// two disagree. A forgery then costs the check of its own slot, and never of another. Once a slot's commit is
+// verified, only evidence can cost a pairing there: two shares that reveal a stake, which no third party can make.
+
+// The rounds that are relayed, and the next, whose requests come from faster clocks.
+const commitWindow = wire.MaxCommits + 1
 
 // commitSlots holds one commit of a key for each round of the window.
 type commitSlots struct {
@@ -37,13 +32,19 @@ func (s *commitSlots) put(commit *wire.Commit, verified bool) {
 	s.verified[slot] = verified
 }
 
+// empty can leave a slot to take verified commits only.
+func (s *commitSlots) empty(round wire.Round, verified bool) {
+	slot := round % commitWindow
+	s.held[slot] = nil
+	s.verified[slot] = verified
+}
+
 func (c *Core) inWindow(round wire.Round) bool {
 	return round <= c.round+1 && round+wire.MaxCommits > c.round
 }
 
 // moveWindow drops the commits that the new round leaves outside it.
 func (c *Core) moveWindow(last wire.Round) {
-	c.checkAllFor = max(c.checkAllFor-1, 0)
 	for age := range wire.Round(commitWindow) {
 		round := last + 1 - age
 		if !c.inWindow(round) {
@@ -54,118 +55,110 @@ func (c *Core) moveWindow(last wire.Round) {
 }
 
 func (t *table) dropCommits(round wire.Round) {
-	slot := round % commitWindow
 	for i := range t.entries {
-		commits := &t.entries[i].commits
-		commits.held[slot] = nil
-		commits.verified[slot] = false
+		t.entries[i].commits.empty(round, false)
 	}
 }
-
-// trustsRelays reports that no forged commit has been met lately.
-func (c *Core) trustsRelays() bool { return c.checkAllFor == 0 }
 
 // appendRelayed appends the commits that travel with a key's record.
 func (c *Core) appendRelayed(to []*wire.Commit, slots *commitSlots) []*wire.Commit {
 	for age := range wire.Round(wire.MaxCommits) {
-		commit, verified := slots.get(c.round - age)
-		if commit != nil && (verified || c.trustsRelays()) {
+		if commit, _ := slots.get(c.round - age); commit != nil {
 			to = append(to, commit)
 		}
 	}
 	return to
 }
 
-// finding is what has come of a commit.
-type finding uint8
-
-const (
-	nothingAmiss finding = iota
-	forgery
-	// convicted means that it was its key's second of a round, and the key has left the table.
-	convicted
-)
-
 // hearAll takes in one response's commits of the keys in the gossip table, and of our own.
-func (c *Core) hearAll(records []wire.PeerRecord, scores []uint64, now time.Time) {
-	forgeries := 0
+func (c *Core) hearAll(h *hearing, records []wire.PeerRecord, scores []uint64) {
 	for i := range records {
 		key := &records[i].Record.NetPk
 		held := c.gossip.find(key, scores[i])
-		if held == nil && *key != c.cfg.Self {
-			continue
-		}
 		for _, commit := range records[i].Commits {
-			found := c.hear(held, commit, now)
-			if found == convicted {
+			if held == nil && *key == c.cfg.Self {
+				c.hearOwn(h, commit)
+			}
+			if held != nil && c.hear(h, held, commit) {
 				break
-			}
-			if found == forgery {
-				forgeries++
-			}
-			if forgeries == maxForgeriesPerResponse {
-				return
 			}
 		}
 	}
 }
 
-// hear is the part of the paper's ReceiveNewRecord that compares commits. A nil entry stands for our own key.
-func (c *Core) hear(e *entry, commit *wire.Commit, now time.Time) finding {
+// hear is the part of the paper's ReceiveNewRecord that compares commits. A key that is convicted leaves the table.
+func (c *Core) hear(h *hearing, e *entry, commit *wire.Commit) (convicted bool) {
 	// Messages share their commits, so most need not be read to be known.
-	if e != nil && c.trustsRelays() && slices.Contains(e.commits.held[:], commit) {
-		return nothingAmiss
+	if slices.Contains(e.commits.held[:], commit) {
+		return false
 	}
-	if !c.inWindow(commit.Round) {
-		return nothingAmiss
-	}
-	if e == nil {
-		return c.hearOwn(commit)
+	// The next round's slots are empty everywhere, so a forgery in one would be a round ahead of the real thing.
+	if commit.Round > c.round || !c.inWindow(commit.Round) {
+		return false
 	}
 
+	key := e.record.NetPk
 	held, verified := e.commits.get(commit.Round)
 	switch {
-	case c.trustsRelays() && held == nil:
+	case held == nil && !verified:
 		e.commits.put(commit, false)
-		return nothingAmiss
-	case c.trustsRelays() && *held == *commit:
-		return nothingAmiss
-	case verified && held.ReqCom == commit.ReqCom:
-		// A key has one share for each ReqCom, so this is the same statement or worthless.
-		return nothingAmiss
+	case held == nil:
+		if c.judgeWithin(&h.disputes, key, commit) == genuine {
+			e.commits.put(commit, true)
+		}
+	case *held == *commit:
+	case c.revealsStake(key, held, commit, h.now):
+		return c.judgeWithin(&h.accusations, key, commit) == genuine && c.holdVerified(e, commit, h.now)
+	case !verified:
+		c.settleDispute(h, e, commit)
 	}
+	return false
+}
 
-	switch c.judgeCommit(e.record.NetPk, commit) {
+// revealsStake is the part of a slash proof's check that takes no pairing.
+func (c *Core) revealsStake(key keys.NetPk, first, second *wire.Commit, now time.Time) bool {
+	proof := wire.SlashProof{NetPk: key, First: first, Second: second}
+	return first.ReqCom != second.ReqCom && c.stakes.Holds(c.cfg.Crypto.Offender(&proof), now)
+}
+
+// settleDispute is for a commit that is no evidence beside the unchecked one of its slot. After it the slot
+// holds and relays nothing unchecked.
+func (c *Core) settleDispute(h *hearing, e *entry, commit *wire.Commit) {
+	key := e.record.NetPk
+	switch c.judgeWithin(&h.disputes, key, commit) {
 	case genuine:
-		return c.holdVerified(e, commit, now)
+		e.commits.put(commit, true)
 	case counterfeit:
-		c.checkAllFor = checkAllRounds
-		return forgery
+		held, _ := e.commits.get(commit.Round)
+		switch c.judgeCommit(key, held) {
+		case genuine:
+			e.commits.put(held, true)
+		case counterfeit:
+			e.commits.empty(commit.Round, true)
+		}
 	}
-	return nothingAmiss
 }
 
 // holdVerified keeps a genuine commit, unless it is the key's second of that round.
-func (c *Core) holdVerified(e *entry, commit *wire.Commit, now time.Time) finding {
+func (c *Core) holdVerified(e *entry, commit *wire.Commit, now time.Time) (convicted bool) {
+	key := e.record.NetPk
 	held, verified := e.commits.get(commit.Round)
-	if held == nil || held.ReqCom == commit.ReqCom {
+	if held == nil || !c.revealsStake(key, held, commit, now) {
 		e.commits.put(commit, true)
-		return nothingAmiss
+		return false
 	}
 
 	rival := genuine
 	if !verified {
-		rival = c.judgeCommit(e.record.NetPk, held)
+		rival = c.judgeCommit(key, held)
 	}
 	switch rival {
 	case genuine:
-		c.convict(e.record.NetPk, held, commit, now)
-		return convicted
+		c.convict(key, held, commit, now)
 	case counterfeit:
-		c.checkAllFor = checkAllRounds
 		e.commits.put(commit, true)
 	}
-	return nothingAmiss
+	return rival == genuine
 }
 
 // convict takes two verified commits of one round.
@@ -174,22 +167,13 @@ func (c *Core) convict(key keys.NetPk, first, second *wire.Commit, now time.Time
 	offender := c.cfg.Crypto.Offender(proof)
 	if c.stakes.Holds(offender, now) {
 		c.deny(proof, offender)
-	} else {
-		// Its stake is gone. Left in the table, it could be convicted again and again.
-		c.gossip.remove(key)
 	}
 }
 
 // hearOwn never keeps the commit: beside ours it would be evidence against us.
-func (c *Core) hearOwn(commit *wire.Commit) finding {
-	if !c.cfg.Foreign(commit.Round, commit.ReqCom) {
-		return nothingAmiss
-	}
-	switch c.judgeCommit(c.cfg.Self, commit) {
-	case genuine:
+func (c *Core) hearOwn(h *hearing, commit *wire.Commit) {
+	foreign := c.inWindow(commit.Round) && c.cfg.Foreign(commit.Round, commit.ReqCom)
+	if foreign && c.judgeWithin(&h.accusations, c.cfg.Self, commit) == genuine {
 		c.events.Twin = commit
-	case counterfeit:
-		return forgery
 	}
-	return nothingAmiss
 }

@@ -39,7 +39,7 @@ type Crypto interface {
 	CheckCommits(keys []keys.NetPk, commits []*wire.Commit) []bool
 	// CheckOpening checks a recipient's place under a commitment.
 	CheckOpening(reqCom wire.ReqCom, quota int, recipient keys.NetPk, opening wire.Opening) wire.Refusal
-	// Offender returns the stake that a slash proof reveals if its commits are sound.
+	// Offender returns the stake that a slash proof reveals if its commits are sound, and otherwise noise.
 	Offender(proof *wire.SlashProof) keys.StakeID
 }
 
@@ -111,8 +111,6 @@ type Core struct {
 	claimants         claimants
 	reservesClaims    bool
 
-	// checkAllFor is how many more rounds a forgery has every relayed commit checked.
-	checkAllFor int
 	// inquiry is set while the core works for a Port, which does its pairings.
 	inquiry *inquiry
 

@@ -8,15 +8,16 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
 )
 
-// Spare capacity is counted in whole tables.
+// Spare capacity is counted in the bytes of whole tables. A response is charged its size in version 1,
+// which is what the caller may want of it in version 2.
 const (
 	// A round's spare capacity. Each address range has one table
 	// a round, so it takes this many ranges to use it all.
 	guestTables = 32
 	// Small networks have more to spare than their tables suggest.
 	minTableRecords = 256
-	// What a connection costs, in records. It also bounds the set of guests served.
-	guestOverhead = 16
+	// What a connection costs, in bytes. It also bounds the set of guests served.
+	guestOverhead = 2000
 
 	// A staker asks without a commitment for about three rounds after each start. No quota binds it
 	// then, so its allowance comes back slowly.
@@ -24,7 +25,7 @@ const (
 	roundsPerNewcomerTable = 90
 )
 
-// guestBudget rations the records sent to nodes without a commitment.
+// guestBudget rations the bytes sent to nodes without a commitment.
 type guestBudget struct {
 	// A stranger's key is free, so only its address means anything.
 	strangers ration[netip.Prefix]
@@ -34,7 +35,7 @@ type guestBudget struct {
 }
 
 func (g *guestBudget) beginRound(size Size, roundLength time.Duration, now time.Time) {
-	table := float64(max(size.Capacity, minTableRecords))
+	table := float64(max(size.Capacity, minTableRecords) * wire.TypicalPeerRecordSize)
 	tablePerRound := table / roundLength.Seconds()
 	pool := allowance{burst: 2 * guestTables * table, perSecond: guestTables * tablePerRound}
 	g.strangers.resize(pool, allowance{burst: table, perSecond: tablePerRound}, now)
@@ -58,14 +59,14 @@ func (g *guestBudget) isNewcomer(in Incoming) bool {
 	return in.Introduction != nil && g.newcomers.hasRoom(in.From.Key, in.Arrived)
 }
 
-func (g *guestBudget) charge(in Incoming, records int) {
+func (g *guestBudget) charge(in Incoming, bytes int) {
 	if g.served == nil {
 		g.served = map[keys.NetPk]wire.Round{}
 	}
 	g.served[in.From.Key] = in.Round
 	if g.isNewcomer(in) {
-		g.newcomers.charge(in.From.Key, guestOverhead+records, in.Arrived)
+		g.newcomers.charge(in.From.Key, guestOverhead+bytes, in.Arrived)
 	} else {
-		g.strangers.charge(wire.RangeOf(in.From.Source), guestOverhead+records, in.Arrived)
+		g.strangers.charge(wire.RangeOf(in.From.Source), guestOverhead+bytes, in.Arrived)
 	}
 }

@@ -29,7 +29,12 @@ type besieged struct {
 func (b *besieged) at(now time.Time) {
 	if b.now = now; b.cfg.RoundAt(now) != b.round {
 		b.BeginRound(now, entropy(rand.New(rand.NewPCG(1, 1))), nil)
-		b.receive(now, everyone(10_000, now))
+		all := everyone(10_000, now)
+		for i := range all.Records {
+			all.Records[i].Record.Address = make([]byte, 260)
+			all.Records[i].Commits = []*wire.Commit{commit(b.round, 1, sound), commit(b.round-1, 1, sound), commit(b.round-2, 1, sound)}
+		}
+		b.receive(now, all)
 	}
 }
 

@@ -65,7 +65,13 @@ func (*fakeCrypto) CheckOpening(reqCom wire.ReqCom, quota int, recipient keys.Ne
 	return recipients.Check(reqCom, quota, recipient, opening)
 }
 
-func (*fakeCrypto) Offender(proof *wire.SlashProof) keys.StakeID { return keys.StakeID(proof.NetPk) }
+// Offender is noise for a forged share, unless it was made to fit a stake whose secret is out.
+func (*fakeCrypto) Offender(proof *wire.SlashProof) keys.StakeID {
+	if proof.First.Proof == forged || proof.Second.Proof == forged {
+		return keys.StakeID(key(1 << 30))
+	}
+	return keys.StakeID(proof.NetPk)
+}
 
 // fakeStakes holds the keys 0 to n-1.
 type fakeStakes struct {

@@ -24,16 +24,9 @@ type keyedCommit struct {
 // zero value is an empty one.
 type inquiry struct {
 	verdicts  map[keyedCommit]verdict
-	questions []question
-	// list numbers the runs of questions that one peer has caused.
-	list int
+	questions []keyedCommit
 	// waits is set if the core is to leave an undecided commit for later, and not check it itself.
 	waits bool
-}
-
-type question struct {
-	keyedCommit
-	list int
 }
 
 // open reports that the core waits for settle.
@@ -41,11 +34,8 @@ func (q *inquiry) open() bool { return len(q.questions) > 0 }
 
 // settle checks the commits that the core has asked about. It needs no core.
 func (q *inquiry) settle(crypto Crypto) {
-	forgeries := map[int]int{}
 	for _, asked := range q.questions {
-		if forgeries[asked.list] < maxForgeriesPerResponse && q.decide(crypto, asked.keyedCommit) == counterfeit {
-			forgeries[asked.list]++
-		}
+		q.decide(crypto, asked)
 	}
 	q.questions = nil
 }
@@ -60,8 +50,6 @@ func (q *inquiry) decide(crypto Crypto, asked keyedCommit) verdict {
 	return q.verdicts[asked]
 }
 
-func (q *inquiry) beginList() { q.list++ }
-
 // judgeCommit is the one place where the core asks whether a relayed commit is genuine.
 func (c *Core) judgeCommit(key keys.NetPk, commit *wire.Commit) verdict {
 	q := c.inquiry
@@ -73,7 +61,7 @@ func (c *Core) judgeCommit(key keys.NetPk, commit *wire.Commit) verdict {
 		return q.decide(c.cfg.Crypto, asked)
 	}
 	if q.verdicts[asked] == undecided {
-		q.questions = append(q.questions, question{keyedCommit: asked, list: q.list})
+		q.questions = append(q.questions, asked)
 	}
 	return q.verdicts[asked]
 }

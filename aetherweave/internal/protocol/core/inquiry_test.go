@@ -30,7 +30,7 @@ func TestACheaterIsConvictedBetweenTurnsDespiteAFloodOfForgeries(t *testing.T) {
 	}
 	pairings := nd.hearInTurns(t, flood, relaying(1, commit(firstRound, 1, sound)), relaying(1, commit(firstRound, 2, sound)))
 	require.True(t, nd.IsDenied(key(1)))
-	require.Less(t, pairings, 3*maxForgeriesPerResponse)
+	require.Less(t, pairings, 3*maxDisputesPerResponse)
 
 	other := startedNode(8)
 	other.hearInTurns(t, &wire.Response{SlashProofs: nd.TakeEvents().Denied})

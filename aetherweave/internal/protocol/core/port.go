@@ -47,8 +47,9 @@ func (p Port) ReadResponses(responses ...*wire.Response) wire.Refusal {
 	p.turn(func(c *Core, now time.Time) { c.storeAll(&c.gossip, verified, now) })
 
 	var q inquiry
+	hearings := make([]hearing, len(responses))
 	for {
-		p.turn(func(c *Core, now time.Time) { c.hearResponses(now, &q, responses) })
+		p.turn(func(c *Core, now time.Time) { c.hearResponses(now, &q, responses, hearings) })
 		if !q.open() {
 			return cmp.Or(screened, forged)
 		}

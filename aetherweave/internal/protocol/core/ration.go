@@ -8,7 +8,7 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
 )
 
-// allowance is a number of records that may be sent at once, and how fast it comes back.
+// allowance is a number of bytes that may be sent at once, and how fast it comes back.
 type allowance struct {
 	burst     float64
 	perSecond float64
@@ -16,17 +16,17 @@ type allowance struct {
 
 // debt is the part of an allowance that had been used at some time.
 type debt struct {
-	records float64
-	at      time.Time
+	bytes float64
+	at    time.Time
 }
 
 func (a allowance) used(d debt, now time.Time) float64 {
-	return max(d.records-a.perSecond*max(now.Sub(d.at).Seconds(), 0), 0)
+	return max(d.bytes-a.perSecond*max(now.Sub(d.at).Seconds(), 0), 0)
 }
 
 // charge forgets what loopback has used beyond the burst, so that no debt lasts long.
-func (a allowance) charge(d debt, records int, now time.Time) debt {
-	return debt{records: min(a.used(d, now), a.burst) + float64(records), at: now}
+func (a allowance) charge(d debt, bytes int, now time.Time) debt {
+	return debt{bytes: min(a.used(d, now), a.burst) + float64(bytes), at: now}
 }
 
 // ration shares out a pool among parties that each have an allowance. One that takes all of its own costs the
@@ -48,12 +48,12 @@ func (r *ration[Party]) hasRoom(party Party, now time.Time) bool {
 	return used < r.pool.burst && r.each.used(r.debts[party], now) < r.each.burst
 }
 
-func (r *ration[Party]) charge(party Party, records int, now time.Time) {
+func (r *ration[Party]) charge(party Party, bytes int, now time.Time) {
 	if r.debts == nil {
 		r.debts = map[Party]debt{}
 	}
-	r.poolDebt = r.pool.charge(r.poolDebt, records, now)
-	r.debts[party] = r.each.charge(r.debts[party], records, now)
+	r.poolDebt = r.pool.charge(r.poolDebt, bytes, now)
+	r.debts[party] = r.each.charge(r.debts[party], bytes, now)
 }
 
 // resize also forgets the debts that are paid.

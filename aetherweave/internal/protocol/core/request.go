@@ -27,7 +27,7 @@ type Incoming struct {
 type requests struct {
 	batch    []Incoming
 	refusals []wire.Refusal
-	// rivals are relayed commits that disagree with a request's, by the request's position.
+	// rivals are relayed commits that would be evidence beside a request's, by the request's position.
 	rivals  map[int]*wire.Commit
 	inquiry inquiry
 }
@@ -42,19 +42,21 @@ func (c *Core) screenAll(batch []Incoming) *requests {
 		}
 		r.refusals[i] = refusal
 		if refusal == wire.Accepted && in.Credentials != nil {
-			r.noteRival(i, c.gossip.get(in.From.Key))
+			c.noteRival(r, i)
 		}
 	}
 	return r
 }
 
-func (r *requests) noteRival(position int, held *entry) {
+func (c *Core) noteRival(r *requests, position int) {
+	in := r.batch[position]
+	held := c.gossip.get(in.From.Key)
 	if held == nil {
 		return
 	}
-	commit := r.batch[position].Credentials.Commit
+	commit := in.Credentials.Commit
 	rival, verified := held.commits.get(commit.Round)
-	if rival == nil || verified || rival.ReqCom == commit.ReqCom {
+	if rival == nil || verified || !c.revealsStake(in.From.Key, rival, commit, in.Arrived) {
 		return
 	}
 	if r.rivals == nil {
@@ -204,7 +206,7 @@ func (c *Core) accept(in Incoming) wire.Refusal {
 		return wire.Denied
 	}
 	held := c.gossip.get(key)
-	if held != nil && c.holdVerified(held, commit, in.Arrived) == convicted {
+	if held != nil && c.holdVerified(held, commit, in.Arrived) {
 		return wire.Denied
 	}
 	if in.Claim != nil {

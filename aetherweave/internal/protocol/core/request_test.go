@@ -127,8 +127,8 @@ func TestAResponseHoldsTheSeedsSlices(t *testing.T) {
 }
 
 func TestGuestsAreServedFromSpareCapacityAndNeverStored(t *testing.T) {
-	// An answer counts 26 records. Loopback takes half of the pool, which is 8,192, and another range its own 256.
-	for source, inFull := range map[netip.Prefix]int{{}: 316, netip.MustParsePrefix("192.0.2.1/32"): 10} {
+	// An answer counts 4,809 bytes. Loopback takes half of the pool, which is 32 tables of 292 kB, and another range its own one.
+	for source, inFull := range map[netip.Prefix]int{{}: 1942, netip.MustParsePrefix("192.0.2.1/32"): 61} {
 		nd := startedNode(10)
 		nd.SetOwnRecord(record(0, begin))
 		nd.receive(begin, everyone(10, begin))

@@ -12,18 +12,17 @@ import (
 const FreshRounds = 3
 
 // hearResponses takes in their evidence and commits, as far as the inquiry has verdicts for them.
-func (c *Core) hearResponses(now time.Time, q *inquiry, responses []*wire.Response) {
+func (c *Core) hearResponses(now time.Time, q *inquiry, responses []*wire.Response, hearings []hearing) {
 	q.waits = true
 	c.inquiry = q
 	defer func() { c.inquiry = nil }()
 
 	space := c.workspace()
-	for _, response := range responses {
-		q.beginList()
+	for i, response := range responses {
+		hearings[i].resume(now)
 		c.hearEvidence(response, now)
-		q.beginList()
 		space.scores = c.gossip.appendScores(space.scores[:0], response.Records)
-		c.hearAll(response.Records, space.scores, now)
+		c.hearAll(&hearings[i], response.Records, space.scores)
 	}
 }
 
@@ -68,10 +67,10 @@ func (c *Core) collect(t *table, responses []*wire.Response, now time.Time) (_ U
 func (c *Core) sift(space *Workspace, t *table, records []wire.PeerRecord, scores []uint64, now time.Time) (first wire.Refusal) {
 	queued := map[uint64]bool{}
 	for i, score := range scores {
-		if score > t.maxScore {
+		record := records[i].Record
+		if score > t.maxScore || (t != &c.private && record.StandsIn) {
 			continue
 		}
-		record := records[i].Record
 		held := t.find(&record.NetPk, score)
 		if c.addsNothing(t, held, record) || record.NetPk == c.cfg.Self {
 			continue
@@ -85,7 +84,7 @@ func (c *Core) sift(space *Workspace, t *table, records []wire.PeerRecord, score
 		known := c.knownAsNew(t, held, record)
 		switch {
 		case known != nil:
-			c.store(t, known, now)
+			c.noteHeard(t.put(known), record, now)
 		case !queued[score] && len(queued) < t.capacity:
 			space.pending = append(space.pending, record)
 			queued[score] = true
@@ -123,11 +122,21 @@ func (c *Core) knownAsNew(t *table, held *entry, record *wire.NetRecord) *wire.N
 // has one afterwards.
 func (c *Core) store(t *table, verified *wire.NetRecord, now time.Time) *entry {
 	held := t.put(verified)
-	if held != nil && !held.counts && now.Sub(held.record.Time()) < c.freshFor() {
+	c.noteHeard(held, verified, now)
+	return held
+}
+
+// noteHeard takes a responder's word for a record that stands in. That is no sign of life, but only the
+// private table gets such records, and its question is which stakers the responders let it draw.
+func (c *Core) noteHeard(held *entry, shown *wire.NetRecord, now time.Time) {
+	if held != nil && !held.counts && (shown.StandsIn || c.isFresh(held, now)) {
 		held.heard = true
 		held.counts = !held.former
 	}
-	return held
+}
+
+func (c *Core) isFresh(e *entry, now time.Time) bool {
+	return now.Sub(time.Unix(e.signed, 0)) < c.freshFor()
 }
 
 // freshFor leaves out records that will expire before the next round could call them.

@@ -23,7 +23,7 @@ func (c *Core) serve(space *Workspace, in Incoming) wire.Response {
 	}
 	response := wire.Response{Records: c.selectRecords(space, in), SlashProofs: c.denied.sample()}
 	if guest {
-		c.guests.charge(in, len(response.Records))
+		c.guests.charge(in, response.Size())
 	} else {
 		c.keepRequester(in)
 	}
@@ -152,8 +152,9 @@ func (c *Core) peerRecords(space *Workspace, now time.Time, withOwn bool, limit 
 			records = append(records, wire.PeerRecord{Record: e.record, Commits: slices.Clip(commits[first:])})
 		}
 	}
+	// A bare record is for a private table, whose node may take our word that it is fresh.
 	for _, e := range space.bare {
-		if e.signed >= oldest && len(records) < limit {
+		if c.isFresh(e, now) && len(records) < limit {
 			records = append(records, wire.PeerRecord{Record: e.record})
 		}
 	}

@@ -14,7 +14,11 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
 )
 
-var forged = [128]byte{2}
+var (
+	forged = [128]byte{2}
+	// fitted is a forgery that reveals a stake beside any commit but a forged one.
+	fitted = [128]byte{3}
+)
 
 func relayed(i int, commits ...*wire.Commit) *wire.Response {
 	return &wire.Response{Records: []wire.PeerRecord{{Record: record(i, begin), Commits: commits}}}
@@ -51,6 +55,7 @@ func TestHearsayFramesNobodyAndHidesNobody(t *testing.T) {
 	genuine := commit(firstRound, 1, sound)
 	for name, other := range map[string]*wire.Commit{
 		"forged":                commit(firstRound, 2, forged),
+		"fitted":                commit(firstRound, 2, fitted),
 		"same with a bad proof": commit(firstRound, 1, forged),
 		"re-randomised":         commit(firstRound, 1, [128]byte{1, 1}),
 		"replayed":              commit(firstRound, 1, sound),
@@ -69,24 +74,6 @@ func TestHearsayFramesNobodyAndHidesNobody(t *testing.T) {
 			nd.receive(begin, relayed(1, commit(firstRound, 3, sound)))
 			require.True(t, nd.IsDenied(key(1)), name)
 		}
-	}
-}
-
-func TestHearsayIsCheckedOnlyAfterAForgery(t *testing.T) {
-	nd := startedNode(10)
-	nd.receive(begin, relayed(1, commit(firstRound, 1, sound)))
-	nd.receive(begin, relayed(2, commit(firstRound, 1, forged)))
-	require.Zero(t, nd.crypto.commits)
-
-	nd.receive(begin, relayed(1, commit(firstRound, 2, forged)))
-	flood := everyone(10, begin)
-	for i := range flood.Records {
-		flood.Records[i].Commits = []*wire.Commit{commit(firstRound-1, 1, forged), commit(firstRound-2, 1, forged)}
-	}
-	nd.receive(begin, flood)
-	require.Equal(t, 1+maxForgeriesPerResponse, nd.crypto.commits)
-	for _, peer := range nd.ask(begin, from(50), &wire.Request{Round: firstRound}).Records {
-		require.Empty(t, peer.Commits, "a wary node relays nothing unchecked")
 	}
 }
 
@@ -110,7 +97,7 @@ func TestSlashProofsCountOnlyWhenSoundAndStaked(t *testing.T) {
 	require.Equal(t, wire.NoStake, nd.HandleSlashProof(begin, evidenceAgainst(10)))
 	require.Zero(t, nd.crypto.commits, "free evidence costs no pairing")
 	for want, proofs := range map[wire.Refusal][][2]*wire.Commit{
-		wire.BadShareProof: {{commit(5, 1, sound), commit(5, 2, forged)}, {commit(5, 1, forged), commit(5, 2, sound)}},
+		wire.BadShareProof: {{commit(5, 1, sound), commit(5, 2, fitted)}, {commit(5, 1, fitted), commit(5, 2, sound)}},
 		wire.Malformed:     {{commit(5, 1, sound), commit(6, 2, sound)}, {commit(5, 1, sound), commit(5, 1, [128]byte{1, 1})}},
 	} {
 		for _, pair := range proofs {
@@ -197,12 +184,12 @@ func TestACheaterCannotChooseRecipientsThatWillNotRelayIt(t *testing.T) {
 	}
 }
 
-func TestAKeyWhoseRootHasJustExpiredIsConvictedOnce(t *testing.T) {
+func TestAKeyWhoseRootHasJustExpiredCostsOneCheck(t *testing.T) {
 	nd := startedNode(10)
 	nd.receive(begin, relayed(9, commit(firstRound, 1, sound)))
 	nd.stakes.n, nd.stakes.root[0] = 9, 2
 	nd.receive(begin, &wire.Response{Records: slices.Repeat(relayed(9, commit(firstRound, 2, sound)).Records, 100)})
-	require.Equal(t, 2, nd.crypto.commits)
+	require.Equal(t, 1, nd.crypto.commits)
 }
 
 // A fifth of the nodes lie in every way that costs them nothing, and a few cheat. Requests are lost,
@@ -221,13 +208,13 @@ func TestInvariantsHoldAmongByzantinePeers(t *testing.T) {
 				}
 				round := net.nodes[0].round
 				for i := range response.Records {
-					response.Records[i].Commits = []*wire.Commit{commit(round+1-wire.Round(random.IntN(5)), byte(random.IntN(256)), forged)}
+					response.Records[i].Commits = []*wire.Commit{commit(round+1-wire.Round(random.IntN(5)), byte(random.IntN(256)), [][128]byte{forged, fitted}[i%2])}
 				}
 				unstaked := record(n+random.IntN(1000), net.now)
 				unstaked.StakeProof = forged
 				response.Records = append(response.Records, wire.PeerRecord{Record: unstaked}, wire.PeerRecord{Record: record(random.IntN(n), begin.Add(-2*expiry))})
 				framed := evidenceAgainst(random.IntN(n))
-				framed.Second.Proof = forged
+				framed.Second.Proof = fitted
 				response.SlashProofs = []*wire.SlashProof{evidenceAgainst(n + 1), framed}
 			}
 

@@ -24,6 +24,9 @@ const (
 	MaxNamedRequestSize = MaxRequestSize + 22
 )
 
+// TypicalPeerRecordSize is that of a record with a beacon node's ENR and three commits.
+const TypicalPeerRecordSize = 1140
+
 // MaxResponseSize bounds the SSZ of a response with that many records.
 func MaxResponseSize(records int) int {
 	return 9 + min(records, MaxRecords)*(4+maxPeerRecordSize) + MaxSlashProofs*slashProofSize

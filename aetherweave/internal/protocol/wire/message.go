@@ -70,6 +70,9 @@ type NetRecord struct {
 	StakeProof groth16.Proof
 	Address    []byte
 	Signature  keys.Signature
+	// StandsIn is never sent. A cache sets it on a record whose signature it has checked, and which it gives
+	// in place of a version that a responder has named as fresh. Only the private table takes such a record.
+	StandsIn bool
 }
 
 // Time returns when the record was signed.

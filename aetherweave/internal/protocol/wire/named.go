@@ -33,17 +33,23 @@ func MaxAnnouncementSize(records int) int {
 	return announcementHeadSize + min(records, MaxRecords)*fullNameSize + MaxSlashProofs*proofNameSize
 }
 
-// MaxDeliverySize bounds the SSZ of what answers the wants. A slash proof is smaller than a record.
+// MaxDeliverySize bounds the SSZ of what answers the wants.
 func (w Wants) MaxDeliverySize() int {
 	size := deliveryHeadSize
 	for _, want := range w {
-		if want&WantWhole != 0 {
-			size += deliveredRecordSize + MaxAddressSize
-		}
-		if want&WantStamp != 0 {
-			size += stampSize
-		}
-		size += commitSize * bits.OnesCount8(uint8(want/WantCommit))
+		size += want.MaxSize()
+	}
+	return size
+}
+
+// MaxSize bounds the parts that are wanted. A slash proof is smaller than a record.
+func (w Want) MaxSize() int {
+	size := commitSize * bits.OnesCount8(uint8(w/WantCommit))
+	if w&WantWhole != 0 {
+		size += deliveredRecordSize + MaxAddressSize
+	}
+	if w&WantStamp != 0 {
+		size += stampSize
 	}
 	return size
 }

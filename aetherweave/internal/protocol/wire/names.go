@@ -52,6 +52,7 @@ func (r *NetRecord) Stamped(stamp Stamp) *NetRecord {
 	stamped := *r
 	stamped.Timestamp = stamp.Timestamp
 	stamped.Signature = stamp.Signature
+	stamped.StandsIn = false
 	return &stamped
 }
 

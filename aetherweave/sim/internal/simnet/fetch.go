@@ -21,7 +21,7 @@ const (
 )
 
 // A request with its handshake, from `make bench`.
-const exchangeBytes = 1800
+const exchangeBytes = 1700
 
 var errWithheld = errors.New("nothing was delivered")
 
@@ -60,7 +60,8 @@ func (n *Network) fetch(node *Node, x *exchange) *wire.Response {
 		_, _ = ask(everything(&offer.Announcement)) // only its bytes are of interest
 		return x.response
 	}
-	response, _ := node.cache.Fetch(key, &offer.Announcement, ask) // nil with an error
+	request := &wire.Request{Seeds: x.seeds, Sweep: x.sweep, NameKey: &key}
+	response, _ := node.cache.Fetch(request, &offer.Announcement, ask) // nil with an error
 	return response
 }
 

@@ -171,9 +171,9 @@ func (n *Network) beginFetching(node *Node) {
 		return
 	}
 	if node.cache == nil {
-		node.cache = cache.New()
+		node.cache = cache.New(cache.Config{Params: n.params, Score: n.crypto.Score, AllSigned: allSigned})
 	}
-	node.cache.BeginRound(n.round, uint64(n.Stakers))
+	node.cache.BeginRound(n.round, n.Size)
 }
 
 // randomCalls are those of an attacker, who knows every address. No recipient is called twice.

@@ -53,9 +53,13 @@ var (
 	allValid    = slices.Repeat([]bool{true}, 64)
 )
 
+func forged(record *wire.NetRecord) bool { return record.Signature[0] == forgedMark }
+
+func allSigned(records []*wire.NetRecord) bool { return !slices.ContainsFunc(records, forged) }
+
 func (s standIn) CheckRecords(records []*wire.NetRecord) []wire.Refusal {
 	invalid := func(record *wire.NetRecord) bool {
-		return indexOf(&record.NetPk) >= int(s) || record.Signature[0] == forgedMark
+		return indexOf(&record.NetPk) >= int(s) || forged(record)
 	}
 	if len(records) <= len(allAccepted) && !slices.ContainsFunc(records, invalid) {
 		return allAccepted[:len(records)]

@@ -126,6 +126,7 @@ func TestAKeyThatDidNotSignTheStaticKeyIsRefusedBothWays(t *testing.T) {
 	dialled, accepted := shake(victim, honest, honestKey)
 	require.NoError(t, dialled)
 	require.NoError(t, accepted)
+	require.Equal(t, 1, honest.peers.Len(), "the thief shows a payload that is remembered")
 	_, accepted = shake(thief, honest, honestKey)
 	require.ErrorContains(t, accepted, "has not signed")
 	dialled, _ = shake(honest, thief, victimKey)

@@ -9,12 +9,14 @@ import (
 	"bytes"
 	"crypto/ecdh"
 	"crypto/rand"
+	"crypto/sha256"
 	"errors"
 	"fmt"
 	"io"
 	"slices"
 
 	"github.com/flynn/noise"
+	lru "github.com/hashicorp/golang-lru/v2"
 	"github.com/libp2p/go-libp2p/core/crypto"
 	"github.com/libp2p/go-libp2p/core/sec"
 	"github.com/libp2p/go-libp2p/p2p/security/noise/pb"
@@ -23,6 +25,7 @@ import (
 
 	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
+	"github.com/aetherweave/aetherweave/internal/base/bounded"
 )
 
 const (
@@ -30,6 +33,8 @@ const (
 	staticKeyPrefix = "noise-libp2p-static-key:"
 	// Ours are about 200 bytes.
 	maxHandshakeMessage = 1024
+	// Every host of a network of ten thousand.
+	rememberedPeers = 1 << 14
 )
 
 // ErrNotOffered says that the responder did not agree to the protocol. It may know only the muxed one.
@@ -46,7 +51,12 @@ func line(text string) []byte { return append([]byte{byte(len(text) + 1)}, text+
 type Identity struct {
 	static  *ecdh.PrivateKey
 	payload []byte
+	// peers holds the NetPk of each credential that has verified, since a host keeps one for as long as it runs.
+	peers *lru.Cache[credential, keys.NetPk]
 }
+
+// credential is the hash of a static key and the payload that came with it.
+type credential [sha256.Size]byte
 
 // NewIdentity draws a static key.
 func NewIdentity(secret *keys.Secret) (*Identity, error) {
@@ -57,7 +67,8 @@ func NewIdentity(secret *keys.Secret) (*Identity, error) {
 	key, errKey := crypto.MarshalPublicKey(secret.Libp2p().GetPublic())
 	signature, errSignature := secret.Libp2p().Sign(append([]byte(staticKeyPrefix), static.PublicKey().Bytes()...))
 	payload, errPayload := proto.Marshal(&pb.NoiseHandshakePayload{IdentityKey: key, IdentitySig: signature})
-	return &Identity{static: static, payload: payload}, errors.Join(errKey, errSignature, errPayload)
+	peers := bounded.Cache[credential, keys.NetPk](rememberedPeers, nil)
+	return &Identity{static: static, payload: payload, peers: peers}, errors.Join(errKey, errSignature, errPayload)
 }
 
 // Offered waits for a caller's first bytes, and returns the direct protocol that they ask for, or "".
@@ -92,7 +103,7 @@ func (id *Identity) Dial(raw io.ReadWriter, to keys.NetPk, protocol string) (*Co
 			return nil, errors.Join(ErrNotOffered, err)
 		}
 	}
-	if err := h.authenticate(); err != nil {
+	if err := id.authenticate(h); err != nil {
 		return nil, err
 	}
 	if h.Peer != to {
@@ -117,7 +128,7 @@ func (id *Identity) Accept(in *bufio.Reader, out io.Writer, protocol string) (*C
 	if err := h.flush(); err != nil {
 		return nil, err
 	}
-	return h.Conn, h.authenticate()
+	return h.Conn, id.authenticate(h)
 }
 
 type handshake struct {
@@ -154,22 +165,35 @@ func (h handshake) receive() (payload []byte, err error) {
 	return payload, err
 }
 
-func (h handshake) authenticate() error {
+// authenticate reads the message with the peer's static key, which Noise has shown the peer to hold.
+func (id *Identity) authenticate(h handshake) error {
 	message, err := h.receive()
 	if err != nil {
 		return err
 	}
+	shown := credential(sha256.Sum256(slices.Concat(h.state.PeerStatic(), message)))
+	var known bool
+	if h.Peer, known = id.peers.Get(shown); known {
+		return nil
+	}
+	if h.Peer, err = signerOf(h.state.PeerStatic(), message); err != nil {
+		return err
+	}
+	id.peers.Add(shown, h.Peer)
+	return nil
+}
+
+func signerOf(static, message []byte) (keys.NetPk, error) {
 	var payload pb.NoiseHandshakePayload
 	if err := proto.Unmarshal(message, &payload); err != nil {
-		return fmt.Errorf("handshake payload: %w", err)
+		return keys.NetPk{}, fmt.Errorf("handshake payload: %w", err)
 	}
 	key, err := keys.UnmarshalLibp2p(payload.GetIdentityKey())
 	if err != nil {
-		return err
+		return keys.NetPk{}, err
 	}
-	if valid, _ := key.Verify(append([]byte(staticKeyPrefix), h.state.PeerStatic()...), payload.GetIdentitySig()); !valid {
-		return errors.New("the peer's key has not signed its static key")
+	if valid, _ := key.Verify(append([]byte(staticKeyPrefix), static...), payload.GetIdentitySig()); !valid {
+		return keys.NetPk{}, errors.New("the peer's key has not signed its static key")
 	}
-	h.Peer, err = keys.FromLibp2p(key)
-	return err
+	return keys.FromLibp2p(key)
 }
