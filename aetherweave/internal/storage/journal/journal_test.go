@@ -109,10 +109,18 @@ func TestALostTornOrRestoredJournalStillGuardsRecentRounds(t *testing.T) {
 
 func TestAFullDiskCostsTheRoundAndNotTheJournal(t *testing.T) {
 	cfg := config(t)
+	full, write := false, cfg.Write
+	cfg.Write = func(path string, data []byte) error {
+		if full {
+			return os.WriteFile("/dev/full", data, 0o600)
+		}
+		return write(path, data)
+	}
 	j := openAt(t, cfg, 999)
 	require.NoError(t, j.try(1002))
-	require.NoError(t, os.Symlink("/dev/full", cfg.Path+".tmp"))
+	full = true
 	require.ErrorIs(t, j.try(1003), syscall.ENOSPC)
+	full = false
 	require.ErrorIs(t, j.try(1003), ErrSpent)
 	require.ErrorIs(t, openAt(t, cfg, 100).try(1002), ErrSpent)
 	require.NoError(t, j.try(1004))
