@@ -13,7 +13,8 @@ CONCURRENT := ./aetherweave ./aetherweave/internal/engine ./aetherweave/internal
 CONCURRENT += ./beacon-chain/internal/catchup ./beacon-chain/internal/door ./cmd/aetherweave/internal/companion
 QUICK := ./aetherweave/internal/network/... ./aetherweave/internal/storage/journal ./internal/base/... ./internal/service/...
 QUICK += $(addprefix ./aetherweave/internal/protocol/,alarm cache core recipients slots verifier wire) ./beacon-chain/internal/options
-SEQUENTIAL = $(filter-out $(shell go list $(CONCURRENT) ./testing/e2e),$(shell go list ./...))
+SIMULATIONS := ./aetherweave/sim
+SEQUENTIAL = $(filter-out $(shell go list $(CONCURRENT) $(SIMULATIONS) ./testing/e2e),$(shell go list ./...))
 
 # One of Prysm's BLS objects would otherwise make the stack executable.
 ifeq ($(shell uname -s),Linux)
@@ -30,7 +31,7 @@ export GOFLAGS := $(filter-out -tags=%,$(shell go env GOFLAGS)) -tags=$(PROVER)
 FASTEST_PROVER := $(if $(shell grep -s -w -m 1 adx /proc/cpuinfo),,$(PROVER))
 LONG := -tags=long,$(PROVER)
 
-.PHONY: build programs devnet kurtosis profile test lint unit e2e test-long test-bazel soak fuzz bench swarm figures
+.PHONY: build programs devnet kurtosis profile test lint unit simulations e2e test-long test-bazel soak fuzz bench swarm figures
 .PHONY: help test-quick list-dependencies dependencies test-docker generate check-generated dist install clean
 .NOTPARALLEL:
 
@@ -65,13 +66,13 @@ kurtosis: ## run the Kurtosis package
 profile: ## discovery's share of a running devnet node's CPU
 	@go run $(LDFLAGS_GO) ./testing/cmd/profile $(ARGS)
 
-# The devnets leave a core idle, so the linters run beside them.
-test: build check-generated unit ## lint and tests, a devnet included
-	nice $(MAKE) lint >build/lint.log 2>&1 & linting=$$!; \
-	$(MAKE) e2e; tested=$$?; \
-	wait $$linting; linted=$$?; \
-	cat build/lint.log; \
-	test $$tested = 0 && test $$linted = 0
+# Networks and devnets leave a core idle, so what only needs CPU runs beside them.
+test: build check-generated ## lint and tests, a devnet included
+	nice -n 19 $(MAKE) --keep-going simulations lint >build/beside.log 2>&1 & beside=$$!; \
+	$(MAKE) unit e2e; tested=$$?; \
+	wait $$beside; checked=$$?; \
+	cat build/beside.log; \
+	test $$tested = 0 && test $$checked = 0
 
 test-quick: ## the fast packages, in about a minute
 	go test $(LDFLAGS_GO) $(QUICK)
@@ -84,6 +85,9 @@ lint: $(LINTER) $(NPM_TOOLS) ## go vet, golangci-lint and solhint
 unit: $(NPM_TOOLS)
 	go test $(LDFLAGS_GO) -timeout 20m $(SEQUENTIAL)
 	go test -race -tags=$(FASTEST_PROVER) -parallel 4 -timeout 20m $(CONCURRENT)
+
+simulations:
+	go test $(LDFLAGS_GO) -timeout 30m $(SIMULATIONS)
 
 e2e: build
 	go test $(LDFLAGS_GO) -count 1 -timeout 20m ./testing/e2e
