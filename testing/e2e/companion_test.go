@@ -4,12 +4,14 @@ package e2e
 
 import (
 	"fmt"
+	"net/http"
 	"os"
 	"path/filepath"
 	"slices"
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 
 	"github.com/ethereum/go-ethereum/common"
 	"github.com/ethereum/go-ethereum/p2p/enode"
@@ -21,10 +23,23 @@ import (
 	"github.com/aetherweave/aetherweave/testing/devnet"
 )
 
+const trustedPeersRoute = "/prysm/v1/node/trusted_peers"
+
 func trustedPeers(t *testing.T, node devnet.Node) int {
-	reply, err := statusapi.Get[struct{ Peers []any }](t.Context(), node.BeaconAPI+"/prysm/v1/node/trusted_peers")
+	reply, err := statusapi.Get[struct{ Peers []any }](t.Context(), node.BeaconAPI+trustedPeersRoute)
 	require.NoError(t, err)
 	return len(reply.Peers)
+}
+
+func trust(t *testing.T, node devnet.Node, address string) {
+	body := strings.NewReader(fmt.Sprintf(`{"addr": %q}`, address))
+	request, err := http.NewRequestWithContext(t.Context(), http.MethodPost, node.BeaconAPI+trustedPeersRoute, body)
+	require.NoError(t, err)
+	request.Header.Set("Content-Type", "application/json")
+	response, err := http.DefaultClient.Do(request)
+	require.NoError(t, err)
+	defer response.Body.Close()
+	require.Equal(t, http.StatusOK, response.StatusCode)
 }
 
 func TestStockPrysmGetsItsPeersFromAStakedCompanion(t *testing.T) {
@@ -95,7 +110,14 @@ func TestBesideStockPrysmSlotsRotateAndNothingOutlastsThem(t *testing.T) {
 	_, addresses := identity(t, stakers[0])
 	own := addresses[slices.IndexFunc(addresses, func(address string) bool { return strings.Contains(address, "/tcp/") })]
 	ownID := own[strings.LastIndex(own, "/")+1:]
-	start(t, withFlag(client.Argv, "peer", own)...)
+	// Prysm can dial a --peer before it watches its connections, and then never lists that peer.
+	start(t, client.Argv...)
+	net.until("the client is up again", func() bool {
+		_, err := statusapi.Get[struct{}](t.Context(), client.BeaconAPI+trustedPeersRoute)
+		return err == nil
+	})
+	trust(t, client, own)
+	net.until("the operator's own peer has connected", func() bool { return slices.Equal(peersOf(t, client), []string{ownID}) })
 	guest := withFlag(withFlag(client.CompanionArgv, "consensus-key", ""), "degree", "1")
 	companion := start(t, guest...)
 
@@ -114,7 +136,8 @@ func TestBesideStockPrysmSlotsRotateAndNothingOutlastsThem(t *testing.T) {
 	})
 
 	net.until("the link stands without trust", func() bool { return trustedPeers(t, client) == 1 })
-	net.until("a dial is under way", func() bool { return trustedPeers(t, client) > 1 })
+	// The crash must come before Prysm's next look at its trusted peers.
+	require.Eventually(t, func() bool { return trustedPeers(t, client) > 1 }, patience, 10*time.Millisecond, "a dial is under way")
 	require.NoError(t, companion.Process.Kill())
 	net.until("only the operator's own peer is left", func() bool { return slices.Equal(peersOf(t, client), []string{ownID}) })
 	next := start(t, guest...)
