@@ -6,8 +6,8 @@
 //
 // The baseline is the paper's method at the counts of its table: 500 proofs of each kind through go-
 // rapidsnark's verifier, 6,800 key decompressions and signature checks through go-iden3-crypto, and one share
-// proof. That proof takes 0.3 s, and about half as long in a build with ADX=1. For the total the baseline is
-// also charged 800 exchanges over plain libp2p, with Noise and yamux and evenly spread, which take 2.27 s.
+// proof. That proof takes about 0.3 s, and about half as long in a build with ADX=1. For the total the baseline is
+// also charged 800 exchanges over plain libp2p, with Noise and yamux and evenly spread, which take about 2.5 s.
 //
 // The peers are scripted. About 1,170 keys have real proofs: the node's 400 peers, which also call it, and its
 // two slices. The node's seeds are fixed, so of the other records it checks only the signatures, and their proofs
@@ -15,8 +15,9 @@
 // the node for what the model's warm cache would. A record with a 260-byte ENR and three commits is 1,136 bytes.
 //
 // For the headers, the peers' sockets have an Ethernet's segments, and each segment that the kernel sends counts 52
-// bytes. The forger and the guest each get a round of their own, which is divided by the cold private one. Junk and
-// larger networks are modelled: the real cache and encoders make a node's calls, without sockets or cryptography.
+// bytes. The guest's round is divided by the cold private one, and the forger's by itself less the checks of relayed
+// commits. Junk and larger networks are modelled: the real cache and encoders make a node's calls, without sockets
+// or cryptography.
 //
 // With -program, every staker is scripted, with a libp2p host and a real stake proof. Their commits are noise
 // of the right size, so the 400 that call the node in a round only introduce themselves. After 40 rounds an epoch

@@ -137,7 +137,6 @@ func (f figures) compare() {
 			f[name] = baseline / f[ours]
 		}
 	}
-	divide("forger_factor", f["forger_total_s"], "private_total_s")
 	divide("guest_factor", f["round_bytes_guest"], "round_bytes_private")
 	divide("round_crypto_cold", crypto, "cold_crypto_s")
 	divide("round_crypto_warm", crypto, "warm_crypto_s")

@@ -2,6 +2,7 @@ package main
 
 import (
 	"sync/atomic"
+	"time"
 
 	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/core"
@@ -15,7 +16,8 @@ type meter struct {
 	*verifier.Verifier // only for the methods that use no cache
 	cfg                verifier.Config
 	current            atomic.Pointer[verifier.Verifier]
-	spent, commits     *atomic.Int64
+	spent              *atomic.Int64
+	commits            *commitTally
 	peers              map[keys.NetPk]bool
 }
 
@@ -40,7 +42,41 @@ func (m *meter) CheckRecords(records []*wire.NetRecord) (refusals []wire.Refusal
 }
 
 func (m *meter) CheckCommits(netPks []keys.NetPk, commits []*wire.Commit) (valid []bool) {
-	m.commits.Add(int64(len(commits)))
-	m.spent.Add(int64(cputime.OnThread(func() { valid = m.current.Load().CheckCommits(netPks, commits) })))
+	spent := cputime.OnThread(func() { valid = m.current.Load().CheckCommits(netPks, commits) })
+	m.spent.Add(int64(spent))
+	m.commits.note(len(commits), spent)
 	return valid
+}
+
+func (m *meter) Offender(proof *wire.SlashProof) (offender keys.StakeID) {
+	m.commits.recovering.Add(int64(cputime.OnThread(func() { offender = m.Verifier.Offender(proof) })))
+	return offender
+}
+
+// commitTally is what a round's commits have cost.
+type commitTally struct {
+	checked atomic.Int64
+	// Relayed commits are checked one at a time, and so are a few of the requests'.
+	singles, singlesTime atomic.Int64
+	recovering           atomic.Int64
+}
+
+func (t *commitTally) note(commits int, spent time.Duration) {
+	t.checked.Add(int64(commits))
+	if commits == 1 {
+		t.singles.Add(1)
+		t.singlesTime.Add(int64(spent))
+	}
+}
+
+func (t *commitTally) reset() {
+	for _, counter := range []*atomic.Int64{&t.checked, &t.singles, &t.singlesTime, &t.recovering} {
+		counter.Store(0)
+	}
+}
+
+// beyond is the time that went to other commits than those of so many requests.
+func (t *commitTally) beyond(requests int64) time.Duration {
+	perSingle := t.singlesTime.Load() / max(t.singles.Load(), 1)
+	return time.Duration((t.checked.Load()-requests)*perSingle + t.recovering.Load())
 }

@@ -27,7 +27,13 @@ type population struct {
 	signed func(staker int, in wire.Round) *wire.NetRecord
 
 	mu     sync.Mutex
-	orders map[wire.Round][]int
+	orders map[wire.Round][]holding
+}
+
+// holding is a staker in a table. Its key is at hand, since every request scans them all.
+type holding struct {
+	staker int
+	key    keys.NetPk
 }
 
 func newPopulation(netPks []keys.NetPk, root staketree.Root, roundSeconds int64) *population {
@@ -36,7 +42,7 @@ func newPopulation(netPks []keys.NetPk, root staketree.Root, roundSeconds int64)
 		roundSeconds: roundSeconds,
 		real:         map[int][]*wire.NetRecord{},
 		realCommits:  map[int][]*wire.Commit{},
-		orders:       map[wire.Round][]int{},
+		orders:       map[wire.Round][]holding{},
 	}
 	noise := rand.NewChaCha8([32]byte{})
 	for _, key := range netPks {
@@ -79,13 +85,18 @@ func (p *population) commits(staker int, latest wire.Round) (commits []*wire.Com
 }
 
 // table is a random full one. Staker 0, the node itself, is in none.
-func (p *population) table(peer int, in wire.Round) []int {
+func (p *population) table(peer int, in wire.Round) []holding {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if p.orders[in] == nil {
 		order := rand.New(rand.NewPCG(uint64(in), 0)).Perm(len(p.profiles))
 		order = slices.DeleteFunc(order, func(staker int) bool { return staker == 0 })
-		p.orders[in] = slices.Concat(order, order[:p.size.Capacity])
+		holdings := make([]holding, 0, len(order)+p.size.Capacity)
+		for _, staker := range slices.Concat(order, order[:p.size.Capacity]) {
+			holdings = append(holdings, holding{staker: staker, key: p.profiles[staker].NetPk})
+		}
+		p.orders[in] = holdings
+		delete(p.orders, in-2)
 	}
 	first := rand.New(rand.NewPCG(uint64(in), uint64(peer+1))).IntN(len(p.profiles) - 1)
 	return p.orders[in][first:][:p.size.Capacity]
@@ -103,8 +114,8 @@ func (p *population) answer(peer int, request *wire.Request) *wire.Response {
 	}
 
 	response := &wire.Response{}
-	for _, staker := range p.table(peer, request.Round) {
-		key := p.profiles[staker].NetPk
+	for _, entry := range p.table(peer, request.Round) {
+		staker, key := entry.staker, entry.key
 		if !request.Sweep.Covers(&key) && !inSlice(request.Seeds, key) {
 			continue
 		}

@@ -42,10 +42,10 @@ type rig struct {
 	meters    []*meter
 	addresses atomic.Pointer[awenr.Addresses]
 
-	crypto       atomic.Int64 // CPU time
-	commitChecks atomic.Int64
-	now          atomic.Int64
-	progress     *roundlog.Handler
+	crypto   atomic.Int64 // CPU time
+	commits  commitTally
+	now      atomic.Int64
+	progress *roundlog.Handler
 }
 
 func newRig(spec subjectSpec) (r *rig, err error) {
@@ -137,7 +137,7 @@ func (r *rig) install(set *parts.Set) {
 	}
 	set.NewVerifier = func(cfg verifier.Config) core.Crypto {
 		if made++; made > len(r.meters) {
-			m := &meter{cfg: cfg, spent: &r.crypto, commits: &r.commitChecks, peers: r.spec.peerKeys()}
+			m := &meter{cfg: cfg, spent: &r.crypto, commits: &r.commits, peers: r.spec.peerKeys()}
 			m.forget()
 			r.meters = append(r.meters, m)
 		}

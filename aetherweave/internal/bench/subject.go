@@ -114,7 +114,7 @@ func measurePass(r *rig, measured pass, results figures) error {
 	before := r.node.Counters()
 	segments := segmentsSent()
 	r.crypto.Store(0)
-	r.commitChecks.Store(0)
+	r.commits.reset()
 	total := cputime.Of(func() {
 		r.beginMeasuredRound()
 		emit(subjectEvent{Pass: measured, Contact: aetherweave.Contact{NetPk: r.key.NetPk(), Endpoint: r.node.ListenAddress()}})
@@ -133,15 +133,18 @@ func measurePass(r *rig, measured pass, results figures) error {
 		return fmt.Errorf("the %s round was not a whole one: %+v %+v", pass, after, status)
 	}
 	results[pass+"_total_s"], results[pass+"_crypto_s"] = total.Seconds(), time.Duration(r.crypto.Load()).Seconds()
-	results[pass+"_commits_checked"] = float64(r.commitChecks.Load())
 	bytes := float64(bytesIn(after) - bytesIn(before))
 	switch {
+	case measured.Forger:
+		// Two rounds of the same work differ by more than this factor may, so it is taken within one.
+		results["forger_factor"] = total.Seconds() / (total - r.commits.beyond(int64(received))).Seconds()
+		results["forger_commits_checked"] = float64(r.commits.checked.Load())
 	case measured.Guest:
 		results["round_bytes_guest"] = bytes
 	case measured.Headers:
 		results["bytes_per_second_with_headers"] = (bytes + segments*headerBytes) / defaultRound.Seconds()
 		results["segments_per_call"] = segments / float64(sent+received)
-	case !measured.Warm && !measured.Forger && measured.Latency == 0:
+	case !measured.Warm && measured.Latency == 0:
 		results["round_bytes_"+string(measured.Mode)] = bytes
 		results["bytes_per_second_"+string(measured.Mode)] = bytes / defaultRound.Seconds()
 		results["first_round_bytes_"+string(measured.Mode)] = float64(firstSweep)
