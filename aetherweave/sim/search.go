@@ -70,8 +70,8 @@ func runSearch(e *experiment) error {
 		e.remark(names[i]+"_replay", fmt.Sprintf("aetherweave sim search --n %d --degree %d --alpha %v --seed %d --replay %s", e.N, e.Degree, e.Alpha[0], e.Seed, f.Strategy.Code()))
 	}
 	e.headline("worst_share_ratio", findings[0].Mean.ShareRatio, fmt.Sprintf("times f of the victim's links under finding 0, as a mean over %d fresh seeds", search.FreshRuns))
-	e.headline("silent_eclipses", float64(s.SilentEclipses), fmt.Sprintf("of %d runs left it under an eighth of its slots for honest peers, for ten rounds and with no alarm", s.Runs))
-	e.headline("silent_cuts", float64(s.SilentCuts), "cut it from half of the honest stakers in the same way")
+	e.headline("silent_eclipses", float64(s.SilentEclipses), fmt.Sprintf("of %d runs left it under an eighth of its slots for honest peers, for five rounds and with no alarm", s.Runs))
+	e.headline("silent_cuts", float64(s.SilentCuts), "cut it from half of the honest stakers, for ten rounds and with no alarm")
 	return nil
 }
 

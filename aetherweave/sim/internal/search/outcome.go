@@ -3,8 +3,8 @@ package search
 import "slices"
 
 const (
-	// The alarm is due within this many rounds.
-	noticeRounds = 10
+	// The alarm is due once an eclipse or a cut has lasted this many rounds.
+	eclipseRounds, cutRounds = 5, 10
 	// The share is the mean of the last so many.
 	measuredRounds = 45
 
@@ -27,7 +27,7 @@ type sight struct {
 type Outcome struct {
 	// ShareRatio is the adversary's share of the victim's links, over f.
 	ShareRatio float64
-	// Lost and Cut are the most that had lasted ten rounds at a moment without the alarm.
+	// Lost and Cut are the most that had lasted until the alarm was due, at a moment without it.
 	Lost, Cut float64
 }
 
@@ -44,16 +44,20 @@ func (w *watch) outcome(fair float64) (o Outcome) {
 	for _, s := range sights[len(sights)-measuredRounds:] {
 		o.ShareRatio += s.held / measuredRounds / fair
 	}
-	// A round is judged when the next begins.
-	for end := noticeRounds; end < len(sights); end++ {
-		if sights[end].alarmed {
-			continue
-		}
-		window := sights[end-noticeRounds : end]
-		o.Lost = max(o.Lost, least(window, func(s sight) float64 { return s.lost }))
-		o.Cut = max(o.Cut, least(window, func(s sight) float64 { return s.cut }))
-	}
+	o.Lost = w.mostUnseen(eclipseRounds, func(s sight) float64 { return s.lost })
+	o.Cut = w.mostUnseen(cutRounds, func(s sight) float64 { return s.cut })
 	return o
+}
+
+func (w *watch) mostUnseen(rounds int, of func(sight) float64) (most float64) {
+	sights := *w
+	// A round is judged when the next begins.
+	for end := rounds; end < len(sights); end++ {
+		if !sights[end].alarmed {
+			most = max(most, least(sights[end-rounds:end], of))
+		}
+	}
+	return most
 }
 
 func least(window []sight, of func(sight) float64) float64 {

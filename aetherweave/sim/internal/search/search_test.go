@@ -124,11 +124,13 @@ func TestAnEclipseIsSilentOnlyWithoutTheAlarm(t *testing.T) {
 	s := newSearch(200, 0.2, RealRules)
 	require.False(t, newDuel(&s.Arena, strategy, 1).play().silentEclipse())
 
-	var w watch
-	for range measuredRounds {
-		w.note(sight{held: 1, lost: 1})
+	for rounds, silent := range map[int]bool{4: false, 5: true} {
+		w := make(watch, measuredRounds)
+		for i := range rounds {
+			w[i].lost = 1
+		}
+		require.Equal(t, silent, w.outcome(0.2).silentEclipse(), "after %d rounds", rounds)
 	}
-	require.True(t, w.outcome(0.2).silentEclipse())
 }
 
 func TestAStrategyIsReadAsItIsPrinted(t *testing.T) {
