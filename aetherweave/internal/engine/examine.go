@@ -105,10 +105,13 @@ func (e *examination) checkStake(context.Context) (string, error) {
 	}
 	now := e.cfg.Parts.Now()
 	state := e.view.OwnStake(now)
-	if state == follower.StakePending {
-		return "it is pending, and becomes active " + units.Relative(e.view.NextEpoch(), now), nil
+	switch {
+	case state != follower.StakePending:
+		return "it is " + string(state), staking.Advise(string(state))
+	case e.view.Stale(now):
+		return "it is pending as of the endpoint's head, which is from an earlier epoch", nil
 	}
-	return "it is " + string(state), staking.Advise(string(state))
+	return "it is pending, and becomes active " + units.Relative(e.view.NextEpoch(), now), nil
 }
 
 // checkClock cannot tell a clock that is ahead from an endpoint that is behind, unless a contact answers.

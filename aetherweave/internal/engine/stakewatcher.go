@@ -82,7 +82,7 @@ func (w *stakeWatcher) poll(ctx context.Context) error {
 
 func staleness(view *follower.View, now time.Time) error {
 	if view.Stale(now) {
-		return fmt.Errorf("%w: %s", errStale, view.Head.Describe(now))
+		return fmt.Errorf("%w (%s): let it sync, or use another", errStale, view.Head.Describe(now))
 	}
 	return nil
 }

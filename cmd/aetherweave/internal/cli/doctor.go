@@ -150,7 +150,7 @@ func examineStatus(c *cli.Context) ([]aetherweave.Finding, error) {
 	}
 	status, err := readStatus(c, cmp.Or(c.String("url"), address))
 	if err != nil {
-		fault := fmt.Errorf("%w: start the node, or give --url, or give the flags that it is to run with", err)
+		fault := fmt.Errorf("%w: start the node, or give --url, or set --contract to have its flags and config file checked", err)
 		return []aetherweave.Finding{{Name: "status", Problem: fault}}, nil
 	}
 	var unread, alone error

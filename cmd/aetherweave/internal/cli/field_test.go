@@ -130,6 +130,7 @@ func TestABlankValueIsUnsetOrAnError(t *testing.T) {
 	require.Contains(t, tried("--status-host="), "127.0.0.1:1")
 	require.Contains(t, tried("--config-file", file(t, `status-host: " "`)), "127.0.0.1:1")
 	require.Contains(t, tried("--status-host=", "--config-file", file(t, "status-host: 127.0.0.2")), "127.0.0.2:1")
+	require.Contains(t, tried("--config-file", file(t, "# contract: 0x...\nrpc: http://127.0.0.1:1")), "set --contract")
 
 	t.Setenv("AETHERWEAVE_CONTRACT", " ")
 	run("", "node", "--config-file", file(t, "contract: 0x12")).requireFailure(t, "--contract: ")
