@@ -138,6 +138,8 @@ func (p *program) watch(ctx context.Context, others *crowd, nextEpoch wire.Round
 		return fmt.Errorf("the new epoch's rounds were not whole ones: %d staked calls, and %+v", calls, status)
 	}
 	results["program_peak_new_epoch_mb"] = residentMBOf(pid, "VmHWM")
+	// How much of the binary is mapped depends on the kernel, which can drop those pages at any time.
+	results["program_files_mb"] = residentMBOf(pid, "RssFile")
 	return nil
 }
 

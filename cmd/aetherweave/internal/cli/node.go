@@ -6,8 +6,6 @@ import (
 	"fmt"
 	"log/slog"
 	"net/netip"
-	"os"
-	"runtime/debug"
 	"slices"
 	"strings"
 
@@ -16,6 +14,7 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/aetherweave/aetherweave/cmd/aetherweave/internal/companion"
+	"github.com/aetherweave/aetherweave/cmd/aetherweave/internal/frugal"
 	"github.com/aetherweave/aetherweave/cmd/aetherweave/internal/standalone"
 	"github.com/aetherweave/aetherweave/internal/base/flagfile"
 	"github.com/aetherweave/aetherweave/internal/base/steady"
@@ -24,9 +23,6 @@ import (
 	"github.com/aetherweave/aetherweave/internal/service/contacts"
 	"github.com/aetherweave/aetherweave/internal/service/daemon"
 )
-
-// Go's default lets garbage double the heap. A node allocates little, so more collections cost it little.
-const nodeGCPercent = 25
 
 var nodeFlags = daemon.Flags{}
 
@@ -67,9 +63,7 @@ func runNode(c *cli.Context) error {
 	if err := nodeFlags.LoadKey(c, &cfg.Settings); err != nil {
 		return err
 	}
-	if os.Getenv("GOGC") == "" {
-		debug.SetGCPercent(nodeGCPercent)
-	}
+	frugal.Apply()
 	node, err := standalone.Open(c.Context, cfg)
 	if err != nil {
 		return err
