@@ -14,6 +14,7 @@ import (
 	"github.com/ethereum/go-ethereum/accounts/keystore"
 	"github.com/ethereum/go-ethereum/common"
 	"github.com/ethereum/go-ethereum/crypto"
+	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"github.com/aetherweave/aetherweave/contracts"
@@ -111,8 +112,12 @@ func TestATransactionWhoseNonceAnotherTookSaysSo(t *testing.T) {
 	o := newOperator(t)
 	overtake := onSend(func(ask asker) answer {
 		if o.nonce() == 0 {
-			o.Send(o.Wallet, &o.Address, big.NewInt(1e18), staking.Deposit(common.Hash{31: 1}, o.Owner))
+			other := o.Send(o.Wallet, &o.Address, big.NewInt(1e18), staking.Deposit(common.Hash{31: 1}, o.Owner))
 			o.Commit()
+			// The pool learns of the block in the background.
+			require.EventuallyWithT(t, func(attempt *assert.CollectT) {
+				assert.ErrorContains(attempt, o.RPC.SendTransaction(t.Context(), other), "nonce too low")
+			}, time.Minute, 10*time.Millisecond)
 		}
 		return ask()
 	})
