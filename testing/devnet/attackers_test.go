@@ -120,6 +120,16 @@ func (b *besieger) use(tactics siege.Tactics) {
 	require.NoError(b.t, durable.Replace(b.Orders, orders))
 }
 
+// totalsSuffix names the file in which the attacker counts what it has done.
+const totalsSuffix = ".totals"
+
+func (b *besieger) totals() (totals siege.Totals) {
+	text, err := os.ReadFile(b.Orders + totalsSuffix)
+	require.NoError(b.t, err)
+	require.NoError(b.t, json.Unmarshal(text, &totals))
+	return totals
+}
+
 func (b *besieger) run(ctx context.Context, t *testing.T) {
 	s, err := siege.New(b.Config)
 	require.NoError(t, err)
@@ -132,6 +142,8 @@ func (b *besieger) run(ctx context.Context, t *testing.T) {
 			if orders, err := os.ReadFile(b.Orders); err == nil && json.Unmarshal(orders, &tactics) == nil {
 				s.Use(tactics)
 			}
+			totals, _ := json.Marshal(s.Totals())
+			_ = durable.Replace(b.Orders+totalsSuffix, totals)
 		}
 	}()
 	require.NoError(t, s.Run(ctx))

@@ -64,7 +64,7 @@ func (r *run) prepareSiege(_ context.Context, members []*member) (err error) {
 }
 
 // besiege begins in the chain's second epoch, and goes on until the returned function is called. The keys tell every
-// kind of lie at once. They relay in one epoch to earn their score, and fall silent in the next.
+// kind of lie and send every kind of flood at once. They relay in one epoch to earn their score, and fall silent in the next.
 func (r *run) besiege(ctx context.Context) (stop func()) {
 	if r.siege == nil {
 		return func() {}
@@ -78,10 +78,11 @@ func (r *run) besiege(ctx context.Context) (stop func()) {
 		}
 	}()
 
-	tactics := siege.Tactics{Mixed: true, Hoard: true}
+	tactics := siege.Tactics{Mixed: true, Hoard: true, Floods: siege.EveryFlood()}
 	for i := range r.manifest.Nodes {
 		tactics.Targets = append(tactics.Targets, i)
 	}
+	tactics.Flooded = tactics.Targets
 	go func() {
 		for wait := time.Until(r.chainStart()) + r.epochLength(); ; wait = r.epochLength() {
 			select {

@@ -38,18 +38,42 @@ type gossip struct {
 
 // link is one stranger's gossipsub with one node.
 type link struct {
-	mu  sync.Mutex
 	out network.Stream
+	// writing is held for each frame. A flood can hold it for as long as the node does not read.
+	writing chan struct{}
+
+	mu sync.Mutex
 	// graftAt has the node's topics that this key is not in the mesh of, and when it may ask.
 	graftAt map[string]time.Time
 }
 
-func (l *link) send(rpc *pb.RPC) {
+func newLink(out network.Stream) *link {
+	return &link{out: out, writing: make(chan struct{}, 1), graftAt: map[string]time.Time{}}
+}
+
+func frameOf(rpc *pb.RPC) []byte {
 	encoded, _ := rpc.Marshal() // it has no field that can fail
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	_ = l.out.SetWriteDeadline(time.Now().Add(time.Second))
-	_, _ = l.out.Write(append(binary.AppendUvarint(nil, uint64(len(encoded))), encoded...)) // its reader will notice
+	return append(binary.AppendUvarint(nil, uint64(len(encoded))), encoded...)
+}
+
+// send returns at once, so that one stalled link holds up no other. It gives up if the link is busy for long.
+func (l *link) send(rpc *pb.RPC) {
+	go func() {
+		select {
+		case l.writing <- struct{}{}:
+			_, _ = l.out.Write(frameOf(rpc)) // its reader will notice
+			<-l.writing
+		case <-time.After(time.Second):
+		}
+	}()
+}
+
+// writeWhole waits for as long as the node does not read.
+func (l *link) writeWhole(frame []byte) error {
+	l.writing <- struct{}{}
+	defer func() { <-l.writing }()
+	_, err := l.out.Write(frame)
+	return err
 }
 
 // serveGossip joins everything with each node that opens its own gossip stream.
@@ -63,10 +87,12 @@ func (k *stranger) serveGossip(ctx context.Context) {
 		if err != nil || truth == nil {
 			return
 		}
-		l := &link{out: out, graftAt: map[string]time.Time{}}
+		defer func() { _ = out.Reset() }()
+		l := newLink(out)
 		l.send(everySubscription(truth.digest))
 		defer k.siege.gossip.add(node, l)()
 		go l.keepGrafting(ctx)
+		go k.keepFlooding(ctx, node, l)
 
 		frames := msgio.NewVarintReaderSize(in, maxRPC)
 		for {

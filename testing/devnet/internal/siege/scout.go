@@ -22,6 +22,7 @@ import (
 // scout knows the real chain.
 type scout struct {
 	api    string
+	now    func() primitives.Slot
 	latest atomic.Pointer[report]
 
 	mu     sync.Mutex
@@ -31,6 +32,8 @@ type scout struct {
 type report struct {
 	digest    [4]byte
 	finalized checkpoint
+	// vote is what honest validators vote for in this slot.
+	vote *ethpb.AttestationData
 }
 
 type checkpoint struct {
@@ -58,7 +61,24 @@ func (s *scout) look(ctx context.Context) (*report, error) {
 	finality, err := statusapi.Get[struct {
 		Data struct{ Finalized checkpoint }
 	}](ctx, s.api+"/eth/v1/beacon/states/head/finality_checkpoints")
-	return &report{digest: [4]byte(fork), finalized: finality.Data.Finalized}, err
+	return &report{digest: [4]byte(fork), finalized: finality.Data.Finalized, vote: s.vote(ctx)}, err
+}
+
+// vote is all zeros if the node cannot say, as before genesis.
+func (s *scout) vote(ctx context.Context) *ethpb.AttestationData {
+	slot := s.now()
+	answer, _ := statusapi.Get[struct {
+		Data struct {
+			Head           common.Hash `json:"beacon_block_root"`
+			Source, Target checkpoint
+		}
+	}](ctx, fmt.Sprint(s.api, "/eth/v1/validator/attestation_data?committee_index=0&slot=", slot))
+	vote := answer.Data
+	return &ethpb.AttestationData{
+		Slot: slot, BeaconBlockRoot: vote.Head[:],
+		Source: &ethpb.Checkpoint{Epoch: vote.Source.Epoch, Root: vote.Source.Root[:]},
+		Target: &ethpb.Checkpoint{Epoch: vote.Target.Epoch, Root: vote.Target.Root[:]},
+	}
 }
 
 // block returns nil for an empty slot. Fulu's blocks are laid out like Electra's.

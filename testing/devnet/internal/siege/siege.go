@@ -16,6 +16,8 @@ import (
 	"github.com/libp2p/go-libp2p/core/crypto"
 	"github.com/libp2p/go-libp2p/core/network"
 	"github.com/libp2p/go-libp2p/core/peer"
+	"golang.org/x/sync/errgroup"
+	"golang.org/x/time/rate"
 )
 
 var testRange = netip.MustParsePrefix("198.18.0.0/15")
@@ -61,6 +63,11 @@ type Tactics struct {
 	Absent bool
 	// Targets are indexes into Config.Nodes.
 	Targets []int
+	// Floods are sent to the nodes in Flooded, by the keys that are connected to those. Keys that flood are short-lived.
+	Floods  []Flood
+	Flooded []int
+	// ShortLived has every key leave soon after it has come, where otherwise only some do.
+	ShortLived bool
 }
 
 // Node is one of the devnet's.
@@ -90,8 +97,13 @@ type Siege struct {
 	// serving is set for each target that takes calls.
 	serving []atomic.Bool
 
+	bandwidth *rate.Limiter
+	flooded   atomic.Uint64
+	visits    []atomic.Uint64
+
 	mu        sync.Mutex
 	strangers []*stranger
+	enlisted  int
 }
 
 // New returns a siege without targets.
@@ -105,6 +117,9 @@ func New(cfg Config) (*Siege, error) {
 		}
 	}
 	s := &Siege{Config: cfg, scout: scout{api: cfg.BeaconAPI}, serving: make([]atomic.Bool, len(cfg.Nodes))}
+	s.visits = make([]atomic.Uint64, len(cfg.Nodes))
+	s.scout.now = s.now
+	s.bandwidth = rate.NewLimiter(floodRate, maxBurst)
 	s.Use(Tactics{})
 	return s, nil
 }
@@ -112,36 +127,74 @@ func New(cfg Config) (*Siege, error) {
 // Use changes the tactics.
 func (s *Siege) Use(tactics Tactics) { s.tactics.Store(&tactics) }
 
+// Totals count what a siege has done.
+type Totals struct {
+	// FloodBytes have been sent, or wait for a node to read them.
+	FloodBytes uint64
+	// Visits has, for each node, the connections on which a key has got through the status handshake.
+	Visits []uint64
+}
+
+// Totals returns the counts.
+func (s *Siege) Totals() Totals {
+	totals := Totals{FloodBytes: s.flooded.Load()}
+	for target := range s.visits {
+		totals.Visits = append(totals.Visits, s.visits[target].Load())
+	}
+	return totals
+}
+
 // Run lays the siege until ctx ends.
-func (s *Siege) Run(ctx context.Context) (err error) {
-	var running sync.WaitGroup
-	ctx, cancel := context.WithCancel(ctx)
-	defer func() {
-		cancel()
-		for _, k := range s.all() {
-			err = errors.Join(err, k.Close())
-		}
-		running.Wait()
-	}()
-	running.Go(func() { s.scout.watch(ctx) })
+func (s *Siege) Run(ctx context.Context) error {
+	running, ctx := errgroup.WithContext(ctx)
+	running.Go(func() error {
+		s.scout.watch(ctx)
+		return nil
+	})
 	for target := range s.Nodes {
-		running.Go(func() { s.lookOut(ctx, target) })
+		running.Go(func() error {
+			s.lookOut(ctx, target)
+			return nil
+		})
 	}
 	for _, source := range s.Sources {
-		key, _, err := crypto.GenerateSecp256k1Key(nil)
-		if err != nil {
+		running.Go(func() (err error) {
+			for err == nil && ctx.Err() == nil {
+				err = s.runKey(ctx, source)
+			}
 			return err
-		}
-		k, err := s.enlist(ctx, key, netip.AddrPortFrom(source, 0))
-		if err != nil {
-			return err
-		}
-		for target := range s.Nodes {
-			running.Go(func() { k.besiege(ctx, target) })
-		}
+		})
 	}
-	<-ctx.Done()
-	return nil
+	return running.Wait()
+}
+
+// runKey has a new key besiege every node, until it is to be replaced.
+func (s *Siege) runKey(ctx context.Context, source netip.Addr) error {
+	key, _, err := crypto.GenerateSecp256k1Key(nil)
+	if err != nil {
+		return err
+	}
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	k, err := s.enlist(ctx, key, netip.AddrPortFrom(source, 0))
+	if err != nil {
+		return err
+	}
+	var besieging sync.WaitGroup
+	for target := range s.Nodes {
+		besieging.Go(func() { k.besiege(ctx, target) })
+	}
+	k.awaitReplacement(ctx)
+	cancel()
+	besieging.Wait()
+	return s.discharge(k)
+}
+
+func (s *Siege) discharge(k *stranger) error {
+	s.mu.Lock()
+	s.strangers = slices.DeleteFunc(s.strangers, func(other *stranger) bool { return other == k })
+	s.mu.Unlock()
+	return k.Close()
 }
 
 // Host adds a key that dials nobody and takes calls at an address, as the consensus host of a staker does.
@@ -150,6 +203,7 @@ func (s *Siege) Host(ctx context.Context, key crypto.PrivKey, at netip.AddrPort)
 	if err != nil {
 		return err
 	}
+	context.AfterFunc(ctx, func() { _ = s.discharge(k) })
 	k.Network().Notify(&network.NotifyBundle{ConnectedF: func(_ network.Network, conn network.Conn) {
 		if k.tactics().Absent {
 			go func() { _ = conn.Close() }()
@@ -167,5 +221,3 @@ func (s *Siege) all() []*stranger {
 func (s *Siege) now() primitives.Slot {
 	return primitives.Slot(max(time.Since(s.Genesis), 0) / s.SlotLength)
 }
-
-// pause returns false when ctx ends.

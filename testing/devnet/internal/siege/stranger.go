@@ -39,6 +39,8 @@ type stranger struct {
 	host.Host
 	siege *Siege
 	index int
+	// unscored is set for a key that refuses the nodes' gossip streams.
+	unscored bool
 	// finality has the epoch that each node last said it had finalized.
 	finality sync.Map
 }
@@ -59,9 +61,13 @@ func (s *Siege) enlist(ctx context.Context, key crypto.PrivKey, at netip.AddrPor
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	k := &stranger{Host: h, siege: s, index: len(s.strangers)}
+	k := &stranger{Host: h, siege: s, index: s.enlisted}
+	s.enlisted++
+	k.unscored = at.Port() == 0 && k.index%unscoredShare == 1 && len(k.tactics().Floods) > 0
 	k.serveRequests(ctx)
-	k.serveGossip(ctx)
+	if !k.unscored {
+		k.serveGossip(ctx)
+	}
 	s.strangers = append(s.strangers, k)
 	return k, nil
 }
@@ -99,16 +105,22 @@ func (k *stranger) besiege(ctx context.Context, target int) {
 			continue
 		}
 		notBefore = time.Now().Add(retryLater/2 + rand.N(retryLater))
-		k.hold(ctx, info, targeted)
+		if k.hold(ctx, info, targeted) {
+			k.siege.visits[target].Add(1)
+		}
 		_ = k.Network().ClosePeer(node.ID)
 	}
 }
 
-func (k *stranger) hold(ctx context.Context, node peer.AddrInfo, targeted func() bool) {
+// hold reports whether the node took the key's status.
+func (k *stranger) hold(ctx context.Context, node peer.AddrInfo, targeted func() bool) bool {
 	ctx, cancel := context.WithCancel(network.WithNoDial(ctx, "besiege dials"))
 	defer cancel()
 	// The first status teaches what the node has finalized, and so which lie the second can tell.
 	greetings := 0
+	if k.unscored {
+		go k.floodUnscored(ctx, node.ID)
+	}
 	var hoarded time.Time
 	for holding := true; holding && k.connectedTo(node.ID) && targeted(); holding = wait.For(ctx, retrySoon/2) {
 		switch {
@@ -121,6 +133,7 @@ func (k *stranger) hold(ctx context.Context, node peer.AddrInfo, targeted func()
 			hoarded = time.Now()
 		}
 	}
+	return greetings > 0
 }
 
 // hoard opens streams that never name a protocol, and connections that are never used.
