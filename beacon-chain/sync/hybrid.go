@@ -8,7 +8,6 @@ import (
 	"math"
 	"net"
 	"slices"
-	"sync"
 	"time"
 
 	"github.com/OffchainLabs/prysm/v6/cmd"
@@ -27,7 +26,6 @@ const (
 	// paces the lookups, which in a small network would go round without end.
 	maxNodesPerStep   = 256
 	maxRepeatsPerStep = 8
-	maxDialsPerStep   = 32
 	retryDiscv5After  = 15 * time.Second
 )
 
@@ -53,37 +51,27 @@ func startDiscv5(conn *net.UDPConn, key *ecdsa.PrivateKey, local *enode.LocalNod
 	return discover.ListenV5(conn, local, discover.Config{PrivateKey: key, Bootnodes: complete})
 }
 
-// fillFromDiscv5 gives discv5's nodes the room that stakers leave, offers them for subnets, and learns
-// contacts from those that run AetherWeave.
+// fillFromDiscv5 gives discv5's nodes to the overlay, and learns contacts from those that run AetherWeave.
 func (s *Service) fillFromDiscv5(ctx context.Context) {
 	nodes := s.listener.Discv5.RandomNodes()
 	defer context.AfterFunc(ctx, nodes.Close)()
 	tried := map[enode.ID]time.Time{}
 	for daemon.Tick(ctx) {
-		if !s.host.P2P.Started() {
-			continue
+		wanted := s.overlay.WantedFromDiscv5()
+		if wanted == 0 && s.source.Status().Flagged {
+			wanted = maxNodesPerStep
 		}
-		status := s.source.Status()
-		// As many stakers will dial this node as it dials.
-		slots := max(min(s.options.Degree, int(status.Stakers)-1), 0)
-		reserved := max(2*slots-len(s.source.slots.Peers()), 0)
-		freePlaces := s.maxPeers - reserved - s.host.PeerCount()
-		shortOfSubnets := s.overlay.WantsOffers()
-		if freePlaces <= 0 && !status.Flagged && !shortOfSubnets {
-			continue
+		if wanted > 0 && s.host.P2P.Started() {
+			maps.DeleteFunc(tried, func(_ enode.ID, at time.Time) bool { return time.Since(at) > retryDiscv5After })
+			s.overlay.DialFromDiscv5(ctx, s.takeFromDiscv5(nodes, tried, wanted))
 		}
-		maps.DeleteFunc(tried, func(_ enode.ID, at time.Time) bool { return time.Since(at) > retryDiscv5After })
-		s.overlay.OfferForSubnets(ctx, s.takeFromDiscv5(ctx, nodes, tried, min(freePlaces, maxDialsPerStep)))
 	}
 }
 
-// takeFromDiscv5 returns the candidates that it had no room for.
-func (s *Service) takeFromDiscv5(ctx context.Context, nodes enode.Iterator, tried map[enode.ID]time.Time, freePlaces int) (rest []overlay.Candidate) {
-	var dials sync.WaitGroup
-	defer dials.Wait()
+func (s *Service) takeFromDiscv5(nodes enode.Iterator, tried map[enode.ID]time.Time, wanted int) (found []overlay.Candidate) {
 	repeats := 0
 	for range maxNodesPerStep {
-		if repeats == maxRepeatsPerStep || !nodes.Next() {
+		if len(found) == wanted || repeats == maxRepeatsPerStep || !nodes.Next() {
 			break
 		}
 		node := nodes.Node()
@@ -96,21 +84,11 @@ func (s *Service) takeFromDiscv5(ctx context.Context, nodes enode.Iterator, trie
 		if err == nil {
 			s.source.Suggest(contact)
 		}
-		candidate, ok := prysmhost.Candidate(node)
-		if !ok || s.source.Denied(contact.NetPk) || !s.worthDialling(candidate) {
-			continue
-		}
-		if freePlaces <= 0 {
-			rest = append(rest, candidate)
-			continue
-		}
-		dials.Go(func() { _ = s.host.Dial(ctx, candidate) }) // most of discv5 is full or gone
-		freePlaces--
-		if freePlaces == 0 {
-			break
+		if candidate, ok := prysmhost.Candidate(node); ok && !s.source.Denied(contact.NetPk) && s.worthDialling(candidate) {
+			found = append(found, candidate)
 		}
 	}
-	return rest
+	return found
 }
 
 func (s *Service) worthDialling(c overlay.Candidate) bool {

@@ -164,7 +164,8 @@ func (o *Overlay) update(connections []Connection, table, claims []Candidate) {
 		}
 	}
 	for _, c := range connections {
-		o.peers.edit(c.ID).trusted = c.Trusted
+		r := o.peers.edit(c.ID)
+		r.trusted, r.outbound = c.Trusted, !c.Inbound
 	}
 	for id, r := range o.peers {
 		switch {

@@ -60,10 +60,7 @@ func (o *Overlay) placeless(connections []Connection) (ids []peer.ID) {
 	for _, c := range connections {
 		switch r := o.peers.of(c.ID); {
 		case c.Trusted || r.kept():
-			left.Peers--
-			if c.Inbound {
-				left.Inbound--
-			}
+			left.count(c)
 		case r.proven():
 			stakers = append(stakers, c)
 		default:
@@ -77,8 +74,26 @@ func (o *Overlay) placeless(connections []Connection) (ids []peer.ID) {
 	places := max(min(left.Peers, left.Inbound), 0)
 	reserved := min(len(strangers), places/placesPerStranger)
 	byMerit := slices.Concat(strangers[:reserved], stakers, strangers[reserved:])
-	for _, c := range byMerit[min(places, len(byMerit)):] {
-		ids = append(ids, c.ID)
+	for _, c := range byMerit {
+		if !left.take(c) {
+			ids = append(ids, c.ID)
+		}
 	}
 	return ids
+}
+
+// take gives a connection a place if there is one. Callers cannot take the places beyond the inbound limit.
+func (l *Limits) take(c Connection) bool {
+	if l.Peers <= 0 || (c.Inbound && l.Inbound <= 0) {
+		return false
+	}
+	l.count(c)
+	return true
+}
+
+func (l *Limits) count(c Connection) {
+	l.Peers--
+	if c.Inbound {
+		l.Inbound--
+	}
 }

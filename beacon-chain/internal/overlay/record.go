@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/libp2p/go-libp2p/core/network"
 	"github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/aetherweave/aetherweave/aetherweave"
@@ -36,6 +37,18 @@ const (
 // Chosen reports a peer that the node or its operator picked, so that an attacker could not volunteer.
 func (s Standing) Chosen() bool { return s > Claimant }
 
+// Budgeted implements budget.Peers.
+type Budgeted struct {
+	Network  network.Network
+	Standing func(peer.ID) Standing
+}
+
+// Connected reports a peer that has a connection.
+func (b Budgeted) Connected(id peer.ID) bool { return b.Network.Connectedness(id) == network.Connected }
+
+// HasOwnBudget reports a peer that a stake or the operator vouches for, so that it cannot be multiplied for free.
+func (b Budgeted) HasOwnBudget(id peer.ID) bool { return b.Standing(id) > Stranger }
+
 // record is all that the overlay knows of one consensus key.
 type record struct {
 	// purpose is what the node keeps the peer for, and since when. It is Stranger for nothing.
@@ -55,6 +68,8 @@ type record struct {
 	provenAt time.Time
 	claims   bool
 	trusted  bool
+	// outbound is set for a peer that the node has dialled, for whatever purpose.
+	outbound bool
 }
 
 func (r *record) standing() Standing {

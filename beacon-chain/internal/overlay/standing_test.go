@@ -30,7 +30,7 @@ func TestEachPeerHasOneStanding(t *testing.T) {
 		w.connected["friend"] = Connection{ID: "friend", Trusted: true}
 		w.fillSlots([]Candidate{slot})
 		w.rounds(1)
-		w.overlay.OfferForSubnets(t.Context(), found)
+		w.overlay.DialFromDiscv5(t.Context(), found)
 
 		for id, standing := range map[peer.ID]Standing{
 			slot.ID: Slot, subnet.ID: SubnetPeer, contact.ID: Fallback, "friend": Fallback, claimant.ID: Claimant,
@@ -40,7 +40,7 @@ func TestEachPeerHasOneStanding(t *testing.T) {
 			require.Equal(t, standing, w.overlay.Standing(id), id)
 		}
 		require.Equal(t, map[Standing]int{Slot: 1, SubnetPeer: 1, Fallback: 2, Claimant: 1, Stranger: 3}, w.overlay.Census())
-		require.False(t, w.overlay.WantsOffers())
+		require.False(t, slices.ContainsFunc(w.overlay.needsOfDiscv5(), Need.Short))
 
 		w.claims = nil
 		w.rounds(1)

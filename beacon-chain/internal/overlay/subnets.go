@@ -49,12 +49,6 @@ func (o *Overlay) searchSubnets(ctx context.Context, needs []Need, table []Candi
 	o.dialForSubnets(ctx, o.counting(needs, reliedOn), table)
 }
 
-// OfferForSubnets does the same with candidates that have shown no stake, such as discv5's. They stay
-// strangers, and count only against more of their kind.
-func (o *Overlay) OfferForSubnets(ctx context.Context, candidates []Candidate) {
-	o.dialForSubnets(ctx, o.counting(o.host.Needs(), reliedOnOrOffered), candidates)
-}
-
 func (o *Overlay) dialForSubnets(ctx context.Context, needs []Need, candidates []Candidate) {
 	chosen := o.chooseForSubnets(needs, candidates)
 	o.mu.Lock()
@@ -67,14 +61,7 @@ func (o *Overlay) dialForSubnets(ctx context.Context, needs []Need, candidates [
 	o.dialAll(ctx, chosen, SubnetPeer)
 }
 
-// WantsOffers reports whether OfferForSubnets has any use for candidates.
-func (o *Overlay) WantsOffers() bool {
-	return slices.ContainsFunc(o.counting(o.host.Needs(), reliedOnOrOffered), Need.Short)
-}
-
 func reliedOn(r *record) bool { return r.standing() > Stranger }
-
-func reliedOnOrOffered(r *record) bool { return reliedOn(r) || r.purpose == SubnetPeer }
 
 // counting returns the needs with only the subscribers that count.
 func (o *Overlay) counting(needs []Need, counts func(*record) bool) []Need {
