@@ -10,7 +10,7 @@ GENERATED := circuits/artifacts contracts/artifacts contracts/bindings.go aether
 
 # The packages that run goroutines of their own. The rest are single-threaded, or only wire up Prysm.
 CONCURRENT := ./aetherweave ./aetherweave/internal/engine ./aetherweave/internal/network/transport/... ./aetherweave/sim/internal/simnet ./beacon-chain/internal/listener ./beacon-chain/internal/overlay
-CONCURRENT += ./beacon-chain/internal/catchup ./beacon-chain/internal/door ./cmd/aetherweave/internal/companion
+CONCURRENT += $(addprefix ./beacon-chain/internal/,budget catchup door gossip reqresp) ./cmd/aetherweave/internal/companion
 QUICK := ./aetherweave/internal/network/... ./aetherweave/internal/storage/journal ./internal/base/... ./internal/service/...
 QUICK += $(addprefix ./aetherweave/internal/protocol/,alarm cache core recipients slots verifier wire) ./beacon-chain/internal/options
 SIMULATIONS := ./aetherweave/sim
@@ -94,7 +94,8 @@ e2e: build
 
 # It needs root, git's history, and Debian's prometheus, chromium, iproute2, nftables, qemu-user, debootstrap and systemd-container.
 test-long: build $(NPM_TOOLS) $(CHAINS) build/tools/debian ## every devnet scenario, and networks across namespaces
-	go test $(LDFLAGS_GO) $(LONG) -p 1 -count 1 -timeout 180m -v -skip Soak ./testing/e2e ./testing/devnet
+	go test $(LDFLAGS_GO) $(LONG) -p 1 -count 1 -timeout 240m -v -skip Soak ./testing/e2e ./testing/devnet
+	go test $(LDFLAGS_GO) $(LONG) -count 1 -timeout 20m -v -run GossipCosts ./beacon-chain/internal/prysmhost
 	go test $(LONG) -count 1 -timeout 60m -v -run 'Namespaces|Ceremony' ./aetherweave
 	go test $(LDFLAGS_GO) $(LONG) -count 1 -timeout 20m -v -run RealChains ./cmd/aetherweave/internal/cli
 

@@ -19,11 +19,13 @@ import (
 	"github.com/OffchainLabs/prysm/v6/cmd/beacon-chain/sync/checkpoint"
 	"github.com/OffchainLabs/prysm/v6/config/params"
 	"github.com/OffchainLabs/prysm/v6/runtime/tos"
+	pubsub "github.com/libp2p/go-libp2p-pubsub"
 	"github.com/sirupsen/logrus"
 	"github.com/urfave/cli/v2"
 
 	"github.com/aetherweave/aetherweave/aetherweave"
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/forks"
+	"github.com/aetherweave/aetherweave/beacon-chain/internal/gossip"
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/options"
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/seam"
 	"github.com/aetherweave/aetherweave/beacon-chain/sync"
@@ -95,8 +97,12 @@ func run(c *cli.Context, cancel context.CancelFunc, behaviour []aetherweave.Opti
 	}
 	if ours == nil {
 		err = build()
-	} else if err = ours.Door.Fit(build); err == nil {
-		err = install(c, beacon, ours, bootstrap, behaviour)
+	} else {
+		// Prysm starts from gossipsub's defaults, and they cannot be changed once its router runs.
+		pubsub.GossipSubDout = gossip.OutboundQuota
+		if err = ours.Door.Fit(build); err == nil {
+			err = install(c, beacon, ours, bootstrap, behaviour)
+		}
 	}
 	if err != nil {
 		return err

@@ -15,12 +15,14 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/aetherweave/aetherweave/aetherweave"
+	"github.com/aetherweave/aetherweave/beacon-chain/internal/door"
+	"github.com/aetherweave/aetherweave/beacon-chain/internal/gossip"
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/listener"
-	"github.com/aetherweave/aetherweave/beacon-chain/internal/mesh"
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/options"
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/overlay"
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/prysmhost"
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/prysmsync"
+	"github.com/aetherweave/aetherweave/beacon-chain/internal/reqresp"
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/seam"
 	"github.com/aetherweave/aetherweave/internal/service/address"
 	"github.com/aetherweave/aetherweave/internal/service/awenr"
@@ -39,7 +41,8 @@ type Service struct {
 	source   *source
 	listener *listener.Listener
 	overlay  *overlay.Overlay
-	mesh     *mesh.Keeper
+	gossip   *gossip.Keeper
+	requests reqresp.Limiter
 	sync     *prysmsync.Sync
 	address  *address.Keeper
 	maxPeers int
@@ -82,14 +85,25 @@ func NewService(c *cli.Context, o *options.Options, bootstrap *contacts.List, co
 	return s, seam.SetListener(consensus, s.listener)
 }
 
-// steerPrysm has every choice of a peer in Prysm go by the overlay's records.
+// steerPrysm has every choice of a peer in Prysm go by the overlay's records, and puts what peers send under budgets.
 func (s *Service) steerPrysm(c *cli.Context, consensus *p2p.Service) (err error) {
-	s.options.Door.Open(consensus.Host().Network(), s.overlay.Admit)
-	if s.mesh, err = prysmhost.KeepMesh(consensus, s.overlay.Standing); err != nil {
+	s.sync, err = prysmsync.Install(s.options.Services, s.overlay.Standing, c.Uint64(backfill.BackfillBatchSize.Name), s.options.Node.Logger)
+	if err != nil {
 		return err
 	}
-	s.sync, err = prysmsync.Install(s.options.Services, s.overlay.Standing, c.Uint64(backfill.BackfillBatchSize.Name), s.options.Node.Logger)
-	return err
+	s.gossip, err = prysmhost.SteerGossip(c.Context, consensus, s.overlay.Standing, s.sync.HasBlock)
+	if err != nil {
+		return err
+	}
+	s.requests = reqresp.NewLimiter(overlay.Budgeted{Network: consensus.Host().Network(), Standing: s.overlay.Standing})
+	return seam.SetHost(consensus, s.requests.Wrap(consensus.Host()))
+}
+
+// openDoor lets peers connect once Prysm can greet them.
+func (s *Service) openDoor(ctx context.Context) {
+	if s.sync.AwaitHandshake(ctx) {
+		s.options.Door.Open(door.Keeper{Swarm: s.host.P2P.Host().Network(), Admit: s.overlay.Admit, ChargeRead: s.requests.ChargeRead})
+	}
 }
 
 // openHost makes the ENR, and what keeps and serves it.
@@ -145,14 +159,16 @@ func (s *Service) Start() {
 			"slots":   s.keepSlots,
 			"places":  s.keepPlaces,
 			"address": s.address.Run,
-			"mesh":    s.mesh.Run,
 		}
 		if s.options.Hybrid {
 			tasks["discv5"] = s.fillFromDiscv5
 		}
 		s.running.Go(func() { s.source.Run(s.ctx, tasks) })
-		// Importing blocks is not discovery's work, so it goes without that label in profiles.
-		s.running.Go(func() { s.sync.Run(s.ctx) })
+		// These are not discovery's work, so they go without that label in profiles.
+		for _, task := range []daemon.Task{s.openDoor, s.sync.Run, s.gossip.Run, s.requests.Run} {
+			s.running.Go(func() { task(s.ctx) })
+		}
+		s.running.Go(func() { s.sync.WatchImports(s.ctx, s.gossip.BlockImported) })
 	})
 }
 
@@ -182,6 +198,8 @@ func (p program) Describe(status *statusapi.Status) {
 		Stranger: census[overlay.Stranger],
 	}
 	status.UsesStrangers = p.sync.UsesStrangers()
+	status.Budgets.Gossip, status.Budgets.PendingVotes = p.gossip.Totals()
+	status.Budgets.Requests = p.requests.Totals()
 	if problem := prysmhost.ForkProblem(p.listener.Self(), p.source.ENRsOf(p.source.PrivateTable())); problem != nil {
 		status.Problems["fork"] = problem.Error()
 	}

@@ -37,6 +37,7 @@ func (s *Service) keepOverlay(ctx context.Context) {
 		}
 
 		s.host.Reconcile()
+		s.host.ForgetGone()
 		s.overlay.Maintain(ctx)
 		s.source.rememberLinks(status.Round)
 		switch {

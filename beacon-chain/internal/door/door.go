@@ -14,25 +14,34 @@ import (
 	"github.com/libp2p/go-libp2p/core/control"
 	"github.com/libp2p/go-libp2p/core/network"
 	"github.com/libp2p/go-libp2p/core/peer"
+	"github.com/libp2p/go-libp2p/core/protocol"
 )
 
 // Dials that cross, or that race over two transports, end within this time of each other.
 const crossingTime = 5 * time.Second
 
+// A dial that is made before the door opens waits so long for it.
+const openingTimeout = 5 * time.Second
+
 // Door is a host's connection gater, in front of the one that the host came with.
 type Door struct {
 	connmgr.ConnectionGater
-	keeper atomic.Pointer[keeper]
+	keeper atomic.Pointer[Keeper]
+	opened chan struct{}
 	lobby  *lobby
 }
 
-type keeper struct {
-	swarm network.Network
-	admit func(peer.ID) bool
+// Keeper is the node behind a door.
+type Keeper struct {
+	Swarm network.Network
+	// Admit reports whether there is a place for a caller.
+	Admit func(peer.ID) bool
+	// ChargeRead is told of each read from a stream, on the reader's goroutine. It may hold the reader up.
+	ChargeRead func(id peer.ID, on protocol.ID, size int64)
 }
 
-// New returns a door that lets nobody in until it is opened.
-func New() *Door { return &Door{lobby: newLobby()} }
+// New returns a door that lets nobody in or out until it is opened.
+func New() *Door { return &Door{lobby: newLobby(), opened: make(chan struct{})} }
 
 // Fit puts the door on the one host that build makes. Prysm takes no options for its host, so they go
 // in as libp2p's defaults.
@@ -56,12 +65,25 @@ func (d *Door) option(cfg *libp2p.Config) (err error) {
 		cfg.ResourceManager, err = newRations()
 	}
 	cfg.ResourceManager = throughLobby{ResourceManager: cfg.ResourceManager, lobby: d.lobby}
+	cfg.Reporter = readReporter{door: d}
 	return err
 }
 
-// Open lets in the callers that admit has a place for.
-func (d *Door) Open(swarm network.Network, admit func(peer.ID) bool) {
-	d.keeper.Store(&keeper{swarm: swarm, admit: admit})
+// Open is called once, when the node can do the status handshake. Prysm never does it on an earlier connection,
+// such as that to a --peer, and the peer hangs up.
+func (d *Door) Open(keeper Keeper) {
+	d.keeper.Store(&keeper)
+	close(d.opened)
+}
+
+// InterceptPeerDial holds a dial back until the door is open.
+func (d *Door) InterceptPeerDial(id peer.ID) bool {
+	select {
+	case <-d.opened:
+		return d.ConnectionGater.InterceptPeerDial(id)
+	case <-time.After(openingTimeout):
+		return false
+	}
 }
 
 // InterceptAccept takes note of a caller that has yet to prove a key.
@@ -84,11 +106,11 @@ func (d *Door) InterceptUpgraded(conn network.Conn) (bool, control.DisconnectRea
 	}
 	d.lobby.leave(conn.RemoteMultiaddr())
 	k := d.keeper.Load()
-	if k == nil || !k.admit(conn.RemotePeer()) {
+	if k == nil || !k.Admit(conn.RemotePeer()) {
 		return false, 0
 	}
 	// A peer that dials again has lost its earlier connections, as in a crash. We would go on using them.
-	for _, earlier := range k.swarm.ConnsToPeer(conn.RemotePeer()) {
+	for _, earlier := range k.Swarm.ConnsToPeer(conn.RemotePeer()) {
 		if time.Since(earlier.Stat().Opened) > crossingTime {
 			_ = earlier.Close()
 		}

@@ -4,8 +4,10 @@ import (
 	"errors"
 	"io"
 	"net"
+	"strings"
 	"sync/atomic"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/libp2p/go-libp2p"
@@ -15,6 +17,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/host"
 	"github.com/libp2p/go-libp2p/core/network"
 	"github.com/libp2p/go-libp2p/core/peer"
+	"github.com/libp2p/go-libp2p/core/protocol"
 	rcmgr "github.com/libp2p/go-libp2p/p2p/host/resource-manager"
 	"github.com/libp2p/go-libp2p/p2p/security/noise"
 	"github.com/libp2p/go-libp2p/p2p/transport/tcp"
@@ -27,6 +30,7 @@ const echo = "/echo"
 
 type openGater struct{ connmgr.ConnectionGater }
 
+func (openGater) InterceptPeerDial(peer.ID) bool              { return true }
 func (openGater) InterceptAccept(network.ConnMultiaddrs) bool { return true }
 func (openGater) InterceptSecured(network.Direction, peer.ID, network.ConnMultiaddrs) bool {
 	return true
@@ -47,7 +51,7 @@ func newNode(t *testing.T, d *Door, admit func(peer.ID) bool) (h host.Host) {
 		require.NoError(t, build())
 	} else {
 		require.NoError(t, d.Fit(build))
-		d.Open(h.Network(), admit)
+		d.Open(Keeper{Swarm: h.Network(), Admit: admit, ChargeRead: func(peer.ID, protocol.ID, int64) {}})
 	}
 	t.Cleanup(func() { _ = h.Close() })
 	h.SetStreamHandler(echo, func(stream network.Stream) {
@@ -174,4 +178,36 @@ func TestAPeerThatCallsAgainReplacesItsDeadConnection(t *testing.T) {
 	time.Sleep(crossingTime)
 	require.True(t, isServed(t, call(t, key, node), node))
 	require.False(t, isServed(t, before, node))
+}
+
+func TestADialWaitsForTheDoorToOpen(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		d := New()
+		d.ConnectionGater = openGater{}
+		require.False(t, d.InterceptPeerDial("friend"), "Prysm dials a --peer again")
+		time.AfterFunc(time.Second, func() { d.Open(Keeper{}) })
+		began := time.Now()
+		require.True(t, d.InterceptPeerDial("friend"))
+		require.Equal(t, time.Second, time.Since(began))
+	})
+}
+
+func TestEveryProposalOfAProtocolIsCharged(t *testing.T) {
+	d, charged := New(), atomic.Int64{}
+	node := newNode(t, d, anyone)
+	keeper := *d.keeper.Load()
+	keeper.ChargeRead = func(peer.ID, protocol.ID, int64) { charged.Add(1) }
+	d.keeper.Store(&keeper)
+
+	caller, err := libp2p.New(libp2p.NoListenAddrs, libp2p.DisableMetrics())
+	require.NoError(t, err)
+	defer caller.Close()
+	require.NoError(t, caller.Connect(t.Context(), peer.AddrInfo{ID: node.ID(), Addrs: node.Addrs()}))
+	stream, err := caller.Network().NewStream(t.Context(), node.ID())
+	require.NoError(t, err)
+	_, err = io.WriteString(stream, "\x13/multistream/1.0.0\n"+strings.Repeat("\x03/x\n", 1000))
+	require.NoError(t, err)
+	_, err = io.CopyN(io.Discard, stream, 4000)
+	require.NoError(t, err)
+	require.GreaterOrEqual(t, charged.Load(), int64(1000))
 }

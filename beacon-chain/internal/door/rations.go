@@ -1,7 +1,10 @@
 package door
 
 import (
+	"github.com/libp2p/go-libp2p/core/metrics"
 	"github.com/libp2p/go-libp2p/core/network"
+	"github.com/libp2p/go-libp2p/core/peer"
+	"github.com/libp2p/go-libp2p/core/protocol"
 	rcmgr "github.com/libp2p/go-libp2p/p2p/host/resource-manager"
 )
 
@@ -18,3 +21,19 @@ func newRations() (network.ResourceManager, error) {
 	limits := rcmgr.PartialLimitConfig{PeerDefault: peerRation}.Build(rcmgr.InfiniteLimits)
 	return rcmgr.NewResourceManager(rcmgr.NewFixedLimiter(limits))
 }
+
+// readReporter is libp2p's one hook into every stream, also before that has a protocol. libp2p calls only these methods.
+type readReporter struct {
+	metrics.Reporter
+	door *Door
+}
+
+func (r readReporter) LogRecvMessageStream(size int64, on protocol.ID, id peer.ID) {
+	if k := r.door.keeper.Load(); k != nil && size > 0 {
+		k.ChargeRead(id, on, size)
+	}
+}
+
+func (readReporter) LogSentMessageStream(int64, protocol.ID, peer.ID) {}
+func (readReporter) LogRecvMessage(int64)                             {}
+func (readReporter) LogSentMessage(int64)                             {}

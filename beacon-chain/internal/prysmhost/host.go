@@ -5,7 +5,9 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"net/netip"
+	"slices"
 	"time"
 
 	"github.com/OffchainLabs/prysm/v6/beacon-chain/p2p"
@@ -68,9 +70,6 @@ func (h Host) Allows(address netip.Addr) bool {
 func (h Host) Connected(id peer.ID) bool {
 	return h.P2P.Host().Network().Connectedness(id) == network.Connected
 }
-
-// PeerCount counts connections of every origin.
-func (h Host) PeerCount() int { return len(h.P2P.Host().Network().Peers()) }
 
 // Connections implements overlay.Host. A peer counts as inbound if any of its connections is.
 func (h Host) Connections() (connections []overlay.Connection) {
@@ -187,6 +186,24 @@ func (h Host) Reconcile() {
 		if err == nil && state == peers.Disconnected && status != nil && time.Since(c.Opened) > handshakeTime {
 			h.P2P.Peers().SetConnectionState(c.ID, peers.Connected)
 		}
+	}
+}
+
+// ForgetGone bounds Prysm's records of peers that have gone, the longest gone first.
+// Prysm prunes them to its limit only twice an hour, and never those of bad peers, which free keys can make without end.
+// Twice its limit is left, since Prysm recounts the peers' addresses only when it has something to prune.
+func (h Host) ForgetGone() {
+	h.Store.Lock()
+	defer h.Store.Unlock()
+	known := h.Store.Peers()
+	excess := len(known) - 2*h.Store.Config().MaxPeers
+	if excess <= 0 {
+		return
+	}
+	gone := slices.DeleteFunc(slices.Collect(maps.Keys(known)), func(id peer.ID) bool { return h.Connected(id) || h.Store.IsTrustedPeer(id) })
+	slices.SortFunc(gone, func(a, b peer.ID) int { return known[a].ChainStateLastUpdated.Compare(known[b].ChainStateLastUpdated) })
+	for _, id := range gone[:min(excess, len(gone))] {
+		h.Store.DeletePeerData(id)
 	}
 }
 

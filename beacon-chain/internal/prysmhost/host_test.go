@@ -3,6 +3,7 @@ package prysmhost
 import (
 	"context"
 	"net/netip"
+	"strconv"
 	"testing"
 
 	"github.com/OffchainLabs/prysm/v6/beacon-chain/core/peerdas"
@@ -18,6 +19,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/overlay"
+	"github.com/aetherweave/aetherweave/beacon-chain/internal/seam"
 )
 
 type emptyDatabase struct{ db.ReadOnlyDatabaseWithSeqNum }
@@ -103,4 +105,20 @@ func TestSubnetsAreReadAsPrysmWritesThem(t *testing.T) {
 	require.Equal(t, []uint64{2}, Host{}.Advertised(c, overlay.SyncCommittee))
 	require.Len(t, Host{}.Advertised(c, overlay.DataColumn), 8)
 	require.Empty(t, Host{}.Advertised(overlay.Candidate{ENR: enode.SignNull(new(enr.Record), enode.ID{1})}, overlay.DataColumn))
+}
+
+func TestPrysmsRecordsOfBadPeersThatHaveGoneAreBounded(t *testing.T) {
+	h := newHost(t, "")
+	var err error
+	h.Store, err = seam.PeerStore(h.P2P)
+	require.NoError(t, err)
+	h.P2P.Peers().SetTrustedPeers([]peer.ID{"0"})
+	for key := range 2000 {
+		h.Ban(peer.ID(strconv.Itoa(key)))
+	}
+	h.P2P.Peers().Prune()
+	require.Len(t, h.P2P.Peers().All(), 2000, "Prysm keeps them all")
+	h.ForgetGone()
+	require.Len(t, h.P2P.Peers().All(), 2*h.P2P.Peers().MaxPeerLimit())
+	require.Contains(t, h.P2P.Peers().All(), peer.ID("0"))
 }

@@ -50,6 +50,11 @@ func (c *chain) SetSyncing(syncing bool) {
 	}
 }
 
+func (c *chain) knowsValidator(index primitives.ValidatorIndex) bool {
+	state, err := c.HeadStateReadOnly(context.Background())
+	return err == nil && uint64(index) < uint64(state.NumValidators())
+}
+
 // checkSignature goes by the head's validators, and fails with ErrInvalidSignature only for one that it knows.
 func (c *chain) checkSignature(ctx context.Context, block blocks.ROBlock) error {
 	state, err := c.HeadStateReadOnly(ctx)

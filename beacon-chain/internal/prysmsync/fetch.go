@@ -58,7 +58,7 @@ func (f *fetcher) Peers() (peers []catchup.Peer) {
 
 func (f *fetcher) Poll(ctx context.Context, id peer.ID) {
 	if handshake := f.steered.handshake.Load(); handshake != nil {
-		_ = (*handshake)(network.WithNoDial(ctx, "a poll"), id) // Prysm has counted the fault
+		_ = (*handshake)(withoutPing(network.WithNoDial(ctx, "a poll")), id) // Prysm has counted the fault
 	}
 }
 

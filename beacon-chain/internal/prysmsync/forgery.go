@@ -9,6 +9,7 @@ import (
 	"github.com/OffchainLabs/prysm/v6/beacon-chain/p2p/encoder"
 	"github.com/OffchainLabs/prysm/v6/consensus-types/blocks"
 	"github.com/OffchainLabs/prysm/v6/consensus-types/interfaces"
+	"github.com/OffchainLabs/prysm/v6/consensus-types/primitives"
 	ssz "github.com/prysmaticlabs/fastssz"
 )
 
@@ -18,7 +19,13 @@ import (
 // could make the node reject the real block's votes and all of its descendants.
 type forgeryFilter struct {
 	encoder.NetworkEncoding
-	checkSignature func(context.Context, blocks.ROBlock) error
+	chain proposers
+}
+
+// proposers are the validators of the head.
+type proposers interface {
+	knowsValidator(primitives.ValidatorIndex) bool
+	checkSignature(context.Context, blocks.ROBlock) error
 }
 
 func (f forgeryFilter) DecodeGossip(data []byte, message ssz.Unmarshaler) error {
@@ -40,12 +47,15 @@ func (f forgeryFilter) refuseForged(message ssz.Unmarshaler) error {
 	if !isBlock {
 		return nil
 	}
+	// Prysm judges a proposer that the head does not know yet. Hashing its block here would be wasted.
+	if !f.chain.knowsValidator(signed.Block().ProposerIndex()) {
+		return nil
+	}
 	block, err := blocks.NewROBlock(signed)
 	if err != nil {
 		return err
 	}
-	// Prysm judges the rest, such as a proposer that the head does not know yet.
-	if err := f.checkSignature(context.Background(), block); errors.Is(err, coreblocks.ErrInvalidSignature) {
+	if err := f.chain.checkSignature(context.Background(), block); errors.Is(err, coreblocks.ErrInvalidSignature) {
 		return err
 	}
 	return nil

@@ -9,6 +9,7 @@ import (
 	"github.com/OffchainLabs/prysm/v6/beacon-chain/core/signing"
 	"github.com/OffchainLabs/prysm/v6/beacon-chain/p2p/encoder"
 	"github.com/OffchainLabs/prysm/v6/beacon-chain/p2p/types"
+	"github.com/OffchainLabs/prysm/v6/beacon-chain/state"
 	statenative "github.com/OffchainLabs/prysm/v6/beacon-chain/state/state-native"
 	"github.com/OffchainLabs/prysm/v6/config/params"
 	"github.com/OffchainLabs/prysm/v6/consensus-types/blocks"
@@ -18,6 +19,20 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
+type headOf struct {
+	state  state.ReadOnlyBeaconState
+	hashed *int
+}
+
+func (h headOf) knowsValidator(index primitives.ValidatorIndex) bool {
+	return int(index) < h.state.NumValidators()
+}
+
+func (h headOf) checkSignature(_ context.Context, block blocks.ROBlock) error {
+	*h.hashed++
+	return coreblocks.VerifyBlockSignatureUsingCurrentFork(h.state, block, block.Root())
+}
+
 func TestABlockUnderAWrongSignatureNeverReachesPrysm(t *testing.T) {
 	proposer, _ := bls.RandKey()
 	forger, _ := bls.RandKey()
@@ -26,9 +41,8 @@ func TestABlockUnderAWrongSignatureNeverReachesPrysm(t *testing.T) {
 		GenesisValidatorsRoot: root, Validators: []*ethpb.Validator{{PublicKey: proposer.PublicKey().Marshal()}},
 	})
 	require.NoError(t, err)
-	filter := forgeryFilter{NetworkEncoding: encoder.SszNetworkEncoder{}, checkSignature: func(_ context.Context, block blocks.ROBlock) error {
-		return coreblocks.VerifyBlockSignatureUsingCurrentFork(head, block, block.Root())
-	}}
+	hashed := 0
+	filter := forgeryFilter{NetworkEncoding: encoder.SszNetworkEncoder{}, chain: headOf{head, &hashed}}
 	types.InitializeDataMaps()
 
 	// It returns what gossip and a request by root make of the block.
@@ -52,4 +66,5 @@ func TestABlockUnderAWrongSignatureNeverReachesPrysm(t *testing.T) {
 	require.Equal(t, [2]error{}, receive(0, proposer))
 	require.Equal(t, [2]error{coreblocks.ErrInvalidSignature, coreblocks.ErrInvalidSignature}, receive(0, forger))
 	require.Equal(t, [2]error{}, receive(1, forger), "a proposer that the head does not know is Prysm's to judge")
+	require.Equal(t, 4, hashed, "and its block is not hashed")
 }

@@ -5,6 +5,8 @@ import (
 
 	"github.com/OffchainLabs/prysm/v6/beacon-chain/blockchain"
 	"github.com/OffchainLabs/prysm/v6/beacon-chain/db"
+	fieldparams "github.com/OffchainLabs/prysm/v6/config/fieldparams"
+	ethpb "github.com/OffchainLabs/prysm/v6/proto/prysm/v1alpha1"
 )
 
 // A restart leaves the unfinalized blocks in the database, and not in fork choice. Gossip takes such a block for
@@ -18,6 +20,15 @@ type forkChoiceChain struct{ *blockchain.Service }
 
 func (c forkChoiceChain) HasBlock(ctx context.Context, root [32]byte) bool {
 	return c.Service.HasBlock(ctx, root) && known(ctx, c.Service, root)
+}
+
+// FinalizedCheckpt has a zero root at genesis, as the spec's status has. Lodestar hangs up on Prysm's, which is the block's.
+func (c forkChoiceChain) FinalizedCheckpt() *ethpb.Checkpoint {
+	checkpoint := c.Service.FinalizedCheckpt()
+	if checkpoint.Epoch == 0 {
+		checkpoint.Root = make([]byte, fieldparams.RootLength)
+	}
+	return checkpoint
 }
 
 type forkChoiceDatabase struct {

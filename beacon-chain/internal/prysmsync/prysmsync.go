@@ -10,6 +10,8 @@ import (
 	"time"
 
 	"github.com/OffchainLabs/prysm/v6/beacon-chain/blockchain"
+	"github.com/OffchainLabs/prysm/v6/beacon-chain/core/feed"
+	statefeed "github.com/OffchainLabs/prysm/v6/beacon-chain/core/feed/state"
 	"github.com/OffchainLabs/prysm/v6/beacon-chain/p2p"
 	"github.com/OffchainLabs/prysm/v6/beacon-chain/startup"
 	regularsync "github.com/OffchainLabs/prysm/v6/beacon-chain/sync"
@@ -17,12 +19,14 @@ import (
 	initialsync "github.com/OffchainLabs/prysm/v6/beacon-chain/sync/initial-sync"
 	"github.com/OffchainLabs/prysm/v6/cmd/beacon-chain/flags"
 	"github.com/OffchainLabs/prysm/v6/config/params"
+	leakybucket "github.com/OffchainLabs/prysm/v6/container/leaky-bucket"
 	"github.com/OffchainLabs/prysm/v6/runtime"
 	"github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/catchup"
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/overlay"
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/seam"
+	"github.com/aetherweave/aetherweave/internal/base/wait"
 )
 
 // Sync is installed in a node that has not started, and must then be Run.
@@ -58,11 +62,14 @@ func Install(services *runtime.ServiceRegistry, standing func(peer.ID) overlay.S
 	peers := newRoster(consensus, standing, cfg, backfillBatch)
 	s := &Sync{clocks: parts.ClockWaiter, log: log}
 	s.chain = &chain{Service: blocks, parts: parts}
-	s.fetcher = newFetcher(s.chain, newSteered(consensus, peers, s.chain.checkSignature), cfg)
+	s.fetcher = newFetcher(s.chain, newSteered(consensus, peers, s.chain), cfg)
 	s.follower = catchup.New(s.chain, s.fetcher, cfg)
 
 	parts.ClockWaiter = noGenesis{}
+	disableResync()
 	return s, errors.Join(
+		seam.ReplaceService(services, regular, judgedByChosenPeers{Service: regular, head: blocks.HeadSlot, peers: s.fetcher.Peers}),
+		pruneRateLimiters(regular),
 		regularsync.WithP2P(s.fetcher.steered)(regular),
 		regularsync.WithInitialSync(noResync{initial})(regular),
 		regularsync.WithChainService(forkChoiceChain{blocks})(regular),
@@ -85,6 +92,35 @@ func pace(log *slog.Logger) catchup.Config {
 
 // UsesStrangers is that of catchup.Follower.
 func (s *Sync) UsesStrangers() bool { return s.follower.UsesStrangers() }
+
+// HasBlock reports a block that is in fork choice. It waits while one is being imported.
+func (s *Sync) HasBlock(root [32]byte) bool { return s.chain.Holds(root) }
+
+// AwaitHandshake returns true once Prysm can send a peer its status and answer the peer's, and false if ctx ends first.
+func (s *Sync) AwaitHandshake(ctx context.Context) bool {
+	for !s.fetcher.steered.canGreet() {
+		if !wait.For(ctx, 10*time.Millisecond) {
+			return false
+		}
+	}
+	return true
+}
+
+// WatchImports tells imported of each block that the node takes in, until ctx ends. An import waits for it.
+func (s *Sync) WatchImports(ctx context.Context, imported func(root [32]byte)) {
+	events := make(chan *feed.Event, 1)
+	defer s.chain.parts.StateNotifier.StateFeed().Subscribe(events).Unsubscribe()
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case event := <-events:
+			if block, ok := event.Data.(*statefeed.BlockProcessedData); ok {
+				imported(block.BlockRoot)
+			}
+		}
+	}
+}
 
 // Run syncs until ctx ends.
 func (s *Sync) Run(ctx context.Context) {
@@ -113,7 +149,15 @@ func (noGenesis) WaitForClock(context.Context) (*startup.Clock, error) {
 	return startup.NewClock(time.Time{}, params.BeaconConfig().GenesisValidatorsRoot), nil
 }
 
-// noResync leaves falling behind to package catchup, which never stops.
-type noResync struct{ *initialsync.Service }
-
-func (noResync) Resync() error { return nil }
+// pruneRateLimiters has Prysm drop each peer's empty buckets, which it would keep for ever.
+func pruneRateLimiters(regular *regularsync.Service) error {
+	limiters, err := seam.RateLimiters(regular)
+	started := map[*leakybucket.Collector]bool{}
+	for _, limiter := range limiters {
+		if !started[limiter] {
+			started[limiter] = true
+			limiter.PeriodicPrune()
+		}
+	}
+	return err
+}

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"io"
 	"slices"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -14,7 +15,6 @@ import (
 	"github.com/OffchainLabs/prysm/v6/beacon-chain/p2p/encoder"
 	"github.com/OffchainLabs/prysm/v6/beacon-chain/p2p/types"
 	"github.com/OffchainLabs/prysm/v6/config/params"
-	"github.com/OffchainLabs/prysm/v6/consensus-types/blocks"
 	"github.com/OffchainLabs/prysm/v6/encoding/bytesutil"
 	"github.com/OffchainLabs/prysm/v6/genesis"
 	ethpb "github.com/OffchainLabs/prysm/v6/proto/prysm/v1alpha1"
@@ -22,14 +22,15 @@ import (
 	lru "github.com/hashicorp/golang-lru/v2"
 	"github.com/libp2p/go-libp2p/core/network"
 	"github.com/libp2p/go-libp2p/core/peer"
+	"github.com/libp2p/go-libp2p/core/protocol"
 
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/catchup"
 	"github.com/aetherweave/aetherweave/internal/base/bounded"
 )
 
 const (
-	// Prysm asks for the root of every vote that it cannot place, before it has checked the vote. Unrationed,
-	// a stranger could make the node ask its chosen peers for more than they serve, and be dropped by them.
+	// Prysm asks for the parent of every block that it cannot place, and any validator can sign such a block.
+	// Unrationed, those could make the node ask its chosen peers for more than they serve, and be dropped by them.
 	maxRootsPerRequest = 8
 	rememberedSearches = 256
 )
@@ -37,9 +38,17 @@ const (
 var (
 	errNobodyToAsk = errors.New("no peer can be asked now")
 	errBetterPeers = errors.New("chosen peers have custody of those columns")
+	errNoPing      = errors.New("a poll needs only the status")
 )
 
 type handshake = func(context.Context, peer.ID) error
+
+type withoutPingKey struct{}
+
+// withoutPing leaves out the ping that Prysm sends after each status. Other clients allow fewer pings than a node polls.
+func withoutPing(ctx context.Context) context.Context {
+	return context.WithValue(ctx, withoutPingKey{}, true)
+}
 
 // steered is the host that Prysm's sync service sees. It decides whom a request goes to.
 type steered struct {
@@ -59,11 +68,11 @@ type search struct {
 	root   catchup.Root
 }
 
-func newSteered(consensus p2p.P2P, peers *roster, checkSignature func(context.Context, blocks.ROBlock) error) *steered {
+func newSteered(consensus p2p.P2P, peers *roster, head proposers) *steered {
 	return &steered{
 		P2P:      consensus,
 		roster:   peers,
-		encoding: forgeryFilter{NetworkEncoding: consensus.Encoding(), checkSignature: checkSignature},
+		encoding: forgeryFilter{NetworkEncoding: consensus.Encoding(), chain: head},
 		asked:    bounded.Cache[search, []peer.ID](rememberedSearches, nil),
 	}
 }
@@ -83,9 +92,19 @@ func (s *steered) AddConnectionHandler(greet, dismiss handshake) {
 	}, dismiss)
 }
 
+// canGreet reports that Prysm has set up both sides of the status handshake.
+func (s *steered) canGreet() bool {
+	return s.handshake.Load() != nil && slices.ContainsFunc(s.Host().Mux().Protocols(), func(id protocol.ID) bool {
+		return strings.Contains(string(id), p2p.StatusMessageName+"/")
+	})
+}
+
 // Send takes no notice of the peer that Prysm has picked for a block or its blobs. Columns are tied to a peer's
 // custody, so there it refuses, and Prysm goes on to the next.
 func (s *steered) Send(ctx context.Context, request any, topic string, id peer.ID) (stream network.Stream, err error) {
+	if topic == p2p.RPCPingTopicV1 && ctx.Value(withoutPingKey{}) != nil {
+		return nil, errNoPing
+	}
 	switch wanted := request.(type) {
 	case *types.BeaconBlockByRootsReq:
 		roots := (*wanted)[:min(len(*wanted), maxRootsPerRequest)]

@@ -15,7 +15,6 @@ import (
 	"github.com/OffchainLabs/prysm/v6/beacon-chain/p2p/peers"
 	"github.com/OffchainLabs/prysm/v6/beacon-chain/p2p/types"
 	"github.com/OffchainLabs/prysm/v6/cmd/beacon-chain/flags"
-	"github.com/OffchainLabs/prysm/v6/consensus-types/blocks"
 	"github.com/OffchainLabs/prysm/v6/consensus-types/wrapper"
 	ethpb "github.com/OffchainLabs/prysm/v6/proto/prysm/v1alpha1"
 	"github.com/libp2p/go-libp2p"
@@ -52,7 +51,7 @@ func newNode(t *testing.T) *node {
 		return standing.(overlay.Standing)
 	}, catchup.Config{Batch: 64, SlotLength: time.Minute, SlotsPerEpoch: 32}, 32)
 	require.NoError(t, seam.SetHost(service, patientHost{Host: service.Host(), failed: peers.passOver}))
-	n.steered = newSteered(service, peers, func(context.Context, blocks.ROBlock) error { return nil })
+	n.steered = newSteered(service, peers, headOf{})
 	return n
 }
 

@@ -12,16 +12,16 @@ import (
 	"github.com/OffchainLabs/prysm/v6/beacon-chain/node"
 	"github.com/OffchainLabs/prysm/v6/beacon-chain/p2p"
 	"github.com/OffchainLabs/prysm/v6/beacon-chain/p2p/peers/peerdata"
+	regularsync "github.com/OffchainLabs/prysm/v6/beacon-chain/sync"
 	"github.com/OffchainLabs/prysm/v6/beacon-chain/sync/backfill"
 	initialsync "github.com/OffchainLabs/prysm/v6/beacon-chain/sync/initial-sync"
 	"github.com/OffchainLabs/prysm/v6/beacon-chain/verification"
+	leakybucket "github.com/OffchainLabs/prysm/v6/container/leaky-bucket"
 	"github.com/OffchainLabs/prysm/v6/runtime"
 	_ "github.com/OffchainLabs/prysm/v6/runtime/version" // for its variable
 	pubsub "github.com/libp2p/go-libp2p-pubsub"
 	"github.com/libp2p/go-libp2p/core/host"
 	"github.com/libp2p/go-libp2p/core/peer"
-
-	"github.com/aetherweave/aetherweave/beacon-chain/internal/mesh"
 )
 
 //go:linkname prysmVersion github.com/OffchainLabs/prysm/v6/runtime/version.gitTag
@@ -78,43 +78,56 @@ func InitialSyncOf(service *initialsync.Service) (parts InitialSync, err error) 
 	return parts, err
 }
 
-// RouterOf takes a gossipsub that scores its peers.
-func RouterOf(gossip *pubsub.PubSub) (r mesh.Router, err error) {
-	var router pubsub.PubSubRouter
-	var loop chan func()
-	if err := errors.Join(readInto(&router, gossip, "rt"), readInto(&loop, gossip, "eval"), readInto(&r.Subscribers, gossip, "topics")); err != nil {
+// ReplaceService has the node start, stop and check another service in the place of one that is registered.
+func ReplaceService(registry *runtime.ServiceRegistry, registered, replacement runtime.Service) error {
+	services, err := read[map[reflect.Type]runtime.Service](registry, "services")
+	if err == nil {
+		services[reflect.TypeOf(registered)] = replacement
+	}
+	return err
+}
+
+// RateLimiters returns the buckets in which Prysm counts each peer's requests, by protocol.
+func RateLimiters(service *regularsync.Service) (map[string]*leakybucket.Collector, error) {
+	limiter, err := pointee(service, "rateLimiter")
+	if err != nil {
+		return nil, err
+	}
+	return read[map[string]*leakybucket.Collector](limiter, "limiterMap")
+}
+
+// Router is what gossipsub has no option for. It may be used only on gossipsub's loop.
+type Router struct {
+	Scoring *pubsub.PeerScoreParams
+	// ForgetUnwanted drops what a peer has said in IDONTWANT.
+	ForgetUnwanted func(peer.ID)
+}
+
+// RouterOf takes a router that scores its peers.
+func RouterOf(router *pubsub.GossipSubRouter) (r Router, err error) {
+	// The type of this map's values is private too.
+	unwanted := reflect.ValueOf(router).Elem().FieldByName("unwanted")
+	if unwanted.Kind() != reflect.Map || unwanted.Type().Key() != reflect.TypeFor[peer.ID]() {
+		return r, moved(router, "unwanted", "a map by peer")
+	}
+	unwanted = reflect.NewAt(unwanted.Type(), unwanted.Addr().UnsafePointer()).Elem()
+	r.ForgetUnwanted = func(id peer.ID) { unwanted.SetMapIndex(reflect.ValueOf(id), reflect.Value{}) }
+
+	scorer, err := pointee(router, "score")
+	if err != nil {
 		return r, err
 	}
-	r.Loop = loop
-	r.GossipSubRouter, _ = router.(*pubsub.GossipSubRouter)
-	if r.GossipSubRouter == nil {
-		return r, moved[pubsub.GossipSubRouter](gossip, "rt")
-	}
-
-	// The scorer's type is private too.
-	score := reflect.ValueOf(r.GossipSubRouter).Elem().FieldByName("score")
-	if score.Kind() != reflect.Pointer || score.IsNil() {
-		return r, moved[scorer](r.GossipSubRouter, "score")
-	}
-	scores, ok := reflect.NewAt(score.Type().Elem(), score.UnsafePointer()).Interface().(scorer)
-	if !ok {
-		return r, moved[scorer](r.GossipSubRouter, "score")
-	}
-	r.Score = scores.Score
-	r.Penalize = scores.AddPenalty
-	r.Degrees, err = field[pubsub.GossipSubParams](r.GossipSubRouter, "params")
-	err = errors.Join(
-		err,
-		readInto(&r.Meshes, r.GossipSubRouter, "mesh"),
-		readInto(&r.Backoff, r.GossipSubRouter, "backoff"),
-		readInto(&r.Scoring, scores, "params"),
-	)
+	r.Scoring, err = read[*pubsub.PeerScoreParams](scorer, "params")
 	return r, err
 }
 
-type scorer interface {
-	Score(peer.ID) float64
-	AddPenalty(id peer.ID, count int)
+// pointee returns a field that points to a struct of a private type.
+func pointee[Owner any](owner Owner, name string) (any, error) {
+	value := reflect.ValueOf(owner).Elem().FieldByName(name)
+	if value.Kind() != reflect.Pointer || value.IsNil() || value.Elem().Kind() != reflect.Struct {
+		return nil, moved(owner, name, "a pointer to a struct")
+	}
+	return reflect.NewAt(value.Type().Elem(), value.UnsafePointer()).Interface(), nil
 }
 
 func read[Field, Owner any](owner Owner, name string) (value Field, err error) {
@@ -142,11 +155,11 @@ func write[Field, Owner any](owner Owner, name string, value Field) error {
 func field[Field, Owner any](owner Owner, name string) (*Field, error) {
 	value := reflect.ValueOf(owner).Elem().FieldByName(name)
 	if !value.IsValid() || value.Type() != reflect.TypeFor[Field]() {
-		return nil, moved[Field](owner, name)
+		return nil, moved(owner, name, reflect.TypeFor[Field]().String())
 	}
 	return (*Field)(unsafe.Pointer(value.UnsafeAddr())), nil //nolint:gosec // the type is checked above
 }
 
-func moved[Field, Owner any](owner Owner, name string) error {
-	return fmt.Errorf("this Prysm has no field %s.%s of type %s: see beacon-chain/README.md", reflect.TypeOf(owner).Elem(), name, reflect.TypeFor[Field]())
+func moved[Owner any](owner Owner, name, wanted string) error {
+	return fmt.Errorf("this Prysm has no field %s.%s of type %s: see beacon-chain/README.md", reflect.TypeOf(owner).Elem(), name, wanted)
 }

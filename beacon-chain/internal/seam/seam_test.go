@@ -8,8 +8,10 @@ import (
 	"github.com/OffchainLabs/prysm/v6/beacon-chain/p2p"
 	"github.com/OffchainLabs/prysm/v6/beacon-chain/p2p/peers"
 	"github.com/OffchainLabs/prysm/v6/beacon-chain/p2p/peers/peerdata"
+	regularsync "github.com/OffchainLabs/prysm/v6/beacon-chain/sync"
 	"github.com/OffchainLabs/prysm/v6/beacon-chain/sync/backfill"
 	initialsync "github.com/OffchainLabs/prysm/v6/beacon-chain/sync/initial-sync"
+	"github.com/OffchainLabs/prysm/v6/runtime"
 	"github.com/OffchainLabs/prysm/v6/runtime/version"
 	"github.com/libp2p/go-libp2p"
 	pubsub "github.com/libp2p/go-libp2p-pubsub"
@@ -29,6 +31,10 @@ func TestPrysmStillHasOurFields(t *testing.T) {
 	require.NoError(t, SetAssigner(&backfill.Service{}, nil))
 	_, err = InitialSyncOf(&initialsync.Service{})
 	require.NoError(t, err)
+	require.NoError(t, ReplaceService(runtime.NewServiceRegistry(), &p2p.Service{}, nil))
+	limiters, err := RateLimiters(regularsync.NewService(t.Context(), regularsync.WithP2P(&p2p.Service{})))
+	require.NoError(t, err)
+	require.NotEmpty(t, limiters)
 	SetVersion("v1")
 	require.Equal(t, "v1", version.SemanticVersion(), "version.gitTag has moved")
 }
@@ -38,12 +44,12 @@ func TestGossipsubStillHasOurFields(t *testing.T) {
 	require.NoError(t, err)
 	defer host.Close()
 	scoring := &pubsub.PeerScoreParams{AppSpecificScore: func(peer.ID) float64 { return 0 }, DecayInterval: time.Second, DecayToZero: 0.01}
-	gossip, err := pubsub.NewGossipSub(t.Context(), host, pubsub.WithPeerScore(scoring, &pubsub.PeerScoreThresholds{}))
+	router := pubsub.DefaultGossipSubRouter(host)
+	_, err = pubsub.NewGossipSubWithRouter(t.Context(), host, router, pubsub.WithPeerScore(scoring, &pubsub.PeerScoreThresholds{}))
 	require.NoError(t, err)
-	router, err := RouterOf(gossip)
+	internal, err := RouterOf(router)
 	require.NoError(t, err)
-	require.Same(t, scoring, router.Scoring)
-	require.Equal(t, pubsub.GossipSubD, router.Degrees.D)
+	require.Same(t, scoring, internal.Scoring)
 }
 
 func TestAMovedFieldIsNamed(t *testing.T) {

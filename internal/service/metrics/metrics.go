@@ -62,6 +62,7 @@ func (s sink) status(status statusapi.Status) {
 		s.gauge("peers", "Connected consensus peers, by standing.", float64(count), labels{"standing": standing})
 	}
 	s.gauge("uses_strangers", "1 while the node syncs from peers that it has not chosen.", bit(status.UsesStrangers), nil)
+	s.budgets(status.Budgets)
 	s.gauge("denied_peers", "Keys that are proven to have cheated.", float64(status.Denied), nil)
 	s.gauge("slice_ratio", "Records heard in the last round, over records expected.", status.SliceRatio, nil)
 	s.gauge("round_flagged", "1 if the last round fell short.", bit(status.Flagged), nil)
@@ -78,6 +79,17 @@ func (s sink) status(status statusapi.Status) {
 	}
 	for _, area := range problemAreas {
 		s.gauge("problem", "1 while the status route names a problem in this area.", bit(status.Problems[area] != ""), labels{"area": area})
+	}
+}
+
+func (s sink) budgets(all statusapi.Budgets) {
+	for input, budget := range map[string]statusapi.Budget{"gossip": all.Gossip, "requests": all.Requests, "pending_votes": all.PendingVotes} {
+		for payer, excess := range map[string]statusapi.Excess{"strangers": budget.Strangers, "stakers": budget.Stakers} {
+			with := labels{"input": input, "budget": payer}
+			s.counter("budget_dropped_total", "Inputs from consensus peers that were dropped for their cost.", excess.Dropped, with)
+			waited := describe("budget_wait_seconds_total", "Time that consensus peers have waited for a budget.", with)
+			s <- prometheus.MustNewConstMetric(waited, prometheus.CounterValue, excess.WaitedSeconds)
+		}
 	}
 }
 

@@ -32,6 +32,8 @@ type Status struct {
 	Peers Peers `json:"peers"`
 	// UsesStrangers is set while the node syncs from peers that it has not chosen, for want of others.
 	UsesStrangers bool `json:"uses_strangers"`
+	// Budgets counts what consensus peers have lost to their budgets. A companion has none.
+	Budgets Budgets `json:"budgets"`
 	// Contact is the multiaddr that other nodes can bootstrap from.
 	Contact string `json:"contact"`
 }
@@ -43,6 +45,25 @@ type Peers struct {
 	Fallback int `json:"fallback"`
 	Claimant int `json:"claimant"`
 	Stranger int `json:"stranger"`
+}
+
+// Budgets has one entry for each kind of input that consensus peers pay for.
+type Budgets struct {
+	Gossip       Budget `json:"gossip"`
+	Requests     Budget `json:"requests"`
+	PendingVotes Budget `json:"pending_votes"`
+}
+
+// Budget tells apart the budget that strangers share from the stakers' own.
+type Budget struct {
+	Strangers Excess `json:"strangers"`
+	Stakers   Excess `json:"stakers"`
+}
+
+// Excess counts, since the node's start, what peers have sent beyond a budget.
+type Excess struct {
+	Dropped       uint64  `json:"dropped"`
+	WaitedSeconds float64 `json:"waited_seconds"`
 }
 
 // Handler serves both routes.

@@ -1,0 +1,63 @@
+package budget
+
+import (
+	"encoding/binary"
+	"time"
+
+	fieldparams "github.com/OffchainLabs/prysm/v6/config/fieldparams"
+)
+
+// Prices that gossip and requests have in common. BenchmarkPrices measures the work beside each.
+const (
+	// ByteOnTheWire is for reading or writing one byte, and keeping it meanwhile.
+	ByteOnTheWire = 4 * time.Nanosecond
+	// DecodedByte is for decompressing, decoding and hashing one byte.
+	DecodedByte = 10 * time.Nanosecond
+	// transaction is for decoding and hashing one transaction. An empty one takes four bytes, and costs as much.
+	transaction = 5 * time.Microsecond
+
+	// MaxMessage is the most that one message may cost. It pays for 10 MB with 80,000 transactions in them.
+	MaxMessage = 512 * time.Millisecond
+)
+
+// Where SSZ has the offsets that lead to a block's transactions, from Bellatrix to Fulu.
+const (
+	offsetSize            = 4
+	bodyInBlock           = 80
+	firstListInBody       = 200
+	payloadInBody         = 220 + fieldparams.SyncAggregateSyncCommitteeBytesLength + fieldparams.BLSSignatureLength
+	transactionsInPayload = 504
+)
+
+// Transactions prices those of a signed block in SSZ, without decoding it.
+//
+// A list's first offset tells its length. An empty list has none, and the bytes that follow it are read in its
+// place. That counts at most one transaction for each four bytes of the block's withdrawals, commitments and requests.
+func Transactions(signed []byte) Cost {
+	body := follow(follow(signed, 0), bodyInBlock)
+	// The first list begins where the fixed part ends. Before Bellatrix that is too early for a payload.
+	if offsetAt(body, firstListInBody) < payloadInBody+offsetSize {
+		return 0
+	}
+	list := follow(follow(body, payloadInBody), transactionsInPayload)
+	if first := offsetAt(list, 0); first <= len(list) {
+		return Cost(first/offsetSize) * transaction
+	}
+	return 0
+}
+
+// follow returns nothing if the offset is missing, or leads outside the container.
+func follow(container []byte, at int) []byte {
+	offset := offsetAt(container, at)
+	if offset == 0 || offset > len(container) {
+		return nil
+	}
+	return container[offset:]
+}
+
+func offsetAt(container []byte, at int) int {
+	if len(container) < at+offsetSize {
+		return 0
+	}
+	return int(binary.LittleEndian.Uint32(container[at:]))
+}

@@ -1,0 +1,235 @@
+// Package gossip steers Prysm's gossipsub, and bounds what peers can make it do. The router is gossipsub's own.
+//
+// Each inbound stream is read on its peer's goroutine, before gossipsub's one loop sees any of it (stream.go).
+// There every frame and message is charged to the peer's budget.
+// The charge is settled when validation ends, so that valid messages cost their sender nothing (settle.go).
+// A vote for a block that the node lacks waits for that block (votes.go).
+//
+// Stakers outrank strangers in the mesh by the application score.
+// The node's own messages are also sent to its overlay peers, whoever is in the mesh (own.go).
+package gossip
+
+import (
+	"context"
+	"errors"
+	"sync"
+	"time"
+
+	pubsub "github.com/libp2p/go-libp2p-pubsub"
+	"github.com/libp2p/go-libp2p/core/host"
+	"github.com/libp2p/go-libp2p/core/network"
+	"github.com/libp2p/go-libp2p/core/peer"
+	"github.com/libp2p/go-libp2p/core/protocol"
+
+	"github.com/aetherweave/aetherweave/beacon-chain/internal/budget"
+	"github.com/aetherweave/aetherweave/beacon-chain/internal/overlay"
+	"github.com/aetherweave/aetherweave/beacon-chain/internal/seam"
+	"github.com/aetherweave/aetherweave/internal/base/wait"
+	"github.com/aetherweave/aetherweave/internal/service/statusapi"
+)
+
+// OutboundQuota is gossipsub's Dout: the peers in each mesh that the node has dialled. It is the most that
+// gossipsub allows with a mesh of eight, and twice its default.
+const OutboundQuota = 4
+
+// scoreStep is more than topics can give a peer in Prysm, which is 32.72. Two steps and the topics stay under 100,
+// from which gossipsub would dial the addresses that a peer suggests.
+const scoreStep = 33
+
+var limits = budget.Limits{
+	Shared:  budget.Allowance{Burst: budget.MaxMessage, PerSecond: 50 * time.Millisecond},
+	Staker:  budget.Allowance{Burst: 160 * time.Millisecond, PerSecond: 10 * time.Millisecond},
+	Reserve: 8 * time.Millisecond,
+}
+
+// Root is a block's.
+type Root = [32]byte
+
+// Config is what a Keeper needs to know of the node.
+type Config struct {
+	Host   host.Host
+	PubSub *pubsub.PubSub
+	// AnyTopic returns the handle of some topic. Nothing is published on it.
+	AnyTopic func() (*pubsub.Topic, error)
+	// Standing must not call gossipsub.
+	Standing func(peer.ID) overlay.Standing
+	// HasBlock reports a block that votes can be checked against. It may wait for an import.
+	HasBlock func(Root) bool
+}
+
+// Keeper is safe for concurrent use.
+type Keeper struct {
+	noopTracer
+	Config
+	pool     *budget.Pool
+	ledger   *ledger
+	votes    *pendingVotes
+	own      *ownMessages
+	internal seam.Router
+
+	mu sync.Mutex
+	// scored has the peers that gossipsub keeps a score for. grown is closed when one is added.
+	scored map[peer.ID]bool
+	grown  chan struct{}
+	joined map[string]bool
+}
+
+// Attach must come before the host has peers, and Run must follow.
+func Attach(ctx context.Context, cfg Config) (*Keeper, error) {
+	peers := overlay.Budgeted{Network: cfg.Host.Network(), Standing: cfg.Standing}
+	k := &Keeper{
+		Config: cfg,
+		pool:   budget.NewPool(limits, peers),
+		ledger: newLedger(),
+		votes:  newPendingVotes(peers),
+		own:    newOwnMessages(),
+		scored: map[peer.ID]bool{},
+		grown:  make(chan struct{}),
+		joined: map[string]bool{},
+	}
+	var steered error
+	err := k.onLoop(ctx, func(router *pubsub.GossipSubRouter) { steered = k.steer(router) })
+	return k, errors.Join(err, steered, k.interceptStreams())
+}
+
+// steer applies gossipsub's options, which Prysm takes none of.
+func (k *Keeper) steer(router *pubsub.GossipSubRouter) (err error) {
+	if k.internal, err = seam.RouterOf(router); err != nil {
+		return err
+	}
+	k.internal.Scoring.AppSpecificScore = k.score
+	// A free key sheds its score by being replaced, so keeping one would burden only honest peers.
+	k.internal.Scoring.RetainScore = 0
+	return errors.Join(
+		pubsub.WithAppSpecificRpcInspector(k.inspect)(k.PubSub),
+		pubsub.WithRawTracer(k)(k.PubSub),
+		pubsub.WithDefaultValidator(k.noticeOwn, pubsub.WithValidatorInline(true))(k.PubSub),
+	)
+}
+
+// score ranks chosen peers over stakers with a reservation, and those over strangers.
+// A mesh that overflows keeps its best peers.
+func (k *Keeper) score(id peer.ID) float64 { return scoreStep * float64(k.rank(id)) }
+
+func (k *Keeper) rank(id peer.ID) overlay.Standing { return min(k.Standing(id), overlay.Fallback) }
+
+// onLoop runs work on gossipsub's loop, where the router may be used.
+// Gossipsub offers that to a publisher's readiness check. This one calls the publication off.
+func (k *Keeper) onLoop(ctx context.Context, work func(*pubsub.GossipSubRouter)) error {
+	topic, err := k.AnyTopic()
+	if err != nil {
+		return err
+	}
+	ctx, callOff := context.WithCancel(ctx)
+	defer callOff()
+	ran := false
+	err = topic.Publish(ctx, nil, pubsub.WithReadiness(func(router pubsub.PubSubRouter, _ string) (bool, error) {
+		if gossipsub, ok := router.(*pubsub.GossipSubRouter); ok && !ran {
+			work(gossipsub)
+			ran = true
+		}
+		callOff()
+		return false, nil
+	}))
+	if ran {
+		return nil
+	}
+	return err
+}
+
+// Run does the upkeep until ctx ends.
+func (k *Keeper) Run(ctx context.Context) {
+	var running sync.WaitGroup
+	defer running.Wait()
+	running.Go(func() { k.pool.Run(ctx) })
+	running.Go(func() { k.votes.checkBlocks(ctx, k.HasBlock) })
+	running.Go(func() { k.spreadOwn(ctx) })
+	for wait.For(ctx, slotLength()) {
+		k.ledger.age()
+		k.votes.expire()
+	}
+}
+
+// BlockImported releases the votes that wait for a block. It does not block.
+func (k *Keeper) BlockImported(root Root) { k.votes.recheck(root) }
+
+// Totals counts what peers have lost to the budgets for gossip, and for votes that wait for a block.
+func (k *Keeper) Totals() (gossip, votes statusapi.Budget) {
+	return k.pool.Totals(), k.votes.Totals()
+}
+
+// AddPeer notes that gossipsub scores a peer. A floodsub peer is never read, or it would be sent every message.
+func (k *Keeper) AddPeer(id peer.ID, speaks protocol.ID) {
+	if speaks == pubsub.FloodSubID {
+		return
+	}
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	k.scored[id] = true
+	close(k.grown)
+	k.grown = make(chan struct{})
+}
+
+// RemovePeer also drops the peer's IDONTWANT set, which gossipsub would keep for ever.
+func (k *Keeper) RemovePeer(id peer.ID) {
+	k.internal.ForgetUnwanted(id)
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	delete(k.scored, id)
+}
+
+var errUnscored = errors.New("gossipsub keeps no score for the sender")
+
+// inspect refuses what was queued when its sender left. Gossipsub would keep its subscriptions for ever.
+func (k *Keeper) inspect(from peer.ID, _ *pubsub.RPC) error {
+	if scored, _ := k.isScored(from); !scored {
+		return errUnscored
+	}
+	return nil
+}
+
+// isScored also returns a channel that is closed when the answer may have become true.
+func (k *Keeper) isScored(id peer.ID) (bool, <-chan struct{}) {
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	return k.scored[id], k.grown
+}
+
+// awaitScore waits until the peer has accepted our stream, which is what gives it a score.
+func (k *Keeper) awaitScore(ctx context.Context, conn network.Conn) error {
+	for {
+		scored, grown := k.isScored(conn.RemotePeer())
+		if scored {
+			return nil
+		}
+		select {
+		case <-grown:
+		case <-time.After(time.Second):
+		case <-ctx.Done():
+			return context.Cause(ctx)
+		}
+		if conn.IsClosed() {
+			return network.ErrReset
+		}
+	}
+}
+
+// Join notes a subscription of the node's.
+func (k *Keeper) Join(topic string) {
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	k.joined[topic] = true
+}
+
+// Leave notes the end of one.
+func (k *Keeper) Leave(topic string) {
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	delete(k.joined, topic)
+}
+
+func (k *Keeper) hasJoined(topic string) bool {
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	return k.joined[topic]
+}

@@ -1,0 +1,199 @@
+package gossip
+
+import (
+	"bufio"
+	"bytes"
+	"context"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"io"
+	"sync"
+	"time"
+
+	"github.com/OffchainLabs/prysm/v6/beacon-chain/p2p"
+	pubsub "github.com/libp2p/go-libp2p-pubsub"
+	pb "github.com/libp2p/go-libp2p-pubsub/pb"
+	"github.com/libp2p/go-libp2p/core/network"
+	"github.com/libp2p/go-libp2p/core/peer"
+	"github.com/libp2p/go-libp2p/core/protocol"
+	"github.com/multiformats/go-multistream"
+
+	"github.com/aetherweave/aetherweave/beacon-chain/internal/budget"
+)
+
+const (
+	// frameTimeout is how long one frame may take from its first byte, waits for the budget included.
+	// A peer that is so far behind is disconnected, which also frees what libp2p has buffered for it.
+	frameTimeout = 30 * time.Second
+	// A frame is paid for in pieces of this size, so that a stated length alone holds no budget.
+	pieceSize = 64 << 10
+)
+
+// errMisbehaved marks an error that ends the peer's connection, and not only its stream.
+var errMisbehaved = errors.New("the peer is dropped")
+
+var (
+	errTimeout   = fmt.Errorf("%w: a frame took over %s", errMisbehaved, frameTimeout)
+	errMalformed = fmt.Errorf("%w: it sent what no gossipsub would pass on", errMisbehaved)
+)
+
+// interceptStreams puts an inbound in front of each of gossipsub's stream handlers.
+func (k *Keeper) interceptStreams() error {
+	for _, id := range pubsub.GossipSubDefaultProtocols {
+		handler, err := handlerOf(k.Host.Mux(), id)
+		if err != nil {
+			return fmt.Errorf("find gossipsub's handler for %s: %w", id, err)
+		}
+		k.Host.SetStreamHandler(id, func(stream network.Stream) {
+			k.serve(stream, func(paid network.Stream) { _ = handler(id, paid) }) // it returns no error
+		})
+	}
+	return nil
+}
+
+// handlerOf asks for a protocol as a peer would, since that is how a host gives out its handlers.
+func handlerOf(mux protocol.Negotiator, id protocol.ID) (protocol.HandlerFunc, error) {
+	var proposal bytes.Buffer
+	for _, token := range []string{multistream.ProtocolID, string(id)} {
+		proposal.Write(binary.AppendUvarint(nil, uint64(len(token)+1)))
+		proposal.WriteString(token + "\n")
+	}
+	_, handler, err := mux.Negotiate(struct {
+		io.ReadCloser
+		io.Writer
+	}{io.NopCloser(&proposal), io.Discard})
+	return handler, err
+}
+
+// inbound is a peer's stream as gossipsub reads it. It yields only frames that have been paid for.
+type inbound struct {
+	network.Stream
+	keeper *Keeper
+	peer   peer.ID
+
+	// ctx ends with the stream.
+	ctx     context.Context
+	end     context.CancelCauseFunc
+	frames  chan []byte
+	current bytes.Reader
+}
+
+func (k *Keeper) serve(stream network.Stream, gossipsub network.StreamHandler) {
+	in := &inbound{Stream: stream, keeper: k, peer: stream.Conn().RemotePeer(), frames: make(chan []byte)}
+	in.ctx, in.end = context.WithCancelCause(context.Background())
+	votes := k.votes.open(in.peer)
+	defer votes.close()
+
+	var running sync.WaitGroup
+	defer running.Wait()
+	running.Go(func() { in.end(in.readFrames(votes)) })
+	running.Go(func() { in.end(in.passReleased(votes)) })
+	gossipsub(in)
+
+	in.end(nil)
+	_ = stream.Reset()
+	if errors.Is(context.Cause(in.ctx), errMisbehaved) {
+		k.pool.CountDrop(in.peer)
+		_ = stream.Conn().Close()
+	}
+}
+
+func (in *inbound) Read(buffer []byte) (int, error) {
+	if in.current.Len() == 0 {
+		select {
+		case frame := <-in.frames:
+			in.current.Reset(frame)
+		case <-in.ctx.Done():
+			return 0, context.Cause(in.ctx)
+		}
+	}
+	return in.current.Read(buffer)
+}
+
+// Reset is how gossipsub ends a stream that its peer has replaced.
+func (in *inbound) Reset() error {
+	in.end(network.ErrReset)
+	return in.Stream.Reset()
+}
+
+// pass hands an RPC to gossipsub.
+func (in *inbound) pass(rpc *pb.RPC) error {
+	size := rpc.Size()
+	frame := binary.AppendUvarint(make([]byte, 0, binary.MaxVarintLen32+size), uint64(size))
+	if _, err := rpc.MarshalToSizedBuffer(frame[len(frame) : len(frame)+size]); err != nil {
+		return err
+	}
+	select {
+	case in.frames <- frame[:len(frame)+size]:
+		return nil
+	case <-in.ctx.Done():
+		return context.Cause(in.ctx)
+	}
+}
+
+func (in *inbound) readFrames(votes *voteQueue) error {
+	wire := bufio.NewReader(in.Stream)
+	timeout := time.AfterFunc(frameTimeout, func() { in.end(errTimeout) })
+	defer timeout.Stop()
+	for {
+		timeout.Stop()
+		size, err := binary.ReadUvarint(wire)
+		if err != nil {
+			return err
+		}
+		timeout.Reset(frameTimeout)
+		if err := in.readFrame(wire, size, votes); err != nil {
+			return err
+		}
+	}
+}
+
+func (in *inbound) readFrame(wire io.Reader, size uint64, votes *voteQueue) error {
+	if size > p2p.MaxMessageSize() {
+		return errMalformed
+	}
+	if err := in.keeper.awaitScore(in.ctx, in.Conn()); err != nil {
+		return err
+	}
+	charge := in.keeper.pool.Open(in.peer)
+	defer charge.Forfeit()
+	rpc, err := in.decodeFrame(wire, int(size), charge)
+	if errors.Is(err, budget.ErrTooCostly) {
+		return errMalformed
+	} else if err != nil {
+		return err
+	}
+	for _, message := range rpc.Publish {
+		if err := in.admit(message, votes); err != nil {
+			return err
+		}
+	}
+	return in.admitControl(rpc, votes)
+}
+
+func (in *inbound) decodeFrame(wire io.Reader, size int, charge *budget.Charge) (*pb.RPC, error) {
+	var frame []byte
+	for len(frame) < size {
+		piece := min(size-len(frame), pieceSize)
+		if err := charge.Add(in.ctx, budget.Cost(piece)*budget.ByteOnTheWire); err != nil {
+			return nil, err
+		}
+		frame = append(frame, make([]byte, piece)...)
+		if _, err := io.ReadFull(wire, frame[len(frame)-piece:]); err != nil {
+			return nil, err
+		}
+	}
+	price, wellFormed := parsingPrice(frame)
+	if !wellFormed {
+		return nil, errMalformed
+	}
+	if err := charge.Add(in.ctx, framePrice+price); err != nil {
+		return nil, err
+	}
+	rpc := &pb.RPC{}
+	if rpc.Unmarshal(frame) != nil {
+		return nil, errMalformed
+	}
+	return rpc, nil
+}

@@ -1,0 +1,145 @@
+package gossip
+
+import (
+	"crypto/rand"
+	"testing"
+	"time"
+
+	ethpb "github.com/OffchainLabs/prysm/v6/proto/prysm/v1alpha1"
+	"github.com/golang/snappy"
+	pubsub "github.com/libp2p/go-libp2p-pubsub"
+	pb "github.com/libp2p/go-libp2p-pubsub/pb"
+	"github.com/prysmaticlabs/go-bitfield"
+	"github.com/stretchr/testify/require"
+)
+
+func newRoot() (root Root) {
+	rand.Read(root[:])
+	return root
+}
+
+func voteFor(root Root) (data *ethpb.AttestationData, signature []byte) {
+	signature = make([]byte, 96)
+	rand.Read(signature)
+	checkpoint := &ethpb.Checkpoint{Root: make([]byte, 32)}
+	return &ethpb.AttestationData{BeaconBlockRoot: root[:], Source: checkpoint, Target: checkpoint}, signature
+}
+
+// aggregateOf has so many bytes of voters' bits.
+func aggregateOf(root Root, size int) *pb.Message {
+	data, signature := voteFor(root)
+	voters := bitfield.NewBitlist(uint64(8 * size))
+	rand.Read(voters[:size])
+	encoded, _ := (&ethpb.SignedAggregateAttestationAndProofElectra{Signature: signature, Message: &ethpb.AggregateAttestationAndProofElectra{
+		SelectionProof: signature,
+		Aggregate:      &ethpb.AttestationElectra{AggregationBits: voters, CommitteeBits: bitfield.NewBitvector64(), Data: data, Signature: signature},
+	}}).MarshalSSZ()
+	return &pb.Message{Topic: &aggregates, Data: snappy.Encode(nil, encoded)}
+}
+
+func aggregateFor(root Root) *pb.Message { return aggregateOf(root, 64) }
+
+func (n *node) importBlock(root Root) {
+	n.imported.Store(root, true)
+	n.keeper.BlockImported(root)
+}
+
+func (n *node) waitingVotes() (count int) {
+	n.keeper.votes.mu.Lock()
+	defer n.keeper.votes.mu.Unlock()
+	for _, votes := range n.keeper.votes.byRoot {
+		count += len(votes)
+	}
+	return count
+}
+
+func TestAnAttestationsBlockIsReadAsAnAggregatesIs(t *testing.T) {
+	root := newRoot()
+	data, signature := voteFor(root)
+	encoded, err := (&ethpb.SingleAttestation{Data: data, Signature: signature}).MarshalSSZ()
+	require.NoError(t, err)
+	read, isVote := votedBlock(subnet, encoded)
+	require.True(t, isVote)
+	require.Equal(t, root, read)
+	_, isVote = votedBlock(aggregates, encoded)
+	require.False(t, isVote)
+}
+
+func TestAVoteWaitsForItsBlockAndIsThenValidatedAndForwarded(t *testing.T) {
+	inBubble(t, true, func(t *testing.T, n *node) {
+		peers, old, late := n.add(2, stranger, aggregates), newRoot(), newRoot()
+		n.imported.Store(old, true)
+		require.Zero(t, n.delayOf(peers[0], aggregateFor(old)), "a block from before the node's start")
+
+		early := aggregateFor(late)
+		peers[0].publish(early)
+		time.Sleep(10 * time.Second)
+		require.Equal(t, 1, n.validatedFrom(peers...))
+		n.importBlock(late)
+		time.Sleep(100 * time.Millisecond)
+		require.Equal(t, 1, those(peers, hasHeard(early)))
+		require.Zero(t, n.waitingVotes())
+	})
+}
+
+func TestAllOfASlotsVotesCanWaitForALateBlock(t *testing.T) {
+	inBubble(t, true, func(t *testing.T, n *node) {
+		const count = 3000
+		mesh, late := n.add(8, stranger), newRoot()
+		for range count / 100 {
+			var votes []*pb.Message
+			for range 100 {
+				votes = append(votes, aggregateFor(late))
+			}
+			for _, c := range mesh {
+				c.publish(votes...)
+			}
+			time.Sleep(100 * time.Millisecond)
+		}
+		n.importBlock(late)
+		time.Sleep(500 * time.Millisecond)
+		require.Equal(t, count, n.validatedFrom(mesh...))
+	})
+}
+
+func TestVotesForMadeUpBlocksNeverReachPrysmNorDisplaceAStakers(t *testing.T) {
+	inBubble(t, true, func(t *testing.T, n *node) {
+		const size = 16_000
+		keys, staker, late := n.add(10, stranger), n.add(1, chosen)[0], newRoot()
+		for range 150 {
+			for _, key := range keys {
+				key.publish(aggregateOf(newRoot(), size))
+			}
+			time.Sleep(100 * time.Millisecond)
+		}
+		require.Zero(t, n.validatedFrom(keys...))
+		require.Less(t, n.waitingVotes()*size, sharedVoteMemory+len(keys)*strangerVoteMemory)
+
+		for range 500 {
+			staker.publish(aggregateFor(late))
+		}
+		time.Sleep(time.Second)
+		n.importBlock(late)
+		time.Sleep(time.Second)
+		require.Equal(t, 500, n.validatedFrom(staker))
+		_, votes := n.keeper.Totals()
+		require.Positive(t, votes.Strangers.Dropped)
+		require.Zero(t, votes.Stakers.Dropped)
+
+		time.Sleep(voteLife() + slotLength())
+		require.Zero(t, n.waitingVotes())
+	})
+}
+
+// Gossipsub would penalise the peer each time, and Prysm ban it after nine.
+func TestAPeerIsNotAskedAgainAndAgainForVotesThatMustWait(t *testing.T) {
+	inBubble(t, true, func(t *testing.T, n *node) {
+		n.judge(always(pubsub.ValidationAccept))
+		honest := n.add(1, chosen)
+		honest[0].publish(aggregateFor(newRoot()))
+		honest[0].offer(aggregates, "another vote")
+		honest[0].offer(blocks, "the block")
+		time.Sleep(time.Second)
+		require.Equal(t, 1, those(honest, func(c *caller) bool { return len(c.wanted) == 1 && c.wanted[0] == "the block" }))
+	})
+}
