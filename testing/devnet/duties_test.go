@@ -18,17 +18,22 @@ import (
 const epochsMeasured = 4
 
 // duties counts what validators had to do, and what of it is on chain.
-type duties struct{ blocks, proposals, votes, attestations int }
+type duties struct {
+	blocks, proposals, votes, attestations int
+	// headVotes are the votes on chain that named the right head.
+	headVotes int
+}
 
 func (d duties) blockShare() float64 { return float64(d.blocks) / float64(max(d.proposals, 1)) }
 func (d duties) voteShare() float64  { return float64(d.votes) / float64(d.attestations) }
+func (d duties) headShare() float64  { return float64(d.headVotes) / float64(d.attestations) }
 
 func (d duties) String() string {
-	return fmt.Sprintf("%d of %d blocks, %d of %d votes", d.blocks, d.proposals, d.votes, d.attestations)
+	return fmt.Sprintf("%d of %d blocks, %d of %d votes, %d for the right head", d.blocks, d.proposals, d.votes, d.attestations, d.headVotes)
 }
 
 func (d duties) plus(e duties) duties {
-	return duties{d.blocks + e.blocks, d.proposals + e.proposals, d.votes + e.votes, d.attestations + e.attestations}
+	return duties{d.blocks + e.blocks, d.proposals + e.proposals, d.votes + e.votes, d.attestations + e.attestations, d.headVotes + e.headVotes}
 }
 
 type committee struct {
@@ -43,6 +48,7 @@ type chainBlock struct {
 				Bits hexutil.Bytes `json:"aggregation_bits"`
 				Data struct {
 					Slot uint64 `json:"slot,string"`
+					Head string `json:"beacon_block_root"`
 				}
 			}
 		}
@@ -86,7 +92,7 @@ func (s *spread) tally(r rota) []duties {
 		return slices.IndexFunc(s.members, func(m *member) bool { return m.firstValidator <= validator && validator < m.lastValidator })
 	}
 	first, last := r.proposals[0].Slot, r.proposals[len(r.proposals)-1].Slot
-	proposed, voted := map[uint64]bool{}, map[uint64]map[int]bool{}
+	proposed, voted := map[uint64]bool{}, map[uint64]map[int]string{}
 	for slot := first; slot <= last+16; slot++ {
 		block, err := ask[chainBlock](s, 0, fmt.Sprint("/eth/v2/beacon/blocks/", slot))
 		if err != nil {
@@ -96,10 +102,10 @@ func (s *spread) tally(r rota) []duties {
 		proposed[slot] = true
 		for _, vote := range block.Message.Body.Attestations {
 			if voted[vote.Data.Slot] == nil {
-				voted[vote.Data.Slot] = map[int]bool{}
+				voted[vote.Data.Slot] = map[int]string{}
 			}
 			for _, position := range bitfield.Bitlist(vote.Bits).BitIndices() {
-				voted[vote.Data.Slot][position] = true
+				voted[vote.Data.Slot][position] = vote.Data.Head
 			}
 		}
 	}
@@ -110,15 +116,28 @@ func (s *spread) tally(r rota) []duties {
 		all[owner(p.Validator)].blocks += count(proposed[p.Slot])
 	}
 	for slot, validators := range r.committees {
+		head := s.headAt(slot)
 		for position, text := range validators {
 			var validator int
 			_, err := fmt.Sscan(text, &validator)
 			require.NoError(s.t, err)
 			all[owner(validator)].attestations++
-			all[owner(validator)].votes += count(voted[slot][position])
+			all[owner(validator)].votes += count(voted[slot][position] != "")
+			all[owner(validator)].headVotes += count(voted[slot][position] == head)
 		}
 	}
 	return all
+}
+
+// headAt is the root of node 0's last block up to a slot.
+func (s *spread) headAt(slot uint64) string {
+	for ; ; slot-- {
+		block, err := ask[struct{ Root string }](s, 0, fmt.Sprintf("/eth/v1/beacon/blocks/%d/root", slot))
+		if err == nil {
+			return block.Root
+		}
+		require.ErrorContains(s.t, err, "404")
+	}
 }
 
 // The siege is laid to every node at once: to five stakers, a guest and a stock node, which all have validators.

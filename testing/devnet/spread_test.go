@@ -132,7 +132,7 @@ func (s *spread) chainFlags(m *member) []string {
 func (s *spread) operatorsCommand(i int) []string {
 	m := s.members[i]
 	if m.role == Stock {
-		return slices.Concat([]string{filepath.Join(s.BinDir, "stock-beacon-chain"), "--p2p-static-id"}, s.bootnodes, s.chainFlags(m))
+		return slices.Concat([]string{filepath.Join(s.BinDir, "stock-beacon-chain"), "--p2p-static-id"}, s.bootnodes, s.chainFlags(m), s.more[i])
 	}
 	// Node 0 is told of node 1, and the others of node 0.
 	operators := []string{
