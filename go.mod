@@ -287,4 +287,4 @@ tool (
 	github.com/prysmaticlabs/fastssz/sszgen
 )
 
-ignore ./node_modules
+ignore node_modules
