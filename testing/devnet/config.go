@@ -59,6 +59,8 @@ type Config struct {
 	Ready func(*Manifest)
 
 	slotSeconds int
+	// capella keeps the chain at that fork, for a client that knows no later one.
+	capella bool
 }
 
 func (c *Config) complete() error {

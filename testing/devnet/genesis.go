@@ -47,6 +47,13 @@ func stakingAlloc(genesisTime time.Time, stakes []genesis.Stake, funded []common
 
 const blobForkEpoch = 2
 
+func (c *Config) genesisFork() int {
+	if c.capella {
+		return version.Capella
+	}
+	return version.Electra
+}
+
 func (c *Config) chainConfig(genesisTime time.Time) []byte {
 	config := fmt.Appendf(nil, `PRESET_BASE: mainnet
 CONFIG_NAME: aetherweave-devnet
@@ -63,10 +70,10 @@ GENESIS_FORK_VERSION: 0x10a37e00
 `, genesisTime.Unix(), validatorCount, c.slotSeconds, c.slotsPerEpoch(), chainID)
 	for i, fork := range []string{"ALTAIR", "BELLATRIX", "CAPELLA", "DENEB", "ELECTRA", "FULU"} {
 		epoch := uint64(0)
-		if fork == "FULU" {
-			if epoch = math.MaxUint64; c.Fulu {
-				epoch = 1
-			}
+		if fork == "FULU" && c.Fulu {
+			epoch = 1
+		} else if version.Altair+i > c.genesisFork() {
+			epoch = math.MaxUint64
 		}
 		config = fmt.Appendf(config, "%s_FORK_VERSION: 0x%d0a37e00\n%[1]s_FORK_EPOCH: %[3]d\n", fork, i+2, epoch)
 	}
@@ -96,7 +103,7 @@ func (c *Config) writeGenesis(ctx context.Context, genesisTime time.Time, alloc 
 	if err != nil {
 		return err
 	}
-	state, err := interop.NewPreminedGenesis(ctx, genesisTime, validatorCount, 0, version.Electra, execution.ToBlock())
+	state, err := interop.NewPreminedGenesis(ctx, genesisTime, validatorCount, 0, c.genesisFork(), execution.ToBlock())
 	if err != nil {
 		return err
 	}
