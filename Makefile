@@ -5,6 +5,8 @@ LINTER_VERSION := v2.15.0
 LINTER := build/tools/golangci-lint-$(LINTER_VERSION)
 # Two more execution clients, for test-long.
 CHAINS := build/tools/amsterdam/geth build/tools/anvil
+# A second consensus client, for test-long.
+LODESTAR := build/tools/lodestar/start.mjs
 NPM_TOOLS := node_modules/.package-lock.json
 GENERATED := circuits/artifacts contracts/artifacts contracts/bindings.go aetherweave/internal/protocol/wire/schema kurtosis/keys.json kurtosis/network.json
 
@@ -93,7 +95,7 @@ e2e: build
 	go test $(LDFLAGS_GO) -count 1 -timeout 20m ./testing/e2e
 
 # It needs root, git's history, and Debian's prometheus, chromium, iproute2, nftables, qemu-user, debootstrap and systemd-container.
-test-long: build $(NPM_TOOLS) $(CHAINS) build/tools/debian ## every devnet scenario, and networks across namespaces
+test-long: build $(NPM_TOOLS) $(CHAINS) $(LODESTAR) build/tools/debian ## every devnet scenario, and networks across namespaces
 	go test $(LDFLAGS_GO) $(LONG) -p 1 -count 1 -timeout 240m -v -skip Soak ./testing/e2e ./testing/devnet
 	go test $(LDFLAGS_GO) $(LONG) -count 1 -timeout 20m -v -run GossipCosts ./beacon-chain/internal/prysmhost
 	go test $(LONG) -count 1 -timeout 60m -v -run 'Namespaces|Ceremony' ./aetherweave
@@ -157,6 +159,16 @@ build/tools/amsterdam/geth:
 build/tools/anvil:
 	npm install --ignore-scripts --no-save --prefix build/tools/foundry @foundry-rs/anvil-linux-amd64@1.7.1
 	install build/tools/foundry/node_modules/@foundry-rs/anvil-linux-amd64/bin/anvil $@
+
+# Install scripts would download binaries. The two addons that ship none are compiled against Node.js's own headers.
+$(LODESTAR): $(addprefix testing/lodestar/,package.json package-lock.json start.mjs)
+	rm -rf $(@D)
+	mkdir -p $(@D)
+	cp $(filter %.json,$^) $(@D)
+	npm ci --ignore-scripts --prefix $(@D)
+	npm run --prefix $(@D) compile node_modules/bcrypto
+	npm run --prefix $(@D) compile node_modules/snappy
+	cp testing/lodestar/start.mjs $@
 
 # The machine on which the systemd units are started.
 build/tools/debian:
