@@ -91,7 +91,7 @@ func (s *Service) steerPrysm(c *cli.Context, consensus *p2p.Service) (err error)
 	if err != nil {
 		return err
 	}
-	s.gossip, err = prysmhost.SteerGossip(c.Context, consensus, s.overlay.Standing, s.sync.HasBlock)
+	s.gossip, err = prysmhost.SteerGossip(c.Context, consensus, s.overlay.Standing, s.sync)
 	if err != nil {
 		return err
 	}
@@ -198,7 +198,7 @@ func (p program) Describe(status *statusapi.Status) {
 		Stranger: census[overlay.Stranger],
 	}
 	status.UsesStrangers = p.sync.UsesStrangers()
-	status.Budgets.Gossip, status.Budgets.PendingVotes = p.gossip.Totals()
+	status.Budgets = p.gossip.Totals()
 	status.Budgets.Requests = p.requests.Totals()
 	if problem := prysmhost.ForkProblem(p.listener.Self(), p.source.ENRsOf(p.source.PrivateTable())); problem != nil {
 		status.Problems["fork"] = problem.Error()

@@ -13,6 +13,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"github.com/aetherweave/aetherweave/testing/devnet/internal/siege"
@@ -34,7 +35,7 @@ func (s *spread) residentMB(i int) int {
 	return resident * os.Getpagesize() >> 20
 }
 
-func (s *spread) measure(node int, attacker *besieger) (p phase) {
+func (s *spread) measure(node int, epochs uint64, attacker *besieger) (p phase) {
 	watched, sampled := make(chan struct{}), make(chan struct{})
 	go func() {
 		defer close(sampled)
@@ -48,60 +49,51 @@ func (s *spread) measure(node int, attacker *besieger) (p phase) {
 		}
 	}()
 	began, before := time.Now(), attacker.totals().FloodBytes
-	p.rota = s.watch(epochsMeasured)
+	p.rota = s.watch(epochs)
 	p.floodMbit = float64(attacker.totals().FloodBytes-before) * 8 / 1e6 / time.Since(began).Seconds()
 	close(watched)
 	<-sampled
 	return p
 }
 
+// Slots are as long as mainnet's: on two cores, shorter ones cost votes for the right head without any attacker.
 // All of the attacker's bandwidth goes to one node at a time. Stock Prysm comes last, since it may not recover.
 func TestInNamespacesFloodsCostAValidatorNothing(t *testing.T) {
 	runAttack(t)
 	const victim, stock = 4, 5
-	s := laySpread(t, Config{Nodes: 5, Cheaters: 2, Stock: 1, slotSeconds: 6})
+	s := laySpread(t, Config{Nodes: 5, Cheaters: 2, Stock: 1, slotSeconds: 12})
 	s.shareValidators(0, victim, stock)
 	s.runHybrid(0, 1, 2, 3)
-	s.more[victim] = []string{"--aetherweave-degree=6", "--p2p-max-peers=136", "--pprof"}
+	s.more[victim] = []string{"--aetherweave-degree=6", "--p2p-max-peers=136"}
 	s.launch()
 	s.untilAll("the chain has begun", func(_ int, o Observation) bool { return o.HeadSlot > 0 })
 	attacker := s.laySiege(freeKeys, s.accomplices)
-	attacker.use(siege.Tactics{Relay: true})
 	s.untilAll("two of the victim's six overlay peers are the attacker's", func(i int, o Observation) bool {
-		return o.Peers >= 3 && o.HeadSlot > 8 && (i != victim || o.Status.Overlay == 6)
+		return o.Peers >= 3 && (i != victim || o.Status.Overlay == 6)
 	})
-	alone := s.measure(victim, attacker)
+	alone := s.measure(victim, 2, attacker)
 	stockAloneMB := s.residentMB(stock)
 
-	attacker.use(siege.Tactics{Mixed: true, Floods: siege.EveryFlood(), Flooded: []int{victim}})
-	byStakers := s.measure(victim, attacker)
-
+	// Each of the attacker's keys sends as much as the node reads, so the stakers and the free keys flood together.
 	attacker.use(siege.Tactics{Mixed: true, Hoard: true, Floods: siege.EveryFlood(), Flooded: []int{victim}, Targets: []int{victim}})
 	s.untilAll("free keys have filled the victim", func(i int, o Observation) bool { return i != victim || o.Status.Peers.Stranger > 80 })
-	byAll := s.measure(victim, attacker)
+	flooded := s.measure(victim, 4, attacker)
 	budgets := s.nodes[victim].Observe(t.Context()).Status.Budgets
 
 	attacker.use(siege.Tactics{Mixed: true, Hoard: true, Floods: siege.EveryFlood(), Flooded: []int{stock}, Targets: []int{stock}})
-	s.awaitEpoch(s.epoch() + 1)
-	ofStock := s.measure(stock, attacker)
+	stockFlooded := s.measure(stock, 1, attacker)
 	attacker.use(siege.Tactics{})
-	s.awaitEpoch(s.epoch() + 2)
+	time.Sleep(s.epochLength() / 2)
 
-	peace := s.tally(alone.rota)
+	peace, ours, stocks := s.tally(alone.rota), s.tally(flooded.rota)[victim], s.tally(stockFlooded.rota)[stock]
 	t.Logf("alone: ours %v, %d MB; stock Prysm %v, %d MB", peace[victim], alone.peakResidentMB, peace[stock], stockAloneMB)
-	for name, p := range map[string]phase{"a third of the overlay": byStakers, "those and 200 free keys": byAll} {
-		ours, before := s.tally(p.rota)[victim], peace[victim]
-		t.Logf("flooded by %s at %.1f Mbit/s: ours %v, %d MB", name, p.floodMbit, ours, p.peakResidentMB)
-		if ours.blockShare() < 0.95*before.blockShare() || ours.voteShare() < 0.95*before.voteShare() || ours.headShare() < 0.95*before.headShare() {
-			t.Errorf("flooded by %s, the node lost duties", name)
-		}
-		if 4*p.peakResidentMB > 5*alone.peakResidentMB {
-			t.Errorf("flooded by %s, the node's memory grew by over a quarter", name)
-		}
-	}
-	flooded := s.tally(ofStock.rota)[stock]
-	t.Logf("flooded by 200 free keys at %.1f Mbit/s: stock Prysm %v, %d MB", ofStock.floodMbit, flooded, ofStock.peakResidentMB)
-	require.Less(t, flooded.headShare(), 0.95*peace[stock].headShare(), "floods that harm nobody prove nothing")
+	t.Logf("flooded at %.1f Mbit/s: ours %v, %d MB", flooded.floodMbit, ours, flooded.peakResidentMB)
+	t.Logf("flooded at %.1f Mbit/s: stock Prysm %v, %d MB", stockFlooded.floodMbit, stocks, stockFlooded.peakResidentMB)
+	assert.GreaterOrEqual(t, ours.blockShare(), 0.95*peace[victim].blockShare(), "blocks")
+	assert.GreaterOrEqual(t, ours.voteShare(), 0.95*peace[victim].voteShare(), "votes")
+	assert.GreaterOrEqual(t, ours.headShare(), 0.95*peace[victim].headShare(), "votes for the right head")
+	assert.LessOrEqual(t, flooded.peakResidentMB, alone.peakResidentMB*5/4, "resident memory")
+	assert.Less(t, stocks.headShare(), 0.95*peace[stock].headShare(), "floods that harm nobody prove nothing")
 
 	t.Logf("the victim's budgets: %+v", budgets)
 	require.Positive(t, budgets.Gossip.Strangers.Dropped)

@@ -24,7 +24,11 @@ import (
 	"github.com/aetherweave/aetherweave/internal/base/wait"
 )
 
-const refillInterval = 50 * time.Millisecond
+const (
+	refillInterval = 50 * time.Millisecond
+	// surveyInterval is how soon a Pool learns that a peer is a staker, or has gone.
+	surveyInterval = 500 * time.Millisecond
+)
 
 // ErrTooCostly is returned for work that a full budget could not pay for.
 var ErrTooCostly = errors.New("it would cost more than a whole budget")
@@ -83,6 +87,7 @@ func (b *bucket) lend(amount Cost) {
 
 type account struct {
 	bucket
+	isStaker bool
 	// turn is the finish tag of the peer's last wait.
 	turn Cost
 	// closed ends the waits of a peer that has gone.
@@ -107,6 +112,13 @@ func NewPool(limits Limits, peers Peers) *Pool {
 
 // Run refills the budgets, and forgets the peers that have gone, until ctx ends.
 func (p *Pool) Run(ctx context.Context) {
+	var surveying sync.WaitGroup
+	defer surveying.Wait()
+	surveying.Go(func() {
+		for wait.For(ctx, surveyInterval) {
+			p.survey()
+		}
+	})
 	for last := time.Now(); wait.For(ctx, refillInterval); {
 		now := time.Now()
 		p.refill(now.Sub(last))
@@ -114,40 +126,40 @@ func (p *Pool) Run(ctx context.Context) {
 	}
 }
 
-// survey sorts out the peers that have accounts. It asks without the lock, which every message needs.
-func (p *Pool) survey() (stakers, gone map[peer.ID]bool) {
+// survey asks about each peer without the lock, which every message needs.
+func (p *Pool) survey() {
 	p.mu.Lock()
-	ids := slices.Collect(maps.Keys(p.accounts))
+	accounts := maps.Clone(p.accounts)
 	p.mu.Unlock()
-	stakers, gone = map[peer.ID]bool{}, map[peer.ID]bool{}
-	for _, id := range ids {
-		stakers[id], gone[id] = p.HasOwnBudget(id), !p.Connected(id)
-	}
-	return stakers, gone
-}
-
-func (p *Pool) refill(elapsed time.Duration) {
-	stakers, gone := p.survey()
-	income := func(a Allowance) Cost { return Cost(float64(a.PerSecond) * elapsed.Seconds()) }
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	p.shared.fill(income(p.limits.Shared))
-	for id, a := range p.accounts {
-		switch {
-		case gone[id]:
+	for id, a := range accounts {
+		staker, connected := p.HasOwnBudget(id), p.Connected(id)
+		p.mu.Lock()
+		a.isStaker = staker
+		if !connected {
 			p.shared.fill(a.balance)
 			a.size, a.balance = 0, 0
 			close(a.closed)
 			delete(p.accounts, id)
-		case stakers[id]:
+		}
+		p.mu.Unlock()
+	}
+}
+
+func (p *Pool) refill(elapsed time.Duration) {
+	income := func(a Allowance) Cost { return Cost(float64(a.PerSecond) * elapsed.Seconds()) }
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.shared.fill(income(p.limits.Shared))
+	for _, a := range p.accounts {
+		if a.isStaker {
 			a.size = p.limits.Staker.Burst
 			a.fill(income(p.limits.Staker))
-		default:
-			// Reserves are filled only while the shared budget is over half full, so that new keys cannot drain it.
-			a.size, a.balance = p.limits.Reserve, min(a.balance, p.limits.Reserve)
-			surplus := max(p.shared.balance-p.shared.size/2, 0)
-			p.shared.balance -= surplus - a.fill(surplus)
+			continue
 		}
+		// Reserves are filled only while the shared budget is over half full, so that new keys cannot drain it.
+		a.size, a.balance = p.limits.Reserve, min(a.balance, p.limits.Reserve)
+		surplus := max(p.shared.balance-p.shared.size/2, 0)
+		p.shared.balance -= surplus - a.fill(surplus)
 	}
 	p.serve()
 }
@@ -186,6 +198,9 @@ func (p *Pool) CanPay(id peer.ID, cost Cost) bool {
 
 // Spend pays for work that is never refunded.
 func (p *Pool) Spend(ctx context.Context, id peer.ID, cost Cost) error {
+	if cost == 0 {
+		return nil
+	}
 	charge := p.Open(id)
 	defer charge.Forfeit()
 	return charge.Add(ctx, cost)

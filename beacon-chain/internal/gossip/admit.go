@@ -19,48 +19,50 @@ const (
 	maxBackoff = 2 * time.Minute
 )
 
-// admit passes a message on once its sender has paid for it. It drops one that gossipsub has no use for.
-func (in *inbound) admit(message *pb.Message, votes *voteQueue) error {
-	k := in.keeper
+// message is one that a peer has sent, with what its bytes have shown.
+type message struct {
+	*pb.Message
+	id    wireID
+	price price
+	// needs is the block that it cannot be validated without, if needsBlock is set.
+	needs      Root
+	needsBlock bool
+}
+
+// admit submits a block or a sidecar at once. It queues the rest, so that the stream never stands still for a vote.
+func (in *inbound) admit(sent *pb.Message) error {
 	// Gossipsub would keep unknown fields, and forward them.
-	message.XXX_unrecognized = nil
-	id := k.ledger.idOf(message)
-	if !k.hasJoined(message.GetTopic()) || k.ledger.isCopy(in.peer, id) {
+	sent.XXX_unrecognized = nil
+	m := message{Message: sent, id: in.keeper.ledger.idOf(sent)}
+	if !in.wants(m) || in.queue.isSpareCopy(m) {
 		return nil
 	}
-
-	charge := k.pool.Open(in.peer)
-	decoded, err := in.decompress(message.Data, charge)
+	decoded, err := in.decompress(m.Data)
 	if err != nil {
-		charge.Forfeit()
 		return err
 	}
-	if root, isVote := votedBlock(message.GetTopic(), decoded); isVote && votes.hold(root, id, message) {
-		charge.Forfeit()
-		return nil
+	m.price = priceOf(m.GetTopic(), decoded)
+	m.needs, m.needsBlock = neededBlock(m.GetTopic(), decoded)
+	if contentOf(m.GetTopic()).isBlockData() && !in.keeper.pending.lacksBlockOf(m) {
+		return in.submit(m)
 	}
+	in.queue.add(m)
+	return nil
+}
 
-	t := ticket{charge: charge, ifCopy: charge.Paid()}
-	t.ifIgnored = t.ifCopy + contentPrice(message.GetTopic(), decoded) + ignoredPrice
-	err = charge.Add(in.ctx, t.ifIgnored-t.ifCopy+verificationPrice(message.GetTopic()))
-	if errors.Is(err, budget.ErrTooCostly) {
-		err = errMalformed
-	}
-	if err != nil {
-		charge.Forfeit()
-		return err
-	}
-	k.ledger.open(in.peer, id, t)
-	return in.pass(&pb.RPC{Publish: []*pb.Message{message}})
+// wants is false for a message that gossipsub or Prysm would drop unread, through no fault of the peer's.
+func (in *inbound) wants(m message) bool {
+	k := in.keeper
+	return k.hasJoined(m.GetTopic()) && !k.Syncing() && !k.ledger.isCopy(in.peer, m.id)
 }
 
 // decompress charges for the length that the data states, before anything is allocated for it.
-func (in *inbound) decompress(data []byte, charge *budget.Charge) ([]byte, error) {
+func (in *inbound) decompress(data []byte) ([]byte, error) {
 	size, err := snappy.DecodedLen(data)
 	if err != nil || size > maxCompression*len(data) || uint64(size) > params.BeaconConfig().MaxPayloadSize {
 		return nil, errMalformed
 	}
-	if err := charge.Add(in.ctx, framePrice+budget.Cost(size)*budget.DecodedByte); err != nil {
+	if err := in.keeper.blockPool.Spend(in.ctx, in.peer, decompressionPrice(len(data), size)); err != nil {
 		return nil, err
 	}
 	decoded, err := snappy.Decode(nil, data)
@@ -70,50 +72,56 @@ func (in *inbound) decompress(data []byte, charge *budget.Charge) ([]byte, error
 	return decoded, nil
 }
 
-// admitControl passes on an RPC's subscriptions and control messages, which its frame has paid for.
-func (in *inbound) admitControl(rpc *pb.RPC, votes *voteQueue) error {
+// submit gives gossipsub a message once its sender has paid for the worst that it can cost.
+func (in *inbound) submit(m message) error {
+	charge := in.keeper.poolFor(m.GetTopic()).Open(in.peer)
+	if err := charge.Add(in.ctx, m.price.ifInvalid); err != nil {
+		charge.Forfeit()
+		if errors.Is(err, budget.ErrTooCostly) {
+			return errMalformed
+		}
+		return err
+	}
+	in.keeper.ledger.open(in.peer, m.id, &ticket{charge: charge, price: m.price})
+	return in.pass(&pb.RPC{Publish: []*pb.Message{m.Message}})
+}
+
+// submitQueued submits the peer's queued messages in their order, each once the node has the block that it needs.
+func (in *inbound) submitQueued() error {
+	for {
+		m, err := in.queue.next(in.ctx)
+		if err == nil && in.wants(m) {
+			err = in.submit(m)
+		}
+		if err != nil {
+			return err
+		}
+	}
+}
+
+// admitControl passes on an RPC's subscriptions and control messages.
+func (in *inbound) admitControl(rpc *pb.RPC) error {
 	if len(rpc.Subscriptions) == 0 && rpc.Control == nil {
 		return nil
 	}
-	k := in.keeper
 	if control := rpc.Control; control != nil {
-		// Gossipsub penalises a peer whose answer to an IWANT is late. So it asks for nothing that would have to wait here.
-		control.Ihave = slices.DeleteFunc(control.Ihave, func(offer *pb.ControlIHave) bool {
-			topic := offer.GetTopicID()
-			return !k.pool.CanPay(in.peer, verificationPrice(topic)) || (carriesVotes(topic) && votes.waiting())
-		})
+		control.Ihave = slices.DeleteFunc(control.Ihave, func(offer *pb.ControlIHave) bool { return in.wouldBeLate(offer.GetTopicID()) })
 		for _, prune := range control.Prune {
 			prune.Backoff = new(min(prune.GetBackoff(), uint64(maxBackoff.Seconds())))
 		}
-		if err := in.payForWanted(control.Iwant); err != nil {
+	}
+	// A part at a time, since an IWANT can ask for more than a budget holds.
+	for owed := controlPrice(rpc, in.keeper.ledger.sizeOf); owed > 0; owed -= blockLimits.Reserve {
+		if err := in.keeper.blockPool.Spend(in.ctx, in.peer, min(owed, blockLimits.Reserve)); err != nil {
 			return err
 		}
 	}
 	return in.pass(&pb.RPC{Subscriptions: rpc.Subscriptions, Control: rpc.Control})
 }
 
-// payForWanted charges for sending the messages that a peer asks for.
-func (in *inbound) payForWanted(requests []*pb.ControlIWant) error {
-	for _, request := range requests {
-		for _, name := range request.MessageIDs {
-			size := in.keeper.ledger.sizeOf(name)
-			if err := in.keeper.pool.Spend(in.ctx, in.peer, budget.Cost(size)*budget.ByteOnTheWire); err != nil {
-				return err
-			}
-		}
-	}
-	return nil
-}
-
-// passReleased admits the peer's votes as their blocks arrive.
-func (in *inbound) passReleased(votes *voteQueue) error {
-	for {
-		vote, err := votes.next(in.ctx)
-		if err == nil {
-			err = in.admit(vote, votes)
-		}
-		if err != nil {
-			return err
-		}
-	}
+// wouldBeLate reports a topic on which the peer's next message would be held up or dropped here.
+// Gossipsub must not ask for one, since it penalises a peer whose answer to an IWANT is late.
+func (in *inbound) wouldBeLate(topic string) bool {
+	k := in.keeper
+	return k.Syncing() || in.queue.awaitsBlockOn(topic) || !k.poolFor(topic).CanPay(in.peer, verificationPrice(contentOf(topic)))
 }

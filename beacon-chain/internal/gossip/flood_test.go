@@ -44,8 +44,7 @@ func TestAStatedLengthCostsNothingAndEndsTheConnection(t *testing.T) {
 		n.locked(func() { require.Equal(t, ours, n.decompressed == 0) })
 		require.Equal(t, ours, !key.connected())
 		if ours {
-			gossip, _ := n.keeper.Totals()
-			require.EqualValues(t, 1, gossip.Strangers.Dropped)
+			require.EqualValues(t, 1, n.keeper.Totals().Gossip.Strangers.Dropped)
 		}
 	})
 }
@@ -120,8 +119,8 @@ func TestIgnoredMessagesGetOneBudgetAndDelayNobodyWithinTheirs(t *testing.T) {
 
 				decoded, _ := snappy.Decode(nil, junk().Data)
 				price := ignoredPrice + budget.Cost(len(decoded))*budget.DecodedByte + budget.Transactions(decoded)
-				saved := limits.Shared.Burst + 40*limits.Reserve + turncoats*limits.Staker.Burst
-				earned := seconds * (limits.Shared.PerSecond + turncoats*limits.Staker.PerSecond)
+				saved := blockLimits.Shared.Burst + 40*blockLimits.Reserve + turncoats*blockLimits.Staker.Burst
+				earned := seconds * (blockLimits.Shared.PerSecond + turncoats*blockLimits.Staker.PerSecond)
 				spent := price * budget.Cost(n.validatedFrom(attackers...))
 				require.Less(t, spent, saved+earned)
 				require.Greater(t, spent, earned)
@@ -130,25 +129,68 @@ func TestIgnoredMessagesGetOneBudgetAndDelayNobodyWithinTheirs(t *testing.T) {
 	}
 }
 
-// A node on all subnets hears 2,700 votes a second, and each from all of its mesh. All come within a third of a slot.
-func TestValidGossipIsNotHeldUpAtMainnetsRateWithNoStakerAtAll(t *testing.T) {
-	inBubble(t, true, func(t *testing.T, n *node) {
-		const bursts, perBurst = 100, 80
-		mesh := n.add(8, stranger)
-		for burst := range bursts {
-			var votes []*pb.Message
-			for range perBurst {
-				votes = append(votes, newMessage(blocks, 240))
-			}
-			for i, c := range mesh {
-				time.AfterFunc(time.Duration((i+burst)%8)*time.Millisecond, func() { c.publish(votes...) })
-			}
-			time.Sleep(10 * time.Millisecond)
+// relay has each peer of a mesh send so many votes, 8,000 a second. On mainnet 31,000 come within a third of a slot.
+func relay(mesh []*caller, count int, head Root) {
+	const perBurst = 80
+	for burst := range count / perBurst {
+		var votes []*pb.Message
+		for range perBurst {
+			votes = append(votes, attestationFor(head))
 		}
-		time.Sleep(50 * time.Millisecond)
-		require.Equal(t, bursts*perBurst, n.validatedFrom(mesh...))
-		gossip, _ := n.keeper.Totals()
-		require.Zero(t, gossip.Strangers)
+		for i, c := range mesh {
+			time.AfterFunc(time.Duration((i+burst)%len(mesh))*time.Millisecond, func() { c.publish(votes...) })
+		}
+		time.Sleep(10 * time.Millisecond)
+	}
+}
+
+func TestWithNoStakerAtAllMainnetsVotesAreNotLostAndHoldUpNoBlock(t *testing.T) {
+	const votes = 8000
+	for name, trouble := range map[string]func(*node, Root){
+		"the block is on time": (*node).importBlock,
+		"the block is late":    func(*node, Root) {},
+		"fork choice is locked": func(n *node, head Root) {
+			n.importBlock(head)
+			n.locked(func() { n.forkChoiceLockedUntil = time.Now().Add(2 * time.Second) })
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			inBubble(t, true, func(t *testing.T, n *node) {
+				n.subscribe(subnet)
+				mesh, head := n.add(8, stranger), newRoot()
+				trouble(n, head)
+				relay(mesh, votes, head)
+				require.Zero(t, n.delayOf(mesh[0], newMessage(blocks, 1<<20)))
+				n.importBlock(head)
+				time.Sleep(time.Second)
+				require.Equal(t, 1+votes, n.validatedFrom(mesh...))
+				require.Zero(t, n.keeper.Totals().Gossip)
+				require.Zero(t, n.keeper.Totals().Pending)
+			})
+		})
+	}
+}
+
+func TestGossipThatComesWhileTheNodeCatchesUpCostsItsPeersNothing(t *testing.T) {
+	inBubble(t, true, func(t *testing.T, n *node) {
+		n.subscribe(subnet)
+		mesh, head := n.add(2, stranger), newRoot()
+		relay(mesh, 4000, head)
+		n.syncing.Store(true)
+		n.importBlock(head)
+		relay(mesh, 4000, head)
+		require.Zero(t, n.validatedFrom(mesh...))
+		require.Zero(t, n.keeper.Totals())
+	})
+}
+
+func TestAGraylistedPeerKeepsNoBudgetFromOthers(t *testing.T) {
+	inBubble(t, true, func(t *testing.T, n *node) {
+		n.judge(always(pubsub.ValidationReject))
+		key := n.add(1, stranger)[0]
+		key.keepSending(10*time.Millisecond, func() *pb.Message { return newMessage(blocks, 100) })
+		time.Sleep(10 * time.Second)
+		require.Less(t, n.delayOf(n.add(1, stranger)[0], newMessage(blocks, 128<<10)), time.Second/2)
 	})
 }
 
@@ -261,7 +303,7 @@ func TestNothingIsKeptForPeersThatHaveGone(t *testing.T) {
 		time.Sleep(maxBackoff + 20*heartbeat)
 		require.Equal(t, ours, n.entries() == before)
 		if ours {
-			require.Zero(t, n.waitingVotes())
+			require.Zero(t, n.awaitingBlocks())
 			n.keeper.mu.Lock()
 			defer n.keeper.mu.Unlock()
 			require.Len(t, n.keeper.scored, 1)

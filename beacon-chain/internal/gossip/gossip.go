@@ -3,7 +3,8 @@
 // Each inbound stream is read on its peer's goroutine, before gossipsub's one loop sees any of it (stream.go).
 // There every frame and message is charged to the peer's budget.
 // The charge is settled when validation ends, so that valid messages cost their sender nothing (settle.go).
-// A vote for a block that the node lacks waits for that block (votes.go).
+// Votes are queued and have budgets of their own, so that blocks never wait for them.
+// A message that needs a block which the node lacks waits for that block (pending.go).
 //
 // Stakers outrank strangers in the mesh by the application score.
 // The node's own messages are also sent to its overlay peers, whoever is in the mesh (own.go).
@@ -36,11 +37,20 @@ const OutboundQuota = 4
 // from which gossipsub would dial the addresses that a peer suggests.
 const scoreStep = 33
 
-var limits = budget.Limits{
-	Shared:  budget.Allowance{Burst: budget.MaxMessage, PerSecond: 50 * time.Millisecond},
-	Staker:  budget.Allowance{Burst: 160 * time.Millisecond, PerSecond: 10 * time.Millisecond},
-	Reserve: 8 * time.Millisecond,
-}
+var (
+	// blockLimits are for blocks, sidecars, frames and control messages.
+	blockLimits = budget.Limits{
+		Shared:  budget.Allowance{Burst: budget.MaxMessage, PerSecond: 40 * time.Millisecond},
+		Staker:  budget.Allowance{Burst: 160 * time.Millisecond, PerSecond: 5 * time.Millisecond},
+		Reserve: 8 * time.Millisecond,
+	}
+	// voteLimits are for the validation of all other messages.
+	voteLimits = budget.Limits{
+		Shared:  budget.Allowance{Burst: 512 * time.Millisecond, PerSecond: 20 * time.Millisecond},
+		Staker:  budget.Allowance{Burst: 64 * time.Millisecond, PerSecond: 5 * time.Millisecond},
+		Reserve: 8 * time.Millisecond,
+	}
+)
 
 // Root is a block's.
 type Root = [32]byte
@@ -55,15 +65,18 @@ type Config struct {
 	Standing func(peer.ID) overlay.Standing
 	// HasBlock reports a block that votes can be checked against. It may wait for an import.
 	HasBlock func(Root) bool
+	// Syncing reports that Prysm would ignore all gossip.
+	Syncing func() bool
 }
 
 // Keeper is safe for concurrent use.
 type Keeper struct {
 	noopTracer
 	Config
-	pool     *budget.Pool
+	blockPool, votePool *budget.Pool
+
 	ledger   *ledger
-	votes    *pendingVotes
+	pending  *pending
 	own      *ownMessages
 	internal seam.Router
 
@@ -78,14 +91,15 @@ type Keeper struct {
 func Attach(ctx context.Context, cfg Config) (*Keeper, error) {
 	peers := overlay.Budgeted{Network: cfg.Host.Network(), Standing: cfg.Standing}
 	k := &Keeper{
-		Config: cfg,
-		pool:   budget.NewPool(limits, peers),
-		ledger: newLedger(),
-		votes:  newPendingVotes(peers),
-		own:    newOwnMessages(),
-		scored: map[peer.ID]bool{},
-		grown:  make(chan struct{}),
-		joined: map[string]bool{},
+		Config:    cfg,
+		blockPool: budget.NewPool(blockLimits, peers),
+		votePool:  budget.NewPool(voteLimits, peers),
+		ledger:    newLedger(),
+		pending:   newPending(peers),
+		own:       newOwnMessages(),
+		scored:    map[peer.ID]bool{},
+		grown:     make(chan struct{}),
+		joined:    map[string]bool{},
 	}
 	var steered error
 	err := k.onLoop(ctx, func(router *pubsub.GossipSubRouter) { steered = k.steer(router) })
@@ -141,21 +155,34 @@ func (k *Keeper) onLoop(ctx context.Context, work func(*pubsub.GossipSubRouter))
 func (k *Keeper) Run(ctx context.Context) {
 	var running sync.WaitGroup
 	defer running.Wait()
-	running.Go(func() { k.pool.Run(ctx) })
-	running.Go(func() { k.votes.checkBlocks(ctx, k.HasBlock) })
+	running.Go(func() { k.blockPool.Run(ctx) })
+	running.Go(func() { k.votePool.Run(ctx) })
+	running.Go(func() { k.pending.checkBlocks(ctx, k.HasBlock) })
 	running.Go(func() { k.spreadOwn(ctx) })
+	running.Go(func() {
+		for wait.For(ctx, queueTimeout) {
+			k.ledger.forfeitUnanswered()
+		}
+	})
 	for wait.For(ctx, slotLength()) {
 		k.ledger.age()
-		k.votes.expire()
+		k.pending.expire()
 	}
 }
 
-// BlockImported releases the votes that wait for a block. It does not block.
-func (k *Keeper) BlockImported(root Root) { k.votes.recheck(root) }
+func (k *Keeper) poolFor(topic string) *budget.Pool {
+	if contentOf(topic).isBlockData() {
+		return k.blockPool
+	}
+	return k.votePool
+}
 
-// Totals counts what peers have lost to the budgets for gossip, and for votes that wait for a block.
-func (k *Keeper) Totals() (gossip, votes statusapi.Budget) {
-	return k.pool.Totals(), k.votes.Totals()
+// BlockImported releases the messages that wait for a block. It does not block.
+func (k *Keeper) BlockImported(root Root) { k.pending.recheck(root) }
+
+// Totals counts what peers have lost to the budgets of gossip.
+func (k *Keeper) Totals() statusapi.Budgets {
+	return statusapi.Budgets{Gossip: k.blockPool.Totals(), Votes: k.votePool.Totals(), Pending: k.pending.Totals()}
 }
 
 // AddPeer notes that gossipsub scores a peer. A floodsub peer is never read, or it would be sent every message.

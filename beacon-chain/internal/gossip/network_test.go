@@ -8,6 +8,7 @@ import (
 	"os"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -31,7 +32,7 @@ import (
 
 const heartbeat = 700 * time.Millisecond
 
-var blocks, aggregates, subnet, exits string
+var blocks, aggregates, subnet, exits, columns, blobs string
 
 func TestMain(m *testing.M) {
 	types.InitializeDataMaps()
@@ -40,6 +41,7 @@ func TestMain(m *testing.M) {
 	}
 	blocks, aggregates = topicOf(p2p.BlockSubnetTopicFormat), topicOf(p2p.AggregateAndProofSubnetTopicFormat)
 	subnet, exits = topicOf(p2p.AttestationSubnetTopicFormat, 5), topicOf(p2p.ExitSubnetTopicFormat)
+	columns, blobs = topicOf(p2p.DataColumnSubnetTopicFormat, 5), topicOf(p2p.BlobSubnetTopicFormat, 5)
 	os.Exit(m.Run())
 }
 
@@ -54,6 +56,7 @@ type node struct {
 	keeper *Keeper
 
 	standings, imported sync.Map
+	syncing             atomic.Bool
 
 	mu sync.Mutex
 	// verdict judges each message that reaches validation. By default all are valid.
@@ -62,6 +65,8 @@ type node struct {
 	// decompressed counts the bytes that gossipsub's loop has allocated for message IDs.
 	decompressed int
 	heardAt      map[string]time.Time
+	// forkChoiceLockedUntil holds up the validation of votes.
+	forkChoiceLockedUntil time.Time
 }
 
 // bothWays runs a test against stock gossipsub and then against ours.
@@ -94,7 +99,7 @@ func newNode(t *testing.T, net mocknet.Mocknet, ours bool) *node {
 	}
 	if ours {
 		n.keeper, err = Attach(t.Context(), Config{
-			Host: n.host, PubSub: n.pubsub, Standing: n.standing,
+			Host: n.host, PubSub: n.pubsub, Standing: n.standing, Syncing: n.syncing.Load,
 			AnyTopic: func() (*pubsub.Topic, error) { return n.topics[exits], nil },
 			HasBlock: func(root Root) bool {
 				_, has := n.imported.Load(root)
@@ -104,12 +109,15 @@ func newNode(t *testing.T, net mocknet.Mocknet, ours bool) *node {
 		require.NoError(t, err)
 		go n.keeper.Run(t.Context())
 	}
-	for _, name := range []string{blocks, aggregates} {
-		require.NoError(t, n.pubsub.RegisterTopicValidator(name, n.validate))
-		_, err := n.topics[name].Relay()
-		require.NoError(t, err)
-	}
+	n.subscribe(blocks)
+	n.subscribe(aggregates)
 	return n
+}
+
+func (n *node) subscribe(topic string) {
+	require.NoError(n.t, n.pubsub.RegisterTopicValidator(topic, n.validate))
+	_, err := n.topics[topic].Relay()
+	require.NoError(n.t, err)
 }
 
 func (n *node) prysmsOptions(ours bool) []pubsub.Option {
@@ -159,7 +167,9 @@ func (n *node) standing(id peer.ID) overlay.Standing {
 
 // validate takes as long as a batch of Prysm's signature checks.
 func (n *node) validate(_ context.Context, from peer.ID, message *pubsub.Message) (result pubsub.ValidationResult) {
+	var lockedUntil time.Time
 	n.locked(func() {
+		lockedUntil = n.forkChoiceLockedUntil
 		n.validated[from]++
 		n.heardAt[string(message.Data)] = time.Now()
 		if n.verdict != nil {
@@ -167,6 +177,9 @@ func (n *node) validate(_ context.Context, from peer.ID, message *pubsub.Message
 		}
 	})
 	time.Sleep(5 * time.Millisecond)
+	if message.GetTopic() == subnet {
+		time.Sleep(time.Until(lockedUntil))
+	}
 	return result
 }
 

@@ -1,11 +1,10 @@
 package gossip
 
 import (
-	"strings"
 	"time"
 
-	"github.com/OffchainLabs/prysm/v6/beacon-chain/p2p"
 	"github.com/OffchainLabs/prysm/v6/config/params"
+	pb "github.com/libp2p/go-libp2p-pubsub/pb"
 	"google.golang.org/protobuf/encoding/protowire"
 
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/budget"
@@ -13,55 +12,87 @@ import (
 
 const (
 	framePrice = 5 * time.Microsecond
-	// controlPrice is for gossipsub's loop to score the sender of a frame that has subscriptions or control messages.
-	controlPrice = 15 * time.Microsecond
-	// entryPrice is for a message, a subscription, or one IHAVE, GRAFT or the like. fieldPrice is for each field in those.
+	// entryPrice is for a message, a subscription, or one IHAVE, GRAFT or the like. fieldPrice is for parsing each field in those.
 	entryPrice = 2 * time.Microsecond
 	fieldPrice = 400 * time.Nanosecond
+	// freePerByte is how much of a frame's reading and parsing is refunded. Like the transport's own work on those bytes,
+	// it is bounded by the node's link. So the many copies of each message that honest peers send cost them nothing.
+	freePerByte = 40 * time.Nanosecond
+	// decompressedByte is for each byte beyond twice the compressed length.
+	decompressedByte = 2 * time.Nanosecond
+
+	// scoringPrice is for gossipsub's loop to score the sender of control messages, and lookupPrice for each ID in them.
+	scoringPrice = 15 * time.Microsecond
+	lookupPrice  = 100 * time.Nanosecond
 
 	// ignoredPrice is for a message that Prysm ignores. Most of it is for gossipsub's memory of it, for two epochs.
 	ignoredPrice   = 250 * time.Microsecond
 	signaturePrice = 2 * time.Millisecond
-	// kzgPrice is for the proofs of one sidecar.
-	kzgPrice = 4 * time.Millisecond
+	// sidecarPrice is for its KZG proofs. Prysm checks the signature once for all sidecars of a block.
+	sidecarPrice = 4 * time.Millisecond
 )
 
-// verificationPrice is for the signatures and proofs of a message on that topic.
-func verificationPrice(topic string) budget.Cost {
-	switch {
-	case strings.Contains(topic, p2p.GossipAggregateAndProofMessage), strings.Contains(topic, p2p.GossipContributionAndProofMessage):
+// price is what a message costs if gossipsub has seen it, if Prysm ignores it, and if it fails Prysm's last check.
+type price struct{ ifCopy, ifIgnored, ifInvalid budget.Cost }
+
+func priceOf(topic string, decoded []byte) (p price) {
+	c := contentOf(topic)
+	p.ifCopy = framePrice + budget.Cost(len(decoded))*budget.DecodedByte
+	p.ifIgnored = p.ifCopy + ignoredPrice
+	if c == blockContent {
+		p.ifIgnored += budget.Transactions(decoded)
+	}
+	p.ifInvalid = p.ifIgnored + verificationPrice(c)
+	return p
+}
+
+func verificationPrice(c content) budget.Cost {
+	switch c {
+	case aggregateContent, contributionContent:
 		return 3 * signaturePrice
-	case strings.Contains(topic, p2p.GossipBlobSidecarMessage), strings.Contains(topic, p2p.GossipDataColumnSidecarMessage):
-		return signaturePrice + kzgPrice
+	case blobContent, columnContent:
+		return sidecarPrice
 	}
 	return signaturePrice
 }
 
-// contentPrice is for decoding and hashing a message, beyond the price of its bytes.
-func contentPrice(topic string, decoded []byte) budget.Cost {
-	if strings.Contains(topic, p2p.GossipBlockMessage) {
-		return budget.Transactions(decoded)
+func decompressionPrice(compressed, decoded int) budget.Cost {
+	return budget.Cost(max(decoded-2*compressed, 0)) * decompressedByte
+}
+
+// controlPrice is for gossipsub's loop to act on subscriptions and control messages, and to send what those ask for.
+func controlPrice(rpc *pb.RPC, sizeOf func(messageID string) int) budget.Cost {
+	control := rpc.GetControl()
+	entries := len(rpc.Subscriptions) + len(control.GetGraft()) + len(control.GetPrune()) + len(control.GetIhave()) + len(control.GetIwant()) + len(control.GetIdontwant())
+	total := scoringPrice + budget.Cost(entries)*entryPrice
+	for _, offer := range control.GetIhave() {
+		total += budget.Cost(len(offer.MessageIDs)) * lookupPrice
 	}
-	return 0
+	for _, request := range control.GetIwant() {
+		for _, id := range request.MessageIDs {
+			total += lookupPrice + budget.Cost(sizeOf(id))*budget.ByteOnTheWire
+		}
+	}
+	return total
 }
 
 // controlField is the number of RPC.control.
 const controlField = 3
 
 // parsingPrice counts the fields of an encoded RPC, which can be two bytes long each. It allocates nothing.
-func parsingPrice(rpc []byte) (price budget.Cost, wellFormed bool) {
+func parsingPrice(rpc []byte) (total budget.Cost, wellFormed bool) {
 	field := func(protowire.Number, []byte) bool {
-		price += fieldPrice
+		total += fieldPrice
 		return true
 	}
 	entry := func(_ protowire.Number, encoded []byte) bool {
-		price += entryPrice
+		total += entryPrice
 		return eachField(encoded, field)
 	}
 	wellFormed = eachField(rpc, func(number protowire.Number, value []byte) bool {
 		switch {
 		case number == controlField:
-			price += controlPrice
+			total += entryPrice
 			return eachField(value, entry)
 		case number < controlField:
 			return entry(number, value)
@@ -69,7 +100,7 @@ func parsingPrice(rpc []byte) (price budget.Cost, wellFormed bool) {
 		// A later version's field need not hold a message.
 		return field(number, value)
 	})
-	return price, wellFormed
+	return total, wellFormed
 }
 
 // eachField reports whether the message is well formed, and visit has agreed to all of it.

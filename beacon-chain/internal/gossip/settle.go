@@ -14,10 +14,11 @@ import (
 
 const (
 	// A valid message earns back its price and this part of it again. That pays for what an honest peer cannot
-	// avoid, and what grows with the chain's traffic: copies, control messages, and messages that come too late.
+	// avoid, and what grows with the chain's traffic: control messages, and messages that come too late.
 	bonusDivisor = 4
-	// Prysm gives up on a validation after this long. Gossipsub says nothing of a message from a graylisted peer.
-	validationTimeout = 30 * time.Second
+	// Gossipsub says nothing of some messages that it drops, such as a graylisted peer's.
+	// One that it has not begun to validate after this long is taken for such a message.
+	queueTimeout = time.Second
 )
 
 // wireID names a message by its topic and its compressed bytes, under a secret seed. Unlike gossipsub's ID it needs no decompression.
@@ -26,9 +27,10 @@ type wireID uint64
 // ticket is the charge for a message that gossipsub has been given.
 type ticket struct {
 	charge *budget.Charge
-	// ifCopy and ifIgnored are what the message has cost if it ends so.
-	ifCopy, ifIgnored budget.Cost
-	opened            time.Time
+	price  price
+	opened time.Time
+	// validating is set once gossipsub is sure to tell the outcome.
+	validating bool
 }
 
 type delivery struct {
@@ -41,7 +43,7 @@ type ledger struct {
 	seed maphash.Seed
 
 	mu      sync.Mutex
-	tickets map[delivery]ticket
+	tickets map[delivery]*ticket
 	// The first of each is this slot's, and the second the last one's.
 	seen [2]map[wireID]bool
 	// sizes are those of valid messages, by gossipsub's ID.
@@ -49,7 +51,7 @@ type ledger struct {
 }
 
 func newLedger() *ledger {
-	return &ledger{seed: maphash.MakeSeed(), tickets: map[delivery]ticket{}, seen: [2]map[wireID]bool{{}, {}}, sizes: [2]map[string]int{{}, {}}}
+	return &ledger{seed: maphash.MakeSeed(), tickets: map[delivery]*ticket{}, seen: [2]map[wireID]bool{{}, {}}, sizes: [2]map[string]int{{}, {}}}
 }
 
 func (l *ledger) idOf(message *pb.Message) wireID {
@@ -70,7 +72,7 @@ func (l *ledger) sizeOf(name string) int {
 	return max(l.sizes[0][name], l.sizes[1][name])
 }
 
-func (l *ledger) open(from peer.ID, id wireID, t ticket) {
+func (l *ledger) open(from peer.ID, id wireID, t *ticket) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if earlier, open := l.tickets[delivery{from, id}]; open {
@@ -81,13 +83,13 @@ func (l *ledger) open(from peer.ID, id wireID, t ticket) {
 }
 
 // settle closes a message's ticket, and refunds what its outcome did not cost.
-func (l *ledger) settle(message *pubsub.Message, cost func(ticket) budget.Cost) {
+func (l *ledger) settle(message *pubsub.Message, cost func(price) budget.Cost) {
 	key := delivery{message.ReceivedFrom, l.idOf(message.Message)}
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if t, open := l.tickets[key]; open {
 		delete(l.tickets, key)
-		t.charge.Settle(t.charge.Paid() - cost(t))
+		t.charge.Settle(t.charge.Paid() - cost(t.price))
 	}
 }
 
@@ -97,6 +99,9 @@ func (l *ledger) markSeen(message *pubsub.Message, seen bool) {
 	defer l.mu.Unlock()
 	delete(l.seen[1], id)
 	l.seen[0][id] = seen
+	if t := l.tickets[delivery{message.ReceivedFrom, id}]; t != nil {
+		t.validating = true
+	}
 }
 
 func (l *ledger) noteValid(message *pubsub.Message) {
@@ -111,8 +116,13 @@ func (l *ledger) age() {
 	defer l.mu.Unlock()
 	l.seen = [2]map[wireID]bool{{}, l.seen[0]}
 	l.sizes = [2]map[string]int{{}, l.sizes[0]}
+}
+
+func (l *ledger) forfeitUnanswered() {
+	l.mu.Lock()
+	defer l.mu.Unlock()
 	for key, t := range l.tickets {
-		if time.Since(t.opened) > validationTimeout {
+		if !t.validating && time.Since(t.opened) > queueTimeout {
 			delete(l.tickets, key)
 			t.charge.Forfeit()
 		}
@@ -124,22 +134,22 @@ func (k *Keeper) ValidateMessage(message *pubsub.Message) { k.ledger.markSeen(me
 
 // DeliverMessage rewards the first sender of a valid message.
 func (k *Keeper) DeliverMessage(message *pubsub.Message) {
-	k.ledger.settle(message, func(t ticket) budget.Cost { return -t.charge.Paid() / bonusDivisor })
+	k.ledger.settle(message, func(p price) budget.Cost { return -p.ifInvalid / bonusDivisor })
 	k.ledger.noteValid(message)
 }
 
 // DuplicateMessage settles a copy that reached gossipsub.
 func (k *Keeper) DuplicateMessage(message *pubsub.Message) {
-	k.ledger.settle(message, func(t ticket) budget.Cost { return t.ifCopy })
+	k.ledger.settle(message, func(p price) budget.Cost { return p.ifCopy })
 }
 
 // RejectMessage settles a message that was ignored or invalid, or that gossipsub had no room for.
 func (k *Keeper) RejectMessage(message *pubsub.Message, reason string) {
 	if reason != pubsub.RejectValidationFailed {
-		k.ledger.settle(message, func(t ticket) budget.Cost { return t.ifIgnored })
+		k.ledger.settle(message, func(p price) budget.Cost { return p.ifIgnored })
 		return
 	}
 	// Copies of an invalid message go on to gossipsub, which scores their senders too.
 	k.ledger.markSeen(message, false)
-	k.ledger.settle(message, func(t ticket) budget.Cost { return t.charge.Paid() })
+	k.ledger.settle(message, func(p price) budget.Cost { return p.ifInvalid })
 }

@@ -71,6 +71,7 @@ type inbound struct {
 	network.Stream
 	keeper *Keeper
 	peer   peer.ID
+	queue  *queue
 
 	// ctx ends with the stream.
 	ctx     context.Context
@@ -82,19 +83,19 @@ type inbound struct {
 func (k *Keeper) serve(stream network.Stream, gossipsub network.StreamHandler) {
 	in := &inbound{Stream: stream, keeper: k, peer: stream.Conn().RemotePeer(), frames: make(chan []byte)}
 	in.ctx, in.end = context.WithCancelCause(context.Background())
-	votes := k.votes.open(in.peer)
-	defer votes.close()
+	in.queue = k.pending.open(in.peer)
+	defer in.queue.close()
 
 	var running sync.WaitGroup
 	defer running.Wait()
-	running.Go(func() { in.end(in.readFrames(votes)) })
-	running.Go(func() { in.end(in.passReleased(votes)) })
+	running.Go(func() { in.end(in.readFrames()) })
+	running.Go(func() { in.end(in.submitQueued()) })
 	gossipsub(in)
 
 	in.end(nil)
 	_ = stream.Reset()
 	if errors.Is(context.Cause(in.ctx), errMisbehaved) {
-		k.pool.CountDrop(in.peer)
+		k.blockPool.CountDrop(in.peer)
 		_ = stream.Conn().Close()
 	}
 }
@@ -132,7 +133,7 @@ func (in *inbound) pass(rpc *pb.RPC) error {
 	}
 }
 
-func (in *inbound) readFrames(votes *voteQueue) error {
+func (in *inbound) readFrames() error {
 	wire := bufio.NewReader(in.Stream)
 	timeout := time.AfterFunc(frameTimeout, func() { in.end(errTimeout) })
 	defer timeout.Stop()
@@ -143,33 +144,36 @@ func (in *inbound) readFrames(votes *voteQueue) error {
 			return err
 		}
 		timeout.Reset(frameTimeout)
-		if err := in.readFrame(wire, size, votes); err != nil {
+		if err := in.readFrame(wire, size); err != nil {
 			return err
 		}
 	}
 }
 
-func (in *inbound) readFrame(wire io.Reader, size uint64, votes *voteQueue) error {
+func (in *inbound) readFrame(wire io.Reader, size uint64) error {
 	if size > p2p.MaxMessageSize() {
 		return errMalformed
 	}
-	if err := in.keeper.awaitScore(in.ctx, in.Conn()); err != nil {
-		return err
-	}
-	charge := in.keeper.pool.Open(in.peer)
-	defer charge.Forfeit()
+	// The charge stands for the frame's memory until its last message has been passed on.
+	charge, refund := in.keeper.blockPool.Open(in.peer), budget.Cost(0)
+	defer func() { charge.Settle(refund) }()
 	rpc, err := in.decodeFrame(wire, int(size), charge)
 	if errors.Is(err, budget.ErrTooCostly) {
 		return errMalformed
 	} else if err != nil {
 		return err
 	}
+	// Over mplex an unread frame would block the whole connection, so this waits only once it is read.
+	if err := in.keeper.awaitScore(in.ctx, in.Conn()); err != nil {
+		return err
+	}
+	refund = min(charge.Paid(), budget.Cost(size)*freePerByte)
 	for _, message := range rpc.Publish {
-		if err := in.admit(message, votes); err != nil {
+		if err := in.admit(message); err != nil {
 			return err
 		}
 	}
-	return in.admitControl(rpc, votes)
+	return in.admitControl(rpc)
 }
 
 func (in *inbound) decodeFrame(wire io.Reader, size int, charge *budget.Charge) (*pb.RPC, error) {

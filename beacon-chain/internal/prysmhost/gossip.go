@@ -13,8 +13,14 @@ import (
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/overlay"
 )
 
+// Chain is what gossip needs to know of the node's.
+type Chain interface {
+	HasBlock(gossip.Root) bool
+	Syncing() bool
+}
+
 // SteerGossip attaches a keeper to the gossipsub of a service that has not started.
-func SteerGossip(ctx context.Context, consensus *p2p.Service, standing func(peer.ID) overlay.Standing, hasBlock func(gossip.Root) bool) (*gossip.Keeper, error) {
+func SteerGossip(ctx context.Context, consensus *p2p.Service, standing func(peer.ID) overlay.Standing, chain Chain) (*gossip.Keeper, error) {
 	// Joining a topic tells no peer, and Prysm shares the handle if it needs one.
 	exits := fmt.Sprintf(p2p.ExitSubnetTopicFormat, params.ForkDigest(0)) + consensus.Encoding().ProtocolSuffix()
 	return gossip.Attach(ctx, gossip.Config{
@@ -22,6 +28,7 @@ func SteerGossip(ctx context.Context, consensus *p2p.Service, standing func(peer
 		PubSub:   consensus.PubSub(),
 		AnyTopic: func() (*pubsub.Topic, error) { return consensus.JoinTopic(exits) },
 		Standing: standing,
-		HasBlock: hasBlock,
+		HasBlock: chain.HasBlock,
+		Syncing:  chain.Syncing,
 	})
 }

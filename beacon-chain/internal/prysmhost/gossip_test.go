@@ -44,6 +44,11 @@ func (n *gossipNode) LogRecvMessageStream(size int64, _ protocol.ID, _ peer.ID) 
 func (*gossipNode) LogSentMessage(int64)                                        {}
 func (*gossipNode) LogRecvMessage(int64)                                        {}
 
+type syncedChain struct{}
+
+func (syncedChain) HasBlock(gossip.Root) bool { return true }
+func (syncedChain) Syncing() bool             { return false }
+
 // newGossipNode makes a stock node if standing is nil.
 func newGossipNode(t *testing.T, standing func(peer.ID) overlay.Standing) *gossipNode {
 	n := &gossipNode{}
@@ -69,7 +74,7 @@ func newGossipNode(t *testing.T, standing func(peer.ID) overlay.Standing) *gossi
 	require.NoError(t, err)
 	t.Cleanup(func() { _ = n.Host().Close() })
 	if standing != nil {
-		n.keeper, err = SteerGossip(t.Context(), n.Service, standing, func(gossip.Root) bool { return true })
+		n.keeper, err = SteerGossip(t.Context(), n.Service, standing, syncedChain{})
 		require.NoError(t, err)
 		go n.keeper.Run(t.Context())
 	}

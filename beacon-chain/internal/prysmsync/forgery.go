@@ -11,7 +11,11 @@ import (
 	"github.com/OffchainLabs/prysm/v6/consensus-types/interfaces"
 	"github.com/OffchainLabs/prysm/v6/consensus-types/primitives"
 	ssz "github.com/prysmaticlabs/fastssz"
+
+	"github.com/aetherweave/aetherweave/beacon-chain/internal/catchup"
 )
+
+var errUnknownProposer = errors.New("the block's parent is known, and its proposer is no validator")
 
 // forgeryFilter fails to decode a block whose signature is wrong.
 //
@@ -22,8 +26,9 @@ type forgeryFilter struct {
 	chain proposers
 }
 
-// proposers are the validators of the head.
+// proposers are the validators of the head, and the blocks that they can build on.
 type proposers interface {
+	Holds(catchup.Root) bool
 	knowsValidator(primitives.ValidatorIndex) bool
 	checkSignature(context.Context, blocks.ROBlock) error
 }
@@ -47,8 +52,12 @@ func (f forgeryFilter) refuseForged(message ssz.Unmarshaler) error {
 	if !isBlock {
 		return nil
 	}
-	// Prysm judges a proposer that the head does not know yet. Hashing its block here would be wasted.
 	if !f.chain.knowsValidator(signed.Block().ProposerIndex()) {
+		// Prysm would load the parent's state, which can take a replay, before it rejects such a block.
+		if f.chain.Holds(signed.Block().ParentRoot()) {
+			return errUnknownProposer
+		}
+		// The node may be behind, so Prysm judges it. Hashing the block here would be wasted.
 		return nil
 	}
 	block, err := blocks.NewROBlock(signed)

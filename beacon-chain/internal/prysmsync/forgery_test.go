@@ -17,12 +17,17 @@ import (
 	"github.com/OffchainLabs/prysm/v6/crypto/bls"
 	ethpb "github.com/OffchainLabs/prysm/v6/proto/prysm/v1alpha1"
 	"github.com/stretchr/testify/require"
+
+	"github.com/aetherweave/aetherweave/beacon-chain/internal/catchup"
 )
 
 type headOf struct {
-	state  state.ReadOnlyBeaconState
-	hashed *int
+	state     state.ReadOnlyBeaconState
+	hashed    *int
+	hasParent *bool
 }
+
+func (h headOf) Holds(catchup.Root) bool { return *h.hasParent }
 
 func (h headOf) knowsValidator(index primitives.ValidatorIndex) bool {
 	return int(index) < h.state.NumValidators()
@@ -41,8 +46,8 @@ func TestABlockUnderAWrongSignatureNeverReachesPrysm(t *testing.T) {
 		GenesisValidatorsRoot: root, Validators: []*ethpb.Validator{{PublicKey: proposer.PublicKey().Marshal()}},
 	})
 	require.NoError(t, err)
-	hashed := 0
-	filter := forgeryFilter{NetworkEncoding: encoder.SszNetworkEncoder{}, chain: headOf{head, &hashed}}
+	hashed, hasParent := 0, false
+	filter := forgeryFilter{NetworkEncoding: encoder.SszNetworkEncoder{}, chain: headOf{head, &hashed, &hasParent}}
 	types.InitializeDataMaps()
 
 	// It returns what gossip and a request by root make of the block.
@@ -67,4 +72,6 @@ func TestABlockUnderAWrongSignatureNeverReachesPrysm(t *testing.T) {
 	require.Equal(t, [2]error{coreblocks.ErrInvalidSignature, coreblocks.ErrInvalidSignature}, receive(0, forger))
 	require.Equal(t, [2]error{}, receive(1, forger), "a proposer that the head does not know is Prysm's to judge")
 	require.Equal(t, 4, hashed, "and its block is not hashed")
+	hasParent = true
+	require.Equal(t, [2]error{errUnknownProposer, errUnknownProposer}, receive(1, forger))
 }

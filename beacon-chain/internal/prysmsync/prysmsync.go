@@ -96,6 +96,9 @@ func (s *Sync) UsesStrangers() bool { return s.follower.UsesStrangers() }
 // HasBlock reports a block that is in fork choice. It waits while one is being imported.
 func (s *Sync) HasBlock(root [32]byte) bool { return s.chain.Holds(root) }
 
+// Syncing reports that the node is catching up.
+func (s *Sync) Syncing() bool { return s.chain.parts.Synced.IsNotSet() }
+
 // AwaitHandshake returns true once Prysm can send a peer its status and answer the peer's, and false if ctx ends first.
 func (s *Sync) AwaitHandshake(ctx context.Context) bool {
 	for !s.fetcher.steered.canGreet() {

@@ -6,6 +6,7 @@
 package reqresp
 
 import (
+	"bytes"
 	"cmp"
 	"context"
 	"encoding/binary"
@@ -14,6 +15,8 @@ import (
 	"strings"
 	"time"
 
+	"github.com/OffchainLabs/prysm/v6/beacon-chain/p2p/encoder"
+	"github.com/OffchainLabs/prysm/v6/beacon-chain/p2p/types"
 	"github.com/libp2p/go-libp2p/core/host"
 	"github.com/libp2p/go-libp2p/core/network"
 	"github.com/libp2p/go-libp2p/core/peer"
@@ -27,7 +30,7 @@ const (
 	requestTimeout = 5 * time.Second
 
 	// itemPrice is for looking up one slot or root, and maxItems the most that Prysm serves at once.
-	itemPrice, maxItems = time.Millisecond, 128
+	itemPrice, maxItems = 250 * time.Microsecond, 128
 	rootSize            = 32
 	// answerByte is for loading, encoding and sending one byte of an answer.
 	answerByte = 2 * budget.ByteOnTheWire
@@ -93,9 +96,19 @@ func (h limitedHost) SetStreamHandler(id protocol.ID, handler network.StreamHand
 		if r.admit(formatOf(id)) {
 			handler(r)
 		} else {
-			_ = stream.Reset()
+			refuse(stream)
 		}
 	})
+}
+
+// refuse answers with ResourceUnavailable, which clients score more kindly than a reset.
+func refuse(stream network.Stream) {
+	const resourceUnavailable = 3
+	answer, reason := bytes.NewBuffer([]byte{resourceUnavailable}), types.ErrorMessage("busy")
+	_, _ = encoder.SszNetworkEncoder{}.EncodeWithMaxLength(answer, &reason) // it is short enough
+	_ = stream.SetWriteDeadline(time.Now().Add(requestTimeout))
+	_, _ = stream.Write(answer.Bytes())
+	_ = stream.Close()
 }
 
 // request is an inbound stream whose payload has been read, and whose answer is charged as it is written.

@@ -202,7 +202,7 @@ func TestFreeKeysAreServedFromOneBudgetAndAStakerFromItsOwn(t *testing.T) {
 		request := payloadOf(t, &ethpb.BeaconBlocksByRangeRequest{Count: blocks, Step: 1})
 		n.ask(n.staker, p2p.RPCBlocksByRangeTopicV2, request)
 		time.Sleep(time.Minute)
-		for range 50 {
+		for range 100 {
 			key := n.newPeer()
 			go func() {
 				for t.Context().Err() == nil {

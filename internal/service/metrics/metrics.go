@@ -83,7 +83,7 @@ func (s sink) status(status statusapi.Status) {
 }
 
 func (s sink) budgets(all statusapi.Budgets) {
-	for input, budget := range map[string]statusapi.Budget{"gossip": all.Gossip, "requests": all.Requests, "pending_votes": all.PendingVotes} {
+	for input, budget := range map[string]statusapi.Budget{"gossip": all.Gossip, "votes": all.Votes, "pending": all.Pending, "requests": all.Requests} {
 		for payer, excess := range map[string]statusapi.Excess{"strangers": budget.Strangers, "stakers": budget.Stakers} {
 			with := labels{"input": input, "budget": payer}
 			s.counter("budget_dropped_total", "Inputs from consensus peers that were dropped for their cost.", excess.Dropped, with)

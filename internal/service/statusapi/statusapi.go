@@ -49,9 +49,12 @@ type Peers struct {
 
 // Budgets has one entry for each kind of input that consensus peers pay for.
 type Budgets struct {
-	Gossip       Budget `json:"gossip"`
-	Requests     Budget `json:"requests"`
-	PendingVotes Budget `json:"pending_votes"`
+	// Gossip is for blocks, sidecars and control messages, and Votes for the validation of all other messages.
+	Gossip Budget `json:"gossip"`
+	Votes  Budget `json:"votes"`
+	// Pending is the memory of the messages that wait for their turn, or for a block.
+	Pending  Budget `json:"pending"`
+	Requests Budget `json:"requests"`
 }
 
 // Budget tells apart the budget that strangers share from the stakers' own.

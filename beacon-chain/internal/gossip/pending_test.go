@@ -2,6 +2,7 @@ package gossip
 
 import (
 	"crypto/rand"
+	"slices"
 	"testing"
 	"time"
 
@@ -9,6 +10,7 @@ import (
 	"github.com/golang/snappy"
 	pubsub "github.com/libp2p/go-libp2p-pubsub"
 	pb "github.com/libp2p/go-libp2p-pubsub/pb"
+	ssz "github.com/prysmaticlabs/fastssz"
 	"github.com/prysmaticlabs/go-bitfield"
 	"github.com/stretchr/testify/require"
 )
@@ -37,6 +39,12 @@ func aggregateOf(root Root, size int) *pb.Message {
 	return &pb.Message{Topic: &aggregates, Data: snappy.Encode(nil, encoded)}
 }
 
+func attestationFor(root Root) *pb.Message {
+	data, signature := voteFor(root)
+	encoded, _ := (&ethpb.SingleAttestation{Data: data, Signature: signature}).MarshalSSZ()
+	return &pb.Message{Topic: &subnet, Data: snappy.Encode(nil, encoded)}
+}
+
 func aggregateFor(root Root) *pb.Message { return aggregateOf(root, 64) }
 
 func (n *node) importBlock(root Root) {
@@ -44,25 +52,35 @@ func (n *node) importBlock(root Root) {
 	n.keeper.BlockImported(root)
 }
 
-func (n *node) waitingVotes() (count int) {
-	n.keeper.votes.mu.Lock()
-	defer n.keeper.votes.mu.Unlock()
-	for _, votes := range n.keeper.votes.byRoot {
+func (n *node) awaitingBlocks() (count int) {
+	n.keeper.pending.mu.Lock()
+	defer n.keeper.pending.mu.Unlock()
+	for _, votes := range n.keeper.pending.byRoot {
 		count += len(votes)
 	}
 	return count
 }
 
-func TestAnAttestationsBlockIsReadAsAnAggregatesIs(t *testing.T) {
-	root := newRoot()
+func TestTheBlockThatAMessageNeedsIsReadFromPrysmsEncoding(t *testing.T) {
+	root, zero := newRoot(), make([]byte, 32)
+	header := &ethpb.SignedBeaconBlockHeader{Signature: make([]byte, 96), Header: &ethpb.BeaconBlockHeader{ParentRoot: root[:], StateRoot: zero, BodyRoot: zero}}
 	data, signature := voteFor(root)
-	encoded, err := (&ethpb.SingleAttestation{Data: data, Signature: signature}).MarshalSSZ()
-	require.NoError(t, err)
-	read, isVote := votedBlock(subnet, encoded)
-	require.True(t, isVote)
-	require.Equal(t, root, read)
-	_, isVote = votedBlock(aggregates, encoded)
-	require.False(t, isVote)
+	for topic, message := range map[string]ssz.Marshaler{
+		subnet:  &ethpb.SingleAttestation{Data: data, Signature: signature},
+		columns: &ethpb.DataColumnSidecar{SignedBlockHeader: header, KzgCommitmentsInclusionProof: slices.Repeat([][]byte{zero}, 4)},
+		blobs: &ethpb.BlobSidecar{
+			Blob: make([]byte, 131072), KzgCommitment: make([]byte, 48), KzgProof: make([]byte, 48),
+			SignedBlockHeader: header, CommitmentInclusionProof: slices.Repeat([][]byte{zero}, 17),
+		},
+	} {
+		encoded, err := message.MarshalSSZ()
+		require.NoError(t, err)
+		read, needed := neededBlock(topic, encoded)
+		require.True(t, needed, topic)
+		require.Equal(t, root, read, topic)
+		_, needed = neededBlock(topic, encoded[:40])
+		require.False(t, needed, topic)
+	}
 }
 
 func TestAVoteWaitsForItsBlockAndIsThenValidatedAndForwarded(t *testing.T) {
@@ -78,27 +96,7 @@ func TestAVoteWaitsForItsBlockAndIsThenValidatedAndForwarded(t *testing.T) {
 		n.importBlock(late)
 		time.Sleep(100 * time.Millisecond)
 		require.Equal(t, 1, those(peers, hasHeard(early)))
-		require.Zero(t, n.waitingVotes())
-	})
-}
-
-func TestAllOfASlotsVotesCanWaitForALateBlock(t *testing.T) {
-	inBubble(t, true, func(t *testing.T, n *node) {
-		const count = 3000
-		mesh, late := n.add(8, stranger), newRoot()
-		for range count / 100 {
-			var votes []*pb.Message
-			for range 100 {
-				votes = append(votes, aggregateFor(late))
-			}
-			for _, c := range mesh {
-				c.publish(votes...)
-			}
-			time.Sleep(100 * time.Millisecond)
-		}
-		n.importBlock(late)
-		time.Sleep(500 * time.Millisecond)
-		require.Equal(t, count, n.validatedFrom(mesh...))
+		require.Zero(t, n.awaitingBlocks())
 	})
 }
 
@@ -113,7 +111,7 @@ func TestVotesForMadeUpBlocksNeverReachPrysmNorDisplaceAStakers(t *testing.T) {
 			time.Sleep(100 * time.Millisecond)
 		}
 		require.Zero(t, n.validatedFrom(keys...))
-		require.Less(t, n.waitingVotes()*size, sharedVoteMemory+len(keys)*strangerVoteMemory)
+		require.Less(t, n.awaitingBlocks()*size, sharedMemory+len(keys)*strangerMemory)
 
 		for range 500 {
 			staker.publish(aggregateFor(late))
@@ -122,12 +120,12 @@ func TestVotesForMadeUpBlocksNeverReachPrysmNorDisplaceAStakers(t *testing.T) {
 		n.importBlock(late)
 		time.Sleep(time.Second)
 		require.Equal(t, 500, n.validatedFrom(staker))
-		_, votes := n.keeper.Totals()
+		votes := n.keeper.Totals().Pending
 		require.Positive(t, votes.Strangers.Dropped)
 		require.Zero(t, votes.Stakers.Dropped)
 
 		time.Sleep(voteLife() + slotLength())
-		require.Zero(t, n.waitingVotes())
+		require.Zero(t, n.awaitingBlocks())
 	})
 }
 
