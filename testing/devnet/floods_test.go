@@ -22,8 +22,9 @@ import (
 // phase is what one node went through in a few epochs.
 type phase struct {
 	rota
-	peakResidentMB int
-	floodMbit      float64
+	// peakResidentMB is the node's, and controlMB that of node 0, which also has validators and is never flooded.
+	peakResidentMB, controlMB int
+	floodMbit                 float64
 }
 
 func (s *spread) residentMB(i int) int {
@@ -45,6 +46,7 @@ func (s *spread) measure(node int, epochs uint64, attacker *besieger) (p phase) 
 				return
 			case <-time.After(200 * time.Millisecond):
 				p.peakResidentMB = max(p.peakResidentMB, s.residentMB(node))
+				p.controlMB = max(p.controlMB, s.residentMB(0))
 			}
 		}
 	}()
@@ -92,7 +94,9 @@ func TestInNamespacesFloodsCostAValidatorNothing(t *testing.T) {
 	assert.GreaterOrEqual(t, ours.blockShare(), 0.95*peace[victim].blockShare(), "blocks")
 	assert.GreaterOrEqual(t, ours.voteShare(), 0.95*peace[victim].voteShare(), "votes")
 	assert.GreaterOrEqual(t, ours.headShare(), 0.95*peace[victim].headShare(), "votes for the right head")
-	assert.LessOrEqual(t, flooded.peakResidentMB, alone.peakResidentMB*5/4, "resident memory")
+	// A young chain's caches are still filling, so the node would have grown alone too, as the control has.
+	t.Logf("the control went from %d to %d MB", alone.controlMB, flooded.controlMB)
+	assert.LessOrEqual(t, flooded.peakResidentMB, (alone.peakResidentMB+flooded.controlMB-alone.controlMB)*5/4, "resident memory")
 	assert.Less(t, stocks.headShare(), 0.95*peace[stock].headShare(), "floods that harm nobody prove nothing")
 
 	t.Logf("the victim's budgets: %+v", budgets)

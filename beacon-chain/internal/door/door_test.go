@@ -7,7 +7,6 @@ import (
 	"strings"
 	"sync/atomic"
 	"testing"
-	"testing/synctest"
 	"time"
 
 	"github.com/libp2p/go-libp2p"
@@ -20,9 +19,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/protocol"
 	rcmgr "github.com/libp2p/go-libp2p/p2p/host/resource-manager"
 	"github.com/libp2p/go-libp2p/p2p/security/noise"
-	"github.com/libp2p/go-libp2p/p2p/transport/tcp"
 	"github.com/multiformats/go-multiaddr"
-	manet "github.com/multiformats/go-multiaddr/net"
 	"github.com/stretchr/testify/require"
 )
 
@@ -39,7 +36,7 @@ func (openGater) InterceptUpgraded(network.Conn) (bool, control.DisconnectReason
 
 // newNode without a door has libp2p's default limits for a machine of 8 GiB.
 func newNode(t *testing.T, d *Door, admit func(peer.ID) bool) (h host.Host) {
-	options := []libp2p.Option{libp2p.ListenAddrStrings("/ip4/127.0.0.1/tcp/0"), libp2p.ConnectionGater(openGater{}), libp2p.DisableMetrics()}
+	options := []libp2p.Option{overMemory, libp2p.ListenAddrs(newAddress()), libp2p.ConnectionGater(openGater{}), libp2p.DisableMetrics()}
 	build := func() (err error) {
 		h, err = libp2p.New(options...)
 		return err
@@ -69,11 +66,11 @@ func freeKey() crypto.PrivKey {
 }
 
 func call(t *testing.T, key crypto.PrivKey, node host.Host) host.Host {
-	h, err := libp2p.New(libp2p.Identity(key), libp2p.NoListenAddrs, libp2p.Transport(tcp.NewTCPTransport), libp2p.Security(noise.ID, noise.New),
+	h, err := libp2p.New(libp2p.Identity(key), libp2p.NoListenAddrs, overMemory, libp2p.Security(noise.ID, noise.New),
 		libp2p.ResourceManager(&network.NullResourceManager{}), libp2p.DisableMetrics())
 	require.NoError(t, err)
 	t.Cleanup(func() { _ = h.Close() })
-	_ = h.Connect(t.Context(), peer.AddrInfo{ID: node.ID(), Addrs: node.Addrs()})
+	_ = h.Connect(t.Context(), peer.AddrInfo{ID: node.ID(), Addrs: []multiaddr.Multiaddr{addressOf(node)}})
 	return h
 }
 
@@ -109,79 +106,87 @@ func TestFreeKeysCannotUseUpWhatAnotherCallerNeeds(t *testing.T) {
 		},
 		"handshakes": func(t *testing.T, node host.Host) {
 			for range 2 * maxHandshakes {
-				conn, err := manet.Dial(node.Addrs()[0])
+				conn, err := dialMemory(addressOf(node))
 				require.NoError(t, err)
 				t.Cleanup(func() { _ = conn.Close() })
 			}
 		},
 	} {
 		t.Run(name, func(t *testing.T) {
-			stock := newNode(t, nil, nil)
-			attack(t, stock)
-			require.False(t, isServed(t, call(t, freeKey(), stock), stock), "the attack works on libp2p's defaults")
+			onSimulatedClock(t, func(t *testing.T) {
+				stock := newNode(t, nil, nil)
+				attack(t, stock)
+				require.False(t, isServed(t, call(t, freeKey(), stock), stock), "the attack works on libp2p's defaults")
 
-			node := newNode(t, New(), anyone)
-			earlier := call(t, freeKey(), node)
-			attack(t, node)
-			require.True(t, isServed(t, call(t, freeKey(), node), node))
-			require.True(t, isServed(t, earlier, node))
+				node := newNode(t, New(), anyone)
+				earlier := call(t, freeKey(), node)
+				attack(t, node)
+				require.True(t, isServed(t, call(t, freeKey(), node), node))
+				require.True(t, isServed(t, earlier, node))
+			})
 		})
 	}
 }
 
 func TestStalledHandshakesAreBounded(t *testing.T) {
-	node := newNode(t, New(), anyone)
-	var first net.Conn
-	for i := range maxHandshakes + 1 {
-		conn, err := manet.Dial(node.Addrs()[0])
-		require.NoError(t, err)
-		defer conn.Close()
-		if i == 0 {
-			first = conn
+	onSimulatedClock(t, func(t *testing.T) {
+		node := newNode(t, New(), anyone)
+		var first net.Conn
+		for i := range maxHandshakes + 1 {
+			conn, err := dialMemory(addressOf(node))
+			require.NoError(t, err)
+			defer conn.Close()
+			if i == 0 {
+				first = conn
+			}
 		}
-	}
-	// libp2p itself would wait 15 s.
-	require.NoError(t, first.SetReadDeadline(time.Now().Add(10*time.Second)))
-	_, err := io.ReadAll(first)
-	var timeout net.Error
-	require.False(t, errors.As(err, &timeout) && timeout.Timeout())
+		// libp2p itself would wait 15 s.
+		require.NoError(t, first.SetReadDeadline(time.Now().Add(10*time.Second)))
+		_, err := io.ReadAll(first)
+		var timeout net.Error
+		require.False(t, errors.As(err, &timeout) && timeout.Timeout())
 
-	manager := node.Network().ResourceManager()
-	open := func(tcp bool) (network.ConnManagementScope, error) {
-		return manager.OpenConnection(network.DirInbound, tcp, multiaddr.StringCast("/ip4/127.0.0.1/udp/1/quic-v1"))
-	}
-	var last network.ConnManagementScope
-	for range maxHandshakes {
-		last, err = open(false)
+		manager := node.Network().ResourceManager()
+		open := func(tcp bool) (network.ConnManagementScope, error) {
+			return manager.OpenConnection(network.DirInbound, tcp, multiaddr.StringCast("/ip4/127.0.0.1/udp/1/quic-v1"))
+		}
+		var last network.ConnManagementScope
+		for range maxHandshakes {
+			last, err = open(false)
+			require.NoError(t, err)
+		}
+		_, err = open(false)
+		require.ErrorIs(t, err, errHandshakes)
+		require.True(t, isServed(t, call(t, freeKey(), node), node), "TCP is still open")
+		last.Done()
+		_, err = open(false)
 		require.NoError(t, err)
-	}
-	_, err = open(false)
-	require.ErrorIs(t, err, errHandshakes)
-	require.True(t, isServed(t, call(t, freeKey(), node), node), "TCP is still open")
-	last.Done()
-	_, err = open(false)
-	require.NoError(t, err)
+	})
 }
 
 func TestACallerWithoutAPlaceNeverBecomesAPeer(t *testing.T) {
-	node := newNode(t, New(), func(peer.ID) bool { return false })
-	var connected atomic.Bool
-	node.Network().Notify(&network.NotifyBundle{ConnectedF: func(network.Network, network.Conn) { connected.Store(true) }})
-	require.False(t, isServed(t, call(t, freeKey(), node), node))
-	require.False(t, connected.Load())
+	onSimulatedClock(t, func(t *testing.T) {
+		node := newNode(t, New(), func(peer.ID) bool { return false })
+		var connected atomic.Bool
+		node.Network().Notify(&network.NotifyBundle{ConnectedF: func(network.Network, network.Conn) { connected.Store(true) }})
+		require.False(t, isServed(t, call(t, freeKey(), node), node))
+		require.False(t, connected.Load())
+	})
 }
 
 func TestAPeerThatCallsAgainReplacesItsDeadConnection(t *testing.T) {
-	node, key := newNode(t, New(), anyone), freeKey()
-	before := call(t, key, node)
-	require.True(t, isServed(t, before, node))
-	time.Sleep(crossingTime)
-	require.True(t, isServed(t, call(t, key, node), node))
-	require.False(t, isServed(t, before, node))
+	onSimulatedClock(t, func(t *testing.T) {
+		node, key := newNode(t, New(), anyone), freeKey()
+		before := call(t, key, node)
+		require.True(t, isServed(t, before, node))
+		time.Sleep(crossingTime + time.Millisecond)
+		require.True(t, isServed(t, call(t, key, node), node))
+		require.False(t, isServed(t, before, node))
+	})
 }
 
 func TestADialWaitsForTheDoorToOpen(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	onSimulatedClock(t, func(t *testing.T) {
 		d := New()
 		d.ConnectionGater = openGater{}
 		require.False(t, d.InterceptPeerDial("friend"), "Prysm dials a --peer again")
@@ -193,21 +198,20 @@ func TestADialWaitsForTheDoorToOpen(t *testing.T) {
 }
 
 func TestEveryProposalOfAProtocolIsCharged(t *testing.T) {
-	d, charged := New(), atomic.Int64{}
-	node := newNode(t, d, anyone)
-	keeper := *d.keeper.Load()
-	keeper.ChargeRead = func(peer.ID, protocol.ID, int64) { charged.Add(1) }
-	d.keeper.Store(&keeper)
+	onSimulatedClock(t, func(t *testing.T) {
+		d, charged := New(), atomic.Int64{}
+		node := newNode(t, d, anyone)
+		keeper := *d.keeper.Load()
+		keeper.ChargeRead = func(peer.ID, protocol.ID, int64) { charged.Add(1) }
+		d.keeper.Store(&keeper)
 
-	caller, err := libp2p.New(libp2p.NoListenAddrs, libp2p.DisableMetrics())
-	require.NoError(t, err)
-	defer caller.Close()
-	require.NoError(t, caller.Connect(t.Context(), peer.AddrInfo{ID: node.ID(), Addrs: node.Addrs()}))
-	stream, err := caller.Network().NewStream(t.Context(), node.ID())
-	require.NoError(t, err)
-	_, err = io.WriteString(stream, "\x13/multistream/1.0.0\n"+strings.Repeat("\x03/x\n", 1000))
-	require.NoError(t, err)
-	_, err = io.CopyN(io.Discard, stream, 4000)
-	require.NoError(t, err)
-	require.GreaterOrEqual(t, charged.Load(), int64(1000))
+		caller := call(t, freeKey(), node)
+		stream, err := caller.Network().NewStream(t.Context(), node.ID())
+		require.NoError(t, err)
+		_, err = io.WriteString(stream, "\x13/multistream/1.0.0\n"+strings.Repeat("\x03/x\n", 1000))
+		require.NoError(t, err)
+		_, err = io.CopyN(io.Discard, stream, 4000)
+		require.NoError(t, err)
+		require.GreaterOrEqual(t, charged.Load(), int64(1000))
+	})
 }

@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"sync"
 	"time"
 
@@ -28,6 +29,8 @@ const (
 	frameTimeout = 30 * time.Second
 	// A frame is paid for in pieces of this size, so that a stated length alone holds no budget.
 	pieceSize = 64 << 10
+	// A larger buffer is not reused, or a peer could hold it for the price of one piece.
+	maxReusedFrame = 4 * pieceSize
 )
 
 // errMisbehaved marks an error that ends the peer's connection, and not only its stream.
@@ -176,14 +179,24 @@ func (in *inbound) readFrame(wire io.Reader, size uint64) error {
 	return in.admitControl(rpc)
 }
 
+// frameBuffers are reused, since most frames are copies that are dropped at once.
+var frameBuffers = sync.Pool{New: func() any { return new([]byte) }}
+
 func (in *inbound) decodeFrame(wire io.Reader, size int, charge *budget.Charge) (*pb.RPC, error) {
-	var frame []byte
+	buffer := frameBuffers.Get().(*[]byte)
+	frame := (*buffer)[:0]
+	defer func() {
+		if cap(frame) <= maxReusedFrame {
+			*buffer = frame
+			frameBuffers.Put(buffer)
+		}
+	}()
 	for len(frame) < size {
 		piece := min(size-len(frame), pieceSize)
 		if err := charge.Add(in.ctx, budget.Cost(piece)*budget.ByteOnTheWire); err != nil {
 			return nil, err
 		}
-		frame = append(frame, make([]byte, piece)...)
+		frame = slices.Grow(frame, piece)[:len(frame)+piece]
 		if _, err := io.ReadFull(wire, frame[len(frame)-piece:]); err != nil {
 			return nil, err
 		}

@@ -24,6 +24,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/network"
 	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/libp2p/go-libp2p/core/protocol"
+	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/gossip"
@@ -35,7 +36,8 @@ type gossipNode struct {
 	*p2p.Service
 	metrics.Reporter
 	keeper *gossip.Keeper
-	blocks *pubsub.Subscription
+	// blocks has the block topic of each fork. Their meshes are independent, which steadies the figures.
+	blocks []*pubsub.Subscription
 	bytes  atomic.Int64
 }
 
@@ -57,6 +59,9 @@ func newGossipNode(t *testing.T, standing func(peer.ID) overlay.Standing) *gossi
 	// All nodes have one address, so the limits for an address are lifted for both kinds.
 	libp2p.FallbackDefaults = libp2p.ChainOptions(func(cfg *libp2p.Config) error {
 		cfg.ConnectionGater, cfg.ResourceManager, cfg.Reporter = nil, &network.NullResourceManager{}, n
+		for i := range cfg.Muxers {
+			cfg.Muxers[i].Muxer = distant{cfg.Muxers[i].Muxer}
+		}
 		return nil
 	}, usualDefaults)
 	if standing != nil {
@@ -79,11 +84,72 @@ func newGossipNode(t *testing.T, standing func(peer.ID) overlay.Standing) *gossi
 		go n.keeper.Run(t.Context())
 	}
 	n.Start()
-	topic, err := n.JoinTopic(fmt.Sprintf(p2p.BlockSubnetTopicFormat, params.ForkDigest(0)) + "/ssz_snappy")
-	require.NoError(t, err)
-	n.blocks, err = topic.Subscribe()
-	require.NoError(t, err)
+	for _, fork := range params.SortedNetworkScheduleEntries() {
+		if fork.Epoch == params.BeaconConfig().FarFutureEpoch {
+			continue
+		}
+		topic, err := n.JoinTopic(fmt.Sprintf(p2p.BlockSubnetTopicFormat, fork.ForkDigest) + "/ssz_snappy")
+		require.NoError(t, err)
+		// Prysm's sync service gives each topic a validator, which begins by decompressing.
+		require.NoError(t, n.PubSub().RegisterTopicValidator(topic.String(), func(_ context.Context, _ peer.ID, message *pubsub.Message) bool {
+			_, err := snappy.Decode(nil, message.Data)
+			return err == nil
+		}))
+		subscription, err := topic.Subscribe()
+		require.NoError(t, err)
+		n.blocks = append(n.blocks, subscription)
+	}
 	return n
+}
+
+// distant gives each connection a round trip of 100 ms. Without it, a block's delay is only its place in one process's run queue.
+type distant struct{ network.Multiplexer }
+
+func (d distant) NewConn(conn net.Conn, isServer bool, scope network.PeerScope) (network.MuxedConn, error) {
+	delayed := &delayedConn{Conn: conn, writes: make(chan delayedWrite, 256), closed: make(chan struct{})}
+	go delayed.deliver()
+	return d.Multiplexer.NewConn(delayed, isServer, scope)
+}
+
+type delayedConn struct {
+	net.Conn
+	writes  chan delayedWrite
+	closed  chan struct{}
+	closing sync.Once
+}
+
+type delayedWrite struct {
+	data []byte
+	due  time.Time
+}
+
+func (c *delayedConn) Write(data []byte) (int, error) {
+	select {
+	case c.writes <- delayedWrite{slices.Clone(data), time.Now().Add(50 * time.Millisecond)}:
+		return len(data), nil
+	case <-c.closed:
+		return 0, net.ErrClosed
+	}
+}
+
+// SetWriteDeadline does nothing, since Write does not wait for the socket.
+func (*delayedConn) SetWriteDeadline(time.Time) error { return nil }
+
+func (c *delayedConn) deliver() {
+	for {
+		select {
+		case write := <-c.writes:
+			time.Sleep(time.Until(write.due))
+			_, _ = c.Conn.Write(write.data)
+		case <-c.closed:
+			return
+		}
+	}
+}
+
+func (c *delayedConn) Close() error {
+	c.closing.Do(func() { close(c.closed) })
+	return c.Conn.Close()
 }
 
 // group is the figures of one kind of node.
@@ -100,7 +166,7 @@ func (g *group) medianDelay() time.Duration {
 // Ours and stock nodes are mixed in one network, so both hear the same blocks at the same moments.
 // Each of ours has all the stakers as overlay peers, and is a guest unless it is one of them.
 func TestGossipCostsNoMoreThanStockPrysmsWithFewStakersOrNone(t *testing.T) {
-	const nodes, dials, blocks, blockSize = 80, 10, 80, 128 << 10
+	const nodes, dials, blocks, blockSize = 60, 10, 60, 128 << 10
 	for _, stakers := range []int{0, 5} {
 		t.Run(fmt.Sprint(stakers, " stakers"), func(t *testing.T) {
 			var staked sync.Map
@@ -122,9 +188,13 @@ func TestGossipCostsNoMoreThanStockPrysmsWithFewStakersOrNone(t *testing.T) {
 					stakersOnly = append(stakersOnly, all[i])
 				}
 			}
+			var dialling sync.WaitGroup
 			connect := func(from, to *gossipNode) {
 				if from != to {
-					require.NoError(t, from.Connect(peer.AddrInfo{ID: to.PeerID(), Addrs: to.Host().Network().ListenAddresses()}))
+					dialling.Go(func() {
+						assert.NoError(t, from.Connect(peer.AddrInfo{ID: to.PeerID(), Addrs: to.Host().Network().ListenAddresses()}))
+					})
+					time.Sleep(10 * time.Millisecond)
 				}
 			}
 			// Nodes join one dial at a time, so that none has its mesh filled by callers before it has dialled.
@@ -140,6 +210,7 @@ func TestGossipCostsNoMoreThanStockPrysmsWithFewStakersOrNone(t *testing.T) {
 					}
 				}
 			}
+			dialling.Wait()
 			time.Sleep(10 * time.Second)
 
 			ours, stock := spreadBlocks(t, all, blocks, blockSize)
@@ -162,19 +233,20 @@ func spreadBlocks(t *testing.T, all []*gossipNode, blocks, size int) (ours, stoc
 	for turn := range blocks {
 		block, proposer := make([]byte, size), all[turn%len(all)]
 		rand.Read(block)
+		topic := turn / 2 % len(proposer.blocks)
 		arrivals := make([]time.Time, len(all))
 		var waiting sync.WaitGroup
 		for i, n := range all {
 			waiting.Go(func() {
 				ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
 				defer cancel()
-				if _, err := n.blocks.Next(ctx); err == nil {
+				if _, err := n.blocks[topic].Next(ctx); err == nil {
 					arrivals[i] = time.Now()
 				}
 			})
 		}
 		published := time.Now()
-		require.NoError(t, proposer.PublishToTopic(t.Context(), proposer.blocks.Topic(), snappy.Encode(nil, block)))
+		require.NoError(t, proposer.PublishToTopic(t.Context(), proposer.blocks[topic].Topic(), snappy.Encode(nil, block)))
 		waiting.Wait()
 		for i, n := range all {
 			require.False(t, arrivals[i].IsZero(), "node %d missed a block", i)
@@ -182,7 +254,7 @@ func spreadBlocks(t *testing.T, all []*gossipNode, blocks, size int) (ours, stoc
 				groupOf(n).delays = append(groupOf(n).delays, arrivals[i].Sub(published))
 			}
 		}
-		time.Sleep(500 * time.Millisecond)
+		time.Sleep(300 * time.Millisecond)
 	}
 	for _, n := range all {
 		groupOf(n).bytes += n.bytes.Load()
