@@ -113,6 +113,7 @@ func TestADevnetUnderSiegeFinalizesAndShowsItsStrangers(t *testing.T) {
 	status, _, err := tool(t, "status", "--url", net.Nodes[0].Status)
 	require.NoError(t, err)
 	require.Regexp(t, `2 slot, .* 1\d\d stranger`, status)
+	require.Regexp(t, `Over budget +gossip from strangers: [1-9]\d* dropped`, status)
 	require.Zero(t, net.interrupt(t))
 	net.requireNoProcessLeft()
 }

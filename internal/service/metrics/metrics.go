@@ -83,8 +83,8 @@ func (s sink) status(status statusapi.Status) {
 }
 
 func (s sink) budgets(all statusapi.Budgets) {
-	for input, budget := range map[string]statusapi.Budget{"gossip": all.Gossip, "votes": all.Votes, "pending": all.Pending, "requests": all.Requests} {
-		for payer, excess := range map[string]statusapi.Excess{"strangers": budget.Strangers, "stakers": budget.Stakers} {
+	for input, budget := range all.All() {
+		for payer, excess := range budget.All() {
 			with := labels{"input": input, "budget": payer}
 			s.counter("budget_dropped_total", "Inputs from consensus peers that were dropped for their cost.", excess.Dropped, with)
 			waited := describe("budget_wait_seconds_total", "Time that consensus peers have waited for a budget.", with)

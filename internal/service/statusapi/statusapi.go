@@ -6,6 +6,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"io"
+	"iter"
 	"net/http"
 	"time"
 
@@ -57,10 +58,24 @@ type Budgets struct {
 	Requests Budget `json:"requests"`
 }
 
+// All yields each budget under its name in JSON.
+func (b Budgets) All() iter.Seq2[string, Budget] {
+	return func(yield func(string, Budget) bool) {
+		_ = yield("gossip", b.Gossip) && yield("votes", b.Votes) && yield("pending", b.Pending) && yield("requests", b.Requests)
+	}
+}
+
 // Budget tells apart the budget that strangers share from the stakers' own.
 type Budget struct {
 	Strangers Excess `json:"strangers"`
 	Stakers   Excess `json:"stakers"`
+}
+
+// All yields each part under its name in JSON.
+func (b Budget) All() iter.Seq2[string, Excess] {
+	return func(yield func(string, Excess) bool) {
+		_ = yield("strangers", b.Strangers) && yield("stakers", b.Stakers)
+	}
 }
 
 // Excess counts, since the node's start, what peers have sent beyond a budget.

@@ -55,8 +55,21 @@ func showStatus(c *cli.Context) error {
 		{"Alarm", pick(s.Alarm, strings.TrimSpace("RAISED "+s.AlarmCause), "quiet")},
 		{"Contact", s.Contact},
 	}
+	rows = append(rows, budgetRows(s.Budgets)...)
 	for _, area := range slices.Sorted(maps.Keys(s.Problems)) {
 		rows = append(rows, row{"Problem", s.Problems[area]})
 	}
 	return report(c, s, rows...)
+}
+
+// budgetRows has a row for each budget that a peer has exceeded.
+func budgetRows(budgets statusapi.Budgets) (rows []row) {
+	for input, budget := range budgets.All() {
+		for payer, excess := range budget.All() {
+			if excess != (statusapi.Excess{}) {
+				rows = append(rows, row{"Over budget", fmt.Sprintf("%s from %s: %d dropped, %.0f s waited", input, payer, excess.Dropped, excess.WaitedSeconds)})
+			}
+		}
+	}
+	return rows
 }
