@@ -15,9 +15,9 @@ import (
 // release is a commit whose users must not notice an upgrade.
 type release string
 
-const firstRelease, secondRelease release = "142cc17", "4c55974"
+const firstRelease, secondRelease, thirdRelease release = "142cc17", "4c55974", "b5c9e62"
 
-var releases = []release{firstRelease, secondRelease}
+var releases = []release{firstRelease, secondRelease, thirdRelease}
 
 // surfaces are lists of facts, by the name of their fixture.
 type surfaces map[string]surface.Facts
