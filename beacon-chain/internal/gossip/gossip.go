@@ -13,6 +13,8 @@ package gossip
 import (
 	"context"
 	"errors"
+	"maps"
+	"slices"
 	"sync"
 	"time"
 
@@ -167,6 +169,7 @@ func (k *Keeper) Run(ctx context.Context) {
 	for wait.For(ctx, slotLength()) {
 		k.ledger.age()
 		k.pending.expire()
+		_ = k.onLoop(ctx, k.removeGone) // it is tried again in the next slot
 	}
 }
 
@@ -203,6 +206,18 @@ func (k *Keeper) RemovePeer(id peer.ID) {
 	k.mu.Lock()
 	defer k.mu.Unlock()
 	delete(k.scored, id)
+}
+
+// removeGone removes the peers that gossipsub has overlooked. It does so when its stream to a peer ends just as it opens.
+func (k *Keeper) removeGone(router *pubsub.GossipSubRouter) {
+	k.mu.Lock()
+	scored := slices.Collect(maps.Keys(k.scored))
+	k.mu.Unlock()
+	for _, id := range scored {
+		if k.Host.Network().Connectedness(id) != network.Connected {
+			router.RemovePeer(id)
+		}
+	}
 }
 
 var errUnscored = errors.New("gossipsub keeps no score for the sender")

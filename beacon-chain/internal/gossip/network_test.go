@@ -267,6 +267,10 @@ func (n *node) add(count int, k kind, topics ...string) (callers []*caller) {
 	}
 	connecting.Wait()
 	time.Sleep(heartbeat / 2)
+	// Callers take no dials. The in-memory network would let gossipsub dial one that has just gone.
+	for _, c := range callers {
+		require.NoError(n.t, n.net.UnlinkPeers(c.ID(), n.host.ID()))
+	}
 	return callers
 }
 
