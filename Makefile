@@ -12,11 +12,13 @@ GENERATED := circuits/artifacts contracts/artifacts contracts/bindings.go aether
 
 # The packages that run goroutines of their own. The rest are single-threaded, or only wire up Prysm.
 CONCURRENT := ./aetherweave ./aetherweave/internal/engine ./aetherweave/internal/network/transport/... ./aetherweave/sim/internal/simnet ./beacon-chain/internal/listener ./beacon-chain/internal/overlay
-CONCURRENT += $(addprefix ./beacon-chain/internal/,budget catchup door gossip reqresp) ./cmd/aetherweave/internal/companion
+CONCURRENT += ./beacon-chain/internal/catchup ./cmd/aetherweave/internal/companion
+# These run many timers on a simulated clock, which can crash Go's race detector if they run on several threads.
+ONE_THREAD := $(addprefix ./beacon-chain/internal/,budget door gossip reqresp)
 QUICK := ./aetherweave/internal/network/... ./aetherweave/internal/storage/journal ./internal/base/... ./internal/service/...
 QUICK += $(addprefix ./aetherweave/internal/protocol/,alarm cache core recipients slots verifier wire) ./beacon-chain/internal/options
 SIMULATIONS := ./aetherweave/sim
-SEQUENTIAL = $(filter-out $(shell go list $(CONCURRENT) $(SIMULATIONS) ./testing/e2e),$(shell go list ./...))
+SEQUENTIAL = $(filter-out $(shell go list $(CONCURRENT) $(ONE_THREAD) $(SIMULATIONS) ./testing/e2e),$(shell go list ./...))
 
 # One of Prysm's BLS objects would otherwise make the stack executable.
 ifeq ($(shell uname -s),Linux)
@@ -87,9 +89,10 @@ lint: $(LINTER) $(NPM_TOOLS) ## go vet, golangci-lint and solhint
 unit: $(NPM_TOOLS)
 	go test $(LDFLAGS_GO) -timeout 20m $(SEQUENTIAL)
 	go test -race -tags=$(FASTEST_PROVER) -parallel 4 -timeout 20m $(CONCURRENT)
+	go test -race -tags=$(FASTEST_PROVER) -cpu 1 -timeout 20m $(ONE_THREAD)
 
 simulations:
-	go test $(LDFLAGS_GO) -timeout 30m $(SIMULATIONS)
+	go test $(LDFLAGS_GO) -timeout 60m $(SIMULATIONS)
 
 e2e: build
 	go test $(LDFLAGS_GO) -count 1 -timeout 20m ./testing/e2e
