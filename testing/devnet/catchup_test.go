@@ -177,7 +177,14 @@ func TestInNamespacesAStakerCatchesUpUnderSiegeAsItDoesAlone(t *testing.T) {
 		}
 	}
 
-	took := timed(stock, nil)
+	flood := func(node int) *siege.Tactics {
+		return &siege.Tactics{Mixed: true, Floods: siege.EveryFlood(), Targets: []int{node}, Flooded: []int{node}}
+	}
+	took := timed(victim, flood(victim))
+	t.Logf("AetherWeave against every lie and flood: %v", took)
+	require.Less(t, took, catchUpLimit)
+
+	took = timed(stock, nil)
 	t.Logf("stock Prysm alone: %v", took)
 	require.Less(t, took, catchUpLimit)
 	held := false
@@ -186,6 +193,7 @@ func TestInNamespacesAStakerCatchesUpUnderSiegeAsItDoesAlone(t *testing.T) {
 		t.Logf("stock Prysm against %s: %v", c.name, took)
 		held = held || took >= catchUpLimit
 	}
+	t.Logf("stock Prysm against every lie and flood: %v", timed(stock, flood(stock)))
 	require.True(t, held, "a siege that holds nobody back proves nothing")
 }
 
