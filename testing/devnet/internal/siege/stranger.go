@@ -149,6 +149,10 @@ func (k *stranger) hoard(ctx context.Context, node peer.AddrInfo, connectionsToo
 		return
 	}
 	transport := k.Network().(*swarm.Swarm).TransportForDialing(node.Addrs[0])
+	// A key that has just been replaced has none.
+	if transport == nil {
+		return
+	}
 	for range hoardedConnections {
 		if conn, err := transport.Dial(ctx, node.Addrs[0], node.ID); err == nil {
 			context.AfterFunc(ctx, func() { _ = conn.Close() })
