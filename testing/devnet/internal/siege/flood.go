@@ -89,12 +89,24 @@ func (k *stranger) keepFlooding(ctx context.Context, node peer.ID, l *link) {
 			k.floodNegotiation(ctx, node)
 			wait.For(ctx, requestPause)
 		default:
-			frame := k.siege.junk(kind)
-			if k.siege.pace(ctx, len(frame)) && l.writeWhole(frame) != nil {
+			if frame, due := k.siege.nextJunk(ctx, kind); due && l.writeWhole(frame) != nil {
 				return
 			}
 		}
 	}
+}
+
+// nextJunk returns a frame once it may be sent. One link at a time makes its frame, since each costs the sender
+// megabytes, and hundreds of links wait for the bandwidth.
+func (s *Siege) nextJunk(ctx context.Context, kind Flood) (frame []byte, due bool) {
+	select {
+	case s.making <- struct{}{}:
+		defer func() { <-s.making }()
+	case <-ctx.Done():
+		return nil, false
+	}
+	frame = s.junk(kind)
+	return frame, s.pace(ctx, len(frame))
 }
 
 // pace waits until so many more bytes may be sent.

@@ -98,6 +98,7 @@ type Siege struct {
 	serving []atomic.Bool
 
 	bandwidth *rate.Limiter
+	making    chan struct{}
 	flooded   atomic.Uint64
 	visits    []atomic.Uint64
 
@@ -120,6 +121,7 @@ func New(cfg Config) (*Siege, error) {
 	s.visits = make([]atomic.Uint64, len(cfg.Nodes))
 	s.scout.now = s.now
 	s.bandwidth = rate.NewLimiter(floodRate, maxBurst)
+	s.making = make(chan struct{}, 1)
 	s.Use(Tactics{})
 	return s, nil
 }
