@@ -18,6 +18,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/OffchainLabs/prysm/v6/config/params"
 	pubsub "github.com/libp2p/go-libp2p-pubsub"
 	"github.com/libp2p/go-libp2p/core/host"
 	"github.com/libp2p/go-libp2p/core/network"
@@ -53,6 +54,15 @@ var (
 		Reserve: 8 * time.Millisecond,
 	}
 )
+
+// forSlotLength refills a staker's budget faster on a chain with shorter slots than mainnet's, since honest gossip
+// comes by the slot. What strangers may cost in a second stays the same.
+func forSlotLength(limits budget.Limits) budget.Limits {
+	const mainnetSeconds = 12
+	seconds := min(max(params.BeaconConfig().SecondsPerSlot, 1), mainnetSeconds)
+	limits.Staker.PerSecond = limits.Staker.PerSecond * mainnetSeconds / budget.Cost(seconds)
+	return limits
+}
 
 // Root is a block's.
 type Root = [32]byte
@@ -94,8 +104,8 @@ func Attach(ctx context.Context, cfg Config) (*Keeper, error) {
 	peers := overlay.Budgeted{Network: cfg.Host.Network(), Standing: cfg.Standing}
 	k := &Keeper{
 		Config:    cfg,
-		blockPool: budget.NewPool(blockLimits, peers),
-		votePool:  budget.NewPool(voteLimits, peers),
+		blockPool: budget.NewPool(forSlotLength(blockLimits), peers),
+		votePool:  budget.NewPool(forSlotLength(voteLimits), peers),
 		ledger:    newLedger(),
 		pending:   newPending(peers),
 		own:       newOwnMessages(),
