@@ -19,6 +19,9 @@ const (
 	epochSeconds   = devnetspec.EpochRounds * roundSeconds
 	tableFactor    = 4
 	chainID        = 32382
+
+	// The attacker's keys share the machine with the nodes. On two cores that leaves too little for shorter slots.
+	secondsPerSlotUnderSiege = 4
 )
 
 // Config describes a devnet.
@@ -84,6 +87,9 @@ func (c *Config) complete() error {
 	case aetherweave.SeedPrivate, aetherweave.SeedFull, aetherweave.SeedOpen:
 	default:
 		return fmt.Errorf("unknown seed mode %q: use private, full or open", c.SeedMode)
+	}
+	if c.Strangers > 0 {
+		c.slotSeconds = cmp.Or(c.slotSeconds, secondsPerSlotUnderSiege)
 	}
 	c.slotSeconds = cmp.Or(c.slotSeconds, secondsPerSlot)
 	c.Progress = cmp.Or(c.Progress, io.Discard)

@@ -105,7 +105,7 @@ func TestADevnetUnderSiegeFinalizesAndShowsItsStrangers(t *testing.T) {
 		require.NotRegexp(t, "disable-peer-scorer|forgive-every|burst-factor", strings.Join(node.Argv, " "))
 	}
 	net.untilAll("free keys have filled the nodes", net.Nodes, func(o devnet.Observation) bool { return o.Status.Peers.Stranger > 100 })
-	epoch := net.slot() / 8
+	epoch := net.Nodes[0].Observe(t.Context()).HeadSlot / 8
 	net.untilAll("all have finalized since, the guest too", net.Nodes, func(o devnet.Observation) bool { return o.Finalized > epoch })
 	require.Regexp(t, `aetherweave_peers\{standing="slot"\} 2\n`, fetch(t, net.Nodes[0].Metrics))
 	page := browse(t, net.Page)
