@@ -1,57 +1,27 @@
 package catchup
 
 import (
-	"math/rand/v2"
+	"bytes"
+	"log/slog"
 	"testing"
 	"testing/synctest"
 	"time"
 
+	"github.com/OffchainLabs/prysm/v6/consensus-types/primitives"
 	"github.com/stretchr/testify/require"
 
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/overlay"
 )
 
-// The clocks here are simulated.
-const left, back = 1000, 1000 + 10*slotsPerEpoch
-
-var liars = map[string]remote{
-	"nothing":   {chain: honest, lies: true, conduct: answersNothing},
-	"a drip":    {chain: honest, lies: true, conduct: drips},
-	"a stall":   {chain: honest, lies: true, conduct: stalls},
-	"one block": {chain: honest, lies: true, conduct: servesOneBlock},
-	"a fork":    {chain: branch{leavesAt: left, every: 3}, lies: true},
-}
-
-func meanCatchUp(t *testing.T, populate func(*world)) (mean time.Duration) {
-	const runs = 10
-	for seed := range uint64(runs) {
-		synctest.Test(t, func(t *testing.T) {
-			w := newWorld(honest, left, back)
-			w.follower.random = rand.New(rand.NewPCG(seed, 0))
-			populate(w)
-			w.run(t)
-			mean += w.until(w.caughtUp) / runs
-		})
-	}
-	return mean
-}
-
-func TestFreeKeysAndAThirdOfTheSlotsDoNotDoubleTheTimeToCatchUp(t *testing.T) {
-	alone := meanCatchUp(t, func(w *world) { w.add(32, overlay.Slot, remote{chain: honest}) })
-	require.Less(t, alone, time.Minute)
-	for name, liar := range liars {
-		var strangers []*remote
-		var last *world
-		took := meanCatchUp(t, func(w *world) {
-			w.add(21, overlay.Slot, remote{chain: honest})
-			w.add(11, overlay.Slot, liar)
-			strangers, last = append(w.add(170, overlay.Stranger, liar), w.add(30, overlay.Claimant, liar)...), w
-		})
-		t.Logf("against %s: %v, and alone %v", name, took, alone)
-		require.Less(t, took, 2*alone, name)
-		require.Zero(t, last.timesAsked(strangers), name)
-		require.False(t, last.follower.UsesStrangers(), name)
-	}
+func (w *world) blocksOfForks(own branch) (blocks int) {
+	w.set(func() {
+		for root := range w.weight {
+			if root[3] != 1 && root[3] != byte(own.every) {
+				blocks++
+			}
+		}
+	})
+	return blocks
 }
 
 func TestStrangersThatCallFirstAreNotAskedFirst(t *testing.T) {
@@ -60,10 +30,29 @@ func TestStrangersThatCallFirstAreNotAskedFirst(t *testing.T) {
 		strangers := w.add(200, overlay.Stranger, liars["a fork"])
 		w.run(t)
 		time.Sleep(headStart / 2)
-		w.add(3, overlay.Fallback, remote{chain: honest})
-		time.Sleep(time.Second)
 		require.Zero(t, w.timesAsked(strangers))
-		require.Less(t, w.until(w.caughtUp), time.Minute)
+		w.add(3, overlay.Fallback, remote{chain: honest})
+		require.Less(t, w.until(w.caughtUp), 3*time.Minute)
+		require.Zero(t, w.blocksOfForks(honest))
+	})
+}
+
+func TestStrangersCarryOnlyBlocksThatTheOneChosenPeerVouchesFor(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		w := newWorld(honest, left, left+2048)
+		w.add(1, overlay.Slot, remote{chain: honest})
+		w.add(20, overlay.Stranger, remote{chain: honest})
+		forkers := w.add(20, overlay.Stranger, liars["a fork"])
+		w.run(t)
+		usedStrangers := false
+		took := w.until(func() bool {
+			usedStrangers = usedStrangers || w.syncer.UsesStrangers()
+			return w.caughtUp()
+		})
+		require.Less(t, took, 5*time.Minute, "the chosen peer alone would serve them in 15")
+		require.Positive(t, w.timesAsked(forkers))
+		require.Zero(t, w.blocksOfForks(honest))
+		require.False(t, usedStrangers)
 	})
 }
 
@@ -73,84 +62,115 @@ func TestWhenItsChosenPeersAreBehindTheNodeUsesStrangersAndSaysSo(t *testing.T) 
 		w.add(2, overlay.Slot, remote{chain: branch{every: 1, endsAt: left + 5}})
 		w.add(20, overlay.Stranger, remote{chain: honest})
 		w.run(t)
-		require.Less(t, w.until(func() bool { return !w.isSyncing() }), time.Minute)
-		require.True(t, w.caughtUp())
-		require.True(t, w.follower.UsesStrangers())
+		require.Less(t, w.until(w.caughtUp), time.Minute)
+		require.True(t, w.syncer.UsesStrangers())
 
 		w.add(1, overlay.Slot, remote{chain: honest})
-		require.Less(t, w.until(func() bool { return !w.follower.UsesStrangers() }), time.Minute)
+		require.Less(t, w.until(func() bool { return !w.syncer.UsesStrangers() }), time.Minute)
 	})
 }
 
-func TestOnAHaltedChainNoMinorityKeepsTheNodeSyncingOrSendsItBack(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		w := newWorld(honest, left, back)
-		w.add(21, overlay.Slot, remote{chain: branch{every: 1, endsAt: left}})
-		w.add(11, overlay.Slot, liars["nothing"])
-		w.add(200, overlay.Stranger, liars["nothing"])
-		w.run(t)
-		require.InDelta(t, slotsPerEpoch*slotLength, w.until(func() bool { return !w.isSyncing() }), float64(slotLength))
-		require.Greater(t, w.until(w.isSyncing), 59*time.Minute)
-	})
-}
-
-func TestANodeThatCannotImportStaysSyncingAndThenRecovers(t *testing.T) {
+func TestOnlyAPeersOwnFaultIsScored(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		w := newWorld(honest, left, back)
 		w.offline = true
-		w.add(5, overlay.Slot, remote{chain: honest})
+		forgers := w.add(3, overlay.Slot, liars["an invalid fork"])
 		w.run(t)
-		require.Greater(t, w.until(func() bool { return !w.isSyncing() }), 59*time.Minute)
-		w.mu.Lock()
-		w.offline = false
-		w.mu.Unlock()
-		require.Less(t, w.until(w.caughtUp), slotsPerEpoch*slotLength+2*time.Minute)
-	})
-}
+		require.Less(t, w.until(func() bool { return w.penalties(forgers) > 0 }), time.Minute)
 
-func TestTheFirstSyncWaitsForItsQuorum(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		w := newWorld(honest, left, left+2*slotsPerEpoch)
-		w.add(2, overlay.Slot, remote{chain: honest})
-		w.run(t)
+		w.set(func() { w.remotes = nil })
+		good := w.add(5, overlay.Slot, remote{chain: honest})
 		time.Sleep(10 * time.Minute)
-		require.True(t, w.isSyncing())
-		w.add(1, overlay.Stranger, remote{chain: honest})
-		require.Less(t, w.until(w.caughtUp), time.Minute)
+		require.Greater(t, w.timesAsked(good), 10)
+		require.Zero(t, w.penalties(good))
 	})
 }
 
 func TestANodeOnAForkFindsItsPeersBranchHoweverFarBackThatBegins(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		w := newWorld(branch{leavesAt: left, every: 2}, back, back)
-		w.add(3, overlay.Slot, remote{chain: honest})
-		w.run(t)
-		require.Less(t, w.until(w.caughtUp), 10*time.Minute)
-	})
+	for _, depth := range []primitives.Slot{10, 320, scaled[primitives.Slot](1000, 10_000)} {
+		for _, standing := range []overlay.Standing{overlay.Slot, overlay.Stranger} {
+			synctest.Test(t, func(t *testing.T) {
+				w := newWorld(branch{leavesAt: left, every: 2}, left+depth, left+depth)
+				w.add(32, standing, remote{chain: honest})
+				w.run(t)
+				// Strangers are asked only once the head is late.
+				onTheirBranch := func() bool { head := w.Head(); return head.Slot >= left+depth && head == honest.upTo(head.Slot) }
+				require.Less(t, w.until(onTheirBranch), epochLength*3/4+time.Duration(depth)*importTime*5/4, "%d slots deep", depth)
+			})
+		}
+	}
 }
 
-func TestANodeThatFallsBehindSyncsAgain(t *testing.T) {
+// Nothing has been finalized for 8,000 slots, and every second slot is missed.
+func TestWithoutFinalityDeadForksAreLeftAlone(t *testing.T) {
+	const now = 9000
+	main := branch{leavesAt: 1100, every: 2}
+	addForks := func(w *world, n primitives.Slot, standing overlay.Standing) (stuck []*remote) {
+		for i := range n {
+			leaves := 1000 + i
+			stuck = append(stuck, w.add(1, standing, remote{chain: branch{leavesAt: leaves, every: 3 + i, endsAt: 5000 + 150*i}, claims: claim(i % 2)})...)
+		}
+		return stuck
+	}
 	synctest.Test(t, func(t *testing.T) {
-		w := newWorld(honest, left, left)
+		w := newWorld(main, now, now)
+		w.final = 900
+		w.hold(main, now)
+		w.add(21, overlay.Slot, remote{chain: main})
+		addForks(w, 11, overlay.Slot)
+		strangers := addForks(w, 20, overlay.Stranger)
 		w.run(t)
-		time.Sleep(10 * slotsPerEpoch * slotLength)
-		require.False(t, w.isSyncing())
-		w.add(3, overlay.Slot, remote{chain: honest})
-		require.Less(t, w.until(w.isSyncing), time.Second)
-		require.Less(t, w.until(w.caughtUp), time.Minute)
+		w.gossip(t, main)
+		w.until(w.isSynced)
+		w.holdsFor(t, scaled(epochLength, time.Hour), "it is syncing", w.isSynced)
+		require.Zero(t, w.timesAsked(strangers))
+		require.Zero(t, w.blocksOfForks(main))
 	})
+	for _, standing := range []overlay.Standing{overlay.Slot, overlay.Stranger} {
+		synctest.Test(t, func(t *testing.T) {
+			w := newWorld(main, 2000, now)
+			w.final = 900
+			w.hold(main, 2000)
+			w.add(32, standing, remote{chain: main})
+			addForks(w, 15, overlay.Stranger)
+			w.run(t)
+			require.Less(t, w.until(w.isSynced), 6*time.Minute)
+			require.Equal(t, main.upTo(w.Head().Slot), w.Head())
+			require.Zero(t, w.blocksOfForks(main))
+		})
+	}
 }
 
-func TestANodeThatLosesItsPeersInTheMiddleOfASyncDoesNotTakeItForDone(t *testing.T) {
+func TestTheOperatorIsToldTheRateAndTheTimeLeftOrWhatTheNodeWaitsFor(t *testing.T) {
+	var logged bytes.Buffer
 	synctest.Test(t, func(t *testing.T) {
-		w := newWorld(honest, left, 10*left)
-		w.add(3, overlay.Slot, remote{chain: honest})
+		w := newWorld(honest, left, left+3000)
+		w.syncer.Log = slog.New(slog.NewTextHandler(&logged, nil))
 		w.run(t)
 		time.Sleep(time.Minute)
-		w.mu.Lock()
-		w.remotes = nil
-		w.mu.Unlock()
-		w.add(5, overlay.Stranger, remote{chain: branch{every: 1, endsAt: left}})
-		require.Greater(t, w.until(func() bool { return !w.isSyncing() }), 59*time.Minute)
+		w.add(32, overlay.Slot, remote{chain: honest, custody: 1})
+		time.Sleep(time.Minute)
+		w.add(32, overlay.Slot, remote{chain: honest})
+		w.until(w.caughtUp)
+	})
+	require.Contains(t, logged.String(), `for="3 more peers, as --min-sync-peers asks"`)
+	require.Regexp(t, `for="the data columns \[[\d ]+\] from slot 1001"`, logged.String())
+	require.Regexp(t, `msg=Syncing headSlot=\d+ currentSlot=\d+ peers=64 chosenPeers=64 blocksPerSecond=(1[89]|20)\.\d timeLeft=1m\d+s`, logged.String())
+}
+
+func TestNothingIsKeptOfPeersThatHaveGone(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		w := newWorld(honest, left, back)
+		w.run(t)
+		for range 20 {
+			w.add(20, overlay.Stranger, liars["nothing"])
+			time.Sleep(10 * time.Second)
+			w.set(func() { w.remotes = nil })
+		}
+		time.Sleep(epochLength)
+		w.syncer.peers.mu.Lock()
+		defer w.syncer.peers.mu.Unlock()
+		require.Empty(t, w.syncer.peers.records)
+		require.Empty(t, w.syncer.window)
 	})
 }

@@ -2,35 +2,38 @@ package catchup
 
 import (
 	"context"
+	"slices"
 	"time"
 )
 
 // poll refreshes the peers' heads while the node's own is late. Prysm does that only twice in an epoch.
-func (f *Follower) poll(ctx context.Context, v view) {
-	if v.lag() == 0 && !f.verdict.syncing {
+// Chosen peers are asked in every slot. The others are asked one at a time, and only if no chosen peer has blocks to offer.
+func (s *Syncer) poll(ctx context.Context) {
+	v := &s.view
+	if v.lag() == 0 && !s.verdict.syncing {
 		return
 	}
-	var stalest *source
-	for _, s := range v.sources {
+	var stalest *record
+	for _, r := range v.connected {
 		switch {
-		case !s.heard() || s.awaitsPoll.Load() || time.Since(s.HeardAt) < f.SlotLength || time.Since(s.polledAt) < f.SlotLength:
-		case s.Standing.Chosen():
-			f.startPoll(ctx, s)
-		case !s.offers && (stalest == nil || s.polledAt.Before(stalest.polledAt)):
-			stalest = s
+		case !r.heard() || r.polling || time.Since(r.HeardAt) < s.SlotLength || time.Since(r.polledAt) < s.SlotLength:
+		case isChosen(r):
+			s.startPoll(ctx, r)
+		case !v.ahead(r) && (stalest == nil || r.polledAt.Before(stalest.polledAt)):
+			stalest = r
 		}
 	}
-	if stalest != nil && !v.chosenOffer() {
-		f.startPoll(ctx, stalest)
+	if stalest != nil && !slices.ContainsFunc(v.sources, isChosen) {
+		s.startPoll(ctx, stalest)
 	}
 }
 
-func (f *Follower) startPoll(ctx context.Context, s *source) {
-	s.polledAt = time.Now()
-	s.awaitsPoll.Store(true)
-	id := s.ID
-	f.errands.Go(func() {
-		defer s.awaitsPoll.Store(false)
-		f.network.Poll(ctx, id)
+func (s *Syncer) startPoll(ctx context.Context, r *record) {
+	r.polledAt = time.Now()
+	r.polling = true
+	id := r.ID
+	s.spawn(ctx, func() func() {
+		s.network.Poll(ctx, id)
+		return func() { r.polling = false }
 	})
 }

@@ -1,82 +1,98 @@
 package catchup
 
 import (
-	"slices"
 	"time"
+
+	"github.com/OffchainLabs/prysm/v6/consensus-types/primitives"
 )
 
-// verdict is whether the node counts as syncing. Only blocks, or most of the chosen peers, can make it so.
+// verdict is whether the node counts as syncing. docs/sync.md states its rules.
 type verdict struct {
 	syncing bool
-	// quorate is set while enough peers have been heard to judge by.
-	quorate bool
-	// head was reached at movedAt, and is taken for the chain's if nothing has moved it after wait.
+	// quorum is how many peers must be heard. A node that starts with its chain needs no more than it has ever had.
+	quorum int
+	// head was reached at movedAt, when it was so many slots behind.
 	head    Point
 	movedAt time.Time
-	wait    time.Duration
-	// fetchedAt is when blocks from a peer last became the head.
-	fetchedAt time.Time
+	lag     primitives.Slot
+	// failedAt is when the node last failed to import a block after that head, and starvedAt when it last gave up on
+	// such a block's sidecars.
+	failedAt, starvedAt time.Time
 }
 
 // begin skips the first sync where Prysm does, as at genesis.
-func (f *Follower) begin() {
-	f.verdict.syncing = true
-	if f.Quorum == 0 || f.chain.Head().Slot/f.SlotsPerEpoch == f.chain.Now()/f.SlotsPerEpoch {
-		f.verdict.quorate = true
-		f.setSyncing(false)
+func (s *Syncer) begin() {
+	head, now := s.chain.Head(), s.chain.Now()
+	s.verdict = verdict{syncing: true, quorum: s.Quorum, head: head, movedAt: time.Now(), lag: now.FlooredSubSlot(head.Slot + 1)}
+	if now < s.SlotsPerEpoch {
+		s.verdict.quorum = 0
+	}
+	if s.Quorum == 0 || head.Slot/s.SlotsPerEpoch == now/s.SlotsPerEpoch {
+		s.verdict.movedAt = time.Now().Add(-time.Duration(s.verdict.lag) * s.SlotLength)
+		s.setSyncing(false)
 	}
 }
 
-func (f *Follower) setSyncing(syncing bool) {
-	f.verdict.syncing = syncing
-	f.chain.SetSyncing(syncing)
-	if syncing {
-		f.Log.Info("Fallen behind the chain, and syncing again", "headSlot", f.chain.Head().Slot)
-	} else {
-		f.Log.Info("Synced", "headSlot", f.chain.Head().Slot)
-	}
-}
-
-func (f *Follower) judge(v view) {
-	state := &f.verdict
-	if v.tip != state.head || !state.quorate {
-		// The older the head, the longer peers get to bring a better one. After an epoch the chain has halted.
-		state.head = v.tip
-		state.movedAt = time.Now()
-		state.wait = time.Duration(min(v.lag(), f.SlotsPerEpoch)) * f.SlotLength
-	}
-	stale := v.lag() > f.SlotsPerEpoch
-	if stale {
-		// An old head may also mean that the node is cut off, or among peers that are behind.
-		state.quorate = count(v.sources, func(s *source) bool { return s.heard() && s.Head.Slot >= v.tip.Slot }) >= f.Quorum
-	} else {
-		state.quorate = state.quorate || count(v.sources, (*source).heard) >= f.Quorum
-	}
-
-	voters := slices.DeleteFunc(slices.Clone(v.sources), func(s *source) bool { return !s.Standing.Chosen() })
-	if !state.syncing {
-		outvoted := 2*count(voters, func(s *source) bool { return s.offers }) > len(voters)
-		if stale && (outvoted || time.Since(state.fetchedAt) < f.SlotLength) {
-			f.setSyncing(true)
-		}
+func (s *Syncer) setSyncing(syncing bool) {
+	if syncing == s.verdict.syncing {
 		return
 	}
-
-	if len(voters) == 0 && stale {
-		voters = v.sources
-	}
-	// Against a recent head, a claim counts only until its peer has failed to back it.
-	ahead := count(voters, func(s *source) bool { return !s.heard() || (s.offers && (stale || s.failures == 0)) })
-	if state.quorate && 2*ahead <= len(voters) && time.Since(state.movedAt) >= state.wait {
-		f.setSyncing(false)
+	s.verdict.syncing = syncing
+	s.chain.SetSyncing(syncing)
+	headSlot := s.chain.Head().Slot
+	switch {
+	case syncing:
+		s.Log.Info("Fallen behind the chain, and syncing again", "headSlot", headSlot)
+	case s.view.old:
+		s.Log.Warn("Synced on an old head, since the chain seems to have halted", "headSlot", headSlot, "currentSlot", s.view.now)
+	default:
+		s.Log.Info("Synced", "headSlot", headSlot)
 	}
 }
 
-func count(sources []*source, counts func(*source) bool) (n int) {
-	for _, s := range sources {
-		if counts(s) {
-			n++
-		}
+func (s *Syncer) judge() {
+	v, state := &s.view, &s.verdict
+	heard := count(v.connected, (*record).heard)
+	state.quorum = max(state.quorum, min(heard, s.Quorum))
+	if v.head != state.head {
+		*state = verdict{syncing: state.syncing, quorum: state.quorum, head: v.head, movedAt: time.Now(), lag: v.lag()}
 	}
-	return n
+	if heard < state.quorum && state.syncing {
+		// Time without peers says nothing of the chain.
+		state.movedAt = time.Now()
+	}
+
+	switch {
+	case v.old:
+		s.setSyncing(!s.halted())
+	case state.syncing && heard >= state.quorum:
+		s.setSyncing(!s.caughtUp())
+	}
+}
+
+// caughtUp judges a recent head.
+func (s *Syncer) caughtUp() bool {
+	v, state := &s.view, &s.verdict
+	claims := func(r *record) bool { return !r.heard() || (v.ahead(r) && !r.refuted) }
+	if 2*count(v.chosen, claims) > len(v.chosen) || time.Since(state.failedAt) < s.EpochLength() {
+		return false
+	}
+	// Any other claim holds the node back for as long as its head was behind, and so not at all if that is current.
+	return count(v.connected, claims) == 0 || time.Since(state.movedAt) >= time.Duration(state.lag)*s.SlotLength
+}
+
+// halted judges an old head. A peer that is far behind says nothing of a halt, and is left out.
+func (s *Syncer) halted() bool {
+	v, state := &s.view, &s.verdict
+	if min(time.Since(state.movedAt), time.Since(state.failedAt)) < s.EpochLength() || count(v.connected, s.level) < state.quorum {
+		return false
+	}
+	voters := filter(v.connected, func(r *record) bool { return s.level(r) || v.ahead(r) })
+	// One validator can sign a block and withhold its sidecars. Only chosen peers can say that nobody has them.
+	if chosen := filter(voters, isChosen); len(chosen) >= max(state.quorum, 1) {
+		voters = chosen
+	} else if time.Since(state.starvedAt) < s.EpochLength() {
+		return false
+	}
+	return len(voters) == 0 || 2*count(voters, s.level) > len(voters)
 }

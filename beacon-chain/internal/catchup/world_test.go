@@ -5,6 +5,8 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"math"
+	"math/rand/v2"
 	"slices"
 	"sync"
 	"testing"
@@ -16,37 +18,58 @@ import (
 	"golang.org/x/time/rate"
 
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/overlay"
+	"github.com/aetherweave/aetherweave/internal/base/wait"
 )
 
-// Mainnet's pace, and what a block takes to download and to import there.
+// Mainnet's figures, with 14 blobs in a block.
 const (
 	slotLength    = 12 * time.Second
 	slotsPerEpoch = 32
-	fetchTime     = 30 * time.Millisecond
+	epochLength   = slotsPerEpoch * slotLength
+	roundTrip     = 100 * time.Millisecond
 	importTime    = 50 * time.Millisecond
+	blockBytes    = 100_000
+	sidecarBytes  = 30_000
+	// The node samples the columns from 0 up to this.
+	sampled = 8
+	mbit    = 125_000
 )
+
+// thorough is set by `make test-long`.
+var thorough bool
+
+func scaled[T any](quick, full T) T {
+	if thorough {
+		return full
+	}
+	return quick
+}
 
 // branch has a block in every slot up to where it leaves the honest chain, and then in every nth.
 type branch struct {
 	leavesAt, every primitives.Slot
 	// endsAt is 0 for one that keeps up with the clock.
 	endsAt primitives.Slot
+	gap    Range
 }
 
 var honest = branch{every: 1}
 
 func (b branch) has(slot primitives.Slot) bool {
-	return (b.endsAt == 0 || slot <= b.endsAt) && (slot <= b.leavesAt || slot%b.every == 0)
+	return (b.endsAt == 0 || slot <= b.endsAt) && (slot <= b.leavesAt || slot%b.every == 0) && !b.gap.contains(slot)
 }
 
 // upTo returns its last block that is no later than the slot.
 func (b branch) upTo(slot primitives.Slot) Point {
+	if b.endsAt != 0 {
+		slot = min(slot, b.endsAt)
+	}
 	for !b.has(slot) {
 		slot--
 	}
-	point := Point{Slot: slot, Root: Root{byte(slot), byte(slot >> 8), 1}}
+	point := Point{Slot: slot, Root: Root{byte(slot), byte(slot >> 8), byte(slot >> 16), 1}}
 	if slot > b.leavesAt {
-		point.Root[2] = byte(b.every)
+		point.Root[3] = byte(b.every)
 	}
 	return point
 }
@@ -58,59 +81,110 @@ const (
 	answersNothing
 	drips
 	stalls
-	// servesOneBlock is as slow about it as it can be without being overtaken.
+	// servesOneBlock is as slow about it as it can be without being hedged.
 	servesOneBlock
+	skipsTheFirstBlocks
+	// signsInvalidBlocks and withholdsSidecars have a validator's key, and a branch of their own.
+	signsInvalidBlocks
+	withholdsSidecars
+	forgesSidecars
+)
+
+type claim uint8
+
+const (
+	ownHead claim = iota
+	laterHead
+	// nodesHead would have the node think that the chain has halted.
+	nodesHead
 )
 
 type remote struct {
-	Peer
+	Status
 	chain   branch
 	conduct conduct
-	lies    bool
-	asked   int
-	serving *rate.Limiter
+	claims  claim
+	// custody is how many columns it keeps, and 0 for all.
+	custody int
+	// lacksBefore is where its history begins. For earlier slots it answers with nothing, or with an error if it refuses.
+	lacksBefore        primitives.Slot
+	refuses, announces bool
+
+	speed                      float64
+	asked, penalties           int
+	open                       [methods]int
+	blocks, sidecars, requests *rate.Limiter
 }
 
 // world is the chain and the network. Its fork choice takes the branch that has the most blocks.
 type world struct {
-	genesis  time.Time
-	follower *Follower
+	genesis time.Time
+	syncer  *Syncer
+	random  *rand.Rand
+	line    float64
 
-	mu        sync.Mutex
-	remotes   []*remote
-	weight    map[Root]int
-	head      Point
-	final     primitives.Slot
-	syncing   bool
-	offline   bool
-	overdrawn bool
+	mu      sync.Mutex
+	remotes []*remote
+	weight  map[Root]int
+	head    Point
+	final   primitives.Slot
+	syncing bool
+	// offline fails every import, as when the execution client is down. With noColumns nobody has the node's.
+	offline, noColumns bool
+
+	importing  bool
+	streams    int
+	downloaded float64
+	// misconduct is what the node did that it must not.
+	misconduct []string
 }
 
 func newWorld(own branch, head, now primitives.Slot) *world {
-	w := &world{genesis: time.Now().Add(-time.Duration(now) * slotLength), weight: map[Root]int{}, syncing: true}
+	w := &world{genesis: time.Now().Add(-time.Duration(now) * slotLength), weight: map[Root]int{}, syncing: true, line: 100 * mbit}
 	w.final = head - slotsPerEpoch
-	if own != honest {
+	if own.leavesAt != 0 {
 		w.final = own.leavesAt - slotsPerEpoch
 	}
+	w.hold(own, head)
+	w.syncer = New(w, w, NewPeers(Config{
+		SlotLength: slotLength, SlotsPerEpoch: slotsPerEpoch, Batch: 64, BurstFactor: 2, Quorum: 3,
+		Log: slog.New(slog.DiscardHandler),
+	}))
+	w.seed(0)
+	return w
+}
+
+func (w *world) hold(own branch, head primitives.Slot) {
+	clear(w.weight)
 	for slot := w.final; slot <= head; slot++ {
 		if own.has(slot) {
 			w.head = own.upTo(slot)
 			w.weight[w.head.Root] = len(w.weight) + 1
 		}
 	}
-	w.follower = New(w, w, Config{
-		SlotLength: slotLength, SlotsPerEpoch: slotsPerEpoch, Batch: 64, Quorum: 3,
-		Log: slog.New(slog.DiscardHandler),
-	})
-	return w
+}
+
+func (w *world) seed(seed uint64) {
+	w.random = rand.New(rand.NewPCG(seed, 1))
+	w.syncer.random = rand.New(rand.NewPCG(seed, 2))
 }
 
 func (w *world) add(n int, standing overlay.Standing, like remote) (added []*remote) {
 	for range n {
 		r := like
-		r.serving = rate.NewLimiter(64.0/30, 120)
+		r.blocks, r.sidecars = rate.NewLimiter(64.0/30, 128), rate.NewLimiter(4096.0/30, 8192)
+		r.requests = rate.NewLimiter(5, 10)
 		w.mu.Lock()
-		r.Peer = Peer{ID: peer.ID(fmt.Sprint(len(w.remotes))), Standing: standing}
+		r.speed = 2.5e6 * math.Exp(0.8*w.random.NormFloat64())
+		r.Status = Status{ID: peer.ID(fmt.Sprint(w.random.Uint64())), Standing: standing, Custody: map[Column]bool{}}
+		for i, column := range w.random.Perm(128) {
+			if r.custody == 0 || i < r.custody {
+				r.Custody[Column(column)] = true
+			}
+		}
+		if r.announces {
+			r.Earliest = r.lacksBefore
+		}
 		w.remotes = append(w.remotes, &r)
 		w.mu.Unlock()
 		w.Poll(context.Background(), r.ID)
@@ -119,19 +193,42 @@ func (w *world) add(n int, standing overlay.Standing, like remote) (added []*rem
 	return added
 }
 
-// run keeps the follower running until the test ends.
+// run keeps the syncer running until the test ends. Prysm exchanges statuses twice in an epoch.
 func (w *world) run(t *testing.T) {
-	ctx, cancel := context.WithCancel(t.Context())
-	ended := make(chan struct{})
-	go func() {
-		defer close(ended)
-		w.follower.Run(ctx)
-	}()
-	t.Cleanup(func() {
-		cancel()
-		<-ended
-		require.False(t, w.overdrawn, "a peer was asked for more than it serves")
+	w.background(t, func(ctx context.Context) {
+		w.syncer.Run(ctx)
+		require.Empty(t, w.misconduct)
 	})
+	w.background(t, func(ctx context.Context) {
+		for wait.For(ctx, epochLength/2) {
+			for _, p := range w.Peers() {
+				w.Poll(ctx, p.ID)
+			}
+		}
+	})
+}
+
+func (w *world) background(t *testing.T, task func(context.Context)) {
+	var running sync.WaitGroup
+	running.Go(func() { task(t.Context()) })
+	t.Cleanup(running.Wait)
+}
+
+// gossip brings each of a branch's blocks 3 s into its slot, if the node is synced and has the parent.
+func (w *world) gossip(t *testing.T, of branch) {
+	w.background(t, func(ctx context.Context) {
+		for wait.For(ctx, time.Until(w.genesis.Add(time.Duration(w.Now()+1)*slotLength+3*time.Second))) {
+			if now := w.Now(); of.has(now) && !w.isSyncing() {
+				_ = w.receive(of.upTo(now-1).Root, of.upTo(now))
+			}
+		}
+	})
+}
+
+func (w *world) set(change func()) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	change()
 }
 
 // until gives up after an hour.
@@ -149,22 +246,44 @@ func (w *world) isSyncing() bool {
 	return w.syncing
 }
 
+func (w *world) isSynced() bool { return !w.isSyncing() }
+
 func (w *world) caughtUp() bool {
 	head := w.Head()
-	return !w.isSyncing() && head == honest.upTo(head.Slot) && head.Slot+1 >= w.Now()
+	return !w.isSyncing() && head == honest.upTo(head.Slot) && head.Slot+2 >= w.Now()
 }
 
-func (w *world) timesAsked(remotes []*remote) (asked int) {
+func (w *world) sum(remotes []*remote, of func(*remote) int) (total int) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	for _, r := range remotes {
-		asked += r.asked
+		total += of(r)
 	}
-	return asked
+	return total
 }
 
-func (w *world) Now() primitives.Slot       { return primitives.Slot(time.Since(w.genesis) / slotLength) }
-func (w *world) Finalized() primitives.Slot { return w.final }
+func (w *world) timesAsked(remotes []*remote) int {
+	return w.sum(remotes, func(r *remote) int { return r.asked })
+}
+
+func (w *world) penalties(remotes []*remote) int {
+	return w.sum(remotes, func(r *remote) int { return r.penalties })
+}
+
+func (w *world) forbid(did bool, what string) {
+	if did && !slices.Contains(w.misconduct, what) {
+		w.misconduct = append(w.misconduct, what)
+	}
+}
+
+func (w *world) Now() primitives.Slot { return primitives.Slot(time.Since(w.genesis) / slotLength) }
+
+func (w *world) Finalized() primitives.Slot {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	w.forbid(w.importing, "it waited for fork choice during an import")
+	return w.final
+}
 
 func (w *world) Head() Point {
 	w.mu.Lock()
@@ -175,93 +294,223 @@ func (w *world) Head() Point {
 func (w *world) Holds(root Root) bool {
 	w.mu.Lock()
 	defer w.mu.Unlock()
+	w.forbid(w.importing, "it waited for fork choice during an import")
 	return w.weight[root] > 0
 }
 
-func (w *world) SetSyncing(syncing bool) {
-	w.mu.Lock()
-	defer w.mu.Unlock()
-	w.syncing = syncing
-}
+func (w *world) SetSyncing(syncing bool) { w.set(func() { w.syncing = syncing }) }
 
-func (w *world) Peers() (peers []Peer) {
+func (w *world) Peers() (peers []Status) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
+	peers = make([]Status, 0, len(w.remotes))
 	for _, r := range w.remotes {
-		r.Allowance = uint64(max(r.serving.Tokens(), 0))
-		peers = append(peers, r.Peer)
+		peers = append(peers, r.Status)
 	}
 	return peers
 }
 
+// remote returns nil for a peer that has gone.
 func (w *world) remote(id peer.ID) *remote {
-	return w.remotes[slices.IndexFunc(w.remotes, func(r *remote) bool { return r.ID == id })]
+	if i := slices.IndexFunc(w.remotes, func(r *remote) bool { return r.ID == id }); i >= 0 {
+		return w.remotes[i]
+	}
+	return nil
 }
+
+func (w *world) Penalize(id peer.ID) { w.set(func() { w.remote(id).penalties++ }) }
 
 func (w *world) Poll(_ context.Context, id peer.ID) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	r := w.remote(id)
+	if r == nil {
+		return
+	}
 	r.Head, r.HeardAt = r.chain.upTo(w.Now()), time.Now()
-	if r.lies {
+	switch r.claims {
+	case laterHead:
 		r.Head = Point{Slot: w.Now() + 2*slotsPerEpoch, Root: Root{31: 1}}
+	case nodesHead:
+		r.Head = w.head
 	}
 }
 
-func (w *world) Fetch(ctx context.Context, id peer.ID, request Request) (*Run, error) {
+// open charges a request to a peer's rate limit.
+func (w *world) open(id peer.ID, method Method, amount int) (r *remote, closeStream func(), err error) {
 	w.mu.Lock()
-	w.remote(id).asked++
-	w.overdrawn = w.overdrawn || !w.remote(id).serving.AllowN(time.Now(), int(request.Count))
-	r := *w.remote(id)
-	w.mu.Unlock()
+	defer w.mu.Unlock()
+	if r = w.remote(id); r == nil {
+		return nil, nil, errors.New("not connected")
+	}
+	limit := r.sidecars
+	if method == BlocksByRange {
+		limit = r.blocks
+		r.asked++
+	}
+	r.open[method]++
+	w.forbid(!limit.AllowN(time.Now(), amount) || !r.requests.Allow(), "it asked a peer for more than that serves")
+	w.forbid(r.open[method] > maxConcurrent, "it had too many requests open to one peer")
+	return r, func() { w.set(func() { r.open[method]-- }) }, nil
+}
 
+// transfer shares the node's line among the answers that are under way.
+func (w *world) transfer(ctx context.Context, r *remote, bytes float64, meter *Meter) error {
+	defer meter.Stop()
+	speed, delay := r.speed, 2*roundTrip
+	switch r.conduct {
+	case stalls:
+		wait.For(ctx, 10*time.Second)
+		return errors.New("timed out")
+	case drips:
+		speed = 17 << 10
+	case servesOneBlock:
+		delay = hedgeDelay * 9 / 10
+	}
+	wait.For(ctx, delay)
+	w.set(func() { w.streams++ })
+	defer w.set(func() { w.streams-- })
+	for bytes >= 1 && ctx.Err() == nil {
+		w.mu.Lock()
+		share := min(speed, w.line/float64(w.streams))
+		sent := min(bytes, share/5)
+		w.downloaded += sent
+		w.mu.Unlock()
+		wait.For(ctx, time.Duration(sent/share*float64(time.Second)))
+		meter.Add(int(sent))
+		bytes -= sent
+	}
+	return ctx.Err()
+}
+
+func (w *world) FetchBlocks(ctx context.Context, id peer.ID, wanted Range, meter *Meter) (*Segment, error) {
+	r, closeStream, err := w.open(id, BlocksByRange, int(wanted.count()))
+	if err != nil {
+		return nil, err
+	}
+	defer closeStream()
 	var blocks []Point
-	for slot := request.From; slot < request.From.Add(request.Count); slot++ {
+	for slot := max(wanted.From, r.lacksBefore); slot < min(wanted.To, w.Now()+1); slot++ {
 		if r.chain.has(slot) && r.conduct != answersNothing {
 			blocks = append(blocks, r.chain.upTo(slot))
 		}
 	}
-	parent := r.chain.upTo(request.From - 1).Root
-	if len(blocks) > 0 && parent != request.Tip && !w.Holds(parent) {
-		time.Sleep(fetchTime)
-		return nil, ErrUnlinked
+	if r.conduct == skipsTheFirstBlocks {
+		blocks = blocks[min(len(blocks), 2):]
 	}
-	took := fetchTime * time.Duration(len(blocks)+1)
-	switch r.conduct {
-	case drips:
-		took = 9 * time.Second * time.Duration(len(blocks))
-	case stalls:
-		took = 100 * time.Hour
-	case servesOneBlock:
-		blocks, took = blocks[:min(len(blocks), 1)], leastPatience-time.Millisecond
+	if wanted.FirstOnly || r.conduct == servesOneBlock {
+		blocks = blocks[:min(len(blocks), 1)]
 	}
-	select {
-	case <-ctx.Done():
-		return nil, ctx.Err()
-	case <-time.After(took):
+	if r.refuses && wanted.From < r.lacksBefore {
+		return nil, errors.Join(w.transfer(ctx, r, 0, meter), errors.New("resource unavailable"))
 	}
-	if len(blocks) == 0 {
-		return nil, nil
+	if err := w.transfer(ctx, r, float64(len(blocks)*blockBytes), meter); err != nil || len(blocks) == 0 {
+		return nil, err
 	}
-	return &Run{Parent: parent, Last: blocks[len(blocks)-1], Import: func(context.Context) error { return w.receive(parent, blocks) }}, nil
+	parent := r.chain.upTo(blocks[0].Slot - 1).Root
+	c := &fakeContents{world: w, from: r, parent: parent, blocks: blocks, has: map[Column]bool{}}
+	w.set(func() { c.stored = w.weight[blocks[len(blocks)-1].Root] > 0 })
+	return &Segment{Parent: parent, First: blocks[0], Last: blocks[len(blocks)-1], Length: len(blocks), Contents: c}, nil
 }
 
-func (w *world) receive(parent Root, blocks []Point) error {
-	for _, block := range blocks {
-		if !w.Holds(block.Root) {
-			time.Sleep(importTime)
+type fakeContents struct {
+	*world
+	from   *remote
+	parent Root
+	blocks []Point
+	stored bool
+	has    map[Column]bool
+}
+
+func (c *fakeContents) lacking(below Column) (columns []Column, had int) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for column := range below {
+		if !c.has[column] {
+			columns = append(columns, column)
 		}
-		w.mu.Lock()
-		if w.offline || w.weight[parent] == 0 {
-			w.mu.Unlock()
-			return errors.New("cannot import")
+	}
+	return columns, len(c.has)
+}
+
+func (c *fakeContents) Missing() []Column {
+	if columns, had := c.lacking(sampled); !c.stored && had < 64 {
+		return columns
+	}
+	return nil
+}
+
+func (c *fakeContents) Substitutes() ([]Column, int) {
+	columns, had := c.lacking(128)
+	return columns, 64 - had
+}
+
+func (c *fakeContents) FetchSidecars(ctx context.Context, id peer.ID, columns []Column, meter *Meter) error {
+	r, closeStream, err := c.open(id, ColumnsByRange, len(columns)*len(c.blocks))
+	if err != nil {
+		return err
+	}
+	defer closeStream()
+	last := c.blocks[len(c.blocks)-1]
+	serves := !slices.Contains([]conduct{answersNothing, servesOneBlock, skipsTheFirstBlocks, withholdsSidecars}, r.conduct)
+	c.set(func() { serves = serves && !c.noColumns })
+	if !serves || r.chain.upTo(last.Slot) != last || c.blocks[0].Slot < r.lacksBefore {
+		if err := c.transfer(ctx, r, 0, meter); err != nil {
+			return err
 		}
-		w.weight[block.Root] = w.weight[parent] + 1
-		if w.weight[block.Root] > w.weight[w.head.Root] {
-			w.head = block
+		return ErrIncomplete
+	}
+	if err := c.transfer(ctx, r, float64(len(columns)*len(c.blocks)*sidecarBytes), meter); err != nil {
+		return err
+	}
+	if r.conduct == forgesSidecars {
+		return ErrInvalid
+	}
+	c.set(func() {
+		for _, column := range columns {
+			c.forbid(!r.Custody[column], "it asked a peer for a column that it does not keep")
+			c.has[column] = true
 		}
-		w.mu.Unlock()
+	})
+	return nil
+}
+
+func (c *fakeContents) Import(ctx context.Context, _ primitives.Slot) error {
+	missing := c.Missing()
+	c.set(func() {
+		c.forbid(len(missing) > 0, "it imported blocks without their sidecars")
+		c.forbid(c.importing, "it ran two imports at once")
+		c.importing = true
+	})
+	defer c.set(func() { c.importing = false })
+	parent := c.parent
+	for _, block := range c.blocks {
+		if !c.stored {
+			wait.For(ctx, importTime)
+		}
+		if c.from.conduct == signsInvalidBlocks && block.Slot > c.from.chain.leavesAt {
+			return ErrInvalid
+		}
+		if err := c.receive(parent, block); err != nil {
+			return err
+		}
 		parent = block.Root
+	}
+	return nil
+}
+
+func (w *world) receive(parent Root, block Point) error {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if w.weight[block.Root] > 0 {
+		return nil
+	}
+	if w.offline || w.weight[parent] == 0 {
+		return errors.New("cannot import")
+	}
+	w.weight[block.Root] = w.weight[parent] + 1
+	if w.weight[block.Root] > w.weight[w.head.Root] {
+		w.head = block
 	}
 	return nil
 }

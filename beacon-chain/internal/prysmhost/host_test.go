@@ -9,6 +9,8 @@ import (
 	"github.com/OffchainLabs/prysm/v6/beacon-chain/core/peerdas"
 	"github.com/OffchainLabs/prysm/v6/beacon-chain/db"
 	"github.com/OffchainLabs/prysm/v6/beacon-chain/p2p"
+	"github.com/OffchainLabs/prysm/v6/cmd/beacon-chain/flags"
+	"github.com/OffchainLabs/prysm/v6/config/params"
 	"github.com/ethereum/go-ethereum/p2p/enode"
 	"github.com/ethereum/go-ethereum/p2p/enr"
 	"github.com/libp2p/go-libp2p"
@@ -121,4 +123,31 @@ func TestPrysmsRecordsOfBadPeersThatHaveGoneAreBounded(t *testing.T) {
 	h.ForgetGone()
 	require.Len(t, h.P2P.Peers().All(), 2*h.P2P.Peers().MaxPeerLimit())
 	require.Contains(t, h.P2P.Peers().All(), peer.ID("0"))
+}
+
+// Prysm subscribes to nothing until the first sync has ended.
+func TestPeersAreSoughtForTheNodesOwnColumnsBeforeItSubscribes(t *testing.T) {
+	h := newHost(t, "")
+	params.SetupTestConfigCleanup(t)
+	config := params.BeaconConfig().Copy()
+	config.FuluForkEpoch = 0
+	params.OverrideBeaconConfig(config)
+	defer flags.Init(flags.Get())
+	flags.Init(&flags.GlobalFlags{MinimumPeersPerSubnet: 6})
+	sought := func() map[uint64]bool {
+		subnets := map[uint64]bool{}
+		for _, need := range h.Needs() {
+			if need.Kind == overlay.DataColumn && need.Wanted == 6 {
+				subnets[need.Index] = true
+			}
+		}
+		return subnets
+	}
+	require.Len(t, sought(), 8)
+
+	_, _, err := h.P2P.UpdateCustodyInfo(0, 20)
+	require.NoError(t, err)
+	custody, _, err := peerdas.Info(h.P2P.NodeID(), 20)
+	require.NoError(t, err)
+	require.Equal(t, custody.DataColumnsSubnets, sought())
 }

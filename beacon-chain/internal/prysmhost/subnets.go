@@ -1,6 +1,7 @@
 package prysmhost
 
 import (
+	"context"
 	"fmt"
 	"maps"
 	"slices"
@@ -25,13 +26,13 @@ type family struct {
 	kind        overlay.SubnetKind
 	topicFormat string
 	count       uint64
-	// onDuty reports a subnet that validators will publish on, though the node need not subscribe.
+	// onDuty reports a subnet that the node needs peers on, though it has not subscribed.
 	onDuty func(index uint64) bool
 	// atLeast is how many peers any subnet should have, for a message that comes unannounced.
 	atLeast int
 }
 
-func families(now primitives.Slot) []family {
+func (h Host) families(now primitives.Slot) []family {
 	config, epoch := params.BeaconConfig(), slots.ToEpoch(now)
 	attesting := attesterSubnets(now)
 	never := func(uint64) bool { return false }
@@ -42,9 +43,23 @@ func families(now primitives.Slot) []family {
 	if epoch < config.FuluForkEpoch {
 		return append(all, family{overlay.Blob, p2p.BlobSubnetTopicFormat, blobSubnets(), never, 0})
 	}
-	// A proposer publishes every column.
-	validating := func(uint64) bool { return len(attesting) > 0 }
-	return append(all, family{overlay.DataColumn, p2p.DataColumnSubnetTopicFormat, config.DataColumnSidecarSubnetCount, validating, 0})
+	// A proposer publishes every column. The node's own are needed for its first sync, before Prysm subscribes to any.
+	sampled := h.sampledSubnets()
+	needed := func(index uint64) bool { return len(attesting) > 0 || sampled[index] }
+	return append(all, family{overlay.DataColumn, p2p.DataColumnSubnetTopicFormat, config.DataColumnSidecarSubnetCount, needed, 0})
+}
+
+// sampledSubnets returns those of the columns that the node must have of every block.
+func (h Host) sampledSubnets() map[uint64]bool {
+	// Prysm waits for the count until its chain has started. Until then the least is assumed.
+	ctx, cancel := context.WithTimeout(context.Background(), 10*time.Millisecond)
+	defer cancel()
+	groups, _ := h.P2P.CustodyGroupCount(ctx)
+	custody, _, err := peerdas.Info(h.P2P.NodeID(), max(groups, params.BeaconConfig().SamplesPerSlot))
+	if err != nil {
+		return nil
+	}
+	return custody.DataColumnsSubnets
 }
 
 func blobSubnets() uint64 {
@@ -69,7 +84,7 @@ func (h Host) Needs() (needs []overlay.Need) {
 	now := slots.At(genesis.Time(), time.Now())
 	digest := params.ForkDigest(slots.ToEpoch(now))
 	subscribed := h.P2P.PubSub().GetTopics()
-	for _, f := range families(now) {
+	for _, f := range h.families(now) {
 		for index := range f.count {
 			topic := fmt.Sprintf(f.topicFormat, digest, index) + h.P2P.Encoding().ProtocolSuffix()
 			wanted := flags.Get().MinimumPeersPerSubnet

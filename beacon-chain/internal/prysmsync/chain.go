@@ -2,13 +2,10 @@ package prysmsync
 
 import (
 	"context"
-	"slices"
 	"sync"
 
 	"github.com/OffchainLabs/prysm/v6/beacon-chain/blockchain"
 	coreblocks "github.com/OffchainLabs/prysm/v6/beacon-chain/core/blocks"
-	"github.com/OffchainLabs/prysm/v6/beacon-chain/core/transition"
-	"github.com/OffchainLabs/prysm/v6/beacon-chain/das"
 	"github.com/OffchainLabs/prysm/v6/beacon-chain/startup"
 	"github.com/OffchainLabs/prysm/v6/consensus-types/blocks"
 	"github.com/OffchainLabs/prysm/v6/consensus-types/primitives"
@@ -18,9 +15,6 @@ import (
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/catchup"
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/seam"
 )
-
-// Blocks so many epochs old carry no votes that fork choice still needs.
-const settledEpochs = 3
 
 // chain is Prysm's blockchain as catchup.Chain.
 type chain struct {
@@ -62,37 +56,4 @@ func (c *chain) checkSignature(ctx context.Context, block blocks.ROBlock) error 
 		return err
 	}
 	return coreblocks.VerifyBlockSignatureUsingCurrentFork(state, block, block.Root())
-}
-
-// receive imports a chain of blocks whose sidecars are stored.
-//
-// Prysm takes a batch faster, but makes its last block the head without asking fork choice. So only old blocks
-// that extend the head go that way.
-func (c *chain) receive(ctx context.Context, run []blocks.ROBlock, stored das.AvailabilityStore) error {
-	finalized := c.Finalized()
-	run = slices.DeleteFunc(run, func(b blocks.ROBlock) bool { return b.Block().Slot() <= finalized || c.InForkchoice(b.Root()) })
-
-	settled := 0
-	for settled < len(run) && slots.ToEpoch(run[settled].Block().Slot())+settledEpochs <= c.clock.CurrentEpoch() {
-		settled++
-	}
-	if settled > 0 && c.parts.Synced.IsNotSet() && run[0].Block().ParentRoot() == c.Head().Root {
-		if err := c.receiveBatch(ctx, run[:settled], stored); err != nil {
-			return err
-		}
-		run = run[settled:]
-	}
-	for _, block := range run {
-		if err := c.ReceiveBlock(ctx, block, block.Root(), nil); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-func (c *chain) receiveBatch(ctx context.Context, batch []blocks.ROBlock, stored das.AvailabilityStore) error {
-	// It would fill with states that nobody asks for again.
-	transition.SkipSlotCache.Disable()
-	defer transition.SkipSlotCache.Enable()
-	return c.ReceiveBlockBatch(ctx, batch, stored)
 }

@@ -29,7 +29,7 @@ func disableResync() {
 type judgedByChosenPeers struct {
 	runtime.Service
 	head  func() primitives.Slot
-	peers func() []catchup.Peer
+	peers func() []catchup.Status
 }
 
 // Status lets that failure stand only if most chosen peers make the claim, or the node has none.

@@ -20,12 +20,12 @@ type believer struct{ runtime.Service }
 func (believer) Status() error { return errors.New("out of sync") }
 
 func TestOnlyMostChosenPeersCanFailTheHealthCheck(t *testing.T) {
-	claiming := func(count int, standing overlay.Standing, head primitives.Slot) []catchup.Peer {
-		return slices.Repeat([]catchup.Peer{{Standing: standing, Head: catchup.Point{Slot: head}}}, count)
+	claiming := func(count int, standing overlay.Standing, head primitives.Slot) []catchup.Status {
+		return slices.Repeat([]catchup.Status{{Standing: standing, Head: catchup.Point{Slot: head}}}, count)
 	}
-	health := func(groups ...[]catchup.Peer) error {
+	health := func(groups ...[]catchup.Status) error {
 		return judgedByChosenPeers{
-			Service: believer{}, head: func() primitives.Slot { return 100 }, peers: func() []catchup.Peer { return slices.Concat(groups...) },
+			Service: believer{}, head: func() primitives.Slot { return 100 }, peers: func() []catchup.Status { return slices.Concat(groups...) },
 		}.Status()
 	}
 	liars := slices.Concat(claiming(100, overlay.Stranger, 1000), claiming(50, overlay.Claimant, 1000))

@@ -2,37 +2,40 @@ package prysmsync
 
 import (
 	"context"
+	"errors"
 	"fmt"
 
+	coreblocks "github.com/OffchainLabs/prysm/v6/beacon-chain/core/blocks"
 	"github.com/OffchainLabs/prysm/v6/beacon-chain/p2p"
 	regularsync "github.com/OffchainLabs/prysm/v6/beacon-chain/sync"
 	"github.com/OffchainLabs/prysm/v6/beacon-chain/verification"
 	"github.com/OffchainLabs/prysm/v6/consensus-types/blocks"
 	"github.com/OffchainLabs/prysm/v6/consensus-types/interfaces"
-	leakybucket "github.com/OffchainLabs/prysm/v6/container/leaky-bucket"
 	"github.com/OffchainLabs/prysm/v6/encoding/bytesutil"
 	ethpb "github.com/OffchainLabs/prysm/v6/proto/prysm/v1alpha1"
+	"github.com/OffchainLabs/prysm/v6/time/slots"
 	"github.com/libp2p/go-libp2p/core/network"
 	"github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/catchup"
 )
 
+// maxSegmentBytes ends an answer early. It is five times what 64 blocks take on mainnet.
+const maxSegmentBytes = 32 << 20
+
+var (
+	errEnough          = errors.New("the rest of the answer is not wanted")
+	errUnknownProposer = errors.New("the block's proposer is no validator that the node knows")
+)
+
 // fetcher is Prysm's host as catchup.Network.
 type fetcher struct {
 	chain   *chain
 	steered *steered
-	// columnAllowance keeps to what a peer serves, in blocks.
-	columnAllowance *leakybucket.Collector
 
 	// prepare sets these.
 	verifiers *verification.Initializer
 	forks     regularsync.ContextByteVersions
-}
-
-func newFetcher(c *chain, peers *steered, cfg catchup.Config) *fetcher {
-	allowance := leakybucket.NewCollector(float64(cfg.Batch), int64(cfg.Batch), batchPeriod, true)
-	return &fetcher{chain: c, steered: peers, columnAllowance: allowance}
 }
 
 func (f *fetcher) prepare(ctx context.Context) (err error) {
@@ -43,13 +46,16 @@ func (f *fetcher) prepare(ctx context.Context) (err error) {
 	return err
 }
 
-func (f *fetcher) Peers() (peers []catchup.Peer) {
-	known, swarm := f.steered.Peers(), f.steered.Host().Network()
-	for _, id := range swarm.Peers() {
-		p := catchup.Peer{ID: id, Standing: f.steered.roster.standing(id), Allowance: f.steered.roster.allowances.left(id)}
+func (f *fetcher) Peers() (peers []catchup.Status) {
+	known := f.steered.Peers()
+	for _, id := range f.steered.Host().Network().Peers() {
+		p := catchup.Status{ID: id, Standing: f.steered.roster.standing(id)}
 		if status, err := known.ChainState(id); err == nil {
-			p.Head = catchup.Point{Root: bytesutil.ToBytes32(status.HeadRoot), Slot: status.HeadSlot}
 			p.HeardAt, _ = known.ChainStateLastUpdated(id) // it is known
+			p.Head = catchup.Point{Root: bytesutil.ToBytes32(status.HeadRoot), Slot: status.HeadSlot}
+			p.Finalized, _ = slots.EpochStart(status.FinalizedEpoch) // 0 for an epoch that overflows
+			p.Earliest = status.EarliestAvailableSlot
+			p.Custody = f.steered.custodyOf(id)
 		}
 		peers = append(peers, p)
 	}
@@ -62,51 +68,80 @@ func (f *fetcher) Poll(ctx context.Context, id peer.ID) {
 	}
 }
 
-func (f *fetcher) Fetch(ctx context.Context, id peer.ID, request catchup.Request) (*catchup.Run, error) {
-	ctx = network.WithNoDial(ctx, "a peer that has gone is not asked")
-	f.steered.roster.allowances.spend(id, request.Count)
-	var run []blocks.ROBlock
-	byRange := &ethpb.BeaconBlocksByRangeRequest{StartSlot: request.From, Count: request.Count, Step: 1}
-	_, err := regularsync.SendBeaconBlocksByRangeRequest(unreported(ctx), f.chain.clock, f.sender(), id, byRange, func(signed interfaces.ReadOnlySignedBeaconBlock) error {
-		block, err := blocks.NewROBlock(signed)
-		if err == nil {
-			err = f.check(ctx, block, run, request.Tip)
+func (f *fetcher) Penalize(id peer.ID) {
+	f.steered.Peers().Scorers().BadResponsesScorer().Increment(id)
+}
+
+func (f *fetcher) FetchBlocks(ctx context.Context, id peer.ID, wanted catchup.Range, meter *catchup.Meter) (*catchup.Segment, error) {
+	ctx, cancel := metered(ctx, meter)
+	defer cancel()
+	answer := blockAnswer{chain: f.chain}
+	request := &ethpb.BeaconBlocksByRangeRequest{StartSlot: wanted.From, Count: uint64(wanted.To - wanted.From), Step: 1}
+	_, err := regularsync.SendBeaconBlocksByRangeRequest(ctx, f.chain.clock, f.sender(), id, request, func(signed interfaces.ReadOnlySignedBeaconBlock) error {
+		err := answer.add(ctx, signed)
+		if err == nil && (wanted.FirstOnly || answer.bytes > maxSegmentBytes) {
+			err = errEnough
 		}
-		run = append(run, block)
+		if err != nil {
+			// Prysm would wait for the peer to close the stream.
+			cancel()
+		}
 		return err
 	})
-	if err != nil || len(run) == 0 {
+	cut := errors.Is(err, errEnough)
+	switch {
+	case errors.Is(err, regularsync.ErrInvalidFetchedData):
+		return nil, invalid(err)
+	case (err != nil && !cut) || len(answer.blocks) == 0:
 		return nil, err
 	}
-	last := run[len(run)-1]
-	custody := f.custodyFor(ctx, last)
-	if err := f.storeSidecars(ctx, id, run); err != nil {
-		return nil, err
-	}
-	return &catchup.Run{
-		Parent: run[0].Block().ParentRoot(),
-		Last:   catchup.Point{Root: last.Root(), Slot: last.Block().Slot()},
-		Import: func(ctx context.Context) error {
-			ctx, stop := f.whileCustodyIs(ctx, custody, last)
-			defer stop()
-			return f.chain.receive(ctx, run, f.blobStore())
-		},
+	first, last := answer.blocks[0], answer.blocks[len(answer.blocks)-1]
+	return &catchup.Segment{
+		Parent: first.Block().ParentRoot(), First: pointOf(first), Last: pointOf(last), Length: len(answer.blocks), Cut: cut,
+		Contents: f.newContents(answer.blocks),
 	}, nil
 }
 
-// check judges each block as it arrives, so that a peer without a validator's key can send only real ones.
-func (f *fetcher) check(ctx context.Context, block blocks.ROBlock, earlier []blocks.ROBlock, tip catchup.Root) error {
-	parent := block.Block().ParentRoot()
+func pointOf(block blocks.ROBlock) catchup.Point {
+	return catchup.Point{Root: block.Root(), Slot: block.Block().Slot()}
+}
+
+func invalid(cause error) error { return fmt.Errorf("%w: %w", catchup.ErrInvalid, cause) }
+
+// blockAnswer checks each block as it arrives, so that a peer without a validator's key can send only real ones.
+// That it was the validator's turn to propose is checked by the import, before anything is stored.
+type blockAnswer struct {
+	chain  *chain
+	blocks []blocks.ROBlock
+	bytes  int
+	// unchecked is set while the last block's proposer is newer than the head.
+	unchecked bool
+}
+
+func (a *blockAnswer) add(ctx context.Context, signed interfaces.ReadOnlySignedBeaconBlock) error {
+	block, err := blocks.NewROBlock(signed)
+	if err != nil {
+		return invalid(err)
+	}
+	slot := block.Block().Slot()
+	if len(a.blocks) > 0 && block.Block().ParentRoot() != a.blocks[len(a.blocks)-1].Root() {
+		// An honest peer can have changed its chain in the middle of the answer.
+		return fmt.Errorf("the block of slot %d is not the child of the one before it", slot)
+	}
+	if slot > a.chain.Now()+1 {
+		return fmt.Errorf("the block of slot %d is from the future", slot)
+	}
+
+	err = a.chain.checkSignature(ctx, block)
 	switch {
-	case len(earlier) > 0 && parent != earlier[len(earlier)-1].Root():
-		return fmt.Errorf("the block of slot %d is not the child of the one before it", block.Block().Slot())
-	case len(earlier) == 0 && parent != tip && !f.chain.InForkchoice(parent):
-		return catchup.ErrUnlinked
+	case errors.Is(err, coreblocks.ErrInvalidSignature):
+		return invalid(fmt.Errorf("the block of slot %d: %w", slot, err))
+	case err != nil && a.unchecked:
+		return errUnknownProposer
 	}
-	// Only finality makes a validator active, which takes more blocks than one or two requests bring.
-	if err := f.chain.checkSignature(ctx, block); err != nil {
-		return fmt.Errorf("the block of slot %d: %w", block.Block().Slot(), err)
-	}
+	a.unchecked = err != nil
+	a.blocks = append(a.blocks, block)
+	a.bytes += block.SizeSSZ()
 	return nil
 }
 

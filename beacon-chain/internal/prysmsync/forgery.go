@@ -15,8 +15,6 @@ import (
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/catchup"
 )
 
-var errUnknownProposer = errors.New("the block's parent is known, and its proposer is no validator")
-
 // forgeryFilter fails to decode a block whose signature is wrong.
 //
 // Prysm would mark its root as bad. A root does not cover the signature, so whoever is first with such a copy

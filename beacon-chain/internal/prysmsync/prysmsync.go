@@ -31,11 +31,11 @@ import (
 
 // Sync is installed in a node that has not started, and must then be Run.
 type Sync struct {
-	chain    *chain
-	fetcher  *fetcher
-	follower *catchup.Follower
-	clocks   startup.ClockWaiter
-	log      *slog.Logger
+	chain   *chain
+	fetcher *fetcher
+	syncer  *catchup.Syncer
+	clocks  startup.ClockWaiter
+	log     *slog.Logger
 }
 
 // Install takes over initial sync and resync, and steers backfill and the requests by root.
@@ -58,12 +58,11 @@ func Install(services *runtime.ServiceRegistry, standing func(peer.ID) overlay.S
 		return nil, err
 	}
 
-	cfg := pace(log)
-	peers := newRoster(consensus, standing, cfg, backfillBatch)
-	s := &Sync{clocks: parts.ClockWaiter, log: log}
-	s.chain = &chain{Service: blocks, parts: parts}
-	s.fetcher = newFetcher(s.chain, newSteered(consensus, peers, s.chain), cfg)
-	s.follower = catchup.New(s.chain, s.fetcher, cfg)
+	s, err := newSync(consensus, blocks, parts, standing, log)
+	if err != nil {
+		return nil, err
+	}
+	s.fetcher.steered.roster.backfillBatch = backfillBatch
 
 	parts.ClockWaiter = noGenesis{}
 	disableResync()
@@ -74,9 +73,19 @@ func Install(services *runtime.ServiceRegistry, standing func(peer.ID) overlay.S
 		regularsync.WithInitialSync(noResync{initial})(regular),
 		regularsync.WithChainService(forkChoiceChain{blocks})(regular),
 		regularsync.WithDatabase(forkChoiceDatabase{NoHeadAccessDatabase: parts.DB, chain: blocks})(regular),
-		seam.SetHost(consensus, patientHost{Host: consensus.Host(), failed: peers.passOver}),
-		seam.SetAssigner(history, peers),
+		seam.SetAssigner(history, s.fetcher.steered.roster),
 	)
+}
+
+func newSync(consensus *p2p.Service, blocks *blockchain.Service, parts seam.InitialSync, standing func(peer.ID) overlay.Standing, log *slog.Logger) (*Sync, error) {
+	cfg := pace(log)
+	peers := catchup.NewPeers(cfg)
+	order := &roster{swarm: consensus.Host().Network(), standing: standing, peers: peers, batch: cfg.Batch}
+	s := &Sync{clocks: parts.ClockWaiter, log: log}
+	s.chain = &chain{Service: blocks, parts: parts}
+	s.fetcher = &fetcher{chain: s.chain, steered: newSteered(consensus, order, s.chain)}
+	s.syncer = catchup.New(s.chain, s.fetcher, peers)
+	return s, seam.SetHost(consensus, watchingHost{Host: consensus.Host(), peers: peers})
 }
 
 func pace(log *slog.Logger) catchup.Config {
@@ -85,13 +94,14 @@ func pace(log *slog.Logger) catchup.Config {
 		SlotLength:    time.Duration(config.SecondsPerSlot) * time.Second,
 		SlotsPerEpoch: config.SlotsPerEpoch,
 		Batch:         min(uint64(max(given.BlockBatchLimit, 1)), config.MaxRequestBlocksDeneb),
+		BurstFactor:   uint64(max(given.BlockBatchLimitBurstFactor, 1)),
 		Quorum:        min(given.MinimumSyncPeers, config.MaxPeersToSync),
 		Log:           log,
 	}
 }
 
-// UsesStrangers is that of catchup.Follower.
-func (s *Sync) UsesStrangers() bool { return s.follower.UsesStrangers() }
+// UsesStrangers is that of catchup.Syncer.
+func (s *Sync) UsesStrangers() bool { return s.syncer.UsesStrangers() }
 
 // HasBlock reports a block that is in fork choice. It waits while one is being imported.
 func (s *Sync) HasBlock(root [32]byte) bool { return s.chain.Holds(root) }
@@ -142,7 +152,7 @@ func (s *Sync) Run(ctx context.Context) {
 	defer running.Wait()
 	running.Go(func() { s.fetcher.completeOrigin(ctx, s.log) })
 	s.chain.parts.Started.Set()
-	s.follower.Run(ctx)
+	s.syncer.Run(ctx)
 }
 
 // noGenesis makes Prysm's initial sync end before it has asked anyone, and without marking the node as synced.

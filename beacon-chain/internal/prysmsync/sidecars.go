@@ -1,165 +1,130 @@
 package prysmsync
 
 import (
+	"bytes"
 	"context"
 	"errors"
-	"fmt"
-	"log/slog"
-	"maps"
 	"slices"
-	"time"
 
 	"github.com/OffchainLabs/prysm/v6/beacon-chain/core/peerdas"
-	"github.com/OffchainLabs/prysm/v6/beacon-chain/das"
-	"github.com/OffchainLabs/prysm/v6/beacon-chain/p2p"
 	regularsync "github.com/OffchainLabs/prysm/v6/beacon-chain/sync"
 	"github.com/OffchainLabs/prysm/v6/beacon-chain/verification"
-	"github.com/OffchainLabs/prysm/v6/config/params"
 	"github.com/OffchainLabs/prysm/v6/consensus-types/blocks"
+	"github.com/OffchainLabs/prysm/v6/consensus-types/primitives"
 	ethpb "github.com/OffchainLabs/prysm/v6/proto/prysm/v1alpha1"
-	"github.com/OffchainLabs/prysm/v6/runtime/version"
-	"github.com/OffchainLabs/prysm/v6/time/slots"
 	"github.com/libp2p/go-libp2p/core/peer"
 
-	"github.com/aetherweave/aetherweave/internal/base/wait"
+	"github.com/aetherweave/aetherweave/beacon-chain/internal/catchup"
 )
 
-const originRetry = 5 * time.Second
+var errHeaderSignature = errors.New("the sidecar has another signature than its block")
 
-// storeSidecars fetches, verifies and stores what the blocks need and the node lacks. Blobs come from the peer
-// that has the blocks, and columns from whoever has custody.
-func (f *fetcher) storeSidecars(ctx context.Context, id peer.ID, run []blocks.ROBlock) error {
-	var withBlobs, withColumns []blocks.ROBlock
-	for _, block := range run {
-		commitments, _ := block.Block().Body().BlobKzgCommitments() // there are none before Deneb
-		switch {
-		case len(commitments) == 0 || !params.WithinDAPeriod(slots.ToEpoch(block.Block().Slot()), f.chain.clock.CurrentEpoch()):
-		case block.Version() >= version.Fulu:
-			withColumns = append(withColumns, block)
-		case !f.chain.parts.BlobStorage.Summary(block.Root()).AllAvailable(len(commitments)):
-			withBlobs = append(withBlobs, block)
-		}
+func (c *contents) FetchSidecars(ctx context.Context, from peer.ID, columns []catchup.Column, meter *catchup.Meter) error {
+	ctx, cancel := metered(ctx, meter)
+	defer cancel()
+	if columns[0] == catchup.AllBlobs {
+		return c.fetchBlobs(ctx, from)
 	}
-	if len(withBlobs) > 0 {
-		if err := f.storeBlobs(ctx, id, withBlobs); err != nil {
-			return fmt.Errorf("blobs: %w", err)
-		}
-	}
-	if len(withColumns) == 0 {
-		return nil
-	}
-	// A chosen peer may claim custody and serve nothing, so the second try is open to all.
-	if f.storeColumns(ctx, cancellable{f.steered}, withColumns) == nil {
-		return nil
-	}
-	return f.storeColumns(ctx, f.sender(), withColumns)
+	return c.fetchColumns(ctx, from, columns)
 }
 
-func (f *fetcher) blobStore() *das.LazilyPersistentStoreBlob {
-	verifier := func(blob blocks.ROBlob, checks []verification.Requirement) verification.BlobVerifier {
-		return f.verifiers.NewBlobVerifier(blob, checks)
-	}
-	return das.NewLazilyPersistentStore(f.chain.parts.BlobStorage, verification.NewBlobBatchVerifier(verifier, verification.InitsyncBlobSidecarRequirements))
+// slotsOf returns the range from the first block to the last.
+func slotsOf(chain []blocks.ROBlock) (start primitives.Slot, count uint64) {
+	start = chain[0].Block().Slot()
+	return start, uint64(chain[len(chain)-1].Block().Slot()-start) + 1
 }
 
-func (f *fetcher) storeBlobs(ctx context.Context, id peer.ID, run []blocks.ROBlock) error {
-	first, last := run[0].Block().Slot(), run[len(run)-1].Block().Slot()
-	request := &ethpb.BlobSidecarsByRangeRequest{StartSlot: first, Count: uint64(last-first) + 1}
-	blobs, err := regularsync.SendBlobsByRangeRequest(ctx, f.chain.clock, f.sender(), id, f.forks, request)
+func (c *contents) fetchBlobs(ctx context.Context, from peer.ID) error {
+	start, count := slotsOf(c.withBlobs)
+	sent, err := regularsync.SendBlobsByRangeRequest(ctx, c.chain.clock, c.sender(), from, c.forks, &ethpb.BlobSidecarsByRangeRequest{StartSlot: start, Count: count})
 	if err != nil {
 		return err
 	}
-	store, now := f.blobStore(), f.chain.Now()
-	for _, blob := range blobs {
-		if err := store.Persist(now, blob); err != nil {
-			return err
+	verifier := verification.NewBlobBatchVerifier(func(blob blocks.ROBlob, checks []verification.Requirement) verification.BlobVerifier {
+		return c.verifiers.NewBlobVerifier(blob, checks)
+	}, verification.InitsyncBlobSidecarRequirements)
+
+	// Prysm has checked that each block's indexes count up from 0.
+	byBlock := map[catchup.Root][]blocks.ROBlob{}
+	for _, blob := range sent {
+		byBlock[blob.BlockRoot()] = append(byBlock[blob.BlockRoot()], blob)
+	}
+	verified := map[catchup.Root][]blocks.VerifiedROBlob{}
+	for _, block := range c.withBlobs {
+		blobs := byBlock[block.Root()]
+		if len(blobs) != blobCount(block) {
+			return catchup.ErrIncomplete
+		}
+		if verified[block.Root()], err = verifier.VerifiedROBlobs(ctx, block, blobs); err != nil {
+			return invalid(err)
 		}
 	}
-	for _, block := range run {
-		if err := store.IsDataAvailable(ctx, now, block); err != nil {
-			return err
-		}
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.blobs = verified
+	return nil
+}
+
+func (c *contents) fetchColumns(ctx context.Context, from peer.ID, columns []catchup.Column) error {
+	start, count := slotsOf(c.withColumns)
+	sent, err := regularsync.SendDataColumnSidecarsByRangeRequest(
+		regularsync.DataColumnSidecarsParams{Ctx: ctx, Tor: c.chain.clock, P2P: c.sender(), CtxMap: c.forks},
+		from, &ethpb.DataColumnSidecarsByRangeRequest{StartSlot: start, Count: count, Columns: slices.Clone(columns)},
+	)
+	if err != nil {
+		return err
+	}
+	wanted, err := c.arrange(sent, columns)
+	if err != nil {
+		return err
+	}
+	verified, err := c.verifyColumns(wanted)
+	if err != nil {
+		return invalid(err)
+	}
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for column := range slices.Chunk(verified, len(c.withColumns)) {
+		c.columns[column[0].Index] = column
 	}
 	return nil
 }
 
-func (f *fetcher) storeColumns(ctx context.Context, peers p2p.P2P, run []blocks.ROBlock) error {
-	groups, err := peers.CustodyGroupCount(ctx)
-	if err != nil {
-		return err
+// arrange returns each column's sidecars in the order of their blocks, one column after another.
+func (c *contents) arrange(sent []blocks.RODataColumn, columns []catchup.Column) (wanted []blocks.RODataColumn, err error) {
+	type key struct {
+		block  catchup.Root
+		column catchup.Column
 	}
-	custody, _, err := peerdas.Info(peers.NodeID(), max(groups, params.BeaconConfig().SamplesPerSlot))
-	if err != nil {
-		return err
+	found := map[key]blocks.RODataColumn{}
+	for _, sidecar := range sent {
+		found[key{sidecar.BlockRoot(), sidecar.Index}] = sidecar
 	}
-	found, missing, err := regularsync.FetchDataColumnSidecars(regularsync.DataColumnSidecarsParams{
-		Ctx:         ctx,
-		Tor:         f.chain.clock,
-		P2P:         peers,
-		RateLimiter: f.columnAllowance,
-		CtxMap:      f.forks,
-		Storage:     f.chain.parts.DataColumnStorage,
-		NewVerifier: func(columns []blocks.RODataColumn, checks []verification.Requirement) verification.DataColumnsVerifier {
-			return f.verifiers.NewDataColumnsVerifier(columns, checks)
-		},
-	}, run, custody.CustodyColumns)
-	if err != nil {
-		return err
-	}
-	err = f.chain.parts.DataColumnStorage.Save(slices.Concat(slices.Collect(maps.Values(found))...))
-	if len(missing) > 0 {
-		return errors.Join(err, fmt.Errorf("no peer has all the columns of %d blocks", len(missing)))
-	}
-	return err
-}
-
-// custodyFor returns how many groups of columns the node keeps, and 0 for a block that has none.
-func (f *fetcher) custodyFor(ctx context.Context, block blocks.ROBlock) (groups uint64) {
-	if block.Version() >= version.Fulu {
-		groups, _ = f.steered.CustodyGroupCount(ctx) // it fails only when ctx ends
-	}
-	return groups
-}
-
-// whileCustodyIs ends an import if the custody grows, as when validators attach. Prysm would wait for ever for
-// the further columns.
-func (f *fetcher) whileCustodyIs(ctx context.Context, groups uint64, block blocks.ROBlock) (context.Context, context.CancelFunc) {
-	ctx, cancel := context.WithCancel(ctx)
-	go func() {
-		defer cancel()
-		for f.custodyFor(ctx, block) == groups {
-			if !wait.For(ctx, time.Second) {
-				return
+	for _, column := range columns {
+		for _, block := range c.withColumns {
+			sidecar, ok := found[key{block.Root(), column}]
+			if !ok {
+				return nil, catchup.ErrIncomplete
 			}
+			// A block's root does not cover its signature, and the node will serve this header to others.
+			if signature := block.Signature(); !bytes.Equal(sidecar.SignedBlockHeader.Signature, signature[:]) {
+				return nil, invalid(errHeaderSignature)
+			}
+			if err := peerdas.DataColumnsAlignWithBlock(block, []blocks.RODataColumn{sidecar}); err != nil {
+				return nil, invalid(err)
+			}
+			wanted = append(wanted, sidecar)
 		}
-	}()
-	return ctx, cancel
+	}
+	return wanted, nil
 }
 
-// pause returns false when ctx ends.
-// completeOrigin fetches the sidecars of the block that a checkpoint sync began from, which no request for
-// later blocks or for history covers.
-func (f *fetcher) completeOrigin(ctx context.Context, log *slog.Logger) {
-	root, err := f.chain.parts.DB.OriginCheckpointBlockRoot(ctx)
-	if err != nil {
-		return // it began from genesis
-	}
-	signed, err := f.chain.parts.DB.Block(ctx, root)
-	if err != nil {
-		return // it has been pruned
-	}
-	origin, err := blocks.NewROBlockWithRoot(signed, root)
-	for err == nil && wait.For(ctx, originRetry) {
-		peers := f.steered.roster.inOrder(p2p.BlobSidecarsByRangeName)
-		if len(peers) == 0 {
-			continue
+func (f *fetcher) verifyColumns(sidecars []blocks.RODataColumn) ([]blocks.VerifiedRODataColumn, error) {
+	verifier := f.verifiers.NewDataColumnsVerifier(sidecars, verification.ByRangeRequestDataColumnSidecarRequirements)
+	for _, check := range []func() error{verifier.ValidFields, verifier.SidecarInclusionProven, verifier.SidecarKzgProofVerified} {
+		if err := check(); err != nil {
+			return nil, err
 		}
-		asking, cancel := context.WithCancel(ctx)
-		cause := f.storeSidecars(asking, peers[0], []blocks.ROBlock{origin})
-		cancel()
-		if cause == nil {
-			return
-		}
-		log.Debug("The checkpoint's sidecars are still missing", "cause", cause)
 	}
+	return verifier.VerifiedRODataColumns()
 }

@@ -33,6 +33,8 @@ const (
 	// Unrationed, those could make the node ask its chosen peers for more than they serve, and be dropped by them.
 	maxRootsPerRequest = 8
 	rememberedSearches = 256
+	// rememberedCustodies is several times the peers that a node has.
+	rememberedCustodies = 1024
 )
 
 var (
@@ -57,23 +59,31 @@ type steered struct {
 	encoding forgeryFilter
 	// handshake is Prysm's exchange of statuses.
 	handshake atomic.Pointer[handshake]
+	// custodies saves decoding each peer's key at every step of the sync.
+	custodies *lru.Cache[custodyClaim, map[catchup.Column]bool]
 
 	mu sync.Mutex
 	// asked has the peers that were tried for a root, so that a search moves on from the chosen to the rest.
 	asked *lru.Cache[search, []peer.ID]
 }
 
+type custodyClaim struct {
+	id     peer.ID
+	groups uint64
+}
+
 type search struct {
-	method string
+	method catchup.Method
 	root   catchup.Root
 }
 
 func newSteered(consensus p2p.P2P, peers *roster, head proposers) *steered {
 	return &steered{
-		P2P:      consensus,
-		roster:   peers,
-		encoding: forgeryFilter{NetworkEncoding: consensus.Encoding(), chain: head},
-		asked:    bounded.Cache[search, []peer.ID](rememberedSearches, nil),
+		P2P:       consensus,
+		roster:    peers,
+		encoding:  forgeryFilter{NetworkEncoding: consensus.Encoding(), chain: head},
+		custodies: bounded.Cache[custodyClaim, map[catchup.Column]bool](rememberedCustodies, nil),
+		asked:     bounded.Cache[search, []peer.ID](rememberedSearches, nil),
 	}
 }
 
@@ -110,20 +120,20 @@ func (s *steered) Send(ctx context.Context, request any, topic string, id peer.I
 		roots := (*wanted)[:min(len(*wanted), maxRootsPerRequest)]
 		request = &roots
 		if len(roots) > 0 {
-			id, err = s.next(search{p2p.BeaconBlocksByRootsMessageName, roots[0]}, uint64(len(roots)))
+			id, err = s.next(search{catchup.BlocksByRoot, roots[0]}, uint64(len(roots)))
 		}
 	case *types.BlobSidecarsByRootReq:
 		if len(*wanted) > 0 {
-			id, err = s.next(search{p2p.BlobSidecarsByRootName, bytesutil.ToBytes32((*wanted)[0].BlockRoot)}, 0)
+			id, err = s.next(search{catchup.BlobsByRoot, bytesutil.ToBytes32((*wanted)[0].BlockRoot)}, 0)
 		}
 	case *ethpb.DataColumnSidecarsByRangeRequest:
-		err = s.objection(service{id, p2p.DataColumnSidecarsByRangeName}, wanted.Columns)
+		err = s.objection(id, catchup.ColumnsByRange, wanted.Columns)
 	case types.DataColumnsByRootIdentifiers:
 		var columns []uint64
 		for _, block := range wanted {
 			columns = append(columns, block.Columns...)
 		}
-		err = s.objection(service{id, p2p.DataColumnSidecarsByRootName}, columns)
+		err = s.objection(id, catchup.ColumnsByRoot, columns)
 	}
 	if err != nil {
 		return nil, err
@@ -146,11 +156,10 @@ func (s *steered) next(of search, roots uint64) (peer.ID, error) {
 		return "", errNobodyToAsk
 	}
 	// A stranger can spend the allowance of the chosen, and must not be asked for that.
-	best := s.roster.merit(service{untried[0], of.method})
+	best := s.roster.merit(untried[0], of.method)
 	for _, id := range untried {
-		if s.roster.merit(service{id, of.method}) == best && s.roster.allowances.coversRoots(id, roots) {
+		if s.roster.merit(id, of.method) == best && s.roster.spendRoots(id, roots) {
 			s.asked.Add(of, append(tried, id))
-			s.roster.allowances.spend(id, roots)
 			return id, nil
 		}
 	}
@@ -167,13 +176,13 @@ func (s *steered) unchosen(peers []peer.ID) (count int) {
 }
 
 // objection refuses a peer if chosen ones of more merit have custody of all the columns.
-func (s *steered) objection(to service, columns []uint64) error {
-	merit := s.roster.merit(to)
+func (s *steered) objection(to peer.ID, method catchup.Method, columns []catchup.Column) error {
+	merit := s.roster.merit(to, method)
 	columns = slices.Clone(columns)
 	for _, id := range s.Peers().Connected() {
-		if len(columns) > 0 && s.roster.standing(id).Chosen() && s.roster.merit(service{id, to.method}) > merit {
+		if len(columns) > 0 && s.roster.standing(id).Chosen() && s.roster.merit(id, method) > merit && s.isCurrent(id) {
 			custody := s.custodyOf(id)
-			columns = slices.DeleteFunc(columns, func(column uint64) bool { return custody[column] })
+			columns = slices.DeleteFunc(columns, func(column catchup.Column) bool { return custody[column] })
 		}
 	}
 	if len(columns) == 0 {
@@ -182,19 +191,27 @@ func (s *steered) objection(to service, columns []uint64) error {
 	return nil
 }
 
-// custodyOf is empty for a peer that lags by an epoch, since Prysm does not ask that for recent columns.
-func (s *steered) custodyOf(id peer.ID) map[uint64]bool {
+// isCurrent is false for a peer that lags by an epoch, which Prysm does not ask for recent columns.
+func (s *steered) isCurrent(id peer.ID) bool {
 	status, err := s.Peers().ChainState(id)
-	if err != nil || status.HeadSlot < slots.At(genesis.Time(), time.Now()).FlooredSubSlot(params.BeaconConfig().SlotsPerEpoch) {
+	return err == nil && status.HeadSlot >= slots.At(genesis.Time(), time.Now()).FlooredSubSlot(params.BeaconConfig().SlotsPerEpoch)
+}
+
+// custodyOf returns the columns that a peer says it keeps.
+func (s *steered) custodyOf(id peer.ID) map[catchup.Column]bool {
+	if !params.FuluEnabled() {
 		return nil
 	}
-	node, err := p2p.ConvertPeerIDToNodeID(id)
-	if err != nil {
-		return nil
+	key := custodyClaim{id, s.CustodyGroupCountFromPeer(id)}
+	columns, known := s.custodies.Get(key)
+	if known {
+		return columns
 	}
-	custody, _, err := peerdas.Info(node, s.CustodyGroupCountFromPeer(id))
-	if err != nil {
-		return nil
+	if node, err := p2p.ConvertPeerIDToNodeID(id); err == nil {
+		if custody, _, err := peerdas.Info(node, key.groups); err == nil {
+			columns = custody.CustodyColumns
+		}
 	}
-	return custody.CustodyColumns
+	s.custodies.Add(key, columns)
+	return columns
 }

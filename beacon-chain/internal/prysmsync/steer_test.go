@@ -14,7 +14,7 @@ import (
 	"github.com/OffchainLabs/prysm/v6/beacon-chain/p2p"
 	"github.com/OffchainLabs/prysm/v6/beacon-chain/p2p/peers"
 	"github.com/OffchainLabs/prysm/v6/beacon-chain/p2p/types"
-	"github.com/OffchainLabs/prysm/v6/cmd/beacon-chain/flags"
+	"github.com/OffchainLabs/prysm/v6/config/params"
 	"github.com/OffchainLabs/prysm/v6/consensus-types/wrapper"
 	ethpb "github.com/OffchainLabs/prysm/v6/proto/prysm/v1alpha1"
 	"github.com/libp2p/go-libp2p"
@@ -44,15 +44,22 @@ func newNode(t *testing.T) *node {
 	service, err := p2p.NewService(t.Context(), &p2p.Config{NoDiscovery: true, LocalIP: "127.0.0.1", DataDir: t.TempDir(), DB: emptyDatabase{}, MaxPeers: 136})
 	require.NoError(t, err)
 	t.Cleanup(func() { _ = service.Host().Close() })
-	flags.Init(&flags.GlobalFlags{BlockBatchLimitBurstFactor: 2})
 	n := &node{t: t}
-	peers := newRoster(service, func(id peer.ID) overlay.Standing {
+	table := catchup.NewPeers(catchup.Config{Batch: 64, BurstFactor: 2, SlotLength: time.Minute, SlotsPerEpoch: 32})
+	standing := func(id peer.ID) overlay.Standing {
 		standing, _ := n.standings.Load(id)
 		return standing.(overlay.Standing)
-	}, catchup.Config{Batch: 64, SlotLength: time.Minute, SlotsPerEpoch: 32}, 32)
-	require.NoError(t, seam.SetHost(service, patientHost{Host: service.Host(), failed: peers.passOver}))
-	n.steered = newSteered(service, peers, headOf{})
+	}
+	require.NoError(t, seam.SetHost(service, watchingHost{Host: service.Host(), peers: table}))
+	n.steered = newSteered(service, &roster{swarm: service.Host().Network(), standing: standing, peers: table, batch: 64, backfillBatch: 32}, headOf{})
 	return n
+}
+
+func scheduleFulu(t *testing.T) {
+	params.SetupTestConfigCleanup(t)
+	config := params.BeaconConfig().Copy()
+	config.FuluForkEpoch = config.ElectraForkEpoch + 1
+	params.OverrideBeaconConfig(config)
 }
 
 func (n *node) add(count int, standing overlay.Standing, custody uint64) (ids []peer.ID) {
@@ -61,7 +68,7 @@ func (n *node) add(count int, standing overlay.Standing, custody uint64) (ids []
 		h, err := libp2p.New(libp2p.Identity(key), libp2p.ListenAddrStrings("/ip4/127.0.0.1/tcp/0"), libp2p.DisableMetrics())
 		require.NoError(n.t, err)
 		n.t.Cleanup(func() { _ = h.Close() })
-		for _, topic := range []string{p2p.RPCBlocksByRootTopicV2, p2p.RPCBlocksByRangeTopicV2, p2p.RPCBlobSidecarsByRootTopicV1, p2p.RPCDataColumnSidecarsByRootTopicV1} {
+		for _, topic := range []string{p2p.RPCBlocksByRootTopicV2, p2p.RPCBlocksByRangeTopicV2, p2p.RPCBlobSidecarsByRootTopicV1, p2p.RPCDataColumnSidecarsByRootTopicV1, p2p.RPCDataColumnSidecarsByRangeTopicV1} {
 			h.SetStreamHandler(protocol.ID(topic+"/ssz_snappy"), func(stream network.Stream) {
 				_, _ = io.Copy(io.Discard, stream)
 				_ = stream.Close()
@@ -116,10 +123,11 @@ func TestMadeUpRootsNeitherOverdrawAChosenPeerNorWinAStrangerATurn(t *testing.T)
 	}
 	require.Equal(t, []peer.ID{slot, ""}, []peer.ID{asked[0], asked[len(asked)-1]})
 	require.NotContains(t, asked, stranger)
-	require.GreaterOrEqual(t, n.roster.allowances.left(slot), uint64(32), "that much is left for catching up")
+	require.True(t, n.roster.peers.Spend(slot, catchup.BlocksByRange, 48, 0), "that much is left for catching up")
 }
 
 func TestAStrangerIsAskedOnlyForColumnsThatNoChosenPeerServes(t *testing.T) {
+	scheduleFulu(t)
 	n := newNode(t)
 	stranger, slot := n.add(1, overlay.Stranger, 128)[0], n.add(1, overlay.Slot, 4)[0]
 	var held, lacking uint64
@@ -162,7 +170,7 @@ type pipeStream struct {
 func (p pipeStream) Read(buffer []byte) (int, error) { return p.end.Read(buffer) }
 func (p pipeStream) Reset() error                    { return p.end.Close() }
 
-func TestADripExhaustsPatienceAndASlowLineDoesNot(t *testing.T) {
+func TestADripTimesOutAndASlowLineDoesNot(t *testing.T) {
 	for bytesPerSecond, fails := range map[int]bool{slowestRate / 10: true, slowestRate: false} {
 		synctest.Test(t, func(t *testing.T) {
 			ours, theirs := net.Pipe()
@@ -176,9 +184,9 @@ func TestADripExhaustsPatienceAndASlowLineDoesNot(t *testing.T) {
 				}
 			}()
 			failed, started := false, time.Now()
-			_, err := io.ReadAll(&patientStream{Stream: pipeStream{end: ours}, left: fullPatience, fail: func() { failed = true }})
+			_, err := io.ReadAll(&watchedStream{Stream: pipeStream{end: ours}, left: fullTimeout, meter: &catchup.Meter{}, report: func(delivered bool) { failed = !delivered }})
 			require.Equal(t, fails, failed)
-			require.Equal(t, fails, err != nil && time.Since(started) < 2*fullPatience)
+			require.Equal(t, fails, err != nil && time.Since(started) < 2*fullTimeout)
 			<-sent
 		})
 	}

@@ -1,0 +1,5 @@
+//go:build long
+
+package catchup
+
+func init() { thorough = true }

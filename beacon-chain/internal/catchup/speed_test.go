@@ -1,0 +1,179 @@
+package catchup
+
+import (
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/OffchainLabs/prysm/v6/consensus-types/primitives"
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/aetherweave/aetherweave/beacon-chain/internal/overlay"
+)
+
+// The clocks here are simulated, so no figure depends on the machine. `make bench-sync` has the real ones.
+const left, back = 1000, 1000 + 10*slotsPerEpoch
+
+const bytesPerBlock = blockBytes + sampled*sidecarBytes
+
+var liars = map[string]remote{
+	"nothing":           {chain: honest, claims: laterHead, conduct: answersNothing},
+	"a drip":            {chain: honest, claims: laterHead, conduct: drips},
+	"a stall":           {chain: honest, claims: laterHead, conduct: stalls},
+	"one block":         {chain: honest, claims: laterHead, conduct: servesOneBlock},
+	"skipped blocks":    {chain: honest, claims: laterHead, conduct: skipsTheFirstBlocks},
+	"forged sidecars":   {chain: honest, claims: laterHead, conduct: forgesSidecars},
+	"a fork":            {chain: branch{leavesAt: left, every: 3}, claims: laterHead},
+	"an invalid fork":   {chain: branch{leavesAt: left, every: 4}, claims: laterHead, conduct: signsInvalidBlocks},
+	"withheld sidecars": {chain: branch{leavesAt: left, every: 5}, claims: laterHead, conduct: withholdsSidecars},
+}
+
+// addStrangers adds honest ones, of which a tenth are supernodes.
+func (w *world) addStrangers(n int) []*remote {
+	return append(w.add(n/10, overlay.Stranger, remote{chain: honest}), w.add(n-n/10, overlay.Stranger, remote{chain: honest, custody: 4})...)
+}
+
+// pace is a mean over several runs.
+type pace struct {
+	blocksPerSecond float64
+	// overhead is the bytes downloaded, over those of the blocks and their columns.
+	overhead float64
+}
+
+func meanPace(t *testing.T, runs uint64, behind primitives.Slot, populate func(*world)) (mean pace) {
+	var seconds float64
+	for seed := range runs {
+		synctest.Test(t, func(t *testing.T) {
+			w := newWorld(honest, left, left+behind)
+			w.seed(seed)
+			populate(w)
+			w.run(t)
+			seconds += w.until(func() bool { head := w.Head(); return head.Slot >= left+behind && head == honest.upTo(head.Slot) }).Seconds()
+			w.until(w.caughtUp)
+			w.set(func() { mean.overhead += w.downloaded / float64((w.head.Slot-left)*bytesPerBlock) / float64(runs) })
+		})
+	}
+	mean.blocksPerSecond = float64(runs) * float64(behind) / seconds
+	return mean
+}
+
+func TestTheImportOrTheLineIsKeptBusyAndLittleIsFetchedTwice(t *testing.T) {
+	for name, populate := range map[string]func(*world){
+		"32 supernodes": func(w *world) { w.add(32, overlay.Slot, remote{chain: honest}) },
+		"three supernodes": func(w *world) {
+			w.add(3, overlay.Slot, remote{chain: honest})
+			w.add(29, overlay.Slot, remote{chain: honest, custody: 8})
+			w.addStrangers(70)
+		},
+		"no supernode": func(w *world) {
+			w.add(32, overlay.Slot, remote{chain: honest, custody: 4})
+			w.addStrangers(70)
+		},
+		"only strangers": func(w *world) { w.addStrangers(100) },
+		"one chosen supernode": func(w *world) {
+			w.add(1, overlay.Slot, remote{chain: honest})
+			w.addStrangers(100)
+		},
+	} {
+		for line, behind := range map[float64]primitives.Slot{100 * mbit: scaled[primitives.Slot](2048, 8192), 10 * mbit: 512} {
+			got := meanPace(t, scaled[uint64](1, 3), behind, func(w *world) {
+				w.line = line
+				populate(w)
+			})
+			limit := min(1/importTime.Seconds(), line/bytesPerBlock)
+			t.Logf("%s, %.0f Mbit/s: %.1f blocks a second of %.1f, %.3f times the bytes", name, line/mbit, got.blocksPerSecond, limit, got.overhead)
+			assert.Greater(t, got.blocksPerSecond, 0.8*limit, name)
+			assert.Less(t, got.overhead, 1.1, name)
+		}
+	}
+}
+
+func TestFreeKeysAndAThirdOfTheOverlayDoNotHalveTheSpeed(t *testing.T) {
+	for behind, runs := range scaled(map[primitives.Slot]uint64{back - left: 1}, map[primitives.Slot]uint64{back - left: 10, 4096: 2}) {
+		alone := meanPace(t, runs, behind, func(w *world) { w.add(32, overlay.Slot, remote{chain: honest}) })
+		for name, liar := range liars {
+			got := meanPace(t, runs, behind, func(w *world) {
+				w.add(21, overlay.Slot, remote{chain: honest})
+				w.add(11, overlay.Slot, liar)
+				w.add(170, overlay.Stranger, liar)
+				w.add(30, overlay.Claimant, liar)
+			})
+			t.Logf("%d slots against %s: %.1f blocks a second, and alone %.1f", behind, name, got.blocksPerSecond, alone.blocksPerSecond)
+			assert.Greater(t, got.blocksPerSecond, alone.blocksPerSecond/2, name)
+		}
+	}
+}
+
+// The liars claim every column, and no chosen peer has some of the node's.
+func TestTheFewHonestHoldersOfAColumnAreFoundAmongLiars(t *testing.T) {
+	if !thorough {
+		t.Skip("it runs in make test-long")
+	}
+	populate := func(w *world) {
+		w.add(21, overlay.Slot, remote{chain: honest, custody: 8})
+		w.addStrangers(70)
+	}
+	alone := meanPace(t, 1, 4096, populate)
+	for name, liar := range liars {
+		got := meanPace(t, 1, 4096, func(w *world) {
+			populate(w)
+			w.add(11, overlay.Slot, liar)
+			w.add(200, overlay.Stranger, liar)
+		})
+		t.Logf("against %s: %.1f blocks a second, and alone %.1f", name, got.blocksPerSecond, alone.blocksPerSecond)
+		assert.Greater(t, got.blocksPerSecond, alone.blocksPerSecond/2, name)
+	}
+}
+
+func TestPeersThatLackTheHistoryDoNotHoldUpThoseThatHaveIt(t *testing.T) {
+	const behind = 50_000
+	for name, lacking := range map[string]remote{
+		"they answer with nothing": {},
+		"they refuse":              {refuses: true},
+		"they say so":              {announces: true},
+	} {
+		for _, without := range []int{29, 32} {
+			synctest.Test(t, func(t *testing.T) {
+				w := newWorld(honest, left, left+behind)
+				lacking.chain, lacking.lacksBefore = honest, left+behind-5000
+				short := w.add(without, overlay.Slot, lacking)
+				w.add(32-without, overlay.Slot, remote{chain: honest})
+				w.add(50, overlay.Stranger, remote{chain: honest})
+				w.run(t)
+				time.Sleep(2 * time.Minute)
+				rate := float64(w.Head().Slot-left) / 120
+				t.Logf("%d of 32 chosen peers lack it, and %s: %.1f blocks a second", without, name, rate)
+				assert.Greater(t, rate, 10.0, name)
+				require.Zero(t, w.penalties(short))
+				require.Equal(t, lacking.announces, w.timesAsked(short) == 0)
+			})
+		}
+	}
+}
+
+func TestALongRunOfEmptySlotsIsCrossedAsFastAsThePeersAllow(t *testing.T) {
+	for gap, limit := range map[primitives.Slot]time.Duration{1000: 20 * time.Second, 7200: 2 * time.Minute} {
+		synctest.Test(t, func(t *testing.T) {
+			chain := branch{every: 1, gap: Range{From: left + 1, To: left + gap}}
+			w := newWorld(chain, left, left+gap+100)
+			w.add(21, overlay.Slot, remote{chain: chain})
+			w.add(11, overlay.Slot, liars["nothing"])
+			w.run(t)
+			took := w.until(w.caughtUp)
+			t.Logf("%d empty slots: %v", gap, took)
+			require.Less(t, took, limit)
+		})
+	}
+}
+
+func TestAColumnThatNoPeerKeepsIsRebuiltFromOthers(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		w := newWorld(honest, left, back)
+		for _, r := range w.add(32, overlay.Slot, remote{chain: honest, custody: 8}) {
+			delete(r.Custody, 0)
+		}
+		w.run(t)
+		require.Less(t, w.until(w.caughtUp), 2*time.Minute)
+	})
+}

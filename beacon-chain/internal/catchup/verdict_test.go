@@ -1,0 +1,191 @@
+package catchup
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/OffchainLabs/prysm/v6/consensus-types/primitives"
+	"github.com/stretchr/testify/require"
+
+	"github.com/aetherweave/aetherweave/beacon-chain/internal/overlay"
+)
+
+// forRandomWorlds runs a property with the node's head at left, and the clock there or some way on.
+func forRandomWorlds(t *testing.T, runs uint64, behind []primitives.Slot, property func(*testing.T, *world)) {
+	for seed := range runs {
+		t.Run(fmt.Sprint(seed), func(t *testing.T) {
+			synctest.Test(t, func(t *testing.T) {
+				w := newWorld(honest, left, left+behind[int(seed)%len(behind)])
+				w.seed(seed)
+				property(t, w)
+			})
+		})
+	}
+}
+
+func (w *world) oneOf(counts ...int) int { return counts[w.random.IntN(len(counts))] }
+
+// addLiars draws each from every kind but those named.
+func (w *world) addLiars(n int, standing overlay.Standing, except ...string) {
+	names := slices.DeleteFunc(slices.Sorted(maps.Keys(liars)), func(name string) bool { return slices.Contains(except, name) })
+	for range n {
+		w.add(1, standing, liars[names[w.random.IntN(len(names))]])
+	}
+}
+
+// addHaltWitnesses adds peers that are stuck on the node's head, or name whatever head it has.
+func (w *world) addHaltWitnesses(n int, standing overlay.Standing) {
+	for range n {
+		w.add(1, standing, remote{chain: branch{every: 1, endsAt: left}, claims: claim(w.oneOf(int(ownHead), int(nodesHead)))})
+	}
+}
+
+func (w *world) holdsFor(t *testing.T, length time.Duration, what string, holds func() bool) {
+	for end := time.Now().Add(length); time.Now().Before(end); time.Sleep(time.Second) {
+		require.True(t, holds(), "%s, with head %d in slot %d", what, w.Head().Slot, w.Now())
+	}
+}
+
+// It assumes one honest peer at the head, and that no majority of three or more chosen peers says the chain has halted.
+func TestPropertyWhileTheChainGoesOnTheNodeIsNeverSyncedOnAnOldHead(t *testing.T) {
+	forRandomWorlds(t, scaled[uint64](5, 200), []primitives.Slot{0, 20, 300, 50_000}, func(t *testing.T, w *world) {
+		failure := w.random.IntN(3)
+		w.offline, w.noColumns = failure == 1, failure == 2
+		current := w.oneOf(0, 0, 1, 5, 21)
+		w.add(current, overlay.Slot, remote{chain: honest})
+		w.add(w.oneOf(1, 3, 30), overlay.Stranger, remote{chain: honest})
+		w.add(w.oneOf(0, 1, 20), overlay.Slot, remote{chain: branch{every: 1, endsAt: left - 100}})
+		if current == 0 {
+			w.addHaltWitnesses(w.oneOf(0, 1, 2), overlay.Slot)
+		} else {
+			w.addHaltWitnesses(w.oneOf(0, current), overlay.Slot)
+			w.addLiars(w.oneOf(0, current/2), overlay.Slot)
+		}
+		w.addHaltWitnesses(w.oneOf(0, 3, 60), overlay.Stranger)
+		w.addLiars(w.oneOf(0, 20), overlay.Stranger)
+		w.run(t)
+		if !w.noColumns {
+			w.gossip(t, honest)
+		}
+		time.Sleep(time.Second / 2)
+		// A node that can import is not followed through all of a long sync.
+		length := 3 * epochLength
+		if failure == 0 {
+			length = epochLength * 5 / 4
+		}
+		w.holdsFor(t, length, "it is synced", func() bool { return w.isSyncing() || w.Head().Slot+slotsPerEpoch+2 >= w.Now() })
+	})
+}
+
+// A fork that the liars really have would be a block to import, and the end of the halt.
+func TestPropertyAHaltedChainResumesWhateverAMinorityOfChosenPeersAndAnyStrangersDo(t *testing.T) {
+	forRandomWorlds(t, scaled[uint64](2, 40), []primitives.Slot{0, 300}, func(t *testing.T, w *world) {
+		halted := branch{every: 1, endsAt: left}
+		witnesses := w.oneOf(3, 8, 21)
+		w.add(witnesses, overlay.Slot, remote{chain: halted})
+		w.addLiars(w.oneOf(0, witnesses-1), overlay.Slot, "a fork")
+		w.addLiars(w.oneOf(0, 60), overlay.Stranger, "a fork")
+		for _, r := range w.remotes {
+			if r.chain == honest {
+				r.chain = halted
+			}
+		}
+		wasCurrent := w.Now() == left
+		w.run(t)
+		took := w.until(w.isSynced)
+		if !wasCurrent {
+			require.InDelta(t, epochLength, took, float64(slotLength))
+		}
+		w.holdsFor(t, 2*epochLength, "it is syncing", w.isSynced)
+	})
+}
+
+func TestPropertyLiarsAloneCannotMakeACurrentNodeUnhealthy(t *testing.T) {
+	forRandomWorlds(t, scaled[uint64](2, 60), []primitives.Slot{0, 300}, func(t *testing.T, w *world) {
+		w.add(w.oneOf(3, 20), overlay.Standing(w.oneOf(int(overlay.Slot), int(overlay.Stranger))), remote{chain: honest})
+		w.addLiars(w.oneOf(0, 1, 8), overlay.Slot, "a fork")
+		w.addLiars(w.oneOf(0, 40), overlay.Stranger, "a fork")
+		w.run(t)
+		w.gossip(t, honest)
+		require.Less(t, w.until(w.caughtUp), 2*epochLength)
+		w.addLiars(32, overlay.Slot)
+		w.holdsFor(t, 2*epochLength, "it is syncing", w.isSynced)
+	})
+}
+
+// The 21 were synced from a checkpoint, and so have failed to serve the node's history.
+func TestTheNodeIsNotSyncedOnAForkThatMostChosenPeersContradict(t *testing.T) {
+	const now = left + 1000
+	forRandomWorlds(t, scaled[uint64](2, 20), []primitives.Slot{now - left}, func(t *testing.T, w *world) {
+		w.add(21, overlay.Slot, remote{chain: honest, lacksBefore: now - 400, refuses: true})
+		w.add(11, overlay.Slot, remote{chain: branch{leavesAt: now - 300, every: 3}})
+		w.run(t)
+		require.Less(t, w.until(w.isSynced), epochLength)
+		require.Equal(t, honest.upTo(w.Head().Slot), w.Head())
+	})
+}
+
+func TestANodeThatCannotImportStaysSyncingAndThenRecovers(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		w := newWorld(honest, left, back)
+		w.offline = true
+		w.add(5, overlay.Slot, remote{chain: honest})
+		w.run(t)
+		w.holdsFor(t, 3*epochLength, "it is synced", w.isSyncing)
+		w.set(func() { w.offline = false })
+		require.Less(t, w.until(w.caughtUp), epochLength)
+	})
+}
+
+func TestTheFirstSyncWaitsForItsQuorum(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		w := newWorld(honest, left, left+2*slotsPerEpoch)
+		w.add(2, overlay.Slot, remote{chain: honest})
+		w.run(t)
+		time.Sleep(10 * time.Minute)
+		require.True(t, w.isSyncing())
+		w.add(1, overlay.Stranger, remote{chain: honest})
+		require.Less(t, w.until(w.caughtUp), time.Minute)
+	})
+}
+
+func TestANodeWithoutPeersIsSyncingOnceItsHeadIsOld(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		w := newWorld(honest, left, left)
+		w.run(t)
+		require.Less(t, w.until(w.isSynced), time.Second)
+		require.InDelta(t, epochLength+2*slotLength, w.until(w.isSyncing), float64(time.Second))
+		time.Sleep(10 * epochLength)
+		w.add(3, overlay.Slot, remote{chain: honest})
+		require.Less(t, w.until(w.caughtUp), 2*time.Minute)
+	})
+}
+
+// It has fewer peers than --min-sync-peers, which stock Prysm does not mind either if it was there at genesis.
+func TestATinyNewChainWaitsForItsFirstBlock(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		w := newWorld(honest, left, 1)
+		w.final = 0
+		w.hold(honest, 1)
+		w.add(1, overlay.Slot, remote{chain: branch{every: 1, endsAt: 1}})
+		w.run(t)
+		w.until(w.isSynced)
+		w.holdsFor(t, 3*epochLength, "it is syncing", w.isSynced)
+	})
+}
+
+func TestANodeThatLosesItsPeersInTheMiddleOfASyncDoesNotTakeItForDone(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		w := newWorld(honest, left, 10*left)
+		w.add(3, overlay.Slot, remote{chain: honest})
+		w.run(t)
+		time.Sleep(time.Minute)
+		w.set(func() { w.remotes = nil })
+		w.add(5, overlay.Stranger, remote{chain: branch{every: 1, endsAt: left}})
+		w.holdsFor(t, 3*epochLength, "it is synced", w.isSyncing)
+	})
+}

@@ -1,0 +1,77 @@
+package prysmsync
+
+import (
+	"maps"
+	"reflect"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/OffchainLabs/prysm/v6/beacon-chain/p2p"
+	"github.com/OffchainLabs/prysm/v6/beacon-chain/p2p/types"
+	ethpb "github.com/OffchainLabs/prysm/v6/proto/prysm/v1alpha1"
+	"github.com/libp2p/go-libp2p/core/protocol"
+	"github.com/stretchr/testify/require"
+
+	"github.com/aetherweave/aetherweave/beacon-chain/internal/overlay"
+)
+
+// steering is who decides the peer that a request goes to.
+type steering uint8
+
+const (
+	// aboutThePeer is a request that only the peer that it names can answer.
+	aboutThePeer steering = iota
+	// neverSent is one that Prysm only serves.
+	neverSent
+	// byCaller is sent only by package catchup, or by backfill to the peer that the roster has assigned.
+	byCaller
+	// bySend has its peer replaced or refused by steered.Send.
+	bySend
+)
+
+var steerings = map[string]steering{
+	p2p.StatusMessageName:               aboutThePeer,
+	p2p.GoodbyeMessageName:              aboutThePeer,
+	p2p.PingMessageName:                 aboutThePeer,
+	p2p.MetadataMessageName:             aboutThePeer,
+	p2p.LightClientBootstrapName:        neverSent,
+	p2p.LightClientUpdatesByRangeName:   neverSent,
+	p2p.LightClientFinalityUpdateName:   neverSent,
+	p2p.LightClientOptimisticUpdateName: neverSent,
+	p2p.BeaconBlocksByRangeMessageName:  byCaller,
+	p2p.BlobSidecarsByRangeName:         byCaller,
+	p2p.BeaconBlocksByRootsMessageName:  bySend,
+	p2p.BlobSidecarsByRootName:          bySend,
+	p2p.DataColumnSidecarsByRangeName:   bySend,
+	p2p.DataColumnSidecarsByRootName:    bySend,
+}
+
+func TestEveryRequestThatPrysmHasIsSteeredOrNeedNotBe(t *testing.T) {
+	scheduleFulu(t)
+	examples := map[string]any{
+		p2p.BeaconBlocksByRootsMessageName: &types.BeaconBlockByRootsReq{{1}},
+		p2p.BlobSidecarsByRootName:         &types.BlobSidecarsByRootReq{{BlockRoot: make([]byte, 32)}},
+		p2p.DataColumnSidecarsByRangeName:  &ethpb.DataColumnSidecarsByRangeRequest{Count: 1, Columns: []uint64{0}},
+		p2p.DataColumnSidecarsByRootName:   types.DataColumnsByRootIdentifiers{{BlockRoot: make([]byte, 32), Columns: []uint64{0}}},
+	}
+	seen := map[string]bool{}
+	for topic, request := range p2p.RPCTopicMappings {
+		name := "/" + strings.Split(topic, "/")[4]
+		kind, known := steerings[name]
+		require.True(t, known, "Prysm has a new request, %s: decide who picks its peer, in steer.go and stream.go", topic)
+		seen[name] = true
+		_, watched := methodOf(protocol.ID(topic))
+		require.Equal(t, kind >= byCaller, watched, topic)
+		if kind != bySend {
+			continue
+		}
+		example := examples[name]
+		require.Equal(t, reflect.TypeOf(request).Elem(), reflect.Indirect(reflect.ValueOf(example)).Type(), "the type of %s has changed", topic)
+		n := newNode(t)
+		stranger := n.add(1, overlay.Stranger, 128)[0]
+		n.add(1, overlay.Slot, 128)
+		require.NotEqual(t, stranger, n.ask(example, topic, stranger), topic)
+	}
+	require.ElementsMatch(t, slices.Collect(maps.Keys(steerings)), slices.Collect(maps.Keys(seen)))
+}
