@@ -92,6 +92,6 @@ func (s *Syncer) replace(b *batch, others ...*batch) {
 
 // reject removes a batch whose carrier is to blame.
 func (s *Syncer) reject(b *batch, cause error) {
-	s.fail(b.carrier, BlocksByRange, cause)
+	s.refute(b.carrier, cause)
 	s.replace(b)
 }

@@ -31,6 +31,11 @@ func (s *Syncer) askAgain(ctx context.Context, place int) {
 	if len(s.requestsOf(b)) > 0 || !s.mayDownload() {
 		return
 	}
+	// A long gap is asked for from its end. The first block that turns up there may well prove the rest empty.
+	const atOnce = 3
+	if later := s.window[min(place+atOnce, len(s.window)-1)]; later != b && s.awaitsSecondAnswer(later) && place > 0 {
+		return
+	}
 	carriers := s.carriersOf(b)
 	// Peers that lack the history say the same of every batch, so no later block would come to contradict them.
 	holdsUpTheRest := place == 0 && (len(s.window) == 1 || s.window[1].state == empty)
@@ -108,7 +113,7 @@ func (s *Syncer) takeBlocks(q *request, segment *Segment, claim Point) {
 	case segment != nil && segment.Cut, claim.Slot < rest.From:
 		// The peer has said nothing of the rest.
 	case rest.contains(claim.Slot):
-		s.fail(q.to, BlocksByRange, errNoHead)
+		s.refute(q.to, errNoHead)
 		parts = append(parts, newBatch(rest.From, rest.To, b.state, b.hadNothing))
 	default:
 		parts = append(parts, newBatch(rest.From, rest.To, empty, hadNothing))

@@ -161,7 +161,7 @@ func (s *Syncer) lose(q *request) {
 	if q.meter.age() >= hedgeDelay {
 		s.measure(q)
 		if s.stalled(q) {
-			s.fail(q.to, q.method, errStalled)
+			s.failRequest(q, errStalled)
 		}
 	}
 	q.abandon()

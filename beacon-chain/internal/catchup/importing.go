@@ -95,7 +95,7 @@ func (s *Syncer) advancePast(b *batch) {
 	}
 	// A peer may have moved on since it named its head, but it cannot have left that head out.
 	if b.claim != nil && b.claim.Root == b.carrier.Head.Root && !s.chain.Holds(b.claim.Root) {
-		s.fail(b.carrier, BlocksByRange, errNoHead)
+		s.refute(b.carrier, errNoHead)
 		return
 	}
 	if b.carrier.rank(BlocksByRange) < failedChosen {

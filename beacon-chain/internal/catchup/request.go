@@ -104,9 +104,24 @@ func (s *Syncer) finish(q *request, err error) bool {
 	case errors.Is(err, ErrIncomplete):
 		s.noteLackingSidecars(q)
 	case err != nil:
-		s.fail(q.to, q.method, err)
+		s.failRequest(q, err)
 	}
 	return err == nil
+}
+
+// failRequest also refutes the peer's claim, if the request was for recent blocks. It may honestly lack older ones.
+func (s *Syncer) failRequest(q *request, cause error) {
+	if q.method == BlocksByRange && q.slots.To+s.SlotsPerEpoch > s.view.now {
+		s.refute(q.to, cause)
+	} else {
+		s.fail(q.to, q.method, cause)
+	}
+}
+
+// refute fails a peer that could not show the chain that it claims. Losing a vote is not that.
+func (s *Syncer) refute(r *record, cause error) {
+	r.refuted = !s.view.old
+	s.fail(r, BlocksByRange, cause)
 }
 
 // fail backs a peer off for a failure that is its own.
@@ -115,7 +130,6 @@ func (s *Syncer) fail(r *record, method Method, cause error) {
 		s.newcomers.backOff(s.Config)
 	}
 	r.services[method].backOff(s.Config)
-	r.refuted = r.refuted || (method == BlocksByRange && !s.view.old)
 	if errors.Is(cause, ErrInvalid) {
 		s.network.Penalize(r.ID)
 	}

@@ -44,7 +44,8 @@ func (s *Syncer) endSearches() {
 			s.resumeAt = b.fork.links
 			b.state = vouched
 		case len(s.guidesOf(b)) == 0:
-			s.reject(b, errUnlinked)
+			s.fail(b.carrier, BlocksByRange, errUnlinked)
+			s.replace(b)
 		}
 	}
 }

@@ -121,6 +121,7 @@ func TestPropertyLiarsAloneCannotMakeACurrentNodeUnhealthy(t *testing.T) {
 func TestTheNodeIsNotSyncedOnAForkThatMostChosenPeersContradict(t *testing.T) {
 	const now = left + 1000
 	forRandomWorlds(t, scaled[uint64](2, 20), []primitives.Slot{now - left}, func(t *testing.T, w *world) {
+		w.finalizesUpTo = now - 340
 		w.add(21, overlay.Slot, remote{chain: honest, lacksBefore: now - 400, refuses: true})
 		w.add(11, overlay.Slot, remote{chain: branch{leavesAt: now - 300, every: 3}})
 		w.run(t)

@@ -128,7 +128,9 @@ type world struct {
 	weight  map[Root]int
 	head    Point
 	final   primitives.Slot
-	syncing bool
+	// finalizesUpTo is as far as finality follows the head.
+	finalizesUpTo primitives.Slot
+	syncing       bool
 	// offline fails every import, as when the execution client is down. With noColumns nobody has the node's.
 	offline, noColumns bool
 
@@ -511,6 +513,7 @@ func (w *world) receive(parent Root, block Point) error {
 	w.weight[block.Root] = w.weight[parent] + 1
 	if w.weight[block.Root] > w.weight[w.head.Root] {
 		w.head = block
+		w.final = max(w.final, min(block.Slot-2*slotsPerEpoch, w.finalizesUpTo))
 	}
 	return nil
 }

@@ -37,7 +37,8 @@ func TestOnlyMostChosenPeersCanFailTheHealthCheck(t *testing.T) {
 func TestNoNumberOfClaimsMakesPrysmDropItsPendingBlocks(t *testing.T) {
 	n := newNode(t)
 	n.add(6, overlay.Stranger, 4)
-	flags.Get().MinimumSyncPeers = 3
+	defer flags.Init(flags.Get())
+	flags.Init(&flags.GlobalFlags{MinimumSyncPeers: 3})
 	// This is what Prysm asks before it drops them.
 	claimed := func() primitives.Epoch {
 		epoch, _ := n.Peers().BestNonFinalized(2*flags.Get().MinimumSyncPeers, 0)

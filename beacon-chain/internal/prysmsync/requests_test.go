@@ -2,7 +2,6 @@ package prysmsync
 
 import (
 	"maps"
-	"reflect"
 	"slices"
 	"strings"
 	"testing"
@@ -56,7 +55,7 @@ func TestEveryRequestThatPrysmHasIsSteeredOrNeedNotBe(t *testing.T) {
 		p2p.DataColumnSidecarsByRootName:   types.DataColumnsByRootIdentifiers{{BlockRoot: make([]byte, 32), Columns: []uint64{0}}},
 	}
 	seen := map[string]bool{}
-	for topic, request := range p2p.RPCTopicMappings {
+	for topic := range p2p.RPCTopicMappings {
 		name := "/" + strings.Split(topic, "/")[4]
 		kind, known := steerings[name]
 		require.True(t, known, "Prysm has a new request, %s: decide who picks its peer, in steer.go and stream.go", topic)
@@ -67,10 +66,10 @@ func TestEveryRequestThatPrysmHasIsSteeredOrNeedNotBe(t *testing.T) {
 			continue
 		}
 		example := examples[name]
-		require.Equal(t, reflect.TypeOf(request).Elem(), reflect.Indirect(reflect.ValueOf(example)).Type(), "the type of %s has changed", topic)
 		n := newNode(t)
 		stranger := n.add(1, overlay.Stranger, 128)[0]
 		n.add(1, overlay.Slot, 128)
+		require.NoError(t, p2p.VerifyTopicMapping(topic, example), "the type of %s has changed", topic)
 		require.NotEqual(t, stranger, n.ask(example, topic, stranger), topic)
 	}
 	require.ElementsMatch(t, slices.Collect(maps.Keys(steerings)), slices.Collect(maps.Keys(seen)))

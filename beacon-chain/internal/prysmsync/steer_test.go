@@ -123,6 +123,7 @@ func TestMadeUpRootsNeitherOverdrawAChosenPeerNorWinAStrangerATurn(t *testing.T)
 	}
 	require.Equal(t, []peer.ID{slot, ""}, []peer.ID{asked[0], asked[len(asked)-1]})
 	require.NotContains(t, asked, stranger)
+	time.Sleep(time.Second / 2) // for the limit on the number of requests
 	require.True(t, n.roster.peers.Spend(slot, catchup.BlocksByRange, 48, 0), "that much is left for catching up")
 }
 
