@@ -39,8 +39,8 @@ type batch struct {
 	state batchState
 	// hadNothing have answered the range, or a vote on it, without a block.
 	hadNothing []*record
-	// doubtedBy has sent a later block whose parent should be in this empty range.
-	doubtedBy *record
+	// doubtedBy is a later batch whose parent may be in this empty range.
+	doubtedBy *batch
 
 	// segment is nil while the batch is pending or empty.
 	segment *Segment

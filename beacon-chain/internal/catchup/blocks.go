@@ -31,20 +31,23 @@ func (s *Syncer) askAgain(ctx context.Context, place int) {
 	if len(s.requestsOf(b)) > 0 || !s.mayDownload() {
 		return
 	}
-	// A long gap is asked for from its end. The first block that turns up there may well prove the rest empty.
-	const atOnce = 3
-	if later := s.window[min(place+atOnce, len(s.window)-1)]; later != b && s.awaitsSecondAnswer(later) && place > 0 {
-		return
-	}
-	carriers := s.carriersOf(b)
 	// Peers that lack the history say the same of every batch, so no later block would come to contradict them.
 	holdsUpTheRest := place == 0 && (len(s.window) == 1 || s.window[1].state == empty)
 	switch {
-	case slices.Contains(carriers, b.doubtedBy) && s.askOneOf(ctx, b, []*record{b.doubtedBy}):
-	case b.doubtedBy != nil || holdsUpTheRest:
-		s.askOneOf(ctx, b, carriers)
+	case s.awaitsSecondAnswer(b):
+		// A long gap is asked for from its two ends. A block that turns up at the later one may well prove the rest empty.
+		const atOnce = 3
+		if place == 0 || place+atOnce >= len(s.window) || !s.awaitsSecondAnswer(s.window[place+atOnce]) {
+			carriers := readyForBlocks(s.witnessesOf(b), s.leastSlots(b))
+			if len(carriers) == 0 {
+				carriers = s.carriersOf(b)
+			}
+			s.askOneOf(ctx, b, carriers)
+		}
+	case holdsUpTheRest:
+		s.askOneOf(ctx, b, s.carriersOf(b))
 	default:
-		s.askOneOf(ctx, b, filter(carriers, func(r *record) bool { return b.contains(s.view.headSlot(r)) }))
+		s.askOneOf(ctx, b, filter(s.carriersOf(b), func(r *record) bool { return b.contains(s.view.headSlot(r)) }))
 	}
 }
 
@@ -60,17 +63,19 @@ func (s *Syncer) carriersOf(b *batch) []*record {
 	return sources
 }
 
-// askOneOf returns false if none of the peers can be asked now. It shortens the request to what the peer will serve.
-func (s *Syncer) askOneOf(ctx context.Context, b *batch, peers []*record) bool {
-	least := min(b.count(), max(s.Batch/2, 1))
+// askOneOf asks the best of the peers that are ready, if any is. It shortens the request to what that peer will serve.
+func (s *Syncer) askOneOf(ctx context.Context, b *batch, peers []*record) {
+	least := s.leastSlots(b)
 	r := s.fastest(readyForBlocks(peers, least), BlocksByRange)
 	if r == nil {
-		return false
+		return
 	}
 	affordable := max(r.services[BlocksByRange].left(), least+voteReserve) - voteReserve
 	s.requestBlocks(ctx, b, r, Range{From: b.From, To: min(b.To, b.From.Add(affordable))})
-	return true
 }
+
+// leastSlots is the smallest part of a batch that is worth a request.
+func (s *Syncer) leastSlots(b *batch) uint64 { return min(b.count(), max(s.Batch/2, 1)) }
 
 func readyForBlocks(peers []*record, slots uint64) []*record {
 	return filter(peers, func(r *record) bool { return r.services[BlocksByRange].state(slots+voteReserve, 1) == ready })
@@ -116,7 +121,11 @@ func (s *Syncer) takeBlocks(q *request, segment *Segment, claim Point) {
 		s.refute(q.to, errNoHead)
 		parts = append(parts, newBatch(rest.From, rest.To, b.state, b.hadNothing))
 	default:
-		parts = append(parts, newBatch(rest.From, rest.To, empty, hadNothing))
+		stillEmpty := newBatch(rest.From, rest.To, empty, hadNothing)
+		if b.doubtedBy != nil && !slices.Contains(b.doubtedBy.vote.ayes, q.to) {
+			stillEmpty.doubtedBy = b.doubtedBy
+		}
+		parts = append(parts, stillEmpty)
 	}
 	s.replace(b, parts...)
 }

@@ -77,7 +77,9 @@ func (s *Syncer) obsolete(b *batch, first, end primitives.Slot) bool {
 		unasked := len(s.requestsOf(b)) == 0
 		return b.To <= first || (unasked && (len(b.hadNothing) == 0 || b.From >= end))
 	case empty:
-		return b.To <= first || b.From >= end
+		// The word of a peer that has since failed counts for nothing.
+		credible := func(r *record) bool { return !r.services[BlocksByRange].backingOff() }
+		return b.To <= first || b.From >= end || (!slices.ContainsFunc(b.hadNothing, credible) && len(s.requestsOf(b)) == 0)
 	case importing:
 		return false
 	}
@@ -131,10 +133,10 @@ func (s *Syncer) explainBreak(previous *batch, gap []*batch, b *batch) {
 	if b.gapDoubtedAfter != before {
 		b.gapDoubtedAfter = before
 		for _, doubted := range gap {
-			doubted.doubtedBy = b.carrier
+			doubted.doubtedBy = b
 		}
 	}
-	if slices.ContainsFunc(gap, s.awaitsSecondAnswer) {
+	if b.state == voting || slices.ContainsFunc(gap, s.awaitsSecondAnswer) {
 		return
 	}
 	s.contest(b)
@@ -145,6 +147,13 @@ func (s *Syncer) explainBreak(previous *batch, gap []*batch, b *batch) {
 	}
 }
 
-func (s *Syncer) awaitsSecondAnswer(b *batch) bool {
-	return b.doubtedBy != nil && len(s.sourcesOf(b.From, b.hadNothing)) > 0
+// witnessesOf returns the peers that can settle a doubt about an empty batch.
+// Those are the ones that have vouched for the later block, and so must have its ancestors.
+func (s *Syncer) witnessesOf(b *batch) []*record {
+	if b.doubtedBy == nil {
+		return nil
+	}
+	return filter(s.sourcesOf(b.From, b.hadNothing), func(r *record) bool { return slices.Contains(b.doubtedBy.vote.ayes, r) })
 }
+
+func (s *Syncer) awaitsSecondAnswer(b *batch) bool { return len(s.witnessesOf(b)) > 0 }
