@@ -97,9 +97,10 @@ func (s *Syncer) requestBlocks(ctx context.Context, b *batch, r *record, slots R
 // takeBlocks splits a batch into the blocks that have come, and the slots before and after them.
 func (s *Syncer) takeBlocks(q *request, segment *Segment, claim Point) {
 	b := q.batch
-	if !s.winRace(q) {
+	if s.outrun(q, segment) {
 		return
 	}
+	s.cancelRival(q)
 	hadNothing := with(b.hadNothing, q.to)
 	var parts []*batch
 	restFrom := b.From

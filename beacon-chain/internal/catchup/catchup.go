@@ -62,6 +62,8 @@ type Syncer struct {
 	imported *batch
 	// resumeAt is where the window goes on while it follows a branch that does not end at the head. Otherwise it is 0.
 	resumeAt primitives.Slot
+	// forkBy is the slot by which the last search has found its branch to leave the node's chain.
+	forkBy primitives.Slot
 	// requests are under way, the oldest first.
 	requests []*request
 	// newcomers is the back-off that all unchosen peers share until they have delivered blocks.

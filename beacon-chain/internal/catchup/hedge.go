@@ -1,6 +1,7 @@
 package catchup
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"slices"
@@ -140,21 +141,24 @@ func (s *Syncer) startHedge(ctx context.Context, q *request) {
 	}
 }
 
-// winRace cancels the rival of a request that has been answered.
-// It returns false if the rival has already brought more blocks, since a short answer must not cut off a full one.
-func (s *Syncer) winRace(q *request) bool {
+// rivalOf returns the other request of a race, or nil.
+func (s *Syncer) rivalOf(q *request) *request {
 	s.forgetEndedRace(q)
-	for _, rival := range []*request{q.race.against, q.race.hedge} {
-		if rival == nil {
-			continue
-		}
-		if q.purpose == forBlocks && rival.meter.received() > q.meter.received() {
-			q.service().failures++
-			return false
-		}
+	return cmp.Or(q.race.against, q.race.hedge)
+}
+
+func (s *Syncer) cancelRival(q *request) {
+	if rival := s.rivalOf(q); rival != nil {
 		s.lose(rival)
 	}
-	return true
+}
+
+// outrun reports an answer for under half of its slots, while its rival is well on the way to more.
+// Without this rule, a peer could cut off any slow answer by sending little or nothing.
+func (s *Syncer) outrun(q *request, answer *Segment) bool {
+	rival := s.rivalOf(q)
+	short := answer == nil || 2*uint64(answer.Last.Slot-answer.First.Slot+1) < q.slots.count()
+	return short && rival != nil && !s.stalled(rival) && rival.meter.received() > q.meter.received()
 }
 
 func (s *Syncer) lose(q *request) {

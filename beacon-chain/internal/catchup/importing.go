@@ -4,8 +4,6 @@ import (
 	"context"
 	"errors"
 	"time"
-
-	"github.com/OffchainLabs/prysm/v6/consensus-types/primitives"
 )
 
 // maxImportFailures of the node's own are borne with before a batch is fetched anew. The tries are a slot apart.
@@ -33,10 +31,11 @@ func (s *Syncer) importFront(ctx context.Context) {
 	}
 	b.state = importing
 	s.imported = b
-	finalized := median(leaders(s.view.sources), func(r *record) primitives.Slot { return r.Finalized })
+	isNew := !s.chain.Holds(b.segment.Last.Root)
+	finalized := medianFinalized(leaders(s.view.sources))
 	s.spawn(ctx, func() func() {
 		err := b.segment.Import(ctx, finalized)
-		return func() { s.endImport(b, err) }
+		return func() { s.endImport(b, isNew, err) }
 	})
 }
 
@@ -49,27 +48,32 @@ func (s *Syncer) dropIfStarved(b *batch) {
 		return
 	}
 	if b.segment.Last.Slot > s.view.head.Slot {
-		s.verdict.starvedAt = time.Now()
+		s.verdict.shownAt = time.Now()
 	}
 	s.reject(b, errNoSidecars)
 }
 
-func (s *Syncer) endImport(b *batch, err error) {
+func (s *Syncer) endImport(b *batch, isNew bool, err error) {
 	s.imported = nil
 	switch {
 	case errors.Is(err, ErrInvalid):
 		s.reject(b, err)
+	case errors.Is(err, ErrOutdated):
+		for len(s.window) > 0 {
+			s.replace(s.window[0])
+		}
 	case err != nil:
 		s.retryImport(b, err)
 	default:
-		s.advancePast(b)
+		s.advancePast(b, isNew)
 	}
 }
 
 // retryImport handles a failure of the node's own, such as an execution client that is down.
 func (s *Syncer) retryImport(b *batch, cause error) {
 	s.Log.Warn("Cannot import blocks", "fromSlot", b.segment.First.Slot, "cause", cause)
-	if b.segment.Last.Slot > s.chain.Head().Slot {
+	s.verdict.shownAt = time.Now()
+	if b.segment.Parent == s.chain.Head().Root {
 		s.verdict.failedAt = time.Now()
 	}
 	b.state = vouched
@@ -82,11 +86,15 @@ func (s *Syncer) retryImport(b *batch, cause error) {
 	}
 }
 
-func (s *Syncer) advancePast(b *batch) {
+func (s *Syncer) advancePast(b *batch, isNew bool) {
 	s.replace(b)
 	s.progress.blocks += b.segment.Length
+	if isNew {
+		s.verdict.shownAt = time.Now()
+	}
+	// Blocks that the node had are followed only towards a fork. Otherwise any peer could send it through its whole history.
 	s.resumeAt = 0
-	if s.chain.Head().Root != b.segment.Last.Root {
+	if s.chain.Head().Root != b.segment.Last.Root && (isNew || b.To <= s.forkBy) {
 		s.resumeAt = b.To
 	}
 	s.unvouchedAt = time.Time{}

@@ -14,6 +14,8 @@ import (
 var (
 	// ErrInvalid marks what no honest peer sends. It is the only failure that is scored.
 	ErrInvalid = errors.New("invalid")
+	// ErrOutdated is the failure to import blocks for which the node now needs more columns than it has fetched.
+	ErrOutdated = errors.New("the node's custody has grown")
 	// ErrIncomplete is an answer that lacks some of the sidecars. An honest peer may never have seen the blocks.
 	ErrIncomplete = errors.New("the answer lacks sidecars")
 )
@@ -76,7 +78,7 @@ type Contents interface {
 	// FetchSidecars verifies and keeps a peer's.
 	FetchSidecars(ctx context.Context, from peer.ID, columns []Column, meter *Meter) error
 	// Import validates and stores the blocks. It may take a faster way for those up to the finalized slot.
-	// Any failure but ErrInvalid is the node's own.
+	// Any failure but ErrInvalid is the node's own. A block on the head fails in that way only if it is valid.
 	Import(ctx context.Context, finalized primitives.Slot) error
 }
 

@@ -63,8 +63,6 @@ func (s *Syncer) waitingFor() string {
 	switch {
 	case heard < s.verdict.quorum:
 		return fmt.Sprintf("%d more peers, as --min-sync-peers asks", s.verdict.quorum-heard)
-	case time.Since(s.verdict.starvedAt) < s.EpochLength():
-		return "a peer that has the next blocks' sidecars"
 	case count(v.connected, v.ahead) > 0:
 		return "a peer that sends the later blocks that some claim to have"
 	case v.old:

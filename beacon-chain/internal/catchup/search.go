@@ -41,7 +41,7 @@ func (s *Syncer) endSearches() {
 					s.replace(earlier)
 				}
 			}
-			s.resumeAt = b.fork.links
+			s.resumeAt, s.forkBy = b.fork.links, b.fork.breaks
 			b.state = vouched
 		case len(s.guidesOf(b)) == 0:
 			s.fail(b.carrier, BlocksByRange, errUnlinked)

@@ -10,8 +10,8 @@ import (
 const (
 	// maxColumnsHeld bounds the sidecars in memory. One column of one batch takes about 2 MB.
 	maxColumnsHeld = 128
-	// columnsPerRequest spreads a batch's columns over several peers, even if one has them all.
-	columnsPerRequest = 4
+	// sidecarsPerRequest spreads a large batch's columns over several peers, even if one has them all.
+	sidecarsPerRequest = 256
 )
 
 func methodFor(column Column) Method {
@@ -30,12 +30,13 @@ func (s *Syncer) askForSidecars(ctx context.Context, b *batch) {
 	var asked []Column
 	for _, q := range s.requestsFor(b, forSidecars) {
 		asked = append(asked, q.columns...)
-		if !s.stalled(q) {
+		if q.meter.received() > 0 {
 			b.activeAt = time.Now()
 		}
 	}
 	missing := b.segment.Missing()
 	if len(missing) == 0 || !s.mayDownload() {
+		b.activeAt = time.Now()
 		return
 	}
 	suppliers := s.suppliersOf(b)
@@ -50,7 +51,7 @@ func (s *Syncer) askForSidecars(ctx context.Context, b *batch) {
 		if r := s.fastest(readyForSidecars(holders, b, column), methodFor(column)); r != nil {
 			columns = columnsFor(r, b, open, needed)
 			s.requestSidecars(ctx, b, r, columns)
-		} else if slices.ContainsFunc(holders, func(r *record) bool { return r.rank(methodFor(column)) >= proven }) {
+		} else if slices.ContainsFunc(holders, func(r *record) bool { return r.rank(methodFor(column)) >= failedChosen }) {
 			// A good peer will be free soon.
 			b.activeAt = time.Now()
 		}
@@ -102,8 +103,8 @@ func readyForSidecars(holders []*record, b *batch, column Column) []*record {
 func columnsFor(r *record, b *batch, columns []Column, most int) []Column {
 	method := methodFor(columns[0])
 	columns = filter(columns, func(column Column) bool { return r.offers(column) && methodFor(column) == method })
-	affordable := max(int(r.services[method].left()/b.sidecarSlots().count()), 1)
-	return columns[:min(len(columns), most, affordable, columnsPerRequest)]
+	affordable := min(r.services[method].left(), sidecarsPerRequest) / b.sidecarSlots().count()
+	return columns[:min(len(columns), most, max(int(affordable), 1))]
 }
 
 func (s *Syncer) requestSidecars(ctx context.Context, b *batch, r *record, columns []Column) *request {
@@ -115,7 +116,7 @@ func (s *Syncer) requestSidecars(ctx context.Context, b *batch, r *record, colum
 		q.service().succeed()
 		b.activeAt = time.Now()
 		// A hedge for only some of a request's columns has shown it to be slow. The others are asked for anew.
-		s.winRace(q)
+		s.cancelRival(q)
 	})
 	return q
 }

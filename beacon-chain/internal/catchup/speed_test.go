@@ -20,6 +20,7 @@ const bytesPerBlock = blockBytes + sampled*sidecarBytes
 var liars = map[string]remote{
 	"nothing":           {chain: honest, claims: laterHead, conduct: answersNothing},
 	"a drip":            {chain: honest, claims: laterHead, conduct: drips},
+	"padding":           {chain: honest, claims: laterHead, conduct: pads},
 	"a stall":           {chain: honest, claims: laterHead, conduct: stalls},
 	"one block":         {chain: honest, claims: laterHead, conduct: servesOneBlock},
 	"skipped blocks":    {chain: honest, claims: laterHead, conduct: skipsTheFirstBlocks},
@@ -175,5 +176,39 @@ func TestAColumnThatNoPeerKeepsIsRebuiltFromOthers(t *testing.T) {
 		}
 		w.run(t)
 		require.Less(t, w.until(w.caughtUp), 2*time.Minute)
+	})
+}
+
+func TestTheOnlyHolderOfTheColumnsIsWaitedForThoughItIsSlow(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		w := newWorld(honest, left, left+100)
+		w.add(1, overlay.Slot, remote{chain: honest})[0].speed = 100_000
+		w.add(4, overlay.Slot, remote{chain: honest, custody: 1})
+		w.run(t)
+		require.Less(t, w.until(w.caughtUp), 10*time.Minute)
+	})
+}
+
+func TestASupernodeGetsAShortBatchsColumnsInFewRequests(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		w := newWorld(honest, 31*slotsPerEpoch-1, 31*slotsPerEpoch)
+		w.sampled, w.syncer.Quorum = 128, 1
+		w.add(1, overlay.Slot, remote{chain: honest})
+		w.run(t)
+		require.Less(t, w.until(w.isSynced), slotLength/3)
+	})
+}
+
+func TestAClaimOfAnEarlyHeadDoesNotSendTheNodeThroughItsHistory(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		w := newWorld(honest, 5000, 5100)
+		w.final = 900
+		w.hold(honest, 5000)
+		w.add(1, overlay.Slot, remote{chain: branch{leavesAt: 950, every: 3, endsAt: 960}, conduct: answersNothing})
+		w.add(1, overlay.Slot, remote{chain: branch{every: 1, endsAt: 960}})
+		w.run(t)
+		time.Sleep(2 * time.Second)
+		w.add(2, overlay.Slot, remote{chain: honest})
+		require.Less(t, w.until(w.caughtUp), time.Minute)
 	})
 }

@@ -9,15 +9,16 @@ import (
 // verdict is whether the node counts as syncing. docs/sync.md states its rules.
 type verdict struct {
 	syncing bool
-	// quorum is how many peers must be heard. A node that starts with its chain needs no more than it has ever had.
+	// quorum is how many peers must be heard. A node that starts with its chain needs no more than it has ever chosen.
 	quorum int
 	// head was reached at movedAt, when it was so many slots behind.
 	head    Point
 	movedAt time.Time
 	lag     primitives.Slot
-	// failedAt is when the node last failed to import a block after that head, and starvedAt when it last gave up on
-	// such a block's sidecars.
-	failedAt, starvedAt time.Time
+	// failedAt is when the node last failed to import a valid block on that head.
+	failedAt time.Time
+	// shownAt is when it last got blocks that have not moved the head: of another branch, or without their sidecars.
+	shownAt time.Time
 }
 
 // begin skips the first sync where Prysm does, as at genesis.
@@ -53,7 +54,8 @@ func (s *Syncer) setSyncing(syncing bool) {
 func (s *Syncer) judge() {
 	v, state := &s.view, &s.verdict
 	heard := count(v.connected, (*record).heard)
-	state.quorum = max(state.quorum, min(heard, s.Quorum))
+	had := max(count(v.chosen, (*record).heard), min(heard, 1))
+	state.quorum = max(state.quorum, min(had, s.Quorum))
 	if v.head != state.head {
 		*state = verdict{syncing: state.syncing, quorum: state.quorum, head: v.head, movedAt: time.Now(), lag: v.lag()}
 	}
@@ -81,18 +83,19 @@ func (s *Syncer) caughtUp() bool {
 	return count(v.connected, claims) == 0 || time.Since(state.movedAt) >= time.Duration(state.lag)*s.SlotLength
 }
 
-// halted judges an old head. A peer that is far behind says nothing of a halt, and is left out.
+// halted judges an old head.
 func (s *Syncer) halted() bool {
 	v, state := &s.view, &s.verdict
-	if min(time.Since(state.movedAt), time.Since(state.failedAt)) < s.EpochLength() || count(v.connected, s.level) < state.quorum {
+	// A peer that is far behind says nothing of a halt.
+	voters := filter(v.connected, func(r *record) bool { return s.level(r) || v.ahead(r) || (r.heard() && r.Head.Slot > v.head.Slot) })
+	if min(time.Since(state.movedAt), time.Since(state.failedAt)) < s.EpochLength() || len(voters) < state.quorum {
 		return false
 	}
-	voters := filter(v.connected, func(r *record) bool { return s.level(r) || v.ahead(r) })
-	// One validator can sign a block and withhold its sidecars. Only chosen peers can say that nobody has them.
+	mostAreLevel := func(voters []*record) bool { return len(voters) == 0 || 2*count(voters, s.level) > len(voters) }
 	if chosen := filter(voters, isChosen); len(chosen) >= max(state.quorum, 1) {
-		voters = chosen
-	} else if time.Since(state.starvedAt) < s.EpochLength() {
-		return false
+		return mostAreLevel(chosen)
 	}
-	return len(voters) == 0 || 2*count(voters, s.level) > len(voters)
+	// Free keys can make up any majority. So every claim must also have been tried, and have come to nothing.
+	untried := func(r *record) bool { return v.ahead(r) && r.services[BlocksByRange].failures == 0 }
+	return mostAreLevel(voters) && count(voters, untried) == 0 && time.Since(state.shownAt) >= s.EpochLength()
 }

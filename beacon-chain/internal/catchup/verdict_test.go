@@ -85,9 +85,9 @@ func TestPropertyWhileTheChainGoesOnTheNodeIsNeverSyncedOnAnOldHead(t *testing.T
 func TestPropertyAHaltedChainResumesWhateverAMinorityOfChosenPeersAndAnyStrangersDo(t *testing.T) {
 	forRandomWorlds(t, scaled[uint64](2, 40), []primitives.Slot{0, 300}, func(t *testing.T, w *world) {
 		halted := branch{every: 1, endsAt: left}
-		witnesses := w.oneOf(3, 8, 21)
+		witnesses := w.oneOf(2, 3, 8, 21)
 		w.add(witnesses, overlay.Slot, remote{chain: halted})
-		w.addLiars(w.oneOf(0, witnesses-1), overlay.Slot, "a fork")
+		w.addLiars(w.oneOf(1, witnesses-1), overlay.Slot, "a fork")
 		w.addLiars(w.oneOf(0, 60), overlay.Stranger, "a fork")
 		for _, r := range w.remotes {
 			if r.chain == honest {
@@ -189,4 +189,29 @@ func TestANodeThatLosesItsPeersInTheMiddleOfASyncDoesNotTakeItForDone(t *testing
 		w.add(5, overlay.Stranger, remote{chain: branch{every: 1, endsAt: left}})
 		w.holdsFor(t, 3*epochLength, "it is synced", w.isSyncing)
 	})
+}
+
+func TestPeersThatAreFarAheadOnAnotherBranchAreNoWitnessesOfAHalt(t *testing.T) {
+	dead := branch{leavesAt: left, every: 2, endsAt: left + 3000}
+	for name, setUp := range map[string]func() *world{
+		"one chosen peer serves it slowly": func() *world {
+			w := newWorld(dead, dead.endsAt, dead.endsAt+100)
+			w.add(1, overlay.Slot, remote{chain: honest})
+			w.add(3, overlay.Stranger, remote{chain: dead})
+			return w
+		},
+		"fork choice has it and keeps the old head": func() *world {
+			w := newWorld(honest, left+100, left+150)
+			w.final = left - slotsPerEpoch
+			w.hold(honest, left+100)
+			w.add(5, overlay.Slot, remote{chain: branch{leavesAt: left, every: 3}})
+			return w
+		},
+	} {
+		synctest.Test(t, func(t *testing.T) {
+			w := setUp()
+			w.run(t)
+			w.holdsFor(t, 2*epochLength, name, func() bool { return w.isSyncing() || w.Head().Slot+slotsPerEpoch >= w.Now() })
+		})
+	}
 }

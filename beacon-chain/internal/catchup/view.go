@@ -47,7 +47,8 @@ func (v *view) ahead(r *record) bool {
 
 // level reports a peer that is on the node's chain, and within an epoch of its head.
 func (s *Syncer) level(r *record) bool {
-	return r.heard() && r.held && r.Head.Slot+s.SlotsPerEpoch >= s.view.head.Slot
+	own := s.view.head.Slot
+	return r.heard() && r.held && max(r.Head.Slot, own)-min(r.Head.Slot, own) <= s.SlotsPerEpoch
 }
 
 func (s *Syncer) survey() {
@@ -124,14 +125,14 @@ func leaders(peers []*record) []*record {
 
 func isChosen(r *record) bool { return r.Standing.Chosen() }
 
-// median returns 0 for no peers, and the lower of two in the middle.
-func median(peers []*record, of func(*record) primitives.Slot) primitives.Slot {
+// medianFinalized returns 0 for no peers, and the lower of two in the middle.
+func medianFinalized(peers []*record) primitives.Slot {
 	if len(peers) == 0 {
 		return 0
 	}
 	var slots []primitives.Slot
 	for _, r := range peers {
-		slots = append(slots, of(r))
+		slots = append(slots, r.Finalized)
 	}
 	slices.Sort(slots)
 	return slots[(len(slots)-1)/2]

@@ -13,7 +13,7 @@ const windowSize = 8
 func (s *Syncer) plan() {
 	v := &s.view
 	end := primitives.Slot(0)
-	for _, r := range v.sources {
+	for _, r := range leaders(v.sources) {
 		end = max(end, v.headSlot(r)+1)
 	}
 	next := s.firstWanted(end)
@@ -63,8 +63,8 @@ func (s *Syncer) firstWanted(end primitives.Slot) primitives.Slot {
 	first := s.resumeAt
 	if first == 0 {
 		first = v.head.Slot + 1
-		if len(v.sources) > 0 {
-			first = min(first, median(leaders(v.sources), v.headSlot))
+		if end > 0 {
+			first = min(first, end-1)
 		}
 	}
 	return max(first, v.finalized+1)

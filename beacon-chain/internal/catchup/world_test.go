@@ -88,6 +88,8 @@ const (
 	signsInvalidBlocks
 	withholdsSidecars
 	forgesSidecars
+	// pads sends more bytes than an honest answer has, and then drips.
+	pads
 )
 
 type claim uint8
@@ -122,6 +124,8 @@ type world struct {
 	syncer  *Syncer
 	random  *rand.Rand
 	line    float64
+	// sampled is how many columns the node needs.
+	sampled Column
 
 	mu      sync.Mutex
 	remotes []*remote
@@ -142,7 +146,7 @@ type world struct {
 }
 
 func newWorld(own branch, head, now primitives.Slot) *world {
-	w := &world{genesis: time.Now().Add(-time.Duration(now) * slotLength), weight: map[Root]int{}, syncing: true, line: 100 * mbit}
+	w := &world{genesis: time.Now().Add(-time.Duration(now) * slotLength), weight: map[Root]int{}, syncing: true, line: 100 * mbit, sampled: sampled}
 	w.final = head - slotsPerEpoch
 	if own.leavesAt != 0 {
 		w.final = own.leavesAt - slotsPerEpoch
@@ -366,6 +370,9 @@ func (w *world) transfer(ctx context.Context, r *remote, bytes float64, meter *M
 		return errors.New("timed out")
 	case drips:
 		speed = 17 << 10
+	case pads:
+		meter.Add(int(bytes * 1.1))
+		speed = 17 << 10
 	case servesOneBlock:
 		delay = hedgeDelay * 9 / 10
 	}
@@ -436,7 +443,7 @@ func (c *fakeContents) lacking(below Column) (columns []Column, had int) {
 }
 
 func (c *fakeContents) Missing() []Column {
-	if columns, had := c.lacking(sampled); !c.stored && had < 64 {
+	if columns, had := c.lacking(c.sampled); !c.stored && had < 64 {
 		return columns
 	}
 	return nil

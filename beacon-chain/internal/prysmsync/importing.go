@@ -15,16 +15,23 @@ import (
 	"github.com/OffchainLabs/prysm/v6/consensus-types/primitives"
 	"github.com/OffchainLabs/prysm/v6/runtime/version"
 
+	"github.com/aetherweave/aetherweave/beacon-chain/internal/catchup"
 	"github.com/aetherweave/aetherweave/internal/base/wait"
 )
 
-var errCustodyGrew = errors.New("the node's custody has grown since the columns were fetched")
+// gossipWait is how long an import from gossip gets to end, once it has its sidecars.
+const gossipWait = 5 * time.Second
+
+var errStillImporting = errors.New("its import from gossip has not ended")
 
 // Import takes the blocks that peers have finalized as one batch, and the others one by one, as Prysm does.
 //
 // A batch is faster. But it becomes the head without asking fork choice, gives fork choice no votes and saves no hot
 // states. So it is also used only for blocks that extend the head of a node that is syncing.
 func (c *contents) Import(ctx context.Context, finalized primitives.Slot) error {
+	if c.custodyGrew() {
+		return catchup.ErrOutdated
+	}
 	own := c.chain.Finalized()
 	lacking := slices.DeleteFunc(slices.Clone(c.blocks), func(b blocks.ROBlock) bool {
 		return b.Block().Slot() <= own || c.chain.InForkchoice(b.Root())
@@ -40,20 +47,56 @@ func (c *contents) Import(ctx context.Context, finalized primitives.Slot) error 
 		}
 	}
 	for _, block := range lacking {
-		err := c.chain.ReceiveBlock(ctx, block, block.Root(), storeOnceValid{c})
-		if err != nil {
-			return blame(fmt.Errorf("the block of slot %d: %w", block.Block().Slot(), err))
+		if err := c.importOne(ctx, block); err != nil {
+			return fmt.Errorf("the block of slot %d: %w", block.Block().Slot(), err)
+		}
+	}
+	return nil
+}
+
+func (c *contents) importOne(ctx context.Context, block blocks.ROBlock) error {
+	if err := c.chain.ReceiveBlock(ctx, block, block.Root(), storeOnceValid{c}); err != nil {
+		return c.blame(ctx, block, err)
+	}
+	if c.chain.InForkchoice(block.Root()) {
+		return nil
+	}
+	// Prysm has ignored the block, since it has it from gossip and is waiting for its sidecars.
+	if err := c.store(block); err != nil {
+		return err
+	}
+	ctx, cancel := context.WithTimeout(ctx, gossipWait)
+	defer cancel()
+	for !c.chain.InForkchoice(block.Root()) {
+		if !wait.For(ctx, 10*time.Millisecond) {
+			return errStillImporting
 		}
 	}
 	return nil
 }
 
 // blame marks the failures that are the block's.
-func blame(err error) error {
-	if blockchain.IsInvalidBlock(err) || errors.Is(err, verification.ErrInvalid) || electra.IsExecutionRequestError(err) {
+//
+// Prysm reports the execution client's error if that comes first, and an invalid block can cause one.
+// A failure of the node's own keeps it from resuming a halted chain, so such a block is validated again.
+func (c *contents) blame(ctx context.Context, block blocks.ROBlock, cause error) error {
+	if blockchain.IsInvalidBlock(cause) || errors.Is(cause, verification.ErrInvalid) || electra.IsExecutionRequestError(cause) {
+		return invalid(cause)
+	}
+	parent := block.Block().ParentRoot()
+	if c.chain.Head().Root != parent {
+		return cause
+	}
+	head, err := c.chain.HeadState(ctx)
+	if err != nil {
+		return cause
+	}
+	_, err = transition.ExecuteStateTransition(ctx, head, block)
+	// Gossip may have moved the head since its state was read.
+	if err != nil && ctx.Err() == nil && c.chain.Head().Root == parent {
 		return invalid(err)
 	}
-	return err
+	return cause
 }
 
 // importBatch stores the columns first, since Prysm looks for a batch's only on disk. It removes them if the batch fails.
@@ -129,7 +172,7 @@ type storeOnceValid struct{ *contents }
 
 func (s storeOnceValid) IsDataAvailable(_ context.Context, _ primitives.Slot, block blocks.ROBlock) error {
 	if block.Version() >= version.Fulu && blobCount(block) > 0 && s.custodyGrew() {
-		return errCustodyGrew
+		return catchup.ErrOutdated
 	}
 	return s.store(block)
 }

@@ -96,6 +96,9 @@ func TestTheImportPath(t *testing.T) {
 		for _, forged := range [][]blocks.ROBlock{outOfTurn, wrongState} {
 			for _, finalized := range []primitives.Slot{0, lastSlot} {
 				segment := n.complete(testbeacon.Peer{Blocks: forged}, next)
+				n.Engine.Down.Store(true)
+				require.ErrorIs(t, segment.Import(t.Context(), finalized), catchup.ErrInvalid, "whichever fails first")
+				n.Engine.Down.Store(false)
 				require.ErrorIs(t, segment.Import(t.Context(), finalized), catchup.ErrInvalid)
 				require.Zero(t, n.sidecarsOf(forged[next]))
 			}
@@ -167,9 +170,20 @@ func TestTheImportPath(t *testing.T) {
 		segment := n.complete(testbeacon.Peer{}, fuluSlot+2)
 		_, _, err := n.P2P.UpdateCustodyInfo(fuluSlot, 16)
 		require.NoError(t, err)
-		require.ErrorIs(t, segment.Import(t.Context(), lastSlot), errCustodyGrew)
+		require.ErrorIs(t, segment.Import(t.Context(), lastSlot), catchup.ErrOutdated)
 		require.NoError(t, n.complete(testbeacon.Peer{}, fuluSlot+2).Import(t.Context(), lastSlot))
 		require.EqualValues(t, 16, n.sidecarsOf(chain.Blocks[fuluSlot+2]))
+	})
+
+	t.Run("a block from gossip that waits for its columns gets them", func(t *testing.T) {
+		n := newImporter(t, chain, fuluSlot)
+		block, segment := chain.Blocks[fuluSlot+1], n.complete(testbeacon.Peer{}, fuluSlot+2)
+		gossiped := make(chan error, 1)
+		go func() { gossiped <- n.Chain.ReceiveBlock(t.Context(), block, block.Root(), nil) }()
+		require.Eventually(t, func() bool { return n.Chain.BlockBeingSynced(block.Root()) }, hung, time.Millisecond)
+		require.Eventually(t, func() bool { return segment.Import(t.Context(), 0) == nil }, hung, time.Millisecond)
+		require.NoError(t, <-gossiped)
+		require.Equal(t, segment.Last.Slot, n.Chain.HeadSlot())
 	})
 
 	t.Run("a sync crosses Fulu among liars and scores only the forger", func(t *testing.T) {
