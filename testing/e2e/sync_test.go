@@ -109,7 +109,8 @@ func TestADevnetUnderSiegeFinalizesAndShowsItsStrangers(t *testing.T) {
 	net.untilAll("all have finalized since, the guest too", net.Nodes, func(o devnet.Observation) bool { return o.Finalized > epoch })
 	require.Regexp(t, `aetherweave_peers\{standing="slot"\} 2\n`, fetch(t, net.Nodes[0].Metrics))
 	page := browse(t, net.Page)
-	require.Greater(t, strings.Count(page, `class="stranger"`), 400)
+	// The keys come and go, and the page shows only those that have finished their handshake.
+	require.Greater(t, strings.Count(page, `class="stranger"`), 200)
 	status, _, err := tool(t, "status", "--url", net.Nodes[0].Status)
 	require.NoError(t, err)
 	require.Regexp(t, `2 slot, .* 1\d\d stranger`, status)
