@@ -50,8 +50,6 @@ type batch struct {
 	claim *Point
 	vote  vote
 	fork  forkSearch
-	// gapDoubtedAfter is a block. The empty slots between that and the segment have been asked for a second time.
-	gapDoubtedAfter Point
 
 	// columns have been asked for, and count against the memory for sidecars.
 	columns map[Column]bool

@@ -25,7 +25,29 @@ func (s *Syncer) askForBlocks(ctx context.Context, b *batch) {
 	}
 }
 
-// askAgain gets another answer for the empty batch at that place in the window, if there is cause for doubt.
+// askAboutGaps gets second answers for the empty batches that a later block has put in doubt.
+// It goes backwards, since the first block that turns up may well prove the rest of its gap empty.
+func (s *Syncer) askAboutGaps(ctx context.Context) {
+	const atOnce = 4
+	doubted := filter(s.window, s.awaitsSecondAnswer)
+	var asked int
+	for i, b := range slices.Backward(doubted) {
+		if i+1 < len(doubted) && doubted[i+1].doubtedBy != b.doubtedBy {
+			asked = 0
+		}
+		asked++
+		if asked > atOnce || len(s.requestsOf(b)) > 0 || !s.mayDownload() {
+			continue
+		}
+		carriers := readyForBlocks(s.witnessesOf(b), s.leastSlots(b))
+		if len(carriers) == 0 {
+			carriers = s.carriersOf(b)
+		}
+		s.askOneOf(ctx, b, carriers)
+	}
+}
+
+// askAgain gets another answer for the empty batch at that place in the window, if nothing else would settle it.
 func (s *Syncer) askAgain(ctx context.Context, place int) {
 	b := s.window[place]
 	if len(s.requestsOf(b)) > 0 || !s.mayDownload() {
@@ -33,21 +55,12 @@ func (s *Syncer) askAgain(ctx context.Context, place int) {
 	}
 	// Peers that lack the history say the same of every batch, so no later block would come to contradict them.
 	holdsUpTheRest := place == 0 && (len(s.window) == 1 || s.window[1].state == empty)
-	switch {
-	case s.awaitsSecondAnswer(b):
-		// A long gap is asked for from its two ends. A block that turns up at the later one may well prove the rest empty.
-		const atOnce = 3
-		if place == 0 || place+atOnce >= len(s.window) || !s.awaitsSecondAnswer(s.window[place+atOnce]) {
-			carriers := readyForBlocks(s.witnessesOf(b), s.leastSlots(b))
-			if len(carriers) == 0 {
-				carriers = s.carriersOf(b)
-			}
-			s.askOneOf(ctx, b, carriers)
-		}
-	case holdsUpTheRest:
+	credible := slices.ContainsFunc(b.hadNothing, func(r *record) bool { return r.services[BlocksByRange].failures == 0 })
+	claimsHeadThere := func(r *record) bool { return b.contains(s.view.headSlot(r)) }
+	if holdsUpTheRest || (place < windowSize && !credible) {
 		s.askOneOf(ctx, b, s.carriersOf(b))
-	default:
-		s.askOneOf(ctx, b, filter(s.carriersOf(b), func(r *record) bool { return b.contains(s.view.headSlot(r)) }))
+	} else if slices.ContainsFunc(s.view.sources, claimsHeadThere) {
+		s.askOneOf(ctx, b, filter(s.carriersOf(b), claimsHeadThere))
 	}
 }
 
@@ -84,7 +97,6 @@ func readyForBlocks(peers []*record, slots uint64) []*record {
 func (s *Syncer) requestBlocks(ctx context.Context, b *batch, r *record, slots Range) *request {
 	if slots.To < b.To {
 		rest := newBatch(slots.To, b.To, b.state, b.hadNothing)
-		rest.doubtedBy = b.doubtedBy
 		b.To = slots.To
 		s.window = slices.Insert(s.window, slices.Index(s.window, b)+1, rest)
 	}
@@ -122,11 +134,7 @@ func (s *Syncer) takeBlocks(q *request, segment *Segment, claim Point) {
 		s.refute(q.to, errNoHead)
 		parts = append(parts, newBatch(rest.From, rest.To, b.state, b.hadNothing))
 	default:
-		stillEmpty := newBatch(rest.From, rest.To, empty, hadNothing)
-		if b.doubtedBy != nil && !slices.Contains(b.doubtedBy.vote.ayes, q.to) {
-			stillEmpty.doubtedBy = b.doubtedBy
-		}
-		parts = append(parts, stillEmpty)
+		parts = append(parts, newBatch(rest.From, rest.To, empty, hadNothing))
 	}
 	s.replace(b, parts...)
 }

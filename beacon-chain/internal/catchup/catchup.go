@@ -13,7 +13,7 @@
 //
 // What a peer says of its chain decides only whether that peer is worth asking.
 // A request that falls behind is raced by a second peer (hedge.go).
-// A batch that does not link starts a search for the fork (search.go).
+// A batch that does not link puts the answers before it in doubt (link.go), and then starts a search for a fork (search.go).
 // Whether the node counts as synced is decided in verdict.go.
 package catchup
 
@@ -137,6 +137,7 @@ func (s *Syncer) step(ctx context.Context, event func()) {
 
 // ask sends the requests that the batches need. The earliest batch has the first pick of the peers.
 func (s *Syncer) ask(ctx context.Context) {
+	s.askAboutGaps(ctx)
 	columnsHeld := 0
 	// A request can split a batch, which grows the window.
 	for i := 0; i < len(s.window); i++ {

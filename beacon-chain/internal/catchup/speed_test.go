@@ -91,7 +91,7 @@ func TestTheImportOrTheLineIsKeptBusyAndLittleIsFetchedTwice(t *testing.T) {
 }
 
 func TestFreeKeysAndAThirdOfTheOverlayDoNotHalveTheSpeed(t *testing.T) {
-	for behind, runs := range scaled(map[primitives.Slot]uint64{back - left: 1}, map[primitives.Slot]uint64{back - left: 10, 4096: 2}) {
+	for behind, runs := range scaled(map[primitives.Slot]uint64{back - left: 4}, map[primitives.Slot]uint64{back - left: 10, 4096: 2}) {
 		alone := meanPace(t, runs, behind, func(w *world) { w.add(32, overlay.Slot, remote{chain: honest}) })
 		for name, liar := range liars {
 			got := meanPace(t, runs, behind, func(w *world) {

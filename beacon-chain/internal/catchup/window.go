@@ -77,83 +77,9 @@ func (s *Syncer) obsolete(b *batch, first, end primitives.Slot) bool {
 		unasked := len(s.requestsOf(b)) == 0
 		return b.To <= first || (unasked && (len(b.hadNothing) == 0 || b.From >= end))
 	case empty:
-		// The word of a peer that has since failed counts for nothing.
-		credible := func(r *record) bool { return !r.services[BlocksByRange].backingOff() }
-		return b.To <= first || b.From >= end || (!slices.ContainsFunc(b.hadNothing, credible) && len(s.requestsOf(b)) == 0)
+		return b.To <= first || b.From >= end
 	case importing:
 		return false
 	}
 	return b.segment.Last.Slot <= s.view.finalized
 }
-
-// link checks each segment against the blocks before it. Its parent proves the slots in between empty.
-func (s *Syncer) link() {
-	var previous *batch
-	var gap []*batch
-	atFront := !s.isImporting()
-	window := slices.Clone(s.window)
-	for i, b := range window {
-		if i > 0 && b.From > window[i-1].To {
-			previous, gap, atFront = nil, nil, false
-		}
-		switch {
-		case b.state == empty:
-			gap = append(gap, b)
-			continue
-		case b.state == pending || b.state == importing || b.state == searching:
-		case atFront && s.chain.Holds(b.segment.Parent), previous != nil && previous.segment.Last.Root == b.segment.Parent:
-			s.closeGap(gap, b)
-			if previous != nil && previous.state == voting && b.vote.byChosen() && b.state == vouched && !previous.vote.contested {
-				s.vouch(previous, b.vote.ayes)
-			}
-		case atFront || previous != nil:
-			s.explainBreak(previous, gap, b)
-		}
-		previous, gap, atFront = nil, nil, false
-		if b.segment != nil && slices.Contains(s.window, b) {
-			previous = b
-		}
-	}
-}
-
-func (s *Syncer) closeGap(gap []*batch, b *batch) {
-	for _, proved := range gap {
-		b.From = min(b.From, proved.From)
-		s.replace(proved)
-	}
-}
-
-// explainBreak handles a segment whose parent is not the block before it. Either blocks were withheld, or there is a fork.
-// Without a previous batch, the segment is the first in the window.
-func (s *Syncer) explainBreak(previous *batch, gap []*batch, b *batch) {
-	before := s.view.head
-	if previous != nil {
-		before = previous.segment.Last
-	}
-	if b.gapDoubtedAfter != before {
-		b.gapDoubtedAfter = before
-		for _, doubted := range gap {
-			doubted.doubtedBy = b
-		}
-	}
-	if b.state == voting || slices.ContainsFunc(gap, s.awaitsSecondAnswer) {
-		return
-	}
-	s.contest(b)
-	if previous != nil {
-		s.contest(previous)
-	} else if b.state == vouched {
-		s.beginSearch(b)
-	}
-}
-
-// witnessesOf returns the peers that can settle a doubt about an empty batch.
-// Those are the ones that have vouched for the later block, and so must have its ancestors.
-func (s *Syncer) witnessesOf(b *batch) []*record {
-	if b.doubtedBy == nil {
-		return nil
-	}
-	return filter(s.sourcesOf(b.From, b.hadNothing), func(r *record) bool { return slices.Contains(b.doubtedBy.vote.ayes, r) })
-}
-
-func (s *Syncer) awaitsSecondAnswer(b *batch) bool { return len(s.witnessesOf(b)) > 0 }

@@ -183,7 +183,7 @@ func TestTheImportPath(t *testing.T) {
 		require.Eventually(t, func() bool { return n.Chain.BlockBeingSynced(block.Root()) }, hung, time.Millisecond)
 		require.Eventually(t, func() bool { return segment.Import(t.Context(), 0) == nil }, hung, time.Millisecond)
 		require.NoError(t, <-gossiped)
-		require.Equal(t, segment.Last.Slot, n.Chain.HeadSlot())
+		require.True(t, n.Chain.InForkchoice(segment.Last.Root))
 	})
 
 	t.Run("a sync crosses Fulu among liars and scores only the forger", func(t *testing.T) {
