@@ -4,6 +4,8 @@ package e2e
 
 import (
 	"fmt"
+	"net/http"
+	"os"
 	"slices"
 	"strings"
 	"syscall"
@@ -57,6 +59,29 @@ func TestStockPrysmThatRestartsInTheFirstEpochCondemnsTheOthersChain(t *testing.
 	})
 }
 
+// requireSyncing asks what a validator client and an operator would.
+func requireSyncing(t *testing.T, node devnet.Node, leastDistance uint64) {
+	reply, err := statusapi.Get[struct {
+		Data struct {
+			Syncing  bool   `json:"is_syncing"`
+			Distance uint64 `json:"sync_distance,string"`
+		}
+	}](t.Context(), node.BeaconAPI+"/eth/v1/node/syncing")
+	require.NoError(t, err)
+	require.True(t, reply.Data.Syncing)
+	require.Greater(t, reply.Data.Distance, leastDistance)
+
+	health, err := http.Get(node.BeaconAPI + "/eth/v1/node/health")
+	require.NoError(t, err)
+	defer health.Body.Close()
+	require.Equal(t, http.StatusPartialContent, health.StatusCode)
+
+	log, err := os.ReadFile(node.Log)
+	require.NoError(t, err)
+	require.Contains(t, string(log), "Cannot import blocks")
+	require.Contains(t, string(log), "Syncing, and waiting")
+}
+
 // The two stakers that it can choose are cut off from the chain, and only stock nodes have it.
 func TestAHybridNodeWhoseStakersAreBehindSyncsFromStrangersAndSaysSo(t *testing.T) {
 	net := launch(t, "--nodes", "3", "--stock", "2")
@@ -74,6 +99,7 @@ func TestAHybridNodeWhoseStakersAreBehindSyncsFromStrangersAndSaysSo(t *testing.
 	left := net.slot()
 	net.untilAll("stock nodes are three epochs on", net.Nodes[3:], func(o devnet.Observation) bool { return o.HeadSlot > left+24 })
 	require.LessOrEqual(t, behind.Observe(t.Context()).HeadSlot, left+1)
+	requireSyncing(t, behind, 16)
 
 	start(t, returning.Argv...)
 	said := false
