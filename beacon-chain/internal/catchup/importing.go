@@ -91,6 +91,7 @@ func (s *Syncer) advancePast(b *batch, isNew bool) {
 	s.progress.blocks += b.segment.Length
 	if isNew {
 		s.verdict.shownAt = time.Now()
+		s.forkBy = 0
 	}
 	// Blocks that the node had are followed only towards a fork. Otherwise any peer could send it through its whole history.
 	s.resumeAt = 0

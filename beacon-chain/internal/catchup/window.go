@@ -74,8 +74,8 @@ func (s *Syncer) firstWanted(end primitives.Slot) primitives.Slot {
 func (s *Syncer) obsolete(b *batch, first, end primitives.Slot) bool {
 	switch b.state {
 	case pending:
-		unasked := len(s.requestsOf(b)) == 0
-		return b.To <= first || (unasked && (len(b.hadNothing) == 0 || b.From >= end))
+		// One that nobody has been asked for is planned anew.
+		return b.To <= first || len(s.requestsOf(b)) == 0
 	case empty:
 		return b.To <= first || b.From >= end
 	case importing:

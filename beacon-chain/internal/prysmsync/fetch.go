@@ -94,6 +94,10 @@ func (f *fetcher) FetchBlocks(ctx context.Context, id peer.ID, wanted catchup.Ra
 		return nil, invalid(err)
 	case (err != nil && !cut) || len(answer.blocks) == 0:
 		return nil, err
+	case answer.unchecked && len(answer.blocks) == 1:
+		return nil, errUnknownProposer
+	case answer.unchecked:
+		answer.blocks, cut = answer.blocks[:len(answer.blocks)-1], true
 	}
 	first, last := answer.blocks[0], answer.blocks[len(answer.blocks)-1]
 	return &catchup.Segment{
@@ -114,7 +118,7 @@ type blockAnswer struct {
 	chain  *chain
 	blocks []blocks.ROBlock
 	bytes  int
-	// unchecked is set while the last block's proposer is newer than the head.
+	// unchecked is set while the last block's proposer is newer than the head. The signature of its child covers it.
 	unchecked bool
 }
 

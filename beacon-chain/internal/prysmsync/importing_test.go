@@ -114,6 +114,14 @@ func TestTheImportPath(t *testing.T) {
 		_, _, err = n.fetch(testbeacon.Peer{Blocks: append(slices.Clone(chain.Blocks[:next]), resigned)}, next)
 		require.ErrorIs(t, err, catchup.ErrInvalid)
 
+		copied, err = chain.Blocks[next].Copy()
+		require.NoError(t, err)
+		copied.SetProposerIndex(1 << 40)
+		byNobody, err := blocks.NewROBlock(copied)
+		require.NoError(t, err)
+		_, _, err = n.fetch(testbeacon.Peer{Blocks: append(slices.Clone(chain.Blocks[:next]), byNobody)}, next)
+		require.ErrorIs(t, err, errUnknownProposer)
+
 		_, segment, err := n.fetch(testbeacon.Peer{}, next+1)
 		require.NoError(t, err)
 		for conduct, cause := range map[testbeacon.Conduct]error{
