@@ -22,9 +22,8 @@ import (
 // phase is what one node went through in a few epochs.
 type phase struct {
 	rota
-	// peakResidentMB is the node's, and controlMB that of node 0, which also has validators and is never flooded.
-	peakResidentMB, controlMB int
-	floodMbit                 float64
+	peakResidentMB int
+	floodMbit      float64
 }
 
 func (s *spread) residentMB(i int) int {
@@ -46,7 +45,6 @@ func (s *spread) measure(node int, epochs uint64, attacker *besieger) (p phase) 
 				return
 			case <-time.After(200 * time.Millisecond):
 				p.peakResidentMB = max(p.peakResidentMB, s.residentMB(node))
-				p.controlMB = max(p.controlMB, s.residentMB(0))
 			}
 		}
 	}()
@@ -66,7 +64,7 @@ func TestInNamespacesFloodsCostAValidatorNothing(t *testing.T) {
 	s := laySpread(t, Config{Nodes: 5, Cheaters: 2, Stock: 1, slotSeconds: 12})
 	s.shareValidators(0, victim, stock)
 	s.runHybrid(0, 1, 2, 3)
-	s.more[victim] = []string{"--aetherweave-degree=6", "--p2p-max-peers=136"}
+	s.more[victim] = []string{"--aetherweave-degree=6", "--p2p-max-peers=136", "--pprof"}
 	s.launch()
 	s.untilAll("the chain has begun", func(_ int, o Observation) bool { return o.HeadSlot > 0 })
 	attacker := s.laySiege(freeKeys, s.accomplices)
@@ -76,10 +74,16 @@ func TestInNamespacesFloodsCostAValidatorNothing(t *testing.T) {
 	alone := s.measure(victim, 2, attacker)
 	stockAloneMB := s.residentMB(stock)
 
+	// Peers cost memory though they send nothing, and the node alone has only six.
+	attacker.use(siege.Tactics{Relay: true, Targets: []int{victim}})
+	s.untilAll("free keys have filled the victim", func(i int, o Observation) bool { return i != victim || o.Status.Peers.Stranger > 80 })
+	crowded := s.measure(victim, 1, attacker)
+	t.Logf("among free keys that do not flood: %d MB, of which live %+v", crowded.peakResidentMB, s.footprint(victim))
+
 	// Each of the attacker's keys sends as much as the node reads, so the stakers and the free keys flood together.
 	attacker.use(siege.Tactics{Mixed: true, Hoard: true, Floods: siege.EveryFlood(), Flooded: []int{victim}, Targets: []int{victim}})
-	s.untilAll("free keys have filled the victim", func(i int, o Observation) bool { return i != victim || o.Status.Peers.Stranger > 80 })
 	flooded := s.measure(victim, 4, attacker)
+	t.Logf("flooded: live %+v", s.footprint(victim))
 	budgets := s.nodes[victim].Observe(t.Context()).Status.Budgets
 
 	attacker.use(siege.Tactics{Mixed: true, Hoard: true, Floods: siege.EveryFlood(), Flooded: []int{stock}, Targets: []int{stock}})
@@ -94,9 +98,7 @@ func TestInNamespacesFloodsCostAValidatorNothing(t *testing.T) {
 	assert.GreaterOrEqual(t, ours.blockShare(), 0.95*peace[victim].blockShare(), "blocks")
 	assert.GreaterOrEqual(t, ours.voteShare(), 0.95*peace[victim].voteShare(), "votes")
 	assert.GreaterOrEqual(t, ours.headShare(), 0.95*peace[victim].headShare(), "votes for the right head")
-	// A young chain's caches are still filling, so the node would have grown alone too, as the control has.
-	t.Logf("the control went from %d to %d MB", alone.controlMB, flooded.controlMB)
-	assert.LessOrEqual(t, flooded.peakResidentMB, (alone.peakResidentMB+flooded.controlMB-alone.controlMB)*5/4, "resident memory")
+	assert.LessOrEqual(t, flooded.peakResidentMB, alone.peakResidentMB*3/2, "resident memory")
 	assert.Less(t, stocks.headShare(), 0.95*peace[stock].headShare(), "floods that harm nobody prove nothing")
 
 	t.Logf("the victim's budgets: %+v", budgets)
