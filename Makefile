@@ -12,9 +12,9 @@ GENERATED := circuits/artifacts contracts/artifacts contracts/bindings.go aether
 
 # The packages that run goroutines of their own. The rest are single-threaded, or only wire up Prysm.
 CONCURRENT := ./aetherweave ./aetherweave/internal/engine ./aetherweave/internal/network/transport/... ./aetherweave/sim/internal/simnet ./beacon-chain/internal/listener ./beacon-chain/internal/overlay
-CONCURRENT += ./beacon-chain/internal/catchup ./cmd/aetherweave/internal/companion
+CONCURRENT += ./beacon-chain/internal/prysmsync ./cmd/aetherweave/internal/companion
 # These run many timers on a simulated clock, which can crash Go's race detector if they run on several threads.
-ONE_THREAD := $(addprefix ./beacon-chain/internal/,budget door gossip reqresp)
+ONE_THREAD := $(addprefix ./beacon-chain/internal/,budget catchup door gossip reqresp)
 QUICK := ./aetherweave/internal/network/... ./aetherweave/internal/storage/journal ./internal/base/... ./internal/service/...
 QUICK += $(addprefix ./aetherweave/internal/protocol/,alarm cache core recipients slots verifier wire) ./beacon-chain/internal/options
 SIMULATIONS := ./aetherweave/sim
@@ -35,7 +35,7 @@ export GOFLAGS := $(filter-out -tags=%,$(shell go env GOFLAGS)) -tags=$(PROVER)
 FASTEST_PROVER := $(if $(shell grep -s -w -m 1 adx /proc/cpuinfo),,$(PROVER))
 LONG := -tags=long,$(PROVER)
 
-.PHONY: build programs devnet kurtosis profile test lint unit simulations e2e test-long test-bazel soak fuzz bench swarm figures
+.PHONY: build programs devnet kurtosis profile test lint unit simulations e2e test-long test-bazel soak fuzz bench bench-sync swarm figures
 .PHONY: help test-quick list-dependencies dependencies test-docker generate check-generated dist install clean
 .NOTPARALLEL:
 
@@ -101,6 +101,7 @@ e2e: build
 test-long: build $(NPM_TOOLS) $(CHAINS) $(LODESTAR) build/tools/debian ## every devnet scenario, and networks across namespaces
 	go test $(LDFLAGS_GO) $(LONG) -p 1 -count 1 -timeout 240m -v -skip Soak ./testing/e2e ./testing/devnet
 	go test $(LDFLAGS_GO) $(LONG) -count 1 -timeout 20m -v -run GossipCosts ./beacon-chain/internal/prysmhost
+	go test $(LONG) -count 1 -timeout 30m ./beacon-chain/internal/catchup
 	go test $(LONG) -count 1 -timeout 60m -v -run 'Namespaces|Ceremony' ./aetherweave
 	go test $(LDFLAGS_GO) $(LONG) -count 1 -timeout 20m -v -run RealChains ./cmd/aetherweave/internal/cli
 
@@ -121,6 +122,10 @@ fuzz: ## each fuzz target for DURATION (10m), JOBS at a time
 bench: ## a real node's CPU, traffic and memory at 10,000 stakers
 	go run -tags=$(FASTEST_PROVER) ./aetherweave/internal/bench -prove-only $(ARGS)
 	go run ./aetherweave/internal/bench $(ARGS)
+
+bench-sync: ## our sync beside stock Prysm's, into build/bench-sync.json
+	@mkdir -p build
+	go test $(LDFLAGS_GO) $(LONG) -count 1 -timeout 0 -v -run BesideStockPrysm ./beacon-chain/internal/prysmsync -sync.out $(CURDIR)/build/bench-sync.json $(ARGS)
 
 swarm: ## whole networks of real nodes in one process
 	go test $(LONG) -count 1 -timeout 0 -v -run Swarm ./aetherweave $(ARGS)
