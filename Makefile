@@ -87,7 +87,7 @@ lint: $(LINTER) $(NPM_TOOLS) ## go vet, golangci-lint and solhint
 	node_modules/.bin/solhint --disc --noPoster --max-warnings 0 'contracts/*.sol'
 
 unit: $(NPM_TOOLS)
-	go test $(LDFLAGS_GO) -timeout 20m $(SEQUENTIAL)
+	go test $(LDFLAGS_GO) -timeout 20m $(SEQUENTIAL) ./beacon-chain/internal/catchup
 	go test -race -tags=$(FASTEST_PROVER) -parallel 4 -timeout 20m $(CONCURRENT)
 	go test -race -tags=$(FASTEST_PROVER) -cpu 1 -timeout 20m $(ONE_THREAD)
 

@@ -1,3 +1,7 @@
+// The race detector would make these slow, and finds nothing in them that the other tests do not show it.
+
+//go:build !race
+
 package catchup
 
 import (
@@ -12,23 +16,7 @@ import (
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/overlay"
 )
 
-// The clocks here are simulated, so no figure depends on the machine. `make bench-sync` has the real ones.
-const left, back = 1000, 1000 + 10*slotsPerEpoch
-
 const bytesPerBlock = blockBytes + sampled*sidecarBytes
-
-var liars = map[string]remote{
-	"nothing":           {chain: honest, claims: laterHead, conduct: answersNothing},
-	"a drip":            {chain: honest, claims: laterHead, conduct: drips},
-	"padding":           {chain: honest, claims: laterHead, conduct: pads},
-	"a stall":           {chain: honest, claims: laterHead, conduct: stalls},
-	"one block":         {chain: honest, claims: laterHead, conduct: servesOneBlock},
-	"skipped blocks":    {chain: honest, claims: laterHead, conduct: skipsTheFirstBlocks},
-	"forged sidecars":   {chain: honest, claims: laterHead, conduct: forgesSidecars},
-	"a fork":            {chain: branch{leavesAt: left, every: 3}, claims: laterHead},
-	"an invalid fork":   {chain: branch{leavesAt: left, every: 4}, claims: laterHead, conduct: signsInvalidBlocks},
-	"withheld sidecars": {chain: branch{leavesAt: left, every: 5}, claims: laterHead, conduct: withholdsSidecars},
-}
 
 // addStrangers adds honest ones, of which a tenth are supernodes.
 func (w *world) addStrangers(n int) []*remote {

@@ -118,6 +118,22 @@ type remote struct {
 	blocks, sidecars, requests *rate.Limiter
 }
 
+// The clocks here are simulated, so no figure depends on the machine. `make bench-sync` has the real ones.
+const left, back = 1000, 1000 + 10*slotsPerEpoch
+
+var liars = map[string]remote{
+	"nothing":           {chain: honest, claims: laterHead, conduct: answersNothing},
+	"a drip":            {chain: honest, claims: laterHead, conduct: drips},
+	"padding":           {chain: honest, claims: laterHead, conduct: pads},
+	"a stall":           {chain: honest, claims: laterHead, conduct: stalls},
+	"one block":         {chain: honest, claims: laterHead, conduct: servesOneBlock},
+	"skipped blocks":    {chain: honest, claims: laterHead, conduct: skipsTheFirstBlocks},
+	"forged sidecars":   {chain: honest, claims: laterHead, conduct: forgesSidecars},
+	"a fork":            {chain: branch{leavesAt: left, every: 3}, claims: laterHead},
+	"an invalid fork":   {chain: branch{leavesAt: left, every: 4}, claims: laterHead, conduct: signsInvalidBlocks},
+	"withheld sidecars": {chain: branch{leavesAt: left, every: 5}, claims: laterHead, conduct: withholdsSidecars},
+}
+
 // world is the chain and the network. Its fork choice takes the branch that has the most blocks.
 type world struct {
 	genesis time.Time
