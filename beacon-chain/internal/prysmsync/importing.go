@@ -161,7 +161,10 @@ func (c *contents) whileCustodyHolds(ctx context.Context) (context.Context, cont
 	ctx, cancel := context.WithCancel(ctx)
 	go func() {
 		defer cancel()
-		for !c.custodyGrew() && wait.For(ctx, time.Second) {
+		for !c.custodyGrew() {
+			if !wait.For(ctx, time.Second) {
+				return
+			}
 		}
 	}()
 	return ctx, cancel
