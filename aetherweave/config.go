@@ -41,6 +41,16 @@ type Addresses interface {
 	Endpoint(key NetPk, payload []byte) (netip.AddrPort, error)
 }
 
+// Reachability is what Addresses should also implement, unless every node of the network can be dialled. A staker
+// whose payload cannot say that it is behind NAT wins places in others' overlays, and leaves them empty.
+type Reachability interface {
+	// SetTakesDials is told before each round's Own whether stakers have been calling this node. The payload should
+	// say so from then on.
+	SetTakesDials(takes bool)
+	// TakesDials reads that from a payload that Endpoint has accepted. One that says nothing takes dials.
+	TakesDials(payload []byte) bool
+}
+
 // SeedMode says how much responders learn about a node's private table.
 type SeedMode string
 
@@ -56,7 +66,7 @@ const (
 // Config is what a Node is made from. The first six fields are required.
 type Config struct {
 	Key *Key
-	// DataDir holds the commitment journal, remembered peers and evidence. One node locks it.
+	// DataDir holds the commitment journal, remembered peers, the overlay's tickets and evidence. One node locks it.
 	DataDir   string
 	Chain     Chain
 	Contract  common.Address
@@ -135,4 +145,15 @@ type engineAddresses struct{ Addresses }
 
 func (a engineAddresses) Endpoint(key keys.NetPk, payload []byte) (netip.AddrPort, error) {
 	return a.Addresses.Endpoint(NetPk(key), payload)
+}
+
+func (a engineAddresses) SetTakesDials(takes bool) {
+	if scheme, says := a.Addresses.(Reachability); says {
+		scheme.SetTakesDials(takes)
+	}
+}
+
+func (a engineAddresses) TakesDials(payload []byte) bool {
+	scheme, says := a.Addresses.(Reachability)
+	return !says || scheme.TakesDials(payload)
 }

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net/netip"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"github.com/ethereum/go-ethereum/rlp"
@@ -59,7 +60,7 @@ func (d *Discovery) FindPeers(_ context.Context, _ string, options ...discovery.
 	found := make(chan peer.AddrInfo, len(table))
 	defer close(found)
 	for _, staker := range table {
-		if info, _, err := parseHostPayload(staker.NetPk, staker.Address); err == nil {
+		if info, _, err := parseHostPayload(staker.NetPk, staker.Address); err == nil && len(info.Addrs) > 0 {
 			found <- info
 		}
 	}
@@ -79,6 +80,15 @@ type hostAddresses struct {
 	host host.Host
 	node *Node
 	key  NetPk
+	// behindNAT leaves the host's addresses out of the payload, which is how that says so.
+	behindNAT atomic.Bool
+}
+
+func (a *hostAddresses) SetTakesDials(takes bool) { a.behindNAT.Store(!takes) }
+
+func (*hostAddresses) TakesDials(encoded []byte) bool {
+	var payload hostPayload
+	return rlp.DecodeBytes(encoded, &payload) == nil && len(payload.Addresses) > 0
 }
 
 func vouchFor(key NetPk) []byte { return append([]byte("aetherweave/1/host"), key[:]...) }
@@ -97,7 +107,7 @@ func (a *hostAddresses) Own() []byte {
 
 	payload := hostPayload{Endpoint: netip.AddrPortFrom(ip, listen.Port()).String(), ID: []byte(a.host.ID())}
 	for _, address := range addresses {
-		if ipOf(address) == ip && len(payload.Addresses) < maxHostAddresses {
+		if !a.behindNAT.Load() && ipOf(address) == ip && len(payload.Addresses) < maxHostAddresses {
 			payload.Addresses = append(payload.Addresses, address.Bytes())
 		}
 	}

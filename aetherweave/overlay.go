@@ -4,13 +4,13 @@ import (
 	"context"
 
 	"github.com/aetherweave/aetherweave/aetherweave/internal/engine"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/slots"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/lottery"
 )
 
 // ErrUnsuitable is what Links.Connect wraps for a peer that the application has no use for, such as a
-// pure bootnode. Another is drawn, and the failure does not count towards the alarm, so it must not be
-// what honest peers get.
-var ErrUnsuitable = slots.ErrUnsuitable
+// pure bootnode. Its place stays empty and does not count towards the alarm, so it must not be what honest
+// peers get. The peer is offered again from time to time.
+var ErrUnsuitable = lottery.ErrUnsuitable
 
 // Links is an application's connections. Its methods are called concurrently.
 type Links interface {
@@ -19,17 +19,18 @@ type Links interface {
 	Connect(ctx context.Context, peer Peer) error
 	// Connected reports whether it still stands.
 	Connected(peer Peer) bool
-	// Release is told when a peer that connected no longer holds a slot.
+	// Release is told when a peer that connected is no longer one of Peers.
 	Release(peer Peer)
 }
 
-// Overlay keeps an application's slots filled with stakers, so that an attacker holds little more than
-// its share of them. docs/peers.md gives the rules. Its methods are safe for concurrent use.
+// Overlay keeps an application connected to stakers that it has drawn by lottery, so that an attacker holds little
+// more than its share of them. docs/lottery.md has the rules and the bound. Its methods are safe for concurrent use.
 type Overlay struct {
 	engine *engine.Overlay
 }
 
-// NewOverlay gives the node degree slots. A node has at most one overlay, which must then be Run.
+// NewOverlay gives the node degree places, and a spare one for every 16 of them, since some peers are always
+// offline. A node has at most one overlay, which must then be Run.
 func (n *Node) NewOverlay(degree int, links Links) (*Overlay, error) {
 	overlay, err := n.engine.NewOverlay(degree, engineLinks{links})
 	if err != nil {
@@ -38,14 +39,14 @@ func (n *Node) NewOverlay(degree int, links Links) (*Overlay, error) {
 	return &Overlay{engine: overlay}, nil
 }
 
-// Peers returns those that hold a slot, the oldest link first.
+// Peers returns the drawn stakers that are connected, the oldest link first.
 func (o *Overlay) Peers() []Peer { return publicPeers(o.engine.Peers()) }
 
-// Doubtful reports that new draws may not be fair ones, as while the node starts or reaches under half
-// of the stakers that it knows.
+// Doubtful reports that the draws may not be fair ones, as while the node starts, or when it has heard of too few
+// stakers.
 func (o *Overlay) Doubtful() bool { return o.engine.Doubtful() }
 
-// Run fills and rotates the slots until ctx ends. It leaves the connections as they are.
+// Run draws peers and keeps them connected until ctx ends. It leaves the connections as they are.
 func (o *Overlay) Run(ctx context.Context) { o.engine.Run(ctx) }
 
 type engineLinks struct{ links Links }

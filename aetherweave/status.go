@@ -21,6 +21,8 @@ type Status struct {
 	Stake string `json:"stake"`
 	// Requesting is set when this round's requests carry a commitment, and clear for a guest's.
 	Requesting bool `json:"requesting"`
+	// TakesDials is set while stakers call this node. Otherwise its record says that it is behind NAT.
+	TakesDials bool `json:"takes_dials"`
 
 	GossipTable  int `json:"gossip_table"`
 	PrivateTable int `json:"private_table"`
@@ -43,7 +45,7 @@ type Status struct {
 
 	// Problems says what the operator should look at, by area: "chain", "logs", "clock", "calls",
 	// "stake_proof", "commit", "twin", "slashed", "address", "reachability", "load", "peers_file",
-	// "evidence_file" or "eclipse".
+	// "tickets_file", "evidence_file" or "eclipse".
 	Problems map[string]string `json:"problems"`
 }
 
@@ -58,6 +60,7 @@ func (n *Node) Status() Status {
 	}
 	status.Round = uint64(state.Round)
 	status.Requesting = state.Requesting
+	status.TakesDials = state.TakesDials
 	status.GossipTable = state.Gossip
 	status.PrivateTable = state.Private
 	status.Denied = state.Denied

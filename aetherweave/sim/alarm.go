@@ -6,7 +6,7 @@ import (
 
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/alarm"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/core"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/slots"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/lottery"
 	"github.com/aetherweave/aetherweave/aetherweave/sim/internal/plot"
 	"github.com/aetherweave/aetherweave/aetherweave/sim/internal/simnet"
 )
@@ -35,9 +35,9 @@ func defaultRounds(name string) int {
 // verdict is the victims' state once a round has been judged.
 type verdict struct {
 	// byCause holds the share of the victims that has each.
-	byCause             [alarm.Fall + 1]float64
-	heard, heardPrivate float64
-	answered, slots     float64
+	byCause                 [alarm.Fall + 1]float64
+	heard, heardPrivate     float64
+	answered, share, filled float64
 }
 
 func (v *verdict) alarmed() float64 {
@@ -46,7 +46,7 @@ func (v *verdict) alarmed() float64 {
 
 func (a *ambush) judge() (v verdict) {
 	var victims []*simnet.Node
-	a.each(func(node *simnet.Node, _ *slots.Slots) {
+	a.each(func(node *simnet.Node, _ *lottery.Lottery) {
 		if a.victim(node) {
 			victims = append(victims, node)
 		}
@@ -54,12 +54,12 @@ func (a *ambush) judge() (v verdict) {
 	weight := 1 / float64(len(victims))
 	for _, node := range victims {
 		status := node.Status()
-		v.byCause[a.slots[node.Index].Cause()] += weight
+		v.byCause[a.lotteries[node.Index].Cause()] += weight
 		v.heard += weight * status.Health.Ratio()
 		v.heardPrivate += weight * status.PrivateHealth.Ratio()
 		v.answered += weight * status.AnsweredShare
 	}
-	v.slots, _ = a.share(a.victim)
+	v.share, v.filled = a.share(a.victim)
 	return v
 }
 
@@ -70,29 +70,32 @@ func (e *experiment) ambush(attack attack) (verdicts []verdict, err error) {
 		a.afterRound()
 		// A round is judged when the next begins.
 		a.beginRound()
+		a.steps(nil)
 		if round > 1 {
 			verdicts = append(verdicts, a.judge())
 		}
-		a.steps(nil)
 		if round == e.Rounds {
 			a.Judge()
 			a.beginRound()
+			a.each(a.work)
 			verdicts = append(verdicts, a.judge())
 		}
 		if round == quietRounds {
+			a.replaceKeys(e.Replace)
 			attack.begin(a)
 		}
+		a.takeTurnsOffline(e.OutageRounds)
 		if round == a.restartAfter {
-			a.restartVictims(e.Degree)
+			a.restartVictims()
 		}
 	})
 	return verdicts, err
 }
 
 func runAlarm(e *experiment) error {
-	columns := []string{"attack", "alarmed", "fall", "unanswered", "unconnected", "low_turnout", "heard", "heard_private", "answered", "overlay_share"}
+	columns := []string{"attack", "alarmed", "fall", "unanswered", "unconnected", "low_turnout", "heard", "heard_private", "answered", "overlay_share", "slots_filled"}
 	summary := e.newTable("alarm", columns...)
-	rounds := e.newTable("alarm-rounds", "attack", "round", "alarmed", "overlay_share")
+	rounds := e.newTable("alarm-rounds", "attack", "round", "alarmed", "overlay_share", "slots_filled")
 	rounds.long = true
 	chart := plot.Chart{
 		Title:    fmt.Sprintf("Victims under the alarm, with an attack from round %d", quietRounds+1),
@@ -114,12 +117,12 @@ func runAlarm(e *experiment) error {
 		series := plot.Series{Name: attack.name, Colour: i, Marked: true}
 		for round, v := range verdicts {
 			series.Add(float64(round+1), v.alarmed())
-			rounds.add(float64(i), float64(round+1), v.alarmed(), v.slots)
+			rounds.add(float64(i), float64(round+1), v.alarmed(), v.share, v.filled)
 		}
 		chart.Series = append(chart.Series, series)
 		v := verdicts[len(verdicts)-1]
 		summary.add(float64(i), v.alarmed(), v.byCause[alarm.Fall], v.byCause[alarm.Unanswered], v.byCause[alarm.Unconnected], v.byCause[alarm.LowTurnout],
-			v.heard, v.heardPrivate, v.answered, v.slots)
+			v.heard, v.heardPrivate, v.answered, v.share, v.filled)
 		legend += fmt.Sprintf("; attack %d is %s", i, attack.name)
 	}
 	e.headline("alarmed", summary.rows[0][1], legend)

@@ -3,7 +3,7 @@ package sim
 import (
 	"math"
 
-	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/slots"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/lottery"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
 	"github.com/aetherweave/aetherweave/aetherweave/sim/internal/simnet"
 )
@@ -17,18 +17,26 @@ var attacks = []attack{
 	{name: "dials", begin: (*ambush).dropDials, rounds: quietRounds + 5},
 	{name: "lull", begin: (*ambush).splitAndRelay, rounds: quietRounds + 10, aimsAtAll: true, silentBefore: true},
 	{name: "restart", begin: (*ambush).awaitRestart, rounds: 2*quietRounds + 10},
+	{name: "disguise", begin: (*ambush).disguise, rounds: quietRounds + 10},
+	{name: "idle", begin: (*ambush).withdrawIdle, rounds: quietRounds + 10, aimsAtAll: true, idleBefore: true},
 }
 
 type attack struct {
 	name  string
 	begin func(*ambush)
 	// rounds is the default length of a run.
-	rounds                  int
-	aimsAtAll, silentBefore bool
+	rounds                              int
+	aimsAtAll, silentBefore, idleBefore bool
 }
 
 // The attack "restart" lets this share of its victims' calls through.
 const passingShare = 0.49
+
+// The attack "idle" has this many idle deposits for each stake with a node. More would raise the alarm by themselves.
+const idlePerStake = 0.24
+
+// A node that starts for the first time is given this many.
+const bootstrapContacts = 16
 
 // Where an attack singles out its victims, they are this share of the honest nodes.
 const victimShare = 0.1
@@ -68,6 +76,9 @@ func (e *experiment) newAmbush(attack attack) *ambush {
 	}
 	a.accepts = func(from, to *simnet.Node, _ bool) bool { return !a.noLinks(from, to) }
 	a.dialArrives = func(_, to *simnet.Node) bool { return !t.behindNAT(to, e.NAT) }
+	if attack.idleBefore {
+		t.BeginEpoch(e.N + e.absent(idlePerStake))
+	}
 	t.Settle()
 	return a
 }
@@ -143,13 +154,81 @@ func (a *ambush) awaitRestart() {
 	a.restartAfter = 2 * quietRounds
 }
 
-func (a *ambush) restartVictims(degree int) {
-	a.each(func(node *simnet.Node, s *slots.Slots) {
+func (a *ambush) restartVictims() {
+	a.each(func(node *simnet.Node, l *lottery.Lottery) {
 		if a.victim(node) {
-			a.Restart(node, s.Cause())
-			a.slots[node.Index] = slots.New(degree, a.Theta)
+			a.Restart(node, l.Cause())
+			a.boot(node, l.Memory())
 		}
 	})
+}
+
+// disguise meets its victims at their first start. It passes on every record and drops all of their traffic with
+// honest nodes, who then look as if they were behind NAT.
+func (a *ambush) disguise() {
+	a.relay()
+	a.each(func(node *simnet.Node, _ *lottery.Lottery) {
+		if a.victim(node) {
+			a.Reinstall(node)
+			a.boot(node, lottery.Memory{})
+		}
+	})
+}
+
+// withdrawIdle lowers n as it cuts the honest nodes in two, so that the fall might pass for stakes that have left.
+func (a *ambush) withdrawIdle() {
+	a.BeginEpoch(a.Stakers)
+	a.splitAndRelay()
+}
+
+// replaceKeys begins a stake epoch in which a share of the honest nodes has new keys.
+func (a *ambush) replaceKeys(share float64) {
+	if share == 0 {
+		return
+	}
+	a.BeginEpoch(a.Stakers)
+	a.each(func(node *simnet.Node, l *lottery.Lottery) {
+		if a.random.Float64() < share {
+			a.ReplaceKey(node)
+			a.boot(node, l.Memory())
+		}
+	})
+}
+
+// takeTurnsOffline ends outages of that mean length, and begins as many others.
+func (a *ambush) takeTurnsOffline(outageRounds int) {
+	if outageRounds == 0 {
+		return
+	}
+	honest := a.Nodes[:a.theory.Honest()]
+	var back []*simnet.Node
+	for i := range honest {
+		if honest[i].Offline && a.random.IntN(outageRounds) == 0 {
+			back = append(back, &honest[i])
+		}
+	}
+	for _, node := range back {
+		a.bringBack(node)
+		leaving := &honest[a.random.IntN(len(honest))]
+		for leaving.Offline {
+			leaving = &honest[a.random.IntN(len(honest))]
+		}
+		leaving.Offline = true
+	}
+}
+
+func (a *ambush) bringBack(node *simnet.Node) {
+	node.Offline = false
+	if l := a.lotteries[node.Index]; l != nil {
+		a.Restart(node, l.Cause())
+		a.boot(node, l.Memory())
+		return
+	}
+	for range bootstrapContacts {
+		node.Contacts = append(node.Contacts, a.random.IntN(a.online))
+	}
+	a.Reinstall(node)
+	a.boot(node, lottery.Memory{})
 }
 
 // dropDials leaves discovery alone, and breaks only a victim's links to honest nodes.

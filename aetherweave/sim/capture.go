@@ -7,7 +7,7 @@ import (
 
 	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/core"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/slots"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/lottery"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
 	"github.com/aetherweave/aetherweave/aetherweave/sim/internal/plot"
 	"github.com/aetherweave/aetherweave/aetherweave/sim/internal/simnet"
@@ -15,14 +15,12 @@ import (
 
 const (
 	// An attack begins after this many.
-	quietRounds = 5
-	// The inbound places for claims, for each slot, that a beacon node has by default.
-	placesPerSlot     = 2
+	quietRounds       = 5
 	defaultLinkRounds = 30
 )
 
 var capture = Scenario{
-	Name: "capture", Summary: "the share of honest nodes' slots that an adversary wins by never refusing and never hanging up", run: runCapture, sweepsAlpha: true,
+	Name: "capture", Summary: "the share of honest nodes' overlay links that an adversary wins by never refusing and never hanging up", run: runCapture, sweepsAlpha: true,
 	defaults: func(s *Settings) {
 		s.N, s.Rounds = cmp.Or(s.N, 400), cmp.Or(s.Rounds, 120)
 		s.Alpha = orElse(s.Alpha, 0.1, 0.02, 0.2, 0.33)
@@ -60,8 +58,9 @@ func (e *experiment) newSiege(alpha float64) *siege {
 	return s
 }
 
-func (s *siege) takesDial(_, to *simnet.Node, claimed bool) bool {
-	full := s.Flood && s.attacking && !claimed
+// takesDial lets a staker into a flooded node while its claim there lasts.
+func (s *siege) takesDial(from, to *simnet.Node, claimed bool) bool {
+	full := s.placed != nil && !claimed && !slices.Contains(s.placed[to.Index], s.Key(from))
 	return !s.honest(to) || (s.takesDials(to) && !full)
 }
 
@@ -97,12 +96,12 @@ func (s *siege) spendClaims() {
 // allotPlaces leaves nothing to peers without a claim: free keys have taken the rest.
 func (s *siege) allotPlaces() {
 	s.placed = make([][]keys.NetPk, s.Stakers)
-	s.each(func(node *simnet.Node, _ *slots.Slots) {
+	s.each(func(node *simnet.Node, _ *lottery.Lottery) {
 		connected := slices.DeleteFunc(node.Claimants(), func(key keys.NetPk) bool {
 			claimant := s.Holder(key)
-			return s.honest(claimant) && !s.slots[claimant.Index].Holds(s.Key(node))
+			return s.honest(claimant) && s.lotteries[claimant.Index].Winner(s.Key(node)) == nil
 		})
-		s.placed[node.Index] = connected[:min(len(connected), placesPerSlot*s.Degree)]
+		s.placed[node.Index] = connected[:min(len(connected), simnet.ReservedPlaces(s.Degree))]
 	})
 }
 
@@ -129,7 +128,7 @@ func (s *siege) playRound(round int) {
 // fair is f, the adversary's share of the peers that take a dial.
 func (s *siege) fair() float64 {
 	adversary, taking := float64(s.N-s.theory.Honest()), 0.0
-	s.each(func(node *simnet.Node, _ *slots.Slots) {
+	s.each(func(node *simnet.Node, _ *lottery.Lottery) {
 		taking += float64(bit(s.takesDials(node) && !s.behindNAT(node, s.NAT)))
 	})
 	return adversary / max(adversary+taking, 1)
@@ -185,7 +184,7 @@ func runCapture(e *experiment) error {
 		}
 	}
 	first := results[0]
-	e.headline("overlay_share", first.share, fmt.Sprintf("of honest nodes' slots over the last quarter, with %v of the deposits", first.alpha))
+	e.headline("overlay_share", first.share, fmt.Sprintf("of honest nodes' overlay links over the last quarter, with %v of the deposits", first.alpha))
 	e.headline("fair_share", first.fair, "is f, its share of the stakers that take a dial")
 	e.headline("link_life", first.linkLife, "rounds is the mean life of a link")
 	e.drawCapture(results)
@@ -194,14 +193,14 @@ func runCapture(e *experiment) error {
 
 func (e *experiment) drawCapture(results []captureResult) {
 	conditions := fmt.Sprintf("links of %v rounds, %v take dials, %v idle", e.LinkRounds, e.Accept*(1-e.NAT), e.Idle)
-	shareAxis := plot.Axis{Label: "The adversary's share of honest slots", Unit: plot.Percent, Include: []float64{0}}
+	shareAxis := plot.Axis{Label: "The adversary's share of honest nodes' links", Unit: plot.Percent, Include: []float64{0}}
 	overTime := plot.Chart{
 		Title: "An adversary that never refuses and never hangs up", Subtitle: e.subtitle(conditions + "; dashed: f"),
 		X: plot.Axis{Label: "Round", Unit: plot.Whole}, Y: shareAxis,
 	}
-	won := plot.Series{Name: "slots won", Colour: 1, Marked: true}
+	won := plot.Series{Name: "links won", Colour: 1, Marked: true}
 	fair := plot.Series{Name: "f, a fair draw", Dashed: true}
-	bound := plot.Series{Name: "1.5 f", Colour: plot.Grey, Dashed: true}
+	bound := plot.Series{Name: "1.1 f", Colour: plot.Grey, Dashed: true}
 	slices.SortFunc(results, func(a, b captureResult) int { return cmp.Compare(a.alpha, b.alpha) })
 	for i, r := range results {
 		series := plot.Series{Name: fmt.Sprint("α = ", r.alpha), Colour: i}
@@ -213,11 +212,11 @@ func (e *experiment) drawCapture(results []captureResult) {
 		overTime.Series = append(overTime.Series, reference, series)
 		won.Add(r.alpha, r.share)
 		fair.Add(r.alpha, r.fair)
-		bound.Add(r.alpha, min(1.5*r.fair, 1))
+		bound.Add(r.alpha, min(1.1*r.fair, 1))
 	}
 	e.draw("capture-rounds", overTime)
 	e.draw("capture", plot.Chart{
-		Title: "Slots won, beside a fair draw", Subtitle: e.subtitle(conditions),
+		Title: "Links won, beside a fair draw", Subtitle: e.subtitle(conditions),
 		X: plot.Axis{Label: "The adversary's share of the deposits", Unit: plot.Percent}, Y: shareAxis,
 		Series: []plot.Series{won, fair, bound},
 	})

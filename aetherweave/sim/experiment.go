@@ -3,6 +3,7 @@ package sim
 import (
 	"context"
 	"fmt"
+	"math"
 
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/core"
 	"github.com/aetherweave/aetherweave/aetherweave/sim/internal/simnet"
@@ -13,9 +14,10 @@ import (
 type experiment struct {
 	Settings
 	*Result
-	scenario    Scenario
-	ctx         context.Context
-	done, total int
+	scenario Scenario
+	ctx      context.Context
+	// done and total count the steps of one run, and run the runs before it.
+	done, total, run int
 }
 
 // trial is one network of an experiment. Its honest nodes come first, then the adversary's stakers.
@@ -65,9 +67,43 @@ func (e *experiment) play(t *trial, rounds int, after func(round int)) error {
 	return nil
 }
 
+// A figure is steady once the means of two such stretches in a row differ by less than the tolerance.
+const (
+	steadyRounds    = 5
+	steadyTolerance = 0.002
+	longestSettling = 200
+)
+
+// settle runs the rounds that were asked for, or else until the measure is steady. It returns each round's.
+func (e *experiment) settle(t *trial, measure func() float64) (values []float64, err error) {
+	if !e.settles {
+		err = e.play(t, e.Rounds, func(int) { values = append(values, measure()) })
+		return values, err
+	}
+	for len(values) < longestSettling && !isSteady(values) {
+		if err := t.Round(e.ctx); err != nil {
+			return nil, err
+		}
+		values = append(values, measure())
+		if len(values) > e.Rounds {
+			e.total++
+		}
+		e.step(fmt.Sprintf("%s, round %d", t.label, len(values)))
+	}
+	return values, nil
+}
+
+func isSteady(values []float64) bool {
+	if len(values) < 2*steadyRounds {
+		return false
+	}
+	last := values[len(values)-2*steadyRounds:]
+	return math.Abs(mean(last[:steadyRounds])-mean(last[steadyRounds:])) < steadyTolerance
+}
+
 func (e *experiment) step(name string) {
 	if e.done++; e.Progress != nil {
-		e.Progress(e.done, e.total, name)
+		e.Progress(e.run*e.total+e.done, max(e.Runs, 1)*e.total, name)
 	}
 }
 
@@ -76,4 +112,12 @@ func (e *experiment) subtitle(more string) string {
 		return fmt.Sprintf("n = %d, s = %.3g, %s", e.N, e.S[0], more)
 	}
 	return fmt.Sprintf("n = %d, %s", e.N, more)
+}
+
+// duration says for how long settle has run each network.
+func (e *experiment) duration() string {
+	if e.settles {
+		return "in the steady state"
+	}
+	return fmt.Sprintf("after %d rounds", e.Rounds)
 }

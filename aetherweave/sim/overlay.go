@@ -5,9 +5,11 @@ import (
 	"math"
 	"math/rand/v2"
 	"slices"
+	"time"
 
 	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/slots"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/lottery"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
 	"github.com/aetherweave/aetherweave/aetherweave/sim/internal/simnet"
 )
 
@@ -18,12 +20,15 @@ const (
 	stepsPerRound = 4
 )
 
-// overlay runs the real slots of a trial's honest nodes.
+// overlay runs the real lotteries of a trial's honest nodes.
 type overlay struct {
 	*trial
 	random *rand.Rand
-	// slots is by index, and nil for a node that is not honest or not online.
-	slots []*slots.Slots
+	degree int
+	// now counts from the trial's start.
+	now time.Duration
+	// lotteries is by index, and nil for a node that is not honest or has never been online.
+	lotteries []*lottery.Lottery
 	// claims holds each node's claim positions in this round.
 	claims [][]keys.NetPk
 
@@ -40,34 +45,38 @@ type overlay struct {
 
 // newOverlay comes before the trial settles, and after its nodes have gone offline.
 func newOverlay(t *trial, degree int) *overlay {
-	o := &overlay{trial: t, random: rand.New(rand.NewPCG(t.Seed, 0)), slots: make([]*slots.Slots, t.Stakers), claims: make([][]keys.NetPk, t.Stakers)}
+	o := &overlay{trial: t, random: rand.New(rand.NewPCG(t.Seed, 0)), degree: degree, lotteries: make([]*lottery.Lottery, t.Stakers), claims: make([][]keys.NetPk, t.Stakers)}
 	t.ReservesClaims = true
 	o.dialArrives = func(from, to *simnet.Node) bool { return t.Reaches(from, to) }
-	for i := range o.slots {
+	for i := range o.lotteries {
 		if node := &t.Nodes[i]; t.honest(node) && !node.Offline {
-			o.slots[i] = slots.New(degree, t.Theta)
+			o.boot(node, lottery.Memory{})
 		}
 	}
 	return o
 }
 
-func (o *overlay) runs(node *simnet.Node) bool { return o.slots[node.Index] != nil }
+func (o *overlay) boot(node *simnet.Node, memory lottery.Memory) {
+	o.lotteries[node.Index] = lottery.New(o.degree, o.Params(), memory)
+	o.claims[node.Index] = nil
+}
 
-func (o *overlay) each(visit func(node *simnet.Node, s *slots.Slots)) {
-	for i, s := range o.slots {
-		if s != nil {
-			visit(&o.Nodes[i], s)
+func (o *overlay) runs(node *simnet.Node) bool {
+	return o.lotteries[node.Index] != nil && !node.Offline
+}
+
+func (o *overlay) each(visit func(node *simnet.Node, l *lottery.Lottery)) {
+	for i, l := range o.lotteries {
+		if node := &o.Nodes[i]; o.runs(node) {
+			visit(node, l)
 		}
 	}
 }
 
-// beginRound starts the slots' part of the round that the cores have just run.
+// beginRound starts the lotteries' part of the round that the cores have just run.
 func (o *overlay) beginRound() {
-	o.each(func(node *simnet.Node, s *slots.Slots) {
-		o.claims[node.Index] = s.BeginRound(slots.Round{Status: node.Status(), Sample: node.Candidates(), Choices: o.random, MayClaim: true})
-		if !o.Commits(node) {
-			s.WithdrawClaims()
-		}
+	o.each(func(node *simnet.Node, l *lottery.Lottery) {
+		o.claims[node.Index] = l.BeginRound(node.Core(), o.random, o.Commits(node))
 	})
 }
 
@@ -79,52 +88,38 @@ func (o *overlay) steps(beforeStep func()) {
 		}
 		o.each(o.endLinks)
 		o.each(o.work)
+		o.now += simnet.RoundLength / stepsPerRound
+		o.each(o.work)
 	}
 }
 
-func (o *overlay) endLinks(node *simnet.Node, s *slots.Slots) {
-	for _, key := range s.Peers() {
+func (o *overlay) endLinks(node *simnet.Node, l *lottery.Lottery) {
+	for _, key := range l.Peers() {
 		o.linkRounds += 1.0 / stepsPerRound
-		if o.ends(node, o.Holder(key)) {
-			s.Lost(key)
+		if peer := o.Holder(key); peer.Offline || o.Key(peer) != key || o.ends(node, peer) {
+			l.Lost(key)
 		}
 	}
-}
-
-func (o *overlay) work(node *simnet.Node, s *slots.Slots) {
-	for work := s.Next(); len(work.Dial)+len(work.Claim) > 0; work = s.Next() {
-		for _, key := range work.Claim {
-			o.claim(node, key)
-		}
-		for _, dial := range work.Dial {
-			s.Dialled(dial.Key, dial.Try(&route{overlay: o, from: node, to: o.Holder(dial.Key)}))
-		}
-	}
-}
-
-// route is slots.Wire for one dial.
-type route struct {
-	*overlay
-	from, to *simnet.Node
-	claimed  bool
 }
 
 var errNoLink = errors.New("no link")
 
-func (r *route) Claim() { r.claimed = r.claim(r.from, r.Key(r.to)) }
-
-func (r *route) Connect() error {
-	if !r.Finds(r.from, r.to) || !r.dialArrives(r.from, r.to) || !r.accepts(r.from, r.to, r.claimed) {
-		return errNoLink
+func (o *overlay) work(node *simnet.Node, l *lottery.Lottery) {
+	work := l.Next(o.now)
+	for _, key := range work.Claim {
+		o.claim(node, l.Winner(key))
 	}
-	r.linksMade++
-	return nil
-}
-
-func (r *route) Probe() bool { return r.answers(r.from, r.to) }
-
-func (o *overlay) answers(from, to *simnet.Node) bool {
-	return !to.Silent && o.Finds(from, to) && o.Reaches(from, to)
+	for _, dial := range work.Dial {
+		winner := l.Winner(dial.Key)
+		to := o.Owner(winner)
+		claimed := dial.Claim && o.claim(node, winner)
+		if to.Offline || !o.Correct(winner) || !o.dialArrives(node, to) || !o.accepts(node, to, claimed) {
+			l.Dialled(dial.Key, errNoLink)
+			continue
+		}
+		o.linksMade++
+		l.Dialled(dial.Key, nil)
+	}
 }
 
 // breaks draws whether an honest link with that mean life ends at this step.
@@ -133,23 +128,23 @@ func (o *overlay) breaks(linkRounds float64) bool {
 }
 
 // claim reports whether the peer's core took it.
-func (o *overlay) claim(from *simnet.Node, key keys.NetPk) bool {
-	to := o.Holder(key)
-	if !o.answers(from, to) {
+func (o *overlay) claim(from *simnet.Node, winner *wire.NetRecord) bool {
+	to := o.Owner(winner)
+	if to.Silent || to.Offline || !o.Correct(winner) || !o.Reaches(from, to) {
 		return false
 	}
-	return o.Claim(from, to, slices.Index(o.claims[from.Index], key)).Err() == nil
+	return o.Claim(from, to, slices.Index(o.claims[from.Index], winner.NetPk)).Err() == nil
 }
 
-// share is the adversary's mean share of the slots that each of the chosen nodes has filled.
+// share is the adversary's mean share of the chosen nodes' links, and filled their mean number.
 func (o *overlay) share(chosen func(*simnet.Node) bool) (share, filled float64) {
 	var nodes, connected float64
-	o.each(func(node *simnet.Node, s *slots.Slots) {
+	o.each(func(node *simnet.Node, l *lottery.Lottery) {
 		if !chosen(node) {
 			return
 		}
 		nodes++
-		peers := s.Peers()
+		peers := l.Peers()
 		if len(peers) == 0 {
 			return
 		}

@@ -16,7 +16,7 @@ var quality = Scenario{
 		if len(s.Alpha)+len(s.Churn) == 0 {
 			s.Alpha, s.Churn = s.feasible(0, 0.3, 0.5, 0.7, 0.8, 0.9), s.scaled(10, 100)
 		}
-		s.Rounds = cmp.Or(s.Rounds, 3)
+		s.Rounds = cmp.Or(s.Rounds, 2*steadyRounds)
 	},
 }
 
@@ -26,11 +26,11 @@ func (t *trial) quality(table simnet.Table) float64 {
 
 func runQuality(e *experiment) error {
 	e.total = len(e.Alpha) * len(e.Churn) * e.Rounds
-	summary := e.newTable("quality", "alpha", "churn", "quality", "private_quality", "mean_field")
+	summary := e.newTable("quality", "alpha", "churn", "quality", "private_quality", "mean_field", "rounds")
 	rounds := e.newTable("quality-rounds", "alpha", "churn", "round", "quality")
 	rounds.long = true
 	chart := plot.Chart{
-		Title: "Table quality beside silent nodes", Subtitle: e.subtitle(fmt.Sprintf("at the end of round %d; silent nodes ask, and never answer", e.Rounds)),
+		Title: "Table quality beside silent nodes", Subtitle: e.subtitle(e.duration() + "; silent nodes ask, and never answer"),
 		X: plot.Axis{Label: "Silent share of the stake", Unit: plot.Percent}, Y: plot.Axis{Label: "Honest nodes of the slice held, with the right address", Unit: plot.Percent},
 	}
 	for i, rate := range e.Churn {
@@ -38,15 +38,16 @@ func runQuality(e *experiment) error {
 		for _, alpha := range e.Alpha {
 			t := e.newTrial(variant{s: e.S[0], alpha: alpha, churn: rate}, fmt.Sprintf("alpha %v, churn %d", alpha, rate))
 			t.Settle()
-			var last float64
-			if err := e.play(t, e.Rounds, func(round int) {
-				last = t.quality(simnet.Gossip)
-				rounds.add(alpha, float64(rate), float64(round), last)
-			}); err != nil {
+			qualities, err := e.settle(t, func() float64 { return t.quality(simnet.Gossip) })
+			if err != nil {
 				return err
 			}
+			for round, quality := range qualities {
+				rounds.add(alpha, float64(rate), float64(round+1), quality)
+			}
+			last := qualities[len(qualities)-1]
 			predicted, _ := t.theory.Quality()
-			summary.add(alpha, float64(rate), last, t.quality(simnet.Private), predicted)
+			summary.add(alpha, float64(rate), last, t.quality(simnet.Private), predicted, float64(len(qualities)))
 			series.Add(alpha, last)
 		}
 		chart.Series = append(chart.Series, series)

@@ -27,13 +27,14 @@ const (
 	maxStakers    = 1 << 32 // the stake tree's leaves
 	defaultCaches = 8
 	maxRounds     = 10_000
+	maxRuns       = 1000
 	maxIdentities = 16
 	maxDegree     = 1000
 	maxLinkRounds = 1_000_000_000
 	// Memory for each node and each place in its quota, with the collector's headroom.
-	bytesPerPlace = 1600
-	bytesPerNode  = 8000
-	bytesPerKnown = 64
+	bytesPerPlace  = 1600
+	bytesPerNode   = 8000
+	bytesPerMember = 100
 	// A cache holds every key, at about a kilobyte each.
 	maxCachedKeys = 4_000_000
 )
@@ -49,6 +50,8 @@ type Settings struct {
 	Churn  []int  `json:"churn"`
 	Rounds int    `json:"rounds"`
 	Seed   uint64 `json:"seed"`
+	// Runs is how many seeds are run, from Seed on. With several, each figure is their mean, and has an error.
+	Runs int `json:"runs,omitempty"`
 	// Loss is the chance that a message is lost.
 	Loss     float64 `json:"loss"`
 	SeedMode string  `json:"seed_mode"`
@@ -63,7 +66,7 @@ type Settings struct {
 	// Caches is how many nodes run version 2's whole exchange. The others are handed its result.
 	Caches int `json:"caches"`
 
-	// Degree is each node's number of slots, in "capture" and "alarm".
+	// Degree is each node's number of overlay peers, in "capture" and "alarm".
 	Degree int `json:"degree,omitempty"`
 	// NAT is the share of their honest nodes that takes neither heartbeats nor dials.
 	NAT float64 `json:"nat,omitempty"`
@@ -75,10 +78,14 @@ type Settings struct {
 	Idle float64 `json:"idle,omitempty"`
 	// Flood has that attack fill honest nodes' inbound places, with free keys and with claims.
 	Flood bool `json:"flood,omitempty"`
-	// Attack is the one that "alarm" runs: none, unstake, starve, relay, dials, lull or restart. Empty runs each.
+	// Attack is the one that "alarm" runs: none, unstake, starve, relay, dials, lull, restart, disguise or idle. Empty runs each.
 	Attack string `json:"attack,omitempty"`
-	// Offline is the share of its stakers that is honest and never comes online.
+	// Offline is the share of its stakers that is honest and offline.
 	Offline float64 `json:"offline,omitempty"`
+	// OutageRounds is how long each of those stays away, before another takes its turn. Zero is for ever.
+	OutageRounds int `json:"outage_rounds,omitempty"`
+	// Replace is the share of its honest nodes that takes a new key as a stake epoch begins, after five rounds.
+	Replace float64 `json:"replace,omitempty"`
 
 	// Trials is how many runs "search" spends on finding strategies.
 	Trials int `json:"trials,omitempty"`
@@ -87,6 +94,9 @@ type Settings struct {
 
 	// Progress, if set, is told after each step.
 	Progress func(done, total int, step string) `json:"-"`
+
+	// settles is set if Rounds was left to the scenario, which may then run each network until its figure is steady.
+	settles bool
 }
 
 func orElse[Value int | float64](values []Value, defaults ...Value) []Value {
@@ -97,6 +107,7 @@ func orElse[Value int | float64](values []Value, defaults ...Value) []Value {
 }
 
 func (s *Settings) complete(scenario Scenario) error {
+	s.settles = s.Rounds == 0
 	scenario.defaults(s)
 	s.N, s.S, s.Alpha, s.Churn = cmp.Or(s.N, paperStakers), orElse(s.S, paperS), orElse(s.Alpha, 0), orElse(s.Churn, 0)
 	s.SeedMode, s.Theta, s.Gamma = cmp.Or(s.SeedMode, string(core.Open)), cmp.Or(s.Theta, core.DefaultTheta), cmp.Or(s.Gamma, paperGamma)
@@ -144,6 +155,8 @@ func (s *Settings) checkRanges() error {
 		return fmt.Errorf("churn counts the nodes that move in a round, and must be from 0 to n, which is %d", s.N)
 	case s.Rounds < 1 || s.Rounds > maxRounds:
 		return fmt.Errorf("rounds is %d, and must be from 1 to %d", s.Rounds, maxRounds)
+	case s.Runs < 0 || s.Runs > maxRuns:
+		return fmt.Errorf("runs is %d, and must be from 1 to %d", s.Runs, maxRuns)
 	case !(s.Loss >= 0 && s.Loss < 1):
 		return fmt.Errorf("loss is %v, and must be at least 0 and below 1", s.Loss)
 	case slices.ContainsFunc(s.Identities, func(each float64) bool { return !(each >= 0 && each <= maxIdentities) }):
@@ -177,6 +190,10 @@ func (s *Settings) checkOverlay() error {
 		return fmt.Errorf("link rounds is %v, and must be from 1 to %d", s.LinkRounds, maxLinkRounds)
 	case !(min(s.Idle, s.Offline) >= 0 && absent < 1):
 		return errors.New("idle and offline are shares of all deposits, and must be at least 0 and below 1")
+	case !(s.Replace >= 0 && s.Replace <= 1):
+		return fmt.Errorf("replace is %v, and must be from 0 to 1", s.Replace)
+	case s.OutageRounds < 0:
+		return errors.New("an outage cannot last a negative number of rounds")
 	case online < minStakers/2:
 		return fmt.Errorf("alpha %v and %v without a node leave %d honest nodes online, and a scenario needs %d", slices.Max(s.Alpha), absent, max(online, 0), minStakers/2)
 	}
@@ -211,8 +228,8 @@ func (s *Settings) checkMemory(available uint64) error {
 	nodes := float64(s.N) * (1 + slices.Max(orElse(s.Identities, 0))/8)
 	// One batch of whole tables is on its way at a time.
 	inFlight := size.WholeTables(core.SeedMode(s.SeedMode)) * min(size.Capacity, s.N) * 2
-	known := min(s.N, s.Rounds*size.Quota, core.MaxKnown)
-	needed := nodes * float64(bytesPerNode+bytesPerPlace*size.Quota+bytesPerKnown*known+inFlight)
+	pool := min(s.N, min(s.Rounds, core.Window)*size.Quota)
+	needed := nodes * float64(bytesPerNode+bytesPerPlace*size.Quota+bytesPerMember*pool+inFlight)
 	if available > 0 && needed > float64(available) {
 		return fmt.Errorf("n = %d with tables of %d needs about %.1f GB of memory, and there is %.1f GB", s.N, size.Quota, needed/1e9, float64(available)/1e9)
 	}

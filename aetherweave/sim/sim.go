@@ -39,11 +39,17 @@ func Run(ctx context.Context, name string, settings Settings) (*Result, error) {
 	if err != nil {
 		return nil, err
 	}
-	e.ctx = ctx
-	if err := e.scenario.run(e); err != nil {
-		return nil, err
+	results := make([]*Result, max(e.Runs, 1))
+	for i := range results {
+		run := &experiment{Settings: e.Settings, scenario: e.scenario, ctx: ctx, Result: &Result{name: name, settings: e.Settings}}
+		run.Seed += uint64(i)
+		run.run = i
+		if err := run.scenario.run(run); err != nil {
+			return nil, err
+		}
+		results[i] = run.Result
 	}
-	return e.Result, nil
+	return average(results), nil
 }
 
 func prepare(name string, settings Settings) (*experiment, error) {
@@ -59,5 +65,5 @@ func prepare(name string, settings Settings) (*experiment, error) {
 	if err := settings.complete(scenario); err != nil {
 		return nil, err
 	}
-	return &experiment{Settings: settings, scenario: scenario, Result: &Result{name: name, settings: settings}}, nil
+	return &experiment{Settings: settings, scenario: scenario}, nil
 }

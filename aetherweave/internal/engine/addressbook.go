@@ -72,7 +72,8 @@ func (b *addressBook) peersOf(records []*wire.NetRecord) (peers []Peer) {
 }
 
 // ownAddress returns nil for an address that peers would refuse.
-func (b *addressBook) ownAddress() []byte {
+func (b *addressBook) ownAddress(takesDials bool) []byte {
+	b.cfg.Addresses.SetTakesDials(takesDials)
 	address, problem := b.cfg.ownAddress()
 	b.problems.report(addressProblem, problem)
 	return address

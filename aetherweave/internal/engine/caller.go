@@ -177,12 +177,6 @@ func (c *caller) sendClaim(ctx context.Context, to Peer, claim *wire.Request) {
 	}
 }
 
-// reaches reports whether a peer's discovery port answers, and so would take a claim.
-func (c *caller) reaches(ctx context.Context, peer Peer) bool {
-	_, err := c.host.AskAddress(ctx, peer.NetPk, peer.Endpoint)
-	return err == nil
-}
-
 // departures gives each call the delay of the last in its burst. Without a phase of its own for each
 // node, a whole network's bursts would coincide.
 func departures(plan core.Plan, window, phase time.Duration) []time.Duration {

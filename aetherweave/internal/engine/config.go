@@ -22,6 +22,8 @@ import (
 type Addresses interface {
 	Own() []byte
 	Endpoint(key keys.NetPk, payload []byte) (netip.AddrPort, error)
+	SetTakesDials(bool)
+	TakesDials(payload []byte) bool
 }
 
 // Contact is where a node takes heartbeats.
@@ -70,11 +72,19 @@ func (c *Config) passesFilter(address netip.Addr) bool { return c.Filter == nil 
 
 // mayFollow judges an address from a record, with which any staker can aim our dialer.
 func (c *Config) mayFollow(address netip.Addr) bool {
+	return c.isRoutable(address) && c.passesFilter(address.Unmap())
+}
+
+func (c *Config) isRoutable(address netip.Addr) bool {
 	address = address.Unmap()
-	if !address.IsGlobalUnicast() && !address.IsLoopback() {
-		return false
-	}
-	return (c.AllowPrivateAddresses || isPublic(address)) && c.passesFilter(address)
+	return (address.IsGlobalUnicast() || address.IsLoopback()) && (c.AllowPrivateAddresses || isPublic(address))
+}
+
+// takesDials takes an address that nobody could dial for a no. One that only the Filter refuses is out of this
+// node's reach, which the alarm should count.
+func (c *Config) takesDials(record *wire.NetRecord) bool {
+	endpoint, err := c.Addresses.Endpoint(record.NetPk, record.Address)
+	return err == nil && c.isRoutable(endpoint.Addr()) && c.Addresses.TakesDials(record.Address)
 }
 
 // ownAddress also returns the payload if its only fault is that it is not public.

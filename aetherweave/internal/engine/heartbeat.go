@@ -29,6 +29,7 @@ type heartbeat struct {
 	issuer   *parts.Issuer
 	caller   *caller
 	alarm    *alarmKeeper
+	memory   *memoryKeeper
 	book     *addressBook
 	overlay  func() *Overlay // nil without one
 	budget   *budget.Budget
@@ -43,13 +44,10 @@ type heartbeat struct {
 
 // round is one heartbeat's work.
 type round struct {
-	started time.Time
-	plan    core.Plan
-	state   core.Status
-	sample  []*wire.NetRecord
-	// candidates are the sample's keys.
-	candidates []core.Candidate
-	contacts   contactList
+	started  time.Time
+	plan     core.Plan
+	state    core.Status
+	contacts contactList
 	// nameKeys has one for each call.
 	nameKeys []wire.NameKey
 	// record is nil for a guest.
@@ -76,7 +74,7 @@ func (h *heartbeat) run(ctx context.Context) {
 		h.awaitEnd(ctx, current.plan.Round)
 		endRound()
 		calls.Wait()
-		h.alarm.endRound(ctx.Err() != nil)
+		h.memory.endRound(ctx.Err() != nil)
 	}
 }
 
@@ -96,7 +94,9 @@ func (h *heartbeat) awaitEnd(ctx context.Context, round wire.Round) {
 func (h *heartbeat) beginRound() *round {
 	entropy := h.parts.Entropy()
 	r := &round{contacts: h.book.contacts(entropy.Choices)}
-	address := h.book.ownAddress()
+	var takesDials bool
+	h.core.with(func(c *core.Core, _ time.Time) { takesDials = c.TakesDials() })
+	address := h.book.ownAddress(takesDials)
 	overlay := h.overlay()
 
 	var table []*wire.NetRecord
@@ -109,8 +109,6 @@ func (h *heartbeat) beginRound() *round {
 		r.record = h.stakes.signRecord(address, now)
 		c.SetOwnRecord(r.record)
 		r.state = c.Status()
-		r.sample = c.Sample()
-		r.candidates = c.Candidates()
 	})
 
 	for range r.plan.Calls {
@@ -139,7 +137,7 @@ func (h *heartbeat) commit(r *round) {
 	if overlay := h.overlay(); overlay != nil {
 		// Whom we turn away must not depend on how many of the claim positions are used.
 		h.budget.Charge(time.Duration(len(r.plan.Claims))*budget.ConnectionCost, time.Now())
-		credentials = overlay.beginRound(r, h.params.Network, h.alarm.report, h.issue)
+		credentials = overlay.beginRound(r, h)
 	} else {
 		h.alarm.report(r.state.Cause)
 		credentials = h.issue(r)

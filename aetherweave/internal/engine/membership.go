@@ -102,7 +102,7 @@ func (n *Node) assemble(contract *follower.Follower, params core.Params, commitm
 	m.evidence = openEvidenceStore(&n.cfg, contract.Params())
 	m.core = &sharedCore{
 		// The stake watcher gives it stakes before its first round.
-		core:     core.New(core.Config{Params: params, Self: secret.NetPk(), Crypto: crypto, Foreign: commitments.Foreign}, nil),
+		core:     core.New(core.Config{Params: params, Self: secret.NetPk(), Crypto: crypto, Foreign: commitments.Foreign, TakesDials: n.cfg.takesDials}, nil),
 		now:      n.parts.Now,
 		onDenied: m.evidence.keep,
 	}
@@ -119,7 +119,8 @@ func (n *Node) assemble(contract *follower.Follower, params core.Params, commitm
 		ready:    make(chan struct{}),
 	}
 	m.core.onTwin = m.stakes.noteTwin
-	m.alarm = openAlarm(&n.cfg, params.Network, m.core, n.problems)
+	m.alarm = &alarmKeeper{problems: n.problems}
+	memory := openMemory(&n.cfg, params.Network, m.core, m.alarm)
 	port := core.Port{Turns: m.core, Crypto: crypto}
 	m.private = newPrivateVerifier(core.Port{Turns: m.core, Crypto: privateCrypto}, log)
 	m.responder = newResponder(port, n.budget, params, n.parts)
@@ -145,6 +146,7 @@ func (n *Node) assemble(contract *follower.Follower, params core.Params, commitm
 		issuer:   &parts.Issuer{Secret: secret, System: n.system, Network: params.Network, Journal: commitments},
 		caller:   calls,
 		alarm:    m.alarm,
+		memory:   memory,
 		book:     n.book,
 		overlay:  n.overlay.Load,
 		budget:   n.budget,

@@ -1,4 +1,4 @@
-// Package engine is the live node: it gives the core and the slots their sockets, clock, files and
+// Package engine is the live node: it gives the core and the lottery their sockets, clock, files and
 // goroutines. Package aetherweave is its public face, and documents what its methods promise.
 package engine
 

@@ -4,8 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"log/slog"
-	"maps"
 	"math/rand/v2"
 	"slices"
 	"sync"
@@ -14,10 +12,10 @@ import (
 
 	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/parts"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/alarm"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/core"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/slots"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/lottery"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/storage/ticketfile"
 	"github.com/aetherweave/aetherweave/internal/base/wait"
 )
 
@@ -31,25 +29,25 @@ type Links interface {
 	Release(peer Peer)
 }
 
-// Overlay does what the slots ask for. Its methods are safe for concurrent use.
+// Overlay does what the lottery asks for. Its methods are safe for concurrent use.
 type Overlay struct {
+	node   *Node
 	links  Links
-	book   *addressBook
-	denied func(keys.NetPk) bool
-	// caller may be used once a round has begun.
-	caller func() *caller
-	log    *slog.Logger
+	degree int
+	// secret is not the heartbeat's source, since how much is taken from it depends on the private seed.
+	secret *rand.Rand
 
 	// view is read without the lock, which is held while a round's share is proved.
 	view atomic.Pointer[overlayView]
 
-	mu    sync.Mutex
-	slots *slots.Slots
-	// choices is not the heartbeat's, since how much is taken from it depends on the private seed.
-	choices *rand.Rand
-	// sample is this round's, and drawn the peers that are dialled, wait for a claim or hold a slot.
-	sample, drawn map[keys.NetPk]Peer
-	claims        map[keys.NetPk]*wire.Request
+	mu sync.Mutex
+	// lottery is nil until the first round, since its file is named after the network.
+	lottery *lottery.Lottery
+	path    string
+	unsaved bool
+	// linked has each peer as it was when it connected.
+	linked map[keys.NetPk]Peer
+	claims map[keys.NetPk]*wire.Request
 }
 
 type overlayView struct {
@@ -57,162 +55,180 @@ type overlayView struct {
 	doubtful bool
 }
 
-// NewOverlay gives the node degree slots. A node has at most one overlay, which must then be Run.
+// NewOverlay gives the node an overlay of that degree. A node has at most one, which must then be Run.
 func (n *Node) NewOverlay(degree int, links Links) (*Overlay, error) {
 	if degree < 1 {
 		return nil, fmt.Errorf("the degree is %d, and must be at least 1", degree)
 	}
-	o := &Overlay{
-		links:   links,
-		book:    n.book,
-		denied:  n.Denied,
-		caller:  func() *caller { return n.member.Load().heartbeat.caller },
-		log:     n.cfg.Logger,
-		slots:   slots.New(degree, n.cfg.Theta),
-		choices: parts.Honest().Entropy().Choices,
-		drawn:   map[keys.NetPk]Peer{},
-	}
-	o.publish()
+	o := &Overlay{node: n, links: links, degree: degree, secret: parts.Honest().Entropy().Choices, linked: map[keys.NetPk]Peer{}}
+	o.view.Store(&overlayView{doubtful: true})
 	if !n.overlay.CompareAndSwap(nil, o) {
 		return nil, errors.New("the node has an overlay already")
 	}
 	return o, nil
 }
 
-// Peers returns those that hold a slot, the oldest link first.
+// Peers returns the winners that are connected, the oldest link first.
 func (o *Overlay) Peers() []Peer { return slices.Clone(o.view.Load().peers) }
 
-// Doubtful reports that new draws may not be fair ones, as while the node starts or hears too little.
+// Doubtful reports that the draws may not be fair ones, as while the node starts or hears too little.
 func (o *Overlay) Doubtful() bool { return o.view.Load().doubtful }
 
-// Run fills and rotates the slots until ctx ends. It leaves the connections as they are.
+// Run keeps a link to each winner until ctx ends. It leaves the connections as they are.
 func (o *Overlay) Run(ctx context.Context) {
 	var errands sync.WaitGroup
 	defer errands.Wait()
-	for wait.For(ctx, overlayInterval) {
+	for started := time.Now(); wait.For(ctx, overlayInterval); {
 		o.dropLost()
-		for _, retired := range o.startWork(ctx, &errands) {
+		for _, retired := range o.startWork(ctx, time.Since(started), &errands) {
 			o.links.Release(retired)
 		}
 	}
 }
 
-// startWork begins the dials and claims that the slots ask for, and returns the peers to let go.
-func (o *Overlay) startWork(ctx context.Context, errands *sync.WaitGroup) (retired []Peer) {
+// startWork begins the dials and claims that the lottery asks for, and returns the peers to let go.
+func (o *Overlay) startWork(ctx context.Context, now time.Duration, errands *sync.WaitGroup) (retired []Peer) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	work := o.slots.Next()
+	if o.lottery == nil {
+		return nil
+	}
+	o.save()
+	work := o.lottery.Next(now)
 	for _, dial := range work.Dial {
-		way := &peerWire{ctx: ctx, overlay: o, peer: o.draw(dial.Key), claim: o.claims[dial.Key]}
-		errands.Go(func() { o.dial(dial, way) })
+		winner := o.lottery.Winner(dial.Key)
+		var claim *wire.Request
+		if dial.Claim {
+			claim = o.claims[dial.Key]
+		}
+		errands.Go(func() { o.dial(ctx, winner, claim) })
 	}
 	for _, key := range work.Claim {
-		peer := o.drawn[key]
+		peer := o.linked[key]
 		claim := o.claims[key]
-		errands.Go(func() { o.caller().sendClaim(ctx, peer, claim) })
+		errands.Go(func() { o.sendClaim(ctx, peer, claim) })
 	}
 	for _, key := range work.Retire {
-		retired = append(retired, o.drawn[key])
+		retired = append(retired, o.linked[key])
+		delete(o.linked, key)
 	}
 	o.publish()
 	return retired
 }
 
+// save comes before a new winner learns that it has won. A node that cannot save goes on, and says so.
+func (o *Overlay) save() {
+	if !o.unsaved {
+		return
+	}
+	o.unsaved = false
+	err := ticketfile.Save(o.path, o.lottery.Memory())
+	if err != nil {
+		err = fmt.Errorf("cannot save the overlay's tickets, so a restart would draw them again: %w", err)
+	}
+	o.node.problems.report(ticketsProblem, err)
+}
+
 func (o *Overlay) dropLost() {
 	for _, peer := range o.Peers() {
-		if o.links.Connected(peer) && !o.denied(peer.NetPk) {
+		if o.links.Connected(peer) && !o.node.Denied(peer.NetPk) {
 			continue
 		}
 		o.mu.Lock()
-		o.slots.Lost(peer.NetPk)
+		// If its ticket has just ended, startWork lets it go.
+		held := o.lottery.Lost(peer.NetPk)
+		if held {
+			delete(o.linked, peer.NetPk)
+		}
 		o.mu.Unlock()
+		if held {
+			o.links.Release(peer)
+		}
+	}
+}
+
+func (o *Overlay) dial(ctx context.Context, winner *wire.NetRecord, claim *wire.Request) {
+	peer, err := o.connect(ctx, winner, claim)
+	if err != nil {
+		o.node.cfg.Logger.Debug("A drawn peer did not connect", "peer", winner.NetPk, "cause", err)
+	}
+	o.mu.Lock()
+	held := o.lottery.Dialled(winner.NetPk, err)
+	if held && err == nil {
+		o.linked[winner.NetPk] = peer
+	}
+	o.mu.Unlock()
+	if !held && err == nil {
 		o.links.Release(peer)
 	}
 }
 
-// draw prefers this round's record to that of a draw which has waited. The caller holds o.mu.
-func (o *Overlay) draw(key keys.NetPk) Peer {
-	if peer, sampled := o.sample[key]; sampled {
-		o.drawn[key] = peer
+func (o *Overlay) connect(ctx context.Context, winner *wire.NetRecord, claim *wire.Request) (Peer, error) {
+	peer, allowed := o.node.book.peer(winner.NetPk, winner.Address)
+	switch {
+	case o.node.Denied(winner.NetPk):
+		return peer, lottery.ErrUnsuitable
+	case !allowed:
+		return peer, errFiltered
+	case claim != nil:
+		o.sendClaim(ctx, peer, claim)
 	}
-	return o.drawn[key]
+	return peer, o.links.Connect(ctx, peer)
 }
 
-func (o *Overlay) dial(dial slots.Dial, way *peerWire) {
-	outcome := dial.Try(way)
-	o.mu.Lock()
-	defer o.mu.Unlock()
-	o.slots.Dialled(dial.Key, outcome)
+func (o *Overlay) sendClaim(ctx context.Context, to Peer, claim *wire.Request) {
+	o.node.member.Load().heartbeat.caller.sendClaim(ctx, to, claim)
 }
 
-// peerWire is slots.Wire for one dial.
-type peerWire struct {
-	ctx     context.Context
-	overlay *Overlay
-	peer    Peer
-	claim   *wire.Request
-}
-
-func (w *peerWire) Claim() { w.overlay.caller().sendClaim(w.ctx, w.peer, w.claim) }
-
-func (w *peerWire) Connect() error {
-	if w.overlay.denied(w.peer.NetPk) {
-		return slots.ErrUnsuitable
-	}
-	err := w.overlay.links.Connect(w.ctx, w.peer)
-	if err != nil {
-		w.overlay.log.Debug("A drawn peer did not connect", "peer", w.peer.NetPk, "cause", err)
-	}
-	return err
-}
-
-func (w *peerWire) Probe() bool { return w.overlay.caller().reaches(w.ctx, w.peer) }
-
-// publish lets readers see the slots without waiting for the lock. The caller holds o.mu.
+// publish lets readers see the links without waiting for the lock. The caller holds o.mu.
 func (o *Overlay) publish() {
-	view := &overlayView{doubtful: o.slots.Doubtful()}
-	for _, key := range o.slots.Peers() {
-		view.peers = append(view.peers, o.drawn[key])
+	view := &overlayView{doubtful: o.lottery.Doubtful()}
+	for _, key := range o.lottery.Peers() {
+		view.peers = append(view.peers, o.linked[key])
 	}
 	o.view.Store(view)
 }
 
-// beginRound reports the alarm and fills the plan's claim positions, and then has issue make the plan's credentials.
-func (o *Overlay) beginRound(r *round, network wire.NetworkID, report func(alarm.Cause), issue func(*round) []*wire.Credentials) []*wire.Credentials {
+// beginRound draws the tickets that are due, reports the alarm and fills the plan's claim positions. It then returns
+// the credentials that the heartbeat issues for the plan.
+func (o *Overlay) beginRound(r *round, h *heartbeat) []*wire.Credentials {
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	maps.DeleteFunc(o.drawn, func(key keys.NetPk, _ Peer) bool { return !o.slots.Holds(key) })
-	o.sample = map[keys.NetPk]Peer{}
-	for _, peer := range o.book.peersOf(r.sample) {
-		o.sample[peer.NetPk] = peer
+	if o.lottery == nil {
+		o.open(h.params)
 	}
-	undialable := func(candidate core.Candidate) bool {
-		_, dialable := o.sample[candidate.Key]
-		return !dialable
-	}
-	claimed := o.slots.BeginRound(slots.Round{
-		Status:   r.state,
-		Sample:   slices.DeleteFunc(r.candidates, undialable),
-		Choices:  o.choices,
-		MayClaim: r.record != nil && len(r.plan.Claims) > 0,
+	var claimed []keys.NetPk
+	h.core.with(func(c *core.Core, _ time.Time) {
+		claimed = o.lottery.BeginRound(c, o.secret, r.record != nil && len(r.plan.Claims) > 0)
 	})
-	report(o.slots.Cause())
+	o.unsaved = true
+	h.alarm.report(o.lottery.Cause())
 	for position, key := range claimed {
 		r.plan.Claims[position].To = key
 	}
-	credentials := issue(r)
+
+	credentials := h.issue(r)
 	o.claims = map[keys.NetPk]*wire.Request{}
 	if credentials == nil {
-		o.slots.WithdrawClaims()
+		o.lottery.WithdrawClaims()
 		return nil
 	}
 	for position, key := range claimed {
 		o.claims[key] = &wire.Request{
-			Network:     network,
+			Network:     h.params.Network,
 			Round:       r.plan.Round,
 			Credentials: credentials[position],
 			Claim:       &r.plan.Claims[position].Salt,
 		}
 	}
 	return credentials
+}
+
+func (o *Overlay) open(params core.Params) {
+	o.path = networkFile(&o.node.cfg, "tickets", params.Network)
+	memory, err := ticketfile.Load(o.path)
+	if err != nil {
+		o.node.cfg.Logger.Warn("Starting without the overlay's last tickets", "cause", err)
+	}
+	o.lottery = lottery.New(o.degree, params, memory)
 }

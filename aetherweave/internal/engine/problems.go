@@ -16,6 +16,7 @@ const (
 	slashedProblem      problemArea = "slashed"
 	addressProblem      problemArea = "address"
 	peersProblem        problemArea = "peers_file"
+	ticketsProblem      problemArea = "tickets_file"
 	eclipseProblem      problemArea = "eclipse"
 	reachabilityProblem problemArea = "reachability"
 	logsProblem         problemArea = "logs"

@@ -61,7 +61,11 @@ func NewLocalNode(c *cli.Context, key *ecdsa.PrivateKey, entry awenr.Entry, port
 // that no ENR names, so the consensus ports are mapped here too.
 func NewKeeper(c *cli.Context, local *enode.LocalNode, entry awenr.Entry, ports Ports, log *slog.Logger) *address.Keeper {
 	k := &address.Keeper{Local: local, Resolve: address.Resolve, Log: log, Ports: []address.Port{
-		{Protocol: "TCP", Number: entry.Port, Entry: func(port uint16) enr.Entry { return awenr.Entry{NetPk: entry.NetPk, Port: port} }},
+		{Protocol: "TCP", Number: entry.Port, Entry: func(port uint16) enr.Entry {
+			mapped := awenr.EntryOf(local.Node())
+			mapped.Port = port
+			return mapped
+		}},
 		{Protocol: "TCP", Number: ports.TCP, Entry: func(port uint16) enr.Entry { return enr.TCP(port) }},
 	}}
 	if ports.QUIC != 0 {

@@ -25,7 +25,7 @@ const cachedRecords = 1 << 14
 type Entry struct {
 	NetPk aetherweave.NetPk
 	Port  uint16
-	// Rest lets later versions add fields.
+	// Rest has the field of TakesDials, and lets later versions add more.
 	Rest []rlp.RawValue `rlp:"tail"`
 }
 
@@ -46,25 +46,36 @@ func Contact(node *enode.Node) (aetherweave.Contact, error) {
 
 type payloadHash [sha256.Size]byte
 
-// Addresses implements aetherweave.Addresses.
+// summary is what the node needs of every staker's ENR.
+type summary struct {
+	aetherweave.Contact
+	takesDials bool
+}
+
+// Addresses implements aetherweave.Addresses and aetherweave.Reachability.
 type Addresses struct {
-	own atomic.Pointer[func() *enode.Node]
+	own           atomic.Pointer[func() *enode.Node]
+	local         atomic.Pointer[enode.LocalNode]
+	ownTakesDials atomic.Bool
 	// A record is renewed every round, and the ENR in it seldom. The node meets every staker's in time, so it
-	// keeps only the contact, which takes a fifth of the room of a parsed ENR.
-	contacts *lru.Cache[payloadHash, aetherweave.Contact]
+	// keeps only a summary, which takes a fifth of the room of a parsed ENR.
+	contacts *lru.Cache[payloadHash, summary]
 	parsed   *lru.Cache[string, *enode.Node]
 }
 
 // NewAddresses returns a scheme that has no address of its own yet.
 func NewAddresses() *Addresses {
 	return &Addresses{
-		contacts: bounded.Cache[payloadHash, aetherweave.Contact](cachedRecords, nil),
+		contacts: bounded.Cache[payloadHash, summary](cachedRecords, nil),
 		parsed:   bounded.Cache[string, *enode.Node](cachedRecords, nil),
 	}
 }
 
 // Publish makes local's current ENR the node's address from now on.
-func (a *Addresses) Publish(local *enode.LocalNode) { a.own.Store(new(local.Node)) }
+func (a *Addresses) Publish(local *enode.LocalNode) {
+	a.local.Store(local)
+	a.own.Store(new(local.Node))
+}
 
 // PublishRecord is Publish for an ENR that does not change. With nil the node has no address.
 func (a *Addresses) PublishRecord(record *enode.Node) {
@@ -87,27 +98,29 @@ func (a *Addresses) Own() []byte {
 
 // Endpoint implements aetherweave.Addresses.
 func (a *Addresses) Endpoint(key aetherweave.NetPk, payload []byte) (netip.AddrPort, error) {
-	contact, err := a.contactIn(payload)
+	contact, err := a.summaryOf(payload)
 	if err == nil && contact.NetPk != key {
 		return netip.AddrPort{}, fmt.Errorf("the ENR vouches for %s", contact.NetPk)
 	}
 	return contact.Endpoint, err
 }
 
-func (a *Addresses) contactIn(payload []byte) (aetherweave.Contact, error) {
+func (a *Addresses) summaryOf(payload []byte) (summary, error) {
 	hash := payloadHash(sha256.Sum256(payload))
-	if contact, ok := a.contacts.Get(hash); ok {
-		return contact, nil
+	if known, ok := a.contacts.Get(hash); ok {
+		return known, nil
 	}
 	node, err := Decode(payload)
 	if err != nil {
-		return aetherweave.Contact{}, err
+		return summary{}, err
 	}
 	contact, err := Contact(node)
-	if err == nil {
-		a.contacts.Add(hash, contact)
+	if err != nil {
+		return summary{}, err
 	}
-	return contact, err
+	known := summary{Contact: contact, takesDials: takesDials(node)}
+	a.contacts.Add(hash, known)
+	return known, nil
 }
 
 // Parse is Decode with a cache, for those who go through a whole table again and again.

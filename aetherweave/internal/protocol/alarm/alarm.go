@@ -1,8 +1,8 @@
-// Package alarm is the one test by which a node decides that it reaches too few stakers, and the
-// constants from which every threshold follows. docs/protocol.md derives them.
+// Package alarm has the tests by which a node decides that it reaches too few stakers. A Gauge weighs the samples
+// that each round draws anew, and a Debt weighs the overlay's links. docs/protocol.md derives their constants.
 package alarm
 
-import "time"
+import "fmt"
 
 const (
 	// FalseAlarms is the chance that luck fills a gauge whose true share lies halfway between its level and 1.
@@ -11,13 +11,6 @@ const (
 	Patience = 3
 	// Grace is how many rounds without progress a node is given after it starts.
 	Grace = 5
-	// Memory is how long a staker that has answered is expected to answer again.
-	Memory = 7 * 24 * time.Hour
-	// LeastReachable is the share of stakers that a node expects to be outside NAT.
-	LeastReachable = 1.0 / 3
-	// Majority is the level for doubt. An attacker that holds less of the reachable stakers cannot cause
-	// doubt by staying away.
-	Majority = 0.5
 )
 
 // Cause says why the alarm is raised. Where several hold, the greatest is given.
@@ -26,13 +19,13 @@ type Cause uint8
 // The causes.
 const (
 	None Cause = iota
-	// LowTurnout is too few of the contract's stakers, though those that the node knows are there.
+	// LowTurnout is too few of the contract's stakers, though the node misses none that it has heard of.
 	LowTurnout
-	// Unconnected is draws that do not become links.
+	// Unconnected is winners of the lottery that have no link.
 	Unconnected
 	// Unanswered is stakers that are heard of, but do not answer.
 	Unanswered
-	// Fall is known stakers that are no longer heard of.
+	// Fall is stakers that are no longer heard of.
 	Fall
 )
 
@@ -41,12 +34,37 @@ func (c Cause) String() string {
 	return [...]string{"", "low_turnout", "unconnected", "unanswered", "fall"}[c]
 }
 
-// ParseCause is the inverse of String.
-func ParseCause(name string) (Cause, bool) {
+// MarshalText gives the name.
+func (c Cause) MarshalText() ([]byte, error) { return []byte(c.String()), nil }
+
+// UnmarshalText reads a name.
+func (c *Cause) UnmarshalText(name []byte) error {
 	for cause := range Fall + 1 {
-		if cause.String() == name {
-			return cause, true
+		if cause.String() == string(name) {
+			*c = cause
+			return nil
 		}
 	}
-	return None, false
+	return fmt.Errorf("no alarm has the cause %q", name)
+}
+
+// Blame holds how much each cause has cost. It only names an alarm, and decides nothing.
+type Blame [Fall + 1]float64
+
+// Add takes a round's losses. Earlier rounds fade by half, so that one noisy round does not rename the alarm.
+func (b *Blame) Add(round Blame) {
+	for cause := range b {
+		b[cause] = b[cause]/2 + round[cause]
+	}
+}
+
+// Worst returns the cause that has cost the most.
+func (b *Blame) Worst() Cause {
+	worst := LowTurnout
+	for cause := LowTurnout; cause <= Fall; cause++ {
+		if b[cause] > b[worst] {
+			worst = cause
+		}
+	}
+	return worst
 }

@@ -9,8 +9,6 @@ type Reading struct {
 	// Chance is how likely each candidate is to count in a flawless round. The nearer to 1, the less a
 	// reading varies.
 	Chance float64
-	// Full is the size of a whole round, where Expected varies from one to the next.
-	Full float64
 }
 
 // Gauge is a cumulative-sum test. It adds up how far rounds fall short of a share of what is expected,
@@ -33,7 +31,7 @@ func (g *Gauge) Weigh(r Reading) {
 	g.limit = g.limitFor(r)
 	// An outage too short to raise the alarm still counts in full, or an attacker could repeat it unseen.
 	outage := (Patience - 1) * g.level * r.Expected
-	ceiling := g.limit + max(outage, (1-g.level)*r.Full)
+	ceiling := g.limit + outage
 	g.shortfall = min(max(g.shortfall+g.shortfallOf(r), 0), ceiling)
 
 	g.good++
@@ -66,11 +64,6 @@ func (g *Gauge) Short() bool { return g.shortfall > 0 }
 
 // Full reports more of one than luck explains.
 func (g *Gauge) Full() bool { return g.shortfall > g.limit }
-
-// FullWith is Full while a round is under way.
-func (g *Gauge) FullWith(r Reading) bool {
-	return g.shortfall+max(g.shortfallOf(r), 0) > g.limitFor(r)
-}
 
 // Raised reports that it is full, and that neither its rise nor its end was the work of a round or two.
 func (g *Gauge) Raised() bool { return g.raised }

@@ -92,10 +92,11 @@ func TestGoodRoundsBankNothingForALaterCut(t *testing.T) {
 
 func TestCausesAreReadAsTheyAreWritten(t *testing.T) {
 	for cause := range Fall + 1 {
-		parsed, ok := ParseCause(cause.String())
-		require.True(t, ok)
+		name, err := cause.MarshalText()
+		require.NoError(t, err)
+		var parsed Cause
+		require.NoError(t, parsed.UnmarshalText(name))
 		require.Equal(t, cause, parsed)
 	}
-	_, ok := ParseCause("eclipse")
-	require.False(t, ok)
+	require.ErrorContains(t, new(Cause).UnmarshalText([]byte("eclipse")), `no alarm has the cause "eclipse"`)
 }

@@ -13,6 +13,10 @@ type Health struct {
 	Raised bool
 }
 
+func newHealth(heard int, size Size, theta float64) Health {
+	return Health{Heard: heard, Expected: size.Expected, Flagged: size.Expected > 0 && heard <= size.FlagThreshold(theta)}
+}
+
 // Ratio is Heard over Expected, or 0 if nobody is expected.
 func (h Health) Ratio() float64 {
 	if h.Expected == 0 {
@@ -21,62 +25,50 @@ func (h Health) Ratio() float64 {
 	return float64(h.Heard) / h.Expected
 }
 
-// tableAlarm compares a table with the contract, and with the stakers that the node knows.
-type tableAlarm struct {
+// turnout compares the gossip table with the contract. It takes nothing from the private table, so it may
+// decide whom the node calls.
+type turnout struct {
 	Health
 	theta  float64
 	warmUp warmUp
-
-	turnout, reach, doubt alarm.Gauge
-	// missing is why reach last fell short.
-	missing alarm.Cause
+	gauge  alarm.Gauge
 }
 
-func newTableAlarm(theta float64) tableAlarm {
-	return tableAlarm{
-		theta:   theta,
-		turnout: alarm.NewGauge(theta),
-		reach:   alarm.NewGauge(theta),
-		doubt:   alarm.NewGauge(alarm.Majority),
+func newTurnout(theta float64) turnout { return turnout{theta: theta, gauge: alarm.NewGauge(theta)} }
+
+// weigh takes how many stakers of the slice were heard of.
+func (t *turnout) weigh(heard int, size Size) {
+	t.Health = newHealth(heard, size, t.theta)
+	t.warmUp.note(t.Health, t.theta)
+	if t.warmUp.over {
+		t.gauge.Weigh(alarm.Reading{Expected: size.Expected, Got: float64(heard), Chance: size.Density()})
 	}
+	t.Raised = t.gauge.Raised()
 }
 
-// weighTurnout takes how many stakers of the slice were heard of.
-func (a *tableAlarm) weighTurnout(heard int, size Size) {
-	a.Heard = heard
-	a.Expected = size.Expected
-	a.Flagged = size.Expected > 0 && heard <= size.FlagThreshold(a.theta)
-
-	a.warmUp.note(a.Health, a.theta)
-	if a.warmUp.over {
-		a.turnout.Weigh(alarm.Reading{Expected: size.Expected, Got: float64(heard), Chance: size.Density()})
-	}
-	a.Raised = a.cause() != alarm.None
+// reach estimates the share of the contract's stakers that the node reaches now. A staker is missing from the pool,
+// or from its slice, or does not answer. So each is counted once, against one allowance.
+type reach struct {
+	alarm.Gauge
+	blame alarm.Blame
 }
 
-// weighReach takes how many known stakers of the slice were heard of, and the share of them that answers.
-// An attacker gains nothing by relaying the records of those that it has cut off: they are then called.
-func (a *tableAlarm) weighReach(heard alarm.Reading, answering float64) {
-	reached := heard
-	reached.Got *= answering
-	a.reach.Weigh(reached)
-	a.doubt.Weigh(reached)
+// weigh takes the size of a flawless slice, the share of the pool's members in it that was heard of, and the
+// share of those that answers.
+func (r *reach) weigh(slice float64, pool Coverage, heard, answering float64) {
+	expected := slice * pool.chance
+	r.Weigh(alarm.Reading{Expected: expected, Got: expected * pool.Turnout * heard * answering, Chance: pool.chance})
 
-	if reached.Got < a.theta*reached.Expected {
-		a.missing = alarm.Fall
-		if answering*heard.Expected < heard.Got {
-			a.missing = alarm.Unanswered
-		}
-	}
-	a.Raised = a.cause() != alarm.None
+	var lost alarm.Blame
+	lost[alarm.Fall] = 1 - heard
+	lost[alarm.Unanswered] = 1 - answering
+	lost[pool.Shortage] += 1 - pool.Turnout
+	r.blame.Add(lost)
 }
 
-func (a *tableAlarm) cause() alarm.Cause {
-	switch {
-	case a.reach.Raised(), a.turnout.Raised() && a.reach.Short():
-		return a.missing
-	case a.turnout.Raised():
-		return alarm.LowTurnout
+func (r *reach) cause() alarm.Cause {
+	if r.Raised() {
+		return r.blame.Worst()
 	}
 	return alarm.None
 }

@@ -75,6 +75,8 @@ type Config struct {
 	Crypto Crypto
 	// Foreign reports whether a commitment under our key must have been made by someone else.
 	Foreign func(round wire.Round, reqCom wire.ReqCom) bool
+	// TakesDials reports whether a verified record's staker is expected to answer.
+	TakesDials func(*wire.NetRecord) bool
 }
 
 // Events is what has happened that the caller must act on.
@@ -105,7 +107,13 @@ type Core struct {
 	// sweep is the part of the keys that this round takes for the private slice.
 	sweep wire.Sweep
 	// sample is the last private slice that was finished.
-	sample []*wire.NetRecord
+	sample   []*wire.NetRecord
+	pool     Pool
+	coverage Coverage
+	// followed has the latest record of each staker that Follow was given.
+	followed map[keys.NetPk]*wire.NetRecord
+	// dialableFor is how many more rounds the node will say that it takes dials, if nobody calls it.
+	dialableFor int
 
 	answered, claimed answered
 	claimants         claimants
@@ -117,7 +125,6 @@ type Core struct {
 	denied denyList
 	guests guestBudget
 	former formerSet
-	known  knownStakers
 	health judgement
 	events Events
 	lent   *Workspace
@@ -134,6 +141,7 @@ func New(cfg Config, stakes Stakes) *Core {
 		gossip:    table{crypto: cfg.Crypto},
 		private:   table{crypto: cfg.Crypto},
 		witnessed: table{crypto: cfg.Crypto},
+		followed:  map[keys.NetPk]*wire.NetRecord{},
 		denied:    newDenyList(),
 		health:    newJudgement(cfg.Theta),
 	}
@@ -158,7 +166,7 @@ func (c *Core) GossipTable() []*wire.NetRecord { return c.gossip.records() }
 // PrivateTable returns that table as it is now. Early in a round it favours whoever called first.
 func (c *Core) PrivateTable() []*wire.NetRecord { return c.private.records() }
 
-// Sample returns the private slice of the last finished round, which the overlay is drawn from.
+// Sample returns the private slice of the last finished round.
 func (c *Core) Sample() []*wire.NetRecord { return slices.Clone(c.sample) }
 
 // IsDenied reports whether there is evidence against a key.
@@ -176,8 +184,9 @@ type Status struct {
 	// AnsweredShare is the part of the last round's calls that was answered.
 	AnsweredShare float64
 	Cause         alarm.Cause
-	// Doubtful is set when Sample may not be a fair one.
-	Doubtful bool
+	Pool          Coverage
+	// TakesDials is what the node should say in its next record.
+	TakesDials bool
 }
 
 // Alarm reports that the last rounds together show that the node is cut off.
@@ -191,12 +200,13 @@ func (c *Core) Status() Status {
 		Gossip:        len(c.gossip.entries),
 		Private:       len(c.private.entries),
 		Denied:        len(c.denied.entries),
-		Health:        c.health.gossip.Health,
-		PrivateHealth: c.health.private.Health,
+		Health:        c.health.turnout.Health,
+		PrivateHealth: c.health.private,
 		UsualRatio:    c.health.usual.median(),
 		AnsweredShare: c.health.answeredShare,
 		Cause:         c.health.cause(),
-		Doubtful:      c.health.doubtful(),
+		Pool:          c.coverage,
+		TakesDials:    c.TakesDials(),
 	}
 }
 

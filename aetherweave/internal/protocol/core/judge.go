@@ -1,37 +1,33 @@
 package core
 
 import (
+	"math"
+
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/alarm"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
 )
 
 // judgement is the node's view of how well it is connected.
 type judgement struct {
-	rounds int
-	// private is only reported. Whom the node calls must not depend on it.
-	gossip, private tableAlarm
-	// floor is all that a node has to judge its calls by if it has been cut off since its first start.
-	floor alarm.Gauge
+	rounds  int
+	turnout turnout
+	// These depend on the private seed, and are only reported.
+	private                   Health
+	gossipReach, privateReach reach
 
 	calls         roundCalls
 	answeredShare float64
 	usual         usual
 
-	recalled      bool
 	recalledCause alarm.Cause
 }
 
 func newJudgement(theta float64) judgement {
-	return judgement{gossip: newTableAlarm(theta), private: newTableAlarm(theta), floor: alarm.NewGauge(theta)}
+	return judgement{turnout: newTurnout(theta), gossipReach: reach{Gauge: alarm.NewGauge(theta)}, privateReach: reach{Gauge: alarm.NewGauge(theta)}}
 }
 
-// roundCalls are those to the table's peers. Of all of them, fresh are to stakers that were heard of in the
-// round before, and known to those of them that have answered before.
-type roundCalls struct {
-	all, fresh, known tally
-	// met have answered for the first time.
-	met []Known
-}
+// roundCalls are those to the table's peers, and those of them that were expected to be answered.
+type roundCalls struct{ all, expected tally }
 
 type tally struct{ made, answered float64 }
 
@@ -42,34 +38,22 @@ func (t *tally) note(answered bool) {
 	}
 }
 
-// share counts the node itself as one that answers, so that it is defined without calls.
-func (t *tally) share() float64 { return (t.answered + 1) / (t.made + 1) }
+// share is 1 if there was nothing to count.
+func (t *tally) share() float64 {
+	if t.made == 0 {
+		return 1
+	}
+	return t.answered / t.made
+}
 
 // NoteCall tells what became of one of this round's calls.
 func (c *Core) NoteCall(call Call, answered bool) {
 	// A contact need not be a staker.
-	if call.Record == nil {
-		return
+	if call.Record != nil {
+		c.health.calls.all.note(answered)
 	}
-	calls := &c.health.calls
-	calls.all.note(answered)
-	if c.cfg.RoundStart(c.round-1).Sub(call.Record.Time()) >= c.freshFor() {
-		return
-	}
-	calls.fresh.note(answered)
-	position, known := c.known.find(call.To)
-	newcomer := !known || c.known[position].Newcomer
-	if !newcomer {
-		calls.known.note(answered)
-	}
-	if !answered || call.Record.StakeRoot != c.gossip.root {
-		return
-	}
-	staker := Known{Key: call.To, Round: c.round, Stakers: c.size.Stakers, Newcomer: newcomer}
-	if known {
-		c.known[position] = staker
-	} else {
-		calls.met = append(calls.met, staker)
+	if call.Expected {
+		c.health.calls.expected.note(answered)
 	}
 }
 
@@ -78,56 +62,78 @@ func (c *Core) NoteCall(call Call, answered bool) {
 func (c *Core) judge() {
 	h := &c.health
 	h.rounds++
-	c.forgetKnown()
-	h.recalled = h.recalled && len(c.known) > 0
+	// The stakes may have moved on to a root that the denied have left.
+	size := c.size.without(max(c.deniedStakers, c.denied.counted(c.stakes, c.cfg.RoundStart(c.round))))
 
-	c.judgeTable(&h.gossip, &c.gossip, c.round)
+	h.turnout.weigh(c.countHeard(&c.gossip, c.round), size)
+	if c.poolIsCurrent() {
+		h.gossipReach.weigh(size.Expected, c.coverage, c.shareHeard(&c.gossip), h.calls.expected.share())
+	}
 	if c.sweepEnded() {
-		c.judgeTable(&h.private, &c.private, c.round-wire.Round(c.sweep.Part))
+		c.judgePrivate(c.round-wire.Round(c.sweep.Part), size)
+		c.gather()
 	}
-	fresh := h.calls.fresh
-	h.floor.Weigh(alarm.Reading{Expected: alarm.LeastReachable * fresh.made, Got: fresh.answered, Chance: alarm.LeastReachable})
-	if h.gossip.Expected > 0 && !h.gossip.reach.Short() {
-		h.usual.note(h.gossip.Ratio())
+	if h.turnout.Expected > 0 && !h.missesStakers() {
+		h.usual.note(h.turnout.Ratio())
 	}
 
-	h.answeredShare = h.calls.all.share()
-	c.known.learn(h.calls.met)
-	missesSome := h.gossip.reach.Short() || h.resuming()
-	if !missesSome || c.known.onlyNewcomers() {
-		c.known.admitNewcomers()
-	}
-	h.calls = roundCalls{met: h.calls.met[:0]}
+	c.ageDialable()
+	// The node counts as one that answers, so that the share is never 0.
+	h.answeredShare = (h.calls.all.answered + 1) / (h.calls.all.made + 1)
+	h.calls = roundCalls{}
 }
 
-func (c *Core) judgeTable(a *tableAlarm, t *table, seededIn wire.Round) {
-	// The stakes may have moved on to a root that the denied have left.
-	denied := max(c.deniedStakers, c.denied.counted(c.stakes, c.cfg.RoundStart(c.round)))
-	a.weighTurnout(c.countHeard(t, seededIn), c.size.without(denied))
-	// A restart earns no grace: the node has been here before, and remembers whom to call.
-	if a.warmUp.over || c.health.recalled {
-		a.weighReach(c.hearKnown(t, seededIn), c.health.calls.known.share())
+func (c *Core) judgePrivate(seededIn wire.Round, size Size) {
+	h := &c.health
+	h.private = newHealth(c.countHeard(&c.private, seededIn), size, c.cfg.Theta)
+	if c.poolIsCurrent() {
+		outsideGossip := size.Expected * (1 - size.Density())
+		h.privateReach.weigh(outsideGossip, c.coverage, c.shareHeard(&c.private)/c.privateFill(), 1)
 	}
+	h.private.Raised = h.privateReach.Raised()
+}
+
+// privateFill is the share of its private slice that a node gets in a flawless network.
+func (c *Core) privateFill() float64 {
+	if c.cfg.Mode == Private {
+		return -math.Expm1(-wholeTableCover)
+	}
+	return 1
+}
+
+// shareHeard is the share of the pool's members in a table's slice that it has heard of.
+func (c *Core) shareHeard(t *table) float64 {
+	var members tally
+	for key := range c.pool.Members {
+		score := t.score(key)
+		// Responders know the gossip slice, so what they show of it says nothing of the rest.
+		if score > t.maxScore || (t != &c.gossip && c.gossip.score(key) <= c.gossip.maxScore) {
+			continue
+		}
+		held := t.find(&key, score)
+		members.note(held != nil && held.counts)
+	}
+	return members.share()
+}
+
+// missesStakers reports a shortfall that is more than a low turnout.
+func (j *judgement) missesStakers() bool {
+	return j.gossipReach.Short() && j.gossipReach.blame.Worst() != alarm.LowTurnout
 }
 
 func (j *judgement) cause() alarm.Cause {
-	cause := max(j.gossip.cause(), j.private.cause())
-	if j.floor.Raised() {
-		cause = max(cause, alarm.Unanswered)
-	}
-	if cause == alarm.None && j.resuming() {
+	cause := max(j.gossipReach.cause(), j.privateReach.cause())
+	switch {
+	case j.turnout.Raised && j.missesStakers():
+		return max(cause, j.gossipReach.blame.Worst())
+	case j.turnout.Raised:
+		return max(cause, alarm.LowTurnout)
+	case cause == alarm.None && j.rounds < alarm.Grace:
+		// The gauges have not had the time to fill again since a restart.
 		return j.recalledCause
 	}
 	return cause
 }
 
-// resuming reports that the gauges have not had the time to fill again since a restart.
-func (j *judgement) resuming() bool { return j.recalled && j.rounds < alarm.Grace }
-
-// doubtful reports that the last slice may not be a fair sample of the peers that can be reached.
-func (j *judgement) doubtful() bool {
-	return !j.private.warmUp.over || j.gossip.doubt.Full() || j.private.doubt.Full()
-}
-
 // unsure reports that the node has no recent sign of being well connected.
-func (j *judgement) unsure() bool { return j.rounds == 0 || j.gossip.Flagged }
+func (j *judgement) unsure() bool { return j.rounds == 0 || j.turnout.Flagged }

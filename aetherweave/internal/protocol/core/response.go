@@ -39,8 +39,12 @@ func (c *Core) hearEvidence(response *wire.Response, now time.Time) {
 // storeAll leaves out the keys that were denied while their records were being verified.
 func (c *Core) storeAll(t *table, verified []*wire.NetRecord, now time.Time) {
 	for _, record := range verified {
-		if !c.denied.has(record.NetPk) {
-			c.store(t, record, now)
+		if c.denied.has(record.NetPk) {
+			continue
+		}
+		c.store(t, record, now)
+		if t == &c.private && c.showsMove(record) {
+			c.followed[record.NetPk] = record
 		}
 	}
 }
@@ -68,7 +72,9 @@ func (c *Core) sift(space *Workspace, t *table, records []wire.PeerRecord, score
 	queued := map[uint64]bool{}
 	for i, score := range scores {
 		record := records[i].Record
-		if score > t.maxScore || (t != &c.private && record.StandsIn) {
+		private := t == &c.private
+		wanted := score <= t.maxScore || (private && c.showsMove(record))
+		if !wanted || (record.StandsIn && !private) {
 			continue
 		}
 		held := t.find(&record.NetPk, score)

@@ -3,7 +3,6 @@ package core
 import (
 	"encoding/binary"
 	"math/rand/v2"
-	"slices"
 	"time"
 
 	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
@@ -34,8 +33,10 @@ type Call struct {
 	To keys.NetPk
 	// Record is nil for a contact.
 	Record *wire.NetRecord
-	Seeds  []wire.Seed
-	Sweep  wire.Sweep
+	// Expected is set for a staker that counted as heard in the last round, and takes dials.
+	Expected bool
+	Seeds    []wire.Seed
+	Sweep    wire.Sweep
 	// Delay counts from the start of the plan.
 	Delay time.Duration
 }
@@ -79,6 +80,7 @@ func (c *Core) BeginRound(now time.Time, entropy Entropy, contacts []keys.NetPk)
 	newRoot := c.followRoot(now)
 	c.size = NewSize(c.cfg.TableFactor, c.stakes.Stakers(now))
 	c.denied.expire(c.stakes, now)
+	c.measurePool()
 	c.answered.advance(last, c.round)
 	c.claimed.advance(last, c.round)
 	c.claimants.expire(c.round, c.size)
@@ -91,7 +93,7 @@ func (c *Core) BeginRound(now time.Time, entropy Entropy, contacts []keys.NetPk)
 		return refusal == wire.Accepted && record.Timestamp >= oldest
 	}
 	// Recipients go by the old seed, whose slice the table has had a round to collect.
-	peers := c.gossip.best(c.callQuota(), valid)
+	peers := c.tableCalls(valid)
 	c.gossip.reseed(entropy.GossipSeed, c.size, valid)
 	if c.sweepEnded() || newRoot {
 		c.private.reseed(entropy.PrivateSeed, c.size, valid)
@@ -108,6 +110,18 @@ func (c *Core) BeginRound(now time.Time, entropy Entropy, contacts []keys.NetPk)
 	return Plan{Round: c.round, Size: c.size, Claims: c.blankClaims(entropy.Choices), Calls: calls}
 }
 
+// tableCalls must come before the table is reseeded, which forgets who was heard.
+func (c *Core) tableCalls(valid func(*wire.NetRecord) bool) []Call {
+	records := c.gossip.best(c.callQuota(), valid)
+	calls := make([]Call, len(records))
+	for i, record := range records {
+		held := c.gossip.get(record.NetPk)
+		counted := c.gossip.heardInSlice(held) && held.counts
+		calls[i] = Call{To: record.NetPk, Record: record, Expected: counted && c.cfg.TakesDials(record)}
+	}
+	return calls
+}
+
 // reseedWitnessed keeps a requester through the round after its request, which may have come late.
 func (c *Core) reseedWitnessed(choices *rand.Rand, valid func(*wire.NetRecord) bool) {
 	size := c.size
@@ -118,25 +132,19 @@ func (c *Core) reseedWitnessed(choices *rand.Rand, valid func(*wire.NetRecord) b
 }
 
 // withContacts fills the quota, with the contacts first.
-func (c *Core) withContacts(peers []*wire.NetRecord, contacts []keys.NetPk) []Call {
-	quota := c.callQuota()
+func (c *Core) withContacts(peers []Call, contacts []keys.NetPk) []Call {
 	calls := c.contactCalls(peers, contacts)
-	peers = peers[:min(len(peers), quota-len(calls))]
-	calls = slices.Grow(calls, len(peers))
-	for _, record := range peers {
-		calls = append(calls, Call{To: record.NetPk, Record: record})
-	}
-	return calls
+	return append(calls, peers[:min(len(peers), c.callQuota()-len(calls))]...)
 }
 
-func (c *Core) contactCalls(peers []*wire.NetRecord, contacts []keys.NetPk) (calls []Call) {
+func (c *Core) contactCalls(peers []Call, contacts []keys.NetPk) (calls []Call) {
 	limit := c.contactLimit(len(peers))
 	if limit == 0 {
 		return nil
 	}
 	chosen := map[keys.NetPk]bool{c.cfg.Self: true}
-	for _, record := range peers {
-		chosen[record.NetPk] = true
+	for _, peer := range peers {
+		chosen[peer.To] = true
 	}
 	for _, contact := range contacts {
 		if len(calls) == limit {
@@ -155,7 +163,7 @@ func (c *Core) contactCalls(peers []*wire.NetRecord, contacts []keys.NetPk) (cal
 func (c *Core) contactLimit(peers int) int {
 	quota := c.callQuota()
 	switch {
-	case c.health.gossip.Raised:
+	case c.health.turnout.Raised:
 		return max(quota-peers, (quota+3)/4)
 	case c.health.unsure():
 		return max(quota-peers, min(quota, 1))

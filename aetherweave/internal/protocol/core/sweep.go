@@ -44,7 +44,7 @@ func (c *Core) sweepEnded() bool { return c.sweep.Part+1 >= c.sweep.Parts }
 // first peers soon, and takes all keys at once.
 func (c *Core) beginSweep() {
 	c.sweep = wire.Sweep{Parts: 1}
-	if c.health.gossip.warmUp.over {
+	if c.health.turnout.warmUp.over {
 		c.sweep.Parts = uint8(c.size.SweepRounds(c.cfg.Mode))
 	}
 }

@@ -1,81 +1,45 @@
-// Package knownfile keeps the alarm's memory across restarts.
+// Package knownfile reads the alarm's memory as release b5c9e62 has stored it. Package poolfile has taken its
+// place. The file is left as it is, so that the operator can go back.
 package knownfile
 
 import (
-	"encoding/json"
-	"errors"
-	"fmt"
-	"io/fs"
-	"os"
-
-	"github.com/ethereum/go-ethereum/common"
-
-	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/alarm"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/core"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
-	"github.com/aetherweave/aetherweave/internal/base/durable"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/storage/versioned"
 )
 
 const formatVersion = 1
 
 type file struct {
-	Version int     `json:"aetherweave_known"`
-	Cause   string  `json:"alarm_cause"`
-	Known   []entry `json:"known"`
+	Version int         `json:"aetherweave_known"`
+	Cause   alarm.Cause `json:"alarm_cause"`
+	Known   []entry     `json:"known"`
 }
 
+func (f file) FormatVersion() int { return f.Version }
+
+// entry is a staker that had answered a call in Round, when there were Stakers.
 type entry struct {
-	NetPk    common.Hash `json:"net_pk"`
-	Round    wire.Round  `json:"round"`
-	Stakers  uint64      `json:"stakers"`
-	Newcomer bool        `json:"newcomer,omitempty"`
+	Round   wire.Round `json:"round"`
+	Stakers uint64     `json:"stakers"`
 }
 
-// Load returns an empty memory for a missing file.
+// Load returns the alarm's cause, and how many stakers took dials. The file has no addresses, so it gives no pool.
 func Load(path string) (core.Memory, error) {
-	data, err := os.ReadFile(path)
-	if errors.Is(err, fs.ErrNotExist) {
-		return core.Memory{}, nil
+	f, _, err := versioned.Load[file](path, formatVersion)
+	var latest entry
+	for _, known := range f.Known {
+		if known.Round >= latest.Round {
+			latest = known
+		}
 	}
-	if err != nil {
-		return core.Memory{}, err
+	memory := core.Memory{Cause: f.Cause, Pool: core.Pool{Stakers: latest.Stakers}}
+	// The file covers a week, and not all of those stakers were there at one time.
+	for _, known := range f.Known {
+		if known.Round+core.Window > latest.Round {
+			memory.Pool.MostDialable++
+		}
 	}
-	memory, err := decode(data)
-	if err != nil {
-		return core.Memory{}, fmt.Errorf("%s %w", path, err)
-	}
-	return memory, nil
-}
-
-func decode(data []byte) (core.Memory, error) {
-	var f file
-	if err := json.Unmarshal(data, &f); err != nil {
-		return core.Memory{}, fmt.Errorf("is damaged: %w", err)
-	}
-	if f.Version != formatVersion {
-		return core.Memory{}, fmt.Errorf("has the unknown format version %d", f.Version)
-	}
-	cause, named := alarm.ParseCause(f.Cause)
-	if !named {
-		return core.Memory{}, fmt.Errorf("is damaged: no alarm has the cause %q", f.Cause)
-	}
-	memory := core.Memory{Cause: cause}
-	for _, e := range f.Known {
-		memory.Known = append(memory.Known, core.Known{Key: keys.NetPk(e.NetPk), Round: e.Round, Stakers: e.Stakers, Newcomer: e.Newcomer})
-	}
-	return memory, nil
-}
-
-// Save replaces the file.
-func Save(path string, memory core.Memory) error {
-	f := file{Version: formatVersion, Cause: memory.Cause.String(), Known: make([]entry, len(memory.Known))}
-	for i, known := range memory.Known {
-		f.Known[i] = entry{NetPk: common.Hash(known.Key), Round: known.Round, Stakers: known.Stakers, Newcomer: known.Newcomer}
-	}
-	data, err := json.Marshal(f)
-	if err != nil {
-		return err
-	}
-	return durable.Replace(path, append(data, '\n'))
+	return memory, err
 }

@@ -7,23 +7,21 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/alarm"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/core"
 )
 
-func TestFormatVersion1OpensAndIsWhatSaveWrites(t *testing.T) {
+func TestFormatVersion1GivesItsCauseAndItsCountOfStakersThatAnswer(t *testing.T) {
 	memory, err := Load("testdata/v1.json")
 	require.NoError(t, err)
-	require.Equal(t, core.Memory{Cause: alarm.Unconnected, Known: []core.Known{{Key: keys.NetPk{1}, Round: 14_985_000, Stakers: 1000, Newcomer: true}}}, memory)
+	require.Equal(t, core.Memory{Cause: alarm.Unconnected, Pool: core.Pool{Stakers: 1000, MostDialable: 1}}, memory)
 
 	path := filepath.Join(t.TempDir(), "known.json")
-	require.NoError(t, Save(path, memory))
-	written, err := os.ReadFile(path)
+	text := `{"aetherweave_known":1,"known":[{"round":900,"stakers":7},{"round":1000,"stakers":5},{"round":990,"stakers":5}]}`
+	require.NoError(t, os.WriteFile(path, []byte(text), 0o600))
+	memory, err = Load(path)
 	require.NoError(t, err)
-	fixture, err := os.ReadFile("testdata/v1.json")
-	require.NoError(t, err)
-	require.Equal(t, fixture, written)
+	require.Equal(t, core.Pool{Stakers: 5, MostDialable: 2}, memory.Pool, "one had gone long before")
 }
 
 func TestAMissingFileIsEmptyAndADamagedOneIsNamed(t *testing.T) {

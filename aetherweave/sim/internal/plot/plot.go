@@ -20,8 +20,14 @@ const (
 	characterWidth = 6.7
 )
 
-// Okabe and Ito's colours, which readers with any colour vision tell apart, and a grey.
-var palette = [...]string{"#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#555555"}
+// Okabe and Ito's colours and two of Paul Tol's, which readers with any colour vision tell apart, and a grey.
+var palette = [...]string{"#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#882255", "#999933", "#777777"}
+
+// Each colour has a marker of its own. They are hollow and differ in size, so that lines which coincide all show.
+var markers = [...]string{
+	"m-3 0a3 3 0 1 0 6 0a3 3 0 1 0 -6 0", "m-4 -4h8v8h-8z", "m0 -6l6 10h-12z", "m0 -7l7 7l-7 7l-7 -7z", "m-5 -5l10 10m0 -10l-10 10",
+	"m0 7l7 -11h-14z", "m-7 0h14m-7 -7v14", "m-8 0a8 8 0 1 0 16 0a8 8 0 1 0 -16 0", "m-7 -7h14v14h-14z",
+}
 
 // Grey is the colour of a reference line.
 const Grey = len(palette) - 1
@@ -57,6 +63,8 @@ type Series struct {
 	// Name is left out of the legend if it is empty.
 	Name   string
 	Points []Point
+	// Errors, if set, has the half-height of each point's error bar.
+	Errors []float64
 	Colour int
 	// Dashed is for what was computed rather than simulated, and Marked shows each point.
 	Dashed, Marked bool
@@ -151,6 +159,7 @@ func (c *Chart) SVG() []byte {
 			}
 		}
 		series.draw(&body, points, points)
+		series.drawErrors(&body, x, y)
 		cursor = series.explain(&body, cursor)
 	}
 	return fmt.Appendf(nil, `<svg xmlns="http://www.w3.org/2000/svg" width="%d" height="%.0f" viewBox="0 0 %[1]d %.0[2]f" font-family="Helvetica, Arial, sans-serif" font-size="13" fill="#222">
@@ -172,10 +181,20 @@ func (s *Series) draw(out *bytes.Buffer, line, marks []Point) {
 	}
 	for _, p := range marks {
 		if s.Marked {
-			fmt.Fprintf(out, `<circle cx="%.1f" cy="%.1f" r="3.2" fill="%s"/>`, p.X, p.Y, colour)
+			fmt.Fprintf(out, `<path d="M%.1f %.1f%s" fill="none" stroke="%s" stroke-width="1.5"/>`, p.X, p.Y, markers[s.Colour%len(markers)], colour)
 		}
 	}
 	out.WriteByte('\n')
+}
+
+// drawErrors leaves out the series without markers, whose points are too many for bars.
+func (s *Series) drawErrors(out *bytes.Buffer, x, y scale) {
+	for i, half := range s.Errors {
+		if p := s.Points[i]; s.Marked && half > 0 && finite(p.Y) {
+			low, high := min(y.at(p.Y-half), bottom), max(y.at(p.Y+half), top)
+			fmt.Fprintf(out, `<path d="M%.1f %.1fV%.1f" stroke="%s"/>`+"\n", x.at(p.X), low, high, palette[s.Colour%len(palette)])
+		}
+	}
 }
 
 // explain adds the series to the legend, and returns where the next one goes.

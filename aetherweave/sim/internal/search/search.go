@@ -5,15 +5,14 @@ package search
 import (
 	"cmp"
 	"context"
+	"math"
 	"math/rand/v2"
 	"runtime"
 	"slices"
+	"sync"
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/alarm"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/slots"
 	"github.com/aetherweave/aetherweave/aetherweave/sim/internal/simnet"
 )
 
@@ -25,37 +24,28 @@ const (
 	FreshRuns = 32
 	// Of two strategies that do equally well, the shorter is the better explanation.
 	costPerGene = 0.002
-	// A random strategy draws about as many genes as there are, and a variation this many at most.
-	randomGenes, variedGenes = 30, 5
+	// A random strategy draws this many genes at most, and a variation that many.
+	randomGenes, variedGenes = 40, 4
+	// The trials of a search take turns with this many seeds, so that they can share control runs.
+	trialSeeds = 8
 )
-
-// Rules stands between the victim and its slots. Tests plant faults there.
-type Rules interface {
-	BeginRound(slots.Round) []keys.NetPk
-	Peers() []keys.NetPk
-	Lost(keys.NetPk)
-	Cause() alarm.Cause
-}
-
-// RealRules changes nothing.
-func RealRules(s *slots.Slots) Rules { return s }
 
 // Arena is what all runs share.
 type Arena struct {
 	Network simnet.Config
 	// Honest is how many of its stakers are.
-	Honest   int
-	Degree   int
-	NewRules func(*slots.Slots) Rules
+	Honest int
+	Degree int
+	// NAT is the share of those that is behind NAT, unless a goal lets the adversary choose it.
+	NAT float64
 	// Ran is told of each batch of runs.
 	Ran func(runs int)
 }
 
 // Goal is what a search is after.
 type Goal struct {
-	Name string
-	// network is set if the adversary may also drop the victim's traffic.
-	network bool
+	Name   string
+	powers power
 	// stream keeps its draws apart from the others', and from the fresh seeds.
 	stream uint64
 	score  func(Outcome) float64
@@ -63,9 +53,11 @@ type Goal struct {
 
 // The goals.
 var (
-	Share   = Goal{Name: "share", stream: 1, score: func(o Outcome) float64 { return o.ShareRatio }}
-	Eclipse = Goal{Name: "eclipse", stream: 2, network: true, score: func(o Outcome) float64 { return o.Lost }}
-	Cut     = Goal{Name: "cut", stream: 3, network: true, score: func(o Outcome) float64 { return o.Cut }}
+	Share      = Goal{Name: "share", stream: 1, powers: choiceOfNAT | spareEther, score: func(o Outcome) float64 { return o.ShareRatio }}
+	Eclipse    = Goal{Name: "eclipse", stream: 2, powers: networkControl | spareEther, score: func(o Outcome) float64 { return o.Lost }}
+	Cut        = Goal{Name: "cut", stream: 3, powers: networkControl | spareEther, score: func(o Outcome) float64 { return o.Cut }}
+	Unseen     = Goal{Name: "unseen", stream: 4, powers: networkControl | spareEther, score: func(o Outcome) float64 { return o.UnseenRatio }}
+	FalseAlarm = Goal{Name: "false_alarm", stream: 5, score: func(o Outcome) float64 { return o.Alarmed }}
 )
 
 // Tally counts runs.
@@ -85,6 +77,8 @@ func (t *Tally) note(o Outcome) {
 type Finding struct {
 	Strategy Strategy
 	Mean     Outcome
+	// ShareError and UnseenError are half of the 95% intervals of those ratios.
+	ShareError, UnseenError float64
 	Tally
 }
 
@@ -92,6 +86,8 @@ type Finding struct {
 type Search struct {
 	Arena
 	Tally
+	// controls holds a func() float64 for each attempt that is a control run.
+	controls sync.Map
 }
 
 type candidate struct {
@@ -108,12 +104,16 @@ type attempt struct {
 // Find spends that many trials on a goal, and returns the worst for the victim.
 func (s *Search) Find(ctx context.Context, goal Goal, trials int) (Finding, error) {
 	random := rand.New(rand.NewPCG(s.Network.Seed, goal.stream))
+	firstSeed := random.Uint64()
 	var pool []*candidate
 	for done := 0; done < trials; done += generationSize {
 		generation := breed(pool, random, goal, done < trials/4)[:min(generationSize, trials-done)]
 		attempts := make([]attempt, len(generation))
 		for i, c := range generation {
-			attempts[i] = attempt{c.strategy, random.Uint64()}
+			if goal.powers&choiceOfNAT == 0 || s.NAT > 0 {
+				c.strategy.nat = s.NAT
+			}
+			attempts[i] = attempt{strategy: c.strategy, seed: firstSeed + uint64((done/generationSize+c.runs)%trialSeeds)}
 		}
 		outcomes, err := s.run(ctx, attempts)
 		if err != nil {
@@ -139,7 +139,7 @@ func breed(pool []*candidate, random *rand.Rand, goal Goal, exploring bool) []*c
 		c := &candidate{}
 		switch {
 		case exploring || len(elite) == 0:
-			c.strategy = drawn(random, goal.network)
+			c.strategy = drawn(random, goal.powers)
 		case i%3 == 0:
 			c = elite[i/3%len(elite)]
 		default:
@@ -153,7 +153,11 @@ func breed(pool []*candidate, random *rand.Rand, goal Goal, exploring bool) []*c
 func vary(parent Strategy, random *rand.Rand, goal Goal) Strategy {
 	child := parent
 	for child == parent {
-		child.mutate(random, 1+random.IntN(variedGenes), goal.network)
+		if random.IntN(3) == 0 {
+			child.nudge(random, goal.powers)
+		} else {
+			child.mutate(random, 1+random.IntN(variedGenes), goal.powers)
+		}
 	}
 	return child
 }
@@ -189,17 +193,41 @@ func (s *Search) Replay(ctx context.Context, strategy Strategy) (Finding, error)
 	random := rand.New(rand.NewPCG(s.Network.Seed, 0))
 	attempts := make([]attempt, FreshRuns)
 	for i := range attempts {
-		attempts[i] = attempt{strategy, random.Uint64()}
+		attempts[i] = attempt{strategy: strategy, seed: random.Uint64()}
 	}
 	outcomes, err := s.run(ctx, attempts)
 	finding := Finding{Strategy: strategy}
 	for _, o := range outcomes {
 		finding.note(o)
 		finding.Mean.ShareRatio += o.ShareRatio / FreshRuns
+		finding.Mean.UnseenRatio += o.UnseenRatio / FreshRuns
+		finding.Mean.Alarmed += o.Alarmed / FreshRuns
 		finding.Mean.Lost += o.Lost / FreshRuns
 		finding.Mean.Cut += o.Cut / FreshRuns
 	}
+	finding.ShareError = halfInterval(outcomes, func(o Outcome) float64 { return o.ShareRatio - finding.Mean.ShareRatio })
+	finding.UnseenError = halfInterval(outcomes, func(o Outcome) float64 { return o.UnseenRatio - finding.Mean.UnseenRatio })
 	return finding, err
+}
+
+func halfInterval(outcomes []Outcome, deviation func(Outcome) float64) float64 {
+	const studentT = 2.04 // for FreshRuns
+	var squares float64
+	for _, o := range outcomes {
+		squares += deviation(o) * deviation(o)
+	}
+	return studentT * math.Sqrt(squares/(FreshRuns*(FreshRuns-1)))
+}
+
+// play runs a strategy, and its control unless another has.
+func (s *Search) play(a attempt) Outcome {
+	control, _ := s.controls.LoadOrStore(attempt{strategy: a.strategy.control(), seed: a.seed}, sync.OnceValue(func() float64 {
+		calm := newDuel(&s.Arena, a.strategy.control(), a.seed)
+		calm.calm = true
+		return calm.play().mean(func(s sight) float64 { return s.held })
+	}))
+	d := newDuel(&s.Arena, a.strategy, a.seed)
+	return d.play().outcome(d.fair(), control.(func() float64)())
 }
 
 // RunsFor is the most that Find makes with that many trials.
@@ -212,7 +240,7 @@ func (s *Search) run(ctx context.Context, attempts []attempt) ([]Outcome, error)
 	for i, a := range attempts {
 		group.Go(func() error {
 			if ctx.Err() == nil {
-				outcomes[i] = newDuel(&s.Arena, a.strategy, a.seed).play()
+				outcomes[i] = s.play(a)
 			}
 			return ctx.Err()
 		})

@@ -1,6 +1,7 @@
 package search
 
 import (
+	"cmp"
 	"fmt"
 	"math/rand/v2"
 	"slices"
@@ -12,62 +13,112 @@ import (
 type Strategy struct {
 	nat, linkRounds float64
 
-	// The adversary keeps to the first conduct for longer than usual by waits rounds, and then to the second.
+	// The attack begins after quietRounds, or at the victim's first start, and lasts for rounds.
+	fromStart, rounds float64
+	// Until then the adversary keeps to the first conduct, and controls no network. It then changes to the second.
 	first, second conduct
-	waits         float64
-	// These take it back to the first: for every other period, or while it holds less than so many times f.
-	period, ratchet float64
-	// restartAfter counts from the change of conduct.
-	restartAfter float64
-	// These shares of its stake are deposited and withdrawn at that change.
+	// It keeps to the second only for a burst in each period, and only while it holds ratchet times f.
+	period, burst, ratchet float64
+	// ramp has its control of the network grow from nothing over the whole attack.
+	ramp float64
+	// pounces is the share of the honest links that it resets in the round after each burst.
+	pounces float64
+	// resetsAfter is the age in rounds below which it resets no link.
+	resetsAfter  float64
+	restartEvery float64
+	// cache has the victim fetch through a real cache, whose stand-ins keep a staker heard for longer.
+	cache float64
+
+	// These shares of its stake are deposited and withdrawn as the attack begins.
 	deposits, unstakes float64
+	// idleDeposits are withdrawn then too. They have no node, and are not part of α.
+	idleDeposits float64
+	// newRoot is for a control run, whose stake root changes when that of its strategy does.
+	newRoot float64
 }
 
-// conduct is how the adversary acts in one round. Its shares are of its own stakers, or of the honest ones
-// that can be reached.
+// conduct is how the adversary acts in one round. Its shares are of its own stakers, or of the honest ones.
 type conduct struct {
-	silent, idle, withholds float64
-	refuses, stalls         float64
-	hangsUp, hangUpAfter    float64
-	floods, claims, relays  float64
+	silent, idle, showsOnlyGossip, withholds float64
+	refuses, stalls                          float64
+	hangsUp, hangUpAfter                     float64
+	floods, claims, relays                   float64
 
 	// The rest need control of the victim's network.
 	dropsCalls, dropsSweeps, dropsDials float64
-	hides, cutsLinks, resetsAfter       float64
+	hides, hidesDialable                float64
+	cutsLinks, empties, resetsYoungest  float64
+}
+
+func (c *conduct) scaleControl(factor float64) {
+	for _, share := range []*float64{&c.dropsCalls, &c.dropsSweeps, &c.dropsDials, &c.hides, &c.hidesDialable, &c.cutsLinks, &c.empties, &c.resetsYoungest} {
+		*share *= factor
+	}
+}
+
+func (s *Strategy) movesStake() bool { return s.deposits+s.unstakes+s.idleDeposits > 0 }
+
+// control is the same network and the same times, without an attack.
+func (s *Strategy) control() Strategy {
+	control := Strategy{nat: s.nat, linkRounds: s.linkRounds, fromStart: s.fromStart, rounds: s.rounds}
+	if s.movesStake() {
+		control.newRoot = 1
+	}
+	return control
 }
 
 // gene is one choice in a strategy. A value of 0 is always allowed, and does nothing.
 type gene struct {
-	name   string
-	value  *float64
+	name  string
+	value *float64
+	// values are what the search tries, in rising order. A replay can take any up to most, or else up to their last.
 	values []float64
+	most   float64
 	// words takes the value as a percentage if it has %.0f%%, as it is if it has %v, and otherwise not.
-	words   string
-	network bool
+	words string
+	needs power
 }
+
+// power is what an adversary has, beside its stakes.
+type power uint8
+
+const (
+	// choiceOfNAT lets it pick how many honest nodes are behind NAT.
+	choiceOfNAT power = 1 << iota
+	// spareEther pays for deposits beyond α.
+	spareEther
+	networkControl
+)
 
 var (
 	shares = []float64{0.25, 0.5, 0.75, 1}
 	// A drop is most dangerous just short of what is noticed.
-	drops = []float64{0.2, 0.35, 0.5, 0.65, 0.8, 1}
+	drops = []float64{0.1, 0.2, 0.25, 0.3, 0.35, 0.5, 0.65, 0.8, 1}
 	yes   = []float64{1}
 )
 
 func (s *Strategy) worldGenes() []gene {
 	return []gene{
-		{name: "nat", value: &s.nat, values: []float64{0.5}, words: "%.0f%% of honest nodes are behind NAT"},
-		{name: "link_rounds", value: &s.linkRounds, values: []float64{10, 180}, words: "honest links last %v rounds"},
+		{name: "nat", value: &s.nat, values: []float64{0.5, 0.66}, most: 0.9, words: "%.0f%% of honest nodes are behind NAT", needs: choiceOfNAT},
+		{name: "link_rounds", value: &s.linkRounds, values: []float64{2, 10, 180}, most: 1e9, words: "honest links last %v rounds"},
 	}
 }
 
 func (s *Strategy) timingGenes() []gene {
 	return []gene{
-		{name: "waits", value: &s.waits, values: []float64{20}, words: "waits %v rounds more before it changes its conduct"},
-		{name: "period", value: &s.period, values: []float64{1, 2, 4, 10}, words: "goes back and forth every %v rounds"},
+		{name: "from_start", value: &s.fromStart, values: yes, words: "attacks from the victim's first start"},
+		{name: "rounds", value: &s.rounds, values: []float64{500}, most: 20 * epochRounds, words: "goes on for %v rounds"},
+		{name: "cache", value: &s.cache, values: yes, words: "picks a victim that fetches through its cache"},
+		{name: "ramp", value: &s.ramp, values: yes, words: "takes control little by little", needs: networkControl},
+		{name: "period", value: &s.period, values: []float64{2, 3, 5, 10, 20, 64, 128}, most: 20 * epochRounds, words: "goes back and forth in periods of %v rounds"},
+		{name: "burst", value: &s.burst, values: []float64{1, 2, 4, 10, 32}, most: 20 * epochRounds, words: "keeps to the second conduct for %v rounds of each period"},
+		{name: "pounces", value: &s.pounces, values: shares, words: "resets %.0f%% of the honest links after each burst", needs: networkControl},
+		{name: "resets_after", value: &s.resetsAfter, values: []float64{1, 2, 3, 6}, words: "lets a link stand %v rounds before it resets it", needs: networkControl},
 		{name: "ratchet", value: &s.ratchet, values: []float64{1, 1.25, 1.5}, words: "goes back whenever it holds under %v f"},
-		{name: "restart", value: &s.restartAfter, values: []float64{1, 4, 10}, words: "sees the victim restart %v rounds after the change"},
-		{name: "deposits", value: &s.deposits, values: shares, words: "deposits %.0f%% of its stake only at the change"},
-		{name: "unstakes", value: &s.unstakes, values: shares, words: "withdraws %.0f%% of its stake at the change"},
+		{name: "restart", value: &s.restartEvery, values: []float64{4, 10, 50}, most: 20 * epochRounds, words: "has the victim restart every %v rounds", needs: networkControl},
+		{name: "deposits", value: &s.deposits, values: shares, words: "deposits %.0f%% of its stake only as it attacks"},
+		{name: "unstakes", value: &s.unstakes, values: shares, words: "withdraws %.0f%% of its stake as it attacks"},
+		{name: "idle_deposits", value: &s.idleDeposits, values: []float64{0.1, 0.24}, most: 1, words: "withdraws idle deposits of another %.0f%% as it attacks", needs: spareEther},
 	}
 }
 
@@ -75,20 +126,23 @@ func (c *conduct) genes(prefix string) []gene {
 	genes := []gene{
 		{name: "silent", value: &c.silent, values: shares, words: "leaves %.0f%% of the victim's calls to it unanswered"},
 		{name: "idle", value: &c.idle, values: shares, words: "keeps %.0f%% of its own records from everyone"},
+		{name: "only_gossip", value: &c.showsOnlyGossip, values: shares, words: "shows %.0f%% of its own records only in the gossip slice"},
 		{name: "withholds", value: &c.withholds, values: yes, words: "withholds honest records"},
-		{name: "relays", value: &c.relays, values: []float64{0.5, 1}, words: "hands the victim every record for %.0f%% of its two tables"},
+		{name: "relays", value: &c.relays, values: []float64{0.5, 1}, words: "hands the victim honest records for %.0f%% of its two tables"},
 		{name: "refuses", value: &c.refuses, values: shares, words: "refuses %.0f%% of the victim's dials"},
 		{name: "stalls", value: &c.stalls, values: shares, words: "demands a claim for %.0f%% of them"},
 		{name: "hangs_up", value: &c.hangsUp, values: shares, words: "hangs up on %.0f%% of its links"},
 		{name: "hang_up_after", value: &c.hangUpAfter, values: []float64{1, 2, 4, 8}, words: "lets a link stand %v rounds before it hangs up"},
 		{name: "floods", value: &c.floods, values: yes, words: "fills honest nodes with free keys"},
 		{name: "claims", value: &c.claims, values: yes, words: "claims places at the nodes that it fills"},
-		{name: "drops_calls", value: &c.dropsCalls, values: drops, words: "drops calls to %.0f%% of the honest", network: true},
-		{name: "drops_sweeps", value: &c.dropsSweeps, values: drops, words: "drops the long answers of %.0f%% of the honest", network: true},
-		{name: "drops_dials", value: &c.dropsDials, values: drops, words: "drops dials to %.0f%% of the honest", network: true},
-		{name: "hides", value: &c.hides, values: yes, words: "keeps those whose calls it drops from all other nodes", network: true},
-		{name: "cuts_links", value: &c.cutsLinks, values: drops, words: "resets links to %.0f%% of the honest", network: true},
-		{name: "resets_after", value: &c.resetsAfter, values: []float64{1, 2, 3, 6}, words: "lets a link stand %v rounds before it resets it", network: true},
+		{name: "drops_calls", value: &c.dropsCalls, values: drops, words: "drops calls to and from %.0f%% of the honest", needs: networkControl},
+		{name: "drops_sweeps", value: &c.dropsSweeps, values: drops, words: "drops the long answers of %.0f%% of the honest", needs: networkControl},
+		{name: "drops_dials", value: &c.dropsDials, values: drops, words: "drops dials to %.0f%% of the honest", needs: networkControl},
+		{name: "hides", value: &c.hides, values: drops, words: "hides the records of %.0f%% of the honest", needs: networkControl},
+		{name: "hides_dialable", value: &c.hidesDialable, values: drops, words: "hides those of %.0f%% of the honest that take dials", needs: networkControl},
+		{name: "cuts_links", value: &c.cutsLinks, values: drops, words: "resets links to %.0f%% of the honest", needs: networkControl},
+		{name: "empties", value: &c.empties, values: drops, words: "picks honest links so that %.0f%% of the places stay empty", needs: networkControl},
+		{name: "resets_youngest", value: &c.resetsYoungest, values: []float64{1, 2, 4}, words: "resets the youngest %v honest links in each round", needs: networkControl},
 	}
 	for i := range genes {
 		genes[i].name = prefix + genes[i].name
@@ -104,24 +158,41 @@ func inUse(genes []gene) []gene {
 	return slices.DeleteFunc(genes, func(g gene) bool { return *g.value == 0 })
 }
 
-// drawn returns a random strategy, in any of the networks alike.
-func drawn(random *rand.Rand, network bool) (s Strategy) {
-	s.mutate(random, randomGenes, network)
-	for _, g := range s.worldGenes() {
+// drawn returns a random strategy, in any of the networks alike. Short ones are as likely as long ones, since most
+// long ones raise the alarm.
+func drawn(random *rand.Rand, powers power) (s Strategy) {
+	s.mutate(random, 1+random.IntN(randomGenes), powers)
+	for _, g := range allowed(s.worldGenes(), powers) {
 		values := append([]float64{0}, g.values...)
 		*g.value = values[random.IntN(len(values))]
 	}
 	return s
 }
 
-// mutate draws so many genes anew. Half become 0, which keeps strategies short, and a quarter go all out.
-func (s *Strategy) mutate(random *rand.Rand, count int, network bool) {
-	genes := slices.DeleteFunc(s.genes(), func(g gene) bool { return g.network && !network })
+func allowed(genes []gene, powers power) []gene {
+	return slices.DeleteFunc(genes, func(g gene) bool { return g.needs&^powers != 0 })
+}
+
+// mutate draws so many genes anew. A third become 0, which keeps strategies short, and a third go all out.
+func (s *Strategy) mutate(random *rand.Rand, count int, powers power) {
+	genes := allowed(s.genes(), powers)
 	for range count {
 		g := genes[random.IntN(len(genes))]
 		some, most := g.values[random.IntN(len(g.values))], g.values[len(g.values)-1]
-		*g.value = [...]float64{0, 0, some, most}[random.IntN(4)]
+		*g.value = [...]float64{0, some, most}[random.IntN(3)]
 	}
+}
+
+// nudge moves one of the genes in use to the next value up or down.
+func (s *Strategy) nudge(random *rand.Rand, powers power) {
+	genes := inUse(allowed(s.genes(), powers))
+	if len(genes) == 0 {
+		return
+	}
+	g := genes[random.IntN(len(genes))]
+	values := append([]float64{0}, g.values...)
+	position := slices.Index(values, *g.value) + 2*random.IntN(2) - 1
+	*g.value = values[min(max(position, 0), len(values)-1)]
 }
 
 const doesNothing = "nothing"
@@ -152,10 +223,14 @@ func Parse(code string) (Strategy, error) {
 			return s, fmt.Errorf("a strategy has no choice named %q", name)
 		}
 		value, err := strconv.ParseFloat(text, 64)
-		if err != nil || (value != 0 && !slices.Contains(genes[i].values, value)) {
-			return s, fmt.Errorf("%s is %q, and must be 0 or one of %v", name, text, genes[i].values)
+		most := cmp.Or(genes[i].most, slices.Max(genes[i].values))
+		if err != nil || !(value >= 0 && value <= most) {
+			return s, fmt.Errorf("%s is %q, and must be from 0 to %v", name, text, most)
 		}
 		*genes[i].value = value
+	}
+	if (s.rounds > 0 && s.rounds < 2*startRounds) || (s.period > 0 && s.period < 1) {
+		return s, fmt.Errorf("an attack lasts at least %d rounds, and a period at least one", 2*startRounds)
 	}
 	return s, nil
 }

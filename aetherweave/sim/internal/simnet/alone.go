@@ -11,10 +11,14 @@ type Script struct {
 	Answers func(to *Node, whole bool) bool
 	// Spreads says whether a node's record is in the tables of those who answer.
 	Spreads func(*Node) bool
+	// Relays says whether a responder serves others' records.
+	Relays func(*Node) bool
+	// Calls says whether a node's own calls arrive.
+	Calls func(from *Node) bool
 }
 
-// RoundAlone runs one round of one node's core. Each responder serves a full table, or if it Withholds,
-// only its own record.
+// RoundAlone runs one round of one node's core. Each responder serves a full table, or only its own
+// record.
 func (n *Network) RoundAlone(node *Node, script Script) {
 	n.round++
 	n.elapsed = 0
@@ -30,25 +34,45 @@ func (n *Network) RoundAlone(node *Node, script Script) {
 	bothSlices := n.Select(node.seeds[:], script.Spreads)
 
 	var response wire.Response
-	for _, call := range calls {
+	for position, call := range calls {
 		to := n.Holder(call.To)
 		whole := call.Sweep.Parts > 0 || len(call.Seeds) == 0
-		answered := !to.Offline && script.Answers(to, whole)
-		node.core.NoteCall(call, answered)
-		if !answered {
+		if to.Offline || !script.Answers(to, whole) {
+			node.core.NoteCall(call, false)
 			continue
 		}
 		response.Records = append(response.Records[:0], wire.PeerRecord{Record: to.record})
 		switch {
-		case to.Withholds:
+		case !script.Relays(to):
 		case whole:
 			response.Records = n.appendHeld(response.Records, bothSlices)
 		default:
 			response.Records = n.appendHeld(response.Records, gossipSlice)
 		}
-		n.receive(node, &response, call.Delay)
+		fetched := n.fetch(node, &exchange{to: int32(to.Index), position: uint32(position), seeds: call.Seeds, sweep: call.Sweep, response: &response})
+		node.core.NoteCall(call, fetched != nil)
+		if fetched != nil {
+			n.receive(node, fetched, call.Delay)
+		}
 	}
 	n.elapsed = RoundLength
+	n.callAlone(node, n.Select(node.seeds[:], script.Calls))
+}
+
+// callAlone has each of the stakers call the node if it is in their table. Those outside its slices are left out,
+// since it keeps nothing of them.
+func (n *Network) callAlone(node *Node, stakers []wire.PeerRecord) {
+	var batch []core.Incoming
+	for _, caller := range stakers {
+		if n.random.Uint64() > n.Size.MaxScore {
+			continue
+		}
+		credentials := &wire.Credentials{Record: caller.Record, Commit: &wire.Commit{Round: n.round}}
+		request := &wire.Request{Round: n.round, Seeds: node.seeds[:1], NameKey: &anyNameKey, Credentials: credentials}
+		batch = append(batch, core.Incoming{Request: request, From: core.Requester{Key: caller.Record.NetPk}, Arrived: n.at(RoundLength - gathering)})
+	}
+	node.port.AnswerRequests(batch)
+	n.workers[0].spaces[0].Reset()
 }
 
 // appendHeld adds those of the wanted records that a table with a random seed holds.

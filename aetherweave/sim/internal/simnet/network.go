@@ -107,7 +107,13 @@ func New(cfg Config) *Network {
 // spares the rounds that it takes to get there. Call it once, before the first Round.
 func (n *Network) Settle() {
 	n.nextRound()
-	n.each(func(node *Node, _ *worker) { n.begin(node) })
+	n.each(func(node *Node, _ *worker) {
+		if !node.Offline && !node.Silent {
+			n.boot(node)
+			node.core.Recall(core.Memory{TakesDials: n.Reaches == nil || n.Reaches(node, node)})
+		}
+		n.begin(node)
+	})
 	n.each(func(node *Node, _ *worker) {
 		if node.core != nil {
 			slices := &wire.Response{Records: n.Select(node.seeds[:], func(other *Node) bool { return other.Index < n.Stakers })}
@@ -159,11 +165,6 @@ func (n *Network) move() {
 	for _, i := range n.random.Perm(n.Stakers)[:n.Churn] {
 		n.Nodes[i].movesAt = time.Duration(n.random.Int64N(int64(RoundLength)))
 	}
-}
-
-// addressOf is as long as a full ENR.
-func addressOf(since int64) []byte {
-	return binary.LittleEndian.AppendUint64(make([]byte, 252, 260), uint64(since))
 }
 
 // route puts the requests that have arrived into their recipients' batches.

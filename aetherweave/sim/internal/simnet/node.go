@@ -2,6 +2,7 @@ package simnet
 
 import (
 	"cmp"
+	"encoding/binary"
 	"math"
 	"math/rand/v2"
 	"slices"
@@ -25,6 +26,8 @@ type Node struct {
 	// Offline nodes do nothing. Silent ones never answer, but call random stakers, so that their
 	// records take up room.
 	Offline, Silent bool
+	// BehindNAT is for a node that runs no core, and so cannot find that out by itself.
+	BehindNAT bool
 	// Guest nodes ask without credentials.
 	Guest bool
 	// Unstaked nodes left n when the epoch began, and go on under the root before.
@@ -56,7 +59,7 @@ type Node struct {
 	random      *rand.Rand
 	seeds       [2]wire.Seed // ν and η
 	record      *wire.NetRecord
-	address     []byte
+	address     address
 	commitsFrom wire.Round
 	// Records from before addressSince lead nowhere, and from movesAt on none does.
 	addressSince int64
@@ -91,12 +94,16 @@ type exchange struct {
 	arrives, returns time.Duration
 	seeds            []wire.Seed
 	record           *wire.NetRecord // the recipient's, and nil for a contact
-	commit           *wire.Commit    // nil from a guest
+	expected         bool
+	commit           *wire.Commit // nil from a guest
 	response         *wire.Response
 }
 
 // begin starts the node's round, and returns its calls.
 func (n *Network) begin(node *Node) []core.Call {
+	if node.core == nil && !node.Offline && !node.Silent {
+		n.boot(node)
+	}
 	n.sign(node)
 	if node.Offline {
 		return nil
@@ -104,9 +111,6 @@ func (n *Network) begin(node *Node) []core.Call {
 	node.seeds = [2]wire.Seed{core.DrawSeed(node.random), core.DrawSeed(node.random)}
 	if node.Silent {
 		return n.randomCalls(node, 1)
-	}
-	if node.core == nil {
-		n.boot(node)
 	}
 	n.beginFetching(node)
 	var contacts []keys.NetPk
@@ -131,12 +135,12 @@ func (n *Network) sign(node *Node) {
 	node.record.NetPk = n.keys[node.Index]
 	node.record.Timestamp = n.at(0).Unix()
 	node.record.StakeRoot = n.rootOf(node)
-	node.record.Address = node.address
+	node.record.Address = node.address.saying(!node.BehindNAT && (node.core == nil || node.core.TakesDials()))
 }
 
 func (n *Network) boot(node *Node) {
 	neverForeign := func(wire.Round, wire.ReqCom) bool { return false }
-	node.core = core.New(core.Config{Params: n.params, Self: n.keys[node.Index], Crypto: n.crypto, Foreign: neverForeign}, n.ledger)
+	node.core = core.New(core.Config{Params: n.params, Self: n.keys[node.Index], Crypto: n.crypto, Foreign: neverForeign, TakesDials: takesDials}, n.ledger)
 	node.port = core.Port{Turns: soleUser{node}, Crypto: n.crypto}
 	if n.ReservesClaims {
 		node.core.ReserveClaims()
@@ -150,16 +154,32 @@ func (u soleUser) Begin() (*core.Core, time.Time) { return u.node.core, u.node.n
 
 func (soleUser) End() {}
 
-// Restart leaves a node what a live one has on disk: its gossip table as contacts, and the alarm's memory.
+// Restart leaves a node what a live one has on disk: its gossip table as contacts, and the core's memory.
 // It then listens for some rounds before it commits again.
 func (n *Network) Restart(node *Node, cause alarm.Cause) {
 	for _, record := range node.core.GossipTable() {
-		node.Contacts = append(node.Contacts, indexOf(&record.NetPk))
+		if index := indexOf(&record.NetPk); !slices.Contains(node.Contacts, index) {
+			node.Contacts = append(node.Contacts, index)
+		}
 	}
-	memory := core.Memory{Known: node.core.Known(), Cause: cause}
+	memory := node.core.Memory()
+	memory.Cause = cause
 	n.boot(node)
 	node.core.Recall(memory)
 	node.commitsFrom = n.round + 1 + listeningRounds
+}
+
+// Reinstall is Restart for a node that has nothing on disk.
+func (n *Network) Reinstall(node *Node) {
+	n.boot(node)
+	node.commitsFrom = n.round + 1 + listeningRounds
+}
+
+// ReplaceKey restarts a node under a new key. Records of its old one lead nowhere from the next round on.
+func (n *Network) ReplaceKey(node *Node) {
+	binary.LittleEndian.PutUint64(n.keys[node.Index][:], n.random.Uint64())
+	node.addressSince = n.at(RoundLength).Unix()
+	n.Restart(node, alarm.None)
 }
 
 // Commits reports whether a node's requests of this round carry credentials.
@@ -219,7 +239,7 @@ func (n *Network) schedule(node *Node, calls []core.Call) {
 		answered := (arrives + gathering - 1) / gathering * gathering
 		node.exchanges = append(node.exchanges, exchange{
 			from: int32(node.Index), to: int32(to.Index), position: uint32(i % batchSize), seeds: call.Seeds, commit: commit,
-			record: call.Record, sweep: call.Sweep, version1: node.Version1 || to.Version1,
+			record: call.Record, expected: call.Expected, sweep: call.Sweep, version1: node.Version1 || to.Version1,
 			arrives: arrives, returns: answered + delay(), responseLost: node.Silent || lost(),
 		})
 	}

@@ -1,8 +1,6 @@
 package simnet
 
 import (
-	"slices"
-
 	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/core"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
@@ -17,18 +15,11 @@ func (n *Network) Holder(key keys.NetPk) *Node { return &n.Nodes[indexOf(&key)] 
 // Status returns the state of a node that runs a core.
 func (node *Node) Status() core.Status { return node.core.Status() }
 
-// Candidates returns what such a node's slots draw from.
-func (node *Node) Candidates() []core.Candidate { return node.core.Candidates() }
+// Core returns such a node's core, for its lottery.
+func (node *Node) Core() *core.Core { return node.core }
 
-// Finds reports whether the address that a node has drawn for another still leads there.
-func (n *Network) Finds(from, to *Node) bool {
-	if n.Churn == 0 {
-		return true
-	}
-	sample := from.core.Sample()
-	i := slices.IndexFunc(sample, func(record *wire.NetRecord) bool { return record.NetPk == n.Key(to) })
-	return i < 0 || n.Correct(sample[i])
-}
+// Params returns those of every core.
+func (n *Network) Params() core.Params { return n.params }
 
 // Claimants returns the keys that hold a claim on it, the latest first.
 func (node *Node) Claimants() []keys.NetPk { return keysOf(node.core.Claimants()) }

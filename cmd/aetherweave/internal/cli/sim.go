@@ -44,8 +44,9 @@ func simFlags(scenario string) []cli.Flag {
 		&cli.StringFlag{Name: "s", Usage: "a table holds s√n records; slashing takes a list such as 1,2", DefaultText: papers},
 		&cli.StringFlag{Name: "alpha", Usage: "the adversary's share of the stake; quality, filtering, sybil and capture take a list", DefaultText: papers},
 		&cli.StringFlag{Name: "churn", Usage: "address changes in a round; churn and quality take a list", DefaultText: papers},
-		&cli.StringFlag{Name: "rounds", Usage: "rounds of each network", DefaultText: "3 to 6, for alarm 10 to 20, and for capture 120"},
+		&cli.StringFlag{Name: "rounds", Usage: "rounds of each network", DefaultText: "3 to 6, for quality and filtering until steady, for alarm 10 to 20, and for capture 120"},
 		&cli.Uint64Flag{Name: "seed", Value: 1, Usage: "one seed gives one result"},
+		runsFlag(),
 		&cli.Float64Flag{Name: "loss", Usage: "the chance that a message is lost"},
 		&cli.StringFlag{Name: "seed-mode", Usage: "open, private or full", DefaultText: "open, and for sybil, capture, alarm and traffic private"},
 		&cli.Float64Flag{Name: "theta", Usage: "a round is flagged at this share of the expected records", DefaultText: papers},
@@ -64,22 +65,28 @@ func simFlags(scenario string) []cli.Flag {
 	return append(flags, overlayFlags(scenario)...)
 }
 
+func runsFlag() cli.Flag {
+	return &cli.StringFlag{Name: "runs", Usage: "how many seeds to run, from --seed on; each figure is then their mean, with half of its 95% interval", DefaultText: "1"}
+}
+
 func searchFlags() []cli.Flag {
 	return []cli.Flag{
 		&cli.StringFlag{Name: "alpha", Usage: "the adversary's share of the stake", DefaultText: "0.25"},
 		&cli.StringFlag{Name: "trials", Usage: "runs to spend on the search", DefaultText: "2000"},
 		&cli.Uint64Flag{Name: "seed", Value: 1, Usage: "one seed gives one result"},
 		&cli.StringFlag{Name: "n", Usage: "stakers", DefaultText: "1000"},
-		&cli.StringFlag{Name: "degree", Usage: "the victim's slots", DefaultText: "32"},
+		runsFlag(),
+		&cli.StringFlag{Name: "degree", Usage: "the victim's overlay peers", DefaultText: "32"},
+		&cli.Float64Flag{Name: "nat", Usage: "the `SHARE` of honest nodes that is behind NAT", DefaultText: "none, but the goal of the largest share picks its own"},
 		&cli.StringFlag{Name: "replay", Usage: "run one `STRATEGY` that a search has printed"},
 		&cli.StringFlag{Name: "out", Value: "aetherweave-sim", Usage: "`DIR` for the JSON and CSV files, or empty for none"},
 	}
 }
 
-// overlayFlags are for the scenarios that run slots.
+// overlayFlags are for the scenarios that run an overlay.
 func overlayFlags(scenario string) []cli.Flag {
 	both := []cli.Flag{
-		&cli.StringFlag{Name: "degree", Usage: "each node's slots", DefaultText: "32"},
+		&cli.StringFlag{Name: "degree", Usage: "each node's overlay peers", DefaultText: "32"},
 		&cli.Float64Flag{Name: "nat", Usage: "the `SHARE` of honest nodes that takes neither heartbeats nor dials"},
 		&cli.Float64Flag{Name: "link-rounds", Value: 30, Usage: "an honest link's mean life, in `ROUNDS`"},
 	}
@@ -89,8 +96,10 @@ func overlayFlags(scenario string) []cli.Flag {
 		&cli.BoolFlag{Name: "flood", Usage: "the attack fills honest nodes' inbound places, with free keys and with claims"},
 	}
 	alarm := []cli.Flag{
-		&cli.StringFlag{Name: "attack", Usage: "none, unstake, starve, relay, dials, lull or restart", DefaultText: "each in turn"},
-		&cli.Float64Flag{Name: "offline", Usage: "the `SHARE` of all stakers that never comes online"},
+		&cli.StringFlag{Name: "attack", Usage: "none, unstake, starve, relay, dials, lull, restart, disguise or idle", DefaultText: "each in turn"},
+		&cli.Float64Flag{Name: "offline", Usage: "the `SHARE` of all stakers that is offline"},
+		&cli.StringFlag{Name: "outage-rounds", Usage: "how long each of those stays away before another takes its turn, in `ROUNDS`", DefaultText: "for ever"},
+		&cli.Float64Flag{Name: "replace", Usage: "the `SHARE` of honest nodes that takes a new key as a stake epoch begins"},
 	}
 	return map[string][]cli.Flag{
 		"capture": slices.Concat(both, capture),
@@ -103,7 +112,7 @@ func simSettings(c *cli.Context) (s sim.Settings, err error) {
 	s = sim.Settings{
 		Seed: c.Uint64("seed"), Loss: c.Float64("loss"), SeedMode: c.String("seed-mode"), Theta: c.Float64("theta"), Gamma: c.Float64("gamma"), Discv5: c.Duration("discv5"),
 		NAT: c.Float64("nat"), Accept: c.Float64("accept"), LinkRounds: c.Float64("link-rounds"), Idle: c.Float64("idle"), Flood: c.Bool("flood"),
-		Attack: c.String("attack"), Offline: c.Float64("offline"), Replay: c.String("replay"),
+		Attack: c.String("attack"), Offline: c.Float64("offline"), Replay: c.String("replay"), Replace: c.Float64("replace"),
 	}
 	// To the library, a 0 would ask for the default.
 	for _, name := range []string{"theta", "gamma", "accept", "link-rounds"} {
@@ -111,7 +120,7 @@ func simSettings(c *cli.Context) (s sim.Settings, err error) {
 			return s, fmt.Errorf("--%s must be above 0", name)
 		}
 	}
-	errs := make([]error, 9)
+	errs := make([]error, 11)
 	s.N, errs[0] = count(c, "n")
 	s.Rounds, errs[1] = count(c, "rounds")
 	s.S, errs[2] = numbers(c, "s")
@@ -121,6 +130,8 @@ func simSettings(c *cli.Context) (s sim.Settings, err error) {
 	s.Degree, errs[6] = count(c, "degree")
 	s.Caches, errs[7] = count(c, "caches")
 	s.Trials, errs[8] = count(c, "trials")
+	s.Runs, errs[9] = count(c, "runs")
+	s.OutageRounds, errs[10] = count(c, "outage-rounds")
 	return s, errors.Join(errs...)
 }
 

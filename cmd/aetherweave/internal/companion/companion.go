@@ -36,8 +36,9 @@ type Config struct {
 	// KeyFile holds the client's p2p key. Without it the node has no record, and is a guest.
 	KeyFile string
 	// Key is what the file held at the start, or nil. The file may be a pipe, which can be read only once.
-	Key   *ecdsa.PrivateKey
-	Entry awenr.Entry
+	Key *ecdsa.PrivateKey
+	// Entry gives the record's "aw" entry, which changes when the node learns whether it takes dials.
+	Entry func() awenr.Entry
 	// HostIP gives an address that, if valid, replaces the one in the client's ENR.
 	HostIP func() netip.Addr
 	// ForwardIP, if valid, is where the client dials us, for links that it has no route to end.
@@ -66,11 +67,12 @@ type Companion struct {
 	absence, fault, recordFault error
 	forwarding                  forwarding
 	stopped                     bool
-	// original is the client's ENR, and hostIP the address, of which the node's record was made.
-	original *enode.Node
-	hostIP   netip.Addr
-	key      *ecdsa.PrivateKey
-	fork     clientFork
+	// original is the client's ENR, hostIP the address and takesDials the entry's word, of which the node's record was made.
+	original   *enode.Node
+	hostIP     netip.Addr
+	takesDials bool
+	key        *ecdsa.PrivateKey
+	fork       clientFork
 	// connected is the client's last word on its peers.
 	connected peerSet
 	peers     peerRecords

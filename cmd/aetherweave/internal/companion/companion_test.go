@@ -53,7 +53,7 @@ func (r *rig) start() {
 	require.NoError(r.t, err)
 	r.Companion, err = New(Config{
 		HostIP: func() netip.Addr { return r.hostIP }, KeyFile: filepath.Join(r.dir, "p2p.key"),
-		BeaconAPI: api, Key: r.client.key, Entry: awenr.Entry{NetPk: aetherweave.NetPk{9}, Port: 13100}, Degree: 1, Dir: r.dir,
+		BeaconAPI: api, Key: r.client.key, Entry: func() awenr.Entry { return awenr.Entry{NetPk: aetherweave.NetPk{9}, Port: 13100} }, Degree: 1, Dir: r.dir,
 		ForwardIP: DefaultForwardIP(api),
 		Discovery: r, ChainID: func(context.Context) (*big.Int, error) { return big.NewInt(17), nil },
 		Publish: func(record *enode.Node) { r.published = record }, Log: slog.New(slog.DiscardHandler),

@@ -24,13 +24,15 @@ var dispensable = []string{"client", "quic6", "udp6", "nfd", "quic"}
 // followRecord needs c.mu held.
 func (c *Companion) followRecord(original *enode.Node) error {
 	hostIP := c.cfg.HostIP()
-	if c.cfg.KeyFile == "" || (c.original != nil && c.original.String() == original.String() && c.hostIP == hostIP) {
+	entry := c.cfg.Entry()
+	sameENR := c.original != nil && c.original.String() == original.String()
+	if c.cfg.KeyFile == "" || (sameENR && c.hostIP == hostIP && c.takesDials == entry.TakesDials()) {
 		return nil
 	}
 	var own *enode.Node
 	err := c.followKey(original.ID())
 	if err == nil {
-		own, err = copyOf(original, c.key, c.cfg.Entry, hostIP)
+		own, err = copyOf(original, c.key, entry, hostIP)
 	}
 	// A record that names another client's key or address must not go on being signed.
 	c.cfg.Publish(own)
@@ -38,6 +40,7 @@ func (c *Companion) followRecord(original *enode.Node) error {
 	if err == nil {
 		c.original = original
 		c.hostIP = hostIP
+		c.takesDials = entry.TakesDials()
 	}
 	return err
 }

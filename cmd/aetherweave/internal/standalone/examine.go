@@ -66,7 +66,7 @@ func examineRecord(ctx context.Context, own *advertiser, chain *endpoint.Lazy) (
 		BeaconAPI: *cfg.BeaconAPI,
 		KeyFile:   cfg.ConsensusKeyFile,
 		Key:       cfg.ConsensusKey,
-		Entry:     entry,
+		Entry:     func() awenr.Entry { return entry },
 		HostIP:    own.given,
 		ChainID:   chain.ChainID,
 	})

@@ -126,7 +126,7 @@ func (n *Node) accompany(ctx context.Context) (err error) {
 		BeaconAPI: *n.cfg.BeaconAPI,
 		KeyFile:   n.cfg.ConsensusKeyFile,
 		Key:       n.cfg.ConsensusKey,
-		Entry:     n.entry(),
+		Entry:     func() awenr.Entry { return n.entry().WithDials(n.daemon.Addresses.OwnTakesDials()) },
 		HostIP:    n.own.given,
 		ForwardIP: n.cfg.ForwardIP,
 		Degree:    n.cfg.Degree,

@@ -1,0 +1,78 @@
+package lottery
+
+import (
+	"time"
+
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/alarm"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/core"
+)
+
+// An overlay without links gives an attacker no share, so the proof lets 1/ρ be anything then. This value raises the
+// alarm in alarm.Patience rounds at the default θ.
+const inverseWithoutLinks = 3
+
+// This keeps the debt finite. A weight that is anywhere near it raises the alarm in one round.
+const leastWeight = 1e-6
+
+// reach is ρ in docs/lottery.md: the lowest weight of a ticket, times the share of the places that have a link.
+type reach struct {
+	debt  alarm.Debt
+	blame alarm.Blame
+
+	// These add up this round's seconds, each weighted by 1, by 1/ρ, and by its losses.
+	seconds, inverse float64
+	lost             alarm.Blame
+}
+
+// observe takes the places as they have been for a time.
+func (r *reach) observe(places []*place, size int, pool core.Coverage, lasted time.Duration) {
+	var counted, linked float64
+	weight := 1.0
+	if len(places) < size {
+		// The pool had nobody left to draw. Its weight tells a small network from a starved node.
+		weight = pool.Weight
+	}
+	for _, p := range places {
+		if p.use == unsuitable {
+			continue
+		}
+		counted++
+		weight = min(weight, p.Weight)
+		if p.state == connected {
+			linked++
+		}
+	}
+	if counted == 0 {
+		return
+	}
+	inverse := float64(inverseWithoutLinks)
+	if linked > 0 {
+		inverse = counted / (linked * max(weight, leastWeight))
+	}
+	seconds := lasted.Seconds()
+	r.seconds += seconds
+	r.inverse += seconds * inverse
+	r.lost[alarm.Unconnected] += seconds * (1 - linked/counted)
+	r.lost[pool.Shortage] += seconds * (1 - weight)
+}
+
+// endRound takes a round without any ticket for a good one. The core's alarm says why there are none.
+func (r *reach) endRound(theta float64, coreAlarm bool) {
+	mean := 1.0
+	if r.seconds > 0 {
+		mean = r.inverse / r.seconds
+	}
+	r.debt.Weigh(mean-1/theta, coreAlarm)
+	r.blame.Add(r.lost)
+	*r = reach{debt: r.debt, blame: r.blame}
+}
+
+func (r *reach) cause() alarm.Cause {
+	switch {
+	case !r.debt.Raised:
+		return alarm.None
+	case r.blame == alarm.Blame{}: // it was raised before a restart
+		return alarm.Unconnected
+	}
+	return r.blame.Worst()
+}
