@@ -32,7 +32,7 @@ func TestStakersFindEachOtherAndGuestsOnlyFindThem(t *testing.T) {
 		require.ElementsMatch(t, keysOfMembers(slices.Concat(stakers[:i], stakers[i+1:])...), keysOf(m.PrivateTable()))
 		status := m.Status()
 		require.Equal(t, aetherweave.Status{
-			Round: net.round(), Epoch: 1, Stakers: 4, Protected: true, Stake: "active", Requesting: true,
+			Round: net.round(), Epoch: 1, Stakers: 4, Protected: true, Stake: "active", Requesting: true, TakesDials: true,
 			GossipTable: 3, PrivateTable: 3, SliceRatio: 1,
 			ContractVersion: 2, UsualRatio: 1, AnsweredRatio: 1, Problems: map[string]string{},
 		}, status)

@@ -19,6 +19,18 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.instance }} has heard from too few stakers since it started, or for hours"
+      - alert: AetherWeavePartedFromReference
+        expr: aetherweave_reference{state="parted"} == 1
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} and its reference API are on different chains, or one of them is behind"
+      - alert: AetherWeaveReferenceUnreachable
+        expr: aetherweave_reference{state="unreachable"} == 1
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} cannot compare its chain with its reference API"
       - alert: AetherWeaveKeyInUseElsewhere
         expr: aetherweave_problem{area="twin"} == 1
         labels: {severity: critical}

@@ -17,10 +17,14 @@ tests:
       - {series: 'aetherweave_problem{instance="ill", area="commit"}', values: 1x20}
       - {series: 'aetherweave_problem{instance="ill", area="twin"}', values: 1x20}
       - {series: 'aetherweave_problem{instance="ill", area="reachability"}', values: 1x20}
+      - {series: 'aetherweave_reference{instance="ill", state="parted"}', values: 1x20}
+      - {series: 'aetherweave_reference{instance="ill", state="unreachable"}', values: 1x20}
+      - {series: 'aetherweave_reference{instance="well", state="agrees"}', values: 1x20}
+      - {series: 'aetherweave_reference{instance="well", state="unreachable"}', values: 0 1 1 0x17}
     promql_expr_test:
       - expr: count by (instance) (ALERTS{alertstate="firing"})
         eval_time: 2m
-        exp_samples: [{labels: '{instance="ill"}', value: 4}, {labels: '{instance="sparse"}', value: 1}]
+        exp_samples: [{labels: '{instance="ill"}', value: 5}, {labels: '{instance="sparse"}', value: 1}]
       - expr: count by (instance) (ALERTS{alertstate="firing"})
         eval_time: 15m
-        exp_samples: [{labels: '{instance="ill"}', value: 7}, {labels: '{instance="sparse"}', value: 1}]
+        exp_samples: [{labels: '{instance="ill"}', value: 9}, {labels: '{instance="sparse"}', value: 1}]

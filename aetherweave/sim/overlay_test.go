@@ -1,73 +1,87 @@
 package sim
 
 import (
-	"fmt"
 	"math"
 	"testing"
 
 	"github.com/stretchr/testify/require"
 )
 
-func TestNoAttackWinsMoreSlotsThanTheBound(t *testing.T) {
-	for name, c := range map[string]struct {
-		Settings
-		bound float64
-	}{
-		"short links, and some nodes full": {Settings{Alpha: []float64{0.1}, LinkRounds: 10, Accept: 0.6, Rounds: 40}, 1.5},
-		"half behind NAT":                  {Settings{Alpha: []float64{0.05}, LinkRounds: 30, NAT: 0.5, Rounds: 60}, 1.5},
-		"free keys in every place":         {Settings{Alpha: []float64{0.02}, LinkRounds: 10, Flood: true, Rounds: 40}, 1.5},
-		"a third of the stake claims":      {Settings{Alpha: []float64{0.33}, LinkRounds: 180, Flood: true, Rounds: 60}, 1.5},
-		"a flood, and half behind NAT":     {Settings{Alpha: []float64{0.1}, LinkRounds: 10, Flood: true, NAT: 0.5, Rounds: 40}, 1.5},
-		"a flag that does not end":         {Settings{Alpha: []float64{0.04}, LinkRounds: 10, Idle: 0.55, Rounds: 40}, 1.5},
+// The search's tests hold the bound more tightly, against one node. Here every node runs the lottery, and claims
+// places at the others.
+func TestInAWholeNetworkNoAttackWinsMoreThanATenthOverItsShare(t *testing.T) {
+	for name, settings := range map[string]Settings{
+		"short links, and some nodes full":   {Alpha: []float64{0.1}, LinkRounds: 2, Accept: 0.6},
+		"a third of the stake claims":        {Alpha: []float64{0.33}, LinkRounds: 180, Flood: true},
+		"a flood, and two thirds behind NAT": {Alpha: []float64{0.1}, LinkRounds: 10, Flood: true, NAT: 0.66},
+		"a flag that does not end":           {Alpha: []float64{0.1}, LinkRounds: 10, Idle: 0.45},
 	} {
-		c.N, c.Seed = 300, 1
-		row := run(t, "capture", c.Settings).Tables["capture"][0]
-		require.Less(t, row["overlay_share"], c.bound*row["fair_share"], name)
-		require.Greater(t, row["overlay_share"], 0.9*row["fair_share"], "%s: the attack is real", name)
-		require.Greater(t, row["slots_filled"], 0.8*defaultDegree, name)
-		require.Equal(t, c.Idle > 0, row["flagged"] > 0.9, name)
-	}
-}
-
-func TestEachAttackRaisesTheAlarmAndIsNamed(t *testing.T) {
-	for _, c := range []struct {
-		attack         string
-		alpha, offline float64
-		cause          string
-	}{
-		{"unstake", 0.33, 0, "fall"},
-		{"starve", 0.25, 0, "fall"},
-		{"relay", 0.33, 0, "unanswered"},
-		{"unstake", 0.1, 0.35, "fall"},
-	} {
-		o := run(t, "alarm", Settings{N: 900, Attack: c.attack, Alpha: []float64{c.alpha}, Offline: c.offline, Seed: 1})
-		require.Greater(t, o.Tables["alarm"][0][c.cause], 0.95, fmt.Sprint(c))
-		if c.offline == 0 {
-			require.Zero(t, o.Tables["alarm-rounds"][quietRounds-1]["alarmed"], "before the attack")
+		settings.N, settings.Rounds, settings.Seed = 300, 40, 1
+		row := run(t, "capture", settings).Tables["capture"][0]
+		require.InEpsilon(t, row["fair_share"], row["overlay_share"], 0.1, name)
+		if settings.Accept == 0 {
+			require.Greater(t, row["slots_filled"], 0.9*defaultDegree, name)
 		}
+		require.Equal(t, settings.Idle > 0, row["flagged"] > 0.9, name)
 	}
 }
 
-func TestNeitherALullNorARestartBlindsTheAlarm(t *testing.T) {
-	for attack, noticedBy := range map[string]int{"lull": quietRounds + 10, "restart": quietRounds + 5} {
-		rounds := run(t, "alarm", Settings{N: 600, Attack: attack, Alpha: []float64{0.33}, Rounds: 25, Seed: 1}).Tables["alarm-rounds"]
-		for _, row := range rounds[noticedBy-1:] {
+func TestEachAttackRaisesTheAlarmWithinTenRoundsAndIsNamed(t *testing.T) {
+	for attack, cause := range map[string]string{
+		"unstake": "fall", "starve": "fall", "relay": "unanswered", "dials": "unconnected",
+		"lull": "unanswered", "restart": "unanswered", "disguise": "unanswered", "idle": "unanswered",
+	} {
+		o := run(t, "alarm", Settings{N: 400, Attack: attack, Alpha: []float64{0.333}, Rounds: quietRounds + 13, Seed: 1})
+		require.Greater(t, o.Tables["alarm"][0][cause], 0.95, attack)
+		rounds := o.Tables["alarm-rounds"]
+		for _, row := range rounds[quietRounds+10-1:] {
 			require.GreaterOrEqual(t, row["alarmed"], 0.99, "%s, round %v", attack, row["round"])
 		}
+		// In a lull a third of the stakers is silent, which is more than the alarm allows.
+		if attack != "lull" {
+			require.Less(t, rounds[quietRounds-1]["alarmed"], 0.01, "before %s", attack)
+		}
 	}
 }
 
-func TestDroppedDialsRaiseTheAlarmThoughDiscoveryIsLeftAlone(t *testing.T) {
-	row := run(t, "alarm", Settings{N: 400, Attack: "dials", Alpha: []float64{0.1}, Rounds: quietRounds + 7, Seed: 1}).Tables["alarm"][0]
-	require.Greater(t, row["unconnected"], 0.95)
+func TestAbsenceNATAndNewKeysAreNotTakenForAnAttack(t *testing.T) {
+	quiet := Settings{N: 400, Attack: "none", Alpha: []float64{0}, Offline: 0.1, NAT: 0.66, Churn: []int{4}, Replace: 0.05, Rounds: 30, Seed: 1}
+	for _, outage := range []int{0, 30} {
+		quiet.OutageRounds = outage
+		var alarmed, filled []float64
+		for _, row := range run(t, "alarm", quiet).Tables["alarm-rounds"] {
+			alarmed, filled = append(alarmed, row["alarmed"]), append(filled, row["slots_filled"])
+		}
+		require.Less(t, mean(alarmed), 0.001)
+		require.Greater(t, mean(filled), 0.9*defaultDegree)
+	}
+
+	sparse := run(t, "alarm", Settings{N: 400, Attack: "none", Alpha: []float64{0}, Offline: 0.4, Rounds: 14, Seed: 1}).Tables["alarm"][0]
+	require.Greater(t, sparse["low_turnout"], 0.97)
 }
 
-func TestAbsenceAndNATAreNotTakenForAnAttack(t *testing.T) {
-	quiet := run(t, "alarm", Settings{N: 900, Attack: "none", Alpha: []float64{0}, Offline: 0.1, NAT: 0.66, Churn: []int{9}, Seed: 1})
-	require.Zero(t, quiet.figures["alarmed"])
+func TestSeveralRunsGiveTheMeanOfTheirSeedsWithItsError(t *testing.T) {
+	settings := Settings{N: 100, Alpha: []float64{0.3}, Churn: []int{5}, Rounds: 2}
+	var each []float64
+	for settings.Seed = 7; settings.Seed < 10; settings.Seed++ {
+		each = append(each, run(t, "quality", settings).figures["quality"].(float64))
+	}
+	settings.Seed, settings.Runs = 7, 3
+	o := run(t, "quality", settings)
+	var squares float64
+	for _, value := range each {
+		squares += math.Pow(value-mean(each), 2)
+	}
+	require.InDelta(t, mean(each), o.figures["quality"], 1e-5)
+	require.InEpsilon(t, 4.303*math.Sqrt(squares/2/3), o.figures["quality_error"], 0.01)
+	require.Equal(t, o.figures["quality_error"], o.Tables["quality"][0]["quality_error"])
+	require.NotContains(t, o.Tables["quality"][0], "alpha_error")
+}
 
-	sparse := run(t, "alarm", Settings{N: 900, Attack: "none", Alpha: []float64{0}, Offline: 0.4, Rounds: 14, Seed: 1}).Tables["alarm"][0]
-	require.Greater(t, sparse["low_turnout"], 0.97)
+func TestAFigureIsTakenOnlyOnceItHasSettled(t *testing.T) {
+	table := run(t, "filtering", Settings{N: 200, S: []float64{2}, Alpha: []float64{0.1, 0.85}}).Tables["filtering"]
+	require.Greater(t, table[1]["rounds"], table[0]["rounds"])
+	require.Greater(t, table[1]["adversary_share"], 0.99)
 }
 
 func TestBadSettingsForSlotsAreRefused(t *testing.T) {
@@ -75,6 +89,8 @@ func TestBadSettingsForSlotsAreRefused(t *testing.T) {
 		`unknown attack "cut"`:        {Attack: "cut"},
 		"accept is 60":                {Accept: 60},
 		"link rounds is NaN":          {LinkRounds: math.NaN()},
+		"replace is 2":                {Replace: 2},
+		"runs is -1":                  {Runs: -1},
 		"nat is 1":                    {NAT: 1},
 		"degree is -1":                {Degree: -1},
 		"must be at least 0 and belo": {Idle: -0.1},

@@ -5,6 +5,9 @@ package sync
 import (
 	"cmp"
 	"context"
+	"errors"
+	"net/netip"
+	"path/filepath"
 	"sync"
 
 	"github.com/OffchainLabs/prysm/v6/beacon-chain/p2p"
@@ -15,6 +18,7 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/aetherweave/aetherweave/aetherweave"
+	"github.com/aetherweave/aetherweave/beacon-chain/internal/denylist"
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/door"
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/gossip"
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/listener"
@@ -22,6 +26,7 @@ import (
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/overlay"
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/prysmhost"
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/prysmsync"
+	"github.com/aetherweave/aetherweave/beacon-chain/internal/reference"
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/reqresp"
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/seam"
 	"github.com/aetherweave/aetherweave/internal/service/address"
@@ -45,7 +50,10 @@ type Service struct {
 	requests reqresp.Limiter
 	sync     *prysmsync.Sync
 	address  *address.Keeper
-	maxPeers int
+	denylist *denylist.List
+	// reference is nil if the operator has named none.
+	reference *reference.Watch
+	maxPeers  int
 
 	ctx    context.Context
 	cancel context.CancelFunc
@@ -63,19 +71,32 @@ func NewService(c *cli.Context, o *options.Options, bootstrap *contacts.List, co
 	}
 
 	settings := o.Settings
-	settings.Node.Filter = s.host.Allows
+	s.denylist = &denylist.List{Path: filepath.Join(settings.Node.DataDir, denylist.FileName)}
+	s.readDenylist()
+	settings.Node.Filter = func(address netip.Addr) bool { return !s.denylist.Denies(address) && s.host.Allows(address) }
 	node, err := daemon.Open(c.Context, settings, bootstrap, program{s}, behaviour...)
 	if err != nil {
 		return nil, err
 	}
 	node.Addresses.Publish(s.host.Local)
 	s.source = newSource(node, settings.Node.DataDir)
-	s.overlay = overlay.New(s.source, s.host, s.host.Limits())
+	limits := s.host.Limits()
+	limits.StakersOnly = o.StakersOnly
+	s.overlay = overlay.New(s.source, s.host, limits)
 	s.source.slots, err = node.NewOverlay(o.Degree, s.overlay)
 	if err != nil {
 		return nil, err
 	}
 	if err := s.steerPrysm(c, consensus); err != nil {
+		return nil, err
+	}
+	if o.UnhealthyOnAlarm {
+		err = s.failHealthOnAlarm()
+	}
+	if o.ReferenceAPI != nil {
+		err = errors.Join(err, s.openReference())
+	}
+	if err != nil {
 		return nil, err
 	}
 	if err := prometheus.Register(node.Collector()); err != nil {
@@ -102,7 +123,9 @@ func (s *Service) steerPrysm(c *cli.Context, consensus *p2p.Service) (err error)
 // openDoor lets peers connect once Prysm can greet them.
 func (s *Service) openDoor(ctx context.Context) {
 	if s.sync.AwaitHandshake(ctx) {
-		s.options.Door.Open(door.Keeper{Swarm: s.host.P2P.Host().Network(), Admit: s.overlay.Admit, ChargeRead: s.requests.ChargeRead})
+		s.options.Door.Open(door.Keeper{
+			Swarm: s.host.P2P.Host().Network(), Admit: s.overlay.Admit, Denies: s.denylist.DeniesMultiaddr, ChargeRead: s.requests.ChargeRead,
+		})
 	}
 }
 
@@ -155,13 +178,17 @@ func (s *Service) Start() {
 		}
 
 		tasks := map[string]daemon.Task{
-			"overlay": s.keepOverlay,
-			"slots":   s.keepSlots,
-			"places":  s.keepPlaces,
-			"address": s.address.Run,
+			"overlay":  s.keepOverlay,
+			"slots":    s.keepSlots,
+			"places":   s.keepPlaces,
+			"address":  s.address.Run,
+			"denylist": s.keepDenylist,
 		}
 		if s.options.Hybrid {
 			tasks["discv5"] = s.fillFromDiscv5
+		}
+		if s.reference != nil {
+			tasks["reference"] = s.watchReference
 		}
 		s.running.Go(func() { s.source.Run(s.ctx, tasks) })
 		// These are not discovery's work, so they go without that label in profiles.
@@ -180,8 +207,8 @@ func (s *Service) Stop() error {
 	return s.source.Close()
 }
 
-// Status is always nil. An error would fail the node's health check, and an alarm must not stop it
-// from validating.
+// Status is always nil. An error would fail the monitoring port's health check, and have a supervisor restart a
+// node that is under the alarm.
 func (*Service) Status() error { return nil }
 
 // program is the service as daemon.Program.
@@ -202,6 +229,16 @@ func (p program) Describe(status *statusapi.Status) {
 	status.Budgets.Requests = p.requests.Totals()
 	if problem := prysmhost.ForkProblem(p.listener.Self(), p.source.ENRsOf(p.source.PrivateTable())); problem != nil {
 		status.Problems["fork"] = problem.Error()
+	}
+	if problem := p.denylist.Problem(); problem != nil {
+		status.Problems["denylist"] = problem.Error()
+	}
+	if p.reference != nil {
+		state, problem := p.reference.Verdict()
+		status.Reference = state
+		if problem != nil {
+			status.Problems["reference"] = problem.Error()
+		}
 	}
 	if p.options.Hybrid {
 		status.Discovery = "hybrid"

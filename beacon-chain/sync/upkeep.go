@@ -88,3 +88,28 @@ func (s *Service) explainEmptyOverlay() {
 		log.WithFields(logrus.Fields{"stakers": len(table), "example": cause}).Warn("Stakers have been found, but none is a consensus peer")
 	}
 }
+
+// keepDenylist also ends the connections that were under way as the list changed.
+func (s *Service) keepDenylist(ctx context.Context) {
+	for daemon.Tick(ctx) {
+		s.readDenylist()
+		if len(s.denylist.Ranges()) == 0 {
+			continue
+		}
+		for _, conn := range s.host.P2P.Host().Network().Conns() {
+			if s.denylist.DeniesMultiaddr(conn.RemoteMultiaddr()) {
+				_ = conn.Close() // the peer may have been first
+			}
+		}
+	}
+}
+
+func (s *Service) readDenylist() {
+	wasWell := s.denylist.Problem() == nil
+	if s.denylist.Read() {
+		log.WithFields(logrus.Fields{"path": s.denylist.Path, "ranges": len(s.denylist.Ranges())}).Info("Read the denylist")
+	}
+	if problem := s.denylist.Problem(); problem != nil && wasWell {
+		log.WithField("area", "denylist").Warn(problem)
+	}
+}

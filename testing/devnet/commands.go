@@ -92,6 +92,12 @@ func (c *Config) describe(m *member) Node {
 	if m.key != nil {
 		node.Key, node.StakeID, node.Status = m.path("key.json"), m.key.StakeID().Hex(), url(m.status, statusapi.StatusPath)
 	}
+	if m.lastValidator > m.firstValidator {
+		node.ValidatorArgv = c.validatorCommand(m)
+	}
+	if m.role != Stock && m.role != Companion {
+		node.Denylist = m.path("beacon/aetherweave/denylist.txt")
+	}
 	if m.role == Companion {
 		node.CompanionArgv = c.companionCommand(m)
 	}

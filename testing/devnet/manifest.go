@@ -43,8 +43,11 @@ type Node struct {
 	EthPID  int      `json:"eth_pid"`
 	EthArgv []string `json:"eth_argv"`
 	// ValidatorPID is 0 for a node without validators.
-	ValidatorPID int    `json:"validator_pid"`
-	Log          string `json:"log"`
+	ValidatorPID  int      `json:"validator_pid"`
+	ValidatorArgv []string `json:"validator_argv,omitempty"`
+	Log           string   `json:"log"`
+	// Denylist is the file that cuts the node off. It is empty for stock Prysm.
+	Denylist string `json:"denylist,omitempty"`
 	// These are set for a companion, whose Status is that process's.
 	CompanionPID  int      `json:"companion_pid,omitempty"`
 	CompanionArgv []string `json:"companion_argv,omitempty"`

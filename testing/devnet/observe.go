@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"sync"
 
+	"github.com/ethereum/go-ethereum/common"
+
 	"github.com/aetherweave/aetherweave/internal/service/statusapi"
 )
 
@@ -16,6 +18,7 @@ type Observation struct {
 	Status    statusapi.Status `json:"status"`
 	Peers     uint64           `json:"peers"`
 	HeadSlot  uint64           `json:"head_slot"`
+	HeadRoot  common.Hash      `json:"head_root"`
 	Finalized uint64           `json:"finalized_epoch"`
 	// These are the beacon API's.
 	Syncing          bool `json:"syncing"`
@@ -54,6 +57,9 @@ func (n *Node) Observe(ctx context.Context) (o Observation) {
 		}
 	}]](ctx, n.BeaconAPI+"/eth/v1/beacon/states/head/finality_checkpoints")
 	o.Up = err == nil
+	// Only the live page needs it.
+	header, _ := statusapi.Get[envelope[struct{ Root common.Hash }]](ctx, n.BeaconAPI+"/eth/v1/beacon/headers/head")
+	o.HeadRoot = header.Data.Root
 	o.Peers = peers.Data.Connected
 	o.HeadSlot = head.Data.Slot
 	o.Finalized = finality.Data.Finalized.Epoch
@@ -90,6 +96,9 @@ func (o *Observation) line(node *Node) string {
 	}
 	if s.UsesStrangers {
 		line += "  syncing from strangers"
+	}
+	if node.Eclipsed() {
+		line += "  cut off"
 	}
 	if s.Alarm {
 		line += "  ALARM"

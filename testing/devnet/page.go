@@ -51,27 +51,43 @@ type pageNode struct {
 	Slice   int
 	Slashed bool
 	// Crowd has a dot for each of its peers that is none of the devnet's nodes.
-	Crowd []dot
+	Crowd    []dot
+	Timeline []span
 
 	peerID string
 	peers  []string
 }
+
+// ShortHead is the start of the head's root, which tells two forks apart.
+func (n pageNode) ShortHead() string { return n.HeadRoot.Hex()[2:8] }
 
 type dot struct{ X, Y int }
 
 type link struct{ From, To *pageNode }
 
 // servePage answers on the listener until the returned function is called.
-func servePage(listener net.Listener, m *Manifest) (stop func()) {
+func servePage(listener net.Listener, m *Manifest, past *history) (stop func()) {
 	mux := http.NewServeMux()
 	mux.HandleFunc("GET /{$}", func(w http.ResponseWriter, r *http.Request) {
 		p := m.survey(r.Context())
 		p.Nonce = rand.Text()
+		for i := range p.Nodes {
+			p.Nodes[i].Timeline = past.timeline(i)
+		}
 		w.Header().Set("Content-Type", "text/html; charset=utf-8")
 		w.Header().Set("Content-Security-Policy", "default-src 'none'; connect-src 'self'; img-src data:; style-src 'unsafe-inline'; script-src 'nonce-"+p.Nonce+"'")
 		_ = pageTemplate.Execute(w, p) // the browser has gone
 	})
-	server := &http.Server{Handler: mux, ReadHeaderTimeout: 5 * time.Second}
+	mux.HandleFunc("POST /{action}/{node}", func(w http.ResponseWriter, r *http.Request) {
+		action := r.PathValue("action")
+		if action != "eclipse" && action != "heal" {
+			http.NotFound(w, r)
+		} else if _, err := m.eclipse(r.PathValue("node"), action == "heal"); err != nil {
+			http.Error(w, err.Error(), http.StatusBadRequest)
+		}
+	})
+	// No other site that the browser has open may press the buttons.
+	server := &http.Server{Handler: http.NewCrossOriginProtection().Handler(mux), ReadHeaderTimeout: 5 * time.Second}
 	go func() { _ = server.Serve(listener) }()
 	return func() { _ = server.Close() }
 }

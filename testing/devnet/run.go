@@ -20,6 +20,7 @@ type run struct {
 	manifest *Manifest
 	siege    *siege.Siege // nil without strangers
 	page     string
+	history  history
 	started  time.Time
 	// obstacle is what was last seen to stand in the way of finality.
 	obstacle string
@@ -67,7 +68,7 @@ func (r *run) launchAndWatch(ctx context.Context, pagePort net.Listener) (err er
 		if r.UntilFinalized && r.Deadline == 0 {
 			defer time.AfterFunc(time.Until(r.chainStart())+r.defaultDeadline(), expire).Stop()
 		}
-		defer servePage(pagePort, r.manifest)()
+		defer servePage(pagePort, r.manifest, &r.history)()
 		defer r.besiege(ctx)()
 		err = r.watch(ctx)
 	}
@@ -103,6 +104,7 @@ func (r *run) watch(ctx context.Context) error {
 		if ctx.Err() != nil {
 			return ctx.Err()
 		}
+		r.history.add(observations)
 		for i := range observations {
 			// A line for every slot would bury the rest, so the head shows when something else changes.
 			steady := observations[i]

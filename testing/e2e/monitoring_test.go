@@ -90,7 +90,7 @@ func (p prometheus) requireRulesEvaluate() {
 		}
 	}](p.t.Context(), p.url+"rules")
 	require.NoError(p.t, err)
-	require.Len(p.t, reply.Data.Groups[0].Rules, 9)
+	require.Len(p.t, reply.Data.Groups[0].Rules, 11)
 	for _, rule := range reply.Data.Groups[0].Rules {
 		require.Equal(p.t, "ok", rule.Health)
 		selector, _, _ := strings.Cut(rule.Query, " == ")

@@ -15,6 +15,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/network"
 	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/libp2p/go-libp2p/core/protocol"
+	"github.com/multiformats/go-multiaddr"
 )
 
 // Dials that cross, or that race over two transports, end within this time of each other.
@@ -36,6 +37,8 @@ type Keeper struct {
 	Swarm network.Network
 	// Admit reports whether there is a place for a caller.
 	Admit func(peer.ID) bool
+	// Denies, if set, reports an address that is neither dialled nor let in.
+	Denies func(multiaddr.Multiaddr) bool
 	// ChargeRead is told of each read from a stream, on the reader's goroutine. It may hold the reader up.
 	ChargeRead func(id peer.ID, on protocol.ID, size int64)
 }
@@ -86,9 +89,19 @@ func (d *Door) InterceptPeerDial(id peer.ID) bool {
 	}
 }
 
+// InterceptAddrDial adds the keeper's objection.
+func (d *Door) InterceptAddrDial(id peer.ID, address multiaddr.Multiaddr) bool {
+	return !d.denies(address) && d.ConnectionGater.InterceptAddrDial(id, address)
+}
+
+func (d *Door) denies(address multiaddr.Multiaddr) bool {
+	k := d.keeper.Load()
+	return k != nil && k.Denies != nil && k.Denies(address)
+}
+
 // InterceptAccept takes note of a caller that has yet to prove a key.
 func (d *Door) InterceptAccept(caller network.ConnMultiaddrs) bool {
-	if !d.ConnectionGater.InterceptAccept(caller) {
+	if d.denies(caller.RemoteMultiaddr()) || !d.ConnectionGater.InterceptAccept(caller) {
 		return false
 	}
 	// Over QUIC this is called after the handshake, when the key is known.

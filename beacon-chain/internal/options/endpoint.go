@@ -130,3 +130,19 @@ func (o *Options) parseEndpoint(c *cli.Context) error {
 	o.Dial = func(ctx context.Context) (*rpc.Client, error) { return endpoint.Dial(ctx, url) }
 	return nil
 }
+
+func (o *Options) parseReference(c *cli.Context) error {
+	if c.String(referenceFlag.Name) == "" {
+		return nil
+	}
+	url, err := endpoint.URL(c.String(referenceFlag.Name))
+	if err != nil {
+		return fmt.Errorf("--%s: %w", referenceFlag.Name, err)
+	}
+	base, err := endpoint.ParseBase(url, "/eth/v")
+	if err != nil {
+		return fmt.Errorf("--%s: %w", referenceFlag.Name, err)
+	}
+	o.ReferenceAPI = &base
+	return nil
+}

@@ -34,6 +34,14 @@ var (
 		Name: "aetherweave-forgive-every", Category: category, DefaultText: "only as Prysm does, hourly",
 		Usage: "Forgive each consensus peer one fault this often. A staker is forgiven all whenever it returns, so no network needs this.",
 	}
+	unhealthyFlag = &cli.BoolFlag{
+		Name: "aetherweave-unhealthy-on-alarm", Category: category,
+		Usage: "Answer /eth/v1/node/health with 503 under the eclipse alarm, so that a validator client moves to its other beacon node.",
+	}
+	referenceFlag = &cli.StringFlag{
+		Name: "aetherweave-reference-api", Category: category,
+		Usage: "URL of an independent beacon API, or a file that holds the URL. The node reports when their heads or finality part.",
+	}
 
-	ownFlags = append(sharedFlags.List(), discoveryFlag, contractFlag, portFlag, rpcFlag, forgiveFlag)
+	ownFlags = append(sharedFlags.List(), discoveryFlag, contractFlag, portFlag, rpcFlag, forgiveFlag, unhealthyFlag, referenceFlag)
 )

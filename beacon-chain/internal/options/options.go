@@ -16,6 +16,7 @@ import (
 
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/door"
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/logging"
+	"github.com/aetherweave/aetherweave/internal/eth/endpoint"
 	"github.com/aetherweave/aetherweave/internal/service/daemon"
 )
 
@@ -25,6 +26,8 @@ const (
 	peersPerSlot = 3
 	// Room for subnet peers, for peers without stake, and for chance.
 	sparePeers = 40
+	// With two thirds behind NAT it needs one and a half more for every overlay peer. Only stakers can have those.
+	stakersOnlyPerTwoPeers = 3
 )
 
 var log = logrus.WithField("prefix", "aetherweave")
@@ -34,6 +37,11 @@ type Options struct {
 	daemon.Settings
 	Hybrid bool
 	Degree int
+	// StakersOnly is how many of --p2p-max-peers no stranger can have.
+	StakersOnly      int
+	UnhealthyOnAlarm bool
+	// ReferenceAPI is nil if the operator has named none.
+	ReferenceAPI *endpoint.Base
 	// ForgiveEvery is 0 to leave that to Prysm.
 	ForgiveEvery time.Duration
 
@@ -55,7 +63,8 @@ func Parse(c *cli.Context, engine *Engine) (*Options, error) {
 	}
 	settings.Dial = engine.dial
 	o := &Options{Settings: settings, Hybrid: mode == "hybrid", ForgiveEvery: c.Duration(forgiveFlag.Name), Door: door.New()}
-	for _, parse := range []func(*cli.Context) error{o.parseListen, o.parseDegree, keepIdentity, stopCountingIdentities, o.parseEndpoint} {
+	o.UnhealthyOnAlarm = c.Bool(unhealthyFlag.Name)
+	for _, parse := range []func(*cli.Context) error{o.parseListen, o.parseDegree, keepIdentity, stopCountingIdentities, o.parseEndpoint, o.parseReference} {
 		if err := parse(c); err != nil {
 			return nil, err
 		}
@@ -108,7 +117,8 @@ func (o *Options) parseDegree(c *cli.Context) error {
 	maxPeers := int(c.Uint(cmd.P2PMaxPeers.Name))
 	switch {
 	case !c.IsSet(cmd.P2PMaxPeers.Name):
-		return c.Set(cmd.P2PMaxPeers.Name, strconv.Itoa(peersPerSlot*o.Degree+sparePeers))
+		o.StakersOnly = stakersOnlyPerTwoPeers * o.Degree / 2
+		return c.Set(cmd.P2PMaxPeers.Name, strconv.Itoa(peersPerSlot*o.Degree+sparePeers+o.StakersOnly))
 	case !c.IsSet(degreeName):
 		o.Degree = max(min(o.Degree, maxPeers/peersPerSlot), 1)
 	case o.Degree > maxPeers/2:

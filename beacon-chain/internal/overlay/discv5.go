@@ -43,10 +43,10 @@ func (o *Overlay) needsOfDiscv5() []Need {
 // freePlaces is how many peers the node dials next for no purpose. It leaves some for callers without stake.
 // Stakers need none left, since they take a stranger's place.
 func (o *Overlay) freePlaces() int {
-	left := o.limits
+	left := o.limits.open()
 	for _, c := range o.host.Connections() {
 		left.count(c)
 	}
-	forCallers := max(min(left.Inbound, o.limits.Inbound/placesPerStranger), 0)
+	forCallers := max(min(left.Inbound, o.limits.open().Inbound/placesPerStranger), 0)
 	return max(min(left.Peers-forCallers, maxDiscv5Dials), 0)
 }

@@ -39,7 +39,7 @@ type Connection struct {
 type Discovery interface {
 	Status() aetherweave.Status
 	Denied(aetherweave.NetPk) bool
-	// Doubtful reports that the slots' draws may not be fair ones.
+	// Doubtful reports that the overlay's draws may not be fair ones.
 	Doubtful() bool
 	// Candidate reads a staker's consensus addresses, of which a pure bootnode has none.
 	Candidate(aetherweave.Peer) (Candidate, bool)
@@ -79,6 +79,13 @@ type Host interface {
 // Limits are how many peers the host takes.
 type Limits struct {
 	Peers, Inbound int
+	// StakersOnly is how many of Peers are kept from strangers and subnet peers.
+	StakersOnly int
+}
+
+// open returns the limits without the places that only stakers can have.
+func (l *Limits) open() Limits {
+	return Limits{Peers: l.Peers - l.StakersOnly, Inbound: l.Inbound - l.StakersOnly*l.Inbound/max(l.Peers, 1)}
 }
 
 // Overlay is safe for concurrent use, but only one goroutine may call Maintain.

@@ -135,7 +135,7 @@ func (w *world) fillSlots(list []Candidate) {
 // arrive lets each dial in, as the host does, and gives the overlay its turn.
 func (w *world) arrive(list []Candidate) {
 	for _, c := range list {
-		require.LessOrEqual(w.t, len(w.connected), defaultLimits.Peers)
+		require.LessOrEqual(w.t, len(w.connected), w.overlay.limits.Peers)
 		time.Sleep(time.Millisecond)
 		if w.overlay.Admit(c.ID) {
 			w.connected[c.ID] = Connection{ID: c.ID, Inbound: true, Opened: time.Now()}
@@ -171,6 +171,23 @@ func TestNeitherFreeKeysNorEarlierClaimsKeepAStakerOut(t *testing.T) {
 		require.Len(t, w.connected, defaultLimits.Peers)
 		require.Equal(t, []int{64, 32, 5}, []int{w.connectedAmong(honest), w.connectedAmong(slots), w.connectedAmong(guests)})
 		require.True(t, w.Connected("friend"))
+	})
+}
+
+func TestStakersHaveRoomWithTwoThirdsBehindNATAndStrangersNoMoreThanBefore(t *testing.T) {
+	inWorld(t, func(t *testing.T, w *world) {
+		w.overlay = New(w, w, Limits{Peers: 184, Inbound: 147, StakersOnly: 48})
+		w.fillSlots(candidates(0, 34))
+		w.arrive(candidates(1000, 500))
+		require.Len(t, w.connected, defaultLimits.Peers)
+		require.Zero(t, w.overlay.WantedFromDiscv5())
+
+		stakers := candidates(5000, 130)
+		w.claim(stakers)
+		w.arrive(stakers)
+		w.arrive(candidates(2000, 500))
+		require.Equal(t, len(stakers), w.connectedAmong(stakers))
+		require.Len(t, w.connected, 34+130+10)
 	})
 }
 

@@ -56,11 +56,12 @@ func (o *Overlay) placeless(connections []Connection) (ids []peer.ID) {
 	o.peers.noteClaims(claims)
 
 	var stakers, strangers []Connection
-	left := o.limits
+	left, open := o.limits, o.limits.open()
 	for _, c := range connections {
 		switch r := o.peers.of(c.ID); {
 		case c.Trusted || r.kept():
 			left.count(c)
+			open.count(c)
 		case r.proven():
 			stakers = append(stakers, c)
 		default:
@@ -71,25 +72,23 @@ func (o *Overlay) placeless(connections []Connection) (ids []peer.ID) {
 	// A flood must not unseat those who came before it.
 	slices.SortStableFunc(strangers, func(a, b Connection) int { return a.Opened.Compare(b.Opened) })
 
-	places := max(min(left.Peers, left.Inbound), 0)
+	places := max(min(open.Peers, open.Inbound), 0)
 	reserved := min(len(strangers), places/placesPerStranger)
 	byMerit := slices.Concat(strangers[:reserved], stakers, strangers[reserved:])
-	for _, c := range byMerit {
-		if !left.take(c) {
+	for i, c := range byMerit {
+		spare := i >= reserved+len(stakers)
+		if !left.hasRoom(c) || (spare && !open.hasRoom(c)) {
 			ids = append(ids, c.ID)
+			continue
 		}
+		left.count(c)
+		open.count(c)
 	}
 	return ids
 }
 
-// take gives a connection a place if there is one. Callers cannot take the places beyond the inbound limit.
-func (l *Limits) take(c Connection) bool {
-	if l.Peers <= 0 || (c.Inbound && l.Inbound <= 0) {
-		return false
-	}
-	l.count(c)
-	return true
-}
+// hasRoom keeps callers from the places beyond the inbound limit.
+func (l *Limits) hasRoom(c Connection) bool { return l.Peers > 0 && (!c.Inbound || l.Inbound > 0) }
 
 func (l *Limits) count(c Connection) {
 	l.Peers--

@@ -78,7 +78,7 @@ func (o *Overlay) countingLocked(needs []Need, counts func(*record) bool) []Need
 	return needs
 }
 
-func (o *Overlay) subnetLimit() int { return o.limits.Peers / peersPerSubnetPeer }
+func (o *Overlay) subnetLimit() int { return o.limits.open().Peers / peersPerSubnetPeer }
 
 func (o *Overlay) expireSubnetPeers() {
 	o.mu.Lock()

@@ -5,9 +5,11 @@ import (
 	"crypto/ecdsa"
 	"errors"
 	"fmt"
+	"net/http"
 	"reflect"
 	"unsafe"
 
+	"github.com/OffchainLabs/prysm/v6/api/server/httprest"
 	"github.com/OffchainLabs/prysm/v6/async/abool"
 	"github.com/OffchainLabs/prysm/v6/beacon-chain/node"
 	"github.com/OffchainLabs/prysm/v6/beacon-chain/p2p"
@@ -51,6 +53,9 @@ func SetListener(service *p2p.Service, listener p2p.ListenerRebooter) error {
 func PeerStore(service *p2p.Service) (*peerdata.Store, error) {
 	return read[*peerdata.Store](service.Peers(), "store")
 }
+
+// HTTPServer returns the server of the beacon API, before it has started.
+func HTTPServer(api *httprest.Server) (*http.Server, error) { return read[*http.Server](api, "server") }
 
 // SetHost replaces the host through which Prysm opens its streams.
 func SetHost(service *p2p.Service, h host.Host) error { return write(service, "host", h) }

@@ -4,6 +4,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/OffchainLabs/prysm/v6/api/server/httprest"
 	"github.com/OffchainLabs/prysm/v6/beacon-chain/node"
 	"github.com/OffchainLabs/prysm/v6/beacon-chain/p2p"
 	"github.com/OffchainLabs/prysm/v6/beacon-chain/p2p/peers"
@@ -27,6 +28,8 @@ func TestPrysmStillHasOurFields(t *testing.T) {
 	require.NoError(t, SetListener(&p2p.Service{}, nil))
 	require.NoError(t, SetHost(&p2p.Service{}, nil))
 	_, err = read[*peerdata.Store](&peers.Status{}, "store")
+	require.NoError(t, err)
+	_, err = HTTPServer(&httprest.Server{})
 	require.NoError(t, err)
 	require.NoError(t, SetAssigner(&backfill.Service{}, nil))
 	_, err = InitialSyncOf(&initialsync.Service{})

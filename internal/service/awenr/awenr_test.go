@@ -59,3 +59,30 @@ func FuzzEntry(f *testing.F) {
 		}
 	})
 }
+
+func TestAnENRSaysThatItTakesNoDialsInAWayThatReleasesCanRead(t *testing.T) {
+	key, err := crypto.GenerateKey()
+	require.NoError(t, err)
+	db, err := enode.OpenDB("")
+	require.NoError(t, err)
+	defer db.Close()
+	local, addresses := enode.NewLocalNode(db, key), NewAddresses()
+	addresses.Publish(local)
+	local.SetStaticIP(net.IPv4(192, 0, 2, 1))
+	local.Set(Entry{NetPk: aetherweave.NetPk{1}, Port: 13100})
+	require.False(t, addresses.TakesDials(addresses.Own()), "a bootnode has no consensus port")
+
+	local.Set(enr.TCP(13000))
+	released := addresses.Own()
+	require.True(t, addresses.TakesDials(released))
+	addresses.SetTakesDials(true)
+	require.Equal(t, released, addresses.Own(), "a record that has not changed is not fetched again")
+
+	addresses.SetTakesDials(false)
+	require.False(t, addresses.TakesDials(addresses.Own()))
+	require.Len(t, addresses.Own(), len(released)+1)
+	_, err = addresses.Endpoint(aetherweave.NetPk{1}, addresses.Own())
+	require.NoError(t, err)
+	addresses.SetTakesDials(true)
+	require.True(t, addresses.TakesDials(addresses.Own()))
+}

@@ -10,9 +10,10 @@ import (
 )
 
 var (
-	stakeStates  = []string{"unknown", "none", "pending", "active", "leaving", "slashed"}
-	alarmCauses  = []string{"fall", "unanswered", "unconnected", "low_turnout"}
-	problemAreas = []string{"chain", "stake_proof", "commit", "twin", "address", "reachability", "load", "peers_file", "eclipse", "slashed", "slasher", "logs", "clock", "calls", "evidence_file", "client", "fork", "tickets_file", "denylist", "reference"}
+	stakeStates     = []string{"unknown", "none", "pending", "active", "leaving", "slashed"}
+	referenceStates = []statusapi.Reference{statusapi.ReferenceUnknown, statusapi.ReferenceAgrees, statusapi.ReferenceParted, statusapi.ReferenceUnreachable}
+	alarmCauses     = []string{"fall", "unanswered", "unconnected", "low_turnout"}
+	problemAreas    = []string{"chain", "stake_proof", "commit", "twin", "address", "reachability", "load", "peers_file", "eclipse", "slashed", "slasher", "logs", "clock", "calls", "evidence_file", "client", "fork", "tickets_file", "denylist", "reference"}
 )
 
 // Slashing is what a node has done about cheaters.
@@ -75,6 +76,9 @@ func (s sink) status(status statusapi.Status) {
 	s.gauge("protected", "1 while the current epoch's stake root is known.", bit(status.Protected), nil)
 	s.gauge("requesting", "1 if this round's requests carry a commitment.", bit(status.Requesting), nil)
 	s.gauge("takes_dials", "1 while stakers call this node, so that it can win places in their overlays.", bit(status.TakesDials), nil)
+	for _, state := range referenceStates {
+		s.gauge("reference", "1 for how the chain compares with the reference API's. All are 0 without one.", bit(status.Reference == state), labels{"state": string(state)})
+	}
 	for _, state := range stakeStates {
 		s.gauge("stake_state", "1 for the state of the node's stake.", bit(status.Stake == state), labels{"state": state})
 	}

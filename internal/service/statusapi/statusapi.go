@@ -37,7 +37,20 @@ type Status struct {
 	Budgets Budgets `json:"budgets"`
 	// Contact is the multiaddr that other nodes can bootstrap from.
 	Contact string `json:"contact"`
+	// Reference is empty unless the operator has named a beacon API to compare the chain with.
+	Reference Reference `json:"reference,omitempty"`
 }
+
+// Reference says how the node's chain compares with that of an independent beacon API.
+type Reference string
+
+// Its values.
+const (
+	ReferenceUnknown     Reference = "unknown"
+	ReferenceAgrees      Reference = "agrees"
+	ReferenceParted      Reference = "parted"
+	ReferenceUnreachable Reference = "unreachable"
+)
 
 // Peers counts consensus peers by their standing.
 type Peers struct {

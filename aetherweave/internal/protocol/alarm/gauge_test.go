@@ -25,7 +25,7 @@ func TestLuckFillsAGaugeNoMoreOftenThanStated(t *testing.T) {
 	for _, c := range []struct {
 		candidates int
 		chance     float64
-	}{{1, 1}, {5, 1}, {20, 1}, {20, 0.9}, {100, 0.4}, {120, LeastReachable}} {
+	}{{1, 1}, {5, 1}, {20, 1}, {20, 0.9}, {100, 0.4}, {120, 1.0 / 3}} {
 		random := rand.New(rand.NewPCG(1, 1))
 		g := NewGauge(theta)
 		raised := 0

@@ -18,8 +18,8 @@ func TestTheFlagIsThePapersRule(t *testing.T) {
 		heard   int
 		flagged bool
 	}{{10_000, 300, true}, {10_000, 301, false}, {4, 2, true}, {4, 3, false}, {1, 0, false}} {
-		a := newTableAlarm(DefaultTheta)
-		a.weighTurnout(c.heard, NewSize(4, c.n))
+		a := newTurnout(DefaultTheta)
+		a.weigh(c.heard, NewSize(4, c.n))
 		require.Equal(t, c.flagged, a.Flagged, c)
 	}
 }
@@ -36,7 +36,7 @@ func TestADeniedKeyIsNotMissed(t *testing.T) {
 func TestTheAlarmIsSteadierThanTheFlag(t *testing.T) {
 	const rounds = 100_000
 	random, size := rand.New(rand.NewPCG(1, 1)), NewSize(4, 100)
-	a := newTableAlarm(DefaultTheta)
+	a := newTurnout(DefaultTheta)
 	flags, alarms := 0, 0
 	for range rounds {
 		heard := 0
@@ -46,7 +46,7 @@ func TestTheAlarmIsSteadierThanTheFlag(t *testing.T) {
 			}
 		}
 		raised := a.Raised
-		if a.weighTurnout(heard, size); a.Flagged {
+		if a.weigh(heard, size); a.Flagged {
 			flags++
 		}
 		if a.Raised && !raised {
@@ -62,7 +62,7 @@ func TestAHealthyNetworkOfAHundredRaisesNoAlarm(t *testing.T) {
 	for round := range 50 {
 		net.round()
 		for i, nd := range net.nodes {
-			require.False(t, nd.Status().Health.Raised || nd.Status().PrivateHealth.Raised, "node %d in round %d", i, round)
+			require.False(t, nd.Status().Alarm(), "node %d in round %d", i, round)
 		}
 	}
 }
@@ -142,11 +142,11 @@ func TestANodeWhoseContactWithholdsRaisesTheAlarmAfterStartingUp(t *testing.T) {
 
 func TestUnderTheAlarmContactsGetAQuarterOfAFullTablesQuota(t *testing.T) {
 	nd := startedNode(100)
-	nd.health.gossip.Raised = true
+	nd.health.turnout.Raised = true
 	var contacts []keys.NetPk
-	var peers []*wire.NetRecord
+	var peers []Call
 	for i := range 40 {
-		peers, contacts = append(peers, record(1+i, begin)), append(contacts, key(50+i))
+		peers, contacts = append(peers, Call{To: key(1 + i), Record: record(1+i, begin)}), append(contacts, key(50+i))
 	}
 	calls := nd.withContacts(peers, contacts)
 	require.Len(t, calls, 40)

@@ -1,6 +1,7 @@
 package core
 
 import (
+	"bytes"
 	"cmp"
 	"encoding/binary"
 	"math/rand/v2"
@@ -28,7 +29,8 @@ var (
 	root  = staketree.Root{1}
 	begin = time.Unix(0, 0).Add(firstRound * roundLength)
 	// A stand-in proof is sound if it starts like this one.
-	sound = [128]byte{1}
+	sound   = [128]byte{1}
+	noDials = []byte("behind NAT")
 )
 
 // fakeCrypto stands in for signatures and proofs, and counts what they would cost.
@@ -130,6 +132,7 @@ func newNode(i, n int, mode SeedMode) node {
 	nd.Core = New(Config{
 		Params: Params{TableFactor: 4, RoundLength: roundLength, RecordExpiry: expiry, Theta: DefaultTheta, Mode: mode},
 		Self:   key(i), Crypto: nd.crypto, Foreign: func(wire.Round, wire.ReqCom) bool { return false },
+		TakesDials: func(record *wire.NetRecord) bool { return !bytes.Equal(record.Address, noDials) },
 	}, nd.stakes)
 	return nd
 }

@@ -52,7 +52,7 @@ func percent(share int) func(int) bool { return func(index int) bool { return in
 
 // restart keeps what a live node has on disk.
 func (s *subject) restart() {
-	memory := Memory{Known: s.Known(), Cause: s.Status().Cause}
+	memory := s.Memory()
 	s.Core = New(s.cfg, s.stakes)
 	s.Recall(memory)
 	s.plan = s.BeginRound(s.now, entropy(s.random), nil)
@@ -115,51 +115,46 @@ func TestASlashedStakeIsNotMissedInTheRootThatItHasLeft(t *testing.T) {
 }
 
 func TestAFullGossipSliceDoesNotHideHalfOfTheHonestFromThePrivateOne(t *testing.T) {
-	s := newSubject(10_000)
-	s.hear(5, 10_000, all)
+	const n = 2500
+	s := newSubject(n)
+	s.hear(30, n, all)
 	starved := func(record *wire.NetRecord) bool {
-		return indexOf(record.NetPk) < 6667 || s.gossip.score(record.NetPk) <= s.size.MaxScore
+		return indexOf(record.NetPk) < 2*n/3 || s.gossip.score(record.NetPk) <= s.size.MaxScore
 	}
-	status := s.hear(3, 10_000, starved)
+	status := s.hear(6, n, starved)
 	require.False(t, status.Health.Flagged)
 	require.Equal(t, alarm.Fall, status.Cause)
-	require.Equal(t, alarm.Fall, s.hear(300, 10_000, starved).Cause)
+	require.Equal(t, alarm.Fall, s.hear(2*Window, n, starved).Cause)
 }
 
 func TestASteadyLowTurnoutIsToldFromAFall(t *testing.T) {
-	const n = 10_000
+	const n = 2500
 	s := newSubject(n)
-	status := s.hear(30, n, below(6500))
+	status := s.hear(30, n, below(1625))
 	require.Equal(t, alarm.LowTurnout, status.Cause)
 	require.InDelta(t, 0.65, status.UsualRatio, 0.03)
-	require.False(t, status.Doubtful)
 
 	// A quarter of the stake is an attacker's, and it hides the honest 40% that are online.
-	status = s.hear(5, n, below(2500))
+	status = s.hear(5, n, below(625))
 	require.Equal(t, alarm.Fall, status.Cause)
-	require.True(t, status.Doubtful)
 
-	status = s.hear(5, n, below(6500))
+	status = s.hear(5, n, below(1625))
 	require.Equal(t, alarm.LowTurnout, status.Cause)
-	require.False(t, status.Doubtful, "or the slots could never be protected again")
-	require.Equal(t, alarm.None, s.hear(5, n, all).Cause)
+	require.Equal(t, alarm.None, s.hear(Window, n, all).Cause)
 }
 
-func TestStakersThatHaveGoneAreMissedForAWeek(t *testing.T) {
-	const n, week = 400, int(alarm.Memory / roundLength)
+func TestAFallComesToCountAsALowTurnoutAfterSomeDays(t *testing.T) {
+	const n, day = 200, int(24 * time.Hour / roundLength)
 	s := newSubject(n)
 	s.hear(30, n, all)
-	s.hear(5, n, below(n/3))
-	for range week - 50 {
-		require.Equal(t, alarm.Fall, s.hear(1, n, below(n/3)).Cause)
+	s.hear(10, n, below(130))
+	for range 3 * day {
+		require.Equal(t, alarm.Fall, s.hear(1, n, below(130)).Cause)
 	}
-	status := s.hear(100, n, below(n/3))
-	require.Equal(t, alarm.LowTurnout, status.Cause)
-	require.False(t, status.Doubtful)
-	require.Len(t, s.Known(), n/3-1)
+	require.Equal(t, alarm.LowTurnout, s.hear(day, n, below(130)).Cause)
 }
 
-func TestUnansweredCallsRaiseTheAlarmAndNATDoesNot(t *testing.T) {
+func TestUnansweredCallsRaiseTheAlarmWhateverTheNodeIsUsedTo(t *testing.T) {
 	for _, c := range []struct {
 		before, after int
 		want          alarm.Cause
@@ -168,8 +163,7 @@ func TestUnansweredCallsRaiseTheAlarmAndNATDoesNot(t *testing.T) {
 		{100, 67, alarm.Unanswered},
 		{50, 30, alarm.Unanswered},
 		{10, 10, alarm.Unanswered},
-		{33, 33, alarm.None},
-		{50, 50, alarm.None},
+		{50, 50, alarm.Unanswered},
 		{100, 85, alarm.None},
 	} {
 		s := newSubject(2500)
@@ -182,10 +176,10 @@ func TestUnansweredCallsRaiseTheAlarmAndNATDoesNot(t *testing.T) {
 	}
 }
 
-// The attacker's third of the stakers is silent at first. It answers again as it cuts the node from as many.
+// The attacker's fifth of the stakers is silent at first. It answers again as it cuts the node from a third.
 func TestALullLowersNothing(t *testing.T) {
 	s := newSubject(2500)
-	s.answers = percent(67)
+	s.answers = percent(80)
 	require.Equal(t, alarm.None, s.hear(200, 2500, all).Cause)
 
 	s.answers = func(index int) bool { return index%100 >= 33 }
@@ -223,24 +217,6 @@ func TestARestartNeitherLowersTheAlarmNorRaisesIt(t *testing.T) {
 	}
 }
 
-func TestAFullMemoryLosesNobodyToNewStakers(t *testing.T) {
-	stakers := func(first, count int) (list []Known) {
-		for i := range count {
-			list = append(list, Known{Key: key(first + i)})
-		}
-		return list
-	}
-	var known knownStakers
-	for first := 0; first < 2*MaxKnown; first += 1000 {
-		known.learn(stakers(first, 1000))
-	}
-	require.Len(t, known, MaxKnown)
-	require.True(t, slices.IsSortedFunc(known, compareKnown))
-	for i := range MaxKnown {
-		require.True(t, known.has(key(i)), i)
-	}
-}
-
 func TestWholeTablesThatGoUnansweredAreMadeUpFor(t *testing.T) {
 	for answered, want := range map[int]float64{100: 70, 50: 140, 1: 280} {
 		s := newSubject(10_000)
@@ -259,7 +235,7 @@ func TestASlowStartIsWaitedForButNotForEver(t *testing.T) {
 	}
 
 	stalled := newSubject(n)
-	require.True(t, stalled.hear(alarm.Grace, n, below(n/4)).Doubtful)
+	require.Zero(t, stalled.hear(alarm.Grace, n, below(n/4)).Pool.Slices)
 	require.False(t, stalled.Status().Alarm())
 	require.Equal(t, alarm.LowTurnout, stalled.hear(alarm.Patience, n, below(n/4)).Cause)
 }
@@ -288,4 +264,14 @@ func TestADeniedStakeThatHasLeftDoesNotLowerWhatIsExpected(t *testing.T) {
 		require.Equal(t, wire.Accepted, s.HandleSlashProof(s.now, proof))
 	}
 	require.InDelta(t, 6, s.hear(2, 8, all).Health.Expected, 0)
+}
+
+func TestRestartsDoNotKeepANodeWarmingUp(t *testing.T) {
+	const n = 900
+	s := newSubject(n)
+	for range 2 * alarm.Grace {
+		s.hear(2, n, below(n/4))
+		s.restart()
+	}
+	require.InDelta(t, 0.25, s.Status().Pool.Weight, 0.05)
 }

@@ -12,18 +12,24 @@ type Memory struct {
 	Cause alarm.Cause
 	// TakesDials is what the node last said of itself.
 	TakesDials bool
+	// WarmUp is zero once the pool has begun. Until then a restart must not buy more rounds without the alarm.
+	WarmUp Progress
 }
 
 // Memory returns a copy, with the core's own cause.
 func (c *Core) Memory() Memory {
 	memory := Memory{Pool: c.pool, Cause: c.health.cause(), TakesDials: c.TakesDials()}
 	memory.Pool.Members = maps.Clone(c.pool.Members)
+	if c.pool.Slices == 0 {
+		memory.WarmUp = c.health.turnout.warmUp.Progress
+	}
 	return memory
 }
 
 // Recall takes the memory of an earlier run, and keeps its map. It comes before the first round.
 func (c *Core) Recall(memory Memory) {
 	c.pool = memory.Pool
+	c.health.turnout.warmUp.Progress = memory.WarmUp
 	c.health.recalledCause = memory.Cause
 	if memory.TakesDials {
 		c.noteCalled()

@@ -67,8 +67,9 @@ func (c *Core) poolIsCurrent() bool { return c.pool.Slices > 0 && c.pool.Root ==
 // have those counted in which it was lucky.
 func (c *Core) gather() {
 	pool := &c.pool
-	// An outage is left out once it has raised the alarm, so that the node recovers as soon as it ends.
-	offline := c.health.turnout.Raised && c.health.turnout.Heard == 0
+	// An outage is left out once it has raised the alarm, so that the node recovers as soon as it ends. Nor does a
+	// pool begin with one.
+	offline := c.health.turnout.Heard == 0 && (c.health.turnout.Raised || pool.Slices == 0)
 	if offline || c.awaitsNewRoot() {
 		return
 	}

@@ -31,6 +31,15 @@ const (
 // Tickets returns how many a node of that degree holds.
 func Tickets(degree int) int { return degree + degree/placesPerSpare }
 
+// Core is what the lottery needs of a *core.Core.
+type Core interface {
+	Status() core.Status
+	IsDenied(keys.NetPk) bool
+	Draw(seed wire.Seed, taken func(keys.NetPk) bool) *wire.NetRecord
+	Follow([]*wire.NetRecord)
+	Latest(*wire.NetRecord) *wire.NetRecord
+}
+
 // Ticket is one place of the overlay.
 type Ticket struct {
 	// Winner is the staker's latest record.
@@ -103,7 +112,7 @@ func (l *Lottery) Memory() Memory {
 
 // BeginRound follows the core's. It judges the last round and draws the tickets that are due, each with a seed from
 // secret. It returns the keys for the round's claim positions, if the node may claim.
-func (l *Lottery) BeginRound(c *core.Core, secret *rand.Rand, mayClaim bool) []keys.NetPk {
+func (l *Lottery) BeginRound(c Core, secret *rand.Rand, mayClaim bool) []keys.NetPk {
 	l.status = c.Status()
 	l.reach.endRound(l.theta, l.status.Alarm())
 	l.redraw(c, secret)
@@ -127,7 +136,7 @@ func (l *Lottery) BeginRound(c *core.Core, secret *rand.Rand, mayClaim bool) []k
 
 // redraw ends the tickets that the clock has run out on, and draws one for each free place. A staker that wins
 // again at once keeps its link.
-func (l *Lottery) redraw(c *core.Core, secret *rand.Rand) {
+func (l *Lottery) redraw(c Core, secret *rand.Rand) {
 	var ended []*place
 	for range min(l.countDue(), len(l.places)) {
 		ended = append(ended, l.places[0])
@@ -169,7 +178,7 @@ func (l *Lottery) countDue() int {
 }
 
 // draw reports whether the pool had anyone left to draw.
-func (l *Lottery) draw(c *core.Core, secret *rand.Rand) bool {
+func (l *Lottery) draw(c Core, secret *rand.Rand) bool {
 	winner := c.Draw(core.DrawSeed(secret), func(key keys.NetPk) bool { return l.placeOf(key) != nil })
 	if winner != nil {
 		pool := l.status.Pool

@@ -25,6 +25,8 @@ type file struct {
 	Stakers      uint64      `json:"stakers"`
 	Slices       uint32      `json:"slices"`
 	MostDialable float64     `json:"most_dialable"`
+	Stalled      int         `json:"warm_up_stalled"`
+	MostHeard    int         `json:"warm_up_heard"`
 	Members      []member    `json:"members"`
 }
 
@@ -50,7 +52,7 @@ func Load(path string) (_ core.Memory, found bool, err error) {
 		record := &wire.NetRecord{NetPk: keys.NetPk(m.NetPk), Timestamp: m.Signed, Address: m.Address}
 		pool.Members[record.NetPk] = core.Member{Record: record, Slice: m.Slice, TakesDials: m.TakesDials}
 	}
-	return core.Memory{Pool: pool, Cause: f.Cause, TakesDials: f.TakesDials}, found, err
+	return core.Memory{Pool: pool, Cause: f.Cause, TakesDials: f.TakesDials, WarmUp: core.Progress{Stalled: f.Stalled, MostHeard: f.MostHeard}}, found, err
 }
 
 // Save replaces the file.
@@ -58,6 +60,7 @@ func Save(path string, memory core.Memory) error {
 	pool := memory.Pool
 	f := file{
 		Version: formatVersion, Cause: memory.Cause, TakesDials: memory.TakesDials,
+		Stalled: memory.WarmUp.Stalled, MostHeard: memory.WarmUp.MostHeard,
 		Root: common.Hash(pool.Root), Stakers: pool.Stakers, Slices: pool.Slices, MostDialable: pool.MostDialable,
 	}
 	for key, m := range pool.Members {

@@ -15,6 +15,8 @@ const (
 	oneRoundInFive = "period=5,burst=1,pounces=1,resets_after=2,first.relays=1,first.withholds=1,then.drops_calls=1,then.withholds=1"
 	// Honest stakers look as if they were behind NAT.
 	disguise = "from_start=1,then.relays=1,then.drops_calls=1,then.drops_dials=1"
+	// A node that keeps restarting never judges what it hears.
+	restartsFromTheStart = "from_start=1,restart=4,then.relays=1,then.drops_dials=1,then.hides=0.5"
 	// No control of the network, and two thirds behind NAT.
 	floodAndWithhold = "nat=0.66,link_rounds=10,then.floods=1,then.withholds=1"
 	// Hidden stakers, dropped dials and reset links each had an allowance of their own.

@@ -47,14 +47,14 @@ func Main(args []string, stdin io.Reader, stdout, stderr io.Writer) int {
 func finish(commands []*cli.Command) {
 	for _, command := range commands {
 		command.OnUsageError, command.HideHelpCommand = usageError, true
-		if len(command.Subcommands) > 0 {
+		finish(command.Subcommands)
+		if command.Action == nil {
 			command.Action = chooseCommand
-			finish(command.Subcommands)
 			continue
 		}
 		command.Flags = append(command.Flags, &cli.BoolFlag{Name: "json", Usage: "print only JSON on standard output", DisableDefaultText: true})
 		command.Before = func(c *cli.Context) error {
-			if c.Args().Present() {
+			if c.Args().Present() && command.ArgsUsage == "" && command.Command(c.Args().First()) == nil {
 				return usageError(c, fmt.Errorf("unexpected argument %q", c.Args().First()), true)
 			}
 			// A blank flag leaves its value to the config file, which settles them.

@@ -2,6 +2,9 @@ package cli
 
 import (
 	"errors"
+	"flag"
+	"fmt"
+	"io"
 	"math"
 	"os"
 	"path/filepath"
@@ -14,7 +17,7 @@ import (
 )
 
 func devnetCommand() *cli.Command {
-	return &cli.Command{Name: "devnet", Usage: "run a local chain whose nodes find each other by stake", Action: runDevnet, Flags: []cli.Flag{
+	return &cli.Command{Name: "devnet", Usage: "run a local chain whose nodes find each other by stake", Action: runDevnet, Subcommands: []*cli.Command{eclipseCommand()}, Flags: []cli.Flag{
 		&cli.StringFlag{Name: "dir", Usage: "`DIR` for data, logs and devnet.json; an earlier devnet in it is replaced", DefaultText: "a new temporary one"},
 		&cli.IntFlag{Name: "nodes", Value: 4, Usage: "honest staked nodes"},
 		&cli.IntFlag{Name: "cheaters", Usage: "staked nodes that send two batches, and get slashed"},
@@ -32,6 +35,52 @@ func devnetCommand() *cli.Command {
 		&cli.UintFlag{Name: "page-port", Usage: "loopback `PORT` of the live page", DefaultText: "a free one"},
 		&cli.StringFlag{Name: "bin-dir", Usage: "`DIR` with beacon-chain, geth and validator", DefaultText: "those installed with this program"},
 	}}
+}
+
+func eclipseCommand() *cli.Command {
+	return &cli.Command{Name: "eclipse", Usage: "cut a node of a running devnet off from the others", ArgsUsage: "NODE", Action: runEclipse, Flags: []cli.Flag{
+		&cli.StringFlag{Name: "dir", Value: "build/devnet", Usage: "the devnet's `DIR`"},
+		&cli.BoolFlag{Name: "heal", Usage: "let it reach them again"},
+	}}
+}
+
+func runEclipse(c *cli.Context) error {
+	if !c.Args().Present() {
+		return usageError(c, errors.New("name a node, such as node-2"), true)
+	}
+	if err := parseTrailingFlags(c); err != nil {
+		return usageError(c, err, true)
+	}
+	heal := c.Bool("heal")
+	name, err := devnet.Eclipse(c.String("dir"), c.Args().First(), heal)
+	if err != nil {
+		return err
+	}
+	result := struct {
+		Node     string `json:"node"`
+		Eclipsed bool   `json:"eclipsed"`
+	}{name, !heal}
+	if heal {
+		return report(c, result, row{name, "can reach the other nodes again"})
+	}
+	return report(c, result, row{name, "is cut off. Its alarm rises within half a minute. Add --heal to end that."})
+}
+
+// parseTrailingFlags takes those after the first argument, where the library has stopped.
+func parseTrailingFlags(c *cli.Context) (err error) {
+	set := flag.NewFlagSet(c.Command.Name, flag.ContinueOnError)
+	set.SetOutput(io.Discard)
+	for _, known := range c.Command.Flags {
+		err = errors.Join(err, known.Apply(set))
+	}
+	if err := errors.Join(err, set.Parse(c.Args().Tail())); err != nil {
+		return err
+	}
+	if set.NArg() > 0 {
+		return fmt.Errorf("unexpected argument %q", set.Arg(0))
+	}
+	set.Visit(func(given *flag.Flag) { err = errors.Join(err, c.Set(given.Name, given.Value.String())) })
+	return errors.Join(err, settleFlags(c))
 }
 
 func runDevnet(c *cli.Context) (err error) {

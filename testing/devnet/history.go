@@ -1,0 +1,78 @@
+package devnet
+
+import (
+	"slices"
+	"sync"
+
+	"github.com/ethereum/go-ethereum/common"
+)
+
+const (
+	// The page shows this many polls, which is about five minutes.
+	historyLength = 300
+	// A block takes a moment to reach the others, so a head is a node's own only once it is this many polls old.
+	relayPolls = 2
+	// A node is behind once the others are this many slots ahead.
+	slotsBehind = 3
+)
+
+// chainState is where a node's head is. Its values are the page's CSS classes.
+type chainState string
+
+const (
+	chainShared chainState = "shared"
+	chainBehind chainState = "behind"
+	chainFork   chainState = "fork"
+	chainDown   chainState = "away"
+)
+
+// history is the nodes' last observations. It is safe for concurrent use.
+type history struct {
+	mu    sync.Mutex
+	polls [][]Observation
+}
+
+func (h *history) add(observations []Observation) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	h.polls = append(h.polls[max(len(h.polls)+1-historyLength, 0):], slices.Clone(observations))
+}
+
+// span is polls in a row in which a node was in one state. The newest poll ends at historyLength.
+type span struct {
+	From, Length int
+	Chain        chainState
+	Alarm        bool
+}
+
+// timeline returns one node's spans, the oldest first.
+func (h *history) timeline(node int) (spans []span) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	othersHeads := map[common.Hash]bool{}
+	for _, poll := range h.polls {
+		for other, o := range poll {
+			othersHeads[o.HeadRoot] = othersHeads[o.HeadRoot] || other != node
+		}
+	}
+	state := chainShared
+	for i, poll := range h.polls {
+		own := poll[node]
+		switch {
+		case !own.Up:
+			state = chainDown
+		case len(poll) > 1 && !othersHeads[own.HeadRoot] && (state == chainFork || i+relayPolls < len(h.polls)):
+			state = chainFork
+		case slices.ContainsFunc(poll, func(o Observation) bool { return o.HeadSlot >= own.HeadSlot+slotsBehind }):
+			state = chainBehind
+		default:
+			state = chainShared
+		}
+		if last := len(spans) - 1; last >= 0 && spans[last].Chain == state && spans[last].Alarm == own.Status.Alarm {
+			spans[last].Length++
+		} else {
+			spans = append(spans, span{From: historyLength - len(h.polls) + i, Length: 1, Chain: state, Alarm: own.Status.Alarm})
+		}
+	}
+	return spans
+}
