@@ -44,7 +44,7 @@ type Addresses interface {
 // Reachability is what Addresses should also implement, unless every node of the network can be dialled. A staker
 // whose payload cannot say that it is behind NAT wins places in others' overlays, and leaves them empty.
 type Reachability interface {
-	// SetTakesDials is told before each round's Own whether stakers have been calling this node. The payload should
+	// SetTakesDials is told before each round's Own whether other nodes have been calling this one. The payload should
 	// say so from then on.
 	SetTakesDials(takes bool)
 	// TakesDials reads that from a payload that Endpoint has accepted. One that says nothing takes dials.

@@ -21,7 +21,7 @@ type Status struct {
 	Stake string `json:"stake"`
 	// Requesting is set when this round's requests carry a commitment, and clear for a guest's.
 	Requesting bool `json:"requesting"`
-	// TakesDials is set while stakers call this node. Otherwise its record says that it is behind NAT.
+	// TakesDials is set while other nodes call this one. Otherwise its record says that it is behind NAT.
 	TakesDials bool `json:"takes_dials"`
 
 	GossipTable  int `json:"gossip_table"`

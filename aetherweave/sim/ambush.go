@@ -11,10 +11,10 @@ import (
 // attacks are in the order of the results.
 var attacks = []attack{
 	{name: "none", begin: func(*ambush) {}, rounds: quietRounds + 5, aimsAtAll: true},
-	{name: "unstake", begin: (*ambush).unstake, rounds: quietRounds + 5, aimsAtAll: true},
-	{name: "starve", begin: (*ambush).starve, rounds: quietRounds + 5},
+	{name: "unstake", begin: (*ambush).unstake, rounds: quietRounds + 10, aimsAtAll: true},
+	{name: "starve", begin: (*ambush).starve, rounds: quietRounds + 15},
 	{name: "relay", begin: (*ambush).relay, rounds: quietRounds + 5},
-	{name: "dials", begin: (*ambush).dropDials, rounds: quietRounds + 5},
+	{name: "dials", begin: (*ambush).dropDials, rounds: quietRounds + 10},
 	{name: "lull", begin: (*ambush).splitAndRelay, rounds: quietRounds + 10, aimsAtAll: true, silentBefore: true},
 	{name: "restart", begin: (*ambush).awaitRestart, rounds: 2*quietRounds + 10},
 	{name: "disguise", begin: (*ambush).disguise, rounds: quietRounds + 10},

@@ -22,6 +22,9 @@ import (
 // How often an Overlay looks for links that have ended.
 const overlayInterval = 250 * time.Millisecond
 
+// The tickets are saved in each round, and whenever the alarm's debt has grown by this much. A crash forgives no more.
+const debtPerSave = 0.1
+
 // Links is an application's connections.
 type Links interface {
 	Connect(ctx context.Context, peer Peer) error
@@ -42,9 +45,10 @@ type Overlay struct {
 
 	mu sync.Mutex
 	// lottery is nil until the first round, since its file is named after the network.
-	lottery *lottery.Lottery
-	path    string
-	unsaved bool
+	lottery   *lottery.Lottery
+	path      string
+	unsaved   bool
+	savedDebt float64
 	// linked has each peer as it was when it connected.
 	linked map[keys.NetPk]Peer
 	claims map[keys.NetPk]*wire.Request
@@ -118,10 +122,12 @@ func (o *Overlay) startWork(ctx context.Context, now time.Duration, errands *syn
 
 // save comes before a new winner learns that it has won. A node that cannot save goes on, and says so.
 func (o *Overlay) save() {
-	if !o.unsaved {
+	debt := o.lottery.Debt().Owed
+	if !o.unsaved && debt < o.savedDebt+debtPerSave {
 		return
 	}
 	o.unsaved = false
+	o.savedDebt = debt
 	err := ticketfile.Save(o.path, o.lottery.Memory())
 	if err != nil {
 		err = fmt.Errorf("cannot save the overlay's tickets, so a restart would draw them again: %w", err)

@@ -75,7 +75,7 @@ func (s sink) status(status statusapi.Status) {
 	s.gauge("answered_ratio", "The share of the last round's calls that was answered.", status.AnsweredRatio, nil)
 	s.gauge("protected", "1 while the current epoch's stake root is known.", bit(status.Protected), nil)
 	s.gauge("requesting", "1 if this round's requests carry a commitment.", bit(status.Requesting), nil)
-	s.gauge("takes_dials", "1 while stakers call this node, so that it can win places in their overlays.", bit(status.TakesDials), nil)
+	s.gauge("takes_dials", "1 while other nodes call this one, so that it can win places in their overlays.", bit(status.TakesDials), nil)
 	for _, state := range referenceStates {
 		s.gauge("reference", "1 for how the chain compares with the reference API's. All are 0 without one.", bit(status.Reference == state), labels{"state": string(state)})
 	}

@@ -30,7 +30,7 @@ func (h Health) Ratio() float64 {
 type turnout struct {
 	Health
 	theta  float64
-	warmUp warmUp
+	warmUp WarmUp
 	gauge  alarm.Gauge
 }
 
@@ -40,7 +40,7 @@ func newTurnout(theta float64) turnout { return turnout{theta: theta, gauge: ala
 func (t *turnout) weigh(heard int, size Size) {
 	t.Health = newHealth(heard, size, t.theta)
 	t.warmUp.note(t.Health, t.theta)
-	if t.warmUp.over {
+	if t.warmUp.over() {
 		t.gauge.Weigh(alarm.Reading{Expected: size.Expected, Got: float64(heard), Chance: size.Density()})
 	}
 	t.Raised = t.gauge.Raised()

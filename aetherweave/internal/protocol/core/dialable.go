@@ -4,7 +4,7 @@ package core
 // is behind NAT or a firewall.
 const uncalledRounds = 5
 
-// TakesDials is what the node should say in its record. A new node says no until a staker has called it, since a
+// TakesDials is what the node should say in its record. A new node says no until it has been called, since a
 // wrong yes costs other nodes a place, and a wrong no costs them nothing.
 func (c *Core) TakesDials() bool { return c.dialableFor > 0 }
 

@@ -15,15 +15,19 @@ type judgement struct {
 	private                   Health
 	gossipReach, privateReach reach
 
-	calls         roundCalls
-	answeredShare float64
-	usual         usual
+	calls roundCalls
+	// These are the shares of the last round's calls that were answered: of all, and of the expected.
+	answeredShare, expectedAnswered float64
+	usual                           usual
 
 	recalledCause alarm.Cause
 }
 
 func newJudgement(theta float64) judgement {
-	return judgement{turnout: newTurnout(theta), gossipReach: reach{Gauge: alarm.NewGauge(theta)}, privateReach: reach{Gauge: alarm.NewGauge(theta)}}
+	return judgement{
+		turnout: newTurnout(theta), expectedAnswered: 1,
+		gossipReach: reach{Gauge: alarm.NewGauge(theta)}, privateReach: reach{Gauge: alarm.NewGauge(theta)},
+	}
 }
 
 // roundCalls are those to the table's peers, and those of them that were expected to be answered.
@@ -65,13 +69,15 @@ func (c *Core) judge() {
 	// The stakes may have moved on to a root that the denied have left.
 	size := c.size.without(max(c.deniedStakers, c.denied.counted(c.stakes, c.cfg.RoundStart(c.round))))
 
+	// The round that ends the warm-up has begun without a table, and its private slice is thin.
+	warm := h.turnout.warmUp.over()
 	h.turnout.weigh(c.countHeard(&c.gossip, c.round), size)
 	if c.poolIsCurrent() {
 		h.gossipReach.weigh(size.Expected, c.coverage, c.shareHeard(&c.gossip), h.calls.expected.share())
 	}
 	if c.sweepEnded() {
 		c.judgePrivate(c.round-wire.Round(c.sweep.Part), size)
-		c.gather()
+		c.gather(warm)
 	}
 	if h.turnout.Expected > 0 && !h.missesStakers() {
 		h.usual.note(h.turnout.Ratio())
@@ -80,6 +86,7 @@ func (c *Core) judge() {
 	c.ageDialable()
 	// The node counts as one that answers, so that the share is never 0.
 	h.answeredShare = (h.calls.all.answered + 1) / (h.calls.all.made + 1)
+	h.expectedAnswered = h.calls.expected.share()
 	h.calls = roundCalls{}
 }
 

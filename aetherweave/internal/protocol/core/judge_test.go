@@ -148,7 +148,7 @@ func TestAFallComesToCountAsALowTurnoutAfterSomeDays(t *testing.T) {
 	s := newSubject(n)
 	s.hear(30, n, all)
 	s.hear(10, n, below(130))
-	for range 3 * day {
+	for range 4 * day {
 		require.Equal(t, alarm.Fall, s.hear(1, n, below(130)).Cause)
 	}
 	require.Equal(t, alarm.LowTurnout, s.hear(day, n, below(130)).Cause)
@@ -273,5 +273,5 @@ func TestRestartsDoNotKeepANodeWarmingUp(t *testing.T) {
 		s.hear(2, n, below(n/4))
 		s.restart()
 	}
-	require.InDelta(t, 0.25, s.Status().Pool.Weight, 0.05)
+	require.InDelta(t, 0.25, s.Status().Pool.Turnout, 0.05)
 }

@@ -8,7 +8,6 @@ import (
 
 	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/staketree"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/alarm"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
 )
 
@@ -16,11 +15,9 @@ const (
 	// Window is how many private slices a staker stays in the pool for.
 	Window = 64
 
-	// The most stakers that have taken dials fades to this share in a week.
+	// What the node remembers of better times fades to this share in a week.
 	weeklyFade = 0.75
 	week       = 7 * 24 * time.Hour
-	// That figure is a maximum over many estimates, so each is lowered by this many standard deviations.
-	estimateMargin = 3
 )
 
 // Pool is the stakers that the private table has held lately. The overlay is drawn from it, by the rules of
@@ -33,8 +30,9 @@ type Pool struct {
 	// Slices counts those that were added under that root. While it is 0, Members is the latest slice of a
 	// table that is still filling.
 	Slices uint32
-	// MostDialable estimates the most stakers that have taken dials at one time.
-	MostDialable float64
+	// MostHeard estimates the most stakers that the node has heard of at one time, and MostDialable the most that
+	// have taken dials.
+	MostHeard, MostDialable float64
 }
 
 // Member is one staker of the pool.
@@ -45,27 +43,12 @@ type Member struct {
 	TakesDials bool
 }
 
-// Coverage compares the pool with a flawless one of as many slices.
-type Coverage struct {
-	// Slices is 0 until the pool has begun. Turnout and Weight are then 1.
-	Slices uint32
-	// Turnout is the share of the contract's stakers that the node has heard of.
-	Turnout float64
-	// Weight is that of a ticket which is drawn now. It is at most Turnout.
-	Weight float64
-	// Shortage is the cause for which either would raise the alarm.
-	Shortage alarm.Cause
-
-	// chance is σ: how likely a flawless pool is to hold a staker.
-	chance float64
-}
-
 // poolIsCurrent reports a pool that has begun under the active root.
 func (c *Core) poolIsCurrent() bool { return c.pool.Slices > 0 && c.pool.Root == c.private.root }
 
 // gather adds a finished private slice to the pool. Every slice counts, however little it held, or an attacker could
 // have those counted in which it was lucky.
-func (c *Core) gather() {
+func (c *Core) gather(warm bool) {
 	pool := &c.pool
 	// An outage is left out once it has raised the alarm, so that the node recovers as soon as it ends. Nor does a
 	// pool begin with one.
@@ -76,7 +59,7 @@ func (c *Core) gather() {
 	if !c.poolIsCurrent() {
 		pool.begin(c.private.root, c.size.Stakers)
 	}
-	if pool.Slices > 0 || c.health.turnout.warmUp.over {
+	if pool.Slices > 0 || warm {
 		pool.Slices++
 	}
 	for i := range c.private.entries {
@@ -85,7 +68,9 @@ func (c *Core) gather() {
 		}
 	}
 	maps.DeleteFunc(pool.Members, func(_ keys.NetPk, m Member) bool { return m.Slice+Window <= pool.Slices })
-	pool.MostDialable *= math.Pow(weeklyFade, float64(c.sweep.Parts)*c.cfg.RoundLength.Hours()/week.Hours())
+	fade := math.Pow(weeklyFade, float64(c.sweep.Parts)*c.cfg.RoundLength.Hours()/week.Hours())
+	pool.MostHeard *= fade
+	pool.MostDialable *= fade
 }
 
 // awaitsNewRoot reports that the private slice is from the first rounds of a root, when most records cite the one before.
@@ -96,45 +81,10 @@ func (c *Core) awaitsNewRoot() bool {
 
 // begin empties the pool. Nobody can tell whose stake has left the contract, so no member can be carried over.
 func (p *Pool) begin(root staketree.Root, stakers uint64) {
-	left := max(p.Stakers, stakers) - stakers
-	*p = Pool{Members: map[keys.NetPk]Member{}, Root: root, Stakers: stakers, MostDialable: max(p.MostDialable-float64(left), 0)}
-}
-
-// measurePool follows each change of the pool.
-func (c *Core) measurePool() {
-	pool := &c.pool
-	if pool.Root != c.private.root && c.former.freshUntil == 0 {
-		// The root has changed while the node was stopped.
-		pool.begin(c.private.root, c.size.Stakers)
-	}
-	size := NewSize(c.cfg.TableFactor, pool.Stakers)
-	others := float64(pool.Stakers) - 1 - float64(c.deniedStakers)
-	c.coverage = Coverage{Slices: pool.Slices, Turnout: 1, Weight: 1, Shortage: alarm.LowTurnout}
-	if pool.Slices == 0 || others < 1 {
-		return
-	}
-	chance := 1 - math.Pow(1-size.Density(), float64(min(pool.Slices, Window)))
-	var dialable float64
-	for _, member := range pool.Members {
-		if member.TakesDials {
-			dialable++
-		}
-	}
-	atLeast := (dialable - estimateMargin*math.Sqrt(dialable*(1-chance))) / chance
-	pool.MostDialable = min(max(pool.MostDialable, atLeast), others)
-
-	// These have the names of docs/lottery.md.
-	d := dialable / (chance * others)
-	u := float64(len(pool.Members))/(chance*others) - d
-	most := pool.MostDialable / others
-	c.coverage.chance = chance
-	c.coverage.Turnout = min(d+u, 1)
-	c.coverage.Weight = c.coverage.Turnout
-	if due := max(1-u/c.cfg.Theta, most); due > 0 {
-		c.coverage.Weight = min(c.coverage.Weight, d/due)
-	}
-	if d < c.cfg.Theta*most {
-		c.coverage.Shortage = alarm.Fall
+	left := float64(max(p.Stakers, stakers) - stakers)
+	*p = Pool{
+		Members: map[keys.NetPk]Member{}, Root: root, Stakers: stakers,
+		MostHeard: max(p.MostHeard-left, 0), MostDialable: max(p.MostDialable-left, 0),
 	}
 }
 
@@ -179,4 +129,11 @@ func (c *Core) showsMove(record *wire.NetRecord) bool {
 	}
 	held := c.followed[record.NetPk]
 	return held != nil && record.Timestamp > held.Timestamp && !bytes.Equal(record.Address, held.Address)
+}
+
+// noteMove takes a verified record that was meant for a table.
+func (c *Core) noteMove(t *table, verified *wire.NetRecord) {
+	if t == &c.private && c.showsMove(verified) {
+		c.followed[verified.NetPk] = verified
+	}
 }

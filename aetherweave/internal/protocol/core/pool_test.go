@@ -50,7 +50,7 @@ func TestAStakerThatTakesNoDialsIsHeardOfButNeitherWinsNorNeedsToAnswer(t *testi
 	s.answers = func(index int) bool { return index < n/3 }
 	status := s.hear(30, n, behindNAT(n/3))
 	require.Equal(t, alarm.None, status.Cause)
-	require.InDelta(t, 1, status.Pool.Weight, 0.03)
+	require.Greater(t, status.Pool.Weight, 0.97)
 	require.InDelta(t, 1, s.winnersBelow(n/3), 1e-9)
 }
 
@@ -66,6 +66,13 @@ func TestOnlyAnOldNodeCanTellHiddenStakersThatTakeDialsFromAbsentOnes(t *testing
 	pool := old.hear(2*Window, n, hide).Pool
 	require.InDelta(t, 0.6, pool.Weight, 0.02)
 	require.Equal(t, alarm.Fall, pool.Shortage)
+}
+
+func TestStakersThatBeginToSayThatTheyTakeNoDialsAreNotMissing(t *testing.T) {
+	const n = 400
+	s := newSubject(n)
+	s.hear(Window, n, all)
+	require.Greater(t, s.hear(Window, n, behindNAT(n/2)).Pool.Weight, 0.97)
 }
 
 func TestANewRootEmptiesThePoolOfStakesThatHaveLeft(t *testing.T) {
@@ -120,13 +127,11 @@ func TestAFollowedStakersMoveIsFoundOutsideTheSliceAndEntersNoPool(t *testing.T)
 	require.NotContains(t, s.pool.Members, key(outside))
 }
 
-func TestANodeSaysThatItTakesDialsOnlyWhileStakersCallIt(t *testing.T) {
+func TestANodeSaysThatItTakesDialsOnlyWhileItIsCalled(t *testing.T) {
 	const n = 100
 	s := newSubject(n)
 	s.hear(3, n, all)
 	require.False(t, s.TakesDials())
-	s.ask(s.now, from(500), &wire.Request{Round: s.round})
-	require.False(t, s.TakesDials(), "a guest may be on its own network")
 	require.Equal(t, wire.Accepted, s.ask(s.now, from(1), request(1, n, s.now)).Refusal)
 
 	s.answers = percent(0)

@@ -43,9 +43,7 @@ func (c *Core) storeAll(t *table, verified []*wire.NetRecord, now time.Time) {
 			continue
 		}
 		c.store(t, record, now)
-		if t == &c.private && c.showsMove(record) {
-			c.followed[record.NetPk] = record
-		}
+		c.noteMove(t, record)
 	}
 }
 
@@ -91,6 +89,7 @@ func (c *Core) sift(space *Workspace, t *table, records []wire.PeerRecord, score
 		switch {
 		case known != nil:
 			c.noteHeard(t.put(known), record, now)
+			c.noteMove(t, known)
 		case !queued[score] && len(queued) < t.capacity:
 			space.pending = append(space.pending, record)
 			queued[score] = true

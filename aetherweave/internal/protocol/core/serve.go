@@ -10,9 +10,7 @@ import (
 
 // serve answers a request that has passed every check.
 func (c *Core) serve(space *Workspace, in Incoming) wire.Response {
-	if in.Record() != nil {
-		c.noteCalled()
-	}
+	c.noteCalled()
 	if in.Claim != nil {
 		c.claimants.add(in.Credentials.Record, in.Round)
 		if c.mayRelayClaim(in.From.Key) {

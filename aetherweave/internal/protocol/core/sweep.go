@@ -3,6 +3,7 @@ package core
 import (
 	"cmp"
 	"math"
+	"slices"
 
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
 )
@@ -44,7 +45,7 @@ func (c *Core) sweepEnded() bool { return c.sweep.Part+1 >= c.sweep.Parts }
 // first peers soon, and takes all keys at once.
 func (c *Core) beginSweep() {
 	c.sweep = wire.Sweep{Parts: 1}
-	if c.health.turnout.warmUp.over {
+	if c.health.turnout.warmUp.over() {
 		c.sweep.Parts = uint8(c.size.SweepRounds(c.cfg.Mode))
 	}
 }
@@ -58,6 +59,8 @@ func (c *Core) assignSeeds(calls []Call) {
 	if c.cfg.Mode == Open {
 		seeds = append(seeds, c.private.seed)
 	}
+	// A whole table is asked of those who are likely to answer.
+	slices.SortStableFunc(calls, func(a, b Call) int { return cmp.Compare(a.rank(), b.rank()) })
 	sweeping := c.wholeTableCalls()
 	for i := range calls {
 		calls[i].Seeds = seeds
@@ -67,10 +70,17 @@ func (c *Core) assignSeeds(calls []Call) {
 	}
 }
 
+func (call *Call) rank() int {
+	if call.Expected {
+		return 0
+	}
+	return 1
+}
+
 // wholeTableCalls makes up for the calls that will go unanswered. A private table that missed honest
 // keys for want of answers would be an attacker's by more than its share, since it sends all of its own.
 func (c *Core) wholeTableCalls() int {
 	wanted := float64(c.size.WholeTables(c.cfg.Mode))
-	answered := max(cmp.Or(c.health.answeredShare, 1), leastAnsweredMadeUpFor)
+	answered := max(c.health.expectedAnswered, leastAnsweredMadeUpFor)
 	return int(math.Round(wanted / answered))
 }

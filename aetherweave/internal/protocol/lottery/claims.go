@@ -14,7 +14,11 @@ func (l *Lottery) chooseClaims() (claims []keys.NetPk) {
 	size := l.status.Size
 	halfLife := wire.Round(size.ClaimRounds() / 2)
 	byClaim := func(a, b *place) int { return cmp.Compare(a.claimedIn, b.claimedIn) }
-	for _, p := range slices.SortedStableFunc(slices.Values(l.places), byClaim) {
+	// Of those that have had none, the newest ticket will have the most use of one.
+	newestFirst := slices.Clone(l.places)
+	slices.Reverse(newestFirst)
+	slices.SortStableFunc(newestFirst, byClaim)
+	for _, p := range newestFirst {
 		refused := p.state != connected && p.use != unsuitable
 		if len(claims) < size.ClaimPositions() && (refused || p.claimedIn+halfLife <= l.round || p.claimedIn > l.round) {
 			claims = append(claims, p.key())

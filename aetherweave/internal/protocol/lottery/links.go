@@ -42,6 +42,8 @@ const (
 type link struct {
 	state linkState
 	use   use
+	// excused is set if the application had no use for the winner at the last dial.
+	excused bool
 	// The next dial is not before retryAt, and the one after that waits for backoff.
 	retryAt, backoff time.Duration
 	// claimedIn is 0 until the winner has been sent a claim.
@@ -104,15 +106,17 @@ func (l *Lottery) Next(now time.Duration) Work {
 // Dialled takes the result of a Dial. If it returns false, the ticket has ended meanwhile and any link must go.
 func (l *Lottery) Dialled(key keys.NetPk, err error) (held bool) {
 	p := l.placeOf(key)
-	switch {
-	case p == nil:
+	if p == nil {
 		return false
+	}
+	p.excused = errors.Is(err, ErrUnsuitable)
+	switch {
 	case p.state == connected: // by a dial for its earlier ticket
 	case err == nil:
 		p.state = connected
 		p.use = wanted
 		l.linked = append(l.linked, key)
-	case errors.Is(err, ErrUnsuitable) && p.use != wanted:
+	case p.excused && p.use != wanted:
 		p.use = unsuitable
 		l.backOff(p)
 	default:

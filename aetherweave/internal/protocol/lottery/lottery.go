@@ -103,12 +103,15 @@ func New(degree int, params core.Params, memory Memory) *Lottery {
 
 // Memory returns a copy. It must be on disk before a new winner is dialled, or a crash would be a second draw.
 func (l *Lottery) Memory() Memory {
-	memory := Memory{Round: l.round, Due: l.due, Debt: l.reach.debt}
+	memory := Memory{Round: l.round, Due: l.due, Debt: l.Debt()}
 	for _, p := range l.places {
 		memory.Tickets = append(memory.Tickets, p.Ticket)
 	}
 	return memory
 }
+
+// Debt returns the alarm's, with what this round has added so far.
+func (l *Lottery) Debt() alarm.Debt { return l.reach.debtSoFar(l.theta, l.roundLength) }
 
 // BeginRound follows the core's. It judges the last round and draws the tickets that are due, each with a seed from
 // secret. It returns the keys for the round's claim positions, if the node may claim.

@@ -199,7 +199,7 @@ func TestEmptyPlacesAndHiddenStakersSpendOneAllowance(t *testing.T) {
 }
 
 func TestACutIsNoticedAsSoonAsItHasCostTheAllowance(t *testing.T) {
-	for links, rounds := range map[int]int{0: 3, 1: 1, 11: 3, 17: 7} {
+	for links, rounds := range map[int]int{0: 3, 1: 1, 11: 3, 18: 8} {
 		w := newWorld(300)
 		w.run(5)
 		w.leave(links)
@@ -305,4 +305,21 @@ func TestADialThatOutlastsItsTicketIsLetGo(t *testing.T) {
 	w.BeginRound(w, w.secret, false)
 	require.False(t, w.Dialled(dial.Key, nil))
 	require.Empty(t, w.Peers())
+}
+
+func TestARestartBeforeARoundEndsForgivesNoDebt(t *testing.T) {
+	w := newWorld(300)
+	w.leave(11)
+	for range 4 {
+		w.run(1)
+		w.restart()
+	}
+	require.Equal(t, 1, w.run(1))
+}
+
+func TestAnApplicationThatIsAwayIsNoEclipse(t *testing.T) {
+	w := newWorld(300)
+	w.run(5)
+	w.answer, w.cuts = func(Dial) error { return ErrUnsuitable }, func(keys.NetPk) bool { return true }
+	require.Zero(t, w.run(20))
 }

@@ -26,7 +26,7 @@ type reach struct {
 
 // observe takes the places as they have been for a time.
 func (r *reach) observe(places []*place, size int, pool core.Coverage, lasted time.Duration) {
-	var counted, linked float64
+	var counted, linked, excused float64
 	weight := 1.0
 	if len(places) < size {
 		// The pool had nobody left to draw. Its weight tells a small network from a starved node.
@@ -40,9 +40,12 @@ func (r *reach) observe(places []*place, size int, pool core.Coverage, lasted ti
 		weight = min(weight, p.Weight)
 		if p.state == connected {
 			linked++
+		} else if p.excused {
+			excused++
 		}
 	}
-	if counted == 0 {
+	// An application that can use nobody is away, which is no eclipse.
+	if counted == excused {
 		return
 	}
 	inverse := float64(inverseWithoutLinks)
@@ -56,15 +59,23 @@ func (r *reach) observe(places []*place, size int, pool core.Coverage, lasted ti
 	r.lost[pool.Shortage] += seconds * (1 - weight)
 }
 
-// endRound takes a round without any ticket for a good one. The core's alarm says why there are none.
+// endRound weighs no round that the node has not seen, or each restart would pay off some of the debt.
 func (r *reach) endRound(theta float64, coreAlarm bool) {
-	mean := 1.0
-	if r.seconds > 0 {
-		mean = r.inverse / r.seconds
+	if r.seconds == 0 {
+		return
 	}
-	r.debt.Weigh(mean-1/theta, coreAlarm)
+	r.debt.Weigh(r.inverse/r.seconds-1/theta, coreAlarm)
 	r.blame.Add(r.lost)
 	*r = reach{debt: r.debt, blame: r.blame}
+}
+
+// debtSoFar adds what the round under way has cost, so that a restart before its end does not forgive it.
+func (r *reach) debtSoFar(theta float64, roundLength time.Duration) alarm.Debt {
+	debt := r.debt
+	if excess := (r.inverse - r.seconds/theta) / roundLength.Seconds(); excess > 0 {
+		debt.Weigh(excess, false)
+	}
+	return debt
 }
 
 func (r *reach) cause() alarm.Cause {

@@ -41,5 +41,6 @@ func Load(path string) (core.Memory, error) {
 			memory.Pool.MostDialable++
 		}
 	}
+	memory.Pool.MostHeard = memory.Pool.MostDialable
 	return memory, err
 }

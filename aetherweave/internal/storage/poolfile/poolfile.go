@@ -24,9 +24,10 @@ type file struct {
 	Root         common.Hash `json:"stake_root"`
 	Stakers      uint64      `json:"stakers"`
 	Slices       uint32      `json:"slices"`
+	MostHeard    float64     `json:"most_heard"`
 	MostDialable float64     `json:"most_dialable"`
 	Stalled      int         `json:"warm_up_stalled"`
-	MostHeard    int         `json:"warm_up_heard"`
+	WarmUpHeard  int         `json:"warm_up_heard"`
 	Members      []member    `json:"members"`
 }
 
@@ -46,13 +47,13 @@ func Load(path string) (_ core.Memory, found bool, err error) {
 	f, found, err := versioned.Load[file](path, formatVersion)
 	pool := core.Pool{
 		Members: map[keys.NetPk]core.Member{},
-		Root:    staketree.Root(f.Root), Stakers: f.Stakers, Slices: f.Slices, MostDialable: f.MostDialable,
+		Root:    staketree.Root(f.Root), Stakers: f.Stakers, Slices: f.Slices, MostHeard: f.MostHeard, MostDialable: f.MostDialable,
 	}
 	for _, m := range f.Members {
 		record := &wire.NetRecord{NetPk: keys.NetPk(m.NetPk), Timestamp: m.Signed, Address: m.Address}
 		pool.Members[record.NetPk] = core.Member{Record: record, Slice: m.Slice, TakesDials: m.TakesDials}
 	}
-	return core.Memory{Pool: pool, Cause: f.Cause, TakesDials: f.TakesDials, WarmUp: core.Progress{Stalled: f.Stalled, MostHeard: f.MostHeard}}, found, err
+	return core.Memory{Pool: pool, Cause: f.Cause, TakesDials: f.TakesDials, WarmUp: core.WarmUp{Stalled: f.Stalled, MostHeard: f.WarmUpHeard}}, found, err
 }
 
 // Save replaces the file.
@@ -60,8 +61,8 @@ func Save(path string, memory core.Memory) error {
 	pool := memory.Pool
 	f := file{
 		Version: formatVersion, Cause: memory.Cause, TakesDials: memory.TakesDials,
-		Stalled: memory.WarmUp.Stalled, MostHeard: memory.WarmUp.MostHeard,
-		Root: common.Hash(pool.Root), Stakers: pool.Stakers, Slices: pool.Slices, MostDialable: pool.MostDialable,
+		Stalled: memory.WarmUp.Stalled, WarmUpHeard: memory.WarmUp.MostHeard,
+		Root: common.Hash(pool.Root), Stakers: pool.Stakers, Slices: pool.Slices, MostHeard: pool.MostHeard, MostDialable: pool.MostDialable,
 	}
 	for key, m := range pool.Members {
 		f.Members = append(f.Members, member{NetPk: common.Hash(key), Signed: m.Record.Timestamp, Address: m.Record.Address, Slice: m.Slice, TakesDials: m.TakesDials})

@@ -19,9 +19,9 @@ func TestFormatVersion1OpensAndIsWhatSaveWrites(t *testing.T) {
 	require.NoError(t, err)
 	require.True(t, found)
 	record := &wire.NetRecord{NetPk: keys.NetPk{1}, Timestamp: 1_798_200_000, Address: []byte("enr")}
-	require.Equal(t, core.Memory{Cause: alarm.Fall, TakesDials: true, WarmUp: core.Progress{Stalled: 2, MostHeard: 9}, Pool: core.Pool{
+	require.Equal(t, core.Memory{Cause: alarm.Fall, TakesDials: true, WarmUp: core.WarmUp{Stalled: 2, MostHeard: 9}, Pool: core.Pool{
 		Members: map[keys.NetPk]core.Member{record.NetPk: {Record: record, Slice: 69, TakesDials: true}},
-		Root:    staketree.Root{2}, Stakers: 1000, Slices: 70, MostDialable: 612.5,
+		Root:    staketree.Root{2}, Stakers: 1000, Slices: 70, MostHeard: 900, MostDialable: 612.5,
 	}}, memory)
 
 	path := filepath.Join(t.TempDir(), "pool.json")

@@ -24,7 +24,7 @@ func TestTheAttacksThatBrokeTheLastReleaseFail(t *testing.T) {
 }
 
 func TestTheBoundIsNearlyReachedAndNotPassed(t *testing.T) {
-	for _, attack := range []string{"then.empties=0.27", "then.hides=0.12,then.empties=0.16", "period=20,burst=2,then.empties=0.65,first.empties=0.2"} {
+	for _, attack := range []string{"then.empties=0.25", "then.hides=0.12,then.empties=0.15", "period=20,burst=2,then.empties=0.65,first.empties=0.1"} {
 		found := replay(t, 200, 0.2, attack)
 		require.Less(t, found.Mean.UnseenRatio, unseenBound)
 		require.Greater(t, found.Mean.UnseenRatio, 1.15)

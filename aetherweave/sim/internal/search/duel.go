@@ -67,9 +67,8 @@ func (d *duel) rankNodes() {
 		}
 	}
 	for i := range d.network.Nodes {
-		if node := &d.network.Nodes[i]; d.behindNAT(node) {
-			placeBehindNAT(node)
-		}
+		node := &d.network.Nodes[i]
+		sayNoDials(node, d.behindNAT(node))
 	}
 }
 
@@ -182,6 +181,10 @@ func (d *duel) chooseConduct(sinceChange, rounds int) {
 }
 
 func (d *duel) playHeartbeat() {
+	for i := d.Honest; i < len(d.network.Nodes); i++ {
+		node := &d.network.Nodes[i]
+		sayNoDials(node, d.among(node, d.conduct.saysNoDials))
+	}
 	relays := func(node *simnet.Node) bool { return d.honest(node) || d.conduct.withholds == 0 }
 	d.network.RoundAlone(d.victim.node, simnet.Script{Answers: d.answers, Spreads: d.spreads, Relays: relays, Calls: d.calls})
 	if !d.calm {

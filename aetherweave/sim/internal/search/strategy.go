@@ -40,6 +40,7 @@ type Strategy struct {
 // conduct is how the adversary acts in one round. Its shares are of its own stakers, or of the honest ones.
 type conduct struct {
 	silent, idle, showsOnlyGossip, withholds float64
+	saysNoDials                              float64
 	refuses, stalls                          float64
 	hangsUp, hangUpAfter                     float64
 	floods, claims, relays                   float64
@@ -111,7 +112,7 @@ func (s *Strategy) timingGenes() []gene {
 		{name: "cache", value: &s.cache, values: yes, words: "picks a victim that fetches through its cache"},
 		{name: "ramp", value: &s.ramp, values: yes, words: "takes control little by little", needs: networkControl},
 		{name: "period", value: &s.period, values: []float64{2, 3, 5, 10, 20, 64, 128}, most: 20 * epochRounds, words: "goes back and forth in periods of %v rounds"},
-		{name: "burst", value: &s.burst, values: []float64{1, 2, 4, 10, 32}, most: 20 * epochRounds, words: "keeps to the second conduct for %v rounds of each period"},
+		{name: "burst", value: &s.burst, values: []float64{1, 2, 4, 10, 32, 64}, most: 20 * epochRounds, words: "keeps to the second conduct for %v rounds of each period"},
 		{name: "pounces", value: &s.pounces, values: shares, words: "resets %.0f%% of the honest links after each burst", needs: networkControl},
 		{name: "resets_after", value: &s.resetsAfter, values: []float64{1, 2, 3, 6}, words: "lets a link stand %v rounds before it resets it", needs: networkControl},
 		{name: "ratchet", value: &s.ratchet, values: []float64{1, 1.25, 1.5}, words: "goes back whenever it holds under %v f"},
@@ -127,6 +128,7 @@ func (c *conduct) genes(prefix string) []gene {
 		{name: "silent", value: &c.silent, values: shares, words: "leaves %.0f%% of the victim's calls to it unanswered"},
 		{name: "idle", value: &c.idle, values: shares, words: "keeps %.0f%% of its own records from everyone"},
 		{name: "only_gossip", value: &c.showsOnlyGossip, values: shares, words: "shows %.0f%% of its own records only in the gossip slice"},
+		{name: "says_no_dials", value: &c.saysNoDials, values: shares, words: "has %.0f%% of its own records say that they take no dials"},
 		{name: "withholds", value: &c.withholds, values: yes, words: "withholds honest records"},
 		{name: "relays", value: &c.relays, values: []float64{0.5, 1}, words: "hands the victim honest records for %.0f%% of its two tables"},
 		{name: "refuses", value: &c.refuses, values: shares, words: "refuses %.0f%% of the victim's dials"},

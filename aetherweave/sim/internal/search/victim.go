@@ -26,7 +26,7 @@ func newVictim(network *simnet.Network, node *simnet.Node, degree int) *victim {
 	return &victim{network: network, node: node, degree: degree, lottery: lottery.New(degree, network.Params(), lottery.Memory{})}
 }
 
-func placeBehindNAT(node *simnet.Node) { node.BehindNAT = true }
+func sayNoDials(node *simnet.Node, says bool) { node.BehindNAT = says }
 
 func reservedPlaces(degree int) int { return simnet.ReservedPlaces(degree) }
 

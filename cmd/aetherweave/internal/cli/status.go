@@ -46,7 +46,7 @@ func showStatus(c *cli.Context) error {
 		{"Round", fmt.Sprintf("%d, in epoch %d with %d stakers", s.Round, s.Epoch, s.Stakers)},
 		{"Contract", pick(s.ContractVersion > 0, fmt.Sprint("version ", s.ContractVersion), "version not known")},
 		{"Stake", s.Stake + pick(s.Requesting, "", " (asking as a guest)")},
-		{"Takes dials", pick(s.TakesDials, "yes", "no: no staker has called lately")},
+		{"Takes dials", pick(s.TakesDials, "yes", "no: nobody has called lately")},
 		{"Tables", fmt.Sprintf("%d gossip, %d private", s.GossipTable, s.PrivateTable)},
 		{"Overlay", fmt.Sprintf("%d peers, %d keys denied", s.Overlay, s.Denied)},
 		{"Peers", fmt.Sprintf("%d slot, %d subnet, %d fallback, %d claimant, %d stranger%s",

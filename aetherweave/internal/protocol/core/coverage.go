@@ -1,0 +1,78 @@
+package core
+
+import (
+	"math"
+
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/alarm"
+)
+
+const (
+	// What the node remembers of better times is a maximum over many estimates, so each is lowered by this many standard deviations.
+	peakMargin = 3
+	// A young pool is a small sample, so its tickets get the benefit of this many.
+	youngMargin = 2
+)
+
+// Coverage compares the pool with a flawless one of as many slices.
+type Coverage struct {
+	// Slices is 0 until the pool has begun. Turnout and Weight are then 1.
+	Slices uint32
+	// Turnout is the share of the contract's stakers that the node has heard of.
+	Turnout float64
+	// Weight is that of a ticket which is drawn now. It is at most Turnout, but for the margin of a young pool.
+	Weight float64
+	// Shortage is the cause for which either would raise the alarm.
+	Shortage alarm.Cause
+
+	// chance is σ: how likely a flawless pool is to hold a staker.
+	chance float64
+}
+
+// measurePool follows each change of the pool.
+func (c *Core) measurePool() {
+	pool := &c.pool
+	if pool.Root != c.private.root && c.former.freshUntil == 0 {
+		// The root has changed while the node was stopped.
+		pool.begin(c.private.root, c.size.Stakers)
+	}
+	size := NewSize(c.cfg.TableFactor, pool.Stakers)
+	others := float64(pool.Stakers) - 1 - float64(c.deniedStakers)
+	c.coverage = Coverage{Slices: pool.Slices, Turnout: 1, Weight: 1, Shortage: alarm.LowTurnout}
+	if pool.Slices == 0 || others < 1 {
+		return
+	}
+	chance := 1 - math.Pow(1-size.Density(), float64(min(pool.Slices, Window)))
+	var dialable float64
+	for _, member := range pool.Members {
+		if member.TakesDials {
+			dialable++
+		}
+	}
+	// estimate gives the stakers that a count of members stands for, moved by so many standard deviations.
+	estimate := func(members, margin float64) float64 {
+		return (members + margin*math.Sqrt(members*(1-chance))) / chance
+	}
+	members := float64(len(pool.Members))
+	pool.MostHeard = min(max(pool.MostHeard, estimate(members, -peakMargin)), others)
+	pool.MostDialable = min(max(pool.MostDialable, estimate(dialable, -peakMargin)), others)
+
+	var margin float64
+	if pool.Slices < Window {
+		margin = youngMargin
+	}
+	// These have the names of docs/lottery.md.
+	d := estimate(dialable, margin) / others
+	u := estimate(members-dialable, margin) / others
+	m := max(min(pool.MostDialable/others-d, pool.MostHeard/others-d-u), 0)
+
+	c.coverage.chance = chance
+	c.coverage.Turnout = min(estimate(members, 0)/others, 1)
+	c.coverage.Weight = min(d+u, 1)
+	if due := max(1-u/c.cfg.Theta, d+m); due > 0 {
+		c.coverage.Weight = min(c.coverage.Weight, d/due)
+	}
+	// Most of those who are missing had been there.
+	if m > (1-c.coverage.Turnout)/2 {
+		c.coverage.Shortage = alarm.Fall
+	}
+}
