@@ -37,6 +37,8 @@ type network struct {
 }
 
 type member struct {
+	// beside, if set, is given each new node before it runs, and returns a task to run with it.
+	beside func(*aetherweave.Node) func(context.Context)
 	*aetherweave.Node
 	cfg      aetherweave.Config
 	options  []aetherweave.Option
@@ -142,6 +144,10 @@ func (net *network) launch(m *member) {
 	ctx, cancel := context.WithCancel(net.t.Context())
 	var running sync.WaitGroup
 	m.finished.Store(0)
+	if m.beside != nil {
+		task := m.beside(node)
+		running.Go(func() { task(ctx) })
+	}
 	running.Go(func() { node.Run(ctx) })
 	stop := sync.OnceFunc(func() {
 		cancel()

@@ -105,7 +105,7 @@ func browse(t *testing.T, page string) string {
 	args := []string{
 		"--headless", "--disable-gpu", "--no-first-run", "--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic",
 		"--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1", "--user-data-dir=" + t.TempDir(), "--virtual-time-budget=3000",
-		"--window-size=1280,620", "--hide-scrollbars", "--enable-logging=stderr", "--dump-dom",
+		"--window-size=1280,830", "--hide-scrollbars", "--enable-logging=stderr", "--dump-dom",
 	}
 	if os.Geteuid() == 0 {
 		args = append(args, "--no-sandbox")
