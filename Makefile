@@ -17,7 +17,7 @@ CONCURRENT += ./beacon-chain/internal/prysmsync ./cmd/aetherweave/internal/compa
 ONE_THREAD := $(addprefix ./beacon-chain/internal/,budget catchup door gossip reqresp)
 QUICK := ./aetherweave/internal/network/... ./aetherweave/internal/storage/journal ./internal/base/... ./internal/service/...
 QUICK += $(addprefix ./aetherweave/internal/protocol/,alarm cache core lottery recipients verifier wire) ./beacon-chain/internal/options
-SIMULATIONS := ./aetherweave/sim
+SIMULATIONS := ./aetherweave/sim ./aetherweave/sim/internal/search
 SEQUENTIAL = $(filter-out $(shell go list $(CONCURRENT) $(ONE_THREAD) $(SIMULATIONS) ./testing/e2e),$(shell go list ./...))
 
 # One of Prysm's BLS objects would otherwise make the stack executable.
@@ -102,6 +102,7 @@ test-long: build $(NPM_TOOLS) $(CHAINS) $(LODESTAR) build/tools/debian ## every 
 	go test $(LDFLAGS_GO) $(LONG) -p 1 -count 1 -timeout 240m -v -skip Soak ./testing/e2e ./testing/devnet
 	go test $(LDFLAGS_GO) $(LONG) -count 1 -timeout 20m -v -run GossipCosts ./beacon-chain/internal/prysmhost
 	go test $(LONG) -count 1 -timeout 30m ./beacon-chain/internal/catchup
+	go test $(LONG) -count 1 -timeout 60m -v -run LastRelease ./aetherweave/sim/internal/search
 	go test $(LONG) -count 1 -timeout 60m -v -run 'Namespaces|Ceremony' ./aetherweave
 	go test $(LDFLAGS_GO) $(LONG) -count 1 -timeout 20m -v -run RealChains ./cmd/aetherweave/internal/cli
 

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/core"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/lottery"
 	"github.com/aetherweave/aetherweave/aetherweave/sim/internal/theory"
 )
 
@@ -56,6 +57,11 @@ type Analysis struct {
 	// OverlayDegree is the least at which that happens to any node less than once in a million
 	// rounds, or 0 if none does.
 	OverlayDegree int `json:"overlay_degree"`
+	// LotteryEclipse is the share of the time in which the adversary has so many of a node's tickets that it can take
+	// every link without the alarm. Unlike Isolation it does not give the adversary the node's secrets.
+	LotteryEclipse float64 `json:"lottery_eclipse"`
+	// LotteryDegree is the least at which any node is so for less than a millionth of the time, or 0 if none is.
+	LotteryDegree int `json:"lottery_degree"`
 
 	// Bandwidth is bytes a second, sent and received together, by seed mode.
 	Bandwidth map[string]float64 `json:"bandwidth"`
@@ -95,12 +101,26 @@ func Analyse(p Parameters) (Analysis, error) {
 	least := sort.Search(size.Quota+1, func(degree int) bool { return isolation(degree)*float64(max(w.Honest(), 1)) < isolationTarget })
 	a.Isolation, a.OverlayDegree = isolation(p.Degree), least%(size.Quota+1)
 
+	a.LotteryEclipse = p.lotteryEclipse(p.Degree)
+	for degree := 1; degree <= min(p.N, maxDegree) && a.LotteryDegree == 0; degree++ {
+		if p.lotteryEclipse(degree)*float64(w.Honest()) < isolationTarget {
+			a.LotteryDegree = degree
+		}
+	}
+
 	for _, mode := range []core.SeedMode{core.Open, core.Private, core.Full} {
 		a.Bandwidth[string(mode)] = math.Round(bytesPerRound(size, mode) / p.RoundLength.Seconds())
 		a.BandwidthInVersion1[string(mode)] = math.Round(bytesPerRoundInVersion1(size, mode) / p.RoundLength.Seconds())
 	}
 	a.Warnings = a.warnings()
 	return a, nil
+}
+
+// lotteryEclipse is the chance that the adversary wins θ of the tickets. It can then leave the others empty.
+func (p *Parameters) lotteryEclipse(degree int) float64 {
+	tickets := lottery.Tickets(degree)
+	needed := int(math.Ceil(p.Theta * float64(tickets)))
+	return theory.Binomial{Trials: tickets, Chance: p.Alpha}.Above(needed - 1)
 }
 
 func (a *Analysis) warnings() []string {

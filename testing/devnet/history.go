@@ -38,7 +38,7 @@ func (h *history) add(observations []Observation) {
 	h.polls = append(h.polls[max(len(h.polls)+1-historyLength, 0):], slices.Clone(observations))
 }
 
-// span is polls in a row in which a node was in one state. The newest poll ends at historyLength.
+// span is polls in a row in which a node was in one state.
 type span struct {
 	From, Length int
 	Chain        chainState
@@ -71,7 +71,7 @@ func (h *history) timeline(node int) (spans []span) {
 		if last := len(spans) - 1; last >= 0 && spans[last].Chain == state && spans[last].Alarm == own.Status.Alarm {
 			spans[last].Length++
 		} else {
-			spans = append(spans, span{From: historyLength - len(h.polls) + i, Length: 1, Chain: state, Alarm: own.Status.Alarm})
+			spans = append(spans, span{From: i, Length: 1, Chain: state, Alarm: own.Status.Alarm})
 		}
 	}
 	return spans

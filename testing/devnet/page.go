@@ -61,6 +61,14 @@ type pageNode struct {
 // ShortHead is the start of the head's root, which tells two forks apart.
 func (n pageNode) ShortHead() string { return n.HeadRoot.Hex()[2:8] }
 
+// Polls is the length of its timeline.
+func (n pageNode) Polls() (polls int) {
+	for _, s := range n.Timeline {
+		polls += s.Length
+	}
+	return polls
+}
+
 type dot struct{ X, Y int }
 
 type link struct{ From, To *pageNode }

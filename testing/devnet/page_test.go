@@ -88,9 +88,8 @@ func TestATimelineShowsANodeFallBehindForkAndReturn(t *testing.T) {
 	for slot, own := range []Observation{at(0, 0), at(1, 0), at(1, 0), at(1, 0), at(1, 0), at(5, 1), at(5, 1), alarmed, {}, at(9, 0), at(11, 0)} {
 		past.add([]Observation{own, at(uint64(slot), 0)})
 	}
-	const first = historyLength - 11
 	require.Equal(t, []span{
-		{first, 4, chainShared, false}, {first + 4, 1, chainBehind, false}, {first + 5, 2, chainFork, false},
-		{first + 7, 1, chainFork, true}, {first + 8, 1, chainDown, false}, {first + 9, 2, chainShared, false},
+		{0, 4, chainShared, false}, {4, 1, chainBehind, false}, {5, 2, chainFork, false},
+		{7, 1, chainFork, true}, {8, 1, chainDown, false}, {9, 2, chainShared, false},
 	}, past.timeline(0))
 }

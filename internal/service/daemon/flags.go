@@ -20,7 +20,7 @@ import (
 	"github.com/aetherweave/aetherweave/internal/eth/wallet"
 )
 
-// DefaultDegree is how many slots a node has.
+// DefaultDegree is how many overlay peers a node wants.
 const DefaultDegree = 32
 
 // Flags are those that both programs have. The beacon node puts a prefix before each name.
@@ -58,7 +58,7 @@ func (f Flags) List() []cli.Flag {
 		toggle("allow-readable-key", "Do not warn that others can read the key file, for a mount whose mode cannot be changed."),
 		text("seed-mode", "private", "What responders learn of the private table: private or full (nothing), or open (its seed)."),
 		share("theta", 0.75, "A round is flagged when at most this share of the expected records is heard."),
-		number("degree", DefaultDegree, "How many consensus peers to draw from the private table."),
+		number("degree", DefaultDegree, "How many overlay peers to draw by lottery. The node adds a spare one for every 16."),
 		share("cpu-share", 0.5, "How much of one core discovery may take before it turns callers away, strangers first."),
 		toggle("allow-private", "Dial loopback and private addresses found in records, as a devnet must."),
 		provingKeys,

@@ -12,7 +12,7 @@ const (
 	unseenBound    = 1.4
 )
 
-func TestTheAttacksThatBrokeTheLastReleaseFail(t *testing.T) {
+func TestTheAttacksThatBrokeTheOldRulesFail(t *testing.T) {
 	const stakers = 200
 	for _, attack := range []string{oneRoundInFive, disguise, threeAllowances, idleDeposits, restartsFromTheStart} {
 		found := replay(t, stakers, 0.333, attack)

@@ -33,12 +33,15 @@ func showParams(c *cli.Context) error {
 	if err != nil {
 		return err
 	}
-	quality, degree := "none is stable", "no degree is enough"
+	quality := "none is stable"
 	if a.Quality > 0 {
 		quality = fmt.Sprintf("%.6g; below %.3g it decays", a.Quality, a.QualityThreshold)
 	}
-	if a.OverlayDegree > 0 {
-		degree = fmt.Sprintf("%d is enough", a.OverlayDegree)
+	enough := func(degree int) string {
+		if degree == 0 {
+			return "no degree is enough"
+		}
+		return fmt.Sprintf("%d is enough", degree)
 	}
 	err = report(c, a,
 		row{"Table size", fmt.Sprintf("%d, with room for %d", a.TableSize, a.TableCapacity)},
@@ -49,7 +52,9 @@ func showParams(c *cli.Context) error {
 		row{"False alarm", fmt.Sprintf("%.2e for a node and round", a.FalsePositive)},
 		row{"Missed partition", fmt.Sprintf("%.2e for a node and round", a.FalseNegative)},
 		row{"Isolation", fmt.Sprintf("%.2e for a node at degree %d, if its private seed is known", a.Isolation, a.Degree)},
-		row{"Overlay degree", degree + " to isolate no node in a million rounds"},
+		row{"Overlay degree", enough(a.OverlayDegree) + " to isolate no node in a million rounds, if private seeds are known"},
+		row{"Silent eclipse", fmt.Sprintf("%.2e of the time for a node at degree %d, under the lottery", a.LotteryEclipse, a.Degree)},
+		row{"Lottery degree", enough(a.LotteryDegree) + " to eclipse any node for under a millionth of the time"},
 		row{"Bandwidth", fmt.Sprintf("%.0f kB/s with private seeds, %.0f open, %.0f full", a.Bandwidth["private"]/1000, a.Bandwidth["open"]/1000, a.Bandwidth["full"]/1000)},
 		row{"In version 1", fmt.Sprintf("%.0f kB/s with private seeds, if every peer is of the first release", a.BandwidthInVersion1["private"]/1000)},
 		row{"Sweep", fmt.Sprintf("each round refreshes 1/%d of the private table", a.SweepRounds)},
