@@ -131,8 +131,10 @@ bench-sync: ## our sync beside stock Prysm's, into build/bench-sync.json
 swarm: ## whole networks of real nodes in one process
 	go test $(LONG) -count 1 -timeout 0 -v -run Swarm ./aetherweave $(ARGS)
 
-figures: programs ## the simulator's plots
-	bin/aetherweave sim all --out $(if $(ARGS),build/figures,docs/figures) $(ARGS)
+# docs/simulator.md gives each command beside its plot.
+figures: programs ## the simulator's plots, in about 20 minutes
+	sed -n 's|^aetherweave \(sim .* --runs .*\)|bin/aetherweave \1 --out docs/figures|p' docs/simulator.md | sh -ex
+	rm docs/figures/*.json
 
 generate: $(NPM_TOOLS) ## rebuild the circuits, the contract and the SSZ code
 	circuits/generate.sh $(CHECK)

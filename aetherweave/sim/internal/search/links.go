@@ -53,7 +53,7 @@ func (d *duel) playLinks(sinceChange int) (s sight) {
 	for _, last := range append(pending, d.startDials()...) {
 		d.finish(last)
 	}
-	s.cut = max(d.conduct.dropsCalls, d.conduct.hides)
+	s.cut = d.conduct.dropsCalls
 	return s
 }
 

@@ -105,11 +105,17 @@ type attempt struct {
 func (s *Search) Find(ctx context.Context, goal Goal, trials int) (Finding, error) {
 	random := rand.New(rand.NewPCG(s.Network.Seed, goal.stream))
 	firstSeed := random.Uint64()
+	// The first third of the trials explores: the simplest strategies, and then random ones.
+	unexplored := simplest(goal.powers)
+	random.Shuffle(len(unexplored), func(i, j int) { unexplored[i], unexplored[j] = unexplored[j], unexplored[i] })
 	var pool []*candidate
 	for done := 0; done < trials; done += generationSize {
-		generation := breed(pool, random, goal, done < trials/4)[:min(generationSize, trials-done)]
+		generation := breed(pool, random, goal, done < trials/3)[:min(generationSize, trials-done)]
 		attempts := make([]attempt, len(generation))
 		for i, c := range generation {
+			if done < trials/3 && len(unexplored) > 0 {
+				c.strategy, unexplored = unexplored[0], unexplored[1:]
+			}
 			if goal.powers&choiceOfNAT == 0 || s.NAT > 0 {
 				c.strategy.nat = s.NAT
 			}

@@ -8,7 +8,7 @@ import (
 )
 
 func BenchmarkRun(b *testing.B) {
-	s := newSearch(1000, 0.2)
+	s := newSearch(100, 0.2)
 	for b.Loop() {
 		newDuel(&s.Arena, Strategy{}, 1).play()
 	}

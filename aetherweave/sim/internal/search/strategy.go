@@ -164,11 +164,26 @@ func inUse(genes []gene) []gene {
 // long ones raise the alarm.
 func drawn(random *rand.Rand, powers power) (s Strategy) {
 	s.mutate(random, 1+random.IntN(randomGenes), powers)
+	// These take several times as long, so only a variation of a good strategy gets them.
+	s.cache, s.rounds = 0, 0
 	for _, g := range allowed(s.worldGenes(), powers) {
 		values := append([]float64{0}, g.values...)
 		*g.value = values[random.IntN(len(values))]
 	}
 	return s
+}
+
+// simplest returns each strategy that does one thing all the time.
+func simplest(powers power) (strategies []Strategy) {
+	var s Strategy
+	for _, g := range allowed(s.second.genes(""), powers) {
+		for _, value := range g.values {
+			*g.value = value
+			strategies = append(strategies, s)
+		}
+		*g.value = 0
+	}
+	return strategies
 }
 
 func allowed(genes []gene, powers power) []gene {
