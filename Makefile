@@ -134,7 +134,6 @@ swarm: ## whole networks of real nodes in one process
 # docs/simulator.md gives each command beside its plot.
 figures: programs ## the simulator's plots, in about 20 minutes
 	sed -n 's|^aetherweave \(sim .* --runs .*\)|bin/aetherweave \1 --out docs/figures|p' docs/simulator.md | sh -ex
-	rm docs/figures/*.json
 
 generate: $(NPM_TOOLS) ## rebuild the circuits, the contract and the SSZ code
 	circuits/generate.sh $(CHECK)

@@ -48,7 +48,7 @@ func TestTheLotterysDegreeGrowsAsTheLogarithmOfTheNetwork(t *testing.T) {
 	degreeAt := func(n int) int {
 		a, err := Analyse(Parameters{N: n, S: 4, Alpha: 0.25, Gamma: 0.9, Theta: 0.75, Degree: 4, RoundLength: time.Minute})
 		require.NoError(t, err)
-		require.InEpsilon(t, 4*math.Pow(0.25, 3)*0.75+math.Pow(0.25, 4), a.LotteryEclipse, 1e-9, "three tickets of four")
+		require.InEpsilon(t, 13.0/256, a.LotteryEclipse, 1e-9, "three tickets of four")
 		return a.LotteryDegree
 	}
 	require.InDelta(t, degreeAt(10_000)-degreeAt(100), degreeAt(1_000_000)-degreeAt(10_000), 2)

@@ -62,9 +62,7 @@ func NewLocalNode(c *cli.Context, key *ecdsa.PrivateKey, entry awenr.Entry, port
 func NewKeeper(c *cli.Context, local *enode.LocalNode, entry awenr.Entry, ports Ports, log *slog.Logger) *address.Keeper {
 	k := &address.Keeper{Local: local, Resolve: address.Resolve, Log: log, Ports: []address.Port{
 		{Protocol: "TCP", Number: entry.Port, Entry: func(port uint16) enr.Entry {
-			mapped := awenr.EntryOf(local.Node())
-			mapped.Port = port
-			return mapped
+			return awenr.Entry{NetPk: entry.NetPk, Port: port}.WithDials(awenr.EntryOf(local.Node()).TakesDials())
 		}},
 		{Protocol: "TCP", Number: ports.TCP, Entry: func(port uint16) enr.Entry { return enr.TCP(port) }},
 	}}

@@ -87,8 +87,15 @@ func TestInAContainerTheRecordCarriesTheHostFlagWhateverPeersSay(t *testing.T) {
 
 func TestTheKeeperFollowsTheAddressFlags(t *testing.T) {
 	entry := awenr.Entry{NetPk: [32]byte{1}, Port: 13100}
+	key, err := crypto.GenerateKey()
+	require.NoError(t, err)
+	db, err := enode.OpenDB("")
+	require.NoError(t, err)
+	defer db.Close()
+	local := enode.NewLocalNode(db, key)
+	local.Set(entry.WithDials(false))
 	keeper := func(args ...string) *address.Keeper {
-		return NewKeeper(parseFlags(t, args...), nil, entry, Ports{TCP: 13001}, nil)
+		return NewKeeper(parseFlags(t, args...), local, entry, Ports{TCP: 13001}, nil)
 	}
 	require.Nil(t, keeper().FindRouter)
 	require.Equal(t, "node.example", keeper("--p2p-host-dns", "node.example").Name)
@@ -100,7 +107,7 @@ func TestTheKeeperFollowsTheAddressFlags(t *testing.T) {
 	for _, port := range k.Ports {
 		mapped[port.Number] = port.Entry(port.Number + 5)
 	}
-	require.Equal(t, map[uint16]enr.Entry{13100: awenr.Entry{NetPk: entry.NetPk, Port: 13105}, 13001: enr.TCP(13006)}, mapped)
+	require.Equal(t, map[uint16]enr.Entry{13100: awenr.Entry{NetPk: entry.NetPk, Port: 13105}.WithDials(false), 13001: enr.TCP(13006)}, mapped)
 }
 
 func TestTheForkFilter(t *testing.T) {

@@ -116,7 +116,7 @@ func (l *Lottery) Dialled(key keys.NetPk, err error) (held bool) {
 		p.state = connected
 		p.use = wanted
 		l.linked = append(l.linked, key)
-	case p.excused && p.use != wanted:
+	case p.excused && (p.use == untried || p.use == unsuitable):
 		p.use = unsuitable
 		l.backOff(p)
 	default:

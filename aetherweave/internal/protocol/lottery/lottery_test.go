@@ -259,8 +259,9 @@ func TestOnlyAWinnerThatWasNeverOfUseCountsForNothing(t *testing.T) {
 	w.run(5)
 	w.denied[key(0)], w.denied[key(1)] = true, true
 	w.cuts = w.IsDenied
+	w.answer = func(Dial) error { return ErrUnsuitable }
 	w.run(1)
-	require.Less(t, w.Memory().Debt.Owed, 0.1)
+	require.Zero(t, w.Debt().Owed, "a denied winner is not missed")
 }
 
 func TestALostLinkIsDialledAtOnceAndADeadPeerIsNotHammered(t *testing.T) {

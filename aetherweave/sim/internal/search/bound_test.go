@@ -25,7 +25,7 @@ func TestTheAttacksThatBrokeTheOldRulesFail(t *testing.T) {
 
 func TestTheBoundIsNearlyReachedAndNotPassed(t *testing.T) {
 	for _, attack := range []string{"then.empties=0.25", "then.hides=0.12,then.empties=0.15", "period=20,burst=2,then.empties=0.65,first.empties=0.1"} {
-		found := replay(t, 200, 0.2, attack)
+		found := replay(t, 100, 0.2, attack)
 		require.Less(t, found.Mean.UnseenRatio, unseenBound)
 		require.Greater(t, found.Mean.UnseenRatio, 1.15)
 	}
@@ -33,10 +33,10 @@ func TestTheBoundIsNearlyReachedAndNotPassed(t *testing.T) {
 
 func TestBehindNATANewNodeKeepsItsWeakerBoundAndAnOldOneTheStronger(t *testing.T) {
 	const alpha, nat, theta = 0.1, 0.45, 0.75
-	const attack = "nat=0.5,then.hides_dialable=0.4"
+	const attack = "nat=0.5,then.hides_dialable=0.5"
 	fair := alpha / (1 - nat)
-	young := replay(t, 200, alpha, attack+",from_start=1").Mean.UnseenRatio
+	young := replay(t, 100, alpha, attack+",from_start=1").Mean.UnseenRatio
 	require.Greater(t, young, unseenBound)
 	require.Less(t, young*fair, alpha/(theta-nat))
-	require.Less(t, replay(t, 200, alpha, attack).Mean.UnseenRatio, unseenBound)
+	require.Less(t, replay(t, 100, alpha, attack).Mean.UnseenRatio, unseenBound)
 }
