@@ -39,7 +39,7 @@ func newSource(node *daemon.Daemon, dir string) *source {
 	return &source{Daemon: node, candidates: bounded.Cache[*enode.Node, overlay.Candidate](cachedCandidates, nil), dir: dir, lastLinks: links}
 }
 
-// rememberLinks saves the slots' peers once a round, if they have changed. Fallback's goroutine calls it.
+// rememberLinks saves the overlay peers once a round, if they have changed. Fallback's goroutine calls it.
 func (s *source) rememberLinks(round uint64) {
 	links := s.ENRsOf(s.slots.Peers())
 	links = links[max(len(links)-lastlinks.Most, 0):]

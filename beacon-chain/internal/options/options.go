@@ -21,7 +21,7 @@ import (
 )
 
 const (
-	// A node that can be dialled needs a place for each of its own slots, and two for others' if half of
+	// A node that can be dialled needs a place for each of its overlay peers, and two for others' if half of
 	// the network is behind NAT.
 	peersPerSlot = 3
 	// Room for subnet peers, for peers without stake, and for chance.
@@ -110,8 +110,8 @@ func (o *Options) parseListen(c *cli.Context) error {
 	return nil
 }
 
-// parseDegree keeps room for the slots of other nodes. If honest nodes were full, the draws that
-// succeed would be those that land on attackers.
+// parseDegree keeps room for the overlays of other nodes. If honest nodes were full, only an attacker's
+// winners would connect.
 func (o *Options) parseDegree(c *cli.Context) error {
 	o.Degree = c.Int(degreeName)
 	maxPeers := int(c.Uint(cmd.P2PMaxPeers.Name))

@@ -10,8 +10,8 @@ import (
 // Enough to sync from.
 const maxFallbackPeers = 16
 
-// keepFallback peers with contacts and remembered peers while the node has no slots, or cannot check
-// stakes. Its slots do not count then: a table under an old root may be an attacker's alone.
+// keepFallback peers with contacts and remembered peers while the node has no overlay peer, or cannot check
+// stakes. Its overlay peers do not count then: a table under an old root may be an attacker's alone.
 func (o *Overlay) keepFallback(ctx context.Context) {
 	status := o.discovery.Status()
 	o.mu.RLock()

@@ -65,8 +65,8 @@ func (r *record) release() {
 	r.released = true
 }
 
-// dropReleased spares a connection that the other side made, or has claimed: it may be one of its slots.
-// In a small network, each such loss would set off more.
+// dropReleased spares a connection that the other side made, or has claimed: this node may have won one of
+// its tickets.
 func (o *Overlay) dropReleased(connections []Connection, needs []Need) {
 	for _, c := range connections {
 		if o.unwanted(c, needs) {

@@ -1,5 +1,5 @@
 // Package overlay keeps the record of each consensus peer, and decides which the node has beside the
-// library's slots: who else is dialled, who is let in, and who makes way when the node is full.
+// library's overlay: who else is dialled, who is let in, and who makes way when the node is full.
 package overlay
 
 import (
@@ -178,7 +178,7 @@ func (o *Overlay) update(connections []Connection, table, claims []Candidate) {
 		switch {
 		case o.host.Connected(id):
 			r.renewProof()
-		case r.purpose == Slot: // the slots release it
+		case r.purpose == Slot: // the lottery releases it
 		case r.purpose != Stranger || r.released:
 			r.purpose = Stranger
 			r.released = false

@@ -122,14 +122,14 @@ func (h Host) Faulted(id peer.ID) bool {
 	return faults > 0 || h.SaidGoodbye(id)
 }
 
-// SaidGoodbye reports a peer that Prysm would not dial yet. Slots pay no heed to that: it is an hour for
+// SaidGoodbye reports a peer that Prysm would not dial yet. The overlay pays no heed to that: it is an hour for
 // one that has only restarted, and an attacker never says goodbye.
 func (h Host) SaidGoodbye(id peer.ID) bool { return !h.P2P.Peers().IsReadyToDial(id) }
 
 // Dial implements overlay.Host. It adds nothing to Prysm's peer store, since a record can name any key and
 // address. Prysm adds the peer itself, once it has answered.
 func (h Host) Dial(ctx context.Context, c overlay.Candidate) error {
-	// The slots decide when to try again. libp2p's own pause would outlast a claim.
+	// The lottery decides when to try again. libp2p's own pause would outlast a claim.
 	connecting, cancel := context.WithTimeout(network.WithForceDirectDial(ctx, "aetherweave"), dialTimeout)
 	defer cancel()
 	if err := h.P2P.Host().Connect(connecting, c.AddrInfo); err != nil {

@@ -29,7 +29,7 @@ type Status struct {
 	Discovery string `json:"discovery"`
 	// Overlay counts the consensus peers drawn from the private table.
 	Overlay int `json:"overlay"`
-	// Peers counts the connected consensus peers. A companion knows only of its slots.
+	// Peers counts the connected consensus peers. A companion knows only of its overlay.
 	Peers Peers `json:"peers"`
 	// UsesStrangers is set while the node syncs from peers that it has not chosen, for want of others.
 	UsesStrangers bool `json:"uses_strangers"`

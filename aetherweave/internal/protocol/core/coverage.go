@@ -7,7 +7,8 @@ import (
 )
 
 const (
-	// What the node remembers of better times is a maximum over many estimates, so each is lowered by this many standard deviations.
+	// What the node remembers of better times is a maximum over many estimates. So each is lowered by this many
+	// standard deviations.
 	peakMargin = 3
 	// A young pool is a small sample, so its tickets get the benefit of this many.
 	youngMargin = 2

@@ -117,6 +117,10 @@ func (l *Lottery) Debt() alarm.Debt { return l.reach.debtSoFar(l.theta, l.roundL
 // secret. It returns the keys for the round's claim positions, if the node may claim.
 func (l *Lottery) BeginRound(c Core, secret *rand.Rand, mayClaim bool) []keys.NetPk {
 	l.status = c.Status()
+	if len(l.places) == 0 {
+		// There is nothing to connect to, and the core's alarm says whether there should be.
+		l.reach.debt.Weigh(1-1/l.theta, l.status.Alarm())
+	}
 	l.reach.endRound(l.theta, l.status.Alarm())
 	l.redraw(c, secret)
 

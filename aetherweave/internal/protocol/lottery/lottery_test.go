@@ -324,3 +324,12 @@ func TestAnApplicationThatIsAwayIsNoEclipse(t *testing.T) {
 	w.answer, w.cuts = func(Dial) error { return ErrUnsuitable }, func(keys.NetPk) bool { return true }
 	require.Zero(t, w.run(20))
 }
+
+func TestTheAlarmEndsWhenTheLastOtherStakerHasLeft(t *testing.T) {
+	w := newWorld(1)
+	w.leave(0)
+	require.Positive(t, w.run(5))
+	w.stakers = 0
+	w.run(2 + alarm.Patience)
+	require.Equal(t, alarm.None, w.Cause())
+}
