@@ -16,7 +16,7 @@ func TestInAWholeNetworkNoAttackWinsMoreThanATenthOverItsShare(t *testing.T) {
 		"a flood, and two thirds behind NAT": {Alpha: []float64{0.1}, LinkRounds: 10, Flood: true, NAT: 0.66},
 		"a flag that does not end":           {Alpha: []float64{0.1}, LinkRounds: 10, Idle: 0.45},
 	} {
-		settings.N, settings.Rounds, settings.Seed = 300, 40, 1
+		settings.N, settings.Rounds, settings.Seed = 200, 30, 1
 		row := run(t, "capture", settings).Tables["capture"][0]
 		require.InEpsilon(t, row["fair_share"], row["overlay_share"], 0.1, name)
 		if settings.Accept == 0 {

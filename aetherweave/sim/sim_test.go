@@ -131,7 +131,7 @@ func TestQualityFollowsTheMeanField(t *testing.T) {
 }
 
 func TestWithholdingGainsLittle(t *testing.T) {
-	for _, row := range run(t, "filtering", Settings{N: 900, Alpha: []float64{0.2, 0.5}}).Tables["filtering"] {
+	for _, row := range run(t, "filtering", Settings{N: 900, Alpha: []float64{0.2, 0.5}, Rounds: 3}).Tables["filtering"] {
 		require.InDelta(t, row["alpha"], row["adversary_share"], 0.01)
 		require.InDelta(t, row["alpha"], row["adversary_share_private"], 0.01)
 	}

@@ -13,7 +13,7 @@ import (
 
 const (
 	slotLinks = `links_total{purpose="slot"}`
-	// What the degree gives by default.
+	// What the degree leaves open to strangers by default.
 	spreadMaxPeers = 49
 )
 
@@ -47,6 +47,7 @@ func TestEightNodesInNamespacesFinalizeThroughRestartsAFloodAndALiar(t *testing.
 	require.Positive(t, searched, "subnet searches")
 
 	lie := &liar{Dir: s.accomplices[0].dir, Victim: s.identity(victim).ENR, Contact: s.contact(0)}
+	s.liars++
 	s.run("liar", attack{Liar: lie}.command(t, "liar"))
 	s.untilAll("all have heard the liar", func(_ int, o Observation) bool { return o.Status.PrivateTable == nodes })
 

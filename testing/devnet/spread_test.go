@@ -40,6 +40,9 @@ const (
 
 // spread is a network in which each node has a host of its own, and runs as an operator would run it.
 type spread struct {
+	// liars counts the stakers that take no dials and do not say so. Each can leave one place of an overlay empty.
+	liars int
+
 	t *testing.T
 	*Config
 	supervisor
@@ -214,7 +217,7 @@ func (s *spread) awaitEpoch(epoch uint64) {
 }
 
 func (s *spread) settled(i int, o Observation) bool {
-	return s.members[i].role != Staked || (o.Status.Requesting && o.Status.Overlay == spreadDegree && !o.Status.Alarm)
+	return s.members[i].role != Staked || (o.Status.Requesting && o.Status.Overlay >= spreadDegree-s.liars && !o.Status.Alarm)
 }
 
 func (s *spread) finalizesAnew(when string) {

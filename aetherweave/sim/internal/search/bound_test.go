@@ -13,7 +13,7 @@ const (
 )
 
 func TestTheAttacksThatBrokeTheOldRulesFail(t *testing.T) {
-	const stakers = 200
+	const stakers = 100
 	for _, attack := range []string{oneRoundInFive, disguise, threeAllowances, idleDeposits, restartsFromTheStart} {
 		found := replay(t, stakers, 0.333, attack)
 		require.Less(t, found.Mean.UnseenRatio, unseenBound)

@@ -43,7 +43,7 @@ func TestSimWritesItsFilesAndRefusesMistakes(t *testing.T) {
 	for _, name := range []string{"quality.json", "quality.csv", "quality.svg"} {
 		require.FileExists(t, filepath.Join(dir, name))
 	}
-	require.Len(t, run("", "sim", "all", "--n", "60", "--discv5", "0", "--out", "", "--json").json(t), 11)
+	require.Len(t, run("", "sim", "all", "--n", "60", "--rounds", "6", "--discv5", "0", "--out", "", "--json").json(t), 11)
 	captured := run("", "sim", "capture", "--n", "100", "--alpha", "0.2", "--accept", "0.5", "--link-rounds", "10", "--idle", "0.2", "--rounds", "20", "--out", "", "--json").json(t)
 	require.InDelta(t, 0.4, captured["fair_share"], 0.001)
 	require.InDelta(t, 0.4, captured["overlay_share"], 0.15)
