@@ -18,7 +18,7 @@ var callAdvice = map[string]error{
 	wire.UnknownRoot.String():  errors.New("peers do not know this node's stake root: its endpoint or theirs is behind, or on another fork"),
 	wire.ExpiredRoot.String():  errors.New("peers have a newer stake root than this node: let its endpoint sync"),
 	wire.NotReady.String():     errors.New("peers have not read the contract yet: wait for their endpoints to sync, or add other contacts"),
-	filteredOutcome:            errors.New("most stakers have addresses that this node may not dial: on a private network, allow private addresses"),
+	filteredOutcome:            errors.New("most stakers have addresses that this node may not dial: check its deny list, and on a private network allow private addresses"),
 }
 
 // outcomes counts calls by how they ended.
