@@ -71,12 +71,13 @@ func TestNobodyLosesPeersAcrossEpochsWhileStakesComeAndGo(t *testing.T) {
 	require.Equal(t, "pending", joiner.Status().Stake)
 	require.Equal(t, "leaving", leaver.Status().Stake)
 
-	for range 3 {
+	// The joiner listens for a twin in its first two rounds.
+	for _, known := range []int{2, 2, 3} {
 		net.run(1)
 		for _, m := range stayers {
 			require.True(t, m.Status().Requesting)
 			require.Contains(t, keysOf(m.PrivateTable()), leaver.cfg.Key.NetPk(), "its record is under the previous root")
-			require.Equal(t, 3, m.Status().GossipTable)
+			require.Equal(t, known, m.Status().GossipTable)
 		}
 	}
 	require.Equal(t, "active", joiner.Status().Stake)

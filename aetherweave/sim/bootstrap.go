@@ -4,17 +4,13 @@ import (
 	"cmp"
 	"math"
 
-	"github.com/aetherweave/aetherweave/aetherweave/internal/storage/journal"
 	"github.com/aetherweave/aetherweave/aetherweave/sim/internal/plot"
 	"github.com/aetherweave/aetherweave/aetherweave/sim/internal/simnet"
 )
 
-// A live node starts within a round, and then listens for a twin of its key.
-const guestRounds = 1 + journal.ListeningRounds
-
 var bootstrap = Scenario{
 	Name: "bootstrap", Summary: "how many tables hold a node that has joined through one contact", run: runBootstrap,
-	defaults: func(s *Settings) { s.Rounds = cmp.Or(s.Rounds, 6) },
+	defaults: func(s *Settings) { s.Rounds = cmp.Or(s.Rounds, 7) },
 }
 
 func runBootstrap(e *experiment) error {
@@ -27,7 +23,10 @@ func runBootstrap(e *experiment) error {
 	}
 	t.Settle()
 	for i := range 2 * group {
-		t.Nodes[i].Offline, t.Nodes[i].Guest = false, i >= group
+		t.Nodes[i].Offline = false
+		if i >= group {
+			t.Reinstall(&t.Nodes[i])
+		}
 	}
 
 	target := float64(t.theory.Honest()-1) * t.Size.Density()
@@ -44,7 +43,6 @@ func runBootstrap(e *experiment) error {
 					holders[joiner/group]++
 				}
 			}
-			t.Nodes[i].Guest = t.Nodes[i].Guest && round < guestRounds
 		}
 		for i := range holders {
 			holders[i] /= float64(group)

@@ -87,7 +87,7 @@ type Settings struct {
 	// Replace is the share of its honest nodes that takes a new key as a stake epoch begins, after five rounds.
 	Replace float64 `json:"replace,omitempty"`
 
-	// Trials is how many runs "search" spends on finding strategies.
+	// Trials is how many runs "search" spends on finding strategies, and how many cases of each kind "twins" runs.
 	Trials int `json:"trials,omitempty"`
 	// Replay is one that it has printed, to be run in place of a search.
 	Replay string `json:"replay,omitempty"`

@@ -23,7 +23,7 @@ type Scenario struct {
 
 // Scenarios lists them all.
 func Scenarios() []Scenario {
-	return []Scenario{bootstrap, churn, quality, filtering, slashing, partition, cut, sybil, capture, alarmScenario, traffic, searchScenario}
+	return []Scenario{bootstrap, churn, quality, filtering, slashing, partition, cut, sybil, capture, alarmScenario, traffic, twinsScenario, searchScenario}
 }
 
 // Check says why a scenario would refuse the settings, without running it.

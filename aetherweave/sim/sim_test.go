@@ -109,8 +109,20 @@ func TestAJoiningNodeReachesItsSlices(t *testing.T) {
 	table := o.Tables["bootstrap"]
 	require.LessOrEqual(t, o.figures["rounds_to_target"], 4.0)
 	require.InEpsilon(t, 1.1*120, table[6]["holders"], 0.1, "a table has a tenth more room than its slice")
-	require.Zero(t, table[guestRounds-1]["holders_after_listening"])
+	require.Zero(t, table[2]["holders_after_listening"])
 	require.InEpsilon(t, 1.1*120, table[6]["holders_after_listening"], 0.1)
+}
+
+func TestTwinsAreSlashedOnlyOnTwoSidesOfAPartition(t *testing.T) {
+	for _, settings := range []Settings{{N: 100, NAT: 0.5, Trials: 300}, {N: 2500, NAT: 0.5, Trials: 30}} {
+		o := run(t, "twins", settings)
+		for _, kind := range twinKinds[:len(twinKinds)-1] {
+			require.Contains(t, o.figures, "slashed_"+kind.name)
+			require.Zero(t, o.figures["slashed_"+kind.name], "%s at n = %d", kind.name, settings.N)
+		}
+		require.Greater(t, o.figures["slashed_partition"], 20.0)
+		require.Less(t, o.figures["rounds_to_commit"], 5.0)
+	}
 }
 
 // Those who have moved in this round are wrong everywhere: on average half of the rate, and at the

@@ -15,6 +15,7 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/network/transport"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/cache"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/core"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/twin"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
 	"github.com/aetherweave/aetherweave/internal/base/wait"
 )
@@ -38,7 +39,9 @@ type caller struct {
 	cache    *cache.Cache
 	budget   *budget.Budget
 	params   core.Params
+	twins    *twin.Watch
 	hasTwin  func() bool
+	onTwin   func()
 	onDenied func()
 	counters *counters
 	log      *slog.Logger
@@ -49,7 +52,7 @@ func (c *caller) callAll(ctx context.Context, r *round) {
 	c.cache.BeginRound(r.plan.Round, r.plan.Size)
 	responses := make(chan *wire.Response)
 	var reading sync.WaitGroup
-	reading.Go(func() { c.reader.readAll(r.plan.Round, responses) })
+	reading.Go(func() { c.reader.readAll(responses) })
 
 	c.dispatch(ctx, r, responses)
 	close(responses)
@@ -82,12 +85,20 @@ func (c *caller) dispatch(ctx context.Context, r *round, responses chan<- *wire.
 		places <- struct{}{}
 		calls.Go(func() {
 			defer func() { <-places }()
-			response, err := c.call(ctx, call.To, endpoint, request, limit)
+			response, err := c.call(ctx, call.To, endpoint, request, limit, c.cache)
 			c.conclude(call, err)
 			if err == nil {
+				c.lookForTwin(call, response)
 				responses <- response
 			}
 		})
+	}
+}
+
+func (c *caller) lookForTwin(call core.Call, response *wire.Response) {
+	c.twins.NoteAnswer(call, response)
+	if c.twins.Found() {
+		c.onTwin()
 	}
 }
 
@@ -125,9 +136,9 @@ func (c *caller) requestAt(position int, r *round) *wire.Request {
 }
 
 // call returns a refusal as an error.
-func (c *caller) call(ctx context.Context, to keys.NetPk, endpoint netip.AddrPort, request *wire.Request, maxRecords int) (*wire.Response, error) {
+func (c *caller) call(ctx context.Context, to keys.NetPk, endpoint netip.AddrPort, request *wire.Request, maxRecords int, fetcher transport.Fetcher) (*wire.Response, error) {
 	c.budget.Charge(budget.ConnectionCost, time.Now())
-	response, err := c.host.CallNamed(ctx, to, endpoint, request, maxRecords, c.cache)
+	response, err := c.host.CallNamed(ctx, to, endpoint, request, maxRecords, fetcher)
 	if err == nil {
 		err = response.Refusal.Err()
 	}
@@ -139,7 +150,7 @@ func (c *caller) call(ctx context.Context, to keys.NetPk, endpoint netip.AddrPor
 	if request.Introduction != nil && (refused || errors.Is(err, transport.ErrUnsupported)) {
 		asGuest := *request
 		asGuest.Introduction = nil
-		return c.call(ctx, to, endpoint, &asGuest, maxRecords)
+		return c.call(ctx, to, endpoint, &asGuest, maxRecords, fetcher)
 	}
 	return response, err
 }

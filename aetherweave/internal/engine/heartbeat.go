@@ -2,8 +2,8 @@ package engine
 
 import (
 	"context"
-	"errors"
 	"log/slog"
+	"math/rand/v2"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -12,7 +12,6 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/parts"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/core"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/storage/journal"
 	"github.com/aetherweave/aetherweave/internal/base/wait"
 )
 
@@ -48,8 +47,10 @@ type round struct {
 	plan     core.Plan
 	state    core.Status
 	contacts contactList
-	// nameKeys has one for each call.
-	nameKeys []wire.NameKey
+	// checks are the calls that ask about a twin before the commitment. There are none while the node may not commit.
+	checks []core.Call
+	// nameKeys has one for each call, and checkKeys for each check.
+	nameKeys, checkKeys []wire.NameKey
 	// record is nil for a guest.
 	record *wire.NetRecord
 	// credentials has one for each call, or is nil if the node does not commit.
@@ -68,7 +69,7 @@ func (h *heartbeat) run(ctx context.Context) {
 		roundCtx, endRound := context.WithCancel(ctx)
 		var calls sync.WaitGroup
 		calls.Go(func() {
-			h.commit(current)
+			h.commit(roundCtx, current)
 			h.caller.callAll(roundCtx, current)
 		})
 		h.awaitEnd(ctx, current.plan.Round)
@@ -106,14 +107,14 @@ func (h *heartbeat) beginRound() *round {
 		}
 		table = c.GossipTable()
 		r.plan = c.BeginRound(now, entropy, r.contacts.order)
-		r.record = h.stakes.signRecord(address, now)
+		r.record = h.stakes.signRecord(address, r.plan.Recipients(), now)
 		c.SetOwnRecord(r.record)
 		r.state = c.Status()
 	})
 
-	for range r.plan.Calls {
-		r.nameKeys = append(r.nameKeys, wire.NameKey(core.DrawSeed(entropy.Choices)))
-	}
+	r.checks = h.caller.twins.BeginRound(r.plan, r.record, h.issuer.Journal.Spent(r.plan.Round))
+	r.nameKeys = drawNameKeys(len(r.plan.Calls), entropy.Choices)
+	r.checkKeys = drawNameKeys(len(r.checks), entropy.Choices)
 
 	h.counters.update(func(c *Counters) { c.Rounds++ })
 	h.logHealth(r.state.Health)
@@ -121,6 +122,13 @@ func (h *heartbeat) beginRound() *round {
 	h.book.remember(table, !r.state.Health.Flagged)
 	r.started = time.Now()
 	return r
+}
+
+func drawNameKeys(count int, choices *rand.Rand) (nameKeys []wire.NameKey) {
+	for range count {
+		nameKeys = append(nameKeys, wire.NameKey(core.DrawSeed(choices)))
+	}
+	return nameKeys
 }
 
 func (h *heartbeat) logHealth(health core.Health) {
@@ -132,15 +140,15 @@ func (h *heartbeat) logHealth(health core.Health) {
 func (h *heartbeat) requesting() bool { return h.committed.Load() && !h.stakes.hasTwin() }
 
 // commit gives the round its credentials, if the node may commit.
-func (h *heartbeat) commit(r *round) {
+func (h *heartbeat) commit(ctx context.Context, r *round) {
 	var credentials []*wire.Credentials
 	if overlay := h.overlay(); overlay != nil {
 		// Whom we turn away must not depend on how many of the claim positions are used.
 		h.budget.Charge(time.Duration(len(r.plan.Claims))*budget.ConnectionCost, time.Now())
-		credentials = overlay.beginRound(r, h)
+		credentials = overlay.beginRound(ctx, r, h)
 	} else {
 		h.alarm.report(r.state.Cause)
-		credentials = h.issue(r)
+		credentials = h.issue(ctx, r)
 	}
 	if credentials != nil {
 		r.credentials = credentials[len(r.plan.Claims):]
@@ -150,17 +158,18 @@ func (h *heartbeat) commit(r *round) {
 
 // issue returns the credentials of the plan's claims, and then of its calls. It returns nil when the node
 // may not commit, which then asks as a guest and risks nothing.
-func (h *heartbeat) issue(r *round) []*wire.Credentials {
-	if r.record == nil || len(r.plan.Calls) == 0 {
+func (h *heartbeat) issue(ctx context.Context, r *round) []*wire.Credentials {
+	if r.record == nil {
 		h.problems.report(commitProblem, nil)
+		return nil
+	}
+	if obstacle := h.obstacle(ctx, r); obstacle != "" {
+		h.log.Info("Asking as a guest in this round", "round", r.plan.Round, "reason", obstacle)
+		h.problems.report(commitProblem, h.issuer.Journal.Skip(r.plan.Round))
 		return nil
 	}
 	started := time.Now()
 	credentials, err := h.parts.Issue(h.issuer, r.plan, r.record)
-	if errors.Is(err, journal.ErrSpent) || errors.Is(err, journal.ErrListening) {
-		h.log.Info("Asking as a guest in this round", "round", r.plan.Round, "reason", err)
-		return nil
-	}
 	h.problems.report(commitProblem, err)
 	if err != nil {
 		return nil
@@ -168,4 +177,17 @@ func (h *heartbeat) issue(r *round) []*wire.Credentials {
 	h.budget.Charge(budget.ShareProofCost, time.Now())
 	h.counters.update(func(c *Counters) { c.ShareProofs.add(started) })
 	return credentials
+}
+
+// obstacle says why a staked node may not commit in this round, and is empty if it may.
+func (h *heartbeat) obstacle(ctx context.Context, r *round) string {
+	switch {
+	case len(r.plan.Calls) == 0:
+		return "it knows nobody to call"
+	case len(r.checks) == 0:
+		return "listening for another node with this key"
+	case !h.caller.checkForTwin(ctx, r):
+		return "no peer has confirmed that this key is unused in this round"
+	}
+	return ""
 }

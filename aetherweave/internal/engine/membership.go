@@ -13,6 +13,7 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/parts"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/cache"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/core"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/twin"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/verifier"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/storage/journal"
@@ -125,18 +126,21 @@ func (n *Node) assemble(contract *follower.Follower, params core.Params, commitm
 	m.private = newPrivateVerifier(core.Port{Turns: m.core, Crypto: privateCrypto}, log)
 	m.responder = newResponder(port, n.budget, params, n.parts)
 
+	allSigned := n.signatureCheck(params.Network)
 	calls := &caller{
 		host:     n.host,
 		book:     n.book,
 		core:     m.core,
 		budget:   n.budget,
 		params:   params,
-		cache:    n.newCache(params, crypto),
+		cache:    cache.New(cache.Config{Params: params, Self: secret.NetPk(), Score: crypto.Score, AllSigned: allSigned}),
+		twins:    twin.New(twin.Config{Params: params, Self: secret.NetPk(), TakesDials: n.cfg.takesDials, AllSigned: allSigned}),
 		hasTwin:  m.stakes.hasTwin,
+		onTwin:   m.stakes.noteTwin,
 		onDenied: m.stakes.noteRefused,
 		counters: n.counters,
 		log:      log,
-		reader:   &responseReader{port: port, private: m.private, journal: commitments, budget: n.budget, params: params, log: log},
+		reader:   &responseReader{port: port, private: m.private, budget: n.budget, params: params, log: log},
 	}
 	m.heartbeat = &heartbeat{
 		params:   params,
@@ -158,12 +162,11 @@ func (n *Node) assemble(contract *follower.Follower, params core.Params, commitm
 	return m
 }
 
-func (n *Node) newCache(params core.Params, crypto core.Crypto) *cache.Cache {
-	allSigned := func(records []*wire.NetRecord) bool {
+func (n *Node) signatureCheck(network wire.NetworkID) func([]*wire.NetRecord) bool {
+	return func(records []*wire.NetRecord) bool {
 		n.budget.Charge(time.Duration(len(records))*budget.SignatureCost, time.Now())
-		return verifier.AllSigned(params.Network, records)
+		return verifier.AllSigned(network, records)
 	}
-	return cache.New(cache.Config{Params: params, Score: crypto.Score, AllSigned: allSigned})
 }
 
 func (n *Node) verifierConfig(params core.Params) verifier.Config {

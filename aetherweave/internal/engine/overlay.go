@@ -40,7 +40,7 @@ type Overlay struct {
 	// secret is not the heartbeat's source, since how much is taken from it depends on the private seed.
 	secret *rand.Rand
 
-	// view is read without the lock, which is held while a round's share is proved.
+	// view is read without the lock, which is held while a round's commitment is checked and proved.
 	view atomic.Pointer[overlayView]
 
 	mu sync.Mutex
@@ -197,7 +197,7 @@ func (o *Overlay) publish() {
 
 // beginRound draws the tickets that are due, reports the alarm and fills the plan's claim positions. It then returns
 // the credentials that the heartbeat issues for the plan.
-func (o *Overlay) beginRound(r *round, h *heartbeat) []*wire.Credentials {
+func (o *Overlay) beginRound(ctx context.Context, r *round, h *heartbeat) []*wire.Credentials {
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	if o.lottery == nil {
@@ -205,7 +205,7 @@ func (o *Overlay) beginRound(r *round, h *heartbeat) []*wire.Credentials {
 	}
 	var claimed []keys.NetPk
 	h.core.with(func(c *core.Core, _ time.Time) {
-		claimed = o.lottery.BeginRound(c, o.secret, r.record != nil && len(r.plan.Claims) > 0)
+		claimed = o.lottery.BeginRound(c, o.secret, len(r.checks) > 0 && len(r.plan.Claims) > 0)
 	})
 	o.unsaved = true
 	h.alarm.report(o.lottery.Cause())
@@ -213,7 +213,7 @@ func (o *Overlay) beginRound(r *round, h *heartbeat) []*wire.Credentials {
 		r.plan.Claims[position].To = key
 	}
 
-	credentials := h.issue(r)
+	credentials := h.issue(ctx, r)
 	o.claims = map[keys.NetPk]*wire.Request{}
 	if credentials == nil {
 		o.lottery.WithdrawClaims()

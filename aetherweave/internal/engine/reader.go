@@ -7,7 +7,6 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/network/budget"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/core"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/storage/journal"
 	"github.com/aetherweave/aetherweave/internal/base/cputime"
 )
 
@@ -18,20 +17,18 @@ const recordsPerBatch = 2048
 type responseReader struct {
 	port    core.Port
 	private *privateVerifier
-	journal *journal.Journal
 	budget  *budget.Budget
 	params  core.Params
 	log     *slog.Logger
 }
 
 // readAll ends when the channel is closed.
-func (r *responseReader) readAll(round wire.Round, responses <-chan *wire.Response) {
+func (r *responseReader) readAll(responses <-chan *wire.Response) {
 	for first := range responses {
 		batch, records := gather(first, responses, core.Gathering(r.params.RoundLength))
 		spent := cputime.OnThread(func() { r.readGossip(batch) })
 		// The private slice costs about as much again. Its true cost must not show in whom we turn away.
 		r.budget.Charge(2*spent+time.Duration(records)*budget.RecordCost, time.Now())
-		r.journal.Listened(round)
 		r.private.offer(batch)
 	}
 }

@@ -156,8 +156,9 @@ func (w *stakeWatcher) currentView() *follower.View {
 	return w.view
 }
 
-// signRecord returns nil for a node that must ask as a guest.
-func (w *stakeWatcher) signRecord(address []byte, now time.Time) *wire.NetRecord {
+// signRecord returns nil for a node that must ask as a guest. The signature is salted with the round's recipients,
+// so two copies of one virtual machine that would commit differently also sign differently.
+func (w *stakeWatcher) signRecord(address []byte, recipients []keys.NetPk, now time.Time) *wire.NetRecord {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	root := w.view.Active(now).Root
@@ -166,7 +167,11 @@ func (w *stakeWatcher) signRecord(address []byte, now time.Time) *wire.NetRecord
 		return nil
 	}
 	record := &wire.NetRecord{NetPk: w.secret.NetPk(), StakeRoot: root, StakeProof: proof, Timestamp: now.Unix(), Address: address}
-	record.Signature = w.secret.Sign(record.Digest(w.contract.Params().Network))
+	var salt []byte
+	for _, recipient := range recipients {
+		salt = append(salt, recipient[:]...)
+	}
+	record.Signature = w.secret.SignSalted(record.Digest(w.contract.Params().Network), salt)
 	return record
 }
 

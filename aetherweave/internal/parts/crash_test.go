@@ -77,8 +77,6 @@ func (l life) live() {
 		panic(err)
 	}
 
-	j.Listened(l.Start + 1)
-	j.Listened(l.Start + 2)
 	plan := core.Plan{Round: l.Round, Size: core.NewSize(4, 4), Calls: []core.Call{{To: keys.NetPk(field.FromUint64(l.Seed))}, {}}}
 	reach("chosen")
 	issuer := &Issuer{Secret: secret, System: zk.Development(), Network: params.Network, Journal: j}

@@ -31,6 +31,7 @@ const (
 // Config is what a Cache is made from.
 type Config struct {
 	core.Params
+	Self keys.NetPk
 	// Score is core.Crypto's.
 	Score func(wire.Seed, keys.NetPk) uint64
 	// AllSigned checks the records' signatures, and nothing else.

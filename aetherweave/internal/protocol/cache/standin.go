@@ -35,9 +35,10 @@ func (c *Cache) turnOf(key keys.NetPk) turn {
 	return 1 + turn((c.round+offset)/wire.Round(turnRounds(c.cfg.Params)))
 }
 
-// sweptOnly reports a key that a request asks for, but not for the gossip table.
+// sweptOnly reports a key that a request asks for, but not for the gossip table. The node's own key is never
+// such a one: an older stamp would hide a twin's.
 func (c *Cache) sweptOnly(f *fetch, key keys.NetPk) bool {
-	return f.request.Sweep.Covers(&key) && c.cfg.Score(f.request.Seeds[0], key) > f.maxScore
+	return key != c.cfg.Self && f.request.Sweep.Covers(&key) && c.cfg.Score(f.request.Seeds[0], key) > f.maxScore
 }
 
 // checkDelivered marks the delivered records that may stand in later. No honest responder holds a

@@ -5,17 +5,33 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
 )
 
-// answered holds the verified commit of each staker whose request has been served, for the rounds
+// answered holds what each staker whose request has been served has shown, for the rounds
 // in which a request can come: the last, this one and the next.
-type answered [3]map[keys.NetPk]*wire.Commit
+type answered [3]map[keys.NetPk]visit
 
-func (a *answered) get(key keys.NetPk, round wire.Round) *wire.Commit { return a[round%3][key] }
+// visit is verified. An introduction has no commit.
+type visit struct {
+	record *wire.NetRecord
+	commit *wire.Commit
+}
 
-func (a *answered) put(key keys.NetPk, commit *wire.Commit, expected int) {
-	if a[commit.Round%3] == nil {
-		a[commit.Round%3] = make(map[keys.NetPk]*wire.Commit, expected)
+func (a *answered) get(key keys.NetPk, round wire.Round) *wire.Commit { return a[round%3][key].commit }
+
+// record returns a key's record of the first of those rounds that has one.
+func (a *answered) record(key keys.NetPk, rounds []wire.Round) *wire.NetRecord {
+	for _, round := range rounds {
+		if record := a[round%3][key].record; record != nil {
+			return record
+		}
 	}
-	a[commit.Round%3][key] = commit
+	return nil
+}
+
+func (a *answered) put(round wire.Round, shown visit, expected int) {
+	if a[round%3] == nil {
+		a[round%3] = make(map[keys.NetPk]visit, expected)
+	}
+	a[round%3][shown.record.NetPk] = shown
 }
 
 func adjacent(a, b wire.Round) bool { return a <= b+1 && b <= a+1 }

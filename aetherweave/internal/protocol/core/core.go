@@ -73,7 +73,7 @@ type Config struct {
 	Params
 	Self   keys.NetPk
 	Crypto Crypto
-	// Foreign reports whether a commitment under our key must have been made by someone else.
+	// Foreign reports whether we have made another commitment than this one in that round.
 	Foreign func(round wire.Round, reqCom wire.ReqCom) bool
 	// TakesDials reports whether a verified record's staker is expected to answer.
 	TakesDials func(*wire.NetRecord) bool
@@ -115,9 +115,9 @@ type Core struct {
 	// dialableFor is how many more rounds the node will say that it takes dials, if nobody calls it.
 	dialableFor int
 
-	answered, claimed answered
-	claimants         claimants
-	reservesClaims    bool
+	answered, claimed, introduced answered
+	claimants                     claimants
+	reservesClaims                bool
 
 	// inquiry is set while the core works for a Port, which does its pairings.
 	inquiry *inquiry

@@ -100,7 +100,7 @@ func TestAStakerThatMayNotCommitIsServedWhenGuestsAreNot(t *testing.T) {
 	require.Greater(t, b.introduced(5000), 350)
 }
 
-func TestAnIntroductionIsCheckedAndNeverStored(t *testing.T) {
+func TestAnIntroductionIsCheckedAndEntersNoTable(t *testing.T) {
 	nd := startedNode(10)
 	introduce := func(as int, r *wire.NetRecord) wire.Refusal {
 		return nd.ask(begin, from(as), &wire.Request{Round: firstRound, Introduction: r}).Refusal
@@ -111,7 +111,38 @@ func TestAnIntroductionIsCheckedAndNeverStored(t *testing.T) {
 	require.Equal(t, wire.WrongRequester, introduce(1, record(2, begin)))
 	require.Equal(t, wire.ExpiredRecord, introduce(1, record(1, begin.Add(-time.Second))))
 	require.Equal(t, wire.Accepted, introduce(1, record(1, begin)))
-	require.Equal(t, wire.Duplicate, introduce(1, record(1, begin)))
 	require.Empty(t, nd.GossipTable())
 	require.Empty(t, nd.PrivateTable())
+}
+
+func TestACallerIsShownTheLastRecordsUnderItsOwnKeyAndNobodyElseIs(t *testing.T) {
+	nd := startedNode(10_000)
+	nd.receive(begin, everyone(10_000, begin))
+	const staker = 1
+	require.Nil(t, nd.gossip.get(key(staker)))
+	shown := func(as int, request *wire.Request) (own []*wire.NetRecord, all int) {
+		response := nd.ask(begin, from(as), request)
+		require.Equal(t, wire.Accepted, response.Refusal)
+		for _, peer := range response.Records {
+			if peer.Record.NetPk == key(staker) {
+				own = append(own, peer.Record)
+			}
+		}
+		return own, len(response.Records)
+	}
+	first, second := record(staker, begin), record(staker, begin.Add(time.Second))
+	committed := request(staker, 10_000, begin)
+	shown(staker, committed)
+
+	own, all := shown(staker, &wire.Request{Round: firstRound, Seeds: wire.NoSlice(), Introduction: first})
+	require.Equal(t, []*wire.NetRecord{committed.Credentials.Record}, own)
+	require.Equal(t, 1, all, "a check gets nothing else")
+	own, all = shown(staker, &wire.Request{Round: firstRound, Introduction: second})
+	require.Equal(t, []*wire.NetRecord{committed.Credentials.Record, first}, own)
+	require.Greater(t, all, 350)
+	own, all = shown(staker, &wire.Request{Round: firstRound, Introduction: first})
+	require.Equal(t, []*wire.NetRecord{committed.Credentials.Record, second}, own)
+	require.Equal(t, 2, all, "a key is served once in a round")
+	own, _ = shown(2, &wire.Request{Round: firstRound})
+	require.Empty(t, own)
 }

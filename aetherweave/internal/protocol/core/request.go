@@ -114,6 +114,9 @@ func (c *Core) admit(in Incoming) wire.Refusal {
 		return wire.WrongRequester
 	case c.denied.has(in.From.Key):
 		return wire.Denied
+	case in.Introduction != nil:
+		// A second one may be from a twin, which must hear of the first.
+		return wire.Accepted
 	case in.Credentials == nil:
 		return c.guests.admit(in.From.Key, in.Round)
 	case !adjacent(in.Round, c.round):
@@ -209,10 +212,11 @@ func (c *Core) accept(in Incoming) wire.Refusal {
 	if held != nil && c.holdVerified(held, commit, in.Arrived) {
 		return wire.Denied
 	}
+	shown := visit{record: in.Credentials.Record, commit: commit}
 	if in.Claim != nil {
-		c.claimed.put(key, commit, c.size.ClaimPositions())
+		c.claimed.put(in.Round, shown, c.size.ClaimPositions())
 	} else {
-		c.answered.put(key, commit, c.size.Quota)
+		c.answered.put(in.Round, shown, c.size.Quota)
 	}
 	return wire.Accepted
 }

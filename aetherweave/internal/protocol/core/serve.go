@@ -18,16 +18,27 @@ func (c *Core) serve(space *Workspace, in Incoming) wire.Response {
 		}
 		return wire.Response{}
 	}
-	guest := in.Credentials == nil
-	if guest && !c.guests.hasRoom(in) {
-		return wire.Response{Records: c.leastRecords(space, in.Arrived, in.From.Key)}
+	if in.Credentials == nil {
+		response := c.serveGuest(space, in)
+		c.keepIntroduction(in)
+		return response
 	}
 	response := wire.Response{Records: c.selectRecords(space, in), SlashProofs: c.denied.sample()}
-	if guest {
-		c.guests.charge(in, response.Size())
-	} else {
-		c.keepRequester(in)
+	c.keepRequester(in)
+	return response
+}
+
+// serveGuest answers a request without a commitment.
+func (c *Core) serveGuest(space *Workspace, in Incoming) wire.Response {
+	if in.IsTwinCheck() {
+		return wire.Response{Records: c.ownRecords(in, in.Round)}
 	}
+	servedBefore := c.guests.admit(in.From.Key, in.Round) != wire.Accepted
+	if servedBefore || !c.guests.hasRoom(in) {
+		return wire.Response{Records: c.withOwnRecords(in, c.leastRecords(space, in.Arrived, in.From.Key))}
+	}
+	response := wire.Response{Records: c.withOwnRecords(in, c.selectRecords(space, in)), SlashProofs: c.denied.sample()}
+	c.guests.charge(in, response.Size())
 	return response
 }
 

@@ -62,6 +62,10 @@ type ReqCom field.Element
 // Seed selects a slice of the network.
 type Seed [16]byte
 
+// NoSlice is the seeds of an introduction that asks only whether the responder has met its key in this round.
+// An earlier release takes them for a slice like any other.
+func NoSlice() []Seed { return []Seed{{}} }
+
 // NetRecord binds an address to a staked key.
 type NetRecord struct {
 	NetPk      keys.NetPk
@@ -137,6 +141,11 @@ type Request struct {
 	// NameKey makes this a request of version 2, and only such a one has a Sweep.
 	NameKey *NameKey
 	Sweep   Sweep
+}
+
+// IsTwinCheck reports an introduction with the seeds of NoSlice.
+func (r *Request) IsTwinCheck() bool {
+	return r.Introduction != nil && slices.Equal(r.Seeds, NoSlice())
 }
 
 // InVersion1 returns a request that asks for no less. That version has no sweep but the whole table.

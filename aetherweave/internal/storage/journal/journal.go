@@ -15,10 +15,6 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
 )
 
-// ListeningRounds pass before the first commitment. Another node with this key would commit in the
-// first, and be heard of in the second.
-const ListeningRounds = 2
-
 const (
 	// A journal can be lost, or restored from a backup, and nothing shows it. So each start counts
 	// this much of the past as spent, in case the clock is then set back.
@@ -27,12 +23,8 @@ const (
 	recentCommitments = 16
 )
 
-var (
-	// ErrSpent refuses a round that has, or may have, a commitment already.
-	ErrSpent = errors.New("this round may already have a commitment")
-	// ErrListening refuses every round until the node has listened.
-	ErrListening = errors.New("listening for another node with this key before the first commitment")
-)
+// ErrSpent refuses a round that has, or may have, a commitment already.
+var ErrSpent = errors.New("this round may already have a commitment")
 
 // Config says whose journal to open.
 type Config struct {
@@ -47,11 +39,9 @@ type Config struct {
 type Journal struct {
 	cfg Config
 
-	mu    sync.Mutex
-	state state
-	// listened holds the first unspent rounds in which a peer answered.
-	listened []wire.Round
-	damaged  bool
+	mu      sync.Mutex
+	state   state
+	damaged bool
 }
 
 // Open reads the journal. One that is missing is as good as empty, and one that is damaged is set
@@ -77,14 +67,22 @@ func Open(cfg Config, now time.Time) (*Journal, error) {
 // WasDamaged reports that Open set the file aside.
 func (j *Journal) WasDamaged() bool { return j.damaged }
 
-// Listened notes that a peer has answered in a round. Time alone does not count: a node that could
-// reach nobody has not heard its twin either.
-func (j *Journal) Listened(round wire.Round) {
+// Spent reports a round in which the key has signed, or may have.
+func (j *Journal) Spent(round wire.Round) bool {
 	j.mu.Lock()
 	defer j.mu.Unlock()
-	if len(j.listened) < ListeningRounds && !j.state.Spent.has(round) && !slices.Contains(j.listened, round) {
-		j.listened = append(j.listened, round)
+	return j.state.Spent.has(round)
+}
+
+// Skip spends a round in which the node signs a record and does not commit. Otherwise a peer could show that record
+// to a later run whose clock is behind, and it would pass for a twin's.
+func (j *Journal) Skip(round wire.Round) error {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	if j.state.Spent.has(round) {
+		return nil
 	}
+	return j.spend(round)
 }
 
 // Record spends a round. Only after it returns nil may the commitment's share be computed.
@@ -94,18 +92,18 @@ func (j *Journal) Record(round wire.Round, reqCom wire.ReqCom, recipients []keys
 	if j.state.Spent.has(round) {
 		return ErrSpent
 	}
-	if len(j.listened) < ListeningRounds || slices.Contains(j.listened, round) {
-		return ErrListening
-	}
-
-	// The round stays spent if the write fails, since a failed write may still reach the disk.
-	j.state.Spent.add(round, round)
 	j.state.Recent = append(j.state.Recent, commitment{Round: round, ReqCom: [32]byte(reqCom)})
 	j.state.Recent = slices.Delete(j.state.Recent, 0, max(len(j.state.Recent)-recentCommitments, 0))
 	j.state.Recipients = j.state.Recipients[:0]
 	for _, recipient := range recipients {
 		j.state.Recipients = append(j.state.Recipients, [32]byte(recipient))
 	}
+	return j.spend(round)
+}
+
+// spend leaves the round spent if the write fails, since a failed write may still reach the disk.
+func (j *Journal) spend(round wire.Round) error {
+	j.state.Spent.add(round, round)
 	data, err := j.state.encode()
 	if err == nil {
 		err = j.cfg.Write(j.cfg.Path, data)
@@ -116,7 +114,7 @@ func (j *Journal) Record(round wire.Round, reqCom wire.ReqCom, recipients []keys
 	return nil
 }
 
-// Foreign reports whether a commitment under this key was certainly made elsewhere.
+// Foreign reports whether the journal holds another commitment for that round.
 func (j *Journal) Foreign(round wire.Round, reqCom wire.ReqCom) bool {
 	j.mu.Lock()
 	defer j.mu.Unlock()
@@ -125,5 +123,5 @@ func (j *Journal) Foreign(round wire.Round, reqCom wire.ReqCom) bool {
 			return own.ReqCom != [32]byte(reqCom)
 		}
 	}
-	return !j.state.Spent.has(round)
+	return false
 }

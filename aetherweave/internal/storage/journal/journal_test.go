@@ -29,8 +29,6 @@ func config(t testing.TB) Config {
 func openAt(t testing.TB, cfg Config, round wire.Round) *Journal {
 	j, err := Open(cfg, cfg.Params.RoundStart(round).Add(time.Minute))
 	require.NoError(t, err)
-	j.Listened(1)
-	j.Listened(2)
 	return j
 }
 
@@ -38,17 +36,11 @@ func (j *Journal) try(round wire.Round) error {
 	return j.Record(round, wire.ReqCom{byte(round)}, []keys.NetPk{{3}, {4}})
 }
 
-func TestAStartWaitsOutItsRoundAndListensThroughTwoMore(t *testing.T) {
+func TestAStartWaitsOutItsRound(t *testing.T) {
 	cfg := config(t)
 	j, err := Open(cfg, cfg.Params.RoundStart(990))
 	require.NoError(t, err)
-	j.Listened(990)
 	require.ErrorIs(t, j.try(990), ErrSpent)
-	require.ErrorIs(t, j.try(999), ErrListening, "nobody has answered since")
-	for _, round := range []wire.Round{1000, 1000, 1001} {
-		j.Listened(round)
-		require.ErrorIs(t, j.try(1001), ErrListening)
-	}
 	require.NoError(t, j.try(1002))
 	require.ErrorIs(t, j.try(1002), ErrSpent)
 
@@ -126,11 +118,18 @@ func TestAFullDiskCostsTheRoundAndNotTheJournal(t *testing.T) {
 	require.NoError(t, j.try(1004))
 }
 
-func TestOnlyAnUnspentRoundOrAnotherCommitmentIsForeign(t *testing.T) {
+func TestARoundWithARecordAndNoCommitmentStaysSpent(t *testing.T) {
+	cfg := config(t)
+	require.NoError(t, openAt(t, cfg, 999).Skip(1003))
+	j := openAt(t, cfg, 999)
+	require.True(t, j.Spent(1003))
+	require.False(t, j.Spent(1002))
+}
+
+func TestOnlyAnotherCommitmentIsForeign(t *testing.T) {
 	cfg := config(t)
 	j := openAt(t, cfg, 999)
 	require.False(t, j.Foreign(999, wire.ReqCom{9}), "it may be ours from before a lost journal")
-	require.True(t, j.Foreign(1000, wire.ReqCom{9}))
 	require.NoError(t, j.Record(1002, wire.ReqCom{1}, nil))
 	for _, j := range []*Journal{j, openAt(t, cfg, 1002)} {
 		require.False(t, j.Foreign(1002, wire.ReqCom{1}))

@@ -50,7 +50,7 @@ func (n *Network) RoundAlone(node *Node, script Script) {
 			response.Records = n.appendHeld(response.Records, gossipSlice)
 		}
 		fetched := n.fetch(node, &exchange{to: int32(to.Index), position: uint32(position), seeds: call.Seeds, sweep: call.Sweep, response: &response})
-		node.core.NoteCall(call, fetched != nil)
+		node.noteCall(call, fetched)
 		if fetched != nil {
 			n.receive(node, fetched, call.Delay)
 		}

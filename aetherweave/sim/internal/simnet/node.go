@@ -12,11 +12,9 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/alarm"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/cache"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/core"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/twin"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
 )
-
-// A restarted node asks without credentials for this many.
-const listeningRounds = 3
 
 const never = time.Duration(math.MaxInt64)
 
@@ -28,7 +26,7 @@ type Node struct {
 	Offline, Silent bool
 	// BehindNAT is for a node that runs no core, and so cannot find that out by itself.
 	BehindNAT bool
-	// Guest nodes ask without credentials.
+	// Guest nodes have no active stake, and sign no record.
 	Guest bool
 	// Unstaked nodes left n when the epoch began, and go on under the root before.
 	Unstaked bool
@@ -54,13 +52,14 @@ type Node struct {
 	core *core.Core
 	port core.Port
 	// now is the time of the message that the port is handling.
-	now         time.Time
-	cache       *cache.Cache
-	random      *rand.Rand
-	seeds       [2]wire.Seed // ν and η
-	record      *wire.NetRecord
-	address     address
-	commitsFrom wire.Round
+	now     time.Time
+	cache   *cache.Cache
+	random  *rand.Rand
+	seeds   [2]wire.Seed // ν and η
+	record  *wire.NetRecord
+	address address
+	// twins is set from a start until the node may commit.
+	twins *twin.Watch
 	// Records from before addressSince lead nowhere, and from movesAt on none does.
 	addressSince int64
 	movesAt      time.Duration
@@ -119,6 +118,9 @@ func (n *Network) begin(node *Node) []core.Call {
 	}
 	plan := node.core.BeginRound(n.at(0), core.Entropy{GossipSeed: node.seeds[0], PrivateSeed: node.seeds[1], Choices: node.random}, contacts)
 	node.core.SetOwnRecord(node.record)
+	if node.twins != nil && len(node.twins.BeginRound(plan, node.record, false)) > 0 {
+		node.twins = nil
+	}
 	status := node.core.Status()
 	if node.Flagged, node.Alarm = status.Health.Flagged, status.Alarm(); node.Batches > 1 {
 		return n.randomCalls(node, node.Batches)
@@ -147,6 +149,18 @@ func (n *Network) boot(node *Node) {
 	}
 }
 
+func (n *Network) newWatch(node *Node) *twin.Watch {
+	return twin.New(twin.Config{Params: n.params, Self: n.keys[node.Index], TakesDials: takesDials, AllSigned: allSigned})
+}
+
+// noteCall takes a call's response, or nil if it has failed.
+func (node *Node) noteCall(call core.Call, response *wire.Response) {
+	node.core.NoteCall(call, response != nil)
+	if node.twins != nil && response != nil {
+		node.twins.NoteAnswer(call, response)
+	}
+}
+
 // soleUser is core.Turns for a core that nothing else is using.
 type soleUser struct{ node *Node }
 
@@ -155,7 +169,7 @@ func (u soleUser) Begin() (*core.Core, time.Time) { return u.node.core, u.node.n
 func (soleUser) End() {}
 
 // Restart leaves a node what a live one has on disk: its gossip table as contacts, and the core's memory.
-// It then listens for some rounds before it commits again.
+// It then listens for a twin before it commits again.
 func (n *Network) Restart(node *Node, cause alarm.Cause) {
 	for _, record := range node.core.GossipTable() {
 		if index := indexOf(&record.NetPk); !slices.Contains(node.Contacts, index) {
@@ -166,13 +180,13 @@ func (n *Network) Restart(node *Node, cause alarm.Cause) {
 	memory.Cause = cause
 	n.boot(node)
 	node.core.Recall(memory)
-	node.commitsFrom = n.round + 1 + listeningRounds
+	node.twins = n.newWatch(node)
 }
 
 // Reinstall is Restart for a node that has nothing on disk.
 func (n *Network) Reinstall(node *Node) {
 	n.boot(node)
-	node.commitsFrom = n.round + 1 + listeningRounds
+	node.twins = n.newWatch(node)
 }
 
 // ReplaceKey restarts a node under a new key. Records of its old one lead nowhere from the next round on.
@@ -183,7 +197,7 @@ func (n *Network) ReplaceKey(node *Node) {
 }
 
 // Commits reports whether a node's requests of this round carry credentials.
-func (n *Network) Commits(node *Node) bool { return !node.Guest && n.round >= node.commitsFrom }
+func (n *Network) Commits(node *Node) bool { return !node.Guest && node.twins == nil }
 
 func (n *Network) beginFetching(node *Node) {
 	node.Traffic = Traffic{}
@@ -191,7 +205,7 @@ func (n *Network) beginFetching(node *Node) {
 		return
 	}
 	if node.cache == nil {
-		node.cache = cache.New(cache.Config{Params: n.params, Score: n.crypto.Score, AllSigned: allSigned})
+		node.cache = cache.New(cache.Config{Params: n.params, Self: n.keys[node.Index], Score: n.crypto.Score, AllSigned: allSigned})
 	}
 	node.cache.BeginRound(n.round, n.Size)
 }

@@ -48,7 +48,7 @@ func (w *worker) visit(n *Network, node *Node) {
 		if !x.responseLost && x.response.Refusal == wire.Accepted {
 			response = n.fetch(node, x)
 		}
-		node.core.NoteCall(core.Call{To: n.keys[x.to], Record: x.record, Expected: x.expected}, response != nil)
+		node.noteCall(core.Call{To: n.keys[x.to], Record: x.record, Expected: x.expected}, response)
 		if response != nil {
 			n.receive(node, response, x.returns)
 		}

@@ -36,8 +36,11 @@ func simCommand() *cli.Command {
 
 func simFlags(scenario string) []cli.Flag {
 	const papers = "the paper's"
-	if scenario == "search" {
+	switch scenario {
+	case "search":
 		return searchFlags()
+	case "twins":
+		return twinsFlags()
 	}
 	flags := []cli.Flag{
 		&cli.StringFlag{Name: "n", Usage: "stakers", DefaultText: "10000, for sybil, alarm and traffic 1000, and for capture 400"},
@@ -80,6 +83,20 @@ func searchFlags() []cli.Flag {
 		&cli.Float64Flag{Name: "nat", Usage: "the `SHARE` of honest nodes that is behind NAT", DefaultText: "none, but the goal of the largest share picks its own"},
 		&cli.StringFlag{Name: "replay", Usage: "run one `STRATEGY` that a search has printed"},
 		&cli.StringFlag{Name: "out", Value: "aetherweave-sim", Usage: "`DIR` for the JSON and CSV files, or empty for none"},
+	}
+}
+
+func twinsFlags() []cli.Flag {
+	return []cli.Flag{
+		&cli.StringFlag{Name: "n", Usage: "stakers", DefaultText: "1000"},
+		&cli.StringFlag{Name: "s", Usage: "a table holds s√n records", DefaultText: "4"},
+		&cli.StringFlag{Name: "trials", Usage: "cases of each kind", DefaultText: "1000"},
+		&cli.Float64Flag{Name: "nat", Usage: "the `SHARE` of stakers that is behind NAT"},
+		&cli.StringFlag{Name: "alpha", Usage: "the share of the others that hides a twin from its caller", DefaultText: "0"},
+		&cli.StringFlag{Name: "rounds", Usage: "rounds that a case runs on after its last event", DefaultText: "7"},
+		&cli.Uint64Flag{Name: "seed", Value: 1, Usage: "one seed gives one result"},
+		runsFlag(),
+		&cli.StringFlag{Name: "out", Value: "aetherweave-sim", Usage: "`DIR` for the JSON file, or empty for none"},
 	}
 }
 

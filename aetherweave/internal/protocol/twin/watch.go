@@ -1,0 +1,234 @@
+// Package twin is doppelganger protection. It lets a node commit only when peers have just told it that no other
+// node holds its key. Like the core, it has no sockets, clock or randomness.
+//
+// A node that may not commit sends its signed record alone, as an introduction. That cannot be slashed. A responder
+// keeps the records of its callers for a round or two, and shows each caller those under its own key. A record that
+// this node did not sign proves a twin. No peer can forge one, so no peer can silence a node here.
+//
+// A Watch is in one of two states:
+//
+//   - It listens after any round in which the node was not seen: at a start, in an outage, or without an active stake.
+//     It listens until so many stakers have answered that a twin would have called some of the same.
+//   - It is then cleared. A cleared node still asks a few peers before each commitment, since a virtual machine
+//     that is reverted to a snapshot has no other way to learn that it has lived this round before.
+//
+// docs/twins.md has the odds.
+package twin
+
+import (
+	"math"
+	"sync"
+
+	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/core"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
+)
+
+const (
+	// Two nodes that each hear from c√R of R reachable stakers have none in common with probability e^(-c²).
+	// This c makes that five in a million.
+	answersPerRoot = 3.5
+	// A node has heard from nearly all that it can reach once at most one answer in so many is from a new staker.
+	answersPerNewcomer = 4
+	// Answers count from this many rounds after the node was last unseen. A twin signs a later record in the first
+	// of them, and has sent it by the second.
+	settlingRounds = 2
+)
+
+// Config is what a Watch is made from.
+type Config struct {
+	core.Params
+	Self keys.NetPk
+	// TakesDials reports whether a verified record's staker is expected to answer.
+	TakesDials func(*wire.NetRecord) bool
+	// AllSigned checks the records' signatures.
+	AllSigned func([]*wire.NetRecord) bool
+}
+
+// Watch is safe for concurrent use, and deterministic.
+type Watch struct {
+	cfg Config
+
+	mu    sync.Mutex
+	round wire.Round
+	// signed has the signatures of the node's own records of the last rounds.
+	signed  [wire.MaxCommits]keys.Signature
+	current tally
+	// earlierAnswers is the stakers' answers of the round before.
+	earlierAnswers int
+	peers          checkPeers
+	// listening is nil once the node is cleared.
+	listening *listening
+	found     bool
+}
+
+// tally is one round's calls.
+type tally struct {
+	// signs is set if they carry a record.
+	signs bool
+	// stakers is n.
+	stakers uint64
+	// answered is set once anybody has answered.
+	answered bool
+	// These count calls to stakers: all, those who say that they take dials, those who answered, and those who
+	// answered for the first time.
+	called, dialable, answers, newcomers int
+}
+
+// listening is one search for a twin.
+type listening struct {
+	// since is the last round in which the node was unseen. Records up to then may be from a node that has stopped.
+	since wire.Round
+	// met holds everyone who has answered. It is true for a staker that has answered in a round that counts.
+	met  map[keys.NetPk]bool
+	told int
+}
+
+// New returns a watch that listens.
+func New(cfg Config) *Watch { return &Watch{cfg: cfg, listening: &listening{}} }
+
+// BeginRound takes a round's plan, and the node's record for it, which is nil for a guest. spent says that the key may
+// have signed in this round before: in an earlier run, or before the clock was set back.
+//
+// It returns the calls to make before the commitment, whose answers go to Confirm. It returns none while the node listens.
+func (w *Watch) BeginRound(plan core.Plan, record *wire.NetRecord, spent bool) []core.Call {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	switch {
+	case spent || plan.Round != w.round+1:
+		w.listen(plan.Round)
+	case !w.current.answered:
+		w.listen(w.round)
+	case w.listening != nil && w.counts() && w.heardEnough():
+		w.listening = nil
+	}
+
+	w.round = plan.Round
+	w.earlierAnswers = w.current.answers
+	w.current = tally{signs: record != nil, stakers: plan.Size.Stakers}
+	peers := w.peers.next()
+	if record == nil {
+		return nil
+	}
+	w.signed[w.round%wire.MaxCommits] = record.Signature
+	if w.listening == nil {
+		return peers
+	}
+	for _, call := range plan.Calls {
+		w.current.noteCall(call, w.cfg.TakesDials)
+	}
+	return nil
+}
+
+func (w *Watch) listen(since wire.Round) {
+	w.listening = &listening{since: since, met: map[keys.NetPk]bool{}}
+}
+
+// counts reports whether this round's answers would show a twin.
+func (w *Watch) counts() bool { return w.round >= w.listening.since+settlingRounds }
+
+func (t *tally) noteCall(call core.Call, takesDials func(*wire.NetRecord) bool) {
+	if call.Record == nil {
+		return
+	}
+	t.called++
+	if takesDials(call.Record) {
+		t.dialable++
+	}
+}
+
+// heardEnough judges the round that has ended.
+func (w *Watch) heardEnough() bool {
+	last := w.current
+	reachable := float64(last.stakers) * float64(max(last.dialable, last.answers)) / float64(max(last.called, 1))
+	enough := last.answers > 0 && float64(w.listening.told) >= answersPerRoot*math.Sqrt(reachable)
+	return enough || w.heardEveryone()
+}
+
+// heardEveryone lets a new or small network start. Peers cannot keep it false: each counts as new only once, and
+// their answers cannot halve for ever.
+func (w *Watch) heardEveryone() bool {
+	last := w.current
+	cutShort := 2*last.answers < w.earlierAnswers
+	return !cutShort && last.newcomers*answersPerNewcomer <= last.answers
+}
+
+// NoteAnswer takes the response to one of the plan's calls.
+func (w *Watch) NoteAnswer(call core.Call, response *wire.Response) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if w.listening != nil && w.showsTwin(response, w.listening.since+1) {
+		w.found = true
+	}
+	// A call without a record has left nothing for a twin to find.
+	if !w.current.signs {
+		return
+	}
+	w.current.answered = true
+	w.peers.offer(call)
+	if w.listening != nil {
+		w.countAnswer(call)
+	}
+}
+
+// countAnswer leaves out contacts, whose keys are free.
+func (w *Watch) countAnswer(call core.Call) {
+	l := w.listening
+	counted, met := l.met[call.To]
+	l.met[call.To] = counted
+	if call.Record == nil {
+		return
+	}
+	w.current.answers++
+	if !met {
+		w.current.newcomers++
+	}
+	if !counted && w.counts() {
+		l.met[call.To] = true
+		l.told++
+	}
+}
+
+// Confirm takes the responses to BeginRound's calls, with nil for each that has failed. It reports whether the
+// node may commit. The recipients must have been fixed before those calls left: a snapshot from after that
+// then repeats the same commitment, which is harmless.
+func (w *Watch) Confirm(responses []*wire.Response) bool {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	for _, response := range responses {
+		if response != nil && w.showsTwin(response, w.round) {
+			// It may be a twin, or this machine before a revert. Listening tells which.
+			w.listen(w.round)
+			return false
+		}
+	}
+	return w.peers.keepAnswered(responses)
+}
+
+// showsTwin looks for a record under the node's key that it did not sign, from round first up to this one.
+func (w *Watch) showsTwin(response *wire.Response, first wire.Round) bool {
+	checked := 0
+	for _, peer := range response.Records {
+		record := peer.Record
+		if record.NetPk != w.cfg.Self || checked == core.MaxOwnRecords {
+			continue
+		}
+		round := w.cfg.RoundAt(record.Time())
+		recent := first <= round && round <= w.round && round+wire.MaxCommits > w.round
+		if !recent || record.Signature == w.signed[round%wire.MaxCommits] {
+			continue
+		}
+		checked++
+		if w.cfg.AllSigned([]*wire.NetRecord{record}) {
+			return true
+		}
+	}
+	return false
+}
+
+// Found reports that another node has signed with the key while this one listened. The node must then stop signing.
+func (w *Watch) Found() bool {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	return w.found
+}
