@@ -3,8 +3,8 @@ PROGRAMS := ./cmd/... ./testing/cmd/cheater-beacon-chain
 MODULE_TOOLS := bin/geth bin/validator bin/stock-beacon-chain
 LINTER_VERSION := v2.15.0
 LINTER := build/tools/golangci-lint-$(LINTER_VERSION)
-# Two more execution clients, for test-long.
-CHAINS := build/tools/amsterdam/geth build/tools/anvil
+# Two more execution clients and an external signer, for test-long.
+CHAINS := build/tools/amsterdam/geth build/tools/anvil build/tools/clef
 # A second consensus client, for test-long.
 LODESTAR := build/tools/lodestar/start.mjs
 NPM_TOOLS := node_modules/.package-lock.json
@@ -165,6 +165,9 @@ $(LINTER):
 
 build/tools/amsterdam/geth:
 	GOBIN=$(CURDIR)/$(@D) go install github.com/ethereum/go-ethereum/cmd/geth@v1.17.10
+
+build/tools/clef: go.mod
+	go build -o $@ github.com/ethereum/go-ethereum/cmd/clef
 
 build/tools/anvil:
 	npm install --ignore-scripts --no-save --prefix build/tools/foundry @foundry-rs/anvil-linux-amd64@1.7.1

@@ -10,6 +10,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/mnemonic"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/storage/keyfile"
 	"github.com/aetherweave/aetherweave/internal/base/durable"
 	"github.com/aetherweave/aetherweave/internal/base/owner"
@@ -37,6 +38,16 @@ type Key struct {
 
 // GenerateKey draws a new key.
 func GenerateKey() *Key { return &Key{secret: keys.Generate()} }
+
+// DeriveKey returns one of the keys of a BIP-39 mnemonic, by the path of docs/keys.md. Each network needs an account
+// of its own, and each node an index. Both are below 2³¹.
+func DeriveKey(phrase string, account, index uint32) (*Key, error) {
+	master, err := mnemonic.Derive(phrase, account, index)
+	if err != nil {
+		return nil, err
+	}
+	return &Key{secret: keys.Derive(master)}, nil
+}
 
 // LoadKey reads a key file. The passphrase is ignored for a file that is not encrypted.
 func LoadKey(path, passphrase string) (*Key, error) {

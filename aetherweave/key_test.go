@@ -75,3 +75,21 @@ func TestNetworksFormatVersion1OpensAndIsOneKeysOwn(t *testing.T) {
 	require.Empty(t, successor.ReuseWarning(big.NewInt(1), used, dir))
 	require.ErrorContains(t, key.Reseal(path, "passphrase"), "is not this key's file")
 }
+
+func TestResealingKeepsTheLockBetweenContainers(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "key.json")
+	key := aetherweave.GenerateKey()
+	require.NoError(t, key.Save(path, ""))
+	require.NoError(t, os.Chmod(path, 0o400))
+	before, err := os.Stat(path)
+	require.NoError(t, err)
+	require.NoError(t, key.Reseal(path, "passphrase"))
+
+	after, err := os.Stat(path)
+	require.NoError(t, err)
+	require.True(t, os.SameFile(before, after), "a running node's lock is on the inode")
+	require.Equal(t, before.Mode(), after.Mode())
+	_, err = aetherweave.LoadKey(path, "passphrase")
+	require.NoError(t, err)
+	require.NoFileExists(t, path+".resealed")
+}

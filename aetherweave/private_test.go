@@ -58,7 +58,8 @@ func TestNothingThatPeersSeeWaitsForThePrivateSlice(t *testing.T) {
 
 	before := m.Counters()
 	net.run(2)
-	require.Equal(t, before.RequestsReceived["accepted"]+4, m.Counters().RequestsReceived["accepted"])
+	// Each of the other two makes a check for a twin and a call in each round.
+	require.Equal(t, before.RequestsReceived["accepted"]+8, m.Counters().RequestsReceived["accepted"])
 	require.Equal(t, before.RequestsSent["accepted"]+4, m.Counters().RequestsSent["accepted"])
 }
 

@@ -1,9 +1,11 @@
 package aetherweave
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
-	"path/filepath"
+	"io/fs"
+	"os"
 
 	"github.com/aetherweave/aetherweave/aetherweave/internal/storage/keyfile"
 	"github.com/aetherweave/aetherweave/internal/base/durable"
@@ -14,17 +16,12 @@ import (
 // passphrase, such as the accents. Reseal mends that.
 func (k *Key) WeaklySealed() bool { return k.sealing == keyfile.Weak }
 
-// Reseal encrypts the key's own file anew. The old file stays until the new one is on the disk and has
-// been opened from there, so a fault at any point leaves one that works. Have the passphrase confirmed
+// Reseal encrypts the key's own file anew. A copy that has been opened from the disk lies beside it while it is
+// written, so a fault at any point leaves one that works. Have the passphrase confirmed
 // first, even if it has just opened a WeaklySealed key: a mistyped accent does that too.
 func (k *Key) Reseal(path, passphrase string) error {
 	if passphrase == "" {
 		return errors.New("the new passphrase is empty")
-	}
-	// Or the link would be replaced, and the old file live on.
-	path, err := filepath.EvalSymlinks(path)
-	if err != nil {
-		return fmt.Errorf("key file: %w", err)
 	}
 	old, err := textfile.Read(path)
 	if err != nil {
@@ -37,12 +34,47 @@ func (k *Key) Reseal(path, passphrase string) error {
 	if err != nil {
 		return err
 	}
-	err = durable.Rewrite(path, data, func(written string) error {
-		_, err := LoadKey(written, passphrase)
+	spare := path + ".resealed"
+	if err := writeSpare(spare, data, passphrase); err != nil {
+		return errors.Join(fmt.Errorf("seal %s anew: %w", path, err), removeIfThere(spare))
+	}
+	if err := overwrite(path, data); err != nil {
+		return fmt.Errorf("write %s: %w. If it no longer opens, %s is the key with the new passphrase", path, err, spare)
+	}
+	return os.Remove(spare)
+}
+
+func writeSpare(path string, data []byte, passphrase string) error {
+	if err := durable.Replace(path, data); err != nil {
 		return err
-	})
-	if err != nil {
-		return fmt.Errorf("seal %s anew: %w", path, err)
+	}
+	_, err := LoadKey(path, passphrase)
+	return err
+}
+
+func removeIfThere(path string) error {
+	if err := os.Remove(path); !errors.Is(err, fs.ErrNotExist) {
+		return err
 	}
 	return nil
+}
+
+// overwrite keeps the file's inode. A running node's lock is on that, and a container's mount may be too.
+func overwrite(path string, data []byte) error {
+	info, err := os.Stat(path)
+	if err != nil {
+		return err
+	}
+	const ownerWrites = 0o200
+	if info.Mode().Perm()&ownerWrites == 0 && os.Chmod(path, info.Mode().Perm()|ownerWrites) == nil {
+		defer func() { _ = os.Chmod(path, info.Mode().Perm()) }() // it has just worked
+	}
+	file, err := os.OpenFile(path, os.O_WRONLY, 0)
+	if err != nil {
+		return err
+	}
+	// Spaces cover what is left of a longer file, so that one write does it all.
+	padding := bytes.Repeat([]byte{' '}, max(int(info.Size())-len(data), 0))
+	_, err = file.Write(append(data, padding...))
+	return errors.Join(err, file.Sync(), file.Close())
 }

@@ -2,6 +2,7 @@
 package staking
 
 import (
+	"errors"
 	"math/big"
 	"slices"
 	"sync"
@@ -51,6 +52,33 @@ func Claim(stakeID common.Hash, recipient common.Address) []byte {
 // Slash is the call of that name.
 func Slash(stakeSecret common.Hash) []byte {
 	return pack("slash", new(big.Int).SetBytes(stakeSecret[:]))
+}
+
+// Call is one of those four.
+type Call struct {
+	Method string
+	// Subject is the stake's ID, or its secret in a slash.
+	Subject common.Hash
+	// Beneficiary is a deposit's owner or a claim's recipient, and otherwise zero.
+	Beneficiary common.Address
+}
+
+// DecodeCall reads a transaction's data.
+func DecodeCall(data []byte) (Call, error) {
+	errOther := errors.New("it is no deposit, unstake, claim or slash")
+	method, err := ABI().MethodById(data)
+	if err != nil || method.IsConstant() {
+		return Call{}, errOther
+	}
+	arguments, err := method.Inputs.Unpack(data[len(method.ID):])
+	if err != nil {
+		return Call{}, errOther
+	}
+	call := Call{Method: method.Name, Subject: common.BigToHash(arguments[0].(*big.Int))}
+	if len(arguments) > 1 {
+		call.Beneficiary = arguments[1].(common.Address)
+	}
+	return call, nil
 }
 
 func pack(method string, arguments ...any) []byte {

@@ -4,7 +4,6 @@ package daemon
 
 import (
 	"context"
-	"crypto/ecdsa"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -21,6 +20,7 @@ import (
 
 	"github.com/aetherweave/aetherweave/aetherweave"
 	"github.com/aetherweave/aetherweave/internal/eth/endpoint"
+	"github.com/aetherweave/aetherweave/internal/eth/wallet"
 	"github.com/aetherweave/aetherweave/internal/service/awenr"
 	"github.com/aetherweave/aetherweave/internal/service/contacts"
 	"github.com/aetherweave/aetherweave/internal/service/metrics"
@@ -37,7 +37,7 @@ type Settings struct {
 	// HostPort is the outside port for heartbeats, or 0 if that is the one that the node listens on.
 	HostPort uint16
 	// Wallet is nil if the node submits no slashes.
-	Wallet      *ecdsa.PrivateKey
+	Wallet      wallet.Signer
 	MaxGasPrice *big.Int
 }
 

@@ -17,6 +17,7 @@ import (
 	"github.com/aetherweave/aetherweave/internal/base/textfile"
 	"github.com/aetherweave/aetherweave/internal/base/typed"
 	"github.com/aetherweave/aetherweave/internal/base/units"
+	"github.com/aetherweave/aetherweave/internal/eth/endpoint"
 	"github.com/aetherweave/aetherweave/internal/eth/wallet"
 )
 
@@ -68,6 +69,8 @@ func (f Flags) List() []cli.Flag {
 		number("status-port", 3600, "Port that serves /aetherweave/v1/status."),
 		text("wallet", "", "geth keystore or hex key file that pays for slashing cheaters. Do not use the wallet that staked."),
 		text("wallet-password-file", "", "File with the password of the wallet's keystore."),
+		text("signer", "", "URL of an external signer, such as Web3Signer or Clef, in place of a wallet file. It may be a file that holds the URL."),
+		text("signer-address", "", "The signer's account that pays for slashing cheaters."),
 		text("max-gas-price", "100gwei", "The most that a slash may pay for a unit of gas."),
 	}
 }
@@ -180,16 +183,36 @@ func (f Flags) loadWallet(c *cli.Context, s *Settings) (err error) {
 		return fmt.Errorf("--%smax-gas-price: %w", f.Prefix, err)
 	}
 	path := c.String(f.Prefix + "wallet")
-	if path == "" {
-		return nil
+	remote := c.String(f.Prefix+"signer")+c.String(f.Prefix+"signer-address") != ""
+	switch {
+	case remote && path != "":
+		return fmt.Errorf("give --%swallet or --%ssigner, not both", f.Prefix, f.Prefix)
+	case remote:
+		s.Wallet, err = f.remoteSigner(c)
+	case path != "":
+		s.Wallet, err = f.localSigner(c, path)
 	}
-	s.Wallet, err = wallet.Load(path, func() (string, error) {
+	return err
+}
+
+func (f Flags) localSigner(c *cli.Context, path string) (wallet.Local, error) {
+	key, err := wallet.Load(path, func() (string, error) {
 		if c.String(f.Prefix+"wallet-password-file") == "" {
 			return "", fmt.Errorf("it is encrypted: set --%swallet-password-file", f.Prefix)
 		}
 		return f.password(c, "wallet-password-file")
 	})
-	return err
+	return wallet.Local{Key: key}, err
+}
+
+func (f Flags) remoteSigner(c *cli.Context) (signer wallet.Remote, err error) {
+	if signer.URL, err = endpoint.URL(c.String(f.Prefix + "signer")); err != nil {
+		return signer, fmt.Errorf("--%ssigner: %w", f.Prefix, err)
+	}
+	if signer.Account, err = typed.Address(c.String(f.Prefix + "signer-address")); err != nil {
+		return signer, fmt.Errorf("--%ssigner-address: %w", f.Prefix, err)
+	}
+	return signer, nil
 }
 
 func (f Flags) password(c *cli.Context, name string) (string, error) {

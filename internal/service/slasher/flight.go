@@ -1,26 +1,29 @@
 package slasher
 
 import (
+	"context"
 	"encoding/json"
-	"math/big"
 	"os"
 	"path/filepath"
 
 	"github.com/ethereum/go-ethereum/common"
 	"github.com/ethereum/go-ethereum/core/types"
+	"github.com/ethereum/go-ethereum/ethclient"
 
 	"github.com/aetherweave/aetherweave/internal/base/durable"
 )
 
 const flightVersion = 1
 
-// inFlight is the last transaction that a pool has taken, or has refused for one that it holds. After a
-// restart it tells the price to beat.
+// inFlight is the last transaction that a pool may have taken. It tells the slasher's own from any other of the
+// wallet, also after a restart.
 type inFlight struct {
 	Version int                `json:"version"`
 	From    common.Address     `json:"from"`
 	Block   uint64             `json:"block"`
 	Tx      *types.Transaction `json:"tx"`
+	// Replaces is the one that the pool still holds if Tx has not arrived.
+	Replaces *common.Hash `json:"replaces,omitempty"`
 }
 
 func (s *Slasher) flightPath() string { return filepath.Join(s.Dir, "slash-in-flight.json") }
@@ -35,13 +38,21 @@ func (s *Slasher) loadFlight() *inFlight {
 	return &flight
 }
 
-// rival returns the flight if it is for that nonce.
-func (s *Slasher) rival(chainID *big.Int, nonce uint64) *inFlight {
+// ownPending returns the slasher's transaction of that nonce if the pool holds one, and the block in which it was sent.
+func (s *Slasher) ownPending(ctx context.Context, client *ethclient.Client, nonce uint64) (*types.Transaction, uint64) {
 	flight := s.loadFlight()
-	if flight == nil || flight.Tx.Nonce() != nonce || flight.From != s.address() || flight.Tx.ChainId().Cmp(chainID) != 0 {
-		return nil
+	if flight == nil || flight.Tx.Nonce() != nonce || flight.From != s.address() {
+		return nil, 0
 	}
-	return flight
+	for _, hash := range []*common.Hash{new(flight.Tx.Hash()), flight.Replaces} {
+		if hash == nil {
+			continue
+		}
+		if tx, _, err := client.TransactionByHash(ctx, *hash); err == nil {
+			return tx, flight.Block
+		}
+	}
+	return nil, 0
 }
 
 func (s *Slasher) saveFlight(flight inFlight) error {

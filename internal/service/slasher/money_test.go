@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/ethereum/go-ethereum"
+	"github.com/ethereum/go-ethereum/common"
 	"github.com/ethereum/go-ethereum/core/types"
 	"github.com/ethereum/go-ethereum/crypto"
 	"github.com/stretchr/testify/require"
@@ -20,9 +21,9 @@ import (
 )
 
 func (w *witness) funded(s *Slasher, wei int64) *Slasher {
-	var err error
-	s.Wallet, err = crypto.GenerateKey()
+	key, err := crypto.GenerateKey()
 	require.NoError(w.t, err)
+	s.Wallet = wallet.Local{Key: key}
 	s.Dir = w.t.TempDir()
 	w.pay(s, big.NewInt(wei))
 	return s
@@ -66,7 +67,7 @@ func TestAPriceThatAReleaseRaisedInAnOutageIsForgotten(t *testing.T) {
 	draft, err := wallet.Prepare(t.Context(), w.RPC, s.slashCall(&w.evidence))
 	require.NoError(t, err)
 	draft.GasFeeCap, draft.GasTipCap = big.NewInt(22e9), big.NewInt(22e9)
-	tx, err := draft.Sign(s.Wallet)
+	tx, err := s.Wallet.Sign(t.Context(), draft)
 	require.NoError(t, err)
 	require.NoError(t, s.saveFlight(inFlight{From: s.address(), Tx: tx}))
 	for range stuckAfter {
@@ -194,4 +195,45 @@ func TestAStakeThatIsClaimedAndDepositedAgainIsSlashed(t *testing.T) {
 	w.Deposit(w.evidence.StakeID)
 	require.NoError(t, w.blocks(s, 12, false))
 	require.True(t, w.slashed(w.evidence))
+}
+
+func TestASlashNeverReplacesAnotherTransactionOfItsWallet(t *testing.T) {
+	w := newWitness(t)
+	w.Deposit(common.Hash{31: 1})
+	// The miner passes this unstake over, and the pool keeps it.
+	unstake, err := wallet.Prepare(t.Context(), w.RPC, ethereum.CallMsg{From: w.Owner, To: &w.Address, Data: staking.Unstake(common.Hash{31: 1})})
+	require.NoError(t, err)
+	unstake.Nonce = 1
+	unstake.GasTipCap = big.NewInt(1e6)
+	send := func() {
+		tx, err := unstake.Sign(w.Wallet)
+		require.NoError(t, err)
+		require.NoError(t, w.RPC.SendTransaction(t.Context(), tx))
+		w.AwaitPending(w.Owner, 1)
+	}
+	send()
+
+	s := dueNow(w.start(), w.evidence)
+	require.Error(t, w.blocks(s, 3*stuckAfter, false))
+	require.Zero(t, s.Submitted())
+	require.ErrorContains(t, s.Problem(), "another transaction pending, with nonce 1")
+
+	unstake.GasTipCap = big.NewInt(1e7)
+	unstake.GasFeeCap = big.NewInt(10e9)
+	send()
+	require.Eventually(t, func() bool { return w.blocks(s, 1, false) == nil && w.slashed(w.evidence) }, time.Minute, 50*time.Millisecond)
+	require.Equal(t, staking.Leaving, w.Status(common.Hash{31: 1}))
+	require.NoError(t, s.Problem())
+}
+
+func TestAnUnfundedWalletIsAProblemBeforeAnyOffender(t *testing.T) {
+	w := newWitness(t)
+	s := w.funded(w.start(), 1)
+	require.Nil(t, s.Balance())
+	s.checkFunds(t.Context())
+	require.ErrorIs(t, s.Problem(), ErrUnfunded)
+	require.EqualValues(t, 1, s.Balance().Int64())
+	w.pay(s, big.NewInt(0.01e18))
+	s.checkFunds(t.Context())
+	require.NoError(t, s.Problem())
 }

@@ -1,6 +1,7 @@
 package slasher
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -21,17 +22,21 @@ const stuckAfter = 8
 
 var errUnpaid = errors.New("an offender cannot be slashed")
 
-// submit offers today's price, and raises it only when the pool answers that it holds a transaction as good.
+// submit offers today's price, and raises it only to replace a transaction of its own. The wallet may have other users,
+// and to replace one of theirs could cancel an unstake.
 func (s *Slasher) submit(ctx context.Context, client *ethclient.Client, evidence *aetherweave.Evidence, head uint64) error {
 	nonce, err := client.NonceAt(ctx, s.address(), nil)
 	if err != nil {
 		return err
 	}
-	rival := s.rival(evidence.ChainID, nonce)
-	if rival != nil && head >= rival.Block && head < rival.Block+stuckAfter {
-		// The endpoint may have restarted and forgotten it. If not, it says so, which is no fault.
-		_ = client.SendTransaction(ctx, rival.Tx)
+	own, sentIn := s.ownPending(ctx, client, nonce)
+	if own != nil && head >= sentIn && head < sentIn+stuckAfter {
 		return nil
+	}
+	if own == nil {
+		if err := s.requireFreeNonce(ctx, client, nonce, head); err != nil {
+			return err
+		}
 	}
 
 	balance, err := client.BalanceAt(ctx, s.address(), nil)
@@ -43,24 +48,48 @@ func (s *Slasher) submit(ctx context.Context, client *ethclient.Client, evidence
 		return err
 	}
 	draft.Nonce = nonce
-	tx, err := s.send(ctx, client, draft)
-	stuck := rival != nil && (wallet.Outbid(err) || (wallet.Known(err) && tx.Hash() == rival.Tx.Hash()))
-	if stuck {
-		if err := s.outbid(draft, rival.Tx, balance); err != nil {
+	flight := inFlight{From: s.address(), Block: head}
+	if own != nil {
+		flight.Replaces = new(own.Hash())
+		if err := s.outbid(draft, own, balance); err != nil {
 			return err
 		}
-		tx, err = s.send(ctx, client, draft)
 	}
-	if wallet.Refused(err) && !wallet.Outbid(err) {
-		return fmt.Errorf("%w: the endpoint refuses the transaction: %w", errUnpaid, err)
+	if flight.Tx, err = s.Wallet.Sign(ctx, draft); err != nil {
+		return fmt.Errorf("%w: %w", errUnpaid, err)
 	}
-	// After any other answer it may have arrived all the same. The pool will then say so next time.
-	if err != nil && !wallet.Known(err) && !wallet.Outbid(err) {
+	return s.send(ctx, client, evidence, flight)
+}
+
+// requireFreeNonce fails while the pool holds a transaction with that nonce. Nothing could be mined before it anyway.
+func (s *Slasher) requireFreeNonce(ctx context.Context, client *ethclient.Client, nonce, head uint64) error {
+	pending, err := client.PendingNonceAt(ctx, s.address())
+	if err != nil || pending <= nonce {
+		s.blockedSince = 0
+		return err
+	}
+	s.blockedSince = cmp.Or(s.blockedSince, head)
+	blocked := fmt.Errorf("wallet %s has another transaction pending, with nonce %d", s.address(), nonce)
+	if head >= s.blockedSince+stuckAfter {
+		return fmt.Errorf("%w: %w, which is stuck: replace it, and give the node a wallet of its own", errUnpaid, blocked)
+	}
+	return blocked
+}
+
+func (s *Slasher) send(ctx context.Context, client *ethclient.Client, evidence *aetherweave.Evidence, flight inFlight) error {
+	err := client.SendTransaction(ctx, flight.Tx)
+	switch {
+	case wallet.Outbid(err):
 		return fmt.Errorf("send a slash: %w", err)
+	case wallet.Refused(err):
+		return fmt.Errorf("%w: the endpoint refuses the transaction: %w", errUnpaid, err)
+	case err != nil && !wallet.Known(err):
+		// It may have arrived all the same.
+		return errors.Join(fmt.Errorf("send a slash: %w", err), s.saveFlight(flight))
 	}
 	s.submitted.Add(1)
-	s.Log.Info("Submitted a slash", "stake", evidence.StakeID, "tx", tx.Hash(), "repriced", stuck)
-	return s.saveFlight(inFlight{From: s.address(), Block: head, Tx: tx})
+	s.Log.Info("Submitted a slash", "stake", evidence.StakeID, "tx", flight.Tx.Hash(), "repriced", flight.Replaces != nil)
+	return s.saveFlight(flight)
 }
 
 // draft keeps within the wallet's means, and the operator's limit.
@@ -78,14 +107,6 @@ func (s *Slasher) draft(ctx context.Context, client *ethclient.Client, evidence 
 
 func (s *Slasher) unpaidFor(fee, balance *big.Int) error {
 	return fmt.Errorf("%w: wallet %s needs %s at today's price, and holds %s", errUnpaid, s.address(), units.FormatEther(fee), units.FormatEther(balance))
-}
-
-func (s *Slasher) send(ctx context.Context, client *ethclient.Client, draft *wallet.Draft) (*types.Transaction, error) {
-	tx, err := draft.Sign(s.Wallet)
-	if err != nil {
-		return nil, err
-	}
-	return tx, client.SendTransaction(ctx, tx)
 }
 
 func (s *Slasher) outbid(draft *wallet.Draft, stuck *types.Transaction, balance *big.Int) error {

@@ -4,7 +4,6 @@ package slasher
 import (
 	"cmp"
 	"context"
-	"crypto/ecdsa"
 	"errors"
 	"log/slog"
 	"math/big"
@@ -14,12 +13,12 @@ import (
 
 	"github.com/ethereum/go-ethereum"
 	"github.com/ethereum/go-ethereum/common"
-	"github.com/ethereum/go-ethereum/crypto"
 	"github.com/ethereum/go-ethereum/ethclient"
 
 	"github.com/aetherweave/aetherweave/aetherweave"
 	"github.com/aetherweave/aetherweave/internal/eth/endpoint"
 	"github.com/aetherweave/aetherweave/internal/eth/staking"
+	"github.com/aetherweave/aetherweave/internal/eth/wallet"
 )
 
 const (
@@ -30,7 +29,7 @@ const (
 // Slasher sends one transaction at a time, so that none is stuck behind another's nonce.
 type Slasher struct {
 	Chain       func(context.Context) (*ethclient.Client, error)
-	Wallet      *ecdsa.PrivateKey
+	Wallet      wallet.Signer
 	MaxGasPrice *big.Int
 	// Evidence is the queue. The node keeps it across restarts.
 	Evidence func() []aetherweave.Evidence
@@ -45,15 +44,18 @@ type Slasher struct {
 	deferred map[common.Hash]int
 	head     common.Hash
 	probed   time.Time
+	// blockedSince is the block from which another program's transaction has held the wallet's nonce, or 0.
+	blockedSince uint64
 
 	submitted atomic.Uint64
-	// lacking is what the endpoint cannot do, and unpaid what the wallet cannot.
-	lacking, unpaid atomic.Pointer[error]
+	balance   atomic.Pointer[big.Int]
+	// lacking is what the endpoint cannot do. unpaid is why a slash is not sent, and unfunded why the next would not be.
+	lacking, unpaid, unfunded atomic.Pointer[error]
 }
 
 // Problem returns what keeps every slash from being sent, or nil. It may be called while Run runs.
 func (s *Slasher) Problem() error {
-	if problem := cmp.Or(s.lacking.Load(), s.unpaid.Load()); problem != nil {
+	if problem := cmp.Or(s.lacking.Load(), s.unpaid.Load(), s.unfunded.Load()); problem != nil {
 		return *problem
 	}
 	return nil
@@ -66,6 +68,7 @@ func (s *Slasher) Submitted() uint64 { return s.submitted.Load() }
 func (s *Slasher) Run(ctx context.Context) {
 	s.Log.Info("Slashes will be paid for by this wallet", "address", s.address())
 	var lastFault string
+	var fundsChecked time.Time
 	checked := false
 	for {
 		select {
@@ -74,6 +77,10 @@ func (s *Slasher) Run(ctx context.Context) {
 		case <-time.After(stepInterval):
 		}
 		checked = checked || s.checkEndpoint(ctx)
+		if s.Balance() == nil || time.Since(fundsChecked) >= probeInterval {
+			s.checkFunds(ctx)
+			fundsChecked = time.Now()
+		}
 		fault := ""
 		if err := s.Step(ctx); err != nil && ctx.Err() == nil {
 			if fault = endpoint.Redact(err).Error(); fault != lastFault {
@@ -143,4 +150,4 @@ func (s *Slasher) slashCall(evidence *aetherweave.Evidence) ethereum.CallMsg {
 	return ethereum.CallMsg{From: s.address(), To: &evidence.Contract, Data: staking.Slash(evidence.StakeSecret)}
 }
 
-func (s *Slasher) address() common.Address { return crypto.PubkeyToAddress(s.Wallet.PublicKey) }
+func (s *Slasher) address() common.Address { return s.Wallet.Address() }

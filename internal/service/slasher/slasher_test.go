@@ -20,6 +20,7 @@ import (
 
 	"github.com/aetherweave/aetherweave/aetherweave"
 	"github.com/aetherweave/aetherweave/contracts"
+	"github.com/aetherweave/aetherweave/internal/eth/wallet"
 	"github.com/aetherweave/aetherweave/internal/rig/testchain"
 )
 
@@ -44,7 +45,7 @@ func newWitness(t *testing.T) *witness {
 func (w *witness) start() *Slasher {
 	return &Slasher{
 		Chain:  func(context.Context) (*ethclient.Client, error) { return w.RPC, nil },
-		Wallet: w.Wallet, MaxGasPrice: big.NewInt(100e9), Dir: w.dir, Log: slog.New(slog.DiscardHandler),
+		Wallet: wallet.Local{Key: w.Wallet}, MaxGasPrice: big.NewInt(100e9), Dir: w.dir, Log: slog.New(slog.DiscardHandler),
 		Evidence: func() []aetherweave.Evidence { return []aetherweave.Evidence{w.evidence} },
 	}
 }
@@ -78,12 +79,12 @@ func TestASlashIsRetriedUntilItLandsOnce(t *testing.T) {
 	require.ErrorContains(t, w.blocks(s, 1, false), "down")
 
 	s.Chain = working
-	var err error
-	s.Wallet, err = crypto.GenerateKey()
+	key, err := crypto.GenerateKey()
 	require.NoError(t, err)
+	s.Wallet = wallet.Local{Key: key}
 	require.ErrorContains(t, w.blocks(s, 6, false), "at today's price")
 
-	s.Wallet = w.Wallet
+	s.Wallet = wallet.Local{Key: w.Wallet}
 	require.NoError(t, w.blocks(s, 70, false))
 	w.requireSlashedBy(1)
 	require.True(t, s.settled[w.evidence.StakeID])

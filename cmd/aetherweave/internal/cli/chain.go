@@ -36,7 +36,7 @@ func contractFlag() cli.Flag {
 func dial(c *cli.Context) (*ethclient.Client, error) {
 	url, err := endpoint.URL(c.String("rpc"))
 	if err != nil {
-		return nil, fmt.Errorf("--rpc: %w", err)
+		return nil, failf(codeUsage, "--rpc: %w", err)
 	}
 	ctx, cancel := context.WithTimeout(c.Context, endpoint.Timeout)
 	defer cancel()
@@ -51,7 +51,7 @@ func dial(c *cli.Context) (*ethclient.Client, error) {
 			return client, nil
 		}
 	}
-	return nil, fmt.Errorf("cannot reach the --rpc endpoint: %w", err)
+	return nil, failf(codeEndpoint, "cannot reach the --rpc endpoint: %w", err)
 }
 
 func addressFlag(c *cli.Context, name string) (common.Address, error) {
@@ -61,7 +61,7 @@ func addressFlag(c *cli.Context, name string) (common.Address, error) {
 	}
 	address, err := typed.Address(text)
 	if err != nil {
-		return address, fmt.Errorf("--%s: %w", name, err)
+		return address, failf(codeUsage, "--%s: %w", name, err)
 	}
 	return address, nil
 }
@@ -74,8 +74,9 @@ type deployment struct {
 	params  contracts.StakingParameters
 	version staking.Version
 	chainID *big.Int
-	at      *bind.CallOpts
-	head    staking.Head
+	// at names the block of head.
+	at   *bind.CallOpts
+	head staking.Head
 }
 
 func openContract(c *cli.Context, address common.Address) (*deployment, error) {
@@ -98,11 +99,9 @@ func readContract(c *cli.Context, client *ethclient.Client, address common.Addre
 	if d.chainID, err = client.ChainID(c.Context); err != nil {
 		return nil, err
 	}
-	head, err := client.HeaderByNumber(c.Context, nil)
-	if err != nil {
-		return nil, fmt.Errorf("read the head block: %w", err)
+	if err := d.refresh(c.Context); err != nil {
+		return nil, err
 	}
-	d.head = staking.HeadOf(head)
 	if err := d.requireCode(); err != nil {
 		return nil, err
 	}
@@ -116,17 +115,41 @@ func readContract(c *cli.Context, client *ethclient.Client, address common.Addre
 	return d, err
 }
 
+// refresh has the next reads go by the newest block that the endpoint has shown. All of them name that block,
+// since a gateway's back ends need not have the same head.
+func (d *deployment) refresh(ctx context.Context) error {
+	for range refusalsBelieved {
+		if err := d.moveTo(ctx, nil); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// moveTo never moves back. It takes nil for the head.
+func (d *deployment) moveTo(ctx context.Context, block *big.Int) error {
+	header, err := d.client.HeaderByNumber(ctx, block)
+	if err != nil {
+		return fmt.Errorf("read the head block: %w", err)
+	}
+	if header.Number.Uint64() >= d.head.Number {
+		d.head = staking.HeadOf(header)
+		d.at.BlockNumber = header.Number
+	}
+	return nil
+}
+
 func (d *deployment) requireCode() error {
-	code, err := d.client.CodeAt(d.at.Context, d.address, nil)
+	code, err := d.client.CodeAt(d.at.Context, d.address, d.at.BlockNumber)
 	switch lag := d.head.Lag(time.Now()); {
 	case err != nil:
 		return fmt.Errorf("read the contract: %w", err)
 	case len(code) > 0:
 		return nil
 	case lag != nil:
-		return fmt.Errorf("there is no code at %s on chain %d so far, but %w", d.address, d.chainID, lag)
+		return failf(codeEndpoint, "there is no code at %s on chain %d so far, but %w", d.address, d.chainID, lag)
 	}
-	return fmt.Errorf("there is no code at %s on chain %d: check the address, and which chain --rpc serves", d.address, d.chainID)
+	return failf(codeWrongContract, "there is no code at %s on chain %d: check the address, and which chain --rpc serves", d.address, d.chainID)
 }
 
 func (d *deployment) epochAt(when time.Time) uint64 {

@@ -238,7 +238,7 @@ func (c *realChain) exercise() {
 	offender.ChainID, err = c.client.ChainID(t.Context())
 	require.NoError(t, err)
 	witness := slasher.Slasher{
-		Chain: func(context.Context) (*ethclient.Client, error) { return c.client, nil }, Wallet: c.key, MaxGasPrice: big.NewInt(100e9),
+		Chain: func(context.Context) (*ethclient.Client, error) { return c.client, nil }, Wallet: wallet.Local{Key: c.key}, MaxGasPrice: big.NewInt(100e9),
 		Evidence: func() []aetherweave.Evidence { return []aetherweave.Evidence{offender} }, Dir: t.TempDir(), Log: slog.New(slog.DiscardHandler),
 	}
 	c.until("the slasher has slashed", func() bool {

@@ -13,9 +13,9 @@ import (
 
 	"github.com/aetherweave/aetherweave/internal/base/blankflag"
 	"github.com/aetherweave/aetherweave/internal/base/flagpath"
+	"github.com/aetherweave/aetherweave/internal/base/repeatflag"
 	"github.com/aetherweave/aetherweave/internal/base/steady"
 	"github.com/aetherweave/aetherweave/internal/base/version"
-	"github.com/aetherweave/aetherweave/internal/eth/endpoint"
 )
 
 // Main returns the exit code. Results go to stdout; progress, questions and errors to stderr.
@@ -37,7 +37,7 @@ func Main(args []string, stdin io.Reader, stdout, stderr io.Writer) int {
 	}
 	finish(app.Commands)
 	if err := app.RunContext(ctx, args); err != nil {
-		fmt.Fprintln(stderr, "Error:", endpoint.Redact(err))
+		printFailure(err, args, stdout, stderr)
 		return 1
 	}
 	return 0
@@ -57,6 +57,9 @@ func finish(commands []*cli.Command) {
 			if c.Args().Present() && command.ArgsUsage == "" && command.Command(c.Args().First()) == nil {
 				return usageError(c, fmt.Errorf("unexpected argument %q", c.Args().First()), true)
 			}
+			if err := repeatflag.Check(c, func(string) bool { return true }); err != nil {
+				return usageError(c, err, true)
+			}
 			// A blank flag leaves its value to the config file, which settles them.
 			if c.String("config-file") != "" {
 				return flagpath.ExpandFlags(c)
@@ -69,7 +72,7 @@ func finish(commands []*cli.Command) {
 func settleFlags(c *cli.Context) error {
 	// A blank --out asks the simulator for no files.
 	if err := blankflag.Settle(c, func(name string) bool { return name == "out" }); err != nil {
-		return err
+		return withCode(codeUsage, err)
 	}
 	return flagpath.ExpandFlags(c)
 }
@@ -82,13 +85,13 @@ func chooseCommand(c *cli.Context) error {
 }
 
 func usageError(c *cli.Context, err error, _ bool) error {
-	return fmt.Errorf("%w: see '%s --help'", err, c.Command.HelpName)
+	return failf(codeUsage, "%w: see '%s --help'", err, c.Command.HelpName)
 }
 
 // required stands in for the library's check, which prints the help to standard output.
 func required(c *cli.Context, name string) (string, error) {
 	if c.String(name) == "" {
-		return "", fmt.Errorf("--%s is required", name)
+		return "", failf(codeUsage, "--%s is required", name)
 	}
 	return c.String(name), nil
 }

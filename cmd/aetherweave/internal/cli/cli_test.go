@@ -58,7 +58,25 @@ func (o outcome) requireFailure(t *testing.T, cause string) {
 	t.Helper()
 	require.Equal(t, 1, o.code)
 	require.Contains(t, o.stderr, cause)
-	require.Empty(t, o.stdout)
+	if o.stdout != "" {
+		require.Contains(t, o.failure(t).Message, cause, "with --json")
+	}
+}
+
+func (o outcome) failure(t *testing.T) failure {
+	t.Helper()
+	var printed struct{ Error failure }
+	require.NoError(t, json.Unmarshal([]byte(o.stdout), &printed), o.stderr)
+	return printed.Error
+}
+
+func (o outcome) requireCode(t *testing.T, code errorCode) {
+	t.Helper()
+	require.Equal(t, 1, o.code, o.stderr)
+	require.Equal(t, code, o.failure(t).Code, o.stderr)
+	manual, err := os.ReadFile("../../../../docs/fleet.md")
+	require.NoError(t, err)
+	require.Contains(t, string(manual), "`"+code+"`")
 }
 
 func file(t *testing.T, text string) string {
@@ -82,7 +100,12 @@ func newOperator(t *testing.T, stakes ...common.Hash) *operator {
 }
 
 // run mines while the command waits.
-func (o *operator) run(input string, args ...string) outcome {
+func (o *operator) run(input string, args ...string) (result outcome) {
+	o.mining(func() { result = run(input, append(args, "--rpc", o.URL)...) })
+	return result
+}
+
+func (o *operator) mining(meanwhile func()) {
 	done := make(chan struct{})
 	var miner sync.WaitGroup
 	miner.Go(func() {
@@ -99,7 +122,7 @@ func (o *operator) run(input string, args ...string) outcome {
 	})
 	defer miner.Wait()
 	defer close(done)
-	return run(input, append(args, "--rpc", o.URL)...)
+	meanwhile()
 }
 
 func (o *operator) nonce() uint64 {
@@ -131,7 +154,7 @@ func TestMistakesOnTheCommandLine(t *testing.T) {
 		"cannot reach the --rpc":     {"stake", "status", "--contract", genesis.Address().Hex(), "--stake-id", id, "--rpc", "http://127.0.0.1:1"},
 		"needs one of the units":     {"contract", "genesis", "--stake-unit", "32"},
 		"rule 0 < freeze < epoch":    {"contract", "deploy", "--epoch", "30m"},
-		"already staked":             {"contract", "genesis", "--owner", genesis.Address().Hex(), "--stake-id", id, "--stake-id", id},
+		"already staked":             {"contract", "genesis", "--owner", common.Address{7}.Hex(), "--stake-id", id, "--stake-id", id},
 		"cannot read the node's":     {"status", "--url", "127.0.0.1:1"},
 	} {
 		run("", args...).requireFailure(t, cause)
@@ -143,10 +166,11 @@ func TestAStakeFromDepositToClaim(t *testing.T) {
 	run("", "key", "new", "--key", key, "--json").json(t)
 	account, err := keystore.NewKeyStore(t.TempDir(), keystore.LightScryptN, keystore.LightScryptP).ImportECDSA(o.Wallet, "pw")
 	require.NoError(t, err)
+	password := file(t, "pw\n")
 	stake := func(input, command string, more ...string) outcome {
 		args := []string{"stake", command, "--contract", o.Address.Hex(), "--key", key, "--json"}
 		if command != "status" {
-			args = append(args, "--wallet", account.URL.Path, "--wallet-password-file", file(t, "pw\n"))
+			args = append(args, "--wallet", account.URL.Path, "--wallet-password-file", password)
 		}
 		return o.run(input, append(args, more...)...)
 	}
@@ -156,7 +180,10 @@ func TestAStakeFromDepositToClaim(t *testing.T) {
 		asked.requireFailure(t, "nothing was sent")
 		require.Regexp(t, `Amount +1 ETH\nFee +about 0\.\d+ ETH, at most 0\.\d+ ETH\nSend\?`, asked.stderr)
 	}
-	stake("", "deposit", "--wallet-password-file", file(t, "other")).requireFailure(t, "wrong password")
+	right := password
+	password = file(t, "other")
+	stake("", "deposit").requireFailure(t, "wrong password")
+	password = right
 	require.Zero(t, o.nonce())
 
 	o.MineAt(o.genesis.Add(week - 12*time.Minute))

@@ -1,8 +1,8 @@
 package cli
 
 import (
-	"fmt"
 	"io/fs"
+	"maps"
 	"math"
 	"os"
 	"slices"
@@ -36,7 +36,8 @@ func parameterFlags() []cli.Flag {
 }
 
 func contractCommand() *cli.Command {
-	return &cli.Command{Name: "contract", Usage: "create a network's staking contract", Subcommands: []*cli.Command{
+	return &cli.Command{Name: "contract", Usage: "create or inspect a network's staking contract", Subcommands: []*cli.Command{
+		{Name: "show", Usage: "print every parameter of a contract", Action: showContract, Flags: []cli.Flag{rpcFlag(), contractFlag()}},
 		{Name: "deploy", Usage: "deploy it and its hasher on a running chain", Action: deployContract, Flags: slices.Concat(
 			[]cli.Flag{rpcFlag()}, payerFlags(), parameterFlags(),
 			[]cli.Flag{&cli.BoolFlag{Name: "allow-dev-keys", Usage: "deploy with the development keys on a public chain"}})},
@@ -49,7 +50,7 @@ func contractCommand() *cli.Command {
 
 func readParameters(c *cli.Context) (p contracts.StakingParameters, err error) {
 	if p.StakeUnit, err = units.ParseAmount(c.String("stake-unit")); err != nil {
-		return p, fmt.Errorf("--stake-unit: %w", err)
+		return p, failf(codeUsage, "--stake-unit: %w", err)
 	}
 	for name, seconds := range map[string]*uint32{
 		"epoch": &p.EpochLength, "freeze": &p.FreezeLength, "withdrawal-delay": &p.WithdrawalDelay,
@@ -57,13 +58,13 @@ func readParameters(c *cli.Context) (p contracts.StakingParameters, err error) {
 	} {
 		d := c.Duration(name)
 		if d < 0 || d%time.Second != 0 || d/time.Second > math.MaxUint32 {
-			return p, fmt.Errorf("--%s must be a whole number of seconds, below 136 years", name)
+			return p, failf(codeUsage, "--%s must be a whole number of seconds, below 136 years", name)
 		}
 		*seconds = uint32(d / time.Second)
 	}
 	for name, count := range map[string]*uint8{"s": &p.TableFactor, "d": &p.AcceptedRoots} {
 		if c.Uint(name) > math.MaxUint8 {
-			return p, fmt.Errorf("--%s must be at most %d", name, math.MaxUint8)
+			return p, failf(codeUsage, "--%s must be at most %d", name, math.MaxUint8)
 		}
 		*count = uint8(c.Uint(name))
 	}
@@ -84,7 +85,7 @@ func printGenesis(c *cli.Context) error {
 	for _, text := range c.StringSlice("stake-id") {
 		var stake genesis.Stake
 		if stake.ID, err = typed.Hash(text); err != nil {
-			return fmt.Errorf("--stake-id: %w", err)
+			return failf(codeUsage, "--stake-id: %w", err)
 		}
 		if stake.Owner, err = addressFlag(c, "owner"); err != nil {
 			return err
@@ -98,6 +99,11 @@ func printGenesis(c *cli.Context) error {
 	alloc, err := genesis.Alloc(parameters, activeFrom, stakes)
 	if err != nil {
 		return err
+	}
+	if len(stakes) > 0 {
+		if err := requireSpendable(stakes[0].Owner, slices.Collect(maps.Keys(alloc))...); err != nil {
+			return err
+		}
 	}
 	note(c, "Add these accounts to the genesis file's alloc. The contract is at %s, with %d stakes.", genesis.Address(), len(stakes))
 	return writeJSON(c.App.Writer, alloc)

@@ -7,14 +7,13 @@ import (
 	"os"
 
 	"github.com/ethereum/go-ethereum"
+	"github.com/ethereum/go-ethereum/accounts/abi/bind"
 	"github.com/ethereum/go-ethereum/common"
 	"github.com/ethereum/go-ethereum/crypto"
 	"github.com/ethereum/go-ethereum/ethclient"
 	"github.com/urfave/cli/v2"
 
-	"github.com/aetherweave/aetherweave/aetherweave"
 	"github.com/aetherweave/aetherweave/contracts"
-	"github.com/aetherweave/aetherweave/internal/base/units"
 	"github.com/aetherweave/aetherweave/internal/eth/staking"
 	"github.com/aetherweave/aetherweave/internal/eth/wallet"
 )
@@ -75,66 +74,87 @@ func deployContract(c *cli.Context) (err error) {
 	return d.deployBoth(c)
 }
 
+// creation is a transaction whose nonce decides the address of what it creates.
+func (d *deployer) creation(draft *wallet.Draft) *transaction {
+	t := &transaction{draft: draft, keepsNonce: true}
+	t.done = func(at *bind.CallOpts) (bool, error) {
+		return hasCode(d.client, crypto.CreateAddress(d.address, draft.Nonce))(at)
+	}
+	return t
+}
+
+// prepareFirst settles the nonce of the run's first transaction.
+func (d *deployer) prepareFirst(c *cli.Context, code []byte) (*transaction, error) {
+	draft, err := d.prepare(c, d.client, ethereum.CallMsg{Data: code})
+	if err != nil {
+		return nil, err
+	}
+	draft.Nonce = max(draft.Nonce, d.usedNonces)
+	if c.IsSet("nonce") {
+		draft.Nonce = c.Uint64("nonce")
+	}
+	t := d.creation(draft)
+	return t, d.replaceStuck(c, []*transaction{t})
+}
+
 func (d *deployer) deployBeside(c *cli.Context, hasher common.Address) error {
-	contract, err := d.prepareContract(c, hasher)
+	contract, err := d.prepareFirst(c, staking.CreationCode(d.parameters, hasher))
 	if err != nil {
 		return err
 	}
-	result := d.expect(contract.Nonce, hasher)
-	receipt, err := d.pay(c, d.client, d.summary(c, "deploy", result), contract)
-	if err != nil || receipt == nil {
+	result := d.expect(contract.draft.Nonce, hasher)
+	if agreed, err := d.agree(c, d.client, d.summary("deploy", result), contract); !agreed {
 		return err
 	}
-	result.Tx = receipt.TxHash
+	return d.sendLast(c, contract, result)
+}
+
+func (d *deployer) sendLast(c *cli.Context, contract *transaction, result deployReport) error {
+	d.send(c, d.client, contract)
+	if contract.err != nil {
+		return contract.err
+	}
+	result.Tx = contract.signed.Hash()
 	return d.finish(c, result)
 }
 
 // deployBoth cannot have the chain estimate the contract until the hasher is there. Until then it takes the
 // two to cost in the same ratio as in the rehearsal.
 func (d *deployer) deployBoth(c *cli.Context) error {
-	hasher, err := d.prepare(c, d.client, ethereum.CallMsg{Data: contracts.PoseidonCode()})
+	hasher, err := d.prepareFirst(c, contracts.PoseidonCode())
 	if err != nil {
 		return err
 	}
-	result := d.expect(hasher.Nonce+1, crypto.CreateAddress(d.address, hasher.Nonce))
-	contract := hasher.Scaled(staking.CreationCode(d.parameters, result.Poseidon), d.rehearsal.gas, d.rehearsal.hasherGas)
-	contract.Nonce++
-	agreed, err := d.agree(c, d.client, d.summary(c, "deploy the hasher, then", result), hasher, contract)
-	if err != nil || !agreed {
+	result := d.expect(hasher.draft.Nonce+1, crypto.CreateAddress(d.address, hasher.draft.Nonce))
+	code := staking.CreationCode(d.parameters, result.Poseidon)
+	contract := d.creation(hasher.draft.Scaled(code, d.rehearsal.gas, d.rehearsal.hasherGas))
+	contract.draft.Nonce++
+	if agreed, err := d.agree(c, d.client, d.summary("deploy the hasher, then", result), hasher, contract); !agreed {
 		return err
 	}
-	if _, err := d.send(c, d.client, hasher); err != nil {
-		return err
+	d.send(c, d.client, hasher)
+	if hasher.err != nil {
+		return hasher.err
 	}
 	// A gateway may not show the hasher yet, and then the guess stands.
-	if estimated, err := d.prepareContract(c, result.Poseidon); err == nil && estimated.Gas > contract.Gas {
+	if estimated, err := d.prepare(c, d.client, ethereum.CallMsg{Data: code}); err == nil && estimated.Gas > contract.draft.Gas {
 		return fmt.Errorf("the hasher is deployed, but the contract needs %d gas, which is more than you agreed to: run this command again", estimated.Gas)
 	}
-	receipt, err := d.send(c, d.client, contract)
-	if err != nil {
-		return err
-	}
-	result.Tx = receipt.TxHash
-	return d.finish(c, result)
+	return d.sendLast(c, contract, result)
 }
 
-func (d *deployer) prepareContract(c *cli.Context, hasher common.Address) (*wallet.Draft, error) {
-	return d.prepare(c, d.client, ethereum.CallMsg{Data: staking.CreationCode(d.parameters, hasher)})
-}
-
-func (d *deployer) summary(c *cli.Context, action string, result deployReport) []row {
-	return []row{
+func (d *deployer) summary(action string, result deployReport) []row {
+	return append([]row{
 		{"Action", fmt.Sprintf("%s version %d of the staking contract at %s", action, result.Version, result.Contract)},
-		{"Stake unit", units.FormatEther(d.parameters.StakeUnit)},
-		{"Timing", fmt.Sprintf("epochs of %s, rounds of %s", c.Duration("epoch"), c.Duration("round"))},
-	}
+		{"For ever", "the contract has no owner, and nothing below can be changed"},
+	}, parameterRows(d.parameters, result.Version)...)
 }
 
 // expect says where the contract will be if its transaction has that nonce, and leaves a mark for the next run.
 func (d *deployer) expect(nonce uint64, hasher common.Address) deployReport {
 	result := deployReport{Contract: crypto.CreateAddress(d.address, nonce), Poseidon: hasher, Version: staking.Rewarding}
 	// This may fail: the summary names the contract's address anyway.
-	if d.key != nil {
+	if d.signer != nil {
 		leaveMark(d.markPath(result), "")
 	}
 	return result
@@ -147,6 +167,7 @@ func (d *deployer) earlierRuns(c *cli.Context) (deployReport, error) {
 	if err != nil {
 		return deployReport{}, fmt.Errorf("read the nonce: %w", err)
 	}
+	next = max(next, d.usedNonces)
 	var later []common.Address
 	for back := range min(next, searchedNonces) {
 		address := crypto.CreateAddress(d.address, next-1-back)
@@ -187,12 +208,11 @@ func (d *deployer) finish(c *cli.Context, result deployReport) error {
 }
 
 func checkDevelopmentKeys(c *cli.Context, parameters contracts.StakingParameters, chainID *big.Int) error {
-	development, err := aetherweave.KeysHash(nil)
-	if err != nil || parameters.VerifyingKeysHash != development {
-		return err
+	if !namesDevelopmentKeys(parameters) {
+		return nil
 	}
 	if name := staking.PublicChain(chainID); name != "" && !c.Bool("allow-dev-keys") {
-		return fmt.Errorf("the development keys are refused on %s, because their maker could forge stake: set --proving-keys", name)
+		return failf(codeUsage, "the development keys are refused on %s, because their maker could forge stake: set --proving-keys", name)
 	}
 	note(c, "This contract names the development proving keys: whoever made them could forge stake.")
 	return nil

@@ -1,11 +1,9 @@
 package cli
 
 import (
+	"bytes"
 	"errors"
-	"fmt"
-	"io/fs"
 	"os"
-	"path/filepath"
 
 	prysmcmd "github.com/OffchainLabs/prysm/v6/cmd"
 	"github.com/ethereum/go-ethereum/common"
@@ -25,11 +23,11 @@ func keyFlags() []cli.Flag {
 
 func keyCommand() *cli.Command {
 	return &cli.Command{Name: "key", Usage: "make, inspect and encrypt a node's key", Subcommands: []*cli.Command{
-		{
-			Name: "new", Usage: "make a key; an existing file is never overwritten", Action: newKey,
-			Flags: append(keyFlags(), &cli.BoolFlag{Name: "encrypt", Usage: "ask for a passphrase (--password-file also encrypts)"}),
-		},
-		{Name: "show", Usage: "print a key's public identities", Flags: keyFlags(), Action: showKey},
+		{Name: "new", Usage: "make a key, or a directory of them; an existing file is never overwritten", Action: newKey, Flags: newKeyFlags()},
+		{Name: "mnemonic", Usage: "make a BIP-39 mnemonic, from which 'key new' can derive any number of keys", Action: newMnemonic, Flags: []cli.Flag{
+			&cli.StringFlag{Name: "mnemonic-file", Usage: "the new `FILE` to write its 24 words to"},
+		}},
+		{Name: "show", Usage: "print a key's public identities", Flags: append(keyFlags(), keysFlag()), Action: showKey},
 		{
 			Name: "reseal", Usage: "encrypt a key's file anew, with the same passphrase or another", Action: resealKey,
 			Flags: append(keyFlags(),
@@ -37,36 +35,6 @@ func keyCommand() *cli.Command {
 				&cli.StringFlag{Name: "new-password-file", Usage: "`FILE` with a new passphrase"}),
 		},
 	}}
-}
-
-func keyPath(c *cli.Context) string {
-	if path := c.String("key"); path != "" {
-		return path
-	}
-	return filepath.Join(c.String("datadir"), "aetherweave", "key.json")
-}
-
-func newKey(c *cli.Context) error {
-	// Save would refuse too, but only after the passphrase had been typed twice.
-	if _, err := os.Lstat(keyPath(c)); err == nil {
-		return fmt.Errorf("%s: %w, and a key is never overwritten", keyPath(c), fs.ErrExist)
-	}
-	var passphrase string
-	if c.Bool("encrypt") || c.String("password-file") != "" {
-		var err error
-		if passphrase, err = newPassphrase(c, "password-file"); err != nil {
-			return err
-		}
-	}
-	key := aetherweave.GenerateKey()
-	if err := key.Save(keyPath(c), passphrase); err != nil {
-		return err
-	}
-	if _, err := aetherweave.LoadKey(keyPath(c), passphrase); err != nil {
-		return fmt.Errorf("the new key does not open, so do not stake with it: %w", err)
-	}
-	note(c, "Run this key on one node and one network only: a second would risk its stake. Keep a copy of the file, and of the stake ID.")
-	return reportKey(c, key, passphrase != "")
 }
 
 func newPassphrase(c *cli.Context, fileFlag string) (string, error) {
@@ -86,69 +54,61 @@ func repeatPassphrase(c *cli.Context, first string) error {
 }
 
 // confirmAccents treats the passphrase of a weakly sealed key as a new one: opening the key has tested only part of it.
-func confirmAccents(c *cli.Context, passphrase string) error {
+// Where nobody can repeat it, the old file is kept.
+func confirmAccents(c *cli.Context, file keyFile) error {
 	note(c, "This key opens whatever the accents in its passphrase are. From now on, each of them counts.")
-	if _, ok := terminalOf(c); !ok {
-		note(c, "WARNING: only the exact text of %s will open it. Keep that file until you have opened the key by typing.", c.String("password-file"))
-		return nil
+	if _, ok := terminalOf(c); ok {
+		return repeatPassphrase(c, file.passphrase)
 	}
-	return repeatPassphrase(c, passphrase)
+	old, err := os.ReadFile(file.path)
+	if err != nil {
+		return err
+	}
+	kept := file.path + ".weak"
+	if earlier, _ := os.ReadFile(kept); !bytes.Equal(earlier, old) {
+		if err := createFile(kept, old); err != nil {
+			return err
+		}
+	}
+	note(c, "WARNING: only the exact text of %s will open it, with any typing error in that. The old file is kept as %s. "+
+		"Delete that once you have opened the new one by typing.", c.String("password-file"), kept)
+	return nil
 }
 
 func showKey(c *cli.Context) error {
-	key, passphrase, err := openKey(c)
-	if err != nil {
+	files, err := openKeys(c)
+	switch {
+	case err != nil:
 		return err
+	case namesSeveral(c):
+		return reportKeys(c, files)
 	}
-	return reportKey(c, key, passphrase != "")
+	return reportKey(c, files[0])
 }
 
 func resealKey(c *cli.Context) error {
-	key, passphrase, err := openKey(c)
+	files, err := openKeys(c)
 	if err != nil {
 		return err
 	}
+	file := files[0]
 	switch {
-	case passphrase == "" || c.Bool("change") || c.String("new-password-file") != "":
-		passphrase, err = newPassphrase(c, "new-password-file")
-	case key.WeaklySealed():
-		err = confirmAccents(c, passphrase)
+	case file.passphrase == "" || c.Bool("change") || c.String("new-password-file") != "":
+		file.passphrase, err = newPassphrase(c, "new-password-file")
+	case file.WeaklySealed():
+		err = confirmAccents(c, file)
 	}
 	if err != nil {
 		return err
 	}
-	if err := key.Reseal(keyPath(c), passphrase); err != nil {
-		return err
+	if err := file.Reseal(file.path, file.passphrase); err != nil {
+		return withCode(codeKey, err)
 	}
-	if key, err = aetherweave.LoadKey(keyPath(c), passphrase); err != nil {
-		return err
+	if file.Key, err = aetherweave.LoadKey(file.path, file.passphrase); err != nil {
+		return withCode(codeKey, err)
 	}
 	note(c, "Sealed anew. Older copies still open as they did, so replace your backups. At its next start the node needs this passphrase in --aetherweave-key-password-file.")
-	return reportKey(c, key, true)
-}
-
-func loadKey(c *cli.Context) (*aetherweave.Key, error) {
-	key, _, err := openKey(c)
-	if err == nil && key.WeaklySealed() {
-		note(c, "WARNING: %s is %s.", keyPath(c), sealings["weak"])
-	}
-	return key, err
-}
-
-// openKey also returns the passphrase, which is empty for a file that is not encrypted.
-func openKey(c *cli.Context) (key *aetherweave.Key, passphrase string, err error) {
-	key, err = aetherweave.LoadKey(keyPath(c), "")
-	if errors.Is(err, fs.ErrNotExist) {
-		return nil, "", fmt.Errorf("%w: give --key or --datadir, or make one with 'aetherweave key new'", err)
-	}
-	if !errors.Is(err, aetherweave.ErrPassphraseNeeded) {
-		return key, "", err
-	}
-	if passphrase, err = password(c, "password-file", "Passphrase of "+keyPath(c)); err != nil {
-		return nil, "", err
-	}
-	key, err = aetherweave.LoadKey(keyPath(c), passphrase)
-	return key, passphrase, err
+	return reportKey(c, file)
 }
 
 var sealings = map[string]string{
@@ -157,21 +117,37 @@ var sealings = map[string]string{
 	"weak":      "weakly sealed, since it ignores part of its passphrase: run 'aetherweave key reseal'",
 }
 
-func reportKey(c *cli.Context, key *aetherweave.Key, encrypted bool) error {
+type keyReport struct {
+	Path    string      `json:"path"`
+	NetPk   string      `json:"net_pk"`
+	PeerID  string      `json:"peer_id"`
+	StakeID common.Hash `json:"stake_id"`
+	Sealing string      `json:"sealing"`
+}
+
+func (f keyFile) describe() keyReport {
 	sealing := "plain"
-	if key.WeaklySealed() {
+	if f.WeaklySealed() {
 		sealing = "weak"
-	} else if encrypted {
+	} else if f.passphrase != "" {
 		sealing = "encrypted"
 	}
-	result := struct {
-		Path    string      `json:"path"`
-		NetPk   string      `json:"net_pk"`
-		PeerID  string      `json:"peer_id"`
-		StakeID common.Hash `json:"stake_id"`
-		Sealing string      `json:"sealing"`
-	}{keyPath(c), key.NetPk().String(), key.NetPk().PeerID().String(), key.StakeID(), sealing}
-	return report(c, result,
-		row{"File", result.Path}, row{"Sealing", sealings[sealing]}, row{"Network key", result.NetPk}, row{"Peer ID", result.PeerID},
-		row{"Stake ID", result.StakeID.Hex() + "  (never publish it beside the other two)"})
+	return keyReport{Path: f.path, NetPk: f.NetPk().String(), PeerID: f.NetPk().PeerID().String(), StakeID: f.StakeID(), Sealing: sealing}
+}
+
+func reportKey(c *cli.Context, file keyFile) error {
+	r := file.describe()
+	return report(c, r,
+		row{"File", r.Path}, row{"Sealing", sealings[r.Sealing]}, row{"Network key", r.NetPk}, row{"Peer ID", r.PeerID},
+		row{"Stake ID", r.StakeID.Hex() + "  (never publish it beside the other two)"})
+}
+
+func reportKeys(c *cli.Context, files []keyFile) error {
+	var reports []keyReport
+	rows := []row{{"File", "Stake ID"}}
+	for _, file := range files {
+		reports = append(reports, file.describe())
+		rows = append(rows, row{file.path, file.StakeID().Hex()})
+	}
+	return report(c, map[string][]keyReport{"keys": reports}, rows...)
 }

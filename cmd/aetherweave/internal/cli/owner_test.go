@@ -94,4 +94,8 @@ func TestAKeyOfTheReleaseIsSealedAnewThroughALink(t *testing.T) {
 	files, err := os.ReadDir(filepath.Dir(path))
 	require.NoError(t, err)
 	require.Len(t, files, 1)
+
+	// Had the full text been the typing error, the right one would still open this.
+	kept := run("", "key", "show", "--key", link+".weak", "--password-file", stripped, "--json").json(t)
+	require.Equal(t, before["stake_id"], kept["stake_id"])
 }

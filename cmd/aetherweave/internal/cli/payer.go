@@ -1,24 +1,23 @@
 package cli
 
 import (
-	"crypto/ecdsa"
-	"errors"
 	"fmt"
 	"math/big"
 	"time"
 
 	"github.com/ethereum/go-ethereum"
 	"github.com/ethereum/go-ethereum/common"
-	"github.com/ethereum/go-ethereum/common/hexutil"
-	"github.com/ethereum/go-ethereum/core/types"
-	"github.com/ethereum/go-ethereum/crypto"
 	"github.com/ethereum/go-ethereum/ethclient"
 	"github.com/urfave/cli/v2"
 
 	"github.com/aetherweave/aetherweave/internal/base/units"
+	"github.com/aetherweave/aetherweave/internal/eth/endpoint"
 	"github.com/aetherweave/aetherweave/internal/eth/staking"
 	"github.com/aetherweave/aetherweave/internal/eth/wallet"
 )
+
+// A gateway's back end may be behind, so a refusal is believed only when it has come so many times.
+const refusalsBelieved = 3
 
 func walletFlags() []cli.Flag {
 	return []cli.Flag{
@@ -27,64 +26,93 @@ func walletFlags() []cli.Flag {
 	}
 }
 
+func timeoutFlag() cli.Flag {
+	return &cli.DurationFlag{Name: "timeout", Value: 10 * time.Minute, Usage: "how long to wait for a transaction to be mined"}
+}
+
+func yesFlag() cli.Flag {
+	return &cli.BoolFlag{Name: "yes", Aliases: []string{"y"}, Usage: "do not ask before spending"}
+}
+
 func payerFlags() []cli.Flag {
 	return append(walletFlags(),
-		&cli.BoolFlag{Name: "unsigned", Usage: "print the transaction for a hardware wallet or multisig, and send nothing"},
-		&cli.StringFlag{Name: "from", Usage: "with --unsigned, the `ADDRESS` that will sign"},
-		&cli.BoolFlag{Name: "yes", Aliases: []string{"y"}, Usage: "do not ask before spending"},
+		&cli.StringFlag{Name: "signer", EnvVars: []string{"AETHERWEAVE_SIGNER"}, Usage: "an external signer's JSON-RPC `URL`, or a file that holds it"},
+		&cli.BoolFlag{Name: "unsigned", Usage: "print the transactions for a hardware wallet or multisig, and send nothing"},
+		&cli.StringFlag{Name: "from", Usage: "with --signer or --unsigned, the `ADDRESS` that will sign"},
+		&cli.Uint64Flag{Name: "nonce", Usage: "with --unsigned, the first transaction's `NONCE`", DefaultText: "the next that is neither used nor printed"},
+		yesFlag(),
 		&cli.StringFlag{Name: "max-fee", Usage: "the most to pay for a unit of gas, an `AMOUNT` such as 30gwei", DefaultText: "twice the base fee, and the priority fee"},
 		&cli.StringFlag{Name: "priority-fee", Usage: "the `AMOUNT` of that which goes to the proposer", DefaultText: "what the endpoint suggests"},
 		&cli.BoolFlag{Name: "replace", Usage: "cancel the wallet's first pending transaction, and send this one in its place"},
-		&cli.DurationFlag{Name: "timeout", Value: 10 * time.Minute, Usage: "how long to wait for the transaction to be mined"},
+		timeoutFlag(),
 	)
 }
 
 // payer is the account that a command's transactions come from.
 type payer struct {
 	address common.Address
-	key     *ecdsa.PrivateKey // nil with --unsigned
-	// stuck is a transaction whose nonce the next draft is to take, or nil.
-	stuck *earlier
+	signer  wallet.Signer // nil with --unsigned
+	// stuck are pending transactions whose nonces this command's may take, the lowest first.
+	stuck []earlier
+	// usedNonces is a nonce below which all are known to be used, whatever the endpoint says next.
+	usedNonces uint64
 }
 
 func loadPayer(c *cli.Context) (p payer, err error) {
-	switch path := c.String("wallet"); {
-	case c.Bool("unsigned") && path != "":
-		return p, errors.New("give --wallet or --unsigned, not both")
-	case c.Bool("unsigned"):
+	path := c.String("wallet")
+	unsigned := c.Bool("unsigned") || c.String("safe-batch") != ""
+	switch {
+	case unsigned && path != "":
+		return p, failf(codeUsage, "give --wallet or --unsigned, not both")
+	case c.IsSet("nonce") && !unsigned:
+		return p, failf(codeUsage, "--nonce goes with --unsigned")
+	case unsigned:
 		p.address, err = addressFlag(c, "from")
-	case path == "":
-		return p, errors.New("give --wallet to sign here, or --unsigned and --from to sign elsewhere")
-	case c.IsSet("from"):
-		return p, errors.New("--from goes with --unsigned")
+	case path != "" && c.IsSet("from"):
+		return p, failf(codeUsage, "--from goes with --unsigned or --signer, and not with --wallet")
+	case path != "":
+		p.signer, err = localSigner(c, path)
+	case c.String("signer") != "":
+		p.signer, err = remoteSigner(c)
 	default:
-		p.key, err = wallet.Load(path, func() (string, error) { return password(c, "wallet-password-file", "Password of "+path) })
-		if err == nil {
-			p.address = crypto.PubkeyToAddress(p.key.PublicKey)
-		}
+		return p, failf(codeUsage, "give --wallet to sign here, or --from with --signer or --unsigned to sign elsewhere")
+	}
+	if err == nil && p.signer != nil {
+		p.address = p.signer.Address()
 	}
 	return p, err
 }
 
+func localSigner(c *cli.Context, path string) (wallet.Local, error) {
+	key, err := wallet.Load(path, func() (string, error) { return password(c, "wallet-password-file", "Password of "+path) })
+	return wallet.Local{Key: key}, withCode(codeWallet, err)
+}
+
+func remoteSigner(c *cli.Context) (signer wallet.Remote, err error) {
+	if signer.URL, err = endpoint.URL(c.String("signer")); err != nil {
+		return signer, failf(codeUsage, "--signer: %w", err)
+	}
+	signer.Account, err = addressFlag(c, "from")
+	return signer, err
+}
+
 // prepare prices a call, and explains why it would fail.
-func (p *payer) prepare(c *cli.Context, client *ethclient.Client, call ethereum.CallMsg) (*wallet.Draft, error) {
+func (p *payer) prepare(c *cli.Context, client *ethclient.Client, call ethereum.CallMsg) (draft *wallet.Draft, err error) {
 	call.From = p.address
 	if call.Value != nil {
 		if err := p.requireFunds(c, client, call.Value); err != nil {
 			return nil, err
 		}
 	}
-	draft, err := wallet.Prepare(c.Context, client, call)
+	for range refusalsBelieved {
+		if draft, err = wallet.Prepare(c.Context, client, call); staking.RevertName(err) == "" {
+			break
+		}
+	}
 	if err != nil {
 		return nil, explainRefusal(c, client, err)
 	}
-	if stuck := p.stuck; stuck != nil {
-		p.stuck = nil
-		if err := stuck.takePlace(c, draft); err != nil {
-			return nil, err
-		}
-	}
-	return draft, applyFeeFlags(c, draft)
+	return draft, nil
 }
 
 // explainRefusal names the last block if only its age stands in the way.
@@ -98,32 +126,37 @@ func explainRefusal(c *cli.Context, client *ethclient.Client, refusal error) err
 	}
 	head := staking.HeadOf(header)
 	if staking.Overdue(refusal, time.Now()) {
-		return fmt.Errorf("by this machine's clock the time has come, but %s, and from before it: wait for another block, and check the endpoint and the clock", head.Describe(time.Now()))
+		return failf(codeEndpoint, "by this machine's clock the time has come, but %s, and from before it: wait for another block, and check the endpoint and the clock", head.Describe(time.Now()))
 	}
 	return staking.Explain(refusal, head.Now())
 }
 
-func applyFeeFlags(c *cli.Context, draft *wallet.Draft) error {
+// price gives the transactions the places of stuck ones, and then the fees that the flags ask for.
+func (p *payer) price(c *cli.Context, txs []*transaction) error {
+	if err := p.replaceStuck(c, txs); err != nil {
+		return err
+	}
 	tip, err := amountFlag(c, "priority-fee")
 	if err != nil {
 		return err
 	}
 	most, err := amountFlag(c, "max-fee")
-	if err != nil {
+	switch baseFee := txs[0].draft.BaseFee; {
+	case err != nil:
 		return err
+	case most != nil && tip != nil && tip.Cmp(most) > 0:
+		return failf(codeUsage, "--priority-fee is part of --max-fee, and cannot be more")
+	case most != nil && most.Cmp(baseFee) < 0:
+		note(c, "WARNING: --max-fee is below the base fee, which is %s, so the transaction will wait until that falls.", units.FormatGwei(baseFee))
 	}
-	if tip != nil {
-		draft.SetTip(tip)
+	for _, t := range txs {
+		if tip != nil {
+			t.draft.SetTip(tip)
+		}
+		if most != nil {
+			t.draft.SetFeeCap(most)
+		}
 	}
-	switch {
-	case most == nil:
-		return nil
-	case tip != nil && tip.Cmp(most) > 0:
-		return errors.New("--priority-fee is part of --max-fee, and cannot be more")
-	case most.Cmp(draft.BaseFee) < 0:
-		note(c, "WARNING: --max-fee is below the base fee, which is %s, so the transaction will wait until that falls.", units.FormatGwei(draft.BaseFee))
-	}
-	draft.SetFeeCap(most)
 	return nil
 }
 
@@ -131,75 +164,51 @@ func applyFeeFlags(c *cli.Context, draft *wallet.Draft) error {
 func amountFlag(c *cli.Context, name string) (amount *big.Int, err error) {
 	if text := c.String(name); text != "" {
 		if amount, err = units.ParseAmount(text); err != nil {
-			return nil, fmt.Errorf("--%s: %w", name, err)
+			return nil, failf(codeUsage, "--%s: %w", name, err)
 		}
 	}
 	return amount, nil
 }
 
 func (p *payer) requireFunds(c *cli.Context, client *ethclient.Client, needed *big.Int) error {
-	balance, err := client.BalanceAt(c.Context, p.address, nil)
-	if err == nil && balance.Cmp(needed) < 0 {
-		return fmt.Errorf("%s holds %s, and needs at least %s", p.address, units.FormatEther(balance), units.FormatEther(needed))
+	var balance *big.Int
+	for range refusalsBelieved {
+		var err error
+		if balance, err = client.BalanceAt(c.Context, p.address, nil); err != nil || balance.Cmp(needed) >= 0 {
+			return err
+		}
 	}
-	return err
+	return failf(codeNoFunds, "%s holds %s, and needs at least %s", p.address, units.FormatEther(balance), units.FormatEther(needed))
 }
 
-// pay returns no receipt if it has only printed the draft.
-func (p *payer) pay(c *cli.Context, client *ethclient.Client, summary []row, draft *wallet.Draft) (*types.Receipt, error) {
-	if agreed, err := p.agree(c, client, summary, draft); !agreed {
-		return nil, err
+// agree prices the transactions, shows the cost and asks. Without a signer it prints them, and nothing is to be sent.
+func (p *payer) agree(c *cli.Context, client *ethclient.Client, summary []row, txs ...*transaction) (agreed bool, err error) {
+	if err := p.price(c, txs); err != nil {
+		return false, err
 	}
-	return p.send(c, client, draft)
-}
-
-// agree shows the cost and asks. Without a key it prints the drafts, and nothing is to be sent.
-func (p *payer) agree(c *cli.Context, client *ethclient.Client, summary []row, drafts ...*wallet.Draft) (agreed bool, err error) {
 	amount, likely, most := new(big.Int), new(big.Int), new(big.Int)
-	for _, draft := range drafts {
-		amount.Add(amount, draft.Value)
-		likely.Add(likely, draft.LikelyFee())
-		most.Add(most, draft.MaxFee())
+	for _, t := range txs {
+		amount.Add(amount, t.draft.Value)
+		likely.Add(likely, t.draft.LikelyFee())
+		most.Add(most, t.draft.MaxFee())
 	}
 	summary = append(summary,
-		row{"From", fmt.Sprintf("%s on chain %d", p.address, drafts[0].ChainID)},
+		row{"From", fmt.Sprintf("%s on chain %d", p.address, txs[0].draft.ChainID)},
 		row{"Amount", units.FormatEther(amount)},
 		row{"Fee", fmt.Sprintf("about %s, at most %s", units.FormatEther(likely), units.FormatEther(most))})
 	if err := writeRows(c.App.ErrWriter, summary); err != nil {
 		return false, err
 	}
-	if p.key == nil {
-		return false, p.printUnsigned(c, drafts)
+	if p.signer == nil {
+		// A multisig's fee is paid by whoever executes for it.
+		if err := p.requireFunds(c, client, amount); err != nil {
+			return false, err
+		}
+		return false, p.export(c, txs)
 	}
 	if err := p.requireFunds(c, client, amount.Add(amount, most)); err != nil {
 		return false, err
 	}
 	err = confirm(c, "Send?")
 	return err == nil, err
-}
-
-// printUnsigned uses the field names of eth_sendTransaction.
-func (p *payer) printUnsigned(c *cli.Context, drafts []*wallet.Draft) error {
-	type unsigned struct {
-		ChainID   *hexutil.Big    `json:"chainId"`
-		From      common.Address  `json:"from"`
-		To        *common.Address `json:"to"`
-		Value     *hexutil.Big    `json:"value"`
-		Data      hexutil.Bytes   `json:"data"`
-		Nonce     hexutil.Uint64  `json:"nonce"`
-		Gas       hexutil.Uint64  `json:"gas"`
-		GasFeeCap *hexutil.Big    `json:"maxFeePerGas"`
-		GasTipCap *hexutil.Big    `json:"maxPriorityFeePerGas"`
-	}
-	var all []unsigned
-	for _, d := range drafts {
-		all = append(all, unsigned{
-			ChainID: (*hexutil.Big)(d.ChainID), From: p.address, To: d.To, Value: (*hexutil.Big)(d.Value), Data: d.Data,
-			Nonce: hexutil.Uint64(d.Nonce), Gas: hexutil.Uint64(d.Gas), GasFeeCap: (*hexutil.Big)(d.GasFeeCap), GasTipCap: (*hexutil.Big)(d.GasTipCap),
-		})
-	}
-	if len(all) == 1 {
-		return writeJSON(c.App.Writer, all[0])
-	}
-	return writeJSON(c.App.Writer, all)
 }

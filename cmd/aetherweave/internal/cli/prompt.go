@@ -13,7 +13,7 @@ import (
 	"github.com/aetherweave/aetherweave/internal/base/textfile"
 )
 
-var errInterrupted = errors.New("interrupted")
+var errInterrupted = failf(codeInterrupted, "interrupted")
 
 // confirm takes anything but yes for no.
 func confirm(c *cli.Context, question string) error {
@@ -28,7 +28,7 @@ func confirm(c *cli.Context, question string) error {
 	if err != nil {
 		note(c, "")
 	}
-	return errors.New("not confirmed, so nothing was sent (--yes skips the question)")
+	return failf(codeNotConfirmed, "not confirmed, so nothing was sent (--yes skips the question)")
 }
 
 // readLine takes nothing beyond the line, which may be the answer to another question.
@@ -48,7 +48,7 @@ func password(c *cli.Context, fileFlag, prompt string) (string, error) {
 		return textfile.ReadPassword(path)
 	}
 	if _, ok := terminalOf(c); !ok {
-		return "", fmt.Errorf("a passphrase is needed, and there is no terminal to ask on: set --%s", fileFlag)
+		return "", failf(codeUsage, "a passphrase is needed, and there is no terminal to ask on: set --%s", fileFlag)
 	}
 	return askPassword(c, prompt)
 }

@@ -2,7 +2,6 @@ package cli
 
 import (
 	"bytes"
-	"fmt"
 	"time"
 
 	"github.com/ethereum/go-ethereum"
@@ -49,12 +48,12 @@ func (d *deployment) checkCode() error {
 		return err
 	}
 	for address, want := range map[common.Address][]byte{d.address: r.code, hasher: r.hasherCode} {
-		code, err := d.client.CodeAt(d.at.Context, address, nil)
+		code, err := d.client.CodeAt(d.at.Context, address, d.at.BlockNumber)
 		if err != nil {
 			return err
 		}
 		if !bytes.Equal(code, bytes.ReplaceAll(want, r.hasher[:], hasher[:])) {
-			return fmt.Errorf("the code at %s is not this release's or an earlier one's, so a deposit there may not be safe", address)
+			return failf(codeWrongContract, "the code at %s is not this release's or an earlier one's, so a deposit there may not be safe", address)
 		}
 	}
 	return nil

@@ -1,9 +1,11 @@
 package cli
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"os"
+	"slices"
 	"time"
 
 	"github.com/ethereum/go-ethereum"
@@ -12,6 +14,7 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/aetherweave/aetherweave/internal/base/units"
+	"github.com/aetherweave/aetherweave/internal/base/wait"
 	"github.com/aetherweave/aetherweave/internal/eth/endpoint"
 	"github.com/aetherweave/aetherweave/internal/eth/staking"
 	"github.com/aetherweave/aetherweave/internal/eth/wallet"
@@ -20,113 +23,144 @@ import (
 const (
 	pollInterval     = 500 * time.Millisecond
 	pollsPerProgress = 10
-	// A gateway's back ends can disagree on the head, so a nonce may be seen used before its receipt is.
-	pollsBeforeDisplaced = 30
+	// A transaction tries so many nonces that other commands on its wallet have taken.
+	maxNonces = 64
 )
 
 var errStoppedWaiting = errors.New("stopped waiting")
 
-// poll returns once done does, or at --timeout or an interrupt.
-func poll(c *cli.Context, awaited string, done func(polls int) bool) error {
+// poll returns once done does, or at --timeout or an interrupt. Those also end the context that done is given.
+func poll(c *cli.Context, awaited string, done func(ctx context.Context, polls int) bool) error {
 	started := time.Now()
-	timeout := time.After(c.Duration("timeout"))
-	for polls := 1; !done(polls); polls++ {
+	ctx, cancel := context.WithTimeout(c.Context, c.Duration("timeout"))
+	defer cancel()
+	for polls := 1; !done(ctx, polls); polls++ {
 		if polls%pollsPerProgress == 0 {
 			note(c, "Waiting for %s (%.0f s)", awaited, time.Since(started).Seconds())
 		}
-		select {
-		case <-time.After(pollInterval):
-		case <-timeout:
-			return errStoppedWaiting
-		case <-c.Done():
-			return errStoppedWaiting
+		if wait.For(ctx, pollInterval) {
+			continue
 		}
+		if c.Err() != nil {
+			return withCode(codeInterrupted, errStoppedWaiting)
+		}
+		return withCode(codeTimeout, errStoppedWaiting)
 	}
 	return nil
 }
 
-// send goes by what the chain shows, and not by how the endpoint answers.
-func (p *payer) send(c *cli.Context, client *ethclient.Client, draft *wallet.Draft) (*types.Receipt, error) {
-	call := ethereum.CallMsg{From: p.address, To: draft.To, Value: draft.Value, Data: draft.Data}
-	// Another wallet may have done the same while the question was open.
-	if refusal := contractsRefusal(c, client, call); refusal != nil {
-		return nil, refusal
+// send gives each transaction an outcome. It goes by what the chain shows, and not by how the endpoint answers. One whose
+// nonce another has taken is sent again. The contract refuses to do anything twice, so that risks a fee at most.
+func (p *payer) send(c *cli.Context, client *ethclient.Client, txs ...*transaction) {
+	for attempt := 1; len(txs) > 0; attempt++ {
+		p.submitAll(c, client, txs)
+		awaitAll(c, client, txs)
+		for _, t := range txs {
+			p.forgetMined(t)
+		}
+		txs = slices.DeleteFunc(slices.Clone(txs), func(t *transaction) bool {
+			return !errors.Is(t.err, errDisplaced) || t.keepsNonce || attempt == maxNonces
+		})
 	}
-	tx, err := draft.Sign(p.key)
-	if err != nil {
-		return nil, err
-	}
-	sendErr := client.SendTransaction(c.Context, tx)
-	switch {
-	case sendErr == nil:
-		note(c, "Sent %s", tx.Hash())
-	case wallet.Outbid(sendErr) && !isKnown(c, client, tx):
-		return nil, fmt.Errorf("the endpoint holds another transaction with nonce %d that pays as much, so nothing was spent: raise --priority-fee above %s and --max-fee above %s",
-			tx.Nonce(), units.FormatGwei(tx.GasTipCap()), units.FormatGwei(tx.GasFeeCap()))
-	case wallet.Refused(sendErr) && !isKnown(c, client, tx):
-		return nil, fmt.Errorf("the endpoint refused the transaction, so nothing was spent: %w", sendErr)
-	default:
-		note(c, "Sent %s, which may have gone through although the endpoint answered: %v", tx.Hash(), endpoint.Redact(sendErr))
-	}
+}
 
-	p.noteSent(tx)
-	receipt, err := p.awaitReceipt(c, client, tx)
-	if err != nil {
-		return nil, err
+// submitAll stops at a fault that is not the contract's refusal, since the rest would meet it too.
+func (p *payer) submitAll(c *cli.Context, client *ethclient.Client, txs []*transaction) {
+	defer p.lockNonces(c)()
+	next, fault := client.PendingNonceAt(c.Context, p.address)
+	next = max(next, p.usedNonces)
+	for _, t := range txs {
+		t.from = p.address
+		t.signed = nil
+		t.txOutcome = txOutcome{err: fault}
+		if fault != nil {
+			continue
+		}
+		// Another wallet may have done the same while the question was open.
+		if t.err = contractsRefusal(c, client, t.call()); t.err != nil {
+			continue
+		}
+		if fault = p.submit(c, client, t, next); fault != nil {
+			t.err = fault
+			continue
+		}
+		next = max(next, t.signed.Nonce()+1)
 	}
-	_ = os.Remove(p.sentPath(tx.Nonce())) // there may be none
+}
+
+// submit takes the first nonce from next on for which the pool holds nothing.
+func (p *payer) submit(c *cli.Context, client *ethclient.Client, t *transaction, next uint64) (err error) {
+	for nonce := next; ; nonce++ {
+		if !t.keepsNonce {
+			t.draft.Nonce = nonce
+		}
+		if t.signed, err = p.sign(c, t.draft); err != nil {
+			return err
+		}
+		err = broadcast(c, client, t.signed)
+		if err == nil {
+			p.noteSent(t.signed)
+		}
+		if codeOf(err) != codeStuck || t.keepsNonce || nonce == next+maxNonces {
+			return err
+		}
+	}
+}
+
+// sign gives a person at an external signer as long as a transaction has to be mined.
+func (p *payer) sign(c *cli.Context, draft *wallet.Draft) (*types.Transaction, error) {
+	ctx, cancel := context.WithTimeout(c.Context, max(c.Duration("timeout"), endpoint.Timeout))
+	defer cancel()
+	return p.signer.Sign(ctx, draft)
+}
+
+// broadcast fails only if the transaction has gone nowhere.
+func broadcast(c *cli.Context, client *ethclient.Client, tx *types.Transaction) error {
+	err := client.SendTransaction(c.Context, tx)
 	switch {
-	case receipt == nil:
-		displaced := errors.New("another transaction of this wallet was mined in its place, so this one cost nothing")
-		return nil, errors.Join(displaced, contractsRefusal(c, client, call))
-	case receipt.Status == types.ReceiptStatusSuccessful:
-		return receipt, nil
+	case err == nil:
+		note(c, "Sent %s", tx.Hash())
+	case wallet.Outbid(err) && !isKnown(c, client, tx):
+		return failf(codeStuck, "the endpoint holds another transaction with nonce %d that pays as much, so nothing was spent: raise --priority-fee above %s and --max-fee above %s",
+			tx.Nonce(), units.FormatGwei(tx.GasTipCap()), units.FormatGwei(tx.GasFeeCap()))
+	case wallet.Refused(err) && !isKnown(c, client, tx):
+		return failf(codeRefused, "the endpoint refused the transaction, so nothing was spent: %w", err)
+	default:
+		note(c, "Sent %s, which may have gone through although the endpoint answered: %v", tx.Hash(), endpoint.Redact(err))
 	}
-	const failed = "the transaction was mined and failed, so only its fee was spent"
-	if _, err := client.CallContract(c.Context, call, receipt.BlockNumber); err != nil {
-		return nil, fmt.Errorf(failed+": %w", staking.Explain(err, time.Now()))
-	}
-	return nil, errors.New(failed)
+	return nil
 }
 
 // contractsRefusal is nil for a call that would succeed, or that the endpoint has not judged.
-func contractsRefusal(c *cli.Context, client *ethclient.Client, call ethereum.CallMsg) error {
-	if _, err := client.CallContract(c.Context, call, nil); staking.RevertName(err) != "" && !staking.Overdue(err, time.Now()) {
-		return staking.Explain(err, time.Now())
+func contractsRefusal(c *cli.Context, client *ethclient.Client, call ethereum.CallMsg) (refusal error) {
+	for range refusalsBelieved {
+		_, refusal = client.CallContract(c.Context, call, nil)
+		if staking.RevertName(refusal) == "" || staking.Overdue(refusal, time.Now()) {
+			return nil
+		}
 	}
-	return nil
+	return staking.Explain(refusal, time.Now())
 }
 
 func isKnown(c *cli.Context, client *ethclient.Client, tx *types.Transaction) bool {
-	_, _, err := client.TransactionByHash(c.Context, tx.Hash())
-	return err == nil
+	for range refusalsBelieved {
+		if _, _, err := client.TransactionByHash(c.Context, tx.Hash()); err == nil {
+			return true
+		}
+	}
+	return false
 }
 
-// awaitReceipt returns none if another transaction has used the nonce.
-func (p *payer) awaitReceipt(c *cli.Context, client *ethclient.Client, tx *types.Transaction) (*types.Receipt, error) {
-	var receipt *types.Receipt
-	displacedFor := 0
-	err := poll(c, "it to be mined", func(polls int) bool {
-		nonce, nonceErr := client.NonceAt(c.Context, p.address, nil)
-		// Any error may pass: an index that is still being built, a dropped connection.
-		found, err := client.TransactionReceipt(c.Context, tx.Hash())
-		switch {
-		case err == nil:
-			receipt = found
-			return true
-		case nonceErr == nil && nonce > tx.Nonce() && errors.Is(err, ethereum.NotFound):
-			displacedFor++
-		case polls%pollsPerProgress == 0:
-			// It may have been lost. The same bytes cannot be mined twice.
-			_ = client.SendTransaction(c.Context, tx)
-			if reason := underpriced(c, client, tx); reason != "" {
-				note(c, "It is stuck for now: %s. Stop this command and run it again to price it anew.", reason)
-			}
-		}
-		return displacedFor >= pollsBeforeDisplaced
-	})
-	if err != nil {
-		return nil, fmt.Errorf("%w for %s, which may still be mined: running this command again is safe, and shows what came of it or prices it anew", err, tx.Hash())
+// noteSent may fail: the next run then needs --replace.
+func (p *payer) noteSent(tx *types.Transaction) { leaveMark(p.sentPath(tx.Nonce()), tx.Hash().Hex()) }
+
+func (p *payer) forgetMined(t *transaction) {
+	if t.signed != nil && (t.block != nil || errors.Is(t.err, errDisplaced)) {
+		p.usedNonces = max(p.usedNonces, t.signed.Nonce()+1)
+		_ = os.Remove(p.sentPath(t.signed.Nonce())) // there may be none
 	}
-	return receipt, nil
+}
+
+func (p *payer) sentPath(nonce uint64) string {
+	return markPath(fmt.Sprintf("sent-%x-%d", p.address[:8], nonce))
 }

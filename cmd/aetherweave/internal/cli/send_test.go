@@ -107,12 +107,12 @@ func TestARepeatedCommandPaysNoSecondFee(t *testing.T) {
 	}
 }
 
-func TestATransactionWhoseNonceAnotherTookSaysSo(t *testing.T) {
+func TestATransactionWhoseNonceAnotherTookIsSentAgain(t *testing.T) {
 	t.Parallel()
 	o := newOperator(t)
 	overtake := onSend(func(ask asker) answer {
 		if o.nonce() == 0 {
-			other := o.Send(o.Wallet, &o.Address, big.NewInt(1e18), staking.Deposit(common.Hash{31: 1}, o.Owner))
+			other := o.Send(o.Wallet, &o.Address, big.NewInt(1e18), staking.Deposit(common.Hash{31: 2}, o.Owner))
 			o.Commit()
 			// The pool learns of the block in the background.
 			require.EventuallyWithT(t, func(attempt *assert.CollectT) {
@@ -121,8 +121,8 @@ func TestATransactionWhoseNonceAnotherTookSaysSo(t *testing.T) {
 		}
 		return ask()
 	})
-	result := o.through(overtake, o.stakeArgs("deposit", 1)...)
-	result.requireFailure(t, "mined in its place, so this one cost nothing\nthis key is already staked")
+	require.Equal(t, "pending", o.through(overtake, o.stakeArgs("deposit", 1)...).json(t)["state"])
+	require.EqualValues(t, 2, o.nonce())
 }
 
 func TestAnEndpointThatFailsAfterMiningDoesNotFailTheCommand(t *testing.T) {

@@ -1,20 +1,42 @@
 package cli
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 
+	"github.com/ethereum/go-ethereum/accounts/abi/bind"
 	"github.com/ethereum/go-ethereum/common"
-	"github.com/ethereum/go-ethereum/core/types"
 	"github.com/urfave/cli/v2"
 
 	"github.com/aetherweave/aetherweave/internal/base/units"
 	"github.com/aetherweave/aetherweave/internal/eth/staking"
 )
 
+// stakeState is what the contract holds under a stake ID.
+type stakeState struct {
+	status  staking.Status
+	owner   common.Address
+	index   uint32
+	release time.Time
+}
+
+func (d *deployment) stateAt(at *bind.CallOpts, id common.Hash) (stakeState, error) {
+	held, err := d.StakeOf(at, id.Big())
+	return stakeState{status: staking.Status(held.Status), owner: held.Owner, index: held.Index, release: time.Unix(int64(held.ReleaseTime), 0)}, err
+}
+
+// isForeign reports a funded stake whose owner is none of ours.
+func (s stakeState) isForeign(ours ...common.Address) bool {
+	return s.status.Funded() && !slices.Contains(ours, s.owner)
+}
+
 type stakeReport struct {
 	StakeID common.Hash `json:"stake_id"`
+	// Key is the file that named the stake, in a list.
+	Key string `json:"key,omitempty"`
 	// State is none, pending, active, leaving, claimable or slashed.
 	State string          `json:"state"`
 	Owner *common.Address `json:"owner,omitempty"`
@@ -29,13 +51,38 @@ type stakeReport struct {
 	Frozen      bool   `json:"frozen"`
 	Stakers     uint32 `json:"stakers"`
 	UnitWei     string `json:"stake_unit_wei"`
-	// Set after a transaction.
-	Tx      *common.Hash `json:"tx,omitempty"`
-	GasUsed uint64       `json:"gas_used,omitempty"`
+	minedTx
+	// Error says why a batch has not changed this stake.
+	Error *failure `json:"error,omitempty"`
+
+	detail string
+	err    error
+}
+
+// expectedOwners lists the addresses that the flags give, which may be none.
+func expectedOwners(c *cli.Context) (ours []common.Address, err error) {
+	if c.IsSet("owner") {
+		owner, err := addressFlag(c, "owner")
+		if err != nil {
+			return nil, err
+		}
+		ours = append(ours, owner)
+	}
+	if c.IsSet("wallet") {
+		p, err := loadPayer(c)
+		if err != nil {
+			return nil, err
+		}
+		ours = append(ours, p.address)
+	}
+	return ours, nil
 }
 
 func stakeStatus(c *cli.Context) error {
-	s, err := openStake(c)
+	if namesSeveral(c) {
+		return listStakes(c)
+	}
+	d, stakes, err := openStakes(c)
 	if err != nil {
 		return err
 	}
@@ -43,7 +90,50 @@ func stakeStatus(c *cli.Context) error {
 	if err != nil {
 		return err
 	}
-	return s.reportStake(c, s.id, nil, ours)
+	reports, err := d.readStakes(stakes, ours)
+	if err != nil {
+		return err
+	}
+	if r := reports[0]; len(ours) == 0 && r.Owner != nil && r.State != "slashed" && !c.Bool("json") {
+		note(c, "Check that the owner is you, or give --wallet or --owner: anyone who has seen a stake ID can deposit it.")
+	}
+	return d.printStake(c, reports[0])
+}
+
+func listStakes(c *cli.Context) error {
+	ours, err := expectedOwners(c)
+	if err != nil {
+		return err
+	}
+	d, stakes, err := openListed(c, ours)
+	if err != nil {
+		return err
+	}
+	reports, err := d.readStakes(stakes, ours)
+	if err != nil {
+		return err
+	}
+	return d.printList(c, reports)
+}
+
+// openListed goes by the first owner unless the flags name stakes.
+func openListed(c *cli.Context, ours []common.Address) (*deployment, []stake, error) {
+	if slices.ContainsFunc([]string{"key", "keys", "datadir", "stake-id"}, c.IsSet) {
+		return openStakes(c)
+	}
+	if len(ours) == 0 {
+		return nil, nil, failf(codeUsage, "give --owner or --wallet for all stakes of an owner, or --keys or --stake-id for some")
+	}
+	address, err := addressFlag(c, "contract")
+	if err != nil {
+		return nil, nil, err
+	}
+	d, err := openContract(c, address)
+	if err != nil {
+		return nil, nil, err
+	}
+	stakes, err := d.stakesOf(ours[0], func(staking.Status) bool { return true })
+	return d, stakes, err
 }
 
 // members are those under an epoch's root: Stakers of the first Size deposits.
@@ -62,62 +152,103 @@ func (d *deployment) membersIn(epoch uint64) (m members, err error) {
 	return m, err
 }
 
-// reportStake checks the stake's owner against ours, if there are any.
-func (d *deployment) reportStake(c *cli.Context, id common.Hash, receipt *types.Receipt, ours []common.Address) error {
-	stake, err := d.StakeOf(d.at, id.Big())
-	if err != nil {
-		return err
-	}
+// readStakes checks the stakes' owners against ours, if there are any.
+func (d *deployment) readStakes(stakes []stake, ours []common.Address) ([]stakeReport, error) {
 	now := d.head.Now()
 	epoch := d.epochAt(now)
 	active, err := d.membersIn(epoch)
 	if err != nil {
-		return err
+		return nil, err
 	}
-	next, freeze := d.startOf(epoch+1), d.freezeOf(epoch)
-	r := stakeReport{
-		StakeID: id, Epoch: epoch, NextEpochAt: next.Unix(), Frozen: !now.Before(freeze),
-		Stakers: active.Stakers, UnitWei: d.params.StakeUnit.String(), ContractVersion: d.version,
-	}
-	if receipt != nil {
-		r.Tx, r.GasUsed = &receipt.TxHash, receipt.GasUsed
-	}
-
-	var detail string
-	release := time.Unix(int64(stake.ReleaseTime), 0)
-	switch status := staking.Status(stake.Status); {
-	case status == staking.None:
-		r.State, detail = "none", "the contract holds no deposit for this ID"
-	case status == staking.Slashed:
-		r.State, detail = "slashed", "the deposit was burnt"
-	case status == staking.Leaving && now.Before(release):
-		r.State, r.ClaimableAt, detail = "leaving", release.Unix(), "can be claimed "+units.Relative(release, now)
-	case status == staking.Leaving:
-		r.State, r.ClaimableAt, detail = "claimable", release.Unix(), "run 'aetherweave stake claim'"
-	case stake.Index >= active.Size:
-		r.State, r.ActiveAt, detail = "pending", next.Unix(), "active "+units.Relative(next, now)
-	default:
-		r.State, detail = "active", units.FormatEther(d.params.StakeUnit)+" at stake"
-	}
-
-	rows := []row{{"Stake ID", id.Hex()}, {"State", r.State + ": " + detail}}
-	if stake.Owner != (common.Address{}) {
-		r.Owner, rows = &stake.Owner, append(rows, row{"Owner", stake.Owner.Hex()})
-	}
-	if staking.Status(stake.Status).Funded() {
-		r.Squatted = len(ours) > 0 && !slices.Contains(ours, stake.Owner)
-		if r.Squatted {
-			note(c, "WARNING: %s.", squatted(stake.Owner))
-		} else if len(ours) == 0 && receipt == nil && !c.Bool("json") {
-			note(c, "Check that the owner is you, or give --wallet or --owner: anyone who has seen a stake ID can deposit it.")
+	reports := make([]stakeReport, len(stakes))
+	for i, s := range stakes {
+		state, err := d.stateAt(d.at, s.id)
+		if err != nil {
+			return nil, err
 		}
+		reports[i] = stakeReport{
+			StakeID:         s.id,
+			Key:             s.path,
+			Squatted:        len(ours) > 0 && state.isForeign(ours...),
+			ContractVersion: d.version,
+			Epoch:           epoch,
+			NextEpochAt:     d.startOf(epoch + 1).Unix(),
+			Frozen:          !now.Before(d.freezeOf(epoch)),
+			Stakers:         active.Stakers,
+			UnitWei:         d.params.StakeUnit.String(),
+		}
+		d.describeState(&reports[i], state, active, now)
 	}
-	window := "open, and close " + units.Relative(freeze, now)
+	return reports, nil
+}
+
+func (d *deployment) describeState(r *stakeReport, s stakeState, active members, now time.Time) {
+	if s.owner != (common.Address{}) {
+		r.Owner = &s.owner
+	}
+	switch {
+	case s.status == staking.None:
+		r.State, r.detail = "none", "the contract holds no deposit for this ID"
+	case s.status == staking.Slashed:
+		r.State, r.detail = "slashed", "the deposit was burnt"
+	case s.status == staking.Leaving && now.Before(s.release):
+		r.State, r.detail = "leaving", "can be claimed "+units.Relative(s.release, now)
+		r.ClaimableAt = s.release.Unix()
+	case s.status == staking.Leaving:
+		r.State, r.detail = "claimable", "run 'aetherweave stake claim'"
+		r.ClaimableAt = s.release.Unix()
+	case s.index >= active.Size:
+		r.State, r.detail = "pending", "active "+units.Relative(time.Unix(r.NextEpochAt, 0), now)
+		r.ActiveAt = r.NextEpochAt
+	default:
+		r.State, r.detail = "active", units.FormatEther(d.params.StakeUnit)+" at stake"
+	}
+}
+
+func (d *deployment) printStake(c *cli.Context, r stakeReport) error {
+	r.Key = ""
+	rows := []row{{"Stake ID", r.StakeID.Hex()}, {"State", r.State + ": " + r.detail}}
+	if r.Owner != nil {
+		rows = append(rows, row{"Owner", r.Owner.Hex()})
+	}
+	if r.Squatted {
+		note(c, "WARNING: %s.", squatted(*r.Owner))
+	}
+	now := d.head.Now()
+	next := units.Relative(time.Unix(r.NextEpochAt, 0), now)
+	window := "open, and close " + units.Relative(d.freezeOf(r.Epoch), now)
 	if r.Frozen {
-		window = "closed, and reopen " + units.Relative(next, now)
+		window = "closed, and reopen " + next
 	}
 	return report(c, r, append(rows,
-		row{"Epoch", fmt.Sprintf("%d with %d stakers; the next begins %s", epoch, active.Stakers, units.Relative(next, now))},
+		row{"Epoch", fmt.Sprintf("%d with %d stakers; the next begins %s", r.Epoch, r.Stakers, next)},
 		row{"Deposits", window},
 		row{"Contract", d.describe()})...)
+}
+
+// printList fails after printing if a stake has an error. That has the code of the first.
+func (d *deployment) printList(c *cli.Context, reports []stakeReport) error {
+	var rows []row
+	var failed []error
+	for i, r := range reports {
+		text := r.State + ": " + r.detail
+		if r.Squatted {
+			note(c, "WARNING: %s: %s.", r.StakeID, squatted(*r.Owner))
+		}
+		if reports[i].Error = failureOf(r.err); r.err != nil {
+			failed = append(failed, r.err)
+			text += ". FAILED: " + reports[i].Error.Message
+		}
+		rows = append(rows, row{strings.TrimSpace(r.StakeID.Hex() + "  " + r.Key), text})
+	}
+	var fault error
+	if len(failed) > 0 {
+		fault = reportedError{fmt.Errorf("%d of %d stakes were not changed, the first because %w", len(failed), len(reports), failed[0])}
+	}
+	result := struct {
+		Stakes []stakeReport `json:"stakes"`
+		Error  *failure      `json:"error,omitempty"`
+	}{reports, failureOf(fault)}
+	rows = append(rows, row{"Total", fmt.Sprintf("%d, under %s", len(reports), d.describe())})
+	return cmp.Or(report(c, result, rows...), fault)
 }

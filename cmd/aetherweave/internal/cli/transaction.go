@@ -1,0 +1,149 @@
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math/big"
+	"time"
+
+	"github.com/ethereum/go-ethereum"
+	"github.com/ethereum/go-ethereum/accounts/abi/bind"
+	"github.com/ethereum/go-ethereum/common"
+	"github.com/ethereum/go-ethereum/core/types"
+	"github.com/ethereum/go-ethereum/ethclient"
+	"github.com/urfave/cli/v2"
+
+	"github.com/aetherweave/aetherweave/internal/eth/staking"
+	"github.com/aetherweave/aetherweave/internal/eth/wallet"
+)
+
+var errDisplaced = failf(codeNonceUsed, "the transaction's nonce has been used, and the contract shows nothing of it: another transaction of this wallet took its place")
+
+// transaction is one call, from its draft to its outcome.
+type transaction struct {
+	// draft is nil for one that was signed elsewhere.
+	draft *wallet.Draft
+	// keepsNonce is set if the draft's nonce must not change: it replaces a transaction, or decides a contract's address.
+	keepsNonce bool
+	// done reads from the chain's state whether the call has had its effect.
+	done func(at *bind.CallOpts) (bool, error)
+
+	from   common.Address
+	signed *types.Transaction
+	txOutcome
+}
+
+// txOutcome is zero while a transaction is pending.
+type txOutcome struct {
+	// block is the first that is known to show its effect.
+	block *big.Int
+	// receipt is nil if only the state has shown that.
+	receipt *types.Receipt
+	err     error
+}
+
+func (o txOutcome) known() bool { return o.block != nil || o.err != nil }
+
+// minedTx is zero unless there is a receipt.
+type minedTx struct {
+	Tx      *common.Hash `json:"tx,omitempty"`
+	GasUsed uint64       `json:"gas_used,omitempty"`
+}
+
+func (o txOutcome) mined() minedTx {
+	if o.receipt == nil {
+		return minedTx{}
+	}
+	return minedTx{Tx: &o.receipt.TxHash, GasUsed: o.receipt.GasUsed}
+}
+
+func (t *transaction) call() ethereum.CallMsg {
+	if t.draft != nil {
+		return ethereum.CallMsg{From: t.from, To: t.draft.To, Value: t.draft.Value, Data: t.draft.Data}
+	}
+	return ethereum.CallMsg{From: t.from, To: t.signed.To(), Value: t.signed.Value(), Data: t.signed.Data()}
+}
+
+// awaitAll gives each transaction that has been sent an outcome.
+func awaitAll(c *cli.Context, client *ethclient.Client, txs []*transaction) {
+	stopped := poll(c, "the transactions to be mined", func(ctx context.Context, polls int) bool {
+		// A nonce is mined only after all before it.
+		waiting := map[common.Address]uint64{}
+		for _, t := range txs {
+			if t.known() {
+				continue
+			}
+			first, blocked := waiting[t.from]
+			if !blocked || t.signed.Nonce() < first {
+				t.txOutcome = t.look(ctx, client)
+			}
+			if !t.known() && !blocked {
+				waiting[t.from] = t.signed.Nonce()
+			}
+			if !t.known() && polls%pollsPerProgress == 0 {
+				t.nudge(ctx, c, client)
+			}
+		}
+		return len(waiting) == 0
+	})
+	for _, t := range txs {
+		if !t.known() {
+			t.err = fmt.Errorf("%w for %s, which may still be mined: running this command again is safe, and shows what came of it or prices it anew", stopped, t.signed.Hash())
+		}
+	}
+}
+
+// look takes any error for no news: an index may still be being built, or a connection have dropped.
+func (t *transaction) look(ctx context.Context, client *ethclient.Client) txOutcome {
+	receipt, err := client.TransactionReceipt(ctx, t.signed.Hash())
+	if err == nil {
+		return t.judgeReceipt(ctx, client, receipt)
+	}
+	// A missing receipt proves nothing. The nonce and the state of one and the same block do.
+	head, err := client.HeaderByNumber(ctx, nil)
+	if err != nil {
+		return txOutcome{}
+	}
+	nonce, err := client.NonceAt(ctx, t.from, head.Number)
+	if err != nil || nonce <= t.signed.Nonce() {
+		return txOutcome{}
+	}
+	if receipt, err := client.TransactionReceipt(ctx, t.signed.Hash()); err == nil {
+		return t.judgeReceipt(ctx, client, receipt)
+	}
+	done, err := t.done(&bind.CallOpts{Context: ctx, BlockNumber: head.Number})
+	switch {
+	case err != nil:
+		return txOutcome{}
+	case done:
+		return txOutcome{block: head.Number}
+	}
+	if _, pending, err := client.TransactionByHash(ctx, t.signed.Hash()); err == nil && !pending {
+		return txOutcome{err: t.explainFailure(ctx, client, head.Number)}
+	}
+	return txOutcome{err: errDisplaced}
+}
+
+func (t *transaction) judgeReceipt(ctx context.Context, client *ethclient.Client, receipt *types.Receipt) txOutcome {
+	if receipt.Status == types.ReceiptStatusSuccessful {
+		return txOutcome{block: receipt.BlockNumber, receipt: receipt}
+	}
+	return txOutcome{err: t.explainFailure(ctx, client, receipt.BlockNumber)}
+}
+
+func (t *transaction) explainFailure(ctx context.Context, client *ethclient.Client, block *big.Int) error {
+	failed := errors.New("the transaction was mined and failed, so only its fee was spent")
+	if _, err := client.CallContract(ctx, t.call(), block); staking.RevertName(err) != "" {
+		return fmt.Errorf("%w: %w", failed, staking.Explain(err, time.Now()))
+	}
+	return withCode(codeReverted, failed)
+}
+
+// nudge sends the transaction again, since it may have been lost. The same bytes cannot be mined twice.
+func (t *transaction) nudge(ctx context.Context, c *cli.Context, client *ethclient.Client) {
+	_ = client.SendTransaction(ctx, t.signed) // the pool says that it has it
+	if reason := underpriced(ctx, client, t.signed); reason != "" {
+		note(c, "%s is stuck for now: %s. Stop this command and run it again to price it anew.", t.signed.Hash(), reason)
+	}
+}

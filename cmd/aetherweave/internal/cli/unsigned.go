@@ -1,0 +1,87 @@
+package cli
+
+import (
+	"fmt"
+	"os"
+	"time"
+
+	"github.com/ethereum/go-ethereum/crypto"
+	"github.com/urfave/cli/v2"
+
+	"github.com/aetherweave/aetherweave/internal/eth/safebatch"
+	"github.com/aetherweave/aetherweave/internal/eth/wallet"
+)
+
+// A printed transaction keeps its nonce from others for this long. After that it counts as abandoned.
+const printedFor = 24 * time.Hour
+
+// export hands over transactions that someone else is to sign.
+func (p *payer) export(c *cli.Context, txs []*transaction) error {
+	if path := c.String("safe-batch"); path != "" {
+		return p.writeSafeBatch(c, path, txs)
+	}
+	p.numberUnsigned(c, txs)
+	var requests []wallet.Request
+	for _, t := range txs {
+		requests = append(requests, t.draft.Request(p.address))
+	}
+	if len(requests) == 1 && !namesSeveral(c) {
+		return writeJSON(c.App.Writer, requests[0])
+	}
+	return writeJSON(c.App.Writer, requests)
+}
+
+// numberUnsigned gives each a nonce of its own. The endpoint knows nothing of what an earlier run has printed, so
+// each run leaves marks. The same call gets the same nonce again.
+func (p *payer) numberUnsigned(c *cli.Context, txs []*transaction) {
+	defer p.lockNonces(c)()
+	next := txs[0].draft.Nonce
+	if c.IsSet("nonce") {
+		next = c.Uint64("nonce")
+	}
+	for _, t := range txs {
+		call := crypto.Keccak256Hash(t.draft.Data).Hex()
+		if !t.keepsNonce {
+			for !c.IsSet("nonce") && p.printedAnother(c, t.draft, next, call) {
+				next++
+			}
+			t.draft.Nonce = next
+		}
+		next = max(next, t.draft.Nonce+1)
+		leaveMark(p.printedPath(t.draft, t.draft.Nonce), call)
+	}
+}
+
+func (p *payer) printedAnother(c *cli.Context, draft *wallet.Draft, nonce uint64, call string) bool {
+	path := p.printedPath(draft, nonce)
+	info, statErr := os.Stat(path)
+	printed, err := os.ReadFile(path)
+	if statErr != nil || err != nil || time.Since(info.ModTime()) > printedFor || string(printed) == call {
+		return false
+	}
+	note(c, "Nonce %d is left to a transaction that was printed at %s. If that will never be sent, give --nonce %d.", nonce, info.ModTime().Format(time.TimeOnly), nonce)
+	return true
+}
+
+func (p *payer) printedPath(draft *wallet.Draft, nonce uint64) string {
+	return markPath(fmt.Sprintf("printed-%d-%x-%d", draft.ChainID, p.address[:8], nonce))
+}
+
+func (p *payer) writeSafeBatch(c *cli.Context, path string, txs []*transaction) error {
+	batch := safebatch.Batch{Name: c.Command.HelpName, ChainID: txs[0].draft.ChainID, Safe: p.address, CreatedAt: time.Now()}
+	for _, t := range txs {
+		batch.Calls = append(batch.Calls, safebatch.Call{To: *t.draft.To, Value: t.draft.Value, Data: t.draft.Data})
+	}
+	data, err := batch.Encode()
+	if err == nil {
+		err = createFile(path, data)
+	}
+	if err != nil {
+		return fmt.Errorf("--safe-batch: %w", err)
+	}
+	result := struct {
+		Path         string `json:"safe_batch"`
+		Transactions int    `json:"transactions"`
+	}{path, len(txs)}
+	return report(c, result, row{"Safe batch", fmt.Sprintf("%s, with %d transactions: import it in the Safe's Transaction Builder", path, len(txs))})
+}
