@@ -104,7 +104,7 @@ test-long: build $(NPM_TOOLS) $(CHAINS) $(LODESTAR) build/tools/debian ## every 
 	go test $(LONG) -count 1 -timeout 30m ./beacon-chain/internal/catchup
 	go test $(LONG) -count 1 -timeout 60m -v -run LastRelease ./aetherweave/sim/internal/search
 	go test $(LONG) -count 1 -timeout 60m -v -run 'Namespaces|Ceremony|BehindNAT|Replacing' ./aetherweave
-	go test $(LDFLAGS_GO) $(LONG) -count 1 -timeout 20m -v -run RealChains ./cmd/aetherweave/internal/cli
+	go test $(LDFLAGS_GO) $(LONG) -count 1 -timeout 20m -v -run 'RealChains|RealSigners' ./cmd/aetherweave/internal/cli
 
 test-docker: ## build the image on bases made locally, and start a node from it
 	testing/docker.sh

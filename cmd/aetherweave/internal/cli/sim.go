@@ -19,7 +19,7 @@ func simCommand() *cli.Command {
 	command := &cli.Command{Name: "sim", Usage: "simulate a network of the real core, and plot the result"}
 	var all []string
 	for _, scenario := range sim.Scenarios() {
-		if scenario.Name != "search" {
+		if scenario.Name != "search" && scenario.Name != "twins" {
 			all = append(all, scenario.Name)
 		}
 		command.Subcommands = append(command.Subcommands, &cli.Command{
@@ -28,7 +28,7 @@ func simCommand() *cli.Command {
 		})
 	}
 	command.Subcommands = append(command.Subcommands, &cli.Command{
-		Name: "all", Usage: "every scenario but search, which at the paper's size takes an hour", Flags: simFlags("all"),
+		Name: "all", Usage: "every scenario but search and twins, which at the paper's size takes an hour", Flags: simFlags("all"),
 		Action: func(c *cli.Context) error { return simulate(c, all...) },
 	})
 	return command
