@@ -58,7 +58,7 @@ func TestANodeThatReturnsFromAnOutageLeavesTheKeyToItsStandby(t *testing.T) {
 	net.runUntil(5, func(m *member) bool { return m.Status().Requesting }, standby)
 	committed := primary.Counters().ShareProofs.Count
 	down.Store(false)
-	net.runUntil(3, hasFoundItsTwin, primary)
+	net.runUntil(4, hasFoundItsTwin, primary)
 	require.Equal(t, committed, primary.Counters().ShareProofs.Count)
 	net.runUntil(3, func(m *member) bool { return m.Status().Requesting }, standby)
 	requireNobodyDenied(t, stakers...)

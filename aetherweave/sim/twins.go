@@ -135,14 +135,18 @@ func runTwins(e *experiment) error {
 		if err := e.ctx.Err(); err != nil {
 			return err
 		}
-		var slashed float64
+		var slashed, stopped float64
 		for _, outcome := range outcomes {
 			slashed += float64(bit(outcome.slashed))
+			stopped += float64(bit(outcome.stopped))
 			if kind.name == "copy" && outcome.firstCommit > 0 {
 				listened = append(listened, float64(outcome.firstCommit)/float64(simnet.RoundLength))
 			}
 		}
 		e.headline("slashed_"+kind.name, slashed, fmt.Sprintf("of %d keys committed twice in a round", trials))
+		if kind.name == "snapshot" {
+			e.headline("stopped_snapshot", stopped, "of those machines took their own past for a twin")
+		}
 		e.step(kind.name)
 	}
 	e.headline("rounds_to_commit", mean(listened), "from a first start with one contact to the first commitment")
@@ -151,6 +155,8 @@ func runTwins(e *experiment) error {
 
 type twinOutcome struct {
 	slashed bool
+	// stopped is set if a machine has found a twin.
+	stopped bool
 	// firstCommit is that of the first machine.
 	firstCommit time.Duration
 }
@@ -176,7 +182,8 @@ func (e *experiment) tryTwins(kind twinKind, trials int, salt uint64) []twinOutc
 			}
 			world.Run(kind.lastEvent + e.Rounds)
 			for i, pair := range world.Pairs {
-				batch[i] = twinOutcome{slashed: pair.Slashed, firstCommit: pair.Machines()[0].FirstCommit}
+				stopped := slices.ContainsFunc(pair.Machines(), (*simnet.Machine).FoundTwin)
+				batch[i] = twinOutcome{slashed: pair.Slashed, stopped: stopped, firstCommit: pair.Machines()[0].FirstCommit}
 			}
 		})
 	}

@@ -85,18 +85,18 @@ func (c *caller) dispatch(ctx context.Context, r *round, responses chan<- *wire.
 		places <- struct{}{}
 		calls.Go(func() {
 			defer func() { <-places }()
-			response, err := c.call(ctx, call.To, endpoint, request, limit, c.cache)
+			response, shown, err := c.callOrVisit(ctx, call.To, endpoint, request, limit)
 			c.conclude(call, err)
 			if err == nil {
-				c.lookForTwin(call, response)
+				c.lookForTwin(call, response, shown)
 				responses <- response
 			}
 		})
 	}
 }
 
-func (c *caller) lookForTwin(call core.Call, response *wire.Response) {
-	c.twins.NoteAnswer(call, response)
+func (c *caller) lookForTwin(call core.Call, response *wire.Response, shown bool) {
+	c.twins.NoteAnswer(call, response, shown)
 	if c.twins.Found() {
 		c.onTwin()
 	}
@@ -135,6 +135,23 @@ func (c *caller) requestAt(position int, r *round) *wire.Request {
 	return request
 }
 
+// callOrVisit asks again as a guest if an introduction is refused, as by a peer that knows another root. shown is
+// then false.
+func (c *caller) callOrVisit(ctx context.Context, to keys.NetPk, endpoint netip.AddrPort, request *wire.Request, maxRecords int) (_ *wire.Response, shown bool, _ error) {
+	response, err := c.call(ctx, to, endpoint, request, maxRecords, c.cache)
+	if _, refused := wire.RefusalIn(err); !refused || request.Introduction == nil {
+		return response, true, err
+	}
+	response, err = c.call(ctx, to, endpoint, asGuest(request), maxRecords, c.cache)
+	return response, false, err
+}
+
+func asGuest(request *wire.Request) *wire.Request {
+	plain := *request
+	plain.Introduction = nil
+	return &plain
+}
+
 // call returns a refusal as an error.
 func (c *caller) call(ctx context.Context, to keys.NetPk, endpoint netip.AddrPort, request *wire.Request, maxRecords int, fetcher transport.Fetcher) (*wire.Response, error) {
 	c.budget.Charge(budget.ConnectionCost, time.Now())
@@ -142,15 +159,12 @@ func (c *caller) call(ctx context.Context, to keys.NetPk, endpoint netip.AddrPor
 	if err == nil {
 		err = response.Refusal.Err()
 	}
-	refusal, refused := wire.RefusalIn(err)
-	if refusal == wire.Denied {
+	if refusal, _ := wire.RefusalIn(err); refusal == wire.Denied {
 		c.onDenied()
 	}
-	// A peer that takes no introductions, or knows another root, still serves guests.
-	if request.Introduction != nil && (refused || errors.Is(err, transport.ErrUnsupported)) {
-		asGuest := *request
-		asGuest.Introduction = nil
-		return c.call(ctx, to, endpoint, &asGuest, maxRecords, fetcher)
+	// A peer of the first release takes no introductions. Its answer must do, or no node could join a network of those.
+	if request.Introduction != nil && errors.Is(err, transport.ErrUnsupported) {
+		return c.call(ctx, to, endpoint, asGuest(request), maxRecords, fetcher)
 	}
 	return response, err
 }

@@ -2,6 +2,7 @@ package engine
 
 import (
 	"context"
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -156,8 +157,8 @@ func (w *stakeWatcher) currentView() *follower.View {
 	return w.view
 }
 
-// signRecord returns nil for a node that must ask as a guest. The signature is salted with the round's recipients,
-// so two copies of one virtual machine that would commit differently also sign differently.
+// signRecord returns nil for a node that must ask as a guest. The signature is salted with the exact time and the
+// round's calls, so that two copies of one virtual machine sign differently even if their random numbers are the same.
 func (w *stakeWatcher) signRecord(address []byte, recipients []keys.NetPk, now time.Time) *wire.NetRecord {
 	w.mu.Lock()
 	defer w.mu.Unlock()
@@ -167,7 +168,7 @@ func (w *stakeWatcher) signRecord(address []byte, recipients []keys.NetPk, now t
 		return nil
 	}
 	record := &wire.NetRecord{NetPk: w.secret.NetPk(), StakeRoot: root, StakeProof: proof, Timestamp: now.Unix(), Address: address}
-	var salt []byte
+	salt := binary.BigEndian.AppendUint64(nil, uint64(now.UnixNano()))
 	for _, recipient := range recipients {
 		salt = append(salt, recipient[:]...)
 	}

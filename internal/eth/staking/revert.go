@@ -65,6 +65,21 @@ func Frozen(reopens, now time.Time) error {
 	return &Revert{Name: "Frozen", text: fmt.Sprintf(revertTexts["Frozen"], units.Relative(reopens, now))}
 }
 
+// RefuseDeposit is the contract's answer to a deposit for a stake in that state, or nil. An endpoint does not get as far
+// as that answer for a sender who cannot pay.
+func RefuseDeposit(status Status, release, now time.Time) error {
+	switch status {
+	case Staked:
+		return &Revert{Name: "AlreadyStaked", text: revertTexts["AlreadyStaked"]}
+	case Leaving:
+		return &Revert{Name: "AlreadyLeaving", text: fmt.Sprintf(revertTexts["AlreadyLeaving"], units.Relative(release, now))}
+	case Slashed:
+		return &Revert{Name: "AlreadySlashed", text: revertTexts["AlreadySlashed"]}
+	default:
+		return nil
+	}
+}
+
 var revertTexts = map[string]string{
 	"AlreadyLeaving": "this stake is already unstaked, and can be claimed %s",
 	"AlreadySlashed": "this stake has been slashed, and its key can never stake again",

@@ -1,11 +1,15 @@
 package wallet
 
 import (
+	"context"
 	"errors"
+	"fmt"
 	"net/http"
 	"slices"
 	"strings"
 
+	"github.com/ethereum/go-ethereum/common"
+	"github.com/ethereum/go-ethereum/ethclient"
 	"github.com/ethereum/go-ethereum/rpc"
 
 	"github.com/aetherweave/aetherweave/internal/eth/endpoint"
@@ -54,4 +58,18 @@ func says(err error, phrases ...string) bool {
 func Unsupported(err error) bool {
 	var answer rpc.Error
 	return errors.As(err, &answer) && answer.ErrorCode() == methodNotFound
+}
+
+// PendingNonce takes the highest of several answers. A gateway's back end may lack a pending transaction, and to take
+// its nonce could cancel it.
+func PendingNonce(ctx context.Context, client *ethclient.Client, account common.Address) (highest uint64, err error) {
+	const answers = 3
+	for range answers {
+		nonce, err := client.PendingNonceAt(ctx, account)
+		if err != nil {
+			return 0, fmt.Errorf("read the nonce: %w", err)
+		}
+		highest = max(highest, nonce)
+	}
+	return highest, nil
 }

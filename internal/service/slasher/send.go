@@ -63,7 +63,7 @@ func (s *Slasher) submit(ctx context.Context, client *ethclient.Client, evidence
 
 // requireFreeNonce fails while the pool holds a transaction with that nonce. Nothing could be mined before it anyway.
 func (s *Slasher) requireFreeNonce(ctx context.Context, client *ethclient.Client, nonce, head uint64) error {
-	pending, err := client.PendingNonceAt(ctx, s.address())
+	pending, err := wallet.PendingNonce(ctx, client, s.address())
 	if err != nil || pending <= nonce {
 		s.blockedSince = 0
 		return err

@@ -17,6 +17,7 @@ package twin
 
 import (
 	"math"
+	"math/bits"
 	"sync"
 
 	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
@@ -33,6 +34,9 @@ const (
 	// Answers count from this many rounds after the node was last unseen. A twin signs a later record in the first
 	// of them, and has sent it by the second.
 	settlingRounds = 2
+	// A node whose answers fall by this factor has lost its uplink, though its neighbours may still answer. No minority
+	// of its peers can cause that.
+	collapse = 8
 )
 
 // Config is what a Watch is made from.
@@ -82,6 +86,10 @@ type listening struct {
 	// met holds everyone who has answered. It is true for a staker that has answered in a round that counts.
 	met  map[keys.NetPk]bool
 	told int
+	// exhausted counts the rounds that have brought hardly anyone new.
+	exhausted int
+	// sighted is set if this search began with a record that the node did not sign.
+	sighted bool
 }
 
 // New returns a watch that listens.
@@ -97,7 +105,7 @@ func (w *Watch) BeginRound(plan core.Plan, record *wire.NetRecord, spent bool) [
 	switch {
 	case spent || plan.Round != w.round+1:
 		w.listen(plan.Round)
-	case !w.current.answered:
+	case !w.current.answered, w.listening == nil && collapse*w.current.answers < w.earlierAnswers:
 		w.listen(w.round)
 	case w.listening != nil && w.counts() && w.heardEnough():
 		w.listening = nil
@@ -150,25 +158,45 @@ func (w *Watch) heardEnough() bool {
 func (w *Watch) heardEveryone() bool {
 	last := w.current
 	cutShort := 2*last.answers < w.earlierAnswers
-	return !cutShort && last.newcomers*answersPerNewcomer <= last.answers
+	if cutShort || last.newcomers*answersPerNewcomer > last.answers {
+		return false
+	}
+	// Few answers among many stakers may only mean a contact that has little to tell yet. So the node waits a round
+	// more for each halving of the share that has answered, from an eighth down.
+	l := w.listening
+	l.exhausted++
+	halvings := bits.Len64(last.stakers/uint64(max(l.told, 1))) - 1
+	return l.exhausted >= halvings-2
 }
 
-// NoteAnswer takes the response to one of the plan's calls.
-func (w *Watch) NoteAnswer(call core.Call, response *wire.Response) {
+// NoteAnswer takes the response to one of the plan's calls. shown is false if the peer has refused the node's record,
+// and answered it as a guest.
+func (w *Watch) NoteAnswer(call core.Call, response *wire.Response, shown bool) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	if w.listening != nil && w.showsTwin(response, w.listening.since+1) {
-		w.found = true
+		w.noteSighting()
 	}
 	// A call without a record has left nothing for a twin to find.
-	if !w.current.signs {
+	if !w.current.signs || !shown {
 		return
 	}
 	w.current.answered = true
+	if call.Record != nil {
+		w.current.answers++
+	}
 	w.peers.offer(call)
 	if w.listening != nil {
 		w.countAnswer(call)
 	}
+}
+
+// noteSighting believes a twin that signs in two rounds. One record may be from a node that has just stopped, or from
+// this machine before a revert.
+func (w *Watch) noteSighting() {
+	w.found = w.found || w.listening.sighted
+	w.listen(w.round)
+	w.listening.sighted = true
 }
 
 // countAnswer leaves out contacts, whose keys are free.
@@ -179,7 +207,6 @@ func (w *Watch) countAnswer(call core.Call) {
 	if call.Record == nil {
 		return
 	}
-	w.current.answers++
 	if !met {
 		w.current.newcomers++
 	}
@@ -226,7 +253,7 @@ func (w *Watch) showsTwin(response *wire.Response, first wire.Round) bool {
 	return false
 }
 
-// Found reports that another node has signed with the key while this one listened. The node must then stop signing.
+// Found reports that another node has kept signing with the key while this one listened. The node must then stop signing.
 func (w *Watch) Found() bool {
 	w.mu.Lock()
 	defer w.mu.Unlock()

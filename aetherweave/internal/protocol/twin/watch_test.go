@@ -80,7 +80,7 @@ func (n *node) run(answering []int, silent ...int) []core.Call {
 	}
 	checks := n.BeginRound(plan, signedIn(n.round, 1), false)
 	for _, call := range plan.Calls[:len(answering)] {
-		n.NoteAnswer(call, showing())
+		n.NoteAnswer(call, showing(), true)
 	}
 	return checks
 }
@@ -95,7 +95,9 @@ func (n *node) listens(answering func(round int) []int) (rounds int) {
 func always(peers ...int) func(int) []int { return func(int) []int { return peers } }
 
 func TestANewOrSmallNetworkStarts(t *testing.T) {
-	require.Equal(t, 3, newNode(10_000).listens(always(-1)), "only the bootnode is there")
+	for stakers, rounds := range map[uint64]int{15: 3, 100: 6, 10_000: 13} {
+		require.Equal(t, rounds, newNode(stakers).listens(always(-1)), "only the bootnode is there")
+	}
 	require.Equal(t, 3, newNode(4).listens(always(1, 2, 3)))
 	require.Equal(t, 3, newNode(4).listens(always(1)), "the others are offline")
 	require.Equal(t, 100, newNode(4).listens(always()), "nobody answers")
@@ -117,6 +119,13 @@ func TestARoundThatIsCutShortProvesNothing(t *testing.T) {
 	require.Empty(t, n.run(span(301, 100)))
 }
 
+func TestANodeThatHearsOnlyItsNeighboursAnyMoreListensAgain(t *testing.T) {
+	n := newNode(10_000)
+	n.listens(func(round int) []int { return span(1+400*round, 400) })
+	n.run([]int{1, 2}, span(3, 398)...)
+	require.Equal(t, 11, n.listens(always(1, 2)))
+}
+
 func TestNoPeersCanKeepANodeListening(t *testing.T) {
 	const honest, attackers = 2, 20
 	for name, attack := range map[string]func(round int) []int{
@@ -125,17 +134,21 @@ func TestNoPeersCanKeepANodeListening(t *testing.T) {
 		"fewer and fewer":         func(round int) []int { return span(100, attackers*9/(1+round*round*round)%(attackers+1)) },
 	} {
 		rounds := newNode(100).listens(func(round int) []int { return append(span(1, honest), attack(round)...) })
-		require.LessOrEqual(t, rounds, attackers+1, name)
+		require.LessOrEqual(t, rounds, attackers+2, name)
 	}
 }
 
 func TestEveryRoundUnseenMakesItListenAgain(t *testing.T) {
 	plan := func(n *node) core.Plan { n.round++; return core.Plan{Round: n.round} }
 	for name, mishap := range map[string]func(*node){
-		"an outage":    func(n *node) { n.run(nil, 1, 2, 3) },
-		"no stake":     func(n *node) { n.BeginRound(plan(n), nil, false); n.NoteAnswer(callTo(1), showing()) },
-		"a spent one":  func(n *node) { n.BeginRound(plan(n), signedIn(n.round, 1), true); n.NoteAnswer(callTo(1), showing()) },
-		"a clock step": func(n *node) { n.round++; n.run([]int{1, 2, 3}) },
+		"an outage": func(n *node) { n.run(nil, 1, 2, 3) },
+		"no stake":  func(n *node) { n.BeginRound(plan(n), nil, false); n.NoteAnswer(callTo(1), showing(), true) },
+		"a spent one": func(n *node) {
+			n.BeginRound(plan(n), signedIn(n.round, 1), true)
+			n.NoteAnswer(callTo(1), showing(), true)
+		},
+		"its record refused": func(n *node) { n.run(nil); n.NoteAnswer(callTo(1), showing(), false) },
+		"a clock step":       func(n *node) { n.round++; n.run([]int{1, 2, 3}) },
 	} {
 		n := newNode(4)
 		n.listens(always(1, 2, 3))
@@ -154,11 +167,16 @@ func TestOnlyALaterRecordThatItDidNotSignIsATwin(t *testing.T) {
 		"from a clock gone ahead": signedIn(n.round+1, 2),
 		"forged":                  signedIn(n.round, forgery),
 	} {
-		n.NoteAnswer(callTo(1), showing(record, record, record, record, record))
+		n.NoteAnswer(callTo(1), showing(record, record, record, record, record), true)
 		require.False(t, n.Found(), name)
 	}
 	require.Equal(t, core.MaxOwnRecords, n.verified)
-	n.NoteAnswer(callTo(1), showing(signedIn(n.round, 2)))
+	for range 2 {
+		n.NoteAnswer(callTo(1), showing(signedIn(n.round, 2)), true)
+	}
+	require.False(t, n.Found(), "that node may have stopped")
+	n.run([]int{1})
+	n.NoteAnswer(callTo(1), showing(signedIn(n.round, 2)), false)
 	require.True(t, n.Found())
 }
 

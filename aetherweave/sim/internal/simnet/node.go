@@ -157,7 +157,7 @@ func (n *Network) newWatch(node *Node) *twin.Watch {
 func (node *Node) noteCall(call core.Call, response *wire.Response) {
 	node.core.NoteCall(call, response != nil)
 	if node.twins != nil && response != nil {
-		node.twins.NoteAnswer(call, response)
+		node.twins.NoteAnswer(call, response, true)
 	}
 }
 

@@ -3,10 +3,10 @@ package cli
 import (
 	"bytes"
 	"fmt"
-	"math/big"
 	"slices"
 
 	"github.com/ethereum/go-ethereum"
+	"github.com/ethereum/go-ethereum/accounts/abi"
 	"github.com/ethereum/go-ethereum/common"
 	"github.com/ethereum/go-ethereum/core/types"
 	"github.com/ethereum/go-ethereum/crypto"
@@ -64,11 +64,16 @@ func (d *deployment) warnIfUnused(c *cli.Context, address common.Address) {
 	}
 }
 
-// isSafe asks how many owners must sign, which is at least one for a Safe that has been set up.
+// isSafe asks for the owners. The copy that all Safes share their code with has a threshold too, but no owner.
 func (d *deployment) isSafe(c *cli.Context, address common.Address) bool {
-	getThreshold := crypto.Keccak256([]byte("getThreshold()"))[:4]
-	output, err := d.client.CallContract(c.Context, ethereum.CallMsg{To: &address, Data: getThreshold}, d.at.BlockNumber)
-	return err == nil && len(output) == common.HashLength && new(big.Int).SetBytes(output).Sign() > 0
+	getOwners := crypto.Keccak256([]byte("getOwners()"))[:4]
+	output, err := d.client.CallContract(c.Context, ethereum.CallMsg{To: &address, Data: getOwners}, d.at.BlockNumber)
+	if err != nil {
+		return false
+	}
+	list, _ := abi.NewType("address[]", "", nil) // a valid type
+	values, err := abi.Arguments{{Type: list}}.Unpack(output)
+	return err == nil && len(values[0].([]common.Address)) > 0
 }
 
 // beneficiary reads the flag that names one, and falls back on the sender. A sender that signs here has a key.

@@ -1,29 +1,24 @@
 package cli
 
 import (
-	"context"
-	"fmt"
 	"math/big"
 	"slices"
-	"time"
 
 	"github.com/ethereum/go-ethereum"
 	"github.com/ethereum/go-ethereum/accounts/abi/bind"
 	"github.com/ethereum/go-ethereum/common"
 	"github.com/urfave/cli/v2"
 
-	"github.com/aetherweave/aetherweave/internal/base/wait"
 	"github.com/aetherweave/aetherweave/internal/eth/staking"
-	"github.com/aetherweave/aetherweave/internal/eth/wallet"
 )
-
-const freezePollInterval = 2 * time.Second
 
 // action is what a command does to each of its stakes.
 type action struct {
 	summary string
 	data    func(stake) []byte
 	value   *big.Int
+	// all is the state of the stakes that --all stands for.
+	all staking.Status
 	// freezes is set if the contract refuses it during a freeze.
 	freezes bool
 	// done reports a stake that needs it no more.
@@ -38,53 +33,83 @@ type change struct {
 	transaction
 }
 
-// carryOut does the action to the stakes, under one question. It returns no changes if it has only printed them.
-func (d *deployment) carryOut(c *cli.Context, p *payer, a action, stakes []stake) ([]*change, error) {
-	if err := p.awaitEarlier(c, d.client); err != nil {
-		return nil, err
+// job is what a command that changes stakes starts from.
+type job struct {
+	*deployment
+	payer  payer
+	stakes []stake
+}
+
+func openJob(c *cli.Context) (j job, err error) {
+	if j.deployment, j.stakes, err = openStakes(c); err != nil {
+		return j, err
 	}
-	changes, open, err := d.listChanges(c, a, stakes)
+	j.payer, err = loadPayer(c)
+	return j, err
+}
+
+// run does the action to the stakes, under one question.
+func (j *job) run(c *cli.Context, a action) error {
+	changes, open, err := j.listChangesWhenOpen(c, a)
 	if err != nil {
-		return nil, err
+		return err
 	}
-	if len(open) == 0 && p.signer == nil {
-		note(c, "There is nothing left to sign.")
-		return nil, writeJSON(c.App.Writer, []wallet.Request{})
-	}
-	txs, err := d.prepareAll(c, p, a, open)
+	txs, err := j.prepareAll(c, a, open)
 	if err != nil {
-		return nil, err
+		return err
 	}
-	refusal := d.explainAll(a, changes)
+	refusal := j.explainAll(a, changes)
+	printing := j.payer.signer == nil
+	switch {
 	// What is printed is all that was asked for, since its reader may not see a word about the rest.
-	if refusal != nil && (p.signer == nil || !namesSeveral(c)) {
-		return nil, refusal
+	case refusal != nil && (printing || !namesSeveral(c)):
+		return refusal
+	case len(txs) == 0 && printing:
+		return j.payer.export(c, nil)
+	case len(txs) == 0:
+		return j.reportChanges(c, changes)
 	}
-	if len(txs) == 0 {
-		return changes, nil
+	if agreed, err := j.payer.agree(c, j.client, j.summarize(a, open), txs...); !agreed {
+		return err
 	}
-	agreed, err := p.agree(c, d.client, d.summarize(a, open), txs...)
-	if !agreed {
-		return nil, err
+	if err := j.sendAll(c, a, txs); err != nil {
+		return err
 	}
-	if err := d.sendAll(c, p, a, txs); err != nil {
-		return nil, err
+	if j.refresh(c.Context) == nil {
+		_ = j.explainAll(a, changes) // each change keeps its own
 	}
-	if d.refresh(c.Context) == nil {
-		_ = d.explainAll(a, changes) // each change keeps its own
+	return j.reportChanges(c, changes)
+}
+
+// listChangesWhenOpen looks again after a freeze, which is long enough for anything to have happened.
+func (j *job) listChangesWhenOpen(c *cli.Context, a action) (changes, open []*change, err error) {
+	changes, open, err = j.listChanges(c, a)
+	if err != nil || len(open) == 0 || !a.freezes || j.foreseeFreeze() == nil {
+		return changes, open, err
 	}
-	return changes, nil
+	if err := j.requireOpen(c, a); err != nil {
+		return nil, nil, err
+	}
+	return j.listChanges(c, a)
 }
 
 // listChanges also returns those that are still to be made. A single stake always is, so that the contract says why not.
-func (d *deployment) listChanges(c *cli.Context, a action, stakes []stake) (changes, open []*change, err error) {
-	if err := d.refresh(c.Context); err != nil {
+func (j *job) listChanges(c *cli.Context, a action) (changes, open []*change, err error) {
+	if err := j.payer.awaitEarlier(c, j.client); err != nil {
 		return nil, nil, err
 	}
-	for _, s := range stakes {
+	if err := j.refresh(c.Context); err != nil {
+		return nil, nil, err
+	}
+	if c.Bool("all") {
+		if j.stakes, err = j.stakesOf(j.payer.address, func(status staking.Status) bool { return status == a.all }); err != nil {
+			return nil, nil, err
+		}
+	}
+	for _, s := range j.stakes {
 		ch := &change{stake: s}
-		ch.done = d.isDone(a, s.id)
-		done, err := ch.done(d.at)
+		ch.done = j.isDone(a, s.id)
+		done, err := ch.done(j.at)
 		if err != nil {
 			return nil, nil, err
 		}
@@ -103,17 +128,17 @@ func (d *deployment) isDone(a action, id common.Hash) func(*bind.CallOpts) (bool
 	}
 }
 
-// prepareAll leaves the contract's refusals with their changes, and returns the others' transactions.
-func (d *deployment) prepareAll(c *cli.Context, p *payer, a action, open []*change) (txs []*transaction, err error) {
+// prepareAll leaves each refusal with its change, and returns the others' transactions.
+func (j *job) prepareAll(c *cli.Context, a action, open []*change) (txs []*transaction, err error) {
 	for _, ch := range open {
-		if err := d.requireOpen(c, a); err != nil {
+		if err := j.requireOpen(c, a); err != nil {
 			return nil, err
 		}
-		ch.draft, ch.err = p.prepare(c, d.client, ethereum.CallMsg{To: &d.address, Data: a.data(ch.stake), Value: a.value})
+		ch.draft, ch.err = j.payer.prepare(c, j.client, ethereum.CallMsg{To: &j.address, Data: a.data(ch.stake), Value: a.value})
 		switch {
 		case ch.err == nil:
 			txs = append(txs, &ch.transaction)
-		case staking.RevertName(ch.err) == "":
+		case staking.RevertName(ch.err) == "" && codeOf(ch.err) != codeNoFunds:
 			return nil, ch.err
 		}
 	}
@@ -142,52 +167,4 @@ func (d *deployment) summarize(a action, open []*change) []row {
 		}
 	}
 	return append(summary, row{"Contract", d.describe()})
-}
-
-// sendAll allows for a freeze that has begun while the question was open, or before a transaction was mined.
-func (d *deployment) sendAll(c *cli.Context, p *payer, a action, txs []*transaction) error {
-	if err := d.requireOpen(c, a); err != nil {
-		return err
-	}
-	for p.send(c, d.client, txs...); c.Bool("wait"); p.send(c, d.client, txs...) {
-		txs = slices.DeleteFunc(slices.Clone(txs), func(t *transaction) bool { return staking.RevertName(t.err) != "Frozen" })
-		if len(txs) == 0 || !wait.For(c.Context, freezePollInterval) || d.refresh(c.Context) != nil || d.requireOpen(c, a) != nil {
-			break
-		}
-		for _, t := range txs {
-			t.keepsNonce = false
-		}
-	}
-	return nil
-}
-
-// requireOpen fails during a freeze, or with --wait returns when that has ended.
-func (d *deployment) requireOpen(c *cli.Context, a action) error {
-	frozen := d.foreseeFreeze()
-	switch {
-	case !a.freezes || frozen == nil:
-		return nil
-	case !c.Bool("wait"):
-		return fmt.Errorf("%w. With --wait this command waits until then", frozen)
-	}
-	note(c, "Waiting: %v.", frozen)
-	for d.foreseeFreeze() != nil {
-		if !wait.For(c.Context, freezePollInterval) {
-			return failf(codeInterrupted, "%w for the freeze to end", errStoppedWaiting)
-		}
-		_ = d.refresh(c.Context) // the clock ends the wait too
-	}
-	return d.awaitOpeningBlock(c)
-}
-
-// awaitOpeningBlock gives the chain some slots to show the new epoch, since not every endpoint can price a call before
-// that. One that mines only for a transaction never will.
-func (d *deployment) awaitOpeningBlock(c *cli.Context) error {
-	const slots = 3
-	ctx, cancel := context.WithTimeout(c.Context, min(slots*slotLength, time.Duration(d.params.FreezeLength)*time.Second/2))
-	defer cancel()
-	for d.epochAt(d.head.Time) < d.epochAt(d.head.Now()) && wait.For(ctx, pollInterval) {
-		_ = d.refresh(ctx) // the next try may work
-	}
-	return c.Err()
 }

@@ -1,9 +1,9 @@
 package cli
 
 import (
+	"cmp"
 	"context"
 	"errors"
-	"slices"
 
 	"github.com/ethereum/go-ethereum/accounts/abi/bind"
 	"github.com/ethereum/go-ethereum/common"
@@ -17,6 +17,7 @@ func (d *deployment) reportChanges(c *cli.Context, changes []*change) error {
 	if !namesSeveral(c) && changes[0].err != nil {
 		return changes[0].err
 	}
+	noteMined(c, changes)
 	const attempts = 10
 	var reports []stakeReport
 	var fault error
@@ -24,9 +25,6 @@ func (d *deployment) reportChanges(c *cli.Context, changes []*change) error {
 		reports, fault = d.readChanged(c, changes)
 		return fault == nil || polls == attempts || errors.Is(fault, endpoint.ErrThrottled)
 	})
-	if slices.ContainsFunc(changes, func(ch *change) bool { return ch.block != nil && ch.receipt == nil }) {
-		note(c, "The endpoint has no receipt, but the contract shows that it is done.")
-	}
 	if fault != nil {
 		return reportUnread(c, changes, fault)
 	}
@@ -34,6 +32,19 @@ func (d *deployment) reportChanges(c *cli.Context, changes []*change) error {
 		return d.printList(c, reports)
 	}
 	return d.printStake(c, reports[0])
+}
+
+const noReceipt = "the endpoint has no receipt; the contract shows the change, but not which transaction made it"
+
+func noteMined(c *cli.Context, changes []*change) {
+	for _, ch := range changes {
+		switch {
+		case ch.receipt != nil:
+			note(c, "Mined in block %d", ch.block)
+		case ch.block != nil:
+			note(c, "For %s, %s.", ch.id, noReceipt)
+		}
+	}
 }
 
 // readChanged reads no earlier block than a change's, since a gateway may ask a back end that has not seen that one.
@@ -72,19 +83,30 @@ func reportUnread(c *cli.Context, changes []*change, fault error) error {
 	type unread struct {
 		StakeID common.Hash `json:"stake_id"`
 		minedTx
+		Error *failure `json:"error,omitempty"`
 	}
-	var results []unread
+	var result struct {
+		Stakes []unread `json:"stakes"`
+		Error  *failure `json:"error,omitempty"`
+	}
 	var rows []row
+	var failed error
 	for _, ch := range changes {
-		if ch.err != nil {
-			return ch.err
-		}
-		results = append(results, unread{ch.id, ch.mined()})
+		result.Stakes = append(result.Stakes, unread{ch.id, ch.mined(), failureOf(ch.err)})
 		rows = append(rows, row{"Stake ID", ch.id.Hex()})
+		if ch.receipt != nil {
+			rows = append(rows, row{"Transaction", ch.receipt.TxHash.Hex()})
+		}
+		if ch.err != nil {
+			rows = append(rows, row{"FAILED", failureOf(ch.err).Message})
+			failed = cmp.Or(failed, error(reportedError{ch.err}))
+		}
 	}
-	note(c, "The transaction succeeded, but the stake's new state cannot be read: %v", endpoint.Redact(fault))
-	if namesSeveral(c) {
-		return report(c, map[string][]unread{"stakes": results}, rows...)
+	if !namesSeveral(c) {
+		note(c, "The transaction succeeded, but the stake's new state cannot be read: %v", endpoint.Redact(fault))
+		return report(c, result.Stakes[0], rows...)
 	}
-	return report(c, results[0], rows...)
+	note(c, "The stakes' new state cannot be read: %v", endpoint.Redact(fault))
+	result.Error = failureOf(failed)
+	return cmp.Or(report(c, result, rows...), failed)
 }

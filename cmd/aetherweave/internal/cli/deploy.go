@@ -2,6 +2,7 @@ package cli
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
 	"math/big"
 	"os"
@@ -83,13 +84,26 @@ func (d *deployer) creation(draft *wallet.Draft) *transaction {
 	return t
 }
 
+// isWanted reports a staking contract with this run's parameters. Another run may have made one at the same address.
+func (d *deployer) isWanted(at *bind.CallOpts, address common.Address) (bool, error) {
+	found, err := staking.ReadParameters(at, d.client, address)
+	if errors.Is(err, staking.ErrNotStaking) {
+		return false, nil
+	}
+	if err != nil {
+		return false, err
+	}
+	found.StartTime = d.parameters.StartTime
+	return bytes.Equal(staking.CreationCode(found, address), staking.CreationCode(d.parameters, address)), nil
+}
+
 // prepareFirst settles the nonce of the run's first transaction.
 func (d *deployer) prepareFirst(c *cli.Context, code []byte) (*transaction, error) {
 	draft, err := d.prepare(c, d.client, ethereum.CallMsg{Data: code})
 	if err != nil {
 		return nil, err
 	}
-	draft.Nonce = max(draft.Nonce, d.usedNonces)
+	draft.Nonce = max(draft.Nonce, d.nextNonce)
 	if c.IsSet("nonce") {
 		draft.Nonce = c.Uint64("nonce")
 	}
@@ -110,6 +124,7 @@ func (d *deployer) deployBeside(c *cli.Context, hasher common.Address) error {
 }
 
 func (d *deployer) sendLast(c *cli.Context, contract *transaction, result deployReport) error {
+	contract.done = func(at *bind.CallOpts) (bool, error) { return d.isWanted(at, result.Contract) }
 	d.send(c, d.client, contract)
 	if contract.err != nil {
 		return contract.err
@@ -176,7 +191,7 @@ func (d *deployer) earlierRuns(c *cli.Context) (deployReport, error) {
 		case err != nil:
 			return deployReport{}, fmt.Errorf("look for an earlier run's hasher: %w", err)
 		case bytes.Equal(code, bytes.ReplaceAll(d.rehearsal.hasherCode, d.rehearsal.hasher[:], address[:])):
-			return d.unreported(address, later), nil
+			return d.unreported(c, address, later)
 		case len(code) > 0:
 			later = append(later, address)
 		}
@@ -184,14 +199,17 @@ func (d *deployer) earlierRuns(c *cli.Context) (deployReport, error) {
 	return deployReport{}, nil
 }
 
-func (d *deployer) unreported(hasher common.Address, created []common.Address) deployReport {
+func (d *deployer) unreported(c *cli.Context, hasher common.Address, created []common.Address) (deployReport, error) {
 	for _, address := range created {
 		result := deployReport{Contract: address, Poseidon: hasher, Version: staking.Rewarding}
-		if _, err := os.Stat(d.markPath(result)); err == nil {
-			return result
+		if _, err := os.Stat(d.markPath(result)); err != nil {
+			continue
+		}
+		if wanted, err := d.isWanted(&bind.CallOpts{Context: c.Context}, address); wanted || err != nil {
+			return result, err
 		}
 	}
-	return deployReport{Poseidon: hasher}
+	return deployReport{Poseidon: hasher}, nil
 }
 
 func (d *deployer) markPath(result deployReport) string {

@@ -118,7 +118,7 @@ func TestTheManualsKeyIsDerivedAndNoOtherPassesForIt(t *testing.T) {
 	run("", "key", "new", "--keys", dir, "--count", "3", "--mnemonic-file", "", "--json").requireCode(t, "usage")
 	run("", "key", "new", "--keys", dir, "--count", "3", "--mnemonic-file", file(t, "abandon"), "--json").requireCode(t, "key")
 
-	derive("--key", filepath.Join(dir, "copy.json")).json(t)
+	derive("--key", filepath.Join(dir, "copy.json"), "--index=0").json(t)
 	run("", "stake", "list", "--contract", common.Address{7}.Hex(), "--keys", dir).requireFailure(t, "are the same key")
 }
 
@@ -151,6 +151,11 @@ func TestABatchThatIsStuckIsPricedAnewAsAWhole(t *testing.T) {
 	o.AwaitPending(o.Owner, 2)
 	o.fleet("deposit", byID(4, 3, 2, 1)...).requireStates(t, "pending", 4)
 	require.EqualValues(t, 4, o.nonce())
+
+	require.Equal(t, 1, run("", append(cheap[:len(cheap)-6:len(cheap)-6], byID(5, 6)...)...).code)
+	o.AwaitPending(o.Owner, 5)
+	o.fleet("deposit", byID(6)...).requireCode(t, "stuck")
+	require.Equal(t, "pending", o.fleet("deposit", append(byID(6), "--replace", "--priority-fee=1gwei")...).json(t)["state"])
 }
 
 // signAll stands for a hardware wallet.
@@ -203,6 +208,8 @@ func TestUnsignedTransactionsEachHaveANonceAndAreSentOnceSigned(t *testing.T) {
 	altered := requests[0]
 	altered.Data = staking.Deposit(common.Hash{31: 9}, o.Owner)
 	send("y\n", o.signAll(altered)).requireCode(t, "nonce_used")
+	altered.Nonce = 6
+	send("y\n", o.signAll(altered)).requireFailure(t, "nonce 5 is missing")
 	altered.Nonce = 5
 	altered.Data = staking.Deposit(common.Hash{31: 9}, o.Address)
 	send("y\n", o.signAll(altered)).requireCode(t, "unsafe_address")
@@ -210,6 +217,9 @@ func TestUnsignedTransactionsEachHaveANonceAndAreSentOnceSigned(t *testing.T) {
 	send("y\n", o.signAll(altered)).requireCode(t, "wrong_contract")
 	altered.ChainID = (*hexutil.Big)(big.NewInt(1))
 	send("y\n", o.signAll(altered)).requireFailure(t, "signed for chain 1,")
+	unprotected, err := types.MustSignNewTx(o.Wallet, types.HomesteadSigner{}, &types.LegacyTx{}).MarshalBinary()
+	require.NoError(t, err)
+	send("y\n", hexutil.Encode(unprotected)).requireFailure(t, "names no chain")
 	send("y\n", `{"nonce": "0x5"}`).requireCode(t, "file")
 	require.EqualValues(t, 5, o.nonce())
 }

@@ -41,6 +41,9 @@ func newKey(c *cli.Context) error {
 	if c.IsSet("keys") || c.IsSet("count") {
 		return newKeys(c, source)
 	}
+	if c.IsSet("mnemonic-file") && !c.IsSet("index") {
+		return failf(codeUsage, "give each node's key an --index of its own: two nodes on one key get it slashed")
+	}
 	// Save would refuse too, but only after the passphrase had been typed twice.
 	if _, err := os.Lstat(keyPath(c)); err == nil {
 		return failf(codeKeyExists, "%s: %w, and a key is never overwritten", keyPath(c), fs.ErrExist)
@@ -133,6 +136,9 @@ func newKeys(c *cli.Context, source keySource) error {
 			return err
 		}
 		files = append(files, file)
+	}
+	if c.IsSet("mnemonic-file") {
+		note(c, "These are the mnemonic's keys %d to %d. For other nodes, go on with --index %d.", c.Uint("index"), c.Uint("index")+c.Uint("count")-1, c.Uint("index")+c.Uint("count"))
 	}
 	note(c, "Run each key on one node and one network only: a second would risk its stake.")
 	return reportKeys(c, files)

@@ -29,8 +29,16 @@ func (o *operator) deployCode(code ...byte) common.Address {
 	return crypto.CreateAddress(o.Owner, tx.Nonce())
 }
 
-// answersOne returns 1 to any call, as a Safe of one owner does to getThreshold.
-var answersOne = []byte{0x60, 1, 0x60, 0, 0x52, 0x60, 32, 0x60, 0, 0xf3}
+// returning is code that returns those words to any call.
+func returning(words ...byte) (code []byte) {
+	for i, word := range words {
+		code = append(code, 0x60, word, 0x60, byte(32*i), 0x52)
+	}
+	return append(code, 0x60, byte(32*len(words)), 0x60, 0, 0xf3)
+}
+
+// oneOwner answers getOwners as a Safe does.
+var oneOwner = returning(32, 1, 7)
 
 func TestNoEtherGoesToAnAddressThatWouldLoseIt(t *testing.T) {
 	t.Parallel()
@@ -39,17 +47,17 @@ func TestNoEtherGoesToAnAddressThatWouldLoseIt(t *testing.T) {
 	o.MineAt(o.genesis.Add(3 * week))
 	hasher, err := o.Contract.Poseidon(nil)
 	require.NoError(t, err)
-	token, safe := o.deployCode(0x00), o.deployCode(answersOne...)
+	token, safe, singleton := o.deployCode(0x00), o.deployCode(oneOwner...), o.deployCode(returning(1)...)
 	sent := o.nonce()
 
 	for _, lost := range []common.Address{
-		o.Address, hasher, token, {}, {19: 1}, common.HexToAddress("0xdead"), common.MaxAddress,
+		o.Address, hasher, token, singleton, {}, {19: 1}, common.HexToAddress("0xdead"), common.MaxAddress,
 	} {
 		o.fleet("deposit", append(byID(2), "--owner", lost.Hex())...).requireCode(t, "unsafe_address")
 		o.fleet("claim", append(byID(1), "--to", lost.Hex())...).requireCode(t, "unsafe_address")
 		o.run("", append([]string{"stake", "deposit", "--contract", o.Address.Hex(), "--unsigned", "--from", lost.Hex(), "--json"}, byID(2)...)...).
 			requireCode(t, "unsafe_address")
-		if lost != token && lost != (common.Address{}) {
+		if lost != token && lost != singleton && lost != (common.Address{}) {
 			o.fleet("deposit", append(byID(2), "--owner", lost.Hex(), "--allow-contract")...).requireCode(t, "unsafe_address")
 			run("", append([]string{"contract", "genesis", "--owner", lost.Hex(), "--json"}, byID(2)...)...).requireCode(t, "unsafe_address")
 		}
@@ -65,7 +73,7 @@ func TestNoEtherGoesToAnAddressThatWouldLoseIt(t *testing.T) {
 func TestABatchForASafeIsWrittenOnce(t *testing.T) {
 	t.Parallel()
 	o, path := newOperator(t), filepath.Join(t.TempDir(), "batch.json")
-	safe := o.deployCode(answersOne...)
+	safe := o.deployCode(oneOwner...)
 	write := func(ids ...byte) outcome {
 		return o.run("", append([]string{"stake", "deposit", "--contract", o.Address.Hex(), "--from", safe.Hex(), "--safe-batch", path, "--json"}, byID(ids...)...)...)
 	}
@@ -192,4 +200,35 @@ func TestARepeatedFlagIsUsedInFullOrRefused(t *testing.T) {
 		result.requireCode(t, "usage")
 		require.Regexp(t, "more than once|given twice", result.stderr)
 	}
+}
+
+func TestAWalletThatHasSpentAllOnADepositIsToldThatItIsStaked(t *testing.T) {
+	t.Parallel()
+	o := newOperator(t, common.Hash{31: 1})
+	o.run("", append([]string{"stake", "deposit", "--contract", o.Address.Hex(), "--unsigned", "--from", common.Address{7}.Hex(), "--owner", o.Owner.Hex(), "--json"}, byID(1)...)...).
+		requireCode(t, "already_staked")
+}
+
+func TestAContractWithOtherParametersIsNotTakenForAnEarlierRuns(t *testing.T) {
+	t.Parallel()
+	o := newOperator(t)
+	deploy := func(answer, epoch string) outcome {
+		return o.run(answer, "contract", "deploy", "--wallet", o.wallet, "--epoch", epoch, "--json")
+	}
+	deploy("n\n", "2h").requireCode(t, "not_confirmed")
+	first := deploy("y\n", "3h").json(t)
+	require.NotEqual(t, first["contract"], deploy("y\n", "2h").json(t)["contract"])
+}
+
+func TestAFlagThatWouldBeIgnoredIsRefused(t *testing.T) {
+	t.Parallel()
+	o := newOperator(t)
+	for _, flags := range [][]string{
+		{"--all", "--datadir", t.TempDir()}, {"--all", "--signer", o.URL}, {"--all", "--nonce", "1"}, append(byID(1), "--all"),
+	} {
+		o.fleet("unstake", flags...).requireCode(t, "usage")
+	}
+	o.run("", "stake", "unstake", "--contract", o.Address.Hex(), "--all", "--from", o.Owner.Hex(), "--safe-batch", filepath.Join(t.TempDir(), "new"), "--nonce=1", "--json").
+		requireCode(t, "usage")
+	run("", "key", "new", "--mnemonic-file", file(t, testPhrase), "--datadir", t.TempDir()).requireFailure(t, "--index")
 }

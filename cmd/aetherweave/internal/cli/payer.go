@@ -36,7 +36,7 @@ func yesFlag() cli.Flag {
 
 func payerFlags() []cli.Flag {
 	return append(walletFlags(),
-		&cli.StringFlag{Name: "signer", EnvVars: []string{"AETHERWEAVE_SIGNER"}, Usage: "an external signer's JSON-RPC `URL`, or a file that holds it"},
+		&cli.StringFlag{Name: "signer", Usage: "an external signer's JSON-RPC `URL`, or a file that holds it"},
 		&cli.BoolFlag{Name: "unsigned", Usage: "print the transactions for a hardware wallet or multisig, and send nothing"},
 		&cli.StringFlag{Name: "from", Usage: "with --signer or --unsigned, the `ADDRESS` that will sign"},
 		&cli.Uint64Flag{Name: "nonce", Usage: "with --unsigned, the first transaction's `NONCE`", DefaultText: "the next that is neither used nor printed"},
@@ -54,8 +54,10 @@ type payer struct {
 	signer  wallet.Signer // nil with --unsigned
 	// stuck are pending transactions whose nonces this command's may take, the lowest first.
 	stuck []earlier
-	// usedNonces is a nonce below which all are known to be used, whatever the endpoint says next.
+	// usedNonces is a nonce below which all are known to be mined, whatever the endpoint says next.
 	usedNonces uint64
+	// nextNonce is the first that was neither mined nor pending when the command began.
+	nextNonce uint64
 }
 
 func loadPayer(c *cli.Context) (p payer, err error) {
@@ -64,6 +66,12 @@ func loadPayer(c *cli.Context) (p payer, err error) {
 	switch {
 	case unsigned && path != "":
 		return p, failf(codeUsage, "give --wallet or --unsigned, not both")
+	case c.String("signer") != "" && (unsigned || path != ""):
+		return p, failf(codeUsage, "--signer goes with neither --wallet nor --unsigned")
+	case c.String("safe-batch") != "":
+		if err = checkSafeFlags(c); err == nil {
+			p.address, err = addressFlag(c, "from")
+		}
 	case c.IsSet("nonce") && !unsigned:
 		return p, failf(codeUsage, "--nonce goes with --unsigned")
 	case unsigned:

@@ -28,6 +28,9 @@ func confirm(c *cli.Context, question string) error {
 	if err != nil {
 		note(c, "")
 	}
+	if errors.Is(err, errInterrupted) {
+		return fmt.Errorf("%w, so nothing was sent", err)
+	}
 	return failf(codeNotConfirmed, "not confirmed, so nothing was sent (--yes skips the question)")
 }
 

@@ -48,6 +48,8 @@ func namedStakes(c *cli.Context) (stakes []stake, err error) {
 	switch {
 	case ways > 1:
 		return nil, failf(codeUsage, "give only one of --key, --keys, --stake-id and --all")
+	case c.IsSet("datadir") && (c.Bool("all") || c.IsSet("keys")):
+		return nil, failf(codeUsage, "--datadir names one key, so it does not go with --keys or --all")
 	case c.Bool("all"):
 		return nil, nil
 	case c.IsSet("stake-id"):

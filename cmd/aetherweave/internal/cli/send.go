@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -67,11 +68,12 @@ func (p *payer) send(c *cli.Context, client *ethclient.Client, txs ...*transacti
 // submitAll stops at a fault that is not the contract's refusal, since the rest would meet it too.
 func (p *payer) submitAll(c *cli.Context, client *ethclient.Client, txs []*transaction) {
 	defer p.lockNonces(c)()
-	next, fault := client.PendingNonceAt(c.Context, p.address)
+	next, fault := wallet.PendingNonce(c.Context, client, p.address)
 	next = max(next, p.usedNonces)
 	for _, t := range txs {
 		t.from = p.address
 		t.signed = nil
+		fault = cmp.Or(fault, c.Err())
 		t.txOutcome = txOutcome{err: fault}
 		if fault != nil {
 			continue

@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"math/big"
 	"slices"
 	"strconv"
 	"strings"
@@ -17,6 +18,7 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/aetherweave/aetherweave/internal/base/textfile"
+	"github.com/aetherweave/aetherweave/internal/base/units"
 	"github.com/aetherweave/aetherweave/internal/eth/staking"
 	"github.com/aetherweave/aetherweave/internal/eth/wallet"
 )
@@ -66,10 +68,7 @@ func readSigned(path string) (list []*signedTx, err error) {
 	}
 	for i, entry := range entriesOf(strings.TrimSpace(text)) {
 		s := &signedTx{}
-		if s.signed, err = wallet.DecodeSigned(entry); err == nil {
-			s.from, err = types.Sender(types.LatestSignerForChainID(s.signed.ChainId()), s.signed)
-		}
-		if err != nil {
+		if err := s.decode(entry); err != nil {
 			return nil, fmt.Errorf("entry %d: %w", i+1, err)
 		}
 		list = append(list, s)
@@ -79,6 +78,35 @@ func readSigned(path string) (list []*signedTx, err error) {
 	}
 	slices.SortStableFunc(list, func(a, b *signedTx) int { return cmp.Compare(a.signed.Nonce(), b.signed.Nonce()) })
 	return list, nil
+}
+
+func (s *signedTx) decode(entry json.RawMessage) (err error) {
+	if s.signed, err = wallet.DecodeSigned(entry); err != nil {
+		return err
+	}
+	if s.signed.ChainId().Sign() <= 0 {
+		return errors.New("it names no chain, so anyone could replay it on another")
+	}
+	s.from, err = types.Sender(types.LatestSignerForChainID(s.signed.ChainId()), s.signed)
+	return err
+}
+
+// requireNoGap refuses transactions that would wait in the pool, and be mined whenever the gap is filled.
+func requireNoGap(c *cli.Context, client *ethclient.Client, open []*transaction) error {
+	next := map[common.Address]uint64{}
+	for _, t := range open {
+		if _, read := next[t.from]; !read {
+			var err error
+			if next[t.from], err = wallet.PendingNonce(c.Context, client, t.from); err != nil {
+				return err
+			}
+		}
+		if t.signed.Nonce() > next[t.from] {
+			return failf(codeStuck, "nothing was sent: nonce %d is missing for %s. Send that first, or print these again with --nonce %d", next[t.from], t.from, next[t.from])
+		}
+		next[t.from] = max(next[t.from], t.signed.Nonce()+1)
+	}
+	return nil
 }
 
 // entriesOf takes a JSON list, one JSON value, or words of hex.
@@ -129,7 +157,10 @@ func (s *signedTx) inspect(c *cli.Context, client *ethclient.Client) error {
 	if call.Beneficiary != (common.Address{}) && call.Beneficiary != s.from {
 		err = d.checkBeneficiary(c, call.Beneficiary)
 	}
-	return cmp.Or(err, d.checkCode(), d.requireOpen(c, a), contractsRefusal(c, client, s.call()))
+	if err := cmp.Or(err, d.checkCode()); err != nil {
+		return err
+	}
+	return cmp.Or(d.requireOpen(c, a), contractsRefusal(c, client, s.call()))
 }
 
 // describe sets the transaction's summary, and how to tell that it has had its effect.
@@ -140,11 +171,11 @@ func (s *signedTx) describe(d *deployment, call staking.Call) action {
 		"claim":   d.claiming(call.Beneficiary),
 	}[call.Method]
 	if namesID {
-		s.summary = fmt.Sprintf("stake %s: %s", call.Subject, a.summary)
+		s.summary = fmt.Sprintf("%s; stake %s under %s", a.summary, call.Subject, d.address)
 		s.done = d.isDone(a, call.Subject)
 		return a
 	}
-	s.summary = "slash" + d.describeReward()
+	s.summary = "slash under " + d.address.Hex()
 	s.done = func(at *bind.CallOpts) (bool, error) {
 		_, err := d.client.CallContract(at.Context, s.call(), at.BlockNumber)
 		if name := staking.RevertName(err); name != "" {
@@ -159,6 +190,15 @@ func confirmAndSend(c *cli.Context, client *ethclient.Client, summary []row, ope
 	if len(open) == 0 {
 		return nil
 	}
+	if err := requireNoGap(c, client, open); err != nil {
+		return err
+	}
+	amount, most := new(big.Int), new(big.Int)
+	for _, t := range open {
+		amount.Add(amount, t.signed.Value())
+		most.Add(most, t.signed.Cost())
+	}
+	summary = append(summary, row{"Amount", units.FormatEther(amount)}, row{"Fee", "at most " + units.FormatEther(most.Sub(most, amount))})
 	if err := writeRows(c.App.ErrWriter, summary); err != nil {
 		return err
 	}
@@ -180,7 +220,9 @@ func reportSigned(c *cli.Context, list []*signedTx) error {
 	type sent struct {
 		Tx    common.Hash `json:"tx"`
 		Nonce uint64      `json:"nonce"`
-		Error *failure    `json:"error,omitempty"`
+		// Mined is set only on a receipt's word.
+		Mined bool     `json:"mined"`
+		Error *failure `json:"error,omitempty"`
 	}
 	var result struct {
 		Transactions []sent   `json:"transactions"`
@@ -189,8 +231,11 @@ func reportSigned(c *cli.Context, list []*signedTx) error {
 	var rows []row
 	var fault error
 	for _, s := range list {
-		result.Transactions = append(result.Transactions, sent{s.signed.Hash(), s.signed.Nonce(), failureOf(s.err)})
-		text := "done: " + s.summary
+		result.Transactions = append(result.Transactions, sent{s.signed.Hash(), s.signed.Nonce(), s.receipt != nil, failureOf(s.err)})
+		text := "mined: " + s.summary
+		if s.receipt == nil {
+			text = noReceipt
+		}
 		if s.err != nil {
 			text = "FAILED: " + failureOf(s.err).Message
 			fault = cmp.Or(fault, error(reportedError{s.err}))

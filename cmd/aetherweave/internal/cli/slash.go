@@ -83,7 +83,7 @@ func squatted(owner common.Address) string {
 
 // burn slashes the key's own stake ID.
 func burn(c *cli.Context) error {
-	j, err := openJob(c, staking.None)
+	j, err := openJob(c)
 	if err != nil {
 		return err
 	}

@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"path/filepath"
@@ -34,7 +35,7 @@ func stakeCommand() *cli.Command {
 		{Name: "claim", Usage: "take back unstaked deposits", Action: claim, Flags: changing(allowContractFlag(), allFlag("every stake that the sender has unstaked"),
 			&cli.StringFlag{Name: "to", Usage: "the `ADDRESS` to pay", DefaultText: "the sender"})},
 		{Name: "send", Usage: "send transactions that were signed elsewhere, and wait for them", Action: sendSigned, Flags: []cli.Flag{
-			rpcFlag(), yesFlag(), timeoutFlag(), allowContractFlag(),
+			rpcFlag(), yesFlag(), timeoutFlag(), waitFlag(), allowContractFlag(),
 			&cli.StringFlag{Name: "signed", Usage: "`FILE` with the transactions in hex, one to a line or as JSON"},
 		}},
 		{Name: "slash", Usage: "burn a cheater's stake with a node's evidence", Action: slash, Flags: append(payerFlags(), rpcFlag(),
@@ -45,33 +46,6 @@ func stakeCommand() *cli.Command {
 	}}
 }
 
-// job is what a command that changes stakes starts from.
-type job struct {
-	*deployment
-	payer  payer
-	stakes []stake
-}
-
-// openJob takes the state of the stakes that --all stands for.
-func openJob(c *cli.Context, all staking.Status) (j job, err error) {
-	if j.deployment, j.stakes, err = openStakes(c); err != nil {
-		return j, err
-	}
-	if j.payer, err = loadPayer(c); err != nil || !c.Bool("all") {
-		return j, err
-	}
-	j.stakes, err = j.stakesOf(j.payer.address, func(status staking.Status) bool { return status == all })
-	return j, err
-}
-
-func (j *job) run(c *cli.Context, a action) error {
-	changes, err := j.carryOut(c, &j.payer, a, j.stakes)
-	if err != nil || j.payer.signer == nil {
-		return err
-	}
-	return j.reportChanges(c, changes)
-}
-
 func addressOr(c *cli.Context, name string, fallback common.Address) (common.Address, error) {
 	if c.IsSet(name) {
 		return addressFlag(c, name)
@@ -80,7 +54,7 @@ func addressOr(c *cli.Context, name string, fallback common.Address) (common.Add
 }
 
 func deposit(c *cli.Context) error {
-	j, err := openJob(c, staking.None)
+	j, err := openJob(c)
 	if err != nil {
 		return err
 	}
@@ -109,6 +83,9 @@ func (d *deployment) depositing(sender, owner common.Address) action {
 		freezes: true,
 		done:    func(s stakeState) bool { return s.status == staking.Staked && s.owner == owner },
 		explain: func(s stakeState, refusal error) error {
+			if codeOf(refusal) == codeNoFunds {
+				refusal = cmp.Or(staking.RefuseDeposit(s.status, s.release, d.head.Now()), refusal)
+			}
 			if s.isForeign(sender, owner) {
 				return failf(codeSquatted, "%w: %s", refusal, squatted(s.owner))
 			}
@@ -139,7 +116,7 @@ func (j *job) noteNetwork(c *cli.Context) {
 }
 
 func unstake(c *cli.Context) error {
-	j, err := openJob(c, staking.Staked)
+	j, err := openJob(c)
 	if err != nil {
 		return err
 	}
@@ -149,14 +126,17 @@ func unstake(c *cli.Context) error {
 func unstaking(sender common.Address) action {
 	return action{
 		summary: "unstake",
+		all:     staking.Staked,
 		data:    func(s stake) []byte { return staking.Unstake(s.id) },
 		freezes: true,
-		done:    func(s stakeState) bool { return s.status == staking.Leaving && s.owner == sender },
+		done: func(s stakeState) bool {
+			return s.status == staking.None || (s.status == staking.Leaving && s.owner == sender)
+		},
 	}
 }
 
 func claim(c *cli.Context) error {
-	j, err := openJob(c, staking.Leaving)
+	j, err := openJob(c)
 	if err != nil {
 		return err
 	}
@@ -170,6 +150,7 @@ func claim(c *cli.Context) error {
 func (d *deployment) claiming(to common.Address) action {
 	return action{
 		summary: fmt.Sprintf("claim %s for %s", units.FormatEther(d.params.StakeUnit), to),
+		all:     staking.Leaving,
 		data:    func(s stake) []byte { return staking.Claim(s.id, to) },
 		done:    func(s stakeState) bool { return s.status == staking.None },
 	}

@@ -14,6 +14,7 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/aetherweave/aetherweave/internal/base/units"
+	"github.com/aetherweave/aetherweave/internal/eth/wallet"
 )
 
 const (
@@ -33,20 +34,22 @@ type earlier struct {
 // awaitEarlier lets the wallet's pending transactions be mined. One may be an earlier run of this
 // command, which the contract cannot refuse us for until then. Those that will not be are left in p.stuck.
 func (p *payer) awaitEarlier(c *cli.Context, client *ethclient.Client) error {
-	pending, err := client.PendingNonceAt(c.Context, p.address)
+	pending, err := wallet.PendingNonce(c.Context, client, p.address)
 	if err != nil {
-		return fmt.Errorf("read the nonce: %w", err)
+		return err
 	}
 	mined, err := client.NonceAt(c.Context, p.address, nil)
 	if err != nil {
 		return fmt.Errorf("read the nonce: %w", err)
 	}
-	p.usedNonces = mined
-	if mined >= pending {
+	p.usedNonces = max(p.usedNonces, mined)
+	p.nextNonce = max(p.usedNonces, pending)
+	p.stuck = nil
+	if p.usedNonces >= pending {
 		return nil
 	}
 	note(c, "%s has a transaction pending, which may do the same as this one.", p.address)
-	switch reason := underpriced(c.Context, client, p.findPending(c.Context, client, mined, mined+1)[0].tx); {
+	switch reason := underpriced(c.Context, client, p.findPending(c.Context, client, p.usedNonces, pending)[0].tx); {
 	case reason != "":
 		note(c, "It is stuck: %s.", reason)
 	case c.Bool("replace"):
@@ -105,16 +108,22 @@ func underpriced(ctx context.Context, client *ethclient.Client, tx *types.Transa
 func (p *payer) replaceStuck(c *cli.Context, txs []*transaction) error {
 	stuck := p.stuck
 	p.stuck = nil
+	if c.IsSet("nonce") {
+		return nil
+	}
 	free := slices.Clone(txs)
 	replaced := 0
-	for i, e := range slices.Backward(stuck) {
+	for i, e := range stuck {
 		taker := slices.IndexFunc(free, e.doesTheSame)
 		if taker < 0 && i == 0 {
-			if !c.Bool("replace") || len(free) == 0 {
+			if !c.Bool("replace") {
 				return failf(codeStuck, "nothing was sent, since nothing can be mined before the stuck transaction with nonce %d: "+
 					"add --replace to cancel it and send this one in its place", e.nonce)
 			}
-			taker = 0
+			isNew := func(t *transaction) bool {
+				return !slices.ContainsFunc(stuck, func(other earlier) bool { return other.doesTheSame(t) })
+			}
+			taker = max(slices.IndexFunc(free, isNew), 0)
 		}
 		if taker >= 0 {
 			e.yieldTo(free[taker])

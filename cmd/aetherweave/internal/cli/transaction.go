@@ -18,7 +18,7 @@ import (
 	"github.com/aetherweave/aetherweave/internal/eth/wallet"
 )
 
-var errDisplaced = failf(codeNonceUsed, "the transaction's nonce has been used, and the contract shows nothing of it: another transaction of this wallet took its place")
+var errDisplaced = failf(codeNonceUsed, "the transaction's nonce has been used, and the contract does not show its change: another transaction of this wallet has probably taken its place")
 
 // transaction is one call, from its draft to its outcome.
 type transaction struct {
@@ -120,7 +120,7 @@ func (t *transaction) look(ctx context.Context, client *ethclient.Client) txOutc
 		return txOutcome{block: head.Number}
 	}
 	if _, pending, err := client.TransactionByHash(ctx, t.signed.Hash()); err == nil && !pending {
-		return txOutcome{err: t.explainFailure(ctx, client, head.Number)}
+		return txOutcome{err: failf(codeReverted, "the transaction has been mined, and the contract does not show its change. The endpoint has no receipt that would say why")}
 	}
 	return txOutcome{err: errDisplaced}
 }

@@ -21,7 +21,7 @@ func (p *payer) export(c *cli.Context, txs []*transaction) error {
 		return p.writeSafeBatch(c, path, txs)
 	}
 	p.numberUnsigned(c, txs)
-	var requests []wallet.Request
+	requests := []wallet.Request{}
 	for _, t := range txs {
 		requests = append(requests, t.draft.Request(p.address))
 	}
@@ -35,7 +35,7 @@ func (p *payer) export(c *cli.Context, txs []*transaction) error {
 // each run leaves marks. The same call gets the same nonce again.
 func (p *payer) numberUnsigned(c *cli.Context, txs []*transaction) {
 	defer p.lockNonces(c)()
-	next := txs[0].draft.Nonce
+	next := p.nextNonce
 	if c.IsSet("nonce") {
 		next = c.Uint64("nonce")
 	}
@@ -68,6 +68,13 @@ func (p *payer) printedPath(draft *wallet.Draft, nonce uint64) string {
 }
 
 func (p *payer) writeSafeBatch(c *cli.Context, path string, txs []*transaction) error {
+	result := struct {
+		Path         string `json:"safe_batch,omitempty"`
+		Transactions int    `json:"transactions"`
+	}{Transactions: len(txs)}
+	if len(txs) == 0 {
+		return report(c, result, row{"Safe batch", "not written, since there is nothing left to do"})
+	}
 	batch := safebatch.Batch{Name: c.Command.HelpName, ChainID: txs[0].draft.ChainID, Safe: p.address, CreatedAt: time.Now()}
 	for _, t := range txs {
 		batch.Calls = append(batch.Calls, safebatch.Call{To: *t.draft.To, Value: t.draft.Value, Data: t.draft.Data})
@@ -79,9 +86,19 @@ func (p *payer) writeSafeBatch(c *cli.Context, path string, txs []*transaction) 
 	if err != nil {
 		return fmt.Errorf("--safe-batch: %w", err)
 	}
-	result := struct {
-		Path         string `json:"safe_batch"`
-		Transactions int    `json:"transactions"`
-	}{path, len(txs)}
+	result.Path = path
 	return report(c, result, row{"Safe batch", fmt.Sprintf("%s, with %d transactions: import it in the Safe's Transaction Builder", path, len(txs))})
+}
+
+// checkSafeFlags looks for the file at once, since an old batch must not pass for this run's.
+func checkSafeFlags(c *cli.Context) error {
+	for _, name := range []string{"nonce", "max-fee", "priority-fee", "replace"} {
+		if c.IsSet(name) {
+			return failf(codeUsage, "--%s does not go with --safe-batch: the Safe chooses that", name)
+		}
+	}
+	if _, err := os.Lstat(c.String("safe-batch")); err == nil {
+		return failf(codeFile, "--safe-batch: %s is there already, and is not overwritten", c.String("safe-batch"))
+	}
+	return nil
 }

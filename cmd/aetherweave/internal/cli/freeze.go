@@ -1,0 +1,68 @@
+package cli
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/urfave/cli/v2"
+
+	"github.com/aetherweave/aetherweave/internal/base/wait"
+	"github.com/aetherweave/aetherweave/internal/eth/staking"
+)
+
+const freezePollInterval = 2 * time.Second
+
+// sendAll allows for a freeze that has begun while the question was open, or before a transaction was mined.
+func (j *job) sendAll(c *cli.Context, a action, txs []*transaction) error {
+	if err := j.requireOpen(c, a); err != nil {
+		return err
+	}
+	for {
+		j.payer.send(c, j.client, txs...)
+		txs = slices.DeleteFunc(slices.Clone(txs), func(t *transaction) bool { return staking.RevertName(t.err) != "Frozen" })
+		if len(txs) == 0 || !c.Bool("wait") || !j.awaitNextTry(c, a) {
+			return nil
+		}
+		for _, t := range txs {
+			t.keepsNonce = false
+		}
+	}
+}
+
+// awaitNextTry reports whether the contract is open again. If not, the transactions keep their refusal.
+func (d *deployment) awaitNextTry(c *cli.Context, a action) bool {
+	return wait.For(c.Context, freezePollInterval) && d.refresh(c.Context) == nil && d.requireOpen(c, a) == nil
+}
+
+// requireOpen fails during a freeze, or with --wait returns when that has ended.
+func (d *deployment) requireOpen(c *cli.Context, a action) error {
+	frozen := d.foreseeFreeze()
+	switch {
+	case !a.freezes || frozen == nil:
+		return nil
+	case !c.Bool("wait"):
+		return fmt.Errorf("%w. With --wait this command waits until then", frozen)
+	}
+	note(c, "Waiting: %v.", frozen)
+	for d.foreseeFreeze() != nil {
+		if !wait.For(c.Context, freezePollInterval) {
+			return failf(codeInterrupted, "%w for the freeze to end", errStoppedWaiting)
+		}
+		_ = d.refresh(c.Context) // the clock ends the wait too
+	}
+	return d.awaitOpeningBlock(c)
+}
+
+// awaitOpeningBlock gives the chain some slots to show the new epoch, since not every endpoint can price a call before
+// that. One that mines only for a transaction never will.
+func (d *deployment) awaitOpeningBlock(c *cli.Context) error {
+	const slots = 3
+	ctx, cancel := context.WithTimeout(c.Context, min(slots*slotLength, time.Duration(d.params.FreezeLength)*time.Second/2))
+	defer cancel()
+	for d.epochAt(d.head.Time) < d.epochAt(d.head.Now()) && wait.For(ctx, pollInterval) {
+		_ = d.refresh(ctx) // the next try may work
+	}
+	return c.Err()
+}
