@@ -22,7 +22,10 @@ const maxHostAddresses = 3
 
 // Discovery is a Node that finds peers for a go-libp2p host. A contract is one namespace, so the
 // namespace arguments are ignored.
-type Discovery struct{ *Node }
+type Discovery struct {
+	*Node
+	host host.Host
+}
 
 var _ discovery.Discovery = (*Discovery)(nil)
 
@@ -37,9 +40,7 @@ func NewDiscovery(ctx context.Context, h host.Host, cfg Config) (*Discovery, err
 	if err != nil {
 		return nil, err
 	}
-	addresses.node = node
-	addresses.key = cfg.Key.NetPk()
-	return &Discovery{node}, nil
+	return addresses.attach(node, cfg.Key.NetPk()), nil
 }
 
 // Advertise has nothing to do: a staked node advertises itself in every round.
@@ -47,7 +48,8 @@ func (*Discovery) Advertise(context.Context, string, ...discovery.Option) (time.
 	return time.Hour, nil
 }
 
-// FindPeers returns a uniform draw from the private table.
+// FindPeers returns a uniform draw from the private table. A program that keeps its connections needs
+// NewHostOverlay instead.
 func (d *Discovery) FindPeers(_ context.Context, _ string, options ...discovery.Option) (<-chan peer.AddrInfo, error) {
 	var chosen discovery.Options
 	if err := chosen.Apply(options...); err != nil {
@@ -82,6 +84,13 @@ type hostAddresses struct {
 	key  NetPk
 	// behindNAT leaves the host's addresses out of the payload, which is how that says so.
 	behindNAT atomic.Bool
+}
+
+// attach must come before the node runs.
+func (a *hostAddresses) attach(node *Node, key NetPk) *Discovery {
+	a.node = node
+	a.key = key
+	return &Discovery{Node: node, host: a.host}
 }
 
 func (a *hostAddresses) SetTakesDials(takes bool) { a.behindNAT.Store(!takes) }
@@ -162,6 +171,18 @@ func parseHostPayload(key NetPk, encoded []byte) (info peer.AddrInfo, endpoint n
 		info.Addrs = append(info.Addrs, address)
 	}
 	return info, endpoint, nil
+}
+
+// hostIDs checks no signature, which would be too slow for every claimant in every second. A claimant that names
+// another host only gives its own place away.
+func hostIDs(stakers []Peer) (ids []peer.ID) {
+	for _, staker := range stakers {
+		var payload hostPayload
+		if rlp.DecodeBytes(staker.Address, &payload) == nil {
+			ids = append(ids, peer.ID(payload.ID))
+		}
+	}
+	return ids
 }
 
 // ipOf returns the zero address for a multiaddr that does not begin with an IP.

@@ -11,7 +11,8 @@
 // host, [NewDiscovery] supplies that.
 //
 // [Node.PrivateTable] returns a fresh sample in every round. A program that keeps its connections should
-// not draw from that itself, since an attacker's links never end and would slowly take every place. It
+// not draw from that itself, since an attacker's links never end and would slowly take every place. For
+// a go-libp2p host it runs a [HostOverlay], from [Discovery.NewHostOverlay]. With addresses of its own, it
 // implements [Links] and runs an [Overlay], which says whom to dial and whom to let go.
 //
 // [Node.Status] tells when the node seems to be cut off. [Node.Evidence] returns the proofs against

@@ -18,6 +18,9 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave"
 )
 
+// degree is how many stakers each member keeps a connection to.
+const degree = 32
+
 func main() {
 	rpc, contract := flag.String("rpc", "http://127.0.0.1:8545", "JSON-RPC URL"), flag.String("contract", "", "staking contract")
 	dir, listen := flag.String("dir", ".", "directory with key.json"), flag.String("listen", "127.0.0.1:0", "IPv4 address for heartbeats")
@@ -33,10 +36,12 @@ func main() {
 	ctx := context.Background()
 	host := must(libp2p.New(libp2p.ListenAddrStrings(fmt.Sprintf("/ip4/%s/tcp/0", cfg.Listen.Addr()))))
 	discovery := must(aetherweave.NewDiscovery(ctx, host, cfg))
+	overlay := must(discovery.NewHostOverlay(degree))
 	go discovery.Run(ctx)
+	go overlay.Run(ctx)
 	fmt.Println(aetherweave.Contact{NetPk: cfg.Key.NetPk(), Endpoint: discovery.ListenAddress()})
 
-	room := must(must(pubsub.NewGossipSub(ctx, host, pubsub.WithDiscovery(discovery))).Join("chat"))
+	room := must(must(pubsub.NewGossipSub(ctx, host)).Join("chat"))
 	go func() {
 		for lines := bufio.NewScanner(os.Stdin); lines.Scan(); {
 			_ = room.Publish(ctx, []byte(lines.Text()), pubsub.WithReadiness(pubsub.MinTopicSize(1)))

@@ -1,0 +1,57 @@
+package aetherweave
+
+import (
+	"context"
+	"sync"
+	"time"
+
+	"github.com/libp2p/go-libp2p/core/peer"
+
+	"github.com/aetherweave/aetherweave/internal/base/wait"
+)
+
+const (
+	// How often a HostOverlay looks for claims that have begun or ended.
+	claimsInterval = time.Second
+	// If two thirds of the stakers are behind NAT, each of the others is drawn by three times its degree.
+	claimantsPerDegree = 4
+)
+
+// HostOverlay is an Overlay for a go-libp2p host. It dials the stakers that the node has drawn, and protects them
+// in the host's connection manager. It also protects the latest of the node's Claimants, four for each place. It
+// closes only connections that it has dialled, once the peer is neither. Its methods are safe for concurrent use.
+type HostOverlay struct {
+	overlay *Overlay
+	links   *hostLinks
+}
+
+// NewHostOverlay is NewOverlay with the host's connections as the Links.
+func (d *Discovery) NewHostOverlay(degree int) (*HostOverlay, error) {
+	links := newHostLinks(d.host, func() []Peer {
+		claimants := d.Claimants()
+		return claimants[:min(len(claimants), claimantsPerDegree*degree)]
+	})
+	overlay, err := d.NewOverlay(degree, links)
+	if err != nil {
+		return nil, err
+	}
+	return &HostOverlay{overlay: overlay, links: links}, nil
+}
+
+// Peers returns the drawn stakers that are connected, the oldest link first. Of the host's peers, only these are
+// a fair sample.
+func (o *HostOverlay) Peers() []peer.ID { return hostIDs(o.overlay.Peers()) }
+
+// Doubtful is as Overlay.Doubtful.
+func (o *HostOverlay) Doubtful() bool { return o.overlay.Doubtful() }
+
+// Run draws peers and keeps them connected until ctx ends. It then leaves the connections open, and unprotected.
+func (o *HostOverlay) Run(ctx context.Context) {
+	var drawing sync.WaitGroup
+	drawing.Go(func() { o.overlay.Run(ctx) })
+	for wait.For(ctx, claimsInterval) {
+		o.links.update()
+	}
+	drawing.Wait()
+	o.links.unprotectAll()
+}
