@@ -39,8 +39,31 @@ func Inherit(file *os.File) error {
 	if err != nil || Current() != Root || Of(dir) == Root || dir.Mode().Perm()&0o002 != 0 {
 		return err
 	}
-	return file.Chown(int(Of(dir)), int(dir.Sys().(*syscall.Stat_t).Gid))
+	return chownLike(file, dir)
 }
+
+// Match gives a file the owner, group and mode of another. It changes only what differs: on a file system that
+// stores none of them, such as exFAT, all files are alike, and a change can be refused.
+func Match(file *os.File, model fs.FileInfo) error {
+	if err := chownLike(file, model); err != nil {
+		return err
+	}
+	info, err := file.Stat()
+	if err != nil || info.Mode().Perm() == model.Mode().Perm() {
+		return err
+	}
+	return file.Chmod(model.Mode().Perm())
+}
+
+func chownLike(file *os.File, model fs.FileInfo) error {
+	info, err := file.Stat()
+	if err != nil || (Of(info) == Of(model) && groupOf(info) == groupOf(model)) {
+		return err
+	}
+	return file.Chown(int(Of(model)), groupOf(model))
+}
+
+func groupOf(info fs.FileInfo) int { return int(info.Sys().(*syscall.Stat_t).Gid) }
 
 // MkdirAll makes private directories, each of which inherits its owner.
 func MkdirAll(path string) error {
