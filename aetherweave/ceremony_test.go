@@ -25,6 +25,7 @@ func TestACeremonyOfThreeGivesKeysThatRunANetwork(t *testing.T) {
 	require.NoError(t, err)
 	ptau, dir, keys := strings.TrimSpace(string(path)), t.TempDir(), t.TempDir()
 	ceremony := func(succeeds bool, args ...string) string {
+		args = append(args, "--allow-unpinned-ptau")
 		output, err := exec.CommandContext(t.Context(), "../circuits/ceremony.sh", args...).CombinedOutput()
 		require.Equal(t, succeeds, err == nil, string(output))
 		return string(output)

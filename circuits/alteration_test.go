@@ -207,6 +207,8 @@ func TestAContributorAddsNothingToAKeyWithAPointThatDoesNotBelong(t *testing.T) 
 	require.Contains(t, r.must(ceremony, "contribute", "released", "second", "ptau"), hash)
 	require.Contains(t, r.must(ceremony, "contribute", "honest", "first"), hash)
 	r.must(snarkjs, "powersoftau", "prepare", "phase2", "0.ptau", "other")
+	r.pin("other")
+	r.pin("1.ptau")
 	r.refuses("is not that of this circuit and powers-of-tau file", "contribute", "honest", "second", "other")
 	r.refuses("not prepared for phase 2", "contribute", "honest", "second", "1.ptau")
 }

@@ -5,6 +5,7 @@ repository=$(cd "$(dirname "$0")/.." && pwd)
 export PATH="$repository/node_modules/.bin:$PATH"
 circuits=(stake share)
 ptau_name=powers-of-tau.ptau
+unpinned_flag=--allow-unpinned-ptau
 
 usage="Usage:
   ceremony.sh start      DIR PTAU        begin from a public powers-of-tau file, prepared for phase 2
@@ -12,7 +13,10 @@ usage="Usage:
   ceremony.sh verify     DIR PTAU        check the keys against the circuits, and list the contributions
   ceremony.sh check      DIR PTAU STAKE_HASH SHARE_HASH
                                          verify, then look for your two hashes
-  ceremony.sh install    DIR PTAU KEYS   verify, then write the keys for --aetherweave-proving-keys"
+  ceremony.sh install    DIR PTAU KEYS   verify, then write the keys for --aetherweave-proving-keys
+
+PTAU must be one of the public files that circuits/ptau.b2sum pins. With $unpinned_flag, every
+command takes another file too, after verifying it."
 
 die() {
   echo "$1" >&2
@@ -40,41 +44,46 @@ records() {
   node "$repository/circuits/contributions.mjs" "$@" 2>"$work/log" || die "$cause: $(tail -n 1 "$work/log")"
 }
 
-show_hash() {
-  echo "The powers-of-tau file, whose hash must be the one that its publisher gives:"
-  records "Cannot read $1" hash "$1"
+# admit_ptau is the only way to $ptau. That is a copy, so that the file which is checked is the one that is used.
+admit_ptau() {
+  [[ -f $1 ]] || die "$1 is not a file"
+  ptau=$work/$ptau_name
+  cp "$1" "$ptau"
+  echo "The powers-of-tau file:"
+  records "$1 will not do" ptau "$ptau" "$unpinned_flag" "$allow_unpinned"
 }
 
 start() {
   [[ ! -e $dir/stake.zkey && ! -e $dir/share.zkey ]] || die "$dir already holds a ceremony"
+  admit_ptau "$1"
   compile
   for circuit in "${circuits[@]}"; do
-    quietly "$1 will not do" snarkjs groth16 setup "$(r1cs "$circuit")" "$1" "$work/$circuit.zkey"
+    quietly "$1 will not do" snarkjs groth16 setup "$(r1cs "$circuit")" "$ptau" "$work/$circuit.zkey"
     # snarkjs reports a file that is too small or not prepared, and exits 0.
     [[ -s $work/$circuit.zkey ]] || die "$1 will not do: $(tail -n 1 "$work/log")"
   done
   mkdir -p "$dir"
-  [[ $1 -ef $dir/$ptau_name ]] || cp "$1" "$dir/$ptau_name"
+  [[ $1 -ef $dir/$ptau_name ]] || mv "$ptau" "$dir"
   mv "$work"/*.zkey "$dir"
   echo "Started. Pass $dir to the first contributor."
 }
 
-# enclosed_ptau copies the directory's own file, so that the one whose hash is shown is the one that is used.
-enclosed_ptau() {
+admit_enclosed_ptau() {
   local found=("$dir"/*.ptau)
   [[ ! -f $dir/$ptau_name ]] || found=("$dir/$ptau_name")
   [[ ${#found[@]} == 1 && -f ${found[0]} ]] ||
     die "$dir holds no $ptau_name. Pass the file that the ceremony was started from: ceremony.sh contribute DIR NAME PTAU"
-  cp "${found[0]}" "$work/$ptau_name"
+  admit_ptau "${found[0]}"
 }
 
 # A secret goes only into copies that have been checked: descent.mjs says why.
 contribute() {
-  local ptau=${2:-$work/$ptau_name}
   records "That name will not do" name "$1"
-  [[ -n ${2:-} ]] || enclosed_ptau
-  [[ -f $ptau ]] || die "$ptau is not a file"
-  show_hash "$ptau"
+  if [[ -n ${2:-} ]]; then
+    admit_ptau "$2"
+  else
+    admit_enclosed_ptau
+  fi
   compile
   for circuit in "${circuits[@]}"; do
     cp "$dir/$circuit.zkey" "$work/$circuit.received"
@@ -93,12 +102,12 @@ contribute() {
 
 # verify_keys works on copies, so that what is installed is what was checked.
 verify_keys() {
-  show_hash "$1"
+  admit_ptau "$1"
   compile
   for circuit in "${circuits[@]}"; do
     cp "$dir/$circuit.zkey" "$work"
     echo "$circuit:"
-    records "$dir/$circuit.zkey does not verify" verify "$work/$circuit.zkey" "$(r1cs "$circuit")" "$1"
+    records "$dir/$circuit.zkey does not verify" verify "$work/$circuit.zkey" "$(r1cs "$circuit")" "$ptau"
     if [[ -e $dir/$circuit.vkey.json ]]; then
       records "$dir/$circuit.vkey.json does not verify" compare "$work/$circuit.zkey" "$dir/$circuit.vkey.json"
     fi
@@ -128,9 +137,18 @@ install() {
   echo "Installed. Give $2 to --aetherweave-proving-keys, and to 'aetherweave contract' as --proving-keys."
 }
 
+allow_unpinned=
+for argument; do
+  shift
+  case $argument in
+  "$unpinned_flag") allow_unpinned=yes ;;
+  -h | --help) echo "$usage" && exit ;;
+  --*) die "$argument is not a flag."$'\n'"$usage" ;;
+  *) set -- "$@" "$argument" ;;
+  esac
+done
 case "${1:-}/$#" in
 start/3 | contribute/[34] | verify/3 | check/5 | install/4) ;;
--h/1 | --help/1) echo "$usage" && exit ;;
 *) die "$usage" ;;
 esac
 for argument; do
@@ -140,7 +158,6 @@ step=$1 dir=$2
 shift 2
 command -v snarkjs >/dev/null || die "snarkjs is missing: run 'npm ci --ignore-scripts' in $repository"
 [[ $step == start || (-f $dir/stake.zkey && -f $dir/share.zkey) ]] || die "$dir holds no ceremony"
-[[ $step == contribute || -f $1 ]] || die "$1 is not a file"
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 "$step" "$@"

@@ -2,6 +2,7 @@ package circuits
 
 import (
 	"encoding/binary"
+	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -11,6 +12,7 @@ import (
 	"testing"
 
 	"github.com/stretchr/testify/require"
+	"golang.org/x/crypto/blake2b"
 )
 
 // rehearsal is the real scripts in a repository of their own, whose two circuits are tiny.
@@ -61,7 +63,7 @@ func (r rehearsal) copyDir(from, to string) {
 
 func newRehearsal(t *testing.T) rehearsal {
 	r := rehearsal{t, t.TempDir()}
-	for _, name := range []string{"ceremony.sh", "contributions.mjs", "descent.mjs", "zkey.mjs"} {
+	for _, name := range []string{"ceremony.sh", "contributions.mjs", "descent.mjs", "ptau.mjs", "ptau.b2sum", "zkey.mjs"} {
 		script, err := os.ReadFile(name)
 		require.NoError(t, err)
 		r.write("circuits/"+name, script)
@@ -77,7 +79,13 @@ func newRehearsal(t *testing.T) rehearsal {
 	r.must(snarkjs, "powersoftau", "new", "bn128", "4", "0.ptau")
 	r.must(snarkjs, "powersoftau", "contribute", "0.ptau", "1.ptau", "-e=test")
 	r.must(snarkjs, "powersoftau", "prepare", "phase2", "1.ptau", "ptau")
+	r.pin("ptau")
 	return r
+}
+
+// pin makes a file one of the public ones, in this repository.
+func (r rehearsal) pin(ptau string) {
+	r.write("circuits/ptau.b2sum", fmt.Appendf(r.read("circuits/ptau.b2sum"), "%x  %s\n", blake2b.Sum512(r.read(ptau)), ptau))
 }
 
 var hashPattern = regexp.MustCompile(`[0-9a-f]{128}`)

@@ -1,10 +1,9 @@
-// The steps of ceremony.sh that read a key. Nothing here goes by what snarkjs prints: a contribution's
-// name could imitate that.
-import { createHash } from "node:crypto";
-import { createReadStream, readFileSync, writeFileSync } from "node:fs";
+// The steps of ceremony.sh that read a key or the powers-of-tau file. Nothing here goes by what snarkjs prints:
+// a contribution's name could imitate that.
+import { readFileSync, writeFileSync } from "node:fs";
 import { isDeepStrictEqual } from "node:util";
 import { zKey } from "snarkjs";
-import { checkDescent, initialKey } from "./descent.mjs";
+import { checkPowers, hashesOf, pinnedName } from "./ptau.mjs";
 import * as format from "./zkey.mjs";
 
 // snarkjs would cut a longer one short.
@@ -17,6 +16,8 @@ function contributionsOf(zkey) {
 
 /** @param {string} zkey @param {string} r1cs @param {string} ptau @returns {Promise<format.Contribution[]>} */
 async function verified(zkey, r1cs, ptau) {
+  // Loading it builds the curve, which takes a second that most commands can save.
+  const { checkDescent, initialKey } = await import("./descent.mjs");
   return checkDescent(await initialKey(r1cs, ptau), readFileSync(zkey), ptau);
 }
 
@@ -38,15 +39,20 @@ const commands = {
     print(contributions.at(-1), contributions.length - 1);
   },
 
-  async hash(ptau) {
-    const [sha256, blake2b] = [createHash("sha256"), createHash("blake2b512")];
-    for await (const chunk of createReadStream(ptau)) {
-      sha256.update(chunk);
-      blake2b.update(chunk);
-    }
-    console.log(`  SHA-256 ${sha256.digest("hex")}`);
+  async ptau(ptau, flag, allowed) {
+    const { sha256, blake2b } = await hashesOf(ptau);
+    console.log(`  SHA-256 ${sha256}`);
     // In parts, so that nobody takes it for a contribution's.
-    console.log(`  BLAKE2b ${blake2b.digest("hex").match(/.{32}/g).join(" ")}`);
+    console.log(`  BLAKE2b ${blake2b.match(/.{32}/g).join(" ")}`);
+    const name = pinnedName(blake2b);
+    if (name) {
+      console.log(`  That is the published hash of ${name}.`);
+      return;
+    }
+    if (!allowed) throw new Error(`its hash is not in circuits/ptau.b2sum. Download a public file again, or pass ${flag} if you trust this one's makers`);
+    console.log("  That hash is not pinned. Verifying the file, which can take minutes.");
+    await checkPowers(ptau);
+    console.log("  It verifies, but its makers together can forge stake: compare the hash with the one that they publish.");
   },
 
   async accept(zkey, r1cs, ptau) {
