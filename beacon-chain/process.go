@@ -32,6 +32,9 @@ func prepareProcess(c *cli.Context, all []cli.Flag) error {
 	steady.IgnoreTerminal()
 	logrus.SetOutput(&steady.Writer{Out: os.Stderr})
 	logging.MaskCredentials()
+	if err := options.RefuseRepeats(c); err != nil {
+		return err
+	}
 	if err := options.LoadConfigFile(c, all); err != nil {
 		return fmt.Errorf("--%s: %w", cmd.ConfigFileFlag.Name, err)
 	}

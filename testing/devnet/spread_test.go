@@ -148,6 +148,10 @@ func (s *spread) operatorsCommand(i int) []string {
 		name, _, _ := strings.Cut(given, "=")
 		require.Contains(s.t, string(guide), name)
 	}
+	// The node refuses one of its own flags that is given twice.
+	if slices.ContainsFunc(s.more[i], func(given string) bool { return strings.HasPrefix(given, "--aetherweave-degree=") }) {
+		operators = slices.DeleteFunc(operators, func(given string) bool { return given == flag("aetherweave-degree", spreadDegree) })
+	}
 	return slices.Concat([]string{filepath.Join(s.BinDir, "beacon-chain"), "--aetherweave-allow-private"}, operators, s.chainFlags(m), s.more[i])
 }
 

@@ -146,6 +146,9 @@ func TestABeaconNodeOnAnOrdinaryMachine(t *testing.T) {
 	blank, started := r.run(program, "--datadir=")
 	require.False(t, started)
 	require.Contains(t, blank.output(), "--datadir is blank")
+	repeated, started := r.run(program, "--discovery=hybrid", "--discovery=aetherweave")
+	require.False(t, started)
+	require.Contains(t, repeated.output(), "--discovery is given more than once")
 
 	// The execution client writes its secret after the node has started.
 	defer time.AfterFunc(3*time.Second, func() { r.write("jwt.hex", jwtSecret) }).Stop()

@@ -3,7 +3,6 @@ package options
 import (
 	"errors"
 	"fmt"
-	"slices"
 	"strings"
 
 	"github.com/OffchainLabs/prysm/v6/cmd"
@@ -31,7 +30,12 @@ func LoadConfigFile(c *cli.Context, all []cli.Flag) error {
 	if err != nil {
 		return err
 	}
+	lines := map[string]int{}
 	for _, setting := range settings {
+		if line, repeated := lines[setting.Name]; repeated && isOurs(setting.Name) {
+			return setting.Fault(path, fmt.Errorf("is also set in line %d", line))
+		}
+		lines[setting.Name] = setting.Line
 		if err := applyIfOurs(c, setting); err != nil {
 			return setting.Fault(path, err)
 		}
@@ -53,7 +57,7 @@ func LoadConfigFile(c *cli.Context, all []cli.Flag) error {
 // applyIfOurs also takes a single contact, where Prysm wants a list.
 func applyIfOurs(c *cli.Context, setting flagfile.Setting) error {
 	plain := setting.Plain()
-	ours := slices.ContainsFunc(ownFlags, func(flag cli.Flag) bool { return flag.Names()[0] == plain })
+	ours := isOurs(plain)
 	oneContact := setting.Name == cmd.BootstrapNode.Name && setting.Value.Kind == yaml.ScalarNode
 	switch {
 	case ours && plain != setting.Name:

@@ -56,6 +56,7 @@ func TestAMistakeInAConfigFileIsNamedWithItsLine(t *testing.T) {
 		`line 2: "aetherweave-theta" cannot be "0,7"`:                     "aetherweave-theta: 0,7",
 		`line 2: "aetherweave-key" needs one value`:                       "aetherweave-key:",
 		`line 2: Mismatched type for flag 'p2p-max-peers'`:                "p2p-max-peers:",
+		`line 3: "discovery" is also set in line 2`:                       "discovery: hybrid\ndiscovery: discv5",
 		`line 2: expected lines of the form`:                              "aetherweave-port=1",
 		`line 2: found character that cannot start any token`:             "\taetherweave-port: 1",
 	} {

@@ -1,8 +1,11 @@
 package options
 
 import (
+	"slices"
+
 	"github.com/urfave/cli/v2"
 
+	"github.com/aetherweave/aetherweave/internal/base/repeatflag"
 	"github.com/aetherweave/aetherweave/internal/service/daemon"
 )
 
@@ -45,3 +48,10 @@ var (
 
 	ownFlags = append(sharedFlags.List(), discoveryFlag, contractFlag, portFlag, rpcFlag, forgiveFlag, unhealthyFlag, referenceFlag)
 )
+
+func isOurs(name string) bool {
+	return slices.ContainsFunc(ownFlags, func(flag cli.Flag) bool { return flag.Names()[0] == name })
+}
+
+// RefuseRepeats leaves Prysm's flags alone: launchers append to them, and count on the last value winning.
+func RefuseRepeats(c *cli.Context) error { return repeatflag.Check(c, isOurs) }

@@ -25,8 +25,7 @@ var neverBlank = []*cli.StringFlag{cmd.DataDirFlag, cmd.MonitoringHostFlag, debu
 // SettleBlanks leaves Prysm's other flags alone, since a blank can have a meaning there.
 func SettleBlanks(c *cli.Context) error {
 	return blankflag.Settle(c, func(name string) bool {
-		ours := slices.ContainsFunc(ownFlags, func(flag cli.Flag) bool { return flag.Names()[0] == name })
-		return !ours && !slices.ContainsFunc(neverBlank, func(flag *cli.StringFlag) bool { return flag.Name == name })
+		return !isOurs(name) && !slices.ContainsFunc(neverBlank, func(flag *cli.StringFlag) bool { return flag.Name == name })
 	})
 }
 
