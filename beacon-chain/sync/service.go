@@ -50,6 +50,7 @@ type Service struct {
 	requests reqresp.Limiter
 	sync     *prysmsync.Sync
 	address  *address.Keeper
+	timers   *prysmhost.Timers
 	denylist *denylist.List
 	// reference is nil if the operator has named none.
 	reference *reference.Watch
@@ -65,7 +66,7 @@ type Service struct {
 // NewService opens AetherWeave's ports and installs its listener in a p2p service that has not
 // started. Only package beaconchain can call it.
 func NewService(c *cli.Context, o *options.Options, bootstrap *contacts.List, consensus *p2p.Service, behaviour ...aetherweave.Option) (*Service, error) {
-	s := &Service{options: o, maxPeers: int(c.Uint(cmd.P2PMaxPeers.Name))}
+	s := &Service{options: o, timers: prysmhost.NewTimers(), maxPeers: int(c.Uint(cmd.P2PMaxPeers.Name))}
 	if err := s.openHost(c, bootstrap, consensus); err != nil {
 		return nil, err
 	}
@@ -139,7 +140,11 @@ func (s *Service) openHost(c *cli.Context, bootstrap *contacts.List, consensus *
 	if err != nil {
 		return err
 	}
-	ports := prysmhost.BoundPorts(consensus.Host().Network().ListenAddresses())
+	swarm, ok := consensus.Host().Network().(prysmhost.Swarm)
+	if !ok {
+		return errors.New("this libp2p cannot change its listeners: see beacon-chain/README.md")
+	}
+	ports := prysmhost.ConsensusPorts(c, swarm)
 	ports.UDP = udp
 	entry := awenr.Entry{NetPk: s.options.Node.Key.NetPk(), Port: s.options.Node.Listen.Port()}
 	local, err := prysmhost.NewLocalNode(c, key, awenr.Entry{NetPk: entry.NetPk, Port: cmp.Or(s.options.HostPort, entry.Port)}, ports)
@@ -153,7 +158,7 @@ func (s *Service) openHost(c *cli.Context, bootstrap *contacts.List, consensus *
 	}
 
 	s.host = prysmhost.Host{P2P: consensus, Store: store, Local: local}
-	s.address = prysmhost.NewKeeper(c, local, entry, ports, s.options.Node.Logger)
+	s.address = prysmhost.NewKeeper(c, local, entry, ports, swarm, s.options.Node.Logger)
 	s.listener = &listener.Listener{Local: local}
 	if s.options.Hybrid {
 		s.listener.Discv5, err = startDiscv5(discv5Socket, key, local, bootstrap.ENRs)
@@ -183,6 +188,7 @@ func (s *Service) Start() {
 			"places":   s.keepPlaces,
 			"address":  s.address.Run,
 			"denylist": s.keepDenylist,
+			"clock":    s.watchClock,
 		}
 		if s.options.Hybrid {
 			tasks["discv5"] = s.fillFromDiscv5
@@ -229,6 +235,13 @@ func (p program) Describe(status *statusapi.Status) {
 	status.Budgets.Requests = p.requests.Totals()
 	if problem := prysmhost.ForkProblem(p.listener.Self(), p.source.ENRsOf(p.source.PrivateTable())); problem != nil {
 		status.Problems["fork"] = problem.Error()
+	}
+	// These replace what the library has found in the same area, which shows again once they are mended.
+	if problem := p.address.Problem(); problem != nil {
+		status.Problems["address"] = problem.Error()
+	}
+	if problem := p.timers.Problem(); problem != nil {
+		status.Problems["clock"] = problem.Error()
 	}
 	if problem := p.denylist.Problem(); problem != nil {
 		status.Problems["denylist"] = problem.Error()

@@ -89,6 +89,17 @@ func (s *Service) explainEmptyOverlay() {
 	}
 }
 
+func (s *Service) watchClock(ctx context.Context) {
+	var known error
+	for daemon.Tick(ctx) {
+		problem := s.timers.Problem()
+		if problem != nil && known == nil {
+			log.WithField("area", "clock").Warn(problem)
+		}
+		known = problem
+	}
+}
+
 // keepDenylist also ends the connections that were under way as the list changed.
 func (s *Service) keepDenylist(ctx context.Context) {
 	for daemon.Tick(ctx) {

@@ -57,9 +57,9 @@ func NewLocalNode(c *cli.Context, key *ecdsa.PrivateKey, entry awenr.Entry, port
 	return local, setFork(local, time.Now())
 }
 
-// NewKeeper follows --p2p-host-dns and --enable-upnp. Prysm's own mapping takes random outside ports
-// that no ENR names, so the consensus ports are mapped here too.
-func NewKeeper(c *cli.Context, local *enode.LocalNode, entry awenr.Entry, ports Ports, log *slog.Logger) *address.Keeper {
+// NewKeeper follows the machine's address, --p2p-host-dns and --enable-upnp. Prysm's own mapping takes random
+// outside ports that no ENR names, so the consensus ports are mapped here too.
+func NewKeeper(c *cli.Context, local *enode.LocalNode, entry awenr.Entry, ports Ports, swarm Swarm, log *slog.Logger) *address.Keeper {
 	k := &address.Keeper{Local: local, Resolve: address.Resolve, Log: log, Ports: []address.Port{
 		{Protocol: "TCP", Number: entry.Port, Entry: func(port uint16) enr.Entry {
 			return awenr.Entry{NetPk: entry.NetPk, Port: port}.WithDials(awenr.EntryOf(local.Node()).TakesDials())
@@ -71,12 +71,15 @@ func NewKeeper(c *cli.Context, local *enode.LocalNode, entry awenr.Entry, ports 
 			Protocol: "UDP", Number: ports.QUIC, Entry: func(port uint16) enr.Entry { return enr.QUIC(port) },
 		})
 	}
+	localIP := c.String(cmd.P2PIP.Name)
+	k.Listen = (&sockets{swarm: swarm, ports: ports, given: net.ParseIP(localIP), ofInterface: interfaceIP, log: log}).keep
+	// udp6 cannot be added to an ENR that is in use. Without it, the specification has peers take udp.
+	k.IPv6 = func() { local.Set(enr.TCP6(ports.TCP)) }
 	if dialable(c.String(cmd.P2PHost.Name)) == nil {
 		k.Name = c.String(cmd.P2PHostDNS.Name)
-	}
-	// Prysm binds the address that it finds at its start, unless it is told to listen on all.
-	if net.ParseIP(c.String(cmd.P2PIP.Name)).IsUnspecified() {
-		k.Interface = prysmnetwork.IPAddr
+		if dialable(localIP) == nil {
+			k.Interface = interfaceIP
+		}
 	}
 	if c.Bool(cmd.EnableUPnPFlag.Name) {
 		k.FindRouter = nat.Any
@@ -104,7 +107,17 @@ func advertisedIP(hostIP, hostDNS, localIP string) net.IP {
 	if ip := dialable(localIP); ip != nil {
 		return ip
 	}
-	return prysmnetwork.IPAddr()
+	return interfaceIP()
+}
+
+// interfaceIP is the address that Prysm would bind. Prysm's own IPAddr panics if the interfaces cannot be read, as
+// for want of a descriptor.
+func interfaceIP() net.IP {
+	text, err := prysmnetwork.ExternalIP()
+	if err != nil {
+		return net.IPv4(127, 0, 0, 1)
+	}
+	return net.ParseIP(text)
 }
 
 // dialable returns nil for text that is not such an address.

@@ -95,7 +95,7 @@ func TestTheKeeperFollowsTheAddressFlags(t *testing.T) {
 	local := enode.NewLocalNode(db, key)
 	local.Set(entry.WithDials(false))
 	keeper := func(args ...string) *address.Keeper {
-		return NewKeeper(parseFlags(t, args...), local, entry, Ports{TCP: 13001}, nil)
+		return NewKeeper(parseFlags(t, args...), local, entry, Ports{TCP: 13001}, nil, nil)
 	}
 	require.Nil(t, keeper().FindRouter)
 	require.Equal(t, "node.example", keeper("--p2p-host-dns", "node.example").Name)

@@ -1,18 +1,32 @@
 package prysmhost
 
 import (
+	"cmp"
 	"strconv"
 
+	"github.com/OffchainLabs/prysm/v6/cmd"
+	"github.com/OffchainLabs/prysm/v6/config/features"
 	"github.com/multiformats/go-multiaddr"
+	"github.com/urfave/cli/v2"
 )
 
-// Ports are those that the node has bound, which a flag of 0 does not tell. One that it has not is 0.
+// Ports are the node's. One that it does not use is 0.
 type Ports struct {
 	TCP, QUIC, UDP uint16
 }
 
-// BoundPorts reads the consensus host's from the addresses that it listens on.
-func BoundPorts(listening []multiaddr.Multiaddr) (ports Ports) {
+// ConsensusPorts are those that the host has bound, which a flag of 0 does not tell. Prysm starts with only one of
+// the two if the other is taken, and that one is then its flag's, to be bound later.
+func ConsensusPorts(c *cli.Context, swarm Swarm) Ports {
+	ports := boundPorts(swarm.ListenAddresses())
+	ports.TCP = cmp.Or(ports.TCP, uint16(c.Uint(cmd.P2PTCPPort.Name)))
+	if features.Get().EnableQUIC {
+		ports.QUIC = cmp.Or(ports.QUIC, uint16(c.Uint(cmd.P2PQUICPort.Name)))
+	}
+	return ports
+}
+
+func boundPorts(listening []multiaddr.Multiaddr) (ports Ports) {
 	for _, address := range listening {
 		ports.TCP = max(ports.TCP, portOf(address, multiaddr.P_TCP))
 		ports.QUIC = max(ports.QUIC, portOf(address, multiaddr.P_UDP))

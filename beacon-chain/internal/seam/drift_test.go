@@ -35,6 +35,9 @@ type watch struct {
 var watches = []watch{
 	{under: "cmd/beacon-chain/main.go"},
 	{under: "beacon-chain/p2p", named: `^(createLocalNode|filterPeer|isPeerAtLimit)$`},
+	// Where it listens, and how its slot timers take a clock that is set.
+	{under: "beacon-chain/p2p/options.go", named: `^buildOptions$`},
+	{under: "time/slots/slotticker.go", named: `^start$`},
 	// The subnets that it wants peers on.
 	{under: "beacon-chain/sync", named: `^(registerSubscribers|ensurePeers|\w*[sS]ubnetIndices|allDataColumnSubnets|samplingSize)$`},
 	// What it does with a batch.

@@ -1,4 +1,4 @@
-// Package address keeps the ENR's address true while a name or a router changes it.
+// Package address keeps the ENR's address true while a name, a router or the machine changes it.
 package address
 
 import (
@@ -8,6 +8,7 @@ import (
 	"log/slog"
 	"net"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"github.com/ethereum/go-ethereum/p2p/enode"
@@ -36,7 +37,7 @@ type Port struct {
 	Entry func(outside uint16) enr.Entry
 }
 
-// Keeper is not safe for concurrent use.
+// Keeper is for one goroutine, but any may call Problem.
 type Keeper struct {
 	Local *enode.LocalNode
 	// Name, if set, gives the IP address, through Resolve.
@@ -44,6 +45,10 @@ type Keeper struct {
 	Resolve func(ctx context.Context, name string) (net.IP, error)
 	// Interface, if set, gives the IP address where nothing else does.
 	Interface func() net.IP
+	// Listen, if set, moves the node's sockets to where they now belong.
+	Listen func() error
+	// IPv6, if set, is called whenever the ENR is given an address of that family.
+	IPv6 func()
 	// FindRouter, if set, looks for one that speaks UPnP or NAT-PMP. It is asked to map Ports, and gives
 	// the IP address if neither Name nor a static one does.
 	FindRouter func() nat.Interface
@@ -52,6 +57,9 @@ type Keeper struct {
 
 	router  nat.Interface
 	granted map[int]uint16 // by index in Ports
+	// named is set once Name has given the address, and routed once the router has.
+	named, routed bool
+	problem       atomic.Pointer[error]
 }
 
 // Resolve looks a name up, and prefers IPv4, which more peers can reach.
@@ -70,12 +78,12 @@ func (k *Keeper) Run(ctx context.Context) {
 	defer k.unmap()
 	var refreshed time.Time
 	for running := true; running; running = wait.For(ctx, FollowInterval) {
-		if time.Since(refreshed) < routerInterval {
-			_ = k.follow(ctx) // the next refresh reports it
-			continue
+		step, isNews := k.follow, k.Problem() == nil
+		if time.Since(refreshed) >= routerInterval {
+			step, isNews = k.refresh, true
+			refreshed = time.Now()
 		}
-		refreshed = time.Now()
-		if err := k.refresh(ctx); err != nil && ctx.Err() == nil {
+		if err := step(ctx); err != nil && isNews && ctx.Err() == nil {
 			k.Log.Warn("Cannot keep the node's address up to date", "cause", err)
 		}
 	}
@@ -89,18 +97,53 @@ func (k *Keeper) refresh(ctx context.Context) error {
 	return err
 }
 
-func (k *Keeper) follow(ctx context.Context) error {
-	if k.Interface != nil && k.router == nil {
-		k.Local.SetFallbackIP(k.Interface())
+// Problem returns why the node may not be at the address that it advertises.
+func (k *Keeper) Problem() error {
+	if problem := k.problem.Load(); problem != nil {
+		return *problem
 	}
-	if k.Name == "" {
-		return nil
+	return nil
+}
+
+func (k *Keeper) follow(ctx context.Context) (err error) {
+	if k.Listen != nil {
+		err = k.Listen()
 	}
-	ip, err := k.Resolve(ctx, k.Name)
-	if err == nil {
-		k.Local.SetStaticIP(ip)
+	if k.Name != "" {
+		err = errors.Join(err, k.followName(ctx))
 	}
+	if k.Interface != nil && !k.named && !k.routed {
+		// Loopback means that the machine has lost its address, and the last is the likeliest to come back.
+		if ip := k.Interface(); !ip.IsLoopback() {
+			k.setFallback(ip)
+		}
+	}
+	k.problem.Store(&err)
 	return err
+}
+
+func (k *Keeper) followName(ctx context.Context) error {
+	ip, err := k.Resolve(ctx, k.Name)
+	if err != nil {
+		return fmt.Errorf("cannot look up the node's own name, so its address may be out of date: %w", err)
+	}
+	k.named = true
+	k.Local.SetStaticIP(ip)
+	k.setFallback(ip)
+	return nil
+}
+
+// setFallback also takes back an address of the other family, which an ENR would keep beside it.
+func (k *Keeper) setFallback(ip net.IP) {
+	k.Local.SetFallbackIP(ip)
+	if ip.To4() != nil {
+		k.Local.SetFallbackIP(net.IPv6unspecified)
+		return
+	}
+	k.Local.SetFallbackIP(net.IPv4zero)
+	if k.IPv6 != nil {
+		k.IPv6()
+	}
 }
 
 func (k *Keeper) mapPorts() error {
@@ -130,7 +173,9 @@ func (k *Keeper) mapPorts() error {
 	}
 	if address, err := manet.FromIP(ip); err == nil && manet.IsPublicAddr(address) {
 		k.Local.SetFallbackIP(ip)
+		k.routed = true
 	} else {
+		k.routed = false
 		failures = append(failures, fmt.Errorf("the router's own address %s is not public: there is another NAT beyond it", ip))
 	}
 	return errors.Join(failures...)

@@ -89,3 +89,39 @@ func TestANameWinsOverTheRouterAndOutlivesItsResolver(t *testing.T) {
 	}
 	require.Equal(t, "12.0.0.2", k.Local.Node().IP().String())
 }
+
+func TestNothingOfAStartWithoutAnAddressStaysInTheENR(t *testing.T) {
+	k := newKeeper(t, nil)
+	k.FindRouter = nil
+	k.Local.SetFallbackIP(net.ParseIP("127.0.0.1"))
+	k.IPv6 = func() { k.Local.Set(enr.TCP6(13000)) }
+	var current string
+	k.Interface = func() net.IP { return net.ParseIP(current) }
+	advertised := func() string {
+		var ip4 enr.IPv4
+		var ip6 enr.IPv6
+		_, _ = k.Local.Node().Load(&ip4), k.Local.Node().Load(&ip6)
+		return fmt.Sprint(net.IP(ip4), net.IP(ip6))
+	}
+	for _, step := range [][2]string{
+		{"127.0.0.1", "127.0.0.1 <nil>"},
+		{"2001:db8::5", "<nil> 2001:db8::5"},
+		{"192.0.2.5", "192.0.2.5 <nil>"},
+		{"127.0.0.1", "192.0.2.5 <nil>"},
+	} {
+		current = step[0]
+		require.NoError(t, k.refresh(t.Context()))
+		require.Equal(t, step[1], advertised())
+	}
+	require.NoError(t, k.Local.Node().Load(new(enr.TCP6)))
+
+	// A name that did not resolve at first replaces the interface's address, whatever its family.
+	current, k.Name = "192.0.2.5", "node.example"
+	k.Resolve = func(context.Context, string) (net.IP, error) { return nil, errors.New("network is unreachable") }
+	require.Error(t, k.refresh(t.Context()))
+	require.ErrorContains(t, k.Problem(), "cannot look up the node's own name")
+	k.Resolve = func(context.Context, string) (net.IP, error) { return net.ParseIP("2001:db8::7"), nil }
+	require.NoError(t, k.refresh(t.Context()))
+	require.NoError(t, k.Problem())
+	require.Equal(t, "<nil> 2001:db8::7", advertised())
+}

@@ -1,22 +1,32 @@
 package address
 
 import (
+	"cmp"
 	"net"
 	"net/netip"
+	"slices"
 )
 
 // OfInterfaces returns the address of this machine that the most peers could dial.
-func OfInterfaces() netip.Addr {
+func OfInterfaces() netip.Addr { return AllOfInterfaces()[0] }
+
+// AllOfInterfaces returns the addresses of this machine that others could dial, the best first, or else loopback.
+func AllOfInterfaces() (ips []netip.Addr) {
 	addresses, _ := net.InterfaceAddrs() // without any, loopback is all that there is
-	best := netip.AddrFrom4([4]byte{127, 0, 0, 1})
 	for _, address := range addresses {
-		prefix, err := netip.ParsePrefix(address.String())
-		if err == nil && reach(prefix.Addr()) > reach(best) {
-			best = prefix.Addr()
+		if prefix, err := netip.ParsePrefix(address.String()); err == nil && reach(prefix.Addr()) > 0 {
+			ips = append(ips, prefix.Addr())
 		}
 	}
-	return best
+	if len(ips) == 0 {
+		return []netip.Addr{netip.AddrFrom4([4]byte{127, 0, 0, 1})}
+	}
+	slices.SortStableFunc(ips, CompareReach)
+	return ips
 }
+
+// CompareReach puts the address first that more peers could dial.
+func CompareReach(a, b netip.Addr) int { return cmp.Compare(reach(b), reach(a)) }
 
 func reach(ip netip.Addr) int {
 	switch {

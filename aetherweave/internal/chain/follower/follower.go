@@ -139,7 +139,7 @@ func (f *Follower) checkEndpoint(ctx context.Context, head *types.Header) error 
 	case err != nil:
 		return fmt.Errorf("read the chain ID: %w", err)
 	case chainID.Cmp(f.params.ChainID) != 0:
-		return fmt.Errorf("the execution endpoint now serves chain %d, not %d", chainID, f.params.ChainID)
+		return fmt.Errorf("the execution endpoint now serves chain %d, not %d as at the start: mend the endpoint, or restart the node if it was wrong then", chainID, f.params.ChainID)
 	case f.view != nil && f.lastFixed(blockTime(head)) < f.view.newest().Epoch:
 		return fmt.Errorf("the execution endpoint has fallen back to block %d", head.Number)
 	}

@@ -1,0 +1,50 @@
+package prysmhost
+
+import (
+	"fmt"
+	"sync"
+	"time"
+
+	"github.com/OffchainLabs/prysm/v6/config/params"
+	"github.com/OffchainLabs/prysm/v6/genesis"
+)
+
+// Timers tells when setting the clock has stopped Prysm's slot tickers, which drive fork choice, the subnets and
+// the ENR's fork. A ticker sleeps until the slot that it has worked out to be next, and never looks back. Timers
+// is safe for concurrent use.
+type Timers struct {
+	started, genesis time.Time
+	slot             time.Duration
+
+	mu sync.Mutex
+	// latest is the furthest that the clock has been.
+	latest time.Time
+}
+
+// NewTimers must be called before Prysm's services start.
+func NewTimers() *Timers {
+	return &Timers{started: time.Now(), genesis: genesis.Time(), slot: time.Duration(params.BeaconConfig().SecondsPerSlot) * time.Second}
+}
+
+// Problem also takes note of the clock, so it must be called at least once in a slot.
+func (t *Timers) Problem() error { return t.problemAt(time.Now().Round(0), time.Since(t.started)) }
+
+// problemAt takes the wall clock's reading and the monotonic clock's.
+func (t *Timers) problemAt(now time.Time, uptime time.Duration) error {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if now.After(t.latest) {
+		t.latest = now
+	}
+	// A ticker that was made before genesis sleeps for all the time that then seemed to be left.
+	asleep := t.genesis.Sub(t.started.Round(0)) - uptime
+	if asleep > 0 && now.Add(asleep).Sub(t.genesis) > t.slot {
+		return fmt.Errorf("the clock was behind when the node started, and Prysm's slot timers will sleep until %s: restart the node", stamp(now.Add(asleep)))
+	}
+	if t.latest.Sub(now) > t.slot {
+		return fmt.Errorf("the clock has been set back, and Prysm's slot timers will sleep until %s: restart the node", stamp(t.latest))
+	}
+	return nil
+}
+
+func stamp(moment time.Time) string { return moment.UTC().Format(time.RFC3339) }
