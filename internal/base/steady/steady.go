@@ -1,4 +1,4 @@
-// Package steady lets a daemon outlive whatever happens to its terminal or its log.
+// Package steady lets a daemon outlive whatever happens to its terminal, its log or its listeners.
 package steady
 
 import (

@@ -19,6 +19,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/aetherweave/aetherweave/aetherweave"
+	"github.com/aetherweave/aetherweave/internal/base/steady"
 	"github.com/aetherweave/aetherweave/internal/eth/endpoint"
 	"github.com/aetherweave/aetherweave/internal/eth/wallet"
 	"github.com/aetherweave/aetherweave/internal/service/awenr"
@@ -145,7 +146,7 @@ func (d *Daemon) StatusURL() string {
 func (d *Daemon) serveStatus(ctx context.Context) {
 	server := &http.Server{Handler: d.Routes, ReadHeaderTimeout: 5 * time.Second, IdleTimeout: time.Minute}
 	context.AfterFunc(ctx, func() { _ = server.Close() })
-	if err := server.Serve(d.status); !errors.Is(err, http.ErrServerClosed) {
+	if err := server.Serve(steady.Listener{Listener: d.status}); !errors.Is(err, http.ErrServerClosed) {
 		d.log.Error("The status route has stopped", "cause", err)
 	}
 }
