@@ -3,9 +3,7 @@ package devnet
 import (
 	"context"
 	"encoding/json"
-	"fmt"
 	"maps"
-	"math"
 	"math/big"
 	"os"
 	"path/filepath"
@@ -13,7 +11,6 @@ import (
 
 	beaconparams "github.com/OffchainLabs/prysm/v6/config/params"
 	"github.com/OffchainLabs/prysm/v6/runtime/interop"
-	"github.com/OffchainLabs/prysm/v6/runtime/version"
 	"github.com/ethereum/go-ethereum/common"
 	"github.com/ethereum/go-ethereum/core"
 	"github.com/ethereum/go-ethereum/core/types"
@@ -27,6 +24,8 @@ const (
 	chainConfigFile      = "config.yaml"
 	beaconGenesisFile    = "genesis.ssz"
 	executionGenesisFile = "genesis.json"
+	// Lighthouse wants this in its --testnet-dir.
+	depositBlockFile = "deposit_contract_block.txt"
 )
 
 // stakingAlloc holds the contract with its stakes, and the funded accounts.
@@ -43,44 +42,6 @@ func stakingAlloc(genesisTime time.Time, stakes []genesis.Stake, funded []common
 		alloc[account] = types.Account{Balance: new(big.Int).Mul(big.NewInt(1000), big.NewInt(params.Ether))}
 	}
 	return alloc, nil
-}
-
-const blobForkEpoch = 2
-
-func (c *Config) genesisFork() int {
-	if c.capella {
-		return version.Capella
-	}
-	return version.Electra
-}
-
-func (c *Config) chainConfig(genesisTime time.Time) []byte {
-	config := fmt.Appendf(nil, `PRESET_BASE: mainnet
-CONFIG_NAME: aetherweave-devnet
-MIN_GENESIS_TIME: %d
-MIN_GENESIS_ACTIVE_VALIDATOR_COUNT: %d
-GENESIS_DELAY: 0
-SECONDS_PER_SLOT: %d
-SLOTS_PER_EPOCH: %d
-TERMINAL_TOTAL_DIFFICULTY: 0
-DEPOSIT_CHAIN_ID: %d
-DEPOSIT_NETWORK_ID: %[5]d
-DEPOSIT_CONTRACT_ADDRESS: 0x4242424242424242424242424242424242424242
-GENESIS_FORK_VERSION: 0x10a37e00
-`, genesisTime.Unix(), validatorCount, c.slotSeconds, c.slotsPerEpoch(), chainID)
-	for i, fork := range []string{"ALTAIR", "BELLATRIX", "CAPELLA", "DENEB", "ELECTRA", "FULU"} {
-		epoch := uint64(0)
-		if fork == "FULU" && c.Fulu {
-			epoch = 1
-		} else if version.Altair+i > c.genesisFork() {
-			epoch = math.MaxUint64
-		}
-		config = fmt.Appendf(config, "%s_FORK_VERSION: 0x%d0a37e00\n%[1]s_FORK_EPOCH: %[3]d\n", fork, i+2, epoch)
-	}
-	if c.Fulu {
-		config = fmt.Appendf(config, "BLOB_SCHEDULE:\n  - EPOCH: %d\n    MAX_BLOBS_PER_BLOCK: %d\n", blobForkEpoch, params.DefaultBPO1BlobConfig.Max)
-	}
-	return config
 }
 
 // writeGenesis makes the chain's configuration and both layers' genesis.
@@ -111,7 +72,12 @@ func (c *Config) writeGenesis(ctx context.Context, genesisTime time.Time, alloc 
 	if err != nil {
 		return err
 	}
-	for name, data := range map[string][]byte{chainConfigFile: configText, executionGenesisFile: executionJSON, beaconGenesisFile: stateSSZ} {
+	for name, data := range map[string][]byte{
+		chainConfigFile:      append(configText, c.newerChainConfig()...),
+		executionGenesisFile: executionJSON,
+		beaconGenesisFile:    stateSSZ,
+		depositBlockFile:     []byte("0\n"),
+	} {
 		if err := os.WriteFile(filepath.Join(c.Dir, name), data, 0o600); err != nil {
 			return err
 		}
