@@ -26,7 +26,7 @@ func (c *Config) standaloneCommand(m *member, ethRPC uint16) []string {
 
 func (c *Config) companionCommand(m *member) []string {
 	return append(c.standaloneCommand(m, m.ethRPC),
-		flag("contact", m.contact), flag("beacon-api", url(m.api, "")), flag("consensus-key", m.path("p2p.key")))
+		flag("contact", m.contact), flag("beacon-api", url(m.api, "")), flag("consensus-key", m.path("p2p.key")), flag("consensus-port", m.tcp))
 }
 
 // layBootnode makes an unstaked node the only contact of all. It reads the contract from the first's geth.

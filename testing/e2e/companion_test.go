@@ -6,7 +6,9 @@ import (
 	"fmt"
 	"net/http"
 	"os"
+	"path"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 	"syscall"
@@ -14,7 +16,9 @@ import (
 	"time"
 
 	"github.com/ethereum/go-ethereum/common"
+	"github.com/ethereum/go-ethereum/crypto"
 	"github.com/ethereum/go-ethereum/p2p/enode"
+	"github.com/ethereum/go-ethereum/p2p/enr"
 	"github.com/stretchr/testify/require"
 
 	"github.com/aetherweave/aetherweave/contracts"
@@ -73,6 +77,105 @@ func TestStockPrysmGetsItsPeersFromAStakedCompanion(t *testing.T) {
 	wrong := start(t, withFlag(clients[1].CompanionArgv, "consensus-key", othersKey)...)
 	require.Equal(t, 1, wrong.exitCode(t))
 	require.Contains(t, wrong.output(), "--consensus-key is not this client's")
+}
+
+// stakedAloneCommands returns the flags of the two commands in docs/node.md, each as --name or --name=value.
+func stakedAloneCommands(t *testing.T, placeholders *strings.Replacer) (prysm, companion []string) {
+	page, err := os.ReadFile("../../docs/node.md")
+	require.NoError(t, err)
+	block := regexp.MustCompile("(?s)### On staked peers alone\n.*?```sh\n(.*?)```").FindSubmatch(page)
+	require.NotNil(t, block)
+	commands := strings.Split(strings.ReplaceAll(strings.TrimSpace(string(block[1])), "\\\n", ""), "\n")
+	require.Len(t, commands, 2)
+	flags := func(command string) (all []string) {
+		for _, flag := range strings.Split(command, " --")[1:] {
+			all = append(all, "--"+placeholders.Replace(strings.Join(strings.Fields(flag), "=")))
+		}
+		return all
+	}
+	return flags(commands[0]), flags(commands[1])
+}
+
+func valueOf(argv []string, name string) string {
+	prefix := "--" + name + "="
+	return strings.TrimPrefix(argv[slices.IndexFunc(argv, func(arg string) bool { return strings.HasPrefix(arg, prefix) })], prefix)
+}
+
+func withoutFlags(argv []string, names ...string) []string {
+	return slices.DeleteFunc(slices.Clone(argv), func(arg string) bool {
+		name, _, _ := strings.Cut(arg, "=")
+		return slices.Contains(names, strings.TrimPrefix(name, "--"))
+	})
+}
+
+// restartAsDocumented replaces the devnet's client and its companion. The client makes a new key, so no earlier record leads to it.
+func (net *network) restartAsDocumented(node devnet.Node) (prysm []string, client *process) {
+	t := net.t
+	signal(t, node.CompanionPID, syscall.SIGTERM)
+	signal(t, node.PID, syscall.SIGTERM)
+	prysm, companion := stakedAloneCommands(t, strings.NewReplacer(
+		"PRYSM_DATADIR", valueOf(node.Argv, "datadir"), "13000", valueOf(node.Argv, "p2p-tcp-port"), "http://127.0.0.1:3500", node.BeaconAPI,
+		"ADDRESS", net.Contract.Hex(), "http://127.0.0.1:8545", node.EthRPC, "CONTACT", valueOf(node.CompanionArgv, "contact"), "YOUR_PUBLIC_IP", "127.0.0.1",
+	))
+	// What is kept of the devnet's own flags is its chain, its stake, its ports and loopback.
+	prysm = slices.Concat(withoutFlags(node.Argv, "p2p-priv-key", "p2p-static-id", "p2p-tcp-port", "datadir"), prysm)
+	start(t, slices.Concat(withoutFlags(node.CompanionArgv, "contract", "rpc", "contact", "beacon-api", "consensus-key", "consensus-port"), companion)...)
+	return prysm, start(t, prysm...)
+}
+
+// forkOf returns an ENR's "eth2" and "nfd".
+func forkOf(record *enode.Node) string {
+	var forkID, next []byte
+	_, _ = record.Load(enr.WithEntry("eth2", &forkID)), record.Load(enr.WithEntry("nfd", &next))
+	return fmt.Sprintf("%x %x", forkID, next)
+}
+
+// untilStakedAlone waits for the client to hold the stakers and nobody else, and for each of them to hold the
+// client, by a record that has the same fork entries as Prysm has given their own.
+func (net *network) untilStakedAlone(when string, stakers []devnet.Node, client devnet.Node, fromSlot uint64) {
+	t := net.t
+	net.untilAll("all hold each other "+when, net.Nodes, func(o devnet.Observation) bool {
+		s := o.Status
+		return s.Requesting && s.Overlay == len(stakers) && o.Peers == uint64(len(stakers)) && len(s.Problems) == 0 && o.HeadSlot >= fromSlot
+	})
+	key, err := crypto.LoadECDSA(filepath.Join(valueOf(client.Argv, "datadir"), "network-keys"))
+	require.NoError(t, err)
+	for _, staker := range stakers {
+		net.until(staker.Name+" has the built record "+when, func() bool {
+			own, _ := identity(t, staker)
+			return slices.ContainsFunc(recordsAt(t, staker), func(record *enode.Node) bool {
+				return record.ID() == enode.PubkeyToIDV4(&key.PublicKey) && fmt.Sprint(record.TCP()) == valueOf(client.Argv, "p2p-tcp-port") && forkOf(record) == forkOf(own)
+			})
+		})
+		own, addresses := identity(t, staker)
+		t.Log("the fork entries are", forkOf(own))
+		require.Contains(t, peersOf(t, client), path.Base(addresses[0]))
+	}
+	_, err = statusapi.Get[struct{}](t.Context(), client.BeaconAPI+"/eth/v1/node/identity")
+	require.ErrorContains(t, err, "500", "the client has no ENR")
+}
+
+func TestStockPrysmRunsOnStakedPeersAloneAsTheManualSays(t *testing.T) {
+	net := launch(t, "--nodes", "2", "--companions", "1")
+	stakers, node := net.Nodes[:2], net.Nodes[2]
+	prysm, client := net.restartAsDocumented(node)
+	net.untilStakedAlone("at the start", stakers, node, 1)
+	net.untilAll("all have finalized", net.Nodes, func(o devnet.Observation) bool { return o.Finalized > 0 })
+
+	client.interrupt(t)
+	epoch := stakers[0].Observe(t.Context()).HeadSlot / 8
+	start(t, prysm...)
+	net.untilStakedAlone("after the client's restart", stakers, node, 8*(epoch+1))
+	net.untilAll("all have finalized again", net.Nodes, func(o devnet.Observation) bool { return o.Finalized >= epoch })
+}
+
+func TestTheBuiltRecordCrossesFuluAndABlobForkWithStockPrysm(t *testing.T) {
+	net := launch(t, "--nodes", "2", "--companions", "1", "--fulu")
+	stakers, node := net.Nodes[:2], net.Nodes[2]
+	net.restartAsDocumented(node)
+	for epoch := range uint64(3) {
+		net.untilStakedAlone(fmt.Sprint("in epoch ", epoch), stakers, node, 32*epoch+2)
+	}
 }
 
 func peersOf(t *testing.T, node devnet.Node) (ids []string) {
@@ -149,13 +252,20 @@ func TestBesideStockPrysmSlotsRotateAndNothingOutlastsThem(t *testing.T) {
 
 // enrsAt lists the TCP ports in the ENRs that a node has for its peers.
 func enrsAt(t *testing.T, node devnet.Node) (ports string) {
+	for _, record := range recordsAt(t, node) {
+		ports += fmt.Sprint(" ", record.TCP(), " ")
+	}
+	return ports
+}
+
+func recordsAt(t *testing.T, node devnet.Node) (records []*enode.Node) {
 	reply, _ := statusapi.Get[struct{ Data []struct{ ENR string } }](t.Context(), node.BeaconAPI+"/eth/v1/node/peers?state=connected")
 	for _, peer := range reply.Data {
 		if record, err := enode.Parse(enode.ValidSchemes, strings.TrimRight(peer.ENR, "=")); err == nil {
-			ports += fmt.Sprint(" ", record.TCP(), " ")
+			records = append(records, record)
 		}
 	}
-	return ports
+	return records
 }
 
 func TestANetworkWhoseOnlyContactIsAnUnstakedBootnodeFinalizes(t *testing.T) {

@@ -39,6 +39,7 @@ func nodeCommand() *cli.Command {
 			&cli.StringSliceFlag{Name: "contact", Usage: "an ENR, a multiaddr or a file of them to bootstrap from; repeat for more"},
 			&cli.StringFlag{Name: "beacon-api", Usage: "`URL` of the consensus client to supply with peers"},
 			&cli.StringFlag{Name: "consensus-key", Usage: "that client's p2p key `FILE`; without it the node is a guest"},
+			&cli.IntFlag{Name: "consensus-port", Usage: "that client's TCP `PORT` for peers, which Prysm does not tell while its discv5 is off", DefaultText: "13000 for Prysm, or else 9000"},
 			&cli.StringFlag{Name: "forward-ip", Usage: "the `IP` of this node at which Prysm or Teku is to dial stakers, or none", DefaultText: "127.0.0.1 if --beacon-api is on loopback, or else none"},
 			&cli.StringFlag{Name: "verbosity", Value: "info", Usage: "debug, info, warn or error"},
 		}, nodeFlags.List()...),
@@ -182,6 +183,11 @@ func readClient(c *cli.Context, cfg *standalone.Config) (err error) {
 		return errors.New("--beacon-api: expected a URL such as http://127.0.0.1:5052")
 	}
 	cfg.BeaconAPI = &api
+	if c.IsSet("consensus-port") {
+		if cfg.ConsensusPort, err = nodeFlags.Port(c, "consensus-port"); err != nil {
+			return err
+		}
+	}
 	if cfg.ForwardIP, err = readForwardIP(c, api); err != nil || cfg.ConsensusKeyFile == "" {
 		return err
 	}

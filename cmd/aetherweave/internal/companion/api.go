@@ -12,15 +12,15 @@ import (
 	"strings"
 	"time"
 
-	"github.com/ethereum/go-ethereum/p2p/enode"
 	"github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/aetherweave/aetherweave/internal/eth/endpoint"
 )
 
 const (
-	requestTimeout = 10 * time.Second
-	maxReplyBytes  = 16 << 20
+	requestTimeout  = 10 * time.Second
+	maxReplyBytes   = 16 << 20
+	maxRefusalBytes = 1 << 10
 )
 
 var (
@@ -65,7 +65,15 @@ func (a *api) send(ctx context.Context, method, path string, body []byte) ([]byt
 	case http.StatusNotFound, http.StatusMethodNotAllowed, http.StatusNotImplemented:
 		return nil, fmt.Errorf("%w: %s %s%s", errNoRoute, method, a.base.Path(), route)
 	}
-	return nil, fmt.Errorf("the beacon API answered %s to %s %s", response.Status, method, route)
+	reason, _ := io.ReadAll(io.LimitReader(response.Body, maxRefusalBytes)) // the status says enough without it
+	return nil, &refusal{status: response.Status, request: method + " " + route, body: string(reason)}
+}
+
+// refusal is an answer with an error's status. Its text leaves out the body, in which a gateway may repeat an API key.
+type refusal struct{ status, request, body string }
+
+func (r *refusal) Error() string {
+	return fmt.Sprintf("the beacon API answered %s to %s", r.status, r.request)
 }
 
 func get[Reply any](ctx context.Context, a *api, path string) (reply Reply, err error) {
@@ -116,18 +124,6 @@ func (a *api) chainID(ctx context.Context) (string, error) {
 		ChainID json.Number `json:"chain_id"`
 	}]](ctx, a, "/eth/v1/config/deposit_contract")
 	return reply.Data.ChainID.String(), err
-}
-
-func (a *api) identity(ctx context.Context) (*enode.Node, error) {
-	reply, err := get[envelope[struct{ ENR string }]](ctx, a, "/eth/v1/node/identity")
-	if err != nil {
-		return nil, fmt.Errorf("%w (a client has no ENR while its discv5 is off)", err)
-	}
-	record, err := enode.Parse(enode.ValidSchemes, strings.TrimRight(reply.Data.ENR, "="))
-	if err != nil {
-		return nil, fmt.Errorf("the client's ENR: %w", err)
-	}
-	return record, nil
 }
 
 func (a *api) connected(ctx context.Context) (peerSet, error) {

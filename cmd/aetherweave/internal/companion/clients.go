@@ -39,6 +39,10 @@ type dialect struct {
 	grants bool
 	// recalls is how long the client also dials the addresses that a peer has told it of, and so goes round a forwarder.
 	recalls time.Duration
+	// port is its default TCP port for peers.
+	port uint16
+	// bindsOnce is set if by default it listens only on the address that the machine had at its start.
+	bindsOnce bool
 	// hint says how to get a missing route.
 	hint string
 }
@@ -48,13 +52,18 @@ const (
 	lighthouseAddPeer   = "/lighthouse/add_peer"
 	tekuAddPeer         = "/teku/v1/admin/add_peer"
 	lodestarConnectPeer = "/eth/v1/lodestar/connect_peer"
+
+	prysmPort = 13000
+	usualPort = 9000
 )
 
 var dialects = []*dialect{
 	{
-		name:     "Prysm",
-		addRoute: prysmTrustedPeers,
-		grants:   true,
+		name:      "Prysm",
+		addRoute:  prysmTrustedPeers,
+		port:      prysmPort,
+		bindsOnce: true,
+		grants:    true,
 		add: func(ctx context.Context, a *api, to target) error {
 			return post(ctx, a, prysmTrustedPeers, map[string]string{"addr": to.multiaddr()})
 		},
@@ -69,6 +78,7 @@ var dialects = []*dialect{
 	{
 		name:     "Lighthouse",
 		addRoute: lighthouseAddPeer,
+		port:     usualPort,
 		grants:   true,
 		add: func(ctx context.Context, a *api, to target) error {
 			return post(ctx, a, lighthouseAddPeer, map[string]string{"enr": to.record.String()})
@@ -82,6 +92,7 @@ var dialects = []*dialect{
 	{
 		name:     "Teku",
 		addRoute: tekuAddPeer,
+		port:     usualPort,
 		grants:   true,
 		add: func(ctx context.Context, a *api, to target) error {
 			return post(ctx, a, tekuAddPeer, to.multiaddr())
@@ -91,6 +102,7 @@ var dialects = []*dialect{
 	{
 		name:     "Lodestar",
 		addRoute: lodestarConnectPeer,
+		port:     usualPort,
 		add: func(ctx context.Context, a *api, to target) error {
 			query := url.Values{"peerId": {to.id.String()}, "multiaddr": {to.location()}}
 			_, err := a.send(ctx, http.MethodPost, lodestarConnectPeer+"?"+query.Encode(), nil)

@@ -41,6 +41,10 @@ type Config struct {
 	Entry func() awenr.Entry
 	// HostIP gives an address that, if valid, replaces the one in the client's ENR.
 	HostIP func() netip.Addr
+	// ListenIP is where the node takes heartbeats, and may be unspecified.
+	ListenIP netip.Addr
+	// ConsensusPort is the client's TCP port for peers, for a client whose API does not tell it. 0 is its default.
+	ConsensusPort uint16
 	// ForwardIP, if valid, is where the client dials us, for links that it has no route to end.
 	ForwardIP netip.Addr
 	Degree    int
@@ -59,14 +63,19 @@ type Companion struct {
 	cfg      Config
 	api      *api
 	patience patience
+	source   recordSource
 
 	mu sync.Mutex
 	// client is nil while it cannot be given peers.
 	client *dialect
 	// absence says why. fault is what else keeps peers from it, and recordFault what keeps the node from a record.
 	absence, fault, recordFault error
-	forwarding                  forwarding
-	stopped                     bool
+	// portFault is what keeps stakers from dialling it.
+	portFault  error
+	forwarding forwarding
+	// forwarded is when a forwarder was last opened.
+	forwarded time.Time
+	stopped   bool
 	// original is the client's ENR, hostIP the address and takesDials the entry's word, of which the node's record was made.
 	original   *enode.Node
 	hostIP     netip.Addr
@@ -119,10 +128,11 @@ func (c *Companion) Stop() {
 func (c *Companion) Problem() error {
 	c.mu.Lock()
 	defer c.mu.Unlock()
+	problem := errors.Join(c.absence, c.fault, c.recordFault, c.portFault)
 	if c.forwarding == unreached {
-		return errors.Join(c.absence, c.fault, c.recordFault, errUnreached)
+		return errors.Join(problem, errUnreached)
 	}
-	return errors.Join(c.absence, c.fault, c.recordFault)
+	return problem
 }
 
 // Totals counts the links that have been made.
@@ -158,28 +168,43 @@ func (c *Companion) look(ctx context.Context) (*dialect, error) {
 		if client, err = c.meet(ctx); err != nil {
 			return nil, err
 		}
+		c.source.reread()
 	}
 	connected, err := c.api.connected(ctx)
 	if err != nil {
 		return nil, err
 	}
-	original, err := c.api.identity(ctx)
+	original := c.readRecord(ctx, client)
 
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.connected = connected
-	if err == nil {
-		c.fork.follow(original)
-		err = c.followRecord(original)
+	c.notePort(original.portFault)
+	if original.Node != nil {
+		c.fork.follow(original.Node)
+	}
+	if err = original.fault; err == nil {
+		err = c.followRecord(original.Node)
 	}
 	if errors.Is(err, ErrWrongKey) {
-		return nil, err
+		if !original.probed {
+			return nil, err
+		}
+		err = fmt.Errorf("%w. Or --consensus-port is another client's", err)
 	}
 	// A client without a usable ENR needs peers all the more: Lighthouse learns its address from them.
 	if c.cfg.KeyFile != "" {
 		c.recordFault = err
 	}
 	return client, nil
+}
+
+// notePort needs c.mu held.
+func (c *Companion) notePort(fault error) {
+	if fault != nil && c.portFault == nil {
+		c.cfg.Log.Warn(fault.Error(), "area", "client")
+	}
+	c.portFault = fault
 }
 
 // meet is repeated after every outage, since another client may have taken the port.

@@ -3,6 +3,7 @@ package companion
 import (
 	"context"
 	"errors"
+	"log/slog"
 	"net/http"
 
 	"github.com/ethereum/go-ethereum/p2p/enode"
@@ -11,6 +12,7 @@ import (
 // Examine checks the client's routes, chain and key, and gives it no peer. It returns the record that the
 // node would publish, if there is one.
 func Examine(ctx context.Context, cfg Config) (record *enode.Node, detail string, problem error) {
+	cfg.Log = slog.New(slog.DiscardHandler)
 	cfg.Publish = func(published *enode.Node) { record = published }
 	c := &Companion{cfg: cfg, api: newAPI(cfg.BeaconAPI), peers: peerRecords{}, key: cfg.Key}
 	client, err := c.look(ctx)
@@ -25,5 +27,5 @@ func Examine(ctx context.Context, cfg Config) (record *enode.Node, detail string
 	if cfg.KeyFile != "" {
 		detail += ", and the key is its own"
 	}
-	return record, detail, c.recordFault
+	return record, detail, c.Problem()
 }

@@ -3,11 +3,13 @@ package companion
 import (
 	"context"
 	"io"
+	"log/slog"
 	"net"
 	"net/netip"
 	"sync"
 	"time"
 
+	"github.com/aetherweave/aetherweave/internal/base/steady"
 	"github.com/aetherweave/aetherweave/internal/eth/endpoint"
 )
 
@@ -29,20 +31,30 @@ type forwarder struct {
 	close  context.CancelFunc
 }
 
-func newForwarder(local netip.Addr, staker netip.AddrPort) (*forwarder, error) {
-	ctx, cancel := context.WithCancel(context.Background())
-	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", netip.AddrPortFrom(local, 0).String())
+func newForwarder(local netip.Addr, staker netip.AddrPort, log *slog.Logger) (*forwarder, error) {
+	listener, err := net.ListenTCP("tcp", net.TCPAddrFromAddrPort(netip.AddrPortFrom(local, 0)))
 	if err != nil {
-		cancel()
 		return nil, err
 	}
-	f := &forwarder{listener: listener, dialled: make(chan struct{}), places: make(chan struct{}, maxForwarded)}
+	return startForwarder(listener, staker, log), nil
+}
+
+func startForwarder(listener net.Listener, staker netip.AddrPort, log *slog.Logger) *forwarder {
+	ctx, cancel := context.WithCancel(context.Background())
+	failed := func(err error) {
+		log.Warn("A forwarder cannot take the client's connection, and will keep trying", "cause", err)
+	}
+	f := &forwarder{
+		listener: steady.Listener{Listener: listener, Failed: failed},
+		dialled:  make(chan struct{}),
+		places:   make(chan struct{}, maxForwarded),
+	}
 	f.close = func() {
 		_ = listener.Close() // at worst, twice
 		cancel()
 	}
 	go f.accept(ctx, staker)
-	return f, nil
+	return f
 }
 
 func (f *forwarder) address() netip.AddrPort { return f.listener.Addr().(*net.TCPAddr).AddrPort() }
@@ -54,7 +66,7 @@ func (f *forwarder) accept(ctx context.Context, staker netip.AddrPort) {
 	for {
 		client, err := f.listener.Accept()
 		if err != nil {
-			return
+			return // it is closed
 		}
 		noteDial()
 		select {
@@ -100,7 +112,7 @@ func dialStaker(ctx context.Context, at netip.AddrPort) (net.Conn, error) {
 
 // DefaultForwardIP is loopback for a client on this machine. For another, only the operator knows what it can dial.
 func DefaultForwardIP(beaconAPI endpoint.Base) netip.Addr {
-	if ip, _ := netip.ParseAddr(beaconAPI.Hostname()); ip.IsLoopback() || beaconAPI.Hostname() == "localhost" {
+	if onThisMachine(beaconAPI) {
 		return netip.AddrFrom4([4]byte{127, 0, 0, 1})
 	}
 	return netip.Addr{}

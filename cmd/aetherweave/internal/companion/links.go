@@ -18,10 +18,12 @@ type patience struct {
 	firstDial, queue time.Duration
 	// handshake follows that. Without a forwarder, direct is for the whole.
 	handshake, direct time.Duration
+	// retry is between two forwarders for a client that has dialled none. It may only have been starting.
+	retry time.Duration
 }
 
 // Prysm looks at its trusted peers every five seconds, and dials them one after another.
-var defaultPatience = patience{firstDial: time.Minute, queue: 3 * time.Minute, handshake: 10 * time.Second, direct: 20 * time.Second}
+var defaultPatience = patience{firstDial: time.Minute, queue: 3 * time.Minute, handshake: 10 * time.Second, direct: 20 * time.Second, retry: 10 * time.Minute}
 
 var (
 	errNoConnection = errors.New("the client did not connect to it")
@@ -168,13 +170,15 @@ func (c *Companion) openWay(client *dialect, p *peerRecord) (way *forwarder, err
 			return nil, fmt.Errorf("cannot note a trusted peer, so none is added: %w", err)
 		}
 	}
-	if client.drop != nil || !c.cfg.ForwardIP.IsValid() || c.forwarding == unreached {
+	backingOff := c.forwarding == unreached && time.Since(c.forwarded) < c.patience.retry
+	if client.drop != nil || !c.cfg.ForwardIP.IsValid() || backingOff {
 		return nil, nil
 	}
+	c.forwarded = time.Now()
 	if p.forwarder != nil {
 		p.forwarder.close()
 	}
-	if p.forwarder, err = newForwarder(c.cfg.ForwardIP, p.endpoint); err != nil {
+	if p.forwarder, err = newForwarder(c.cfg.ForwardIP, p.endpoint, c.cfg.Log); err != nil {
 		return nil, fmt.Errorf("cannot open a port on --forward-ip: %w", err)
 	}
 	return p.forwarder, nil

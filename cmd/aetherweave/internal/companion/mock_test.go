@@ -62,6 +62,8 @@ type mock struct {
 	bare, stalled bool
 	elsewhere     func(address string) bool
 	failures      int
+	// answers replace its own, by route.
+	answers map[string]answer
 
 	// turn is held by Prysm while it dials, since it does that one by one.
 	turn sync.Mutex
@@ -255,6 +257,11 @@ func (m *mock) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	if m.failures > 0 {
 		m.failures--
 		http.Error(w, "busy", http.StatusInternalServerError)
+		return
+	}
+	if given, ok := m.answers[r.URL.Path]; ok {
+		w.WriteHeader(given.status)
+		_, _ = fmt.Fprint(w, given.body)
 		return
 	}
 	standard := map[string]any{

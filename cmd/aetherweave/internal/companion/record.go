@@ -21,6 +21,9 @@ var ErrWrongKey = errors.New("--consensus-key is not this client's")
 // These go, in this order, from a copy that would be over the 300 bytes of an ENR.
 var dispensable = []string{"client", "quic6", "udp6", "nfd", "quic"}
 
+// unsignedID is the entry in which enode.SignNull names a record's node.
+const unsignedID = "nulladdr"
+
 // followRecord needs c.mu held.
 func (c *Companion) followRecord(original *enode.Node) error {
 	hostIP := c.cfg.HostIP()
@@ -101,7 +104,7 @@ func entriesOf(original *enode.Node, without []string) *enr.Record {
 	// The first element is the sequence number.
 	for pair := range slices.Chunk(original.Record().AppendElements(nil)[1:], 2) {
 		name := pair[0].(string)
-		if !slices.Contains(without, name) {
+		if name != unsignedID && !slices.Contains(without, name) {
 			record.Set(enr.WithEntry(name, pair[1].(rlp.RawValue)))
 		}
 	}

@@ -69,6 +69,9 @@ func examineRecord(ctx context.Context, own *advertiser, chain *endpoint.Lazy) (
 		Entry:     func() awenr.Entry { return entry },
 		HostIP:    own.given,
 		ChainID:   chain.ChainID,
+
+		ListenIP:      cfg.Node.Listen.Addr(),
+		ConsensusPort: cfg.ConsensusPort,
 	})
 	return record, []aetherweave.Finding{{Name: "client", Detail: detail, Problem: problem}}, nil
 }

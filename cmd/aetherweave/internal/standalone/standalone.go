@@ -41,7 +41,9 @@ type Config struct {
 	ConsensusKeyFile string
 	// ConsensusKey is nil if the client had not written that file at the start.
 	ConsensusKey *ecdsa.PrivateKey
-	Degree       int
+	// ConsensusPort is 0 for the client's default.
+	ConsensusPort uint16
+	Degree        int
 	// ForwardIP is invalid for a client that is given stakers' own addresses.
 	ForwardIP netip.Addr
 }
@@ -128,6 +130,10 @@ func (n *Node) accompany(ctx context.Context) (err error) {
 		Key:       n.cfg.ConsensusKey,
 		Entry:     func() awenr.Entry { return n.entry().WithDials(n.daemon.Addresses.OwnTakesDials()) },
 		HostIP:    n.own.given,
+
+		ListenIP:      n.cfg.Node.Listen.Addr(),
+		ConsensusPort: n.cfg.ConsensusPort,
+
 		ForwardIP: n.cfg.ForwardIP,
 		Degree:    n.cfg.Degree,
 		Dir:       n.cfg.Node.DataDir,
