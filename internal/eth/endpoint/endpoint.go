@@ -19,7 +19,7 @@ import (
 	"github.com/aetherweave/aetherweave/internal/base/textfile"
 )
 
-// Timeout ends one attempt at a request over HTTP.
+// Timeout ends one attempt at a request, on every transport.
 const Timeout = 20 * time.Second
 
 const maxRedirects = 10
@@ -66,27 +66,38 @@ func isSocket(location string) bool {
 	return strings.HasSuffix(location, ".ipc") && !strings.Contains(location, "://")
 }
 
-// Dial connects to what URL has returned.
+// Dial connects to what URL has returned. The client waits out a rate limit, and repeats a request for a block
+// that one of a gateway's back ends lacks. It has no subscriptions.
 func Dial(ctx context.Context, location string) (*rpc.Client, error) {
 	return DialNoting(ctx, location, nil)
 }
 
 // DialNoting is Dial with a function that is told of each wait for a rate limit.
 func DialNoting(ctx context.Context, location string, pausing func(time.Duration)) (*rpc.Client, error) {
+	return dial(ctx, location, newPatientTransport(Timeout, pausing))
+}
+
+func dial(ctx context.Context, location string, patient *patientTransport) (*rpc.Client, error) {
 	if isSocket(location) {
-		return rpc.DialIPC(ctx, location)
+		return dialSocket(ctx, "ipc", patient, func(ctx context.Context) (*rpc.Client, error) { return rpc.DialIPC(ctx, location) })
 	}
 	parsed, err := url.Parse(location)
 	if err != nil {
 		return nil, errNotAnEndpoint
 	}
-	options := []rpc.ClientOption{rpc.WithHTTPClient(&http.Client{Transport: NewTransport(Timeout, pausing), CheckRedirect: stayOnHost})}
+	options := []rpc.ClientOption{rpc.WithHTTPClient(&http.Client{Transport: insistent{patient}, CheckRedirect: stayOnHost})}
 	// Over a WebSocket, go-ethereum would send the password still percent-encoded.
 	if parsed.User != nil {
 		options = append(options, rpc.WithHeader("Authorization", "Basic "+basicToken(parsed.User)))
 		parsed.User = nil
 	}
-	return rpc.DialOptions(ctx, parsed.String(), options...)
+	connect := func(ctx context.Context) (*rpc.Client, error) {
+		return rpc.DialOptions(ctx, parsed.String(), options...)
+	}
+	if parsed.Scheme == "ws" || parsed.Scheme == "wss" {
+		return dialSocket(ctx, parsed.Host, patient, connect)
+	}
+	return connect(ctx)
 }
 
 func basicToken(account *url.Userinfo) string {

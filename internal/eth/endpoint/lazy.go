@@ -21,18 +21,46 @@ type Lazy struct {
 	client *ethclient.Client
 }
 
-// Client returns the connection.
+// Client returns the connection. It dials without the lock, so that no caller waits on another's context.
 func (l *Lazy) Client(ctx context.Context) (*ethclient.Client, error) {
+	if client := l.current(); client != nil {
+		return client, nil
+	}
+	dialled, err := l.Dial(ctx)
+	if err != nil {
+		return nil, Redact(err)
+	}
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if l.client == nil {
-		client, err := l.Dial(ctx)
-		if err != nil {
-			return nil, Redact(err)
-		}
-		l.client = ethclient.NewClient(client)
+		l.client = ethclient.NewClient(dialled)
+	} else {
+		go dialled.Close()
 	}
 	return l.client, nil
+}
+
+func (l *Lazy) current() *ethclient.Client {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.client
+}
+
+// forget has the next use dial again, and reports whether that client was still the current one.
+func (l *Lazy) forget(client *ethclient.Client) bool {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if client == nil || l.client != client {
+		return false
+	}
+	l.client = nil
+	return true
+}
+
+func (l *Lazy) close() {
+	if client := l.current(); l.forget(client) {
+		go client.Close()
+	}
 }
 
 func with[Result any](ctx context.Context, l *Lazy, ask func(*ethclient.Client) (Result, error)) (result Result, err error) {

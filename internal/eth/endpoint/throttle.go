@@ -31,6 +31,7 @@ var rateLimitText = regexp.MustCompile(`(?i)rate.?limit|too many requests|rate e
 
 // patientTransport waits as long as a gateway asks, and then repeats the request.
 type patientTransport struct {
+	next    http.RoundTripper
 	timeout time.Duration
 	pausing func(time.Duration)
 
@@ -42,7 +43,11 @@ type patientTransport struct {
 // NewTransport returns one that keeps to a gateway's rate limit. The timeout is for each attempt. pausing, if
 // it is not nil, is told of each wait.
 func NewTransport(timeout time.Duration, pausing func(time.Duration)) http.RoundTripper {
-	return &patientTransport{timeout: timeout, pausing: pausing}
+	return newPatientTransport(timeout, pausing)
+}
+
+func newPatientTransport(timeout time.Duration, pausing func(time.Duration)) *patientTransport {
+	return &patientTransport{next: http.DefaultTransport, timeout: timeout, pausing: pausing}
 }
 
 func (t *patientTransport) RoundTrip(request *http.Request) (*http.Response, error) {
@@ -115,7 +120,7 @@ func (t *patientTransport) attempt(request *http.Request, body []byte) (*http.Re
 	if len(body) > 0 {
 		request.Body = io.NopCloser(bytes.NewReader(body))
 	}
-	response, err := http.DefaultTransport.RoundTrip(request)
+	response, err := t.next.RoundTrip(request)
 	if err != nil {
 		cancel()
 		return nil, err
@@ -143,10 +148,19 @@ func isThrottled(response *http.Response) bool {
 	case http.StatusServiceUnavailable:
 		return response.Header.Get("Retry-After") != ""
 	}
+	body := peek(response)
+	return bytes.Contains(body, []byte(`"error"`)) && rateLimitText.Match(body)
+}
+
+// peek returns the body of one of patientTransport's responses if it is short, and leaves it to be read.
+func peek(response *http.Response) []byte {
 	body := response.Body.(*peekedBody)
 	start, _ := io.ReadAll(io.LimitReader(body.Reader, refusalBytes)) // the caller's next read fails too
 	body.Reader = io.MultiReader(bytes.NewReader(start), body.Reader)
-	return len(start) < refusalBytes && bytes.Contains(start, []byte(`"error"`)) && rateLimitText.Match(start)
+	if len(start) == refusalBytes {
+		return nil
+	}
+	return start
 }
 
 // pauseAskedBy measures a date by the gateway's own clock.
@@ -164,12 +178,16 @@ func pauseAskedBy(header http.Header) time.Duration {
 }
 
 // Patiently gives a query so long for each attempt, and does not count the time that a rate limit takes. It
-// also serves a client that has no transport of ours, such as a WebSocket's.
+// insists on a block that is not found. It also serves a client that has no transport of ours.
 func Patiently[Result any](ctx context.Context, timeout time.Duration, ask func(context.Context) (Result, error)) (result Result, err error) {
+	ctx = context.WithValue(ctx, callerInsists{}, true)
 	for range maxRefusals {
-		attempt, cancel := context.WithTimeout(ctx, timeout)
-		result, err = ask(attempt)
-		cancel()
+		Insist(ctx, func() bool {
+			attempt, cancel := context.WithTimeout(ctx, timeout)
+			defer cancel()
+			result, err = ask(attempt)
+			return !lacksBlock(err)
+		})
 		length := pauseAfter(err)
 		if length == 0 || length > longestPause || !wait.For(ctx, length) {
 			break

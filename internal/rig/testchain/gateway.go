@@ -27,28 +27,39 @@ type Fault struct {
 
 // Gateway returns the URL of a proxy that answers as it likes. ask passes the request on to the chain.
 func (c *Chain) Gateway(answer func(method string, ask func() Answer) Answer) string {
+	return c.serve(func(call request) Answer {
+		return answer(call.Method, func() Answer { return c.forward(call) })
+	})
+}
+
+type request struct {
+	Version string            `json:"jsonrpc"`
+	ID      json.RawMessage   `json:"id"`
+	Method  string            `json:"method"`
+	Params  []json.RawMessage `json:"params,omitempty"`
+}
+
+func (c *Chain) serve(answer func(request) Answer) string {
 	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		var request struct {
-			ID     json.RawMessage
-			Method string
-		}
+		var call request
 		body, err := io.ReadAll(r.Body)
-		if err != nil || json.Unmarshal(body, &request) != nil {
+		if err != nil || json.Unmarshal(body, &call) != nil {
 			return
 		}
-		reply := answer(request.Method, func() Answer { return c.forward(body) })
+		reply := answer(call)
 		if reply.HTTPStatus != 0 {
 			http.Error(w, "upstream trouble", reply.HTTPStatus)
 			return
 		}
-		reply.Version, reply.ID = "2.0", request.ID
+		reply.Version, reply.ID = "2.0", call.ID
 		_ = json.NewEncoder(w).Encode(reply) // the client may have gone
 	}))
 	c.t.Cleanup(server.Close)
 	return server.URL
 }
 
-func (c *Chain) forward(body []byte) (answer Answer) {
+func (c *Chain) forward(call request) (answer Answer) {
+	body, _ := json.Marshal(call) // it was decoded from JSON
 	response, err := http.Post(c.URL, "application/json", bytes.NewReader(body))
 	if err != nil {
 		return Answer{HTTPStatus: http.StatusBadGateway}

@@ -1,0 +1,75 @@
+package endpoint
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"runtime"
+	"time"
+
+	"github.com/ethereum/go-ethereum/ethclient"
+	"github.com/ethereum/go-ethereum/rpc"
+)
+
+// dialSocket returns a client for a WebSocket or IPC endpoint that keeps to the rules of one for HTTP. go-ethereum's
+// own waits without end for an answer, and keeps a connection that has frozen.
+func dialSocket(ctx context.Context, name string, patient *patientTransport, dial func(context.Context) (*rpc.Client, error)) (*rpc.Client, error) {
+	s := &socket{connection: &Lazy{Dial: dial}, timeout: patient.timeout}
+	connecting, cancel := context.WithTimeout(ctx, s.timeout)
+	defer cancel()
+	if _, err := s.connect(connecting); err != nil {
+		return nil, err
+	}
+	patient.next = relay(s.call)
+	client, err := clientOver(ctx, name, insistent{patient})
+	if err == nil {
+		// To close a client for HTTP does nothing, so the connection is closed when the client is collected.
+		runtime.AddCleanup(client, (*Lazy).close, s.connection)
+	}
+	return client, err
+}
+
+type socket struct {
+	connection *Lazy
+	timeout    time.Duration
+}
+
+func (s *socket) connect(ctx context.Context) (*ethclient.Client, error) {
+	return untilDone(ctx, func() (*ethclient.Client, error) { return s.connection.Client(ctx) })
+}
+
+// call gives up a connection that has failed or kept silent, so that the next call dials anew.
+func (s *socket) call(ctx context.Context, method string, args ...any) (json.RawMessage, error) {
+	client, err := s.connect(ctx)
+	if err != nil {
+		return nil, err
+	}
+	result, err := untilDone(ctx, func() (result json.RawMessage, err error) {
+		err = client.Client().CallContext(ctx, &result, method, args...)
+		return result, err
+	})
+	if !answered(err) && !errors.Is(err, context.Canceled) && s.connection.forget(client) {
+		// Other calls may still be answered on it.
+		time.AfterFunc(s.timeout, client.Close)
+	}
+	return result, err
+}
+
+// untilDone returns when ctx ends, even if the task does not. A handshake or a write heeds a deadline, but no cancellation.
+func untilDone[Result any](ctx context.Context, task func() (Result, error)) (none Result, err error) {
+	type outcome struct {
+		result Result
+		err    error
+	}
+	done := make(chan outcome, 1)
+	go func() {
+		result, err := task()
+		done <- outcome{result, err}
+	}()
+	select {
+	case ended := <-done:
+		return ended.result, ended.err
+	case <-ctx.Done():
+		return none, ctx.Err()
+	}
+}
