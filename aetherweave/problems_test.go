@@ -1,6 +1,7 @@
 package aetherweave_test
 
 import (
+	"net/netip"
 	"os"
 	"path/filepath"
 	"strings"
@@ -50,7 +51,21 @@ func TestANodeThatNobodyAnswersNamesTheCause(t *testing.T) {
 	misled := net.add(aetherweave.GenerateKey())
 	misled.cfg.Contacts[0].NetPk = aetherweave.GenerateKey().NetPk()
 	net.start(misled)
-	net.runUntil(2, hasProblem("calls", "nobody answers"), misled)
+	net.runUntil(2, hasProblem("calls", "contact "+first.cfg.Listen.String()+": it answers with another key"), misled)
+	require.NotContains(t, misled.Status().Problems["calls"], "nobody answers")
+
+	// The other contact works, and the one with a new key is named all the same.
+	partly := net.add(aetherweave.GenerateKey())
+	partly.cfg.Contacts = append(misled.cfg.Contacts, net.members[1].contact())
+	net.start(partly)
+	net.runUntil(2, hasProblem("calls", "contact "+first.cfg.Listen.String()), partly)
+	require.NotContains(t, partly.Status().Problems["calls"], net.members[1].cfg.Listen.String())
+
+	alone := net.add(aetherweave.GenerateKey())
+	alone.cfg.Contacts[0].Endpoint = netip.MustParseAddrPort("127.0.0.1:1")
+	net.start(alone)
+	net.runUntil(2, hasProblem("calls", "nobody answers"), alone)
+	require.Contains(t, alone.Status().Problems["calls"], "127.0.0.1:1 (unreachable)")
 
 	foreign := net.add(aetherweave.GenerateKey())
 	foreign.cfg.Chain, foreign.cfg.AllowDevelopmentKeys = posingAsMainnet{foreign.cfg.Chain}, true

@@ -25,6 +25,8 @@ type addressBook struct {
 	// unsaved is set after a failed write. Only remember uses it.
 	unsaved bool
 
+	contactWatch contactWatch
+
 	mu         sync.Mutex
 	configured []Contact
 	remembered []peerfile.Peer

@@ -86,6 +86,7 @@ func (c *caller) dispatch(ctx context.Context, r *round, responses chan<- *wire.
 		calls.Go(func() {
 			defer func() { <-places }()
 			response, shown, err := c.callOrVisit(ctx, call.To, endpoint, request, limit)
+			c.book.noteCall(call.To, endpoint, err)
 			c.conclude(call, err)
 			if err == nil {
 				c.lookForTwin(call, response, shown)

@@ -9,7 +9,8 @@ import (
 
 var (
 	errWrongClock = errors.New("peers are in another round, so this machine's clock is probably wrong: have it set by NTP")
-	errUnanswered = errors.New("nobody answers this node: check that its contacts are up and have the keys that it was given, and that its firewall lets it dial out")
+	errUnanswered = errors.New("nobody answers this node: check that its contacts are up, and that its firewall lets it dial out")
+	errOtherKey   = errors.New("it answers with another key: ask its operator for today's contact")
 )
 
 // callAdvice is by the outcome of a call.

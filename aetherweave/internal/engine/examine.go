@@ -71,6 +71,7 @@ func (e *examination) checkContract(ctx context.Context) (string, error) {
 	if err != nil {
 		return "", err
 	}
+	recallSlash(e.cfg, contract)
 	if e.view, err = contract.Sync(ctx); err != nil {
 		return "", err
 	}

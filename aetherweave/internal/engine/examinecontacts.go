@@ -7,8 +7,6 @@ import (
 	"net"
 	"sync"
 
-	"github.com/libp2p/go-libp2p/core/sec"
-
 	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/network/transport"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/core"
@@ -51,7 +49,7 @@ func (e *examination) checkContacts(ctx context.Context) (string, error) {
 func (e *examination) visit(ctx context.Context, host *transport.Host, contact Contact) error {
 	// This call alone tells a wrong key from a wrong port. A contact may have no address to give.
 	_, err := host.AskAddress(ctx, contact.NetPk, contact.Endpoint)
-	if errors.As(err, new(sec.ErrPeerIDMismatch)) || e.view == nil {
+	if hasOtherKey(err) || e.view == nil {
 		return err
 	}
 	network, now := e.contract.Params(), e.cfg.Parts.Now()
@@ -67,8 +65,8 @@ func (e *examination) visit(ctx context.Context, host *transport.Host, contact C
 func adviseOn(err error) error {
 	outcome := outcomeOf(err)
 	switch {
-	case errors.As(err, new(sec.ErrPeerIDMismatch)):
-		return errors.New("it answers with another key: ask its operator for today's contact")
+	case hasOtherKey(err):
+		return errOtherKey
 	case aboutClock(outcome):
 		return errWrongClock
 	case callAdvice[outcome] != nil:

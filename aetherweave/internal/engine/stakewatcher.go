@@ -38,6 +38,7 @@ type stakeWatcher struct {
 	system   *zk.System
 	core     *sharedCore
 	evidence *evidenceStore
+	slash    *slashKeeper
 	now      func() time.Time
 	problems *problems
 	counters *counters
@@ -71,8 +72,8 @@ func (w *stakeWatcher) run(ctx context.Context) {
 
 func (w *stakeWatcher) poll(ctx context.Context) error {
 	w.contract.Watch(w.evidence.offenders())
-	w.problems.report(evidenceProblem, w.evidence.saveUnsaved())
 	view, err := w.contract.Sync(ctx)
+	w.problems.report(evidenceProblem, errors.Join(w.evidence.saveUnsaved(), w.slash.save()))
 	if err != nil {
 		return err
 	}

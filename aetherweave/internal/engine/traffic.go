@@ -14,6 +14,7 @@ var errUnreachable = errors.New("peers answer this node, but none has called it 
 // trafficWatch finds a closed port, an overload or the reason for refusals in the counters. It is not safe for concurrent use.
 type trafficWatch struct {
 	totals   func() Counters
+	contacts *contactWatch
 	cpuShare float64
 	problems *problems
 
@@ -31,7 +32,7 @@ func (w *trafficWatch) compare(requesting bool, head string) {
 	totals := w.totals()
 	clock, calls := diagnose(since(w.before.RequestsSent, totals.RequestsSent), since(w.before.RequestsReceived, totals.RequestsReceived), head)
 	w.problems.report(clockProblem, clock)
-	w.problems.report(callsProblem, calls)
+	w.problems.report(callsProblem, w.contacts.explain(calls))
 	w.before = totals
 	now := trafficTotals{answered: totals.RequestsSent["accepted"], shed: totals.Shed}
 	for _, count := range totals.RequestsReceived {

@@ -10,7 +10,6 @@ import (
 	"github.com/ethereum/go-ethereum/common"
 	"github.com/ethereum/go-ethereum/core/types"
 
-	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
 	"github.com/aetherweave/aetherweave/internal/eth/staking"
 )
 
@@ -19,14 +18,23 @@ const (
 	maxEventGap = 10_000
 	// No reorg is this deep while the chain finalizes.
 	deepestReorg = 128
+	// The events of this many blocks are asked for again, in case the back end that answered did not have them yet.
+	// With the new blocks, that stays within the range of 10 that some gateways allow.
+	deepestLag = 8
 )
 
-var errNoLogs = errors.New("the endpoint serves no logs")
+var (
+	errNoLogs = errors.New("the endpoint serves no logs")
+	errReorg  = fmt.Errorf("%w: a reorg", errDiverged)
+)
 
 // catchUp applies the events up to head.
 func (f *Follower) catchUp(ctx context.Context, head *types.Header) error {
 	last := head.Number.Uint64()
-	if last < f.ledger.tip.Number.Uint64() || last-f.ledger.block > maxEventGap {
+	if last < f.ledger.tip.Number.Uint64() {
+		return errReorg
+	}
+	if last-f.ledger.block > maxEventGap {
 		return errDiverged
 	}
 	if err := f.checkAncestor(ctx, f.ledger.tip, head); err != nil {
@@ -36,19 +44,49 @@ func (f *Follower) catchUp(ctx context.Context, head *types.Header) error {
 	if f.ledger.block == last {
 		return nil
 	}
-	err := f.eachEvent(ctx, f.ledger.block, last, f.apply)
+	err := f.applyEvents(ctx, last)
 	switch {
 	case errors.Is(err, errNoLogs):
 		// The counts will show a deposit or an exit, and only then are all stakes listed. They miss a claim.
 		f.ledger.deposits = deposits{}
+		f.ledger.applied = last
+		f.covered = last
 	case err != nil:
 		return err
 	case f.logsFault != nil:
-		f.reviewOwnSlash(ctx, last)
+		f.reviewOwnSlash(ctx, last, false)
 	}
 	f.logsFault = err
 	f.ledger.block = last
 	return nil
+}
+
+// applyEvents applies those up to a block that the ledger does not have yet.
+func (f *Follower) applyEvents(ctx context.Context, last uint64) error {
+	after := min(f.covered, f.ledger.applied)
+	logs, err := f.eventsIn(ctx, after, last)
+	if err != nil {
+		return err
+	}
+	for i := range logs {
+		if logs[i].BlockNumber > f.ledger.applied && !f.apply(&logs[i]) {
+			return errDiverged
+		}
+	}
+	f.covered = coveredBy(logs, after, last)
+	f.ledger.applied = max(f.ledger.applied, f.covered)
+	f.noteOwnSlash(logs, after, f.covered)
+	return nil
+}
+
+// coveredBy returns the last block of which an answer has all events for certain. A back end that is behind leaves
+// out the blocks that it lacks without a word, so only an event shows that it has a recent block.
+func coveredBy(logs []types.Log, after, upTo uint64) uint64 {
+	covered := max(after, upTo-min(upTo, deepestLag))
+	if len(logs) > 0 {
+		covered = max(covered, min(logs[len(logs)-1].BlockNumber, upTo))
+	}
+	return covered
 }
 
 // LogsFault says why the last block's events could not be read, and is nil if they were.
@@ -57,7 +95,8 @@ func (f *Follower) LogsFault() error { return f.logsFault }
 // ProbeLogs asks for the events of the block that was last read.
 func (f *Follower) ProbeLogs(ctx context.Context) error {
 	last := f.ledger.block
-	return f.eachEvent(ctx, last-min(last, 1), last, func(*types.Log) bool { return true })
+	_, err := f.eventsIn(ctx, last-min(last, 1), last)
+	return err
 }
 
 // checkAncestor finds a reorg. The counts and roots would miss one that only undoes a claim.
@@ -70,14 +109,14 @@ func (f *Follower) checkAncestor(ctx context.Context, earlier, head *types.Heade
 	case err != nil:
 		return fmt.Errorf("%w: read block %d: %w", errDiverged, earlier.Number, err)
 	case canonical.Hash() != earlier.Hash():
-		return errDiverged
+		return errReorg
 	}
 	return nil
 }
 
-// eachEvent asks for all events after one block and up to another, since a filter on the node's own
+// eventsIn asks for all events after one block and up to another, since a filter on the node's own
 // stake would name it to the endpoint.
-func (f *Follower) eachEvent(ctx context.Context, after, upTo uint64, fits func(*types.Log) bool) error {
+func (f *Follower) eventsIn(ctx context.Context, after, upTo uint64) (all []types.Log, err error) {
 	for span := upTo - after; after < upTo; {
 		last := min(after+span, upTo)
 		logs, err := f.chain.FilterLogs(ctx, ethereum.FilterQuery{
@@ -88,40 +127,14 @@ func (f *Follower) eachEvent(ctx context.Context, after, upTo uint64, fits func(
 		if err != nil {
 			// Endpoints cap ranges and results, each in words of its own.
 			if span /= 2; span == 0 {
-				return fmt.Errorf("%w (%w), so the node lists all stakes whenever one changes, and cannot see its own slashed: allow eth_getLogs", errNoLogs, err)
+				return nil, fmt.Errorf("%w (%w), so the node lists all stakes whenever one changes, and cannot see its own slashed: allow eth_getLogs", errNoLogs, err)
 			}
 			continue
 		}
-		for i := range logs {
-			if !fits(&logs[i]) {
-				return errDiverged
-			}
-		}
+		all = append(all, logs...)
 		after = last
 	}
-	return nil
-}
-
-// reviewOwnSlash reads the recent events again, since a reorg may have undone the slash or moved it.
-func (f *Follower) reviewOwnSlash(ctx context.Context, head uint64) {
-	settled := head - min(head, deepestReorg)
-	slashedIn := f.ownSlashedIn
-	if slashedIn > settled {
-		slashedIn = 0
-	}
-	err := f.eachEvent(ctx, settled, head, func(log *types.Log) bool {
-		if f.slashesOwn(log) {
-			slashedIn = log.BlockNumber
-		}
-		return true
-	})
-	if err == nil {
-		f.ownSlashedIn = slashedIn
-	}
-}
-
-func (f *Follower) slashesOwn(log *types.Log) bool {
-	return len(log.Topics) > 1 && log.Topics[0] == staking.ABI().Events["Slashed"].ID && keys.StakeID(log.Topics[1]) == f.own
+	return all, nil
 }
 
 // apply reports whether the event fits the ledger.
@@ -138,9 +151,6 @@ func (f *Follower) apply(log *types.Log) bool {
 		return err == nil && f.ledger.end(event.Index, event.StakeId, Epoch(event.EndEpoch))
 	case events["Slashed"].ID:
 		event, err := f.events.ParseSlashed(*log)
-		if f.slashesOwn(log) {
-			f.ownSlashedIn = log.BlockNumber
-		}
 		return err == nil && f.ledger.end(event.Index, event.StakeId, Epoch(event.EndEpoch)) && f.ledger.note(log, false)
 	case events["Claimed"].ID:
 		return f.ledger.note(log, false)

@@ -3,6 +3,7 @@
 package follower
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -19,6 +20,7 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/core"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
 	"github.com/aetherweave/aetherweave/contracts"
+	"github.com/aetherweave/aetherweave/internal/eth/endpoint"
 	"github.com/aetherweave/aetherweave/internal/eth/staking"
 )
 
@@ -39,8 +41,10 @@ type Follower struct {
 
 	offenders []keys.StakeID
 	// Only the event tells a slash from an unstake, since to ask would name the stake.
-	ownSlashedIn uint64
-	logsFault    error
+	ownSlash Slash
+	// covered is the last block whose events have been seen for certain.
+	covered   uint64
+	logsFault error
 
 	head   common.Hash
 	ledger *ledger
@@ -69,7 +73,7 @@ func Connect(ctx context.Context, chain Chain, address common.Address, own keys.
 		return nil, err
 	}
 	chain = impatient{chain}
-	code, err := chain.CodeAt(ctx, address, head.Number)
+	head, code, err := findCode(ctx, chain, address, head)
 	switch {
 	case err != nil:
 		return nil, fmt.Errorf("read the contract: %w", err)
@@ -100,6 +104,22 @@ func Connect(ctx context.Context, chain Chain, address common.Address, own keys.
 	return f, nil
 }
 
+// findCode returns no code only if none of several heads has it, since a back end may be behind the deployment.
+func findCode(ctx context.Context, chain Chain, address common.Address, first *types.Header) (head *types.Header, code []byte, err error) {
+	head = first
+	endpoint.Insist(ctx, func() bool {
+		code, err = chain.CodeAt(ctx, address, head.Number)
+		if err != nil || len(code) > 0 {
+			return true
+		}
+		if other, err := chain.HeaderByNumber(ctx, nil); err == nil && other.Number.Cmp(head.Number) > 0 {
+			head = other
+		}
+		return false
+	})
+	return head, code, cmp.Or(err, ctx.Err())
+}
+
 // Params returns the network's parameters.
 func (f *Follower) Params() Params { return f.params }
 
@@ -115,14 +135,16 @@ func (f *Follower) Sync(ctx context.Context) (*View, error) {
 	if err := f.checkEndpoint(ctx, head); err != nil {
 		return nil, err
 	}
+	if f.isOld(head) {
+		return f.view, nil
+	}
 
 	at := &bind.CallOpts{Context: ctx, BlockNumber: head.Number}
 	view, err := f.advance(at, head)
 	if errors.Is(err, errDiverged) {
-		if f.ledger, err = f.list(at, head); err != nil {
+		if err := f.relist(at, head, errors.Is(err, errReorg)); err != nil {
 			return nil, err
 		}
-		f.reviewOwnSlash(ctx, head.Number.Uint64())
 		view, err = f.advance(at, head)
 	}
 	if err != nil {
@@ -130,6 +152,25 @@ func (f *Follower) Sync(ctx context.Context) (*View, error) {
 	}
 	f.head, f.view = head.Hash(), view
 	return view, nil
+}
+
+// isOld tells the head of a back end that is behind from that of a reorg, which may be lower but is newer.
+func (f *Follower) isOld(head *types.Header) bool {
+	return f.view != nil && head.Number.Uint64() < f.view.Head.Number && blockTime(head).Before(f.view.Head.Time)
+}
+
+// relist replaces the ledger.
+func (f *Follower) relist(at *bind.CallOpts, head *types.Header, reorg bool) (err error) {
+	if f.ledger, err = f.list(at, head); err != nil {
+		return err
+	}
+	last := f.ledger.block
+	if f.view == nil {
+		f.searchOwnSlash(at.Context, last)
+	}
+	f.covered = last - min(last, deepestLag)
+	f.reviewOwnSlash(at.Context, last, reorg)
+	return nil
 }
 
 // checkEndpoint notices a client that was swapped or wiped behind the same URL.
@@ -153,17 +194,10 @@ func (f *Follower) advance(at *bind.CallOpts, head *types.Header) (*View, error)
 	if err := f.catchUp(at.Context, head); err != nil {
 		return nil, err
 	}
-	size, err := f.contract.LeafCount(at)
-	if err != nil {
-		return nil, fmt.Errorf("count stakes: %w", err)
+	if err := f.matchCounts(at); err != nil {
+		return nil, err
 	}
-	live, err := f.contract.StakerCount(at)
-	if err != nil {
-		return nil, fmt.Errorf("count stakes: %w", err)
-	}
-	if int(size) != len(f.ledger.leaves) || live != f.ledger.live() {
-		return nil, errDiverged
-	}
+	f.checkOwnSlash()
 
 	headTime := blockTime(head)
 	// One more than the d accepted roots, to tell an expired root from an unknown one.
@@ -176,12 +210,32 @@ func (f *Follower) advance(at *bind.CallOpts, head *types.Header) (*View, error)
 		view.snapshots = append(view.snapshots, snapshot)
 	}
 	view.index(f.ledger, f.own, f.view)
-	view.ownSlashed = f.ownSlashedIn > 0 && !view.ownLive
+	view.ownSlashed = f.ownSlash != (Slash{}) && !view.ownLive
 	if err := f.checkOffenders(at, view, headTime); err != nil {
 		return nil, err
 	}
 	view.funded = f.ledger.share()
 	return view, nil
+}
+
+// matchCounts finds an event that is missing. It asks for the last blocks' again, which costs less than a listing.
+func (f *Follower) matchCounts(at *bind.CallOpts) error {
+	size, err := f.contract.LeafCount(at)
+	if err != nil {
+		return fmt.Errorf("count stakes: %w", err)
+	}
+	live, err := f.contract.StakerCount(at)
+	if err != nil {
+		return fmt.Errorf("count stakes: %w", err)
+	}
+	matches := func() bool { return int(size) == len(f.ledger.leaves) && live == f.ledger.live() }
+	endpoint.Insist(at.Context, func() bool {
+		return matches() || f.ledger.applied == f.ledger.block || f.applyEvents(at.Context, f.ledger.block) != nil
+	})
+	if !matches() {
+		return errDiverged
+	}
+	return nil
 }
 
 // snapshot reads an epoch's root, and checks it against the ledger unless that was done before.

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"math/big"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -45,7 +46,7 @@ type tap struct {
 }
 
 func (t *tap) FilterLogs(ctx context.Context, query ethereum.FilterQuery) ([]types.Log, error) {
-	fmt.Fprintf(&t.asked, "%x\n", query.Topics)
+	fmt.Fprintf(&t.asked, "%x %v %v\n", query.Topics, query.FromBlock, query.ToBlock)
 	logs, err := t.Chain.FilterLogs(ctx, query)
 	if err == nil && t.logs != nil {
 		return t.logs(query, logs)
@@ -240,7 +241,7 @@ func TestAMissingLogIsNoticed(t *testing.T) {
 		r := newRig(t, 2)
 		r.sync()
 		r.tap.logs = func(_ ethereum.FilterQuery, logs []types.Log) ([]types.Log, error) {
-			return append(logs[:missing], logs[missing+1:]...), nil
+			return slices.DeleteFunc(logs, func(log types.Log) bool { return log.Topics[1] == []common.Hash{id(3), id(4), id(1)}[missing] }), nil
 		}
 		r.Deposit(id(3), id(4))
 		r.Unstake(id(1))

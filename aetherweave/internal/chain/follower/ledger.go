@@ -29,6 +29,8 @@ func (l leaf) liveIn(epoch Epoch) bool { return l.end == 0 || epoch < l.end }
 // ledger is every leaf of the contract as of one block.
 type ledger struct {
 	block uint64
+	// applied is the last block whose events it has for certain. It has none of a later block.
+	applied uint64
 	// tip is the last head that it was brought towards. All that it knows is from that head's chain.
 	tip    *types.Header
 	leaves []leaf
@@ -38,7 +40,7 @@ type ledger struct {
 // list reads the whole ledger from the contract's state. Genesis stakes have no events, and
 // execution clients prune old ones.
 func (f *Follower) list(at *bind.CallOpts, head *types.Header) (*ledger, error) {
-	fresh := &ledger{block: head.Number.Uint64(), tip: head}
+	fresh := &ledger{block: head.Number.Uint64(), applied: head.Number.Uint64(), tip: head}
 	for {
 		page, err := f.contract.Leaves(at, uint32(len(fresh.leaves)), leavesPerPage)
 		if err != nil {
