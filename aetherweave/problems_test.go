@@ -1,7 +1,6 @@
 package aetherweave_test
 
 import (
-	"net/netip"
 	"os"
 	"path/filepath"
 	"strings"
@@ -56,16 +55,18 @@ func TestANodeThatNobodyAnswersNamesTheCause(t *testing.T) {
 
 	// The other contact works, and the one with a new key is named all the same.
 	partly := net.add(aetherweave.GenerateKey())
-	partly.cfg.Contacts = append(misled.cfg.Contacts, net.members[1].contact())
+	partly.cfg.Contacts = []aetherweave.Contact{misled.cfg.Contacts[0], net.members[1].contact()}
 	net.start(partly)
 	net.runUntil(2, hasProblem("calls", "contact "+first.cfg.Listen.String()), partly)
 	require.NotContains(t, partly.Status().Problems["calls"], net.members[1].cfg.Listen.String())
 
 	alone := net.add(aetherweave.GenerateKey())
-	alone.cfg.Contacts[0].Endpoint = netip.MustParseAddrPort("127.0.0.1:1")
+	stopped := &member{}
+	net.place(stopped, "127.0.0.1")
+	alone.cfg.Contacts[0].Endpoint = stopped.cfg.Listen
 	net.start(alone)
 	net.runUntil(2, hasProblem("calls", "nobody answers"), alone)
-	require.Contains(t, alone.Status().Problems["calls"], "127.0.0.1:1 (unreachable)")
+	require.Contains(t, alone.Status().Problems["calls"], stopped.cfg.Listen.String()+" (unreachable)")
 
 	foreign := net.add(aetherweave.GenerateKey())
 	foreign.cfg.Chain, foreign.cfg.AllowDevelopmentKeys = posingAsMainnet{foreign.cfg.Chain}, true

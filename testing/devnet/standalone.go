@@ -40,7 +40,7 @@ func (c *Config) layBootnode(members []*member) (*Node, error) {
 		m.contact = contact.String()
 	}
 	return &Node{
-		Name: boot.name, Role: Guest, Argv: c.standaloneCommand(boot, members[0].ethRPC), Log: boot.path("discovery.log"), Key: boot.path("key.json"),
+		Name: boot.name, Role: Guest, Argv: append(c.standaloneCommand(boot, members[0].ethRPC), "--bootnode"), Log: boot.path("discovery.log"), Key: boot.path("key.json"),
 		Status: url(boot.status, statusapi.StatusPath), Metrics: url(boot.status, "/metrics"), Pprof: url(boot.status, "/debug/pprof/"),
 	}, nil
 }

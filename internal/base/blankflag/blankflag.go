@@ -18,8 +18,11 @@ func UnsetEnvironment(prefix string) {
 	}
 }
 
-// Given is cli.Context.IsSet, for which a blank text does not count.
+// Given is cli.Context.IsSet, for which a blank text or an empty list does not count.
 func Given(c *cli.Context, name string) bool {
+	if list, isList := c.Value(name).(cli.StringSlice); isList && len(list.Value()) == 0 {
+		return false
+	}
 	text, isText := c.Value(name).(string)
 	return c.IsSet(name) && (!isText || !isBlank(text))
 }

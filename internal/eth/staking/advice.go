@@ -6,13 +6,16 @@ import "errors"
 var ErrSlashed = errors.New("this node's stake has been slashed, because its key committed twice in one round or its stake secret was known: " +
 	"the key can never stake again, so make a new one, and run it on one machine only")
 
+// ErrNoStake is the advice for a key without one, which a bootnode can do without.
+var ErrNoStake = errors.New("the key has no stake, so the node is a guest that nobody draws: run 'aetherweave stake deposit', or give a bootnode --bootnode")
+
 // Advise says what to do about a stake in a state that a node's status names. It is nil for one that is active or pending.
 func Advise(state string) error {
 	switch state {
 	case "active", "pending":
 		return nil
 	case "none":
-		return errors.New("the key has no stake, so the node is a guest that nobody draws: unless it is a bootnode, run 'aetherweave stake deposit'")
+		return ErrNoStake
 	case "leaving":
 		return errors.New("the stake leaves at the end of this epoch, and the node is a guest from then on: stake a new key to stay")
 	case "slashed":

@@ -4,7 +4,6 @@ package daemon
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"log/slog"
 	"math/big"
@@ -19,7 +18,6 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/aetherweave/aetherweave/aetherweave"
-	"github.com/aetherweave/aetherweave/internal/base/steady"
 	"github.com/aetherweave/aetherweave/internal/eth/endpoint"
 	"github.com/aetherweave/aetherweave/internal/eth/wallet"
 	"github.com/aetherweave/aetherweave/internal/service/awenr"
@@ -57,7 +55,7 @@ type Daemon struct {
 	*aetherweave.Node
 	Addresses *awenr.Addresses
 	Chain     *endpoint.Lazy
-	// Routes serves the status and the evidence. A program may add to it before Run.
+	// Routes serves the status, the evidence and the health. A program may add to it before Run.
 	Routes *http.ServeMux
 
 	program Program
@@ -120,7 +118,7 @@ func (d *Daemon) Run(ctx context.Context, more map[string]Task) {
 		running.Go(func() { pprof.Do(ctx, pprof.Labels("aetherweave", name), task) })
 	}
 	spawn("node", d.Node.Run)
-	spawn("status", d.serveStatus)
+	spawn("status", func(ctx context.Context) { Serve(ctx, d.status, d.Routes, d.log) })
 	if len(d.given.Named) > 0 {
 		spawn("names", d.followNames)
 	}
@@ -141,14 +139,6 @@ func (d *Daemon) Close() error {
 // StatusURL is where the status route answers.
 func (d *Daemon) StatusURL() string {
 	return "http://" + d.status.Addr().String() + statusapi.StatusPath
-}
-
-func (d *Daemon) serveStatus(ctx context.Context) {
-	server := &http.Server{Handler: d.Routes, ReadHeaderTimeout: 5 * time.Second, IdleTimeout: time.Minute}
-	context.AfterFunc(ctx, func() { _ = server.Close() })
-	if err := server.Serve(steady.Listener{Listener: d.status}); !errors.Is(err, http.ErrServerClosed) {
-		d.log.Error("The status route has stopped", "cause", err)
-	}
 }
 
 // Report is the status route's answer.

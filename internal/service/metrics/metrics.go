@@ -6,6 +6,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/aetherweave/aetherweave/aetherweave"
+	"github.com/aetherweave/aetherweave/internal/base/version"
 	"github.com/aetherweave/aetherweave/internal/service/statusapi"
 )
 
@@ -13,7 +14,7 @@ var (
 	stakeStates     = []string{"unknown", "none", "pending", "active", "leaving", "slashed"}
 	referenceStates = []statusapi.Reference{statusapi.ReferenceUnknown, statusapi.ReferenceAgrees, statusapi.ReferenceParted, statusapi.ReferenceUnreachable}
 	alarmCauses     = []string{"fall", "unanswered", "unconnected", "low_turnout"}
-	problemAreas    = []string{"chain", "stake_proof", "commit", "twin", "address", "reachability", "load", "peers_file", "eclipse", "slashed", "slasher", "logs", "clock", "calls", "evidence_file", "client", "fork", "tickets_file", "denylist", "reference"}
+	problemAreas    = []string{"chain", "stake_proof", "commit", "twin", "address", "reachability", "load", "peers_file", "eclipse", "slashed", "slasher", "logs", "clock", "calls", "evidence_file", "client", "fork", "tickets_file", "denylist", "reference", "rpc"}
 )
 
 // Slashing is what a node has done about cheaters.
@@ -51,6 +52,8 @@ func NewCollector(from Sources) prometheus.Collector {
 type sink chan<- prometheus.Metric
 
 func (s sink) status(status statusapi.Status) {
+	s.gauge("build_info", "1, with the version of AetherWeave.", 1, labels{"version": version.Release})
+	s.gauge("bootnode", "1 for a node that only introduces others, and needs no stake.", bit(status.Bootnode), nil)
 	s.gauge("round", "The current round.", float64(status.Round), nil)
 	s.gauge("stakers", "Stakes under the active root.", float64(status.Stakers), nil)
 	s.gauge("table_records", "Records in a table.", float64(status.GossipTable), labels{"table": "gossip"})

@@ -27,6 +27,8 @@ type Status struct {
 	aetherweave.Status
 	// Discovery is "aetherweave" or "hybrid".
 	Discovery string `json:"discovery"`
+	// Bootnode is set if the operator runs the node only to introduce others, so that it needs no stake.
+	Bootnode bool `json:"bootnode"`
 	// Overlay counts the consensus peers drawn from the private table.
 	Overlay int `json:"overlay"`
 	// Peers counts the connected consensus peers. A companion knows only of its overlay.
@@ -97,13 +99,14 @@ type Excess struct {
 	WaitedSeconds float64 `json:"waited_seconds"`
 }
 
-// Handler serves both routes.
+// Handler serves the status, the evidence and the health.
 func Handler(status func() Status, evidence func() []aetherweave.Evidence) *http.ServeMux {
 	mux := http.NewServeMux()
 	mux.HandleFunc("GET "+StatusPath, func(w http.ResponseWriter, _ *http.Request) { reply(w, status()) })
 	mux.HandleFunc("GET "+EvidencePath, func(w http.ResponseWriter, _ *http.Request) {
 		reply(w, append([]aetherweave.Evidence{}, evidence()...))
 	})
+	mux.Handle("GET "+HealthPath, HealthHandler(status))
 	return mux
 }
 

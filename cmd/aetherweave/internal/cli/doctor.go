@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"io"
 	"io/fs"
 	"log/slog"
 	"maps"
@@ -24,10 +25,11 @@ import (
 
 func doctorCommand() *cli.Command {
 	return &cli.Command{
-		Name: "doctor", Usage: "say what keeps a node from working, from the flags of 'node' or from a running node's status", Action: runDoctor,
-		Flags: append(nodeCommand().Flags, &cli.StringFlag{
-			Name: "url", Usage: "a running node's status `URL`, to go by alone", DefaultText: "that of --status-port, unless --contract is given",
-		}),
+		Name: "doctor", Usage: "say what keeps a node from working, from a running node's status, the flags of 'node', or either program's config file", Action: runDoctor,
+		Flags: append(nodeCommand().Flags,
+			&cli.StringFlag{Name: "url", Usage: "a running node's status `URL`, to go by alone", DefaultText: "that of --status-port, unless a node's flags are given"},
+			&cli.StringFlag{Name: "jwt-secret", Usage: "the engine API's secret `FILE`, for a config file of beacon-chain", DefaultText: "jwt.hex beside that file"},
+		),
 	}
 }
 
@@ -41,24 +43,17 @@ type check struct {
 
 // checkOfArea names the check that a status's problem fails. Any other area is a check of its own.
 var checkOfArea = map[string]string{
-	"chain": "endpoint", "logs": "endpoint", "stake_proof": "contract", "twin": "key", "commit": "key", "slashed": "stake",
+	"chain": "endpoint", "logs": "endpoint", "rpc": "endpoint", "stake_proof": "contract", "twin": "key", "commit": "key", "slashed": "stake",
 	"calls": "contacts", "reachability": "address",
 }
 
 func runDoctor(c *cli.Context) error {
-	if err := applyConfigFile(c); err != nil {
-		return fmt.Errorf("--config-file: %w", err)
-	}
-	examine := examineConfiguration
-	if c.String("url") != "" || c.String("contract") == "" {
-		examine = examineStatus
-	}
-	findings, err := examine(c)
+	examined, err := examine(c)
 	if err != nil {
 		return err
 	}
-	checks := summarize(findings)
-	var rows []row
+	checks := summarize(examined.findings)
+	rows := []row{{"Examined", examined.subject}}
 	failed := 0
 	for _, check := range checks {
 		verdict := "ok      " + check.Detail
@@ -68,7 +63,11 @@ func runDoctor(c *cli.Context) error {
 		}
 		rows = append(rows, row{check.Name, strings.TrimSpace(verdict)})
 	}
-	if err := report(c, map[string][]check{"checks": checks}, rows...); err != nil || failed == 0 {
+	result := struct {
+		Examined string  `json:"examined"`
+		Checks   []check `json:"checks"`
+	}{examined.subject, checks}
+	if err := report(c, result, rows...); err != nil || failed == 0 {
 		return err
 	}
 	return fmt.Errorf("%d of %d checks failed", failed, len(checks))
@@ -89,11 +88,23 @@ func summarize(findings []aetherweave.Finding) (checks []check) {
 	return checks
 }
 
-func examineConfiguration(c *cli.Context) ([]aetherweave.Finding, error) {
+// examineConfiguration takes a nil beacon for the flags of 'aetherweave node'.
+func examineConfiguration(c *cli.Context, beacon *beaconConfig) (examination, error) {
+	if _, err := newNodeLog(c, io.Discard); err != nil {
+		return examination{}, err
+	}
 	cfg, err := readNodeConfig(c, slog.New(slog.DiscardHandler))
 	if err != nil {
-		return nil, err
+		return examination{}, err
 	}
+	program := "'aetherweave node'"
+	if beacon != nil {
+		program = "beacon-chain"
+		if len(givenEndpoints(c)) == 0 {
+			cfg.Dial = beacon.dialEngine(c)
+		}
+	}
+	subject := fmt.Sprintf("the settings of %s, with the contract %s and the key %s", program, cfg.Node.Contract, nodeFlags.KeyPath(c, &cfg.Settings))
 	var keyFault error
 	if cfg.Node.Key, keyFault = nodeFlags.OpenKey(c, &cfg.Settings); keyFault != nil {
 		// The other checks need a key, and do not care which.
@@ -106,7 +117,10 @@ func examineConfiguration(c *cli.Context) ([]aetherweave.Finding, error) {
 	running := statusFault == nil && strings.HasSuffix(status.Contact, "/"+cfg.Node.Key.NetPk().PeerID().String())
 	findings, err := standalone.Examine(c.Context, cfg, running || statusFault == nil && keyFault != nil)
 	if err != nil {
-		return nil, err
+		return examination{}, err
+	}
+	if cfg.Bootnode {
+		excuseBootnode(findings)
 	}
 	if keyFault != nil {
 		replace(findings, "key", keyFault)
@@ -114,9 +128,19 @@ func examineConfiguration(c *cli.Context) ([]aetherweave.Finding, error) {
 	}
 	findings = append(findings, aetherweave.Finding{Name: "key", Problem: checkAccess(c.String("datadir"), nodeFlags.KeyPath(c, &cfg.Settings))})
 	if running {
+		subject += ", and the node that runs it at " + cfg.StatusAddress
 		findings = append(findings, problemsIn(status)...)
 	}
-	return findings, nil
+	return examination{subject, findings}, nil
+}
+
+// excuseBootnode passes the check of the stake for a key that has none.
+func excuseBootnode(findings []aetherweave.Finding) {
+	for i, finding := range findings {
+		if errors.Is(finding.Problem, staking.ErrNoStake) {
+			findings[i] = aetherweave.Finding{Name: finding.Name, Detail: "a bootnode needs none"}
+		}
+	}
 }
 
 func replace(findings []aetherweave.Finding, name string, problem error) {
@@ -143,35 +167,31 @@ func checkAccess(dataDir, keyPath string) error {
 	return nil
 }
 
-func examineStatus(c *cli.Context) ([]aetherweave.Finding, error) {
-	address, err := nodeFlags.StatusAddress(c)
-	if err != nil {
-		return nil, err
+func examineStatus(status statusapi.Status) []aetherweave.Finding {
+	var unread, unstaked, alone error
+	if status.Problems["slashed"] == "" {
+		unstaked = staking.Advise(status.Stake)
 	}
-	status, err := readStatus(c, cmp.Or(c.String("url"), address))
-	if err != nil {
-		fault := fmt.Errorf("%w: start the node, or give --url, or set --contract to have its flags and config file checked", err)
-		return []aetherweave.Finding{{Name: "status", Problem: fault}}, nil
-	}
-	var unread, alone error
 	if status.ContractVersion == 0 {
 		unread = errors.New("the node has not read the contract yet: see the endpoint's check")
 	}
-	if status.GossipTable == 0 && status.Stakers > 1 {
+	// A bootnode may have no contact, and wait to be called.
+	if status.GossipTable == 0 && status.Stakers > 1 && !status.Bootnode {
 		alone = errors.New("the node knows no other staker yet: give it a contact, or a few rounds")
 	}
 	findings := []aetherweave.Finding{
 		{Name: "endpoint"},
 		{Name: "contract", Detail: fmt.Sprintf("version %d has %d stakers", status.ContractVersion, status.Stakers), Problem: unread},
 		{Name: "key"},
-		{Name: "stake", Detail: "it is " + status.Stake},
+		{Name: "stake", Detail: "it is " + status.Stake, Problem: unstaked},
 		{Name: "contacts", Detail: fmt.Sprintf("the node knows %d stakers", status.GossipTable)},
 		{Name: "clock"},
 		{Name: "address", Detail: status.Contact},
 	}
-	return append(append(findings, problemsIn(status)...),
-		aetherweave.Finding{Name: "stake", Problem: staking.Advise(status.Stake)},
-		aetherweave.Finding{Name: "contacts", Problem: alone}), nil
+	if status.Bootnode {
+		excuseBootnode(findings)
+	}
+	return append(append(findings, problemsIn(status)...), aetherweave.Finding{Name: "contacts", Problem: alone})
 }
 
 func problemsIn(status statusapi.Status) (findings []aetherweave.Finding) {

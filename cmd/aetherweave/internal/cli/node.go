@@ -5,12 +5,13 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"net"
 	"net/netip"
 	"slices"
+	"strconv"
 	"strings"
 
 	prysmcmd "github.com/OffchainLabs/prysm/v6/cmd"
-	"github.com/ethereum/go-ethereum/rpc"
 	"github.com/urfave/cli/v2"
 
 	"github.com/aetherweave/aetherweave/cmd/aetherweave/internal/companion"
@@ -19,6 +20,7 @@ import (
 	"github.com/aetherweave/aetherweave/internal/base/flagfile"
 	"github.com/aetherweave/aetherweave/internal/base/steady"
 	"github.com/aetherweave/aetherweave/internal/base/textfile"
+	"github.com/aetherweave/aetherweave/internal/base/version"
 	"github.com/aetherweave/aetherweave/internal/eth/endpoint"
 	"github.com/aetherweave/aetherweave/internal/service/contacts"
 	"github.com/aetherweave/aetherweave/internal/service/daemon"
@@ -32,16 +34,19 @@ func nodeCommand() *cli.Command {
 		Flags: append([]cli.Flag{
 			&cli.StringFlag{Name: "config-file", Usage: "YAML `FILE` that sets any of these flags"},
 			&cli.StringFlag{Name: "datadir", Usage: "`DIR` under which the node keeps aetherweave/", Value: prysmcmd.DefaultDataDir()},
-			contractFlag(), rpcFlag(),
+			contractFlag(), newEndpointsFlag(),
 			&cli.StringFlag{Name: "listen", Value: ":13100", Usage: "`IP:PORT` for heartbeats; peers must be able to reach it"},
 			&cli.StringFlag{Name: "host-ip", Usage: "the `IP` to advertise", DefaultText: "the client's, or that of --listen, or an interface's"},
 			&cli.StringFlag{Name: "host-dns", Usage: "a `NAME` whose address to advertise, and to follow when it changes"},
 			&cli.StringSliceFlag{Name: "contact", Usage: "an ENR, a multiaddr or a file of them to bootstrap from; repeat for more"},
+			&cli.BoolFlag{Name: "bootnode", Usage: "the node only introduces others, so that no check or alert misses its stake"},
 			&cli.StringFlag{Name: "beacon-api", Usage: "`URL` of the consensus client to supply with peers"},
 			&cli.StringFlag{Name: "consensus-key", Usage: "that client's p2p key `FILE`; without it the node is a guest"},
 			&cli.IntFlag{Name: "consensus-port", Usage: "that client's TCP `PORT` for peers, which Prysm does not tell while its discv5 is off", DefaultText: "13000 for Prysm, or else 9000"},
 			&cli.StringFlag{Name: "forward-ip", Usage: "the `IP` of this node at which Prysm or Teku is to dial stakers, or none", DefaultText: "127.0.0.1 if --beacon-api is on loopback, or else none"},
 			&cli.StringFlag{Name: "verbosity", Value: "info", Usage: "debug, info, warn or error"},
+			&cli.StringFlag{Name: "log-format", Value: "text", Usage: "text or json"},
+			&cli.StringFlag{Name: "metrics-listen", Usage: "`IP:PORT` that serves /metrics and /healthz, and nothing else", DefaultText: "only the status port has them"},
 		}, nodeFlags.List()...),
 	}
 }
@@ -51,12 +56,15 @@ func runNode(c *cli.Context) error {
 	if err := applyConfigFile(c); err != nil {
 		return fmt.Errorf("--config-file: %w", err)
 	}
-	var level slog.Level
-	if level.UnmarshalText([]byte(c.String("verbosity"))) != nil {
-		return fmt.Errorf("unknown --verbosity %q: use debug, info, warn or error", c.String("verbosity"))
-	}
 	c.App.Writer = &steady.Writer{Out: c.App.Writer}
-	log := slog.New(slog.NewTextHandler(&steady.Writer{Out: c.App.ErrWriter}, &slog.HandlerOptions{Level: level}))
+	logOutput := &steady.Writer{Out: c.App.ErrWriter}
+	log, err := newNodeLog(c, logOutput)
+	if err != nil {
+		return err
+	}
+	if logsJSON(c) {
+		captureLibraries(log, logOutput)
+	}
 	cfg, err := readNodeConfig(c, log)
 	if err != nil {
 		return err
@@ -69,34 +77,56 @@ func runNode(c *cli.Context) error {
 	if err != nil {
 		return err
 	}
-	started := struct {
-		Contact string `json:"contact"`
-		Status  string `json:"status"`
-	}{node.Contact().String(), node.StatusURL()}
-	// A node whose output has gone is still of use.
-	_ = report(c, started, row{"Contact", started.Contact}, row{"Status", started.Status})
+	announce(c, log, node)
 	err = node.Run(c.Context)
 	log.Warn("Stopped", "cause", context.Cause(c.Context))
 	return err
 }
 
+func logsJSON(c *cli.Context) bool { return c.String("log-format") == "json" }
+
+// announce prints no rows beside a JSON log, since a supervisor may merge the two outputs.
+func announce(c *cli.Context, log *slog.Logger, node *standalone.Node) {
+	started := struct {
+		Contact string `json:"contact"`
+		Status  string `json:"status"`
+	}{node.Contact().String(), node.StatusURL()}
+	log.Info("Started", "version", version.Release, "contact", started.Contact, "status", started.Status)
+	if c.Bool("json") || !logsJSON(c) {
+		// A node whose output has gone is still of use.
+		_ = report(c, started, row{"Contact", started.Contact}, row{"Status", started.Status})
+	}
+}
+
 func applyConfigFile(c *cli.Context) error {
+	settings, err := readConfigFile(c)
+	if err != nil {
+		return err
+	}
+	return applySettings(c, settings)
+}
+
+func readConfigFile(c *cli.Context) ([]flagfile.Setting, error) {
 	path := c.String("config-file")
 	if strings.TrimSpace(path) == "" {
-		return settleFlags(c)
+		return nil, nil
 	}
 	text, err := textfile.ReadWithComments(path)
 	if err != nil {
-		return err
+		return nil, err
 	}
-	settings, err := flagfile.Parse(path, text)
-	if err != nil {
-		return err
-	}
+	return flagfile.Parse(path, text)
+}
+
+func hasFlag(flags []cli.Flag, name string) bool {
+	return slices.ContainsFunc(flags, func(flag cli.Flag) bool { return flag.Names()[0] == name })
+}
+
+func applySettings(c *cli.Context, settings []flagfile.Setting) (err error) {
 	lines := map[string]int{}
 	for _, setting := range settings {
 		switch {
-		case !slices.ContainsFunc(c.Command.Flags, func(flag cli.Flag) bool { return flag.Names()[0] == setting.Plain() }):
+		case !hasFlag(c.Command.Flags, setting.Plain()):
 			err = errors.New("is not a flag: see --help")
 		case setting.Plain() != setting.Name:
 			err = fmt.Errorf("should be %q", setting.Plain())
@@ -106,7 +136,7 @@ func applyConfigFile(c *cli.Context) error {
 			err = setting.Apply(c)
 		}
 		if err != nil {
-			return setting.Fault(path, err)
+			return setting.Fault(c.String("config-file"), err)
 		}
 		lines[setting.Name] = setting.Line
 	}
@@ -122,7 +152,7 @@ func readNodeConfig(c *cli.Context, log *slog.Logger) (cfg standalone.Config, er
 	if err != nil {
 		return cfg, err
 	}
-	for _, read := range []func(*cli.Context, *standalone.Config) error{readEndpoint, readAddresses, readClient} {
+	for _, read := range []func(*cli.Context, *standalone.Config) error{readEndpoints, readAddresses, readMetricsAddress, readClient} {
 		if err := read(c, &cfg); err != nil {
 			return cfg, err
 		}
@@ -130,12 +160,15 @@ func readNodeConfig(c *cli.Context, log *slog.Logger) (cfg standalone.Config, er
 	return cfg, nil
 }
 
-func readEndpoint(c *cli.Context, cfg *standalone.Config) error {
-	location, err := endpoint.URL(c.String("rpc"))
-	if err != nil {
-		return fmt.Errorf("--rpc: %w", err)
+func readMetricsAddress(c *cli.Context, cfg *standalone.Config) error {
+	cfg.MetricsAddress = strings.TrimSpace(c.String("metrics-listen"))
+	if cfg.MetricsAddress == "" {
+		return nil
 	}
-	cfg.Dial = func(ctx context.Context) (*rpc.Client, error) { return endpoint.Dial(ctx, location) }
+	_, port, _ := net.SplitHostPort(cfg.MetricsAddress) // empty after an error
+	if number, err := strconv.ParseUint(port, 10, 16); err != nil || number == 0 {
+		return fmt.Errorf("--metrics-listen is %q: expected IP:PORT, such as 0.0.0.0:9100", cfg.MetricsAddress)
+	}
 	return nil
 }
 
@@ -171,12 +204,16 @@ func readAddresses(c *cli.Context, cfg *standalone.Config) (err error) {
 
 func readClient(c *cli.Context, cfg *standalone.Config) (err error) {
 	cfg.Degree = c.Int("degree")
+	cfg.Bootnode = c.Bool("bootnode")
 	cfg.ConsensusKeyFile = c.String("consensus-key")
 	if c.String("beacon-api") == "" {
 		if cfg.ConsensusKeyFile != "" {
 			return errors.New("--consensus-key needs --beacon-api")
 		}
 		return nil
+	}
+	if cfg.Bootnode {
+		return errors.New("give --bootnode or --beacon-api, not both")
 	}
 	api, err := companion.ParseAPI(c.String("beacon-api"))
 	if err != nil {

@@ -21,6 +21,11 @@ func TestANodesMistakesAreNamedBeforeAKeyIsMade(t *testing.T) {
 		"--consensus-key needs --beacon-api":       contract + "consensus-key: key",
 		"--beacon-api: expected a URL":             contract + "beacon-api: ws://127.0.0.1:1",
 		"is not a secp256k1 key":                   contract + "beacon-api: 127.0.0.1:1\nconsensus-key: " + file(t, "0x12"),
+		"--rpc number 2: expected a URL":           contract + "rpc: [http://127.0.0.1:1, localhost:8545]",
+		"the same as an earlier one":               contract + "rpc: [http://127.0.0.1:1, http://127.0.0.1:1]",
+		`--metrics-listen is "9100"`:               contract + "metrics-listen: 9100",
+		`unknown --log-format "xml"`:               contract + "log-format: xml",
+		"--bootnode or --beacon-api, not both":     contract + "bootnode: yes\nbeacon-api: 127.0.0.1:1",
 		"--status-port is 0":                       contract + "status-port: 0",
 	} {
 		dir := t.TempDir()

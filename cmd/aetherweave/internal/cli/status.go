@@ -45,7 +45,7 @@ func showStatus(c *cli.Context) error {
 		{"Discovery", s.Discovery + pick(s.Protected, ", protected", ", UNPROTECTED: the current stake root is not known")},
 		{"Round", fmt.Sprintf("%d, in epoch %d with %d stakers", s.Round, s.Epoch, s.Stakers)},
 		{"Contract", pick(s.ContractVersion > 0, fmt.Sprint("version ", s.ContractVersion), "version not known")},
-		{"Stake", s.Stake + pick(s.Requesting, "", " (asking as a guest)")},
+		{"Stake", s.Stake + pick(s.Requesting, "", pick(s.Bootnode, " (a bootnode needs none)", " (asking as a guest)"))},
 		{"Takes dials", pick(s.TakesDials, "yes", "no: nobody has called lately")},
 		{"Tables", fmt.Sprintf("%d gossip, %d private", s.GossipTable, s.PrivateTable)},
 		{"Overlay", fmt.Sprintf("%d peers, %d keys denied", s.Overlay, s.Denied)},

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net"
 
+	"github.com/ethereum/go-ethereum/crypto"
 	"github.com/ethereum/go-ethereum/p2p/enode"
 	madns "github.com/multiformats/go-multiaddr-dns"
 
@@ -43,6 +44,7 @@ func Examine(ctx context.Context, cfg Config, running bool) ([]aetherweave.Findi
 		findings = append(findings, aetherweave.Finding{Name: name, Problem: problem})
 	}
 	more("endpoint", cannotSend(ctx, chain))
+	more("endpoint", cfg.failoverProblem())
 	more("contacts", lookUpFault)
 	more("address", own.problem())
 	if cfg.BeaconAPI != nil && len(cfg.Contacts.Heartbeat)+len(cfg.Contacts.Named) == 0 {
@@ -50,6 +52,10 @@ func Examine(ctx context.Context, cfg Config, running bool) ([]aetherweave.Findi
 	}
 	if !running {
 		more("address", cannotListen(ctx, &cfg))
+		more("address", cannotServeMetrics(ctx, &cfg))
+	}
+	if cfg.Wallet != nil {
+		findings = append(findings, examineWallet(ctx, chain, crypto.PubkeyToAddress(cfg.Wallet.PublicKey)))
 	}
 	return findings, nil
 }
@@ -98,6 +104,17 @@ func cannotListen(ctx context.Context, cfg *Config) error {
 	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", local)
 	if err != nil {
 		return fmt.Errorf("%w: free that port, or set --listen", err)
+	}
+	return listener.Close()
+}
+
+func cannotServeMetrics(ctx context.Context, cfg *Config) error {
+	if cfg.MetricsAddress == "" {
+		return nil
+	}
+	listener, err := listenForMetrics(ctx, cfg)
+	if err != nil {
+		return err
 	}
 	return listener.Close()
 }

@@ -7,12 +7,10 @@ import (
 	"crypto/ecdsa"
 	"errors"
 	"fmt"
-	"net/http/pprof"
+	"maps"
 	"net/netip"
 
-	"github.com/prometheus/client_golang/prometheus"
-	"github.com/prometheus/client_golang/prometheus/collectors"
-	"github.com/prometheus/client_golang/prometheus/promhttp"
+	"github.com/ethereum/go-ethereum/rpc"
 
 	"github.com/aetherweave/aetherweave/aetherweave"
 	"github.com/aetherweave/aetherweave/cmd/aetherweave/internal/companion"
@@ -35,6 +33,12 @@ type Config struct {
 	// HostIP is the address to advertise, if the operator has given one, and HostDNS a name for it.
 	HostIP  netip.Addr
 	HostDNS string
+	// MetricsAddress is empty unless the metrics have a port of their own.
+	MetricsAddress string
+	// Bootnode is the operator's word that the node needs no stake.
+	Bootnode bool
+	// failover is nil with one endpoint.
+	failover *endpoint.Failover
 
 	// BeaconAPI is nil for a bootnode.
 	BeaconAPI        *endpoint.Base
@@ -48,6 +52,24 @@ type Config struct {
 	ForwardIP netip.Addr
 }
 
+// UseEndpoints sets Dial. It takes what endpoint.URL has returned, the preferred endpoint first, and needs the logger.
+func (c *Config) UseEndpoints(locations []string) {
+	if len(locations) == 1 {
+		c.Dial = func(ctx context.Context) (*rpc.Client, error) { return endpoint.Dial(ctx, locations[0]) }
+		return
+	}
+	c.failover = endpoint.NewFailover(locations, c.Node.Logger)
+	c.Dial = c.failover.Dial
+}
+
+// failoverProblem names the endpoints, of several, that cannot be used.
+func (c *Config) failoverProblem() error {
+	if c.failover == nil {
+		return nil
+	}
+	return c.failover.Problem()
+}
+
 // Node is one that has opened its ports.
 type Node struct {
 	cfg    Config
@@ -55,6 +77,8 @@ type Node struct {
 	own    *advertiser
 	// published is the address in a bootnode's record.
 	published netip.Addr
+	// serveMetrics is nil without a metrics port.
+	serveMetrics daemon.Task
 	// These are nil for a bootnode.
 	companion *companion.Companion
 	slots     *aetherweave.Overlay
@@ -75,10 +99,12 @@ func Open(ctx context.Context, cfg Config) (*Node, error) {
 	} else {
 		err = n.accompany(ctx)
 	}
+	if err == nil {
+		err = n.openDiagnostics(ctx)
+	}
 	if err != nil {
 		return nil, errors.Join(err, n.daemon.Close())
 	}
-	n.serveDiagnostics()
 	return n, nil
 }
 
@@ -155,26 +181,21 @@ func (n *Node) accompany(ctx context.Context) (err error) {
 	return err
 }
 
-func (n *Node) serveDiagnostics() {
-	registry := prometheus.NewRegistry()
-	registry.MustRegister(n.daemon.Collector(), collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
-	routes := n.daemon.Routes
-	routes.Handle("GET /metrics", promhttp.HandlerFor(registry, promhttp.HandlerOpts{}))
-	routes.HandleFunc("GET /debug/pprof/", pprof.Index)
-	routes.HandleFunc("GET /debug/pprof/profile", pprof.Profile)
-	routes.HandleFunc("GET /debug/pprof/trace", pprof.Trace)
-}
-
 // Run runs until ctx ends, and then closes the node.
 func (n *Node) Run(ctx context.Context) error {
+	tasks := map[string]daemon.Task{"address": n.followAddress}
+	if n.serveMetrics != nil {
+		tasks["metrics"] = n.serveMetrics
+	}
 	if n.companion == nil {
-		n.daemon.Run(ctx, map[string]daemon.Task{"address": n.followAddress})
+		n.daemon.Run(ctx, tasks)
 		return n.daemon.Close()
 	}
 	if !n.daemon.HasContacts() {
 		n.cfg.Node.Logger.Warn(errNoContacts.Error())
 	}
-	n.daemon.Run(ctx, map[string]daemon.Task{"address": n.followAddress, "client": n.companion.Run, "slots": n.slots.Run, "fallback": n.companion.KeepFallback})
+	maps.Copy(tasks, map[string]daemon.Task{"client": n.companion.Run, "slots": n.slots.Run, "fallback": n.companion.KeepFallback})
+	n.daemon.Run(ctx, tasks)
 	n.companion.Stop()
 	return n.daemon.Close()
 }
@@ -195,6 +216,10 @@ func (n *Node) Contact() aetherweave.Contact {
 // Describe implements daemon.Program.
 func (n *Node) Describe(status *statusapi.Status) {
 	status.Contact = n.Contact().String()
+	status.Bootnode = n.cfg.Bootnode
+	if problem := n.cfg.failoverProblem(); problem != nil {
+		status.Problems["rpc"] = problem.Error()
+	}
 	if problem := n.own.problem(); problem != nil {
 		status.Problems["address"] = problem.Error()
 	}
