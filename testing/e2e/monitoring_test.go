@@ -3,6 +3,7 @@
 package e2e
 
 import (
+	"cmp"
 	"encoding/json"
 	"fmt"
 	"net/url"
@@ -14,9 +15,11 @@ import (
 	"strconv"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/aetherweave/aetherweave/aetherweave"
 	"github.com/aetherweave/aetherweave/internal/rig/freeport"
 	"github.com/aetherweave/aetherweave/internal/service/statusapi"
 	"github.com/aetherweave/aetherweave/testing/devnet"
@@ -90,14 +93,44 @@ func (p prometheus) requireRulesEvaluate() {
 		}
 	}](p.t.Context(), p.url+"rules")
 	require.NoError(p.t, err)
-	require.Len(p.t, reply.Data.Groups[0].Rules, 11)
+	require.Len(p.t, reply.Data.Groups[0].Rules, 17)
 	for _, rule := range reply.Data.Groups[0].Rules {
 		require.Equal(p.t, "ok", rule.Health)
-		selector, _, _ := strings.Cut(rule.Query, " == ")
-		require.NotEmpty(p.t, p.query(selector), rule.Query)
+		selectors := regexp.MustCompile(`aetherweave_\w+(\{.*?\})?`).FindAllString(rule.Query, -1)
+		require.NotEmpty(p.t, selectors, rule.Query)
+		for _, selector := range selectors {
+			require.NotEmpty(p.t, p.query(selector), rule.Query)
+		}
 	}
-	output, err := exec.CommandContext(p.t.Context(), installed(p.t, "promtool"), "test", "rules", "../../kurtosis/alerts_test.yml").CombinedOutput()
-	require.NoError(p.t, err, string(output))
+}
+
+func requireRulesPass(t *testing.T, tests string) {
+	output, err := exec.CommandContext(t.Context(), installed(t, "promtool"), "test", "rules", tests).CombinedOutput()
+	require.NoError(t, err, string(output))
+}
+
+func TestOneCauseRaisesOneAlert(t *testing.T) { requireRulesPass(t, "../../kurtosis/alerts_test.yml") }
+
+func TestEveryProblemAreaOfANodeCanAlert(t *testing.T) {
+	s := newSite(t, newChain(t, time.Now()), aetherweave.GenerateKey())
+	start(t, s.argv()...)
+	s.protected()
+	metrics := fetch(t, strings.Replace(s.status, statusapi.StatusPath, "/metrics", 1))
+	areas := regexp.MustCompile(`aetherweave_problem\{area="(\w+)"\}`).FindAllStringSubmatch(metrics, -1)
+	require.Greater(t, len(areas), 20)
+
+	// The rules for these two areas read the metric that a node sets with them.
+	alongside := map[string]string{"eclipse": `aetherweave_alarm{`, "reference": `aetherweave_reference{state="parted",`}
+	var series strings.Builder
+	for _, area := range areas {
+		metric := cmp.Or(alongside[area[1]], fmt.Sprintf(`aetherweave_problem{area=%q,`, area[1]))
+		fmt.Fprintf(&series, `{series: '%sinstance=%q}', values: 1x20},`, metric, area[1])
+	}
+	rules, err := filepath.Abs("../../kurtosis/alerts.yml")
+	require.NoError(t, err)
+	requireRulesPass(t, written(t, t.TempDir(), "tests.yml", fmt.Sprintf(`{rule_files: [%q], tests: [{interval: 1m, input_series: [%s], promql_expr_test: [
+		{expr: 'count(count by (instance) (ALERTS{alertstate="firing"}) == 1)', eval_time: 15m, exp_samples: [{labels: '{}', value: %d}]}]}]}`,
+		rules, series.String(), len(areas))))
 }
 
 // browse lets the page refresh itself once. SCREENSHOT names a file to keep its picture in.
@@ -125,16 +158,18 @@ func TestTheDashboardTheAlertsThePageAndTheProfileShowADevnetWithACheater(t *tes
 	net.untilAll("the cheater's stake has left the root", honest, func(o devnet.Observation) bool {
 		return o.Status.Stakers == 4 && o.Finalized > 0 && o.Status.Overlay == 3
 	})
-	cheaterHas := func(names ...string) bool {
+	cheaterHasOnly := func(names ...string) bool {
 		var firing []string
 		for _, alert := range p.query(`ALERTS{alertstate="firing"}`) {
 			require.Contains(t, net.Nodes[4].Metrics, alert.Metric["instance"], "an honest node has an alert: %v", alert.Metric)
 			firing = append(firing, alert.Metric["alertname"])
 		}
 		require.Subset(t, []string{"AetherWeaveCutOff", "AetherWeaveEclipseAlarm", "AetherWeaveSlashed"}, firing)
-		return !slices.ContainsFunc(names, func(name string) bool { return !slices.Contains(firing, name) })
+		return len(firing) == 1 && slices.Contains(names, firing[0])
 	}
-	net.until("the cheater's alarm is an alert", func() bool { return cheaterHas("AetherWeaveCutOff", "AetherWeaveEclipseAlarm") })
+	net.until("the cheater's alarm pages once", func() bool {
+		return len(p.query(`aetherweave_alarm == 1`)) == 1 && cheaterHasOnly("AetherWeaveCutOff", "AetherWeaveSlashed")
+	})
 	p.requireDashboardAnswers()
 	p.requireRulesEvaluate()
 	require.Len(t, p.query(`aetherweave_offenders == 1`), 5)
@@ -142,7 +177,7 @@ func TestTheDashboardTheAlertsThePageAndTheProfileShowADevnetWithACheater(t *tes
 	require.NotEmpty(t, p.query(`ALERTS{alertname="AetherWeaveStakeInactive", alertstate="pending", state="none"}`))
 	for _, s := range p.query(`{__name__=~"aetherweave_.*"}`) {
 		for label, value := range s.Metric {
-			require.Regexp(t, `^(instance=.*|__name__=aetherweave_version_1_[a-z_]+|\w+=[a-z_]+)$`, label+"="+value, "no label names a key, a stake or an address")
+			require.Regexp(t, `^(instance=.*|version=[\d.]+|__name__=aetherweave_version_1_[a-z_]+|\w+=[a-z_]+)$`, label+"="+value, "no label names a key, a stake or an address")
 		}
 	}
 
@@ -157,5 +192,5 @@ func TestTheDashboardTheAlertsThePageAndTheProfileShowADevnetWithACheater(t *tes
 	t.Log(string(profile))
 	require.Regexp(t, `\n  heartbeat +\d`, string(profile))
 
-	net.until("the cheater's slash is an alert", func() bool { return cheaterHas("AetherWeaveSlashed") })
+	net.until("the cheater's slash is an alert", func() bool { return cheaterHasOnly("AetherWeaveSlashed") })
 }
