@@ -97,7 +97,7 @@ simulations:
 e2e: build
 	go test $(LDFLAGS_GO) -count 1 -timeout 20m ./testing/e2e
 
-# It needs root, git's history, and Debian's prometheus, chromium, iproute2, nftables, qemu-user, debootstrap and systemd-container.
+# It needs root, git's history, and Debian's prometheus, chromium, iproute2, nftables, qemu-user, debootstrap, systemd-container, exfatprogs and exfat-fuse.
 test-long: build $(NPM_TOOLS) $(CHAINS) $(LODESTAR) build/tools/debian ## every devnet scenario, and networks across namespaces
 	go test $(LDFLAGS_GO) $(LONG) -p 1 -count 1 -timeout 240m -v -skip Soak ./testing/e2e ./testing/devnet
 	go test $(LDFLAGS_GO) $(LONG) -count 1 -timeout 20m -v -run GossipCosts ./beacon-chain/internal/prysmhost

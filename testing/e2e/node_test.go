@@ -91,6 +91,7 @@ func doctor(t *testing.T, flags ...string) map[string]string {
 			Name, Advice string
 			OK           bool
 		}
+		Error struct{ Code string }
 	}
 	require.NoError(t, json.Unmarshal([]byte(stdout), &result), stderr)
 	failed := map[string]string{}
@@ -100,6 +101,7 @@ func doctor(t *testing.T, flags ...string) map[string]string {
 		}
 	}
 	require.Equal(t, len(failed) > 0, err != nil, "the exit code")
+	require.Equal(t, len(failed) > 0, result.Error.Code == "checks_failed")
 	return failed
 }
 

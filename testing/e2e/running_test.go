@@ -76,7 +76,7 @@ func TestANodeFallsBackOnItsSecondEndpointAndShowsItsHealthMetricsAndAJSONLog(t 
 	require.NoError(t, err)
 	public := fmt.Sprint("127.0.0.1:", port)
 	s := newSite(t, chain, key).with("log-format=json", "verbosity=debug", "metrics-listen="+public, gateway(0)[2:])
-	s.flags = append(s.flags, gateway(1))
+	s.flags = append(s.flags, gateway(1), "--wallet="+written(t, t.TempDir(), "wallet", hexutil.Encode(crypto.FromECDSA(chain.Wallet))))
 
 	down[0].Store(true)
 	require.Contains(t, doctor(t, s.flags...)["endpoint"], "endpoint 1")
@@ -86,6 +86,9 @@ func TestANodeFallsBackOnItsSecondEndpointAndShowsItsHealthMetricsAndAJSONLog(t 
 	metrics := fetch(t, "http://"+public+"/metrics")
 	require.Contains(t, metrics, `aetherweave_build_info{version="`+version.Release+`"} 1`)
 	require.Contains(t, metrics, `aetherweave_problem{area="rpc"} 1`)
+	require.Eventually(t, func() bool {
+		return strings.Contains(fetch(t, "http://"+public+"/metrics"), "aetherweave_slasher_balance_ether 1000\n")
+	}, patience, 200*time.Millisecond)
 	for _, route := range []string{"/debug/pprof/", statusapi.StatusPath, statusapi.EvidencePath} {
 		require.Equal(t, http.StatusNotFound, codeOf(t, "http://"+public+route), route)
 	}

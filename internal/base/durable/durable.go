@@ -64,18 +64,8 @@ func createNew(path string) (*os.File, error) {
 	return file, owner.Explain(err)
 }
 
-// Rewrite is like Replace for a file that is the only copy. It keeps the file's owner and mode, and
-// leaves it alone unless check approves of what is on the disk.
-func Rewrite(path string, data []byte, check func(written string) error) error {
-	return replaceLike(path, data, path, check)
-}
-
 // ReplaceBeside is like Replace without a lock, and gives the file the owner and mode of another.
 func ReplaceBeside(path string, data []byte, model string) error {
-	return replaceLike(path, data, model, func(string) error { return nil })
-}
-
-func replaceLike(path string, data []byte, model string, check func(written string) error) error {
 	info, err := os.Stat(model)
 	if err != nil {
 		return err
@@ -86,12 +76,7 @@ func replaceLike(path string, data []byte, model string, check func(written stri
 	}
 	// Or a command run as root would lock the node's own user out.
 	adopt := func(file *os.File) error { return owner.Match(file, info) }
-	return publish(file, data, adopt, path, func(from, to string) error {
-		if err := check(from); err != nil {
-			return err
-		}
-		return os.Rename(from, to)
-	})
+	return publish(file, data, adopt, path, os.Rename)
 }
 
 func publish(file *os.File, data []byte, adopt func(*os.File) error, path string, move func(from, to string) error) error {

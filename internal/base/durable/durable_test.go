@@ -1,7 +1,6 @@
 package durable
 
 import (
-	"errors"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -13,29 +12,19 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-func TestARewriteTouchesTheOnlyCopyOnlyAfterItsCheck(t *testing.T) {
+func TestAFileBesideAnotherGetsItsMode(t *testing.T) {
 	dir := t.TempDir()
-	path := filepath.Join(dir, "only")
-	require.NoError(t, os.WriteFile(path, []byte("old"), 0o400))
-	read := func(path string) string {
+	model, path := filepath.Join(dir, "model"), filepath.Join(dir, "beside")
+	require.NoError(t, os.WriteFile(model, nil, 0o400))
+	for _, text := range []string{"old", "new"} {
+		require.NoError(t, ReplaceBeside(path, []byte(text), model))
 		data, err := os.ReadFile(path)
 		require.NoError(t, err)
-		return string(data)
+		require.Equal(t, text, string(data))
 	}
-	for _, c := range []struct {
-		verdict error
-		after   string
-	}{{errors.New("does not open"), "old"}, {nil, "new"}} {
-		err := Rewrite(path, []byte("new"), func(written string) error {
-			require.Equal(t, []string{"old", "new"}, []string{read(path), read(written)})
-			return c.verdict
-		})
-		require.ErrorIs(t, err, c.verdict)
-		require.Equal(t, c.after, read(path))
-		files, err := os.ReadDir(dir)
-		require.NoError(t, err)
-		require.Len(t, files, 1)
-	}
+	files, err := os.ReadDir(dir)
+	require.NoError(t, err)
+	require.Len(t, files, 2)
 	info, err := os.Stat(path)
 	require.NoError(t, err)
 	require.Equal(t, fs.FileMode(0o400), info.Mode().Perm())
@@ -107,7 +96,6 @@ func TestADirectoryThatCannotBeSyncedIsNoFaultButOneThatFailsIs(t *testing.T) {
 		path := filepath.Join(t.TempDir(), "file")
 		require.ErrorIs(t, Create(path, nil), want)
 		require.ErrorIs(t, Replace(path, nil), want)
-		require.ErrorIs(t, Rewrite(path, nil, noFault), want)
 		require.ErrorIs(t, ReplaceBeside(path+".beside", nil, path), want)
 	}
 }

@@ -158,7 +158,7 @@ func (d *Daemon) Collector() prometheus.Collector {
 		Counters: d.Counters,
 		Peers:    d.program.Links,
 		Slashing: func() metrics.Slashing {
-			return metrics.Slashing{Offenders: len(d.Evidence()), Submitted: d.slasher.Submitted()}
+			return metrics.Slashing{Offenders: len(d.Evidence()), Submitted: d.slasher.Submitted(), Balance: d.slasher.Balance()}
 		},
 	})
 }

@@ -3,6 +3,9 @@
 package metrics
 
 import (
+	"math/big"
+
+	"github.com/ethereum/go-ethereum/params"
 	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/aetherweave/aetherweave/aetherweave"
@@ -21,6 +24,8 @@ var (
 type Slashing struct {
 	Offenders int
 	Submitted uint64
+	// Balance is the wallet's in wei. It is nil without a wallet, and until it has been read.
+	Balance *big.Int
 }
 
 // Links is what a node has done about consensus peers.
@@ -130,6 +135,10 @@ func (s sink) peers(totals Links) {
 func (s sink) slashing(done Slashing) {
 	s.gauge("offenders", "Keys that the node has evidence against, from this run and earlier ones.", float64(done.Offenders), nil)
 	s.counter("slashes_submitted_total", "Slash transactions sent, repriced ones included.", done.Submitted, nil)
+	if done.Balance != nil {
+		ether, _ := new(big.Rat).SetFrac(done.Balance, big.NewInt(params.Ether)).Float64()
+		s.gauge("slasher_balance_ether", "What the stake slasher's wallet holds.", ether, nil)
+	}
 }
 
 type labels = prometheus.Labels

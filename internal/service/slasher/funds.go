@@ -30,7 +30,7 @@ func CheckFunds(ctx context.Context, client *ethclient.Client, account common.Ad
 	}
 	needed := price.Mul(price, big.NewInt(slashGas))
 	if balance.Sign() == 0 || balance.Cmp(needed) < 0 {
-		return balance, fmt.Errorf("%w: %s holds %s, and one takes about %s at today's price", ErrUnfunded, account, units.FormatEther(balance), units.FormatEther(needed))
+		return balance, fmt.Errorf("%w: %s holds %s, and one takes about %s at today's price: fund it", ErrUnfunded, account, units.FormatEther(balance), units.FormatEther(needed))
 	}
 	return balance, nil
 }

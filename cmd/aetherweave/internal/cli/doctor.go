@@ -63,14 +63,16 @@ func runDoctor(c *cli.Context) error {
 		}
 		rows = append(rows, row{check.Name, strings.TrimSpace(verdict)})
 	}
-	result := struct {
-		Examined string  `json:"examined"`
-		Checks   []check `json:"checks"`
-	}{examined.subject, checks}
-	if err := report(c, result, rows...); err != nil || failed == 0 {
-		return err
+	var fault error
+	if failed > 0 {
+		fault = reportedError{failf(codeChecksFailed, "%d of %d checks failed", failed, len(checks))}
 	}
-	return fmt.Errorf("%d of %d checks failed", failed, len(checks))
+	result := struct {
+		Examined string   `json:"examined"`
+		Checks   []check  `json:"checks"`
+		Error    *failure `json:"error,omitempty"`
+	}{examined.subject, checks, failureOf(fault)}
+	return cmp.Or(report(c, result, rows...), fault)
 }
 
 // summarize makes one check of all findings with one name. It has the first problem, from which others tend to follow.

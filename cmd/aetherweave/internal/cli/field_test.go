@@ -108,6 +108,24 @@ func TestCommandsWorkThroughAGatewayWithAKeyAndARateLimit(t *testing.T) {
 	require.Equal(t, "active", run("", "status", "--json", "--url", gated(t, node.URL, tooMany("1"))).json(t)["stake"])
 }
 
+func TestAFleetIsStakedAndUnstakedThroughBackEndsThatLag(t *testing.T) {
+	t.Parallel()
+	o := newOperator(t)
+	o.Commit()
+	var requests atomic.Uint64
+	lagging, chain := *o, *o.Chain
+	chain.URL = o.BackEnds(func(string) uint64 { return requests.Add(1) % 3 / 2 })
+	lagging.Chain = &chain
+
+	lagging.fleet("deposit", byID(1, 2, 3)...).requireStates(t, "pending", 3)
+	lagging.fleet("deposit", byID(1, 2, 3, 4)...).requireStates(t, "pending", 4)
+	require.EqualValues(t, 4, o.nonce(), "each was paid for once")
+	o.MineAt(o.genesis.Add(week))
+	o.Commit()
+	lagging.fleet("unstake", byID(1, 2, 3, 4)...).requireStates(t, "leaving", 4)
+	require.EqualValues(t, 8, o.nonce())
+}
+
 func TestABlankValueIsUnsetOrAnError(t *testing.T) {
 	t.Chdir(t.TempDir())
 	t.Setenv("HOME", t.TempDir())

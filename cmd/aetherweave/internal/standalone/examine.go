@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"net"
 
-	"github.com/ethereum/go-ethereum/crypto"
 	"github.com/ethereum/go-ethereum/p2p/enode"
 	madns "github.com/multiformats/go-multiaddr-dns"
 
@@ -55,7 +54,7 @@ func Examine(ctx context.Context, cfg Config, running bool) ([]aetherweave.Findi
 		more("address", cannotServeMetrics(ctx, &cfg))
 	}
 	if cfg.Wallet != nil {
-		findings = append(findings, examineWallet(ctx, chain, crypto.PubkeyToAddress(cfg.Wallet.PublicKey)))
+		findings = append(findings, examineWallet(ctx, chain, cfg.Wallet.Address()))
 	}
 	return findings, nil
 }
