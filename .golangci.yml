@@ -99,6 +99,14 @@ linters:
             - {pkg: "github.com/aetherweave/aetherweave/internal/rig", desc: "no test rig goes into the beacon node"}
             - {pkg: "github.com/aetherweave/aetherweave/testing", desc: "no test rig goes into the beacon node"}
             - {pkg: "github.com/aetherweave/aetherweave/aetherweave/adversary", desc: "no test rig goes into the beacon node"}
+        command-line:
+          list-mode: lax
+          files: ["**/cmd/aetherweave/**", "!$test"]
+          deny:
+            - {pkg: "github.com/aetherweave/aetherweave/beacon-chain", desc: "Prysm would double the memory of aetherweave node"}
+            - {pkg: "github.com/OffchainLabs/prysm", desc: "Prysm would double the memory of aetherweave node"}
+            - {pkg: "github.com/aetherweave/aetherweave/internal/rig", desc: "test rigs are above the programs"}
+            - {pkg: "github.com/aetherweave/aetherweave/testing", desc: "test rigs are above the programs"}
     gocognit:
       min-complexity: 30
     gosec:

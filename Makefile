@@ -1,5 +1,5 @@
 PRYSM := github.com/OffchainLabs/prysm/v6
-PROGRAMS := ./cmd/... ./testing/cmd/cheater-beacon-chain
+PROGRAMS := ./cmd/... ./testing/cmd/cheater-beacon-chain ./testing/cmd/aetherweave-devnet
 MODULE_TOOLS := bin/geth bin/validator bin/stock-beacon-chain
 LINTER_VERSION := v2.15.0
 LINTER := build/tools/golangci-lint-$(LINTER_VERSION)

@@ -9,6 +9,7 @@ require (
 	github.com/ethereum/go-ethereum v1.17.0
 	github.com/flynn/noise v1.1.0
 	github.com/gofrs/flock v0.12.1
+	github.com/golang-jwt/jwt/v4 v4.5.2
 	github.com/golang/snappy v1.0.0
 	github.com/google/pprof v0.0.0-20250202011525-fc3143867406
 	github.com/google/uuid v1.6.0
@@ -108,7 +109,6 @@ require (
 	github.com/go-playground/validator/v10 v10.13.0 // indirect
 	github.com/go-sourcemap/sourcemap v2.1.3+incompatible // indirect
 	github.com/gogo/protobuf v1.3.2 // indirect
-	github.com/golang-jwt/jwt/v4 v4.5.2 // indirect
 	github.com/golang/gddo v0.0.0-20200528160355-8d077c1d8f4c // indirect
 	github.com/golang/protobuf v1.5.4 // indirect
 	github.com/google/go-cmp v0.7.0 // indirect

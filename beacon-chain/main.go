@@ -37,7 +37,7 @@ import (
 func Main(behaviour ...aetherweave.Option) {
 	ctx, cancel := context.WithCancel(context.Background())
 	flags := options.Flags()
-	seam.SetVersion(version.Prysm() + "+aetherweave." + version.Release)
+	seam.SetVersion(version.Prysm + "+aetherweave." + version.Release)
 	app := &cli.App{
 		Name:                 "beacon-chain",
 		Usage:                "an Ethereum beacon node (Prysm) whose peer discovery is backed by stake",

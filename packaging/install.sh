@@ -11,7 +11,7 @@ helpers=$root/libexec/aetherweave
 share=$root/share
 install -d "$root/bin" "$helpers" "$root/lib/systemd/system" "$share"/{aetherweave,doc/aetherweave,bash-completion/completions}
 install bin/{aetherweave,beacon-chain} "$root/bin"
-install bin/{geth,validator,stock-beacon-chain,cheater-beacon-chain} "$helpers"
+install bin/{aetherweave-devnet,geth,validator,stock-beacon-chain,cheater-beacon-chain} "$helpers"
 for program in aetherweave beacon-chain; do
   ln -sf "../../bin/$program" "$helpers/$program"
 done

@@ -2,6 +2,7 @@ package e2e
 
 import (
 	"bytes"
+	"debug/buildinfo"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -11,6 +12,8 @@ import (
 	"testing"
 
 	"github.com/stretchr/testify/require"
+
+	"github.com/aetherweave/aetherweave/internal/base/version"
 )
 
 func help(t *testing.T, name string, args ...string) string {
@@ -63,14 +66,24 @@ func TestTheCheatingCodeIsNotInTheBeaconNode(t *testing.T) {
 	}
 }
 
-func TestTheLibraryImportsNothingFromPrysm(t *testing.T) {
-	packages, err := exec.CommandContext(t.Context(), "go", "list", "-deps", "../../aetherweave/...", "../../examples/...").Output()
+func TestTheLibraryAndTheCommandLineImportNothingFromPrysm(t *testing.T) {
+	packages, err := exec.CommandContext(t.Context(), "go", "list", "-deps", "../../aetherweave/...", "../../examples/...", "../../cmd/aetherweave").Output()
 	require.NoError(t, err)
 	require.Contains(t, string(packages), "go-libp2p")
 	require.NotContains(t, string(packages), "OffchainLabs/prysm")
 }
 
+func TestBothProgramsHaveTheSameDefaultDataDir(t *testing.T) {
+	const pattern = `--datadir .*\(default: "(.+)"\)`
+	prysms := matches(pattern, help(t, "stock-beacon-chain"))
+	require.Len(t, prysms, 1)
+	require.Equal(t, prysms, matches(pattern, help(t, "aetherweave", "node")))
+}
+
 func TestBothProgramsNameBothVersions(t *testing.T) {
+	build, err := buildinfo.ReadFile(binary(t, "beacon-chain"))
+	require.NoError(t, err)
+	require.Contains(t, build.String(), "github.com/OffchainLabs/prysm/v6\t"+version.Prysm+"\t")
 	for _, name := range []string{"beacon-chain", "aetherweave"} {
 		output, err := exec.CommandContext(t.Context(), binary(t, name), "--version").Output()
 		require.NoError(t, err)

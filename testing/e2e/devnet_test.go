@@ -110,7 +110,12 @@ func TestWithoutContactsTheSameNodesFindNobody(t *testing.T) {
 
 func TestADevnetThatCannotFinalizeSaysWhy(t *testing.T) {
 	dir := t.TempDir()
-	_, stderr, err := tool(t, "devnet", "--dir", dir, "--nodes", "1", "--until-finalized", "--deadline", "4s")
+	stdout, stderr, err := tool(t, "devnet", "--dir", dir, "--nodes", "0", "--json")
+	require.Error(t, err)
+	require.Contains(t, stderr, "--nodes must be from 1")
+	require.Contains(t, stdout, `"code": "failed"`)
+
+	_, stderr, err = tool(t, "devnet", "--dir", dir, "--nodes", "1", "--until-finalized", "--deadline", "4s")
 	require.Error(t, err)
 	require.Contains(t, stderr, "by the deadline")
 

@@ -5,6 +5,7 @@ import (
 	"os"
 	"os/user"
 	"path/filepath"
+	"runtime"
 	"slices"
 	"strings"
 
@@ -26,6 +27,18 @@ func Expand(path string) string {
 		return path
 	}
 	return filepath.Join(home, rest)
+}
+
+// DefaultDataDir is Prysm's default for --datadir, so that both programs find the same key. It is empty for a user without a home.
+func DefaultDataDir() string {
+	home, err := homeOf("")
+	switch {
+	case err != nil:
+		return ""
+	case runtime.GOOS == "darwin":
+		return filepath.Join(home, "Library", "Eth2")
+	}
+	return filepath.Join(home, ".eth2")
 }
 
 func homeOf(name string) (string, error) {

@@ -12,8 +12,6 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/OffchainLabs/prysm/v6/network"
-	"github.com/OffchainLabs/prysm/v6/network/authorization"
 	"github.com/ethereum/go-ethereum/rpc"
 	"github.com/urfave/cli/v2"
 
@@ -123,19 +121,17 @@ func (b *beaconConfig) problem() error {
 
 // dialEngine connects as the beacon node does when it has no --aetherweave-rpc.
 func (b *beaconConfig) dialEngine(c *cli.Context) func(context.Context) (*rpc.Client, error) {
-	target := network.HttpEndpoint(cmp.Or(flagpath.Expand(b.value("execution-endpoint")), "http://localhost:8551"))
-	endpoint.Conceal(target.Url)
-	endpoint.ConcealText(target.Auth.Value)
+	engine := endpoint.ParseEngine(cmp.Or(flagpath.Expand(b.value("execution-endpoint")), "http://localhost:8551"))
 	// The systemd unit passes the secret that lies beside the file.
 	secret, fault := readJWTSecret(cmp.Or(c.String("jwt-secret"), filepath.Join(filepath.Dir(b.path), "jwt.hex")))
 	if fault == nil {
-		target.Auth = network.AuthorizationData{Method: authorization.Bearer, Value: string(secret)}
+		engine.Secret = secret
 	}
 	return func(ctx context.Context) (*rpc.Client, error) {
 		if fault != nil && c.String("jwt-secret") != "" {
 			return nil, fmt.Errorf("--jwt-secret: %w", fault)
 		}
-		return network.NewExecutionRPCClient(ctx, target, nil)
+		return engine.Dial(ctx)
 	}
 }
 

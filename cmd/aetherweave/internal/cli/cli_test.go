@@ -147,7 +147,7 @@ func TestMistakesOnTheCommandLine(t *testing.T) {
 		`unknown command "withdraw"`: {"stake", "withdraw"},
 		"not defined: -nodez":        {"devnet", "--nodez", "3"},
 		`unexpected argument "3"`:    {"devnet", "3"},
-		"--nodes must be from 1":     {"devnet", "--nodes", "0"},
+		"aetherweave-devnet is miss": {"devnet", "--nodes", "0"},
 		"--contract is required":     {"stake", "status"},
 		"fails its checksum":         {"stake", "status", "--contract", "0x5aAeb6053F3E94C9b9A09f33669435E7Ef1BeAeD"},
 		"expected a URL":             {"stake", "status", "--contract", genesis.Address().Hex(), "--stake-id", id, "--rpc", "localhost:8545"},

@@ -7,13 +7,10 @@ import (
 	"io"
 	"math"
 	"os"
-	"path/filepath"
 
-	"github.com/sirupsen/logrus"
 	"github.com/urfave/cli/v2"
 
-	"github.com/aetherweave/aetherweave/aetherweave"
-	"github.com/aetherweave/aetherweave/testing/devnet"
+	"github.com/aetherweave/aetherweave/internal/base/devnetcall"
 )
 
 func devnetCommand() *cli.Command {
@@ -52,8 +49,9 @@ func runEclipse(c *cli.Context) error {
 		return usageError(c, err, true)
 	}
 	heal := c.Bool("heal")
-	name, err := devnet.Eclipse(c.String("dir"), c.Args().First(), heal)
-	if err != nil {
+	request := devnetcall.Request{Eclipse: &devnetcall.Eclipse{Dir: c.String("dir"), Node: c.Args().First(), Heal: heal}}
+	var name string
+	if err := callDevnet(c, request, func(event devnetcall.Event) { name = event.Node }); err != nil {
 		return err
 	}
 	result := struct {
@@ -87,16 +85,13 @@ func runDevnet(c *cli.Context) (err error) {
 	if c.Uint("page-port") > math.MaxUint16 {
 		return errors.New("--page-port must be at most 65535")
 	}
-	cfg := devnet.Config{
+	cfg := devnetcall.Run{
 		PagePort: uint16(c.Uint("page-port")),
 		Dir:      c.String("dir"), BinDir: c.String("bin-dir"),
 		Nodes: c.Int("nodes"), Cheaters: c.Int("cheaters"), Guests: c.Int("guests"), Stock: c.Int("stock"), Spares: c.Int("spares"),
 		Companions: c.Int("companions"), Strangers: c.Int("strangers"), Bootnode: c.Bool("bootnode"),
-		NoContacts: c.Bool("no-contacts"), SeedMode: aetherweave.SeedMode(c.String("seed-mode")), Fulu: c.Bool("fulu"),
-		UntilFinalized: c.Bool("until-finalized"), Deadline: c.Duration("deadline"), Progress: c.App.Writer,
-	}
-	if c.Bool("json") {
-		cfg.Progress, cfg.Ready = c.App.ErrWriter, func(manifest *devnet.Manifest) { _ = writeJSON(c.App.Writer, manifest) }
+		NoContacts: c.Bool("no-contacts"), SeedMode: c.String("seed-mode"), Fulu: c.Bool("fulu"),
+		UntilFinalized: c.Bool("until-finalized"), Deadline: c.Duration("deadline"),
 	}
 	if cfg.BinDir == "" {
 		if cfg.BinDir, err = helperDir(); err != nil {
@@ -109,19 +104,14 @@ func runDevnet(c *cli.Context) (err error) {
 		}
 		defer os.Remove(cfg.Dir) // only if nothing was started
 	}
-	logrus.SetLevel(logrus.ErrorLevel) // Prysm's genesis code chatters
-	return devnet.Run(c.Context, cfg)
-}
-
-// helperDir is where `make install` has put geth and the validator, or else this program's directory.
-func helperDir() (string, error) {
-	self, err := os.Executable()
-	if err == nil {
-		self, err = filepath.EvalSymlinks(self)
+	progress := c.App.Writer
+	if c.Bool("json") {
+		progress = c.App.ErrWriter
 	}
-	installed := filepath.Join(self, "../../libexec/aetherweave")
-	if _, missing := os.Stat(installed); missing == nil {
-		return installed, err
-	}
-	return filepath.Dir(self), err
+	return callDevnet(c, devnetcall.Request{Run: &cfg}, func(event devnetcall.Event) {
+		fmt.Fprint(progress, event.Progress)
+		if event.Manifest != nil && c.Bool("json") {
+			_ = writeJSON(c.App.Writer, event.Manifest) // devnet.json has it too
+		}
+	})
 }

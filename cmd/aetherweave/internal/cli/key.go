@@ -5,18 +5,18 @@ import (
 	"errors"
 	"os"
 
-	prysmcmd "github.com/OffchainLabs/prysm/v6/cmd"
 	"github.com/ethereum/go-ethereum/common"
 	"github.com/urfave/cli/v2"
 	"golang.org/x/text/unicode/norm"
 
 	"github.com/aetherweave/aetherweave/aetherweave"
+	"github.com/aetherweave/aetherweave/internal/base/flagpath"
 )
 
 func keyFlags() []cli.Flag {
 	return []cli.Flag{
 		&cli.StringFlag{Name: "key", Usage: "the node's key `FILE`", DefaultText: "DATADIR/aetherweave/key.json"},
-		&cli.StringFlag{Name: "datadir", Usage: "the beacon node's data `DIR`", Value: prysmcmd.DefaultDataDir()},
+		&cli.StringFlag{Name: "datadir", Usage: "the beacon node's data `DIR`", Value: flagpath.DefaultDataDir()},
 		&cli.StringFlag{Name: "password-file", Usage: "`FILE` with the key's passphrase"},
 	}
 }

@@ -11,13 +11,13 @@ import (
 	"strconv"
 	"strings"
 
-	prysmcmd "github.com/OffchainLabs/prysm/v6/cmd"
 	"github.com/urfave/cli/v2"
 
 	"github.com/aetherweave/aetherweave/cmd/aetherweave/internal/companion"
 	"github.com/aetherweave/aetherweave/cmd/aetherweave/internal/frugal"
 	"github.com/aetherweave/aetherweave/cmd/aetherweave/internal/standalone"
 	"github.com/aetherweave/aetherweave/internal/base/flagfile"
+	"github.com/aetherweave/aetherweave/internal/base/flagpath"
 	"github.com/aetherweave/aetherweave/internal/base/steady"
 	"github.com/aetherweave/aetherweave/internal/base/textfile"
 	"github.com/aetherweave/aetherweave/internal/base/version"
@@ -33,7 +33,7 @@ func nodeCommand() *cli.Command {
 		Name: "node", Usage: "run discovery alone: as a bootnode, or to supply any consensus client with staked peers", Action: runNode,
 		Flags: append([]cli.Flag{
 			&cli.StringFlag{Name: "config-file", Usage: "YAML `FILE` that sets any of these flags"},
-			&cli.StringFlag{Name: "datadir", Usage: "`DIR` under which the node keeps aetherweave/", Value: prysmcmd.DefaultDataDir()},
+			&cli.StringFlag{Name: "datadir", Usage: "`DIR` under which the node keeps aetherweave/", Value: flagpath.DefaultDataDir()},
 			contractFlag(), newEndpointsFlag(),
 			&cli.StringFlag{Name: "listen", Value: ":13100", Usage: "`IP:PORT` for heartbeats; peers must be able to reach it"},
 			&cli.StringFlag{Name: "host-ip", Usage: "the `IP` to advertise", DefaultText: "the client's, or that of --listen, or an interface's"},
