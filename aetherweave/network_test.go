@@ -16,7 +16,7 @@ import (
 
 	"github.com/aetherweave/aetherweave/aetherweave"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/parts"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/parts/roundlog"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
 	"github.com/aetherweave/aetherweave/contracts"
 	"github.com/aetherweave/aetherweave/internal/rig/freeport"
 	"github.com/aetherweave/aetherweave/internal/rig/testchain"
@@ -40,10 +40,11 @@ type member struct {
 	// beside, if set, is given each new node before it runs, and returns a task to run with it.
 	beside func(*aetherweave.Node) func(context.Context)
 	*aetherweave.Node
-	cfg      aetherweave.Config
-	options  []aetherweave.Option
-	log      lockedBuffer
-	progress *roundlog.Handler
+	cfg     aetherweave.Config
+	options []aetherweave.Option
+	log     lockedBuffer
+	// These are the last rounds whose responses are in the gossip table, and in both tables.
+	called, checked atomic.Uint64
 	// finished is the last round that the node is done with.
 	finished *atomic.Uint64
 	stop     func() // nil while stopped
@@ -107,17 +108,20 @@ func newNetworkWithRounds(t testing.TB, stakers int, roundSeconds uint32) *netwo
 
 func (net *network) add(key *aetherweave.Key) *member {
 	m := &member{}
-	m.progress = &roundlog.Handler{Handler: slog.NewTextHandler(&m.log, nil)}
-	m.finished = &m.progress.Checked
+	m.finished = &m.checked
 	m.cfg = aetherweave.Config{
 		Key: key, DataDir: filepath.Join(net.t.TempDir(), "data"), Chain: net.chain.RPC, Contract: net.chain.Address,
-		AllowPrivateAddresses: true, Logger: slog.New(m.progress),
+		AllowPrivateAddresses: true, Logger: slog.New(slog.NewTextHandler(&m.log, &slog.HandlerOptions{Level: slog.LevelDebug})),
 	}
 	net.place(m, "127.0.0.1")
 	if len(net.members) > 0 {
 		m.cfg.Contacts = []aetherweave.Contact{net.members[0].contact()}
 	}
-	m.options = []aetherweave.Option{func(set *parts.Set) { set.Now = net.time }}
+	m.options = []aetherweave.Option{func(set *parts.Set) {
+		set.Now = net.time
+		set.CallsEnded = func(round wire.Round) { m.called.Store(uint64(round)) }
+		set.RecordsChecked = func(round wire.Round) { m.checked.Store(uint64(round)) }
+	}}
 	net.members = append(net.members, m)
 	return m
 }

@@ -42,7 +42,7 @@ func TestNothingThatPeersSeeWaitsForThePrivateSlice(t *testing.T) {
 		}
 	})
 	var entered atomic.Bool
-	m.finished = &m.progress.Called
+	m.finished = &m.called
 	m.options = append(m.options, func(set *parts.Set) {
 		made := 0
 		set.NewVerifier = func(cfg verifier.Config) core.Crypto {

@@ -63,6 +63,8 @@ type Analysis struct {
 	// LotteryDegree is the least at which any node is so for less than a millionth of the time, or 0 if none is.
 	LotteryDegree int `json:"lottery_degree"`
 
+	// Calls is how many of its TableSize calls a round makes when all is well, in the default mode.
+	Calls int `json:"calls"`
 	// Bandwidth is bytes a second, sent and received together, by seed mode.
 	Bandwidth map[string]float64 `json:"bandwidth"`
 	// BandwidthInVersion1 is that among peers of the first release.
@@ -90,6 +92,7 @@ func Analyse(p Parameters) (Analysis, error) {
 		FlagThreshold: size.FlagThreshold(p.Theta), FalsePositive: w.FalsePositive(p.Gamma, p.Theta), FalseNegative: w.FalseNegative(p.Theta),
 		Bandwidth: map[string]float64{}, BandwidthInVersion1: map[string]float64{}, SweepRounds: size.SweepRounds(core.Private),
 	}
+	a.Calls = int(math.Round(w.Calls(core.Private)))
 	a.Quality, a.QualityThreshold = w.Quality()
 
 	isolation := func(int) float64 { return 1 }
@@ -109,7 +112,7 @@ func Analyse(p Parameters) (Analysis, error) {
 	}
 
 	for _, mode := range []core.SeedMode{core.Open, core.Private, core.Full} {
-		a.Bandwidth[string(mode)] = math.Round(bytesPerRound(size, mode) / p.RoundLength.Seconds())
+		a.Bandwidth[string(mode)] = math.Round(bytesPerRound(w, mode) / p.RoundLength.Seconds())
 		a.BandwidthInVersion1[string(mode)] = math.Round(bytesPerRoundInVersion1(size, mode) / p.RoundLength.Seconds())
 	}
 	a.Warnings = a.warnings()

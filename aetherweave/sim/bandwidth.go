@@ -6,6 +6,7 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/cache"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/core"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
+	"github.com/aetherweave/aetherweave/aetherweave/sim/internal/theory"
 )
 
 // In bytes, with a full ENR. An exchange is a request with its handshake, and a name includes its want.
@@ -20,9 +21,10 @@ const (
 
 // bytesPerRound counts the node's own calls within an epoch, and as many that it answers. Records have
 // the default expiry.
-func bytesPerRound(size core.Size, mode core.SeedMode) float64 {
+func bytesPerRound(w theory.Network, mode core.SeedMode) float64 {
+	size := w.Size()
 	stakers := float64(size.Stakers)
-	calls := math.Min(float64(size.Quota), stakers-1)
+	calls := w.Calls(mode)
 	table := math.Min(float64(size.Capacity+1), stakers)
 	slice := stakers * size.Density()
 	named := calls * table * size.Density()
@@ -37,7 +39,7 @@ func bytesPerRound(size core.Size, mode core.SeedMode) float64 {
 	case core.Private:
 		rounds := float64(size.SweepRounds(mode))
 		bare = math.Min(float64(size.WholeTables(mode)), calls) * table * (1 - size.Density()) / rounds
-		stamps = math.Min(stakers/math.Max(rounds, cache.LongestTurn)+2*slice, stakers)
+		stamps = math.Min(stakers/(rounds*cache.LongestTurn)+2*slice, stakers)
 	case core.Full:
 		named = calls * table
 		stamps = stakers

@@ -38,7 +38,8 @@ func (e *experiment) first() variant { return variant{s: e.S[0], alpha: e.Alpha[
 // newTrial returns a network whose adversary is silent.
 func (e *experiment) newTrial(v variant, label string) *trial {
 	t := &trial{label: label, theory: theory.Network{N: e.N, S: v.s, Alpha: v.alpha}, Network: simnet.New(simnet.Config{
-		Stakers: e.N, Unstaked: v.unstaked, TableFactor: v.s, Theta: e.Theta, Mode: core.SeedMode(e.SeedMode), Loss: e.Loss, Churn: v.churn, Caches: e.Caches, Seed: e.Seed,
+		Stakers: e.N, Unstaked: v.unstaked, TableFactor: v.s, Theta: e.Theta, Mode: core.SeedMode(e.SeedMode), Loss: e.Loss, Churn: v.churn, Caches: e.Caches,
+		FullQuota: e.FullQuota, Seed: e.Seed,
 	})}
 	for i := t.theory.Honest(); i < e.N; i++ {
 		t.Nodes[i].Silent = true

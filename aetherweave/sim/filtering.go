@@ -26,7 +26,7 @@ func (t *trial) adversarial(record *wire.NetRecord) bool { return !t.honest(t.Ow
 
 func runFiltering(e *experiment) error {
 	e.total = len(e.Alpha) * e.Rounds
-	summary := e.newTable("filtering", "alpha", "adversary_share", "adversary_share_private", "quality", "rounds")
+	summary := e.newTable("filtering", "alpha", "adversary_share", "adversary_share_private", "quality", "rounds", "calls")
 	theirs, ours := plot.Series{Name: "the adversary's records", Colour: 1, Marked: true}, plot.Series{Name: "honest records", Marked: true}
 	excess := -1.0
 	for _, alpha := range e.Alpha {
@@ -40,7 +40,7 @@ func runFiltering(e *experiment) error {
 			return err
 		}
 		share := shares[len(shares)-1]
-		summary.add(alpha, share, t.Share(t.honest, simnet.Private, t.adversarial), t.quality(simnet.Gossip), float64(len(shares)))
+		summary.add(alpha, share, t.Share(t.honest, simnet.Private, t.adversarial), t.quality(simnet.Gossip), float64(len(shares)), t.calls())
 		theirs.Add(alpha, share)
 		ours.Add(alpha, 1-share)
 		excess = max(excess, share-alpha)

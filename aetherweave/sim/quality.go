@@ -24,9 +24,14 @@ func (t *trial) quality(table simnet.Table) float64 {
 	return t.Ratio(t.honest, func(node *simnet.Node) (int, int) { return t.Coverage(node, table, t.honest) })
 }
 
+// calls is how many an honest node has made in the last round.
+func (t *trial) calls() float64 {
+	return t.Ratio(t.honest, func(node *simnet.Node) (int, int) { return node.Calls, 1 })
+}
+
 func runQuality(e *experiment) error {
 	e.total = len(e.Alpha) * len(e.Churn) * e.Rounds
-	summary := e.newTable("quality", "alpha", "churn", "quality", "private_quality", "mean_field", "rounds")
+	summary := e.newTable("quality", "alpha", "churn", "quality", "private_quality", "mean_field", "rounds", "calls")
 	rounds := e.newTable("quality-rounds", "alpha", "churn", "round", "quality")
 	rounds.long = true
 	chart := plot.Chart{
@@ -47,13 +52,14 @@ func runQuality(e *experiment) error {
 			}
 			last := qualities[len(qualities)-1]
 			predicted, _ := t.theory.Quality()
-			summary.add(alpha, float64(rate), last, t.quality(simnet.Private), predicted, float64(len(qualities)))
+			summary.add(alpha, float64(rate), last, t.quality(simnet.Private), predicted, float64(len(qualities)), t.calls())
 			series.Add(alpha, last)
 		}
 		chart.Series = append(chart.Series, series)
 	}
 	first := summary.rows[0]
 	e.headline("quality", first[2], fmt.Sprintf("the honest nodes' mean in the last round, at alpha %v and churn %v", first[0], first[1]))
+	e.headline("calls", first[6], "that an honest node made in that round")
 	e.headline("mean_field", first[4], "what the analysis predicts there, without churn")
 
 	// Where the fixed point vanishes, the curve ends.

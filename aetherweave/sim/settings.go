@@ -63,6 +63,8 @@ type Settings struct {
 	// Discv5 is how long each discv5 network of "sybil" runs. Zero runs none.
 	Discv5 time.Duration `json:"-"`
 
+	// FullQuota has nodes go on calling after their slices have filled, as in the paper.
+	FullQuota bool `json:"full_quota,omitempty"`
 	// Caches is how many nodes run version 2's whole exchange. The others are handed its result.
 	Caches int `json:"caches"`
 

@@ -34,7 +34,10 @@ var conducts = []struct {
 	{"lie", (*trial).announceForgeries},
 	{"greed", (*trial).askForEverything},
 	{"version 1", (*trial).halfInVersion1},
+	{"downgrade", (*trial).speakOnlyVersion1},
 }
+
+const conductLegend = "0 none, 1 withhold, 2 lie, 3 greed, 4 half in version 1, 5 downgrade"
 
 func (t *trial) eachAdversary(set func(*simnet.Node)) {
 	for i := t.theory.Honest(); i < t.Stakers; i++ {
@@ -77,6 +80,12 @@ func (t *trial) halfInVersion1() {
 	}
 }
 
+// speakOnlyVersion1 tries to make honest nodes take whole tables without their caches.
+func (t *trial) speakOnlyVersion1() {
+	t.attack(nil)
+	t.eachAdversary(func(node *simnet.Node) { node.Version1 = true })
+}
+
 func runTraffic(e *experiment) error {
 	e.total = len(conducts) * e.Rounds
 	summary := e.newTable("traffic", "conduct", "bytes_per_second", "uncached", "greedy", "quality", "quality_private", "adversary_share_private", "denying")
@@ -96,11 +105,11 @@ func runTraffic(e *experiment) error {
 		summary.add(slices.Concat([]float64{float64(i)}, row)...)
 		series.Add(float64(i), row[0]/1000)
 		if i == 0 {
-			e.headline("bytes_per_second", row[0], "for an honest node that serves as much as it takes; conducts are 0 none, 1 withhold, 2 lie, 3 greed, 4 half in version 1")
+			e.headline("bytes_per_second", row[0], "for an honest node that serves as much as it takes; conducts are "+conductLegend)
 		}
 	}
 	e.draw("traffic", plot.Chart{
-		Title: "An honest node's traffic", Subtitle: e.subtitle("0 none, 1 withhold, 2 lie, 3 greed, 4 half in version 1"),
+		Title: "An honest node's traffic", Subtitle: e.subtitle(conductLegend),
 		X: plot.Axis{Label: "The other peers' conduct", Unit: plot.Whole}, Y: plot.Axis{Label: "kB/s", Include: []float64{0}},
 		Series: []plot.Series{series},
 	})

@@ -8,7 +8,7 @@ import (
 
 func TestNoMisuseOfVersion2CostsTablesOrHidesACheater(t *testing.T) {
 	rows := run(t, "traffic", Settings{N: 256, Seed: 1}).Tables["traffic"]
-	honest, greed, mixed := rows[0], rows[3], rows[4]
+	honest, greed, mixed, downgraded := rows[0], rows[3], rows[4], rows[5]
 	require.Less(t, honest["bytes_per_second"], honest["uncached"]/5)
 	for i, row := range rows {
 		require.Greater(t, row["quality"], 0.99, conducts[i].name)
@@ -19,6 +19,7 @@ func TestNoMisuseOfVersion2CostsTablesOrHidesACheater(t *testing.T) {
 	}
 	require.InDelta(t, 1, greed["greedy"], 0.03, "asking for everything takes what version 1 sends anyway")
 	require.Greater(t, mixed["bytes_per_second"], 2*honest["bytes_per_second"])
+	require.Less(t, downgraded["bytes_per_second"], mixed["bytes_per_second"]/2, "a quarter in version 1 is asked for no whole tables")
 }
 
 func TestANodeWithACacheFaresLikeOneThatIsHandedItsResponses(t *testing.T) {

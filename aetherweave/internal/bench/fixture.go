@@ -77,6 +77,16 @@ func (f *fixture) lean() {
 	f.Lean = true
 }
 
+// gossipSlice counts the stakers of the measured round's.
+func (f *fixture) gossipSlice() (count int) {
+	for _, s := range f.Slices {
+		if f.Lean || score(gossipSeed, s.NetPk) <= f.Size.MaxScore {
+			count++
+		}
+	}
+	return count
+}
+
 // newFixture leaves every proof blank.
 func newFixture(ids []keys.StakeID, netPks []keys.NetPk) (*fixture, *staketree.Tree) {
 	tree := treeOf(ids)

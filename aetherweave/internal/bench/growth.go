@@ -7,7 +7,7 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/core"
 )
 
-// A whole turn of stamps, and a whole sweep at a million stakers.
+// A whole sweep at a million stakers.
 const steadyRounds = 10
 
 // modelCosts are a node's own calls within an epoch and at the beginning of one, and its cache at its fullest.
@@ -30,6 +30,7 @@ func measureGrowth(results figures) error {
 		}
 		// A node serves as many bytes as it fetches.
 		results["model_bytes_per_second_"+size.name] = 2 * costs.within.mean / defaultRound.Seconds()
+		results["model_calls_"+size.name] = costs.within.calls
 		results["model_own_bytes_new_epoch_"+size.name] = costs.across.most
 		results["model_cache_mb_"+size.name] = float64(costs.cacheBytes) / 1e6
 		if size.stakers == paperSize {

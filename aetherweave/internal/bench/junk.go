@@ -46,7 +46,13 @@ func measureJunk(results figures) error {
 		}
 		results["junk_factor_"+kind.name] = taken / honest
 		results["junk_factor"] = max(results["junk_factor"], taken/honest)
+		results["junk_own_bytes"] = max(results["junk_own_bytes"], taken)
 	}
+	repeated, err := ownBytesAfterRepeatedJunk()
+	if err != nil {
+		return err
+	}
+	results["repeated_junk_factor"] = repeated / honest
 	// These records are valid, and honest peers relay them. So they are no junk, and nothing rations them.
 	restless, err := ownBytesAmong(1, (*junkman).signAnewForEveryPeer)
 	results["restless_factor"] = restless / honest
@@ -68,6 +74,42 @@ func ownBytesAmong(group int, act func(*junkman)) (float64, error) {
 		return 0, err
 	}
 	taken, err := m.run(2 * steadyRounds)
+	return taken.mean, err
+}
+
+// ownBytesAfterRepeatedJunk has a third of the responders fill the cache, and announce the same junk into a new epoch.
+func ownBytesAfterRepeatedJunk() (float64, error) {
+	const share, junkProfiles, roundsBefore, roundsAfter = 3, 2 * paperSize, 60, 20
+	m, err := warmModel(randomKeys(paperSize), core.Private)
+	if err != nil {
+		return 0, err
+	}
+	j := &junkman{model: m, noise: rand.NewChaCha8([32]byte{9})}
+	junk := make([]wire.PeerRecord, junkProfiles)
+	for i := range junk {
+		junk[i].Record = j.enlarged(wire.NetRecord{})
+		_, _ = j.noise.Read(junk[i].Record.NetPk[:]) // it cannot fail
+	}
+	honest := m.answer
+	m.answer = func(peer int, request *wire.Request) *wire.Response {
+		if m.choices.IntN(share) > 0 {
+			return honest(peer, request)
+		}
+		response := &wire.Response{}
+		for range m.stakers.size.LimitFor(request.Seeds, request.Sweep) {
+			response.Records = append(response.Records, junk[j.made%len(junk)])
+			j.made++
+		}
+		return response
+	}
+	if _, err := m.run(roundsBefore); err != nil {
+		return 0, err
+	}
+	m.beginEpoch()
+	if _, err := m.run(roundsAfter); err != nil {
+		return 0, err
+	}
+	taken, err := m.run(steadyRounds)
 	return taken.mean, err
 }
 

@@ -48,7 +48,7 @@ func main() {
 	flag.BoolVar(&o.proveOnly, "prove-only", false, "only make the fixture's proofs")
 	flag.BoolVar(&o.syncOnly, "sync-only", false, "measure only the follower's first sync and restart")
 	flag.StringVar(&o.profile, "profile", "", "write the first round's CPU profile to this file")
-	flag.StringVar(&o.only, "only", "", "measure only these of private, private_warm, forger, guest, latency, cold, warm, headers, plain, junk, growth and gas")
+	flag.StringVar(&o.only, "only", "", "measure only these of private, private_warm, private_full_quota, forger, guest, latency, cold, warm, headers, plain, junk, growth and gas")
 	flag.StringVar(&o.program, "program", "", "measure only the memory of this binary's 'node' command, over many rounds")
 	flag.Parse()
 	if o.stakers < minStakers || o.roundLength < minRound {
@@ -143,6 +143,7 @@ func (f figures) compare() {
 	divide("round_total", total, "cold_total_s")
 	divide("round_total_warm", total, "warm_total_s")
 	divide("round_total_private", total, "private_total_s")
+	divide("round_total_private_full_quota", total, "private_full_quota_total_s")
 	divide("round_total_private_warm", total, "private_warm_total_s")
 }
 

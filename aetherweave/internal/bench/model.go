@@ -9,6 +9,7 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/staketree"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/cache"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/core"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/twin"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
 	"github.com/aetherweave/aetherweave/contracts"
 )
@@ -20,7 +21,11 @@ const (
 	// both handshakes, and the framing.
 	exchangeBytes = 1420
 	pathStepBytes = 32
-	roundSeconds  = int64(defaultRound / time.Second)
+	// An introduction has no commit.
+	credentialsBytes = 200
+	// A live node calls in bursts, and so goes on for about three seconds after its slice has settled.
+	callsPerLateCall = 30
+	roundSeconds     = int64(defaultRound / time.Second)
 )
 
 // modelRound is one round of a model's calls.
@@ -31,11 +36,14 @@ type modelRound struct {
 
 // model is a real cache that calls a population, with no node and no sockets.
 type model struct {
-	mode    core.SeedMode
-	netPks  []keys.NetPk
-	stakers *population
-	held    *cache.Cache
-	choices *rand.Rand
+	mode core.SeedMode
+	// fullQuota has it go on after its slice has settled.
+	fullQuota bool
+	netPks    []keys.NetPk
+	staked    map[keys.NetPk]bool
+	stakers   *population
+	held      *cache.Cache
+	choices   *rand.Rand
 	// answer is the population's, unless some of it misbehaves.
 	answer func(peer int, request *wire.Request) *wire.Response
 	// rounds are those that have been run.
@@ -57,6 +65,7 @@ func warmModel(netPks []keys.NetPk, mode core.SeedMode) (*model, error) {
 	m := &model{
 		mode:    mode,
 		netPks:  netPks,
+		staked:  make(map[keys.NetPk]bool, len(netPks)),
 		stakers: newPopulation(netPks, staketree.Root{}, roundSeconds),
 		held: cache.New(cache.Config{
 			Params: core.Params{RoundLength: defaultRound, RecordExpiry: expiry, Mode: mode},
@@ -65,6 +74,9 @@ func warmModel(netPks []keys.NetPk, mode core.SeedMode) (*model, error) {
 			AllSigned: func([]*wire.NetRecord) bool { return true },
 		}),
 		choices: rand.New(rand.NewPCG(1, 1)),
+	}
+	for _, key := range netPks {
+		m.staked[key] = true
 	}
 	m.answer = func(peer int, request *wire.Request) *wire.Response { return m.stakers.answer(peer, request) }
 	_, err := m.run(modelSweeps * m.sweepRounds())
@@ -81,7 +93,11 @@ func (m *model) beginEpoch() {
 }
 
 // ownBytes is what a node's own calls took in a round, over several.
-type ownBytes struct{ mean, most float64 }
+type ownBytes struct {
+	mean, most float64
+	// calls is the mean number.
+	calls float64
+}
 
 func (m *model) run(rounds int) (taken ownBytes, err error) {
 	for range rounds {
@@ -89,6 +105,7 @@ func (m *model) run(rounds int) (taken ownBytes, err error) {
 			return taken, err
 		}
 		taken.mean += float64(m.last().bytes) / float64(rounds)
+		taken.calls += float64(len(m.last().habits)) / float64(rounds)
 		taken.most = max(taken.most, float64(m.last().bytes))
 	}
 	return taken, nil
@@ -105,25 +122,46 @@ func (m *model) runRound() error {
 	}
 	sweep := wire.Sweep{Part: uint8(len(m.rounds) % m.sweepRounds()), Parts: uint8(m.sweepRounds())}
 
-	calls := modelRound{bytes: size.Quota * (exchangeBytes + pathStepBytes*bits.Len(uint(size.Quota-1)))}
-	for peer, order := range m.choices.Perm(size.Quota) {
+	calls := modelRound{bytes: twin.CheckPeers * (exchangeBytes - credentialsBytes)}
+	progress := core.NewProgress(size)
+	told := map[keys.NetPk]bool{}
+	last := size.Quota
+	for position := 0; position < last; position++ {
+		if last == size.Quota && !m.fullQuota && position >= size.WholeTables(m.mode) && progress.Settled() {
+			last = min(position+size.Quota/callsPerLateCall, size.Quota-1)
+		}
 		request := &wire.Request{Round: now, Seeds: seeds, NameKey: new(wire.NameKey(core.DrawSeed(m.choices)))}
-		if order < size.WholeTables(m.mode) {
+		if position < size.WholeTables(m.mode) {
 			request.Sweep = sweep
 		}
-		if err := calls.call(m.held, request, m.answer(peer, request)); err != nil {
+		calls.bytes += exchangeBytes + pathStepBytes*bits.Len(uint(size.Quota-1))
+		response, err := calls.call(m.held, request, m.answer(position, request))
+		if err != nil {
 			return err
 		}
+		progress.Note(core.Call{Position: position}, core.Result{Answered: true, News: m.countNews(response, seeds[0], told)})
 	}
 	m.rounds = append(m.rounds, calls)
 	return nil
 }
 
-func (m *modelRound) call(held *cache.Cache, request *wire.Request, response *wire.Response) error {
+// countNews stands in for the gossip table, which takes only stakers of the slice.
+func (m *model) countNews(response *wire.Response, seed wire.Seed, told map[keys.NetPk]bool) (news int) {
+	for _, peer := range response.Records {
+		key := peer.Record.NetPk
+		if score(seed, key) <= m.stakers.size.MaxScore && m.staked[key] && !told[key] {
+			told[key] = true
+			news++
+		}
+	}
+	return news
+}
+
+func (m *modelRound) call(held *cache.Cache, request *wire.Request, response *wire.Response) (*wire.Response, error) {
 	offer := wire.NewOffer(*request.NameKey, response)
 	made := habit{seeds: len(request.Seeds), sweep: request.Sweep}
 	m.bytes += offer.Size()
-	_, err := held.Fetch(request, &offer.Announcement, func(wants wire.Wants) (*wire.Delivery, error) {
+	fetched, err := held.Fetch(request, &offer.Announcement, func(wants wire.Wants) (*wire.Delivery, error) {
 		made.learn(&offer.Announcement, wants)
 		delivery, err := offer.Deliver(wants)
 		if err == nil {
@@ -132,5 +170,5 @@ func (m *modelRound) call(held *cache.Cache, request *wire.Request, response *wi
 		return delivery, err
 	})
 	m.habits = append(m.habits, made)
-	return err
+	return fetched, err
 }

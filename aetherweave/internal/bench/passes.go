@@ -14,6 +14,8 @@ type pass struct {
 	Mode aetherweave.SeedMode
 	// Warm keeps the verifiers' memory of the pass before.
 	Warm bool
+	// FullQuota has the node and its peers make every call that the paper's method makes.
+	FullQuota bool
 	// Latency is the mean round trip to a peer.
 	Latency time.Duration
 	// Headers counts the segments that an Ethernet would carry.
@@ -24,10 +26,13 @@ type pass struct {
 	Forger, Guest bool
 }
 
+var defaultPass = pass{Name: "private", Mode: aetherweave.SeedPrivate}
+
 // The first is the one whose memory is measured.
 var roundPasses = []pass{
-	{Name: "private", Mode: aetherweave.SeedPrivate},
+	defaultPass,
 	{Name: "private_warm", Mode: aetherweave.SeedPrivate, Warm: true},
+	{Name: "private_full_quota", Mode: aetherweave.SeedPrivate, FullQuota: true},
 	{Name: "forger", Mode: aetherweave.SeedPrivate, Forger: true},
 	{Name: "guest", Mode: aetherweave.SeedPrivate, Guest: true},
 	{Name: "latency", Mode: aetherweave.SeedPrivate, Latency: 100 * time.Millisecond},

@@ -2,10 +2,8 @@ package main
 
 import (
 	"context"
-	"crypto/rand"
-	"errors"
 	"net/netip"
-	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/ethereum/go-ethereum/crypto"
@@ -56,6 +54,8 @@ type peers struct {
 	everyone    *population
 	link        link
 	forger      commitForger
+	// called counts the node's calls of the measured round.
+	called atomic.Int64
 	// records holds each proven key's record of the measured round, and of those before.
 	records map[keys.NetPk][]*wire.NetRecord
 }
@@ -129,7 +129,13 @@ func (p *peers) versions(staker int, profile *wire.NetRecord) (records []*wire.N
 
 // answer is peer i's. In the node's first round, a few tell it of all the others.
 func (p *peers) answer(i int, request *wire.Request) *wire.Response {
+	if request.Round == round && request.Credentials != nil {
+		p.called.Add(1)
+	}
 	p.link.gather(core.Gathering(p.roundLength))
+	if request.IsTwinCheck() {
+		return &wire.Response{}
+	}
 	if request.Round > round-warmUpRounds && p.forger.answers(request.Round) {
 		return p.forgedAnswer(request)
 	}
@@ -142,49 +148,6 @@ func (p *peers) answer(i int, request *wire.Request) *wire.Response {
 		response.Records = append(response.Records, wire.PeerRecord{Record: p.records[s.NetPk][warmUpRounds]})
 	}
 	return response
-}
-
-// call sends every peer's request to the node, spread as a node spreads its own. Without habits they are
-// those of a stock libp2p host in version 1.
-func (p *peers) call(ctx context.Context, to aetherweave.Contact, habits []habit) error {
-	return spread(len(p.Peers), p.roundLength, func(i int) (err error) {
-		s := p.Peers[i]
-		request := &wire.Request{
-			Network: network, Round: round, Seeds: make([]wire.Seed, 2),
-			Credentials: &wire.Credentials{Record: p.records[s.NetPk][0], Commit: s.Commits[0], Opening: s.Opening},
-		}
-		rand.Read(request.Seeds[0][:])
-		rand.Read(request.Seeds[1][:])
-
-		var response *wire.Response
-		limit := p.Size.ResponseLimit(0)
-		if habits == nil {
-			response, err = p.hosts[i].CallMuxed(ctx, keys.NetPk(to.NetPk), to.Endpoint, request, limit)
-		} else {
-			request.NameKey = new(wire.NameKey(request.Seeds[1]))
-			request.Seeds = request.Seeds[:habits[i].seeds]
-			request.Sweep = habits[i].sweep
-			response, err = p.hosts[i].CallNamed(ctx, keys.NetPk(to.NetPk), to.Endpoint, request, limit, &habits[i])
-		}
-		if err != nil {
-			return err
-		}
-		return response.Refusal.Err()
-	})
-}
-
-// spread starts after the node's share proof, so that the proof's CPU time can be told apart.
-func spread(calls int, roundLength time.Duration, call func(i int) error) error {
-	errs := make([]error, calls)
-	var running sync.WaitGroup
-	for i := range calls {
-		running.Go(func() {
-			time.Sleep(time.Second + roundLength*3/4*time.Duration(i)/time.Duration(calls))
-			errs[i] = call(i)
-		})
-	}
-	running.Wait()
-	return errors.Join(errs...)
 }
 
 type responder struct {

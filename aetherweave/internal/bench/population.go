@@ -3,9 +3,9 @@ package main
 import (
 	"crypto/sha512"
 	"encoding/binary"
+	"math"
 	"math/rand/v2"
 	"slices"
-	"sync"
 
 	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/staketree"
@@ -19,21 +19,13 @@ const fullENRBytes = 260
 type population struct {
 	size         core.Size
 	roundSeconds int64
+	netPks       []keys.NetPk
 	profiles     []*wire.NetRecord
 	// real replaces the noise: by staker, the records of the measured round and those before it.
 	real        map[int][]*wire.NetRecord
 	realCommits map[int][]*wire.Commit
 	// signed, if set, gives every record.
 	signed func(staker int, in wire.Round) *wire.NetRecord
-
-	mu     sync.Mutex
-	orders map[wire.Round][]holding
-}
-
-// holding is a staker in a table. Its key is at hand, since every request scans them all.
-type holding struct {
-	staker int
-	key    keys.NetPk
 }
 
 func newPopulation(netPks []keys.NetPk, root staketree.Root, roundSeconds int64) *population {
@@ -42,7 +34,7 @@ func newPopulation(netPks []keys.NetPk, root staketree.Root, roundSeconds int64)
 		roundSeconds: roundSeconds,
 		real:         map[int][]*wire.NetRecord{},
 		realCommits:  map[int][]*wire.Commit{},
-		orders:       map[wire.Round][]holding{},
+		netPks:       netPks,
 	}
 	noise := rand.NewChaCha8([32]byte{})
 	for _, key := range netPks {
@@ -84,22 +76,16 @@ func (p *population) commits(staker int, latest wire.Round) (commits []*wire.Com
 	return commits
 }
 
-// table is a random full one. Staker 0, the node itself, is in none.
-func (p *population) table(peer int, in wire.Round) []holding {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	if p.orders[in] == nil {
-		order := rand.New(rand.NewPCG(uint64(in), 0)).Perm(len(p.profiles))
-		order = slices.DeleteFunc(order, func(staker int) bool { return staker == 0 })
-		holdings := make([]holding, 0, len(order)+p.size.Capacity)
-		for _, staker := range slices.Concat(order, order[:p.size.Capacity]) {
-			holdings = append(holdings, holding{staker: staker, key: p.profiles[staker].NetPk})
-		}
-		p.orders[in] = holdings
-		delete(p.orders, in-2)
+// table is a full one, drawn apart from every other. Staker 0, the node itself, is in none.
+func (p *population) table(peer int, in wire.Round) (stakers []int) {
+	random := rand.New(rand.NewPCG(uint64(in), uint64(peer+1)))
+	// The gaps between the stakers of a random sample are geometric.
+	rate := -math.Log1p(-float64(p.size.Capacity) / float64(len(p.netPks)))
+	gap := func() int { return 1 + int(random.ExpFloat64()/rate) }
+	for staker := gap(); staker < len(p.netPks); staker += gap() {
+		stakers = append(stakers, staker)
 	}
-	first := rand.New(rand.NewPCG(uint64(in), uint64(peer+1))).IntN(len(p.profiles) - 1)
-	return p.orders[in][first:][:p.size.Capacity]
+	return stakers
 }
 
 // answer holds half of a table in this round's version and half in the last's, so a caller meets both
@@ -114,8 +100,11 @@ func (p *population) answer(peer int, request *wire.Request) *wire.Response {
 	}
 
 	response := &wire.Response{}
-	for _, entry := range p.table(peer, request.Round) {
-		staker, key := entry.staker, entry.key
+	if request.IsTwinCheck() {
+		return response
+	}
+	for _, staker := range p.table(peer, request.Round) {
+		key := p.netPks[staker]
 		if !request.Sweep.Covers(&key) && !inSlice(request.Seeds, key) {
 			continue
 		}

@@ -16,6 +16,7 @@ import (
 
 	"github.com/aetherweave/aetherweave/aetherweave"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/core"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
 	"github.com/aetherweave/aetherweave/contracts/genesis"
 )
@@ -116,14 +117,14 @@ func (p *program) stop() {
 
 func (p *program) watch(ctx context.Context, others *crowd, nextEpoch wire.Round, results figures) error {
 	pid := p.process.Process.Pid
-	quota := others.everyone.size.Quota
+	quota, least := others.everyone.size.Quota, others.everyone.size.WholeTables(core.Private)
 	status, err := p.playUntil(ctx, others, nextEpoch)
 	if err != nil {
 		return err
 	}
 	// A node that did less would need less.
 	calls := int(others.answered.Swap(0))
-	if calls < quota*firstEpochRounds*3/4 || min(status.GossipTable, status.PrivateTable) < quota*3/4 {
+	if calls < least*firstEpochRounds || min(status.GossipTable, status.PrivateTable) < quota*3/4 {
 		return fmt.Errorf("the rounds were not whole ones: %d staked calls, and %+v", calls, status)
 	}
 	results["program_staked_calls"] = float64(calls)
@@ -134,7 +135,7 @@ func (p *program) watch(ctx context.Context, others *crowd, nextEpoch wire.Round
 		return err
 	}
 	calls = int(others.answered.Load())
-	if calls < quota*secondEpochRounds*3/4 || int(status.Stakers) != len(others.members)+1 {
+	if calls < least*secondEpochRounds || int(status.Stakers) != len(others.members)+1 {
 		return fmt.Errorf("the new epoch's rounds were not whole ones: %d staked calls, and %+v", calls, status)
 	}
 	results["program_peak_new_epoch_mb"] = residentMBOf(pid, "VmHWM")

@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"log/slog"
+	"math"
 	"net/netip"
 	"os"
 	"path/filepath"
@@ -15,7 +16,6 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/parts"
-	"github.com/aetherweave/aetherweave/aetherweave/internal/parts/roundlog"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/core"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/verifier"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
@@ -42,10 +42,13 @@ type rig struct {
 	meters    []*meter
 	addresses atomic.Pointer[awenr.Addresses]
 
-	crypto   atomic.Int64 // CPU time
-	commits  commitTally
-	now      atomic.Int64
-	progress *roundlog.Handler
+	crypto  atomic.Int64 // CPU time
+	commits commitTally
+	now     atomic.Int64
+	// checked is the last round whose records are all in the tables.
+	checked atomic.Uint64
+	// isolated keeps the node from calling anyone.
+	isolated atomic.Bool
 }
 
 func newRig(spec subjectSpec) (r *rig, err error) {
@@ -94,12 +97,14 @@ func (r *rig) start(pass pass) error {
 	}
 	// A journal that is opened near a round's end counts the next as spent too.
 	r.enter(round - warmUpRounds)
-	r.progress = &roundlog.Handler{Handler: slog.DiscardHandler}
+	r.checked.Store(0)
+	r.isolated.Store(false)
 	ctx, cancel := context.WithCancel(context.Background())
 	r.node, err = aetherweave.New(ctx, aetherweave.Config{
 		Key: r.key, DataDir: dataDir, Chain: chain, Contract: genesis.Address(), Listen: anyLoopbackPort, Addresses: r,
-		CPUShare: pass.CPUShare, Contacts: r.contacts(), AllowPrivateAddresses: true, SeedMode: pass.Mode, Logger: slog.New(r.progress),
-	}, r.install)
+		CPUShare: pass.CPUShare, Contacts: r.contacts(), AllowPrivateAddresses: true, SeedMode: pass.Mode, Logger: slog.New(slog.DiscardHandler),
+		Filter: func(netip.Addr) bool { return !r.isolated.Load() },
+	}, r.install, func(set *parts.Set) { set.FullQuota = pass.FullQuota })
 	if err != nil {
 		cancel()
 		return err
@@ -124,6 +129,7 @@ func (r *rig) contacts() []aetherweave.Contact {
 func (r *rig) install(set *parts.Set) {
 	honest, made := *set, 0
 	set.Now = func() time.Time { return time.Unix(0, r.now.Load()) }
+	set.RecordsChecked = func(round wire.Round) { r.checked.Store(uint64(round)) }
 	set.Entropy = func() core.Entropy {
 		entropy := honest.Entropy()
 		if entropy.GossipSeed, entropy.PrivateSeed = gossipSeed, privateSeed; r.spec.Lean || set.Now().Before(r.startOf(round)) {
@@ -163,7 +169,7 @@ func (r *rig) warmUp() (firstSweep uint64) {
 	for warming := round - warmUpRounds; warming < round; warming++ {
 		before := r.node.Counters()
 		r.enterLate(warming)
-		await(func() bool { return r.progress.Checked.Load() == uint64(warming) })
+		await(func() bool { return r.checked.Load() == uint64(warming) })
 		if warming == round-warmUpRounds+1 {
 			firstSweep = bytesIn(r.node.Counters()) - bytesIn(before)
 		}
@@ -181,6 +187,16 @@ func (r *rig) forget() {
 func (r *rig) beginMeasuredRound() {
 	r.enter(round)
 	await(func() bool { return r.node.Status().Round == uint64(round) })
+}
+
+// heard ends the measured round, and returns how many stakers of its gossip slice the node had.
+func (r *rig) heard() float64 {
+	// Those stakers have no hosts.
+	r.isolated.Store(true)
+	r.enter(round + 1)
+	await(func() bool { return r.node.Status().Round == uint64(round+1) })
+	status := r.node.Status()
+	return math.Round(status.SliceRatio * core.NewSize(tableFactor, status.Stakers).Expected)
 }
 
 func await(holds func() bool) {

@@ -27,6 +27,7 @@ func measureRounds(spec subjectSpec, f *fixture, netPks []keys.NetPk, results fi
 	for i, s := range f.Peers {
 		spec.Peers = append(spec.Peers, aetherweave.Contact{NetPk: aetherweave.NetPk(s.NetPk), Endpoint: p.hosts[i].Address()})
 	}
+	spec.Slice = f.gossipSlice()
 	sample := f.Slices[0]
 	encoded, err := wire.PeerRecord{Record: p.records[sample.NetPk][0], Commits: sample.Commits}.Encode()
 	if err != nil {
@@ -46,6 +47,8 @@ func measureRounds(spec subjectSpec, f *fixture, netPks []keys.NetPk, results fi
 		if err != nil {
 			return err
 		}
+		// A node that stops early makes the first of these calls.
+		warm.fullQuota = true
 		if _, err := warm.run(warm.sweepRounds()); err != nil {
 			return err
 		}
@@ -53,6 +56,7 @@ func measureRounds(spec subjectSpec, f *fixture, netPks []keys.NetPk, results fi
 	}
 	return runInSubject(ctx, spec, results, func(event subjectEvent) error {
 		if event.WarmingUp {
+			p.called.Store(0)
 			p.forger.active.Store(event.Pass.Forger)
 			return p.link.set(event.Pass)
 		}
@@ -68,7 +72,10 @@ func measureRounds(spec subjectSpec, f *fixture, netPks []keys.NetPk, results fi
 			results[event.Pass.Name+"_staked_answered"] = p.callInFlood(ctx, event.Contact, habits[event.Pass.Mode], forgers)
 			return nil
 		}
-		return p.call(ctx, event.Contact, habits[event.Pass.Mode])
+		if event.Pass.Name == plainPass {
+			return p.call(ctx, event.Contact, nil)
+		}
+		return p.callBack(ctx, event.Contact, habits[event.Pass.Mode])
 	})
 }
 

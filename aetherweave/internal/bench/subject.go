@@ -17,6 +17,7 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/network/transport"
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/twin"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/zk"
 	"github.com/aetherweave/aetherweave/internal/base/cputime"
@@ -29,8 +30,10 @@ type subjectSpec struct {
 	RPC         string
 	RoundLength time.Duration
 	// Without Peers, only the follower is measured.
-	Peers              []aetherweave.Contact
-	Passes             []pass
+	Peers  []aetherweave.Contact
+	Passes []pass
+	// Slice counts the stakers of the measured round's gossip slice.
+	Slice              int
 	Lean, Flood, Plain bool
 	Profile            string
 }
@@ -107,7 +110,6 @@ func measurePass(r *rig, measured pass, results figures) error {
 			return err
 		}
 		check(pprof.StartCPUProfile(file))
-		defer pprof.StopCPUProfile()
 	}
 	runtime.GC()
 
@@ -120,6 +122,7 @@ func measurePass(r *rig, measured pass, results figures) error {
 		emit(subjectEvent{Pass: measured, Contact: aetherweave.Contact{NetPk: r.key.NetPk(), Endpoint: r.node.ListenAddress()}})
 		time.Sleep(r.spec.RoundLength)
 	})
+	pprof.StopCPUProfile()
 	after, status := r.node.Counters(), r.node.Status()
 	segments = segmentsSent() - segments
 	sent, received := after.RequestsSent["accepted"]-before.RequestsSent["accepted"], after.RequestsReceived["accepted"]
@@ -129,16 +132,20 @@ func measurePass(r *rig, measured pass, results figures) error {
 		results[pass+"_own_calls_answered"] = float64(sent) / float64(len(r.spec.Peers))
 		return nil
 	}
-	if quota := uint64(len(r.spec.Peers)); sent != quota || received < quota || !status.Requesting {
+	calls := sent - twin.CheckPeers
+	if received < sent || !status.Requesting || (measured.FullQuota && calls != uint64(len(r.spec.Peers))) {
 		return fmt.Errorf("the %s round was not a whole one: %+v %+v", pass, after, status)
 	}
 	results[pass+"_total_s"], results[pass+"_crypto_s"] = total.Seconds(), time.Duration(r.crypto.Load()).Seconds()
+	results[pass+"_calls"] = float64(calls)
 	bytes := float64(bytesIn(after) - bytesIn(before))
 	switch {
 	case measured.Forger:
 		// Two rounds of the same work differ by more than this factor may, so it is taken within one.
-		results["forger_factor"] = total.Seconds() / (total - r.commits.beyond(int64(received))).Seconds()
+		results["forger_factor"] = total.Seconds() / (total - r.commits.beyond(int64(calls))).Seconds()
 		results["forger_commits_checked"] = float64(r.commits.checked.Load())
+	case measured.FullQuota:
+		results["bytes_per_second_private_full_quota"] = bytes / defaultRound.Seconds()
 	case measured.Guest:
 		results["round_bytes_guest"] = bytes
 	case measured.Headers:
@@ -150,6 +157,9 @@ func measurePass(r *rig, measured pass, results figures) error {
 		results["first_round_bytes_"+string(measured.Mode)] = float64(firstSweep)
 	}
 	results["gossip_table"], results["private_table"] = float64(status.GossipTable), float64(status.PrivateTable)
+	if measured == defaultPass {
+		results["table_quality"] = r.heard() / float64(r.spec.Slice)
+	}
 	return nil
 }
 

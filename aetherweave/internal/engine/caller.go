@@ -2,7 +2,6 @@ package engine
 
 import (
 	"context"
-	"errors"
 	"log/slog"
 	"math/rand/v2"
 	"net/netip"
@@ -43,6 +42,7 @@ type caller struct {
 	hasTwin  func() bool
 	onTwin   func()
 	onDenied func()
+	onEnded  func(wire.Round)
 	counters *counters
 	log      *slog.Logger
 }
@@ -50,50 +50,56 @@ type caller struct {
 // callAll makes a round's calls, and returns once their responses are in the gossip table.
 func (c *caller) callAll(ctx context.Context, r *round) {
 	c.cache.BeginRound(r.plan.Round, r.plan.Size)
-	responses := make(chan *wire.Response)
+	answers := make(chan answer)
 	var reading sync.WaitGroup
-	reading.Go(func() { c.reader.readAll(responses) })
+	reading.Go(func() { c.reader.readAll(answers) })
 
-	c.dispatch(ctx, r, responses)
-	close(responses)
+	c.dispatch(ctx, r, answers)
+	close(answers)
 	reading.Wait()
 
-	c.log.Debug("The round's calls have ended", "round", r.plan.Round)
+	c.onEnded(r.plan.Round)
 	c.reader.private.endRound(r.plan.Round)
 }
 
-// dispatch starts each call when it is due, and returns when all have ended.
-func (c *caller) dispatch(ctx context.Context, r *round, responses chan<- *wire.Response) {
+// dispatch starts each call when it is due, until the core needs no more. It returns when all have ended.
+func (c *caller) dispatch(ctx context.Context, r *round, answers chan<- answer) {
 	var calls sync.WaitGroup
 	defer calls.Wait()
 	places := make(chan struct{}, maxCallsInFlight)
 	window := c.params.RoundLength / burstsPerRound
 
 	for position, delay := range departures(r.plan, window, rand.N(window)) {
-		if !sleepUntil(ctx, r.started.Add(delay)) {
+		call := r.plan.Calls[position]
+		if !sleepUntil(ctx, r.started.Add(delay)) || !c.needs(call) {
 			return
 		}
-		call := r.plan.Calls[position]
 		endpoint, ok := c.endpointOf(call, r.contacts)
 		if !ok {
-			c.conclude(call, errFiltered)
+			c.fail(call, errFiltered)
 			continue
 		}
 		request := c.requestAt(position, r)
-		limit := r.plan.Size.LimitFor(call.Seeds, call.Sweep)
 
 		places <- struct{}{}
 		calls.Go(func() {
 			defer func() { <-places }()
-			response, shown, err := c.callOrVisit(ctx, call.To, endpoint, request, limit)
+			got, shown, err := c.callOrVisit(ctx, route{plan: &r.plan, call: call, endpoint: endpoint}, request)
 			c.book.noteCall(call.To, endpoint, err)
-			c.conclude(call, err)
-			if err == nil {
-				c.lookForTwin(call, response, shown)
-				responses <- response
+			if err != nil {
+				c.fail(call, err)
+				return
 			}
+			c.count(call.To, nil)
+			c.lookForTwin(call, got.response, shown)
+			answers <- got
 		})
 	}
+}
+
+func (c *caller) needs(call core.Call) (needed bool) {
+	c.core.with(func(state *core.Core, _ time.Time) { needed = state.NeedsCall(call) })
+	return needed
 }
 
 func (c *caller) lookForTwin(call core.Call, response *wire.Response, shown bool) {
@@ -103,10 +109,10 @@ func (c *caller) lookForTwin(call core.Call, response *wire.Response, shown bool
 	}
 }
 
-// conclude also takes a call that could not be made, since that staker is just as far out of reach.
-func (c *caller) conclude(call core.Call, err error) {
+// fail also takes a call that could not be made, since that staker is just as far out of reach.
+func (c *caller) fail(call core.Call, err error) {
 	c.count(call.To, err)
-	c.core.with(func(state *core.Core, _ time.Time) { state.NoteCall(call, err == nil) })
+	c.core.with(func(state *core.Core, _ time.Time) { state.NoteCall(call, core.Result{}) })
 }
 
 func sleepUntil(ctx context.Context, due time.Time) bool {
@@ -134,40 +140,6 @@ func (c *caller) requestAt(position int, r *round) *wire.Request {
 		request.Introduction = r.record
 	}
 	return request
-}
-
-// callOrVisit asks again as a guest if an introduction is refused, as by a peer that knows another root. shown is
-// then false.
-func (c *caller) callOrVisit(ctx context.Context, to keys.NetPk, endpoint netip.AddrPort, request *wire.Request, maxRecords int) (_ *wire.Response, shown bool, _ error) {
-	response, err := c.call(ctx, to, endpoint, request, maxRecords, c.cache)
-	if _, refused := wire.RefusalIn(err); !refused || request.Introduction == nil {
-		return response, true, err
-	}
-	response, err = c.call(ctx, to, endpoint, asGuest(request), maxRecords, c.cache)
-	return response, false, err
-}
-
-func asGuest(request *wire.Request) *wire.Request {
-	plain := *request
-	plain.Introduction = nil
-	return &plain
-}
-
-// call returns a refusal as an error.
-func (c *caller) call(ctx context.Context, to keys.NetPk, endpoint netip.AddrPort, request *wire.Request, maxRecords int, fetcher transport.Fetcher) (*wire.Response, error) {
-	c.budget.Charge(budget.ConnectionCost, time.Now())
-	response, err := c.host.CallNamed(ctx, to, endpoint, request, maxRecords, fetcher)
-	if err == nil {
-		err = response.Refusal.Err()
-	}
-	if refusal, _ := wire.RefusalIn(err); refusal == wire.Denied {
-		c.onDenied()
-	}
-	// A peer of the first release takes no introductions. Its answer must do, or no node could join a network of those.
-	if request.Introduction != nil && errors.Is(err, transport.ErrUnsupported) {
-		return c.call(ctx, to, endpoint, asGuest(request), maxRecords, fetcher)
-	}
-	return response, err
 }
 
 func (c *caller) count(to keys.NetPk, err error) {

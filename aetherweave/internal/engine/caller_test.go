@@ -34,7 +34,8 @@ func TestBurstsLeaveALittleLateAndAskForBoundedResponses(t *testing.T) {
 
 func TestResponsesWaitForCompanyUntilTheyAreManyOrLateOrTheLast(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		third, more := &wire.Response{Records: make([]wire.PeerRecord, recordsPerBatch/3+1)}, make(chan *wire.Response, 3)
+		third := answer{response: &wire.Response{Records: make([]wire.PeerRecord, recordsPerBatch/3+1)}}
+		more := make(chan answer, 3)
 		requireBatch := func(size int, wait time.Duration) {
 			started := time.Now()
 			batch, _ := gather(third, more, time.Second)

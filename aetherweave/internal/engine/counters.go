@@ -47,7 +47,6 @@ func (n *Node) Counters() (totals Counters) {
 		totals.RequestsReceived = maps.Clone(c.RequestsReceived)
 	})
 	totals.BytesReceived, totals.BytesSent = n.host.Traffic()
-	totals.Version1Calls = n.host.FellBack()
 	totals.Busy = n.budget.Spent()
 	return totals
 }

@@ -113,6 +113,9 @@ func (h *heartbeat) beginRound() *round {
 	})
 
 	r.checks = h.caller.twins.BeginRound(r.plan, r.record, h.issuer.Journal.Spent(r.plan.Round))
+	if listens := r.record != nil && len(r.checks) == 0; listens || h.parts.FullQuota {
+		h.core.with(func(c *core.Core, _ time.Time) { c.KeepCalling() })
+	}
 	r.nameKeys = drawNameKeys(len(r.plan.Calls), entropy.Choices)
 	r.checkKeys = drawNameKeys(len(r.checks), entropy.Choices)
 

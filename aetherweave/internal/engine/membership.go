@@ -124,7 +124,7 @@ func (n *Node) assemble(contract *follower.Follower, params core.Params, commitm
 	m.alarm = &alarmKeeper{problems: n.problems}
 	memory := openMemory(&n.cfg, params.Network, m.core, m.alarm)
 	port := core.Port{Turns: m.core, Crypto: crypto}
-	m.private = newPrivateVerifier(core.Port{Turns: m.core, Crypto: privateCrypto}, log)
+	m.private = newPrivateVerifier(core.Port{Turns: m.core, Crypto: privateCrypto}, n.parts.RecordsChecked)
 	m.responder = newResponder(port, n.budget, params, n.parts)
 
 	allSigned := n.signatureCheck(params.Network)
@@ -139,9 +139,10 @@ func (n *Node) assemble(contract *follower.Follower, params core.Params, commitm
 		hasTwin:  m.stakes.hasTwin,
 		onTwin:   m.stakes.noteTwin,
 		onDenied: m.stakes.noteRefused,
+		onEnded:  n.parts.CallsEnded,
 		counters: n.counters,
 		log:      log,
-		reader:   &responseReader{port: port, private: m.private, budget: n.budget, params: params, log: log},
+		reader:   &responseReader{port: port, core: m.core, private: m.private, budget: n.budget, params: params, log: log},
 	}
 	m.heartbeat = &heartbeat{
 		params:   params,

@@ -2,7 +2,6 @@ package engine
 
 import (
 	"context"
-	"log/slog"
 
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/core"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
@@ -14,13 +13,13 @@ const privateQueueLength = 64
 // privateVerifier checks the private slice's records. It shares no cache of proofs with the rest, and
 // nothing waits for it, since its timing tells which keys are in the slice.
 type privateVerifier struct {
-	port  core.Port
-	log   *slog.Logger
-	queue chan func()
+	port      core.Port
+	onChecked func(wire.Round)
+	queue     chan func()
 }
 
-func newPrivateVerifier(port core.Port, log *slog.Logger) *privateVerifier {
-	return &privateVerifier{port: port, log: log, queue: make(chan func(), privateQueueLength)}
+func newPrivateVerifier(port core.Port, onChecked func(wire.Round)) *privateVerifier {
+	return &privateVerifier{port: port, onChecked: onChecked, queue: make(chan func(), privateQueueLength)}
 }
 
 func (p *privateVerifier) run(ctx context.Context) {
@@ -40,9 +39,9 @@ func (p *privateVerifier) offer(responses []*wire.Response) {
 	}
 }
 
-// endRound logs when the round's last record has been checked, which shows a verifier that falls behind.
+// endRound calls onChecked once the round's last record has been checked.
 func (p *privateVerifier) endRound(round wire.Round) {
-	p.enqueue(func() { p.log.Debug("The round's records have been checked", "round", round) })
+	p.enqueue(func() { p.onChecked(round) })
 }
 
 func (p *privateVerifier) enqueue(job func()) {

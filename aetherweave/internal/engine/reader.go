@@ -16,6 +16,7 @@ const recordsPerBatch = 2048
 // responseReader takes the answers to the node's calls into its tables.
 type responseReader struct {
 	port    core.Port
+	core    *sharedCore
 	private *privateVerifier
 	budget  *budget.Budget
 	params  core.Params
@@ -23,35 +24,46 @@ type responseReader struct {
 }
 
 // readAll ends when the channel is closed.
-func (r *responseReader) readAll(responses <-chan *wire.Response) {
-	for first := range responses {
-		batch, records := gather(first, responses, core.Gathering(r.params.RoundLength))
-		spent := cputime.OnThread(func() { r.readGossip(batch) })
+func (r *responseReader) readAll(answers <-chan answer) {
+	for first := range answers {
+		batch, records := gather(first, answers, core.Gathering(r.params.RoundLength))
+		responses := make([]*wire.Response, len(batch))
+		for i, got := range batch {
+			responses[i] = got.response
+		}
+		var reading core.Reading
+		spent := cputime.OnThread(func() { reading = r.port.ReadResponses(responses...) })
+		r.note(batch, reading)
 		// The private slice costs about as much again. Its true cost must not show in whom we turn away.
 		r.budget.Charge(2*spent+time.Duration(records)*budget.RecordCost, time.Now())
-		r.private.offer(batch)
+		r.private.offer(responses)
 	}
 }
 
-func (r *responseReader) readGossip(batch []*wire.Response) {
-	if refusal := r.port.ReadResponses(batch...); refusal != wire.Accepted {
-		r.log.Debug("Dropped a record from a response", "reason", refusal)
+func (r *responseReader) note(batch []answer, reading core.Reading) {
+	if reading.Dropped != wire.Accepted {
+		r.log.Debug("Dropped a record from a response", "reason", reading.Dropped)
 	}
+	r.core.with(func(state *core.Core, _ time.Time) {
+		for i, got := range batch {
+			state.NoteCall(got.call, core.Result{Answered: true, Version1: got.version1, News: reading.News[i]})
+		}
+	})
 }
 
-// gather waits for more responses, since proofs cost less in a batch.
-func gather(first *wire.Response, more <-chan *wire.Response, patience time.Duration) (batch []*wire.Response, records int) {
+// gather waits for more answers, since proofs cost less in a batch.
+func gather(first answer, more <-chan answer, patience time.Duration) (batch []answer, records int) {
 	closing := time.After(patience)
-	for response := first; response != nil; {
-		batch = append(batch, response)
-		records += len(response.Records)
+	for got, open := first, true; open; {
+		batch = append(batch, got)
+		records += len(got.response.Records)
 		if records >= recordsPerBatch {
 			break
 		}
 		select {
-		case response = <-more:
+		case got, open = <-more:
 		case <-closing:
-			response = nil
+			open = false
 		}
 	}
 	return batch, records

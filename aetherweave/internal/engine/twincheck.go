@@ -52,12 +52,12 @@ func (c *caller) askAboutTwin(ctx context.Context, r *round, position int) *wire
 		NameKey:      &r.checkKeys[position],
 		Introduction: r.record,
 	}
-	response, err := c.call(ctx, check.To, endpoint, request, r.plan.Size.ResponseLimit(1), ownRecordsOnly(r.record.NetPk))
+	got, err := c.call(ctx, route{plan: &r.plan, call: check, endpoint: endpoint}, request, ownRecordsOnly(r.record.NetPk))
 	if err != nil {
 		c.log.Debug("A check for a twin failed", "peer", check.To, "cause", err)
 		return nil
 	}
-	return response
+	return got.response
 }
 
 // ownRecordsOnly fetches the records under one key. A peer of an earlier release announces a slice beside them.

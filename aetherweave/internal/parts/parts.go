@@ -21,6 +21,10 @@ type Set struct {
 	Issue       func(honest *Issuer, plan core.Plan, record *wire.NetRecord) ([]*wire.Credentials, error)
 	// Respond may alter a response before it is sent.
 	Respond func(response *wire.Response)
+	// FullQuota has the node go on calling after its slice has filled, as in the paper.
+	FullQuota bool
+	// CallsEnded is told once a round's responses are in the gossip table, and RecordsChecked once they are in both.
+	CallsEnded, RecordsChecked func(wire.Round)
 }
 
 // Honest returns the parts of an ordinary node.
@@ -31,6 +35,9 @@ func Honest() Set {
 		NewVerifier: func(cfg verifier.Config) core.Crypto { return verifier.New(cfg) },
 		Issue:       (*Issuer).Issue,
 		Respond:     func(*wire.Response) {},
+
+		CallsEnded:     func(wire.Round) {},
+		RecordsChecked: func(wire.Round) {},
 	}
 }
 

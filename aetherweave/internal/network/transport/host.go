@@ -54,7 +54,7 @@ type Host struct {
 	// version1 says since when a peer has been known to lack version 2.
 	version1 *lru.Cache[keys.NetPk, time.Time]
 
-	received, sent, fellBack atomic.Uint64
+	received, sent atomic.Uint64
 }
 
 // Listen binds the address. Connections wait until Serve is called.

@@ -25,28 +25,21 @@ type Fetcher interface {
 	Fetch(request *wire.Request, announcement *wire.Announcement, ask wire.Ask) (*wire.Response, error)
 }
 
-// CallNamed is Call for a request of version 2. A peer that lacks that version is asked in the first. That costs many
-// times the bytes, so only the peer's own word counts for it, inside a connection on which it has proved its key.
+// CallNamed is Call for a request of version 2. It returns ErrUnsupported for a peer that lacks that version. Version 1
+// costs many times the bytes, so only the peer's own word counts for that, inside a connection on which it has proved its key.
 func (h *Host) CallNamed(ctx context.Context, to keys.NetPk, endpoint netip.AddrPort, request *wire.Request, maxRecords int, fetcher Fetcher) (*wire.Response, error) {
-	if since, known := h.version1.Get(to); !known || time.Since(since) >= version1Memory {
-		response, err := h.callNamed(ctx, endpoint, h.openDirect(to, wire.NamedDirectProtocol), request, maxRecords, fetcher)
-		if declined(err) {
-			response, err = h.callNamed(ctx, endpoint, h.openMuxed(to, wire.NamedProtocol), request, maxRecords, fetcher)
-		}
-		if !errors.Is(err, ErrUnsupported) {
-			return response, err
-		}
-		h.version1.Add(to, time.Now())
+	if since, known := h.version1.Get(to); known && time.Since(since) < version1Memory {
+		return nil, ErrUnsupported
 	}
-	response, err := h.Call(ctx, to, endpoint, request.InVersion1(), maxRecords)
-	if err == nil {
-		h.fellBack.Add(1)
+	response, err := h.callNamed(ctx, endpoint, h.openDirect(to, wire.NamedDirectProtocol), request, maxRecords, fetcher)
+	if declined(err) {
+		response, err = h.callNamed(ctx, endpoint, h.openMuxed(to, wire.NamedProtocol), request, maxRecords, fetcher)
+	}
+	if errors.Is(err, ErrUnsupported) {
+		h.version1.Add(to, time.Now())
 	}
 	return response, err
 }
-
-// FellBack counts the calls that CallNamed has made in version 1.
-func (h *Host) FellBack() uint64 { return h.fellBack.Load() }
 
 // declined reports that no request has left yet, so another attempt cannot be a duplicate.
 func declined(err error) bool {

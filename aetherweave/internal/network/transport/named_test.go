@@ -2,6 +2,7 @@ package transport
 
 import (
 	"bufio"
+	"errors"
 	"io"
 	"net"
 	"sync/atomic"
@@ -44,11 +45,10 @@ func TestASecondCallTakesNamesOnly(t *testing.T) {
 	require.NoError(t, err)
 	_, err = call(11, 10)
 	require.ErrorIs(t, err, wire.Oversized.Err())
-	require.Zero(t, caller.FellBack())
 }
 
 // callThroughAFilter makes three calls to a peer whose direct connections of version 2 are ended on the way.
-func callThroughAFilter(t *testing.T) (offered int32, inVersion1 uint64) {
+func callThroughAFilter(t *testing.T) (offered int32, unsupported int) {
 	caller, _ := serve(t, mirror{})
 	responder, key := serve(t, mirror{})
 	front, err := net.Listen("tcp", "127.0.0.1:0")
@@ -77,21 +77,25 @@ func callThroughAFilter(t *testing.T) (offered int32, inVersion1 uint64) {
 
 	for range 3 {
 		response, err := caller.CallNamed(t.Context(), key, addrPort(front.Addr()), &wire.Request{Round: 2, NameKey: &wire.NameKey{}}, 2, newCache())
+		if errors.Is(err, ErrUnsupported) {
+			unsupported++
+			continue
+		}
 		require.NoError(t, err)
 		require.Len(t, response.Records, 2)
 	}
-	return offers.Load(), caller.FellBack()
+	return offers.Load(), unsupported
 }
 
 func TestNobodyOnTheWayCanForceVersion1(t *testing.T) {
-	_, inVersion1 := callThroughAFilter(t)
-	require.Zero(t, inVersion1)
+	_, unsupported := callThroughAFilter(t)
+	require.Zero(t, unsupported)
 }
 
 func TestAPeerThatSaysItLacksVersion2IsOfferedItOnce(t *testing.T) {
 	streamProtocols.RemoveHandler(wire.NamedProtocol)
 	defer streamProtocols.AddHandler(wire.NamedProtocol, nil)
-	offered, inVersion1 := callThroughAFilter(t)
+	offered, unsupported := callThroughAFilter(t)
 	require.EqualValues(t, 1, offered)
-	require.EqualValues(t, 3, inVersion1)
+	require.Equal(t, 3, unsupported)
 }

@@ -10,9 +10,6 @@
 package cache
 
 import (
-	"bytes"
-	"cmp"
-	"slices"
 	"sync"
 
 	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
@@ -106,34 +103,6 @@ func (c *Cache) shelve(locator wire.Locator, s shelf) {
 	}
 }
 
-// shrinkTo drops the profiles that two sweeps have not met. Of the others the newest go first: so a flood of
-// made-up keys pushes out itself, and a sweep never pushes out the part that it needs next.
-func (c *Cache) shrinkTo(size int) {
-	if c.size <= size {
-		return
-	}
-	var profiles []*profile
-	for _, s := range c.shelves {
-		profiles = append(profiles, s...)
-	}
-	recent := c.round - min(2*wire.Round(c.network.SweepRounds(c.cfg.Mode)), c.round)
-	slices.SortStableFunc(profiles, func(a, b *profile) int {
-		return cmp.Or(
-			cmp.Compare(min(a.used, recent), min(b.used, recent)),
-			cmp.Compare(b.made, a.made),
-			bytes.Compare(a.record.NetPk[:], b.record.NetPk[:]),
-		)
-	})
-	for _, p := range profiles {
-		if c.size <= size {
-			return
-		}
-		c.size -= p.size()
-		locator := wire.LocatorOf(p.record.NetPk)
-		c.shelve(locator, c.shelves[locator].without(p))
-	}
-}
-
 // keepRecord files a record under its own key, whatever name it came by. A full cache takes no new profile.
 func (c *Cache) keepRecord(record *wire.NetRecord, checked bool, commits []*wire.Commit) {
 	p := c.shelves[wire.LocatorOf(record.NetPk)].holding(record)
@@ -159,7 +128,7 @@ func (c *Cache) addProfile(record *wire.NetRecord) *profile {
 		c.size -= stalest.size()
 		s = s.without(stalest)
 	}
-	added := &profile{record: record, made: c.round}
+	added := &profile{record: record, made: c.round, announced: 1}
 	c.shelves[locator] = append(s, added)
 	c.size += added.size()
 	return added

@@ -40,6 +40,7 @@ func newRig(t testing.TB) *rig {
 	r := &rig{t: t}
 	r.Cache = New(Config{
 		Params: core.Params{RoundLength: 2 * time.Minute, RecordExpiry: 20 * time.Minute, Mode: core.Private},
+		Self:   keys.NetPk{30: 1},
 		Score: func(_ wire.Seed, key keys.NetPk) uint64 {
 			return map[bool]uint64{false: math.MaxUint64}[key[inSliceMark] != 0]
 		},

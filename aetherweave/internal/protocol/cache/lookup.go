@@ -51,6 +51,7 @@ func (l *lookup) findRecord(name *wire.RecordName, into *draft) wire.Want {
 		return name.Available() &^ wire.WantStamp
 	}
 	held.used = l.round
+	held.announced++
 	want := l.findCommits(held.profile, name, into)
 	into.record = l.findVersion(held, name)
 	if into.record == nil {

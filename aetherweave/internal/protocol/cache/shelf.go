@@ -31,8 +31,10 @@ const (
 type profile struct {
 	record     *wire.NetRecord
 	made, used wire.Round
-	stamps     items[stamp]
-	commits    items[*wire.Commit]
+	// announced counts the responses that have named it.
+	announced uint32
+	stamps    items[stamp]
+	commits   items[*wire.Commit]
 }
 
 func (p *profile) size() int {

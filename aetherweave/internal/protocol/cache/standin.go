@@ -1,18 +1,21 @@
 package cache
 
 import (
+	"encoding/binary"
+
 	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/core"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
 )
 
-// A sweep's records are never relayed, so any unexpired stamp does for them as well as the latest. Each key has
-// turns of several rounds, and a stamp that was fetched in a turn stands in for the later ones of that turn.
+// A sweep's records are never relayed, so an older stamp does for them as well as the latest. Each key has
+// turns of several sweeps, and a stamp that was fetched in a turn stands in for the later ones of that turn.
 // Its signature must hold, or a forgery would hide the real thing.
 
-// LongestTurn is the turn of the default expiry. For so many rounds can a liar pass off a staker that has gone as
-// one that is there.
-const LongestTurn = 8
+// LongestTurn is the turn of the default expiry, in sweeps. For so long can a liar pass off a staker that has gone as
+// one that is there. That is half of the time for which the pool keeps such a staker anyway, and the lottery's bound
+// does not depend on it.
+const LongestTurn = core.Window / 2
 
 // turn numbers the periods in which a key's stamp is fetched once, from 1.
 type turn uint64
@@ -23,16 +26,16 @@ type stamp struct {
 	standsIn turn
 }
 
-// turnRounds is how long a turn is. A stamp that was fresh at its beginning has not expired at its end.
-func turnRounds(params core.Params) int {
-	life := int(params.RecordExpiry / params.RoundLength)
-	return min(max(life-core.FreshRounds+1, 1), LongestTurn)
+// turnRounds is how long a turn is. A stamp that was fresh at its beginning may still stand in at its end.
+func (c *Cache) turnRounds() int {
+	life := int(c.cfg.StandInLife(c.network) / c.cfg.RoundLength)
+	return min(max(life-core.FreshRounds+1, 1), LongestTurn*c.network.SweepRounds(c.cfg.Mode))
 }
 
 // turnOf staggers the keys, so that every round fetches as many stamps.
 func (c *Cache) turnOf(key keys.NetPk) turn {
-	offset := wire.Round(key[len(wire.Locator{})])
-	return 1 + turn((c.round+offset)/wire.Round(turnRounds(c.cfg.Params)))
+	offset := wire.Round(binary.LittleEndian.Uint16(key[len(wire.Locator{}):]))
+	return 1 + turn((c.round+offset)/wire.Round(c.turnRounds()))
 }
 
 // sweptOnly reports a key that a request asks for, but not for the gossip table. The node's own key is never
@@ -63,7 +66,7 @@ func (c *Cache) checkDelivered(f *fetch) {
 func (c *Cache) standIn(p *profile) *wire.NetRecord {
 	current := c.turnOf(p.record.NetPk)
 	roundEnd := c.cfg.RoundStart(c.round + 1)
-	oldest := roundEnd.Add(-c.cfg.RecordExpiry).Unix()
+	oldest := roundEnd.Add(-c.cfg.StandInLife(c.network)).Unix()
 	for i := range p.stamps {
 		held := &p.stamps[i].value
 		if held.standsIn == current && oldest <= held.Timestamp && held.Timestamp <= roundEnd.Unix() {

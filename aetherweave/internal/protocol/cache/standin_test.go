@@ -8,11 +8,11 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
 )
 
-func TestASweptKeysStampIsFetchedOnceATurnAndNeverExpires(t *testing.T) {
+func TestASweptKeysStampIsFetchedOnceATurnAndNeverOutlivesItsTime(t *testing.T) {
 	const stakers = 64
 	r := newRig(t)
 	r.sweeps = true
-	for round := wire.Round(3); round < 30; round++ {
+	for round := wire.Round(3); round < 3*LongestTurn; round++ {
 		r.begin(round)
 		r.checks = 0
 		stamps := 0
@@ -26,7 +26,7 @@ func TestASweptKeysStampIsFetchedOnceATurnAndNeverExpires(t *testing.T) {
 			require.Len(t, got.Records, stakers)
 			for i, held := range got.Records {
 				require.Equal(t, held.Record.Timestamp != served.Records[i].Record.Timestamp, held.Record.StandsIn)
-				require.LessOrEqual(t, r.cfg.RoundStart(round+1).Sub(held.Record.Time()), r.cfg.RecordExpiry)
+				require.LessOrEqual(t, r.cfg.RoundStart(round+1).Sub(held.Record.Time()), r.cfg.StandInLife(r.network))
 			}
 		}
 		if round > 3 {
@@ -40,7 +40,7 @@ func TestNoStampThatALiarHasDeliveredHidesAStaker(t *testing.T) {
 	const now = 100
 	forged := peer(1, now)
 	forged.Record.Signature[forgedMark] = 1
-	for name, planted := range map[string]wire.PeerRecord{"forged": forged, "expired": peer(1, now-10), "of the future": peer(1, now+2)} {
+	for name, planted := range map[string]wire.PeerRecord{"forged": forged, "expired": peer(1, now-40), "of the future": peer(1, now+2)} {
 		r := newRig(t)
 		r.sweeps = true
 		r.begin(now)

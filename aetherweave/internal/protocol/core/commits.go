@@ -70,11 +70,15 @@ func (c *Core) appendRelayed(to []*wire.Commit, slots *commitSlots) []*wire.Comm
 	return to
 }
 
-// hearAll takes in one response's commits of the keys in the gossip table, and of our own.
+// hearAll takes in one response's commits of the keys in the gossip table, and of our own. It also counts the news.
 func (c *Core) hearAll(h *hearing, records []wire.PeerRecord, scores []uint64) {
 	for i := range records {
 		key := &records[i].Record.NetPk
 		held := c.gossip.find(key, scores[i])
+		if held != nil && !held.told && c.gossip.heardInSlice(held) {
+			held.told = true
+			h.news++
+		}
 		for _, commit := range records[i].Commits {
 			if held == nil && *key == c.cfg.Self {
 				c.hearOwn(h, commit)

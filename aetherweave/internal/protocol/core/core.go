@@ -1,7 +1,7 @@
 // Package core is the protocol as a deterministic state machine: events in, work out.
 //
 // It has no sockets, clock, goroutines or randomness of its own, and is not safe for concurrent
-// use. The caller begins each round, makes the calls that the round's Plan lists, hands in requests
+// use. The caller begins each round, makes the calls of its Plan while NeedsCall says so, hands in requests
 // and responses, and collects Events.
 //
 // The paper's algorithms are here under these names:
@@ -119,6 +119,8 @@ type Core struct {
 	claimants                     claimants
 	reservesClaims                bool
 
+	calls callRange
+
 	// inquiry is set while the core works for a Port, which does its pairings.
 	inquiry *inquiry
 
@@ -144,6 +146,7 @@ func New(cfg Config, stakes Stakes) *Core {
 		followed:  map[keys.NetPk]*wire.NetRecord{},
 		denied:    newDenyList(),
 		health:    newJudgement(cfg.Theta),
+		calls:     callRange{progress: NewProgress(Size{})},
 	}
 }
 
@@ -217,10 +220,14 @@ func (c *Core) started() bool { return c.round != 0 }
 func (c *Core) screen(record *wire.NetRecord, now time.Time) (uint64, wire.Refusal) {
 	skew := Skew(c.cfg.RoundLength)
 	age := now.Sub(record.Time())
+	life := c.cfg.RecordExpiry
+	if record.StandsIn {
+		life = c.cfg.StandInLife(c.size)
+	}
 	switch {
 	case c.denied.has(record.NetPk):
 		return 0, wire.Denied
-	case age > c.cfg.RecordExpiry+skew:
+	case age > life+skew:
 		return 0, wire.ExpiredRecord
 	case age < -skew:
 		return 0, wire.FutureRecord

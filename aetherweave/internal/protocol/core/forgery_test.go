@@ -110,9 +110,12 @@ func TestOneStakeCannotMakeTheNetworkCheckItsCommits(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 1))
 	var forge func(now wire.Round) []*wire.Commit
 	net := forgingNetwork(t, n, 1, func(now wire.Round) []*wire.Commit { return forge(now) })
-	// An honest round checks one quota of commits, for its requests. To check all takes four.
-	quotasChecked := func() float64 {
+	requests := 0
+	net.tamper = func(int, *wire.Response) { requests++ }
+	// An honest round checks one commit for each request. To check all takes four quotas.
+	checksForEachRequest := func() float64 {
 		net.run(1)
+		requests = 0
 		for _, nd := range net.nodes {
 			nd.crypto.commits = 0
 		}
@@ -121,12 +124,12 @@ func TestOneStakeCannotMakeTheNetworkCheckItsCommits(t *testing.T) {
 		for _, nd := range net.nodes {
 			checks += nd.crypto.commits
 		}
-		return float64(checks) / n / float64(net.nodes[0].size.Quota)
+		return float64(checks) / float64(requests)
 	}
 	forge = func(now wire.Round) []*wire.Commit { return []*wire.Commit{commit(now+1, 1, forged)} }
-	require.InDelta(t, 1, quotasChecked(), 0.01)
+	require.InDelta(t, 1, checksForEachRequest(), 0.01)
 	forge = func(now wire.Round) []*wire.Commit { return threeForgeries(now, fitted, random) }
-	require.Less(t, quotasChecked(), 2.0)
+	require.Less(t, checksForEachRequest(), 2.0)
 }
 
 func TestAThirdOfTheStakeCannotForgeACheaterOutOfSight(t *testing.T) {
@@ -136,6 +139,9 @@ func TestAThirdOfTheStakeCannotForgeACheaterOutOfSight(t *testing.T) {
 		net := forgingNetwork(t, n, forgers, func(now wire.Round) []*wire.Commit { return threeForgeries(now, proof, random) })
 		net.run(1)
 		net.batches = func(i int) int { return map[bool]int{true: 2, false: 1}[i == cheater] }
+		net.run(1)
+		// The second batch came after the others had stopped calling, so they hear of it in the next round.
+		net.batches = func(int) int { return 1 }
 		net.run(1)
 		for i, nd := range net.nodes[:n-forgers] {
 			require.Equal(t, i != cheater, nd.IsDenied(key(cheater)), "node %d", i)

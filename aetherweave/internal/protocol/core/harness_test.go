@@ -157,10 +157,14 @@ func (nd node) ask(now time.Time, from Requester, request *wire.Request) *wire.R
 
 // receive is a response's whole way into the tables.
 func (nd node) receive(now time.Time, responses ...*wire.Response) wire.Refusal {
+	return nd.read(now, responses...).Dropped
+}
+
+func (nd node) read(now time.Time, responses ...*wire.Response) Reading {
 	port := nd.portAt(now)
-	refusal := port.ReadResponses(responses...)
+	reading := port.ReadResponses(responses...)
 	port.StorePrivate(port.NewToPrivate(responses...))
-	return refusal
+	return reading
 }
 
 // startedNode is node 0 at the beginning of the first round.
@@ -243,9 +247,12 @@ func (net *network) run(rounds int) {
 
 func (net *network) round() {
 	type delivery struct {
-		from, to int
-		delay    time.Duration
-		request  *wire.Request
+		from    int
+		call    Call
+		request *wire.Request
+		delay   time.Duration
+		// copy is 0 for the first delivery, and -1 for a request that is lost.
+		copy int
 	}
 	var deliveries []delivery
 	for i, nd := range net.nodes {
@@ -260,20 +267,36 @@ func (net *network) round() {
 			for position, call := range batch {
 				request := &wire.Request{Round: plan.Round, Seeds: call.Seeds, Sweep: call.Sweep, NameKey: &wire.NameKey{}, Credentials: &wire.Credentials{Record: own, Commit: made, Opening: tree.Open(position)}}
 				copies := net.copies(i, indexOf(call.To))
-				nd.NoteCall(call, copies > 0)
+				if copies == 0 {
+					deliveries = append(deliveries, delivery{i, call, request, call.Delay, -1})
+				}
 				for extra := range copies {
-					deliveries = append(deliveries, delivery{i, indexOf(call.To), call.Delay + time.Duration(extra)*time.Second, request})
+					deliveries = append(deliveries, delivery{i, call, request, call.Delay + time.Duration(extra)*time.Second, extra})
 				}
 			}
 		}
 	}
 	slices.SortStableFunc(deliveries, func(a, b delivery) int { return cmp.Compare(a.delay, b.delay) })
+	stopped := map[int]bool{}
 	for _, d := range deliveries {
+		caller, to := net.nodes[d.from], indexOf(d.call.To)
+		if d.copy <= 0 && net.batches(d.from) == 1 {
+			stopped[d.from] = stopped[d.from] || !caller.NeedsCall(d.call)
+		}
+		if stopped[d.from] {
+			continue
+		}
+		if d.copy < 0 {
+			caller.NoteCall(d.call, Result{})
+			continue
+		}
 		at := net.now.Add(d.delay)
-		response := net.nodes[d.to].ask(at, from(d.from), d.request)
-		net.tamper(d.to, response)
-		net.observe(d.from, d.to, at, d.request, response)
-		net.nodes[d.from].receive(at, response)
+		response := net.nodes[to].ask(at, from(d.from), d.request)
+		net.tamper(to, response)
+		net.observe(d.from, to, at, d.request, response)
+		if reading := caller.read(at, response); d.copy == 0 {
+			caller.NoteCall(d.call, Result{Answered: true, News: reading.News[0]})
+		}
 	}
 	net.now = net.now.Add(roundLength)
 }

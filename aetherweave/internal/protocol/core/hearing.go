@@ -21,6 +21,8 @@ type hearing struct {
 	now time.Time
 	// Would-be evidence counts apart, so that plain forgeries cannot use up its checks.
 	disputes, accusations checks
+	// news is the Reading's.
+	news int
 }
 
 func (h *hearing) resume(now time.Time) {

@@ -18,7 +18,11 @@ type judgement struct {
 	calls roundCalls
 	// These are the shares of the last round's calls that were answered: of all, and of the expected.
 	answeredShare, expectedAnswered float64
-	usual                           usual
+	// version1 is the share of the expected that answered in that version.
+	version1 float64
+	// thin is set if the last round fell short, with the stakers that did not answer counted as missing.
+	thin  bool
+	usual usual
 
 	recalledCause alarm.Cause
 }
@@ -31,7 +35,11 @@ func newJudgement(theta float64) judgement {
 }
 
 // roundCalls are those to the table's peers, and those of them that were expected to be answered.
-type roundCalls struct{ all, expected tally }
+type roundCalls struct {
+	all, expected tally
+	// version1 counts an expected call as answered only if that was in version 1.
+	version1 tally
+}
 
 type tally struct{ made, answered float64 }
 
@@ -48,17 +56,6 @@ func (t *tally) share() float64 {
 		return 1
 	}
 	return t.answered / t.made
-}
-
-// NoteCall tells what became of one of this round's calls.
-func (c *Core) NoteCall(call Call, answered bool) {
-	// A contact need not be a staker.
-	if call.Record != nil {
-		c.health.calls.all.note(answered)
-	}
-	if call.Expected {
-		c.health.calls.expected.note(answered)
-	}
 }
 
 // judge weighs both tables. Responders know the gossip seed, so they could fill that slice, and starve
@@ -87,6 +84,8 @@ func (c *Core) judge() {
 	// The node counts as one that answers, so that the share is never 0.
 	h.answeredShare = (h.calls.all.answered + 1) / (h.calls.all.made + 1)
 	h.expectedAnswered = h.calls.expected.share()
+	h.version1 = h.calls.version1.answered / max(h.calls.version1.made, 1)
+	h.thin = c.isThin(h.expectedAnswered)
 	h.calls = roundCalls{}
 }
 

@@ -40,7 +40,7 @@ func (s *subject) hear(rounds, keys int, show func(*wire.NetRecord) bool) Status
 		})
 		s.receive(s.now, shown)
 		for _, call := range s.plan.Calls {
-			s.NoteCall(call, s.answers(indexOf(call.To)))
+			s.NoteCall(call, Result{Answered: s.answers(indexOf(call.To))})
 		}
 		s.now = s.now.Add(roundLength)
 		s.plan = s.BeginRound(s.now, entropy(s.random), nil)

@@ -37,9 +37,17 @@ func (p Port) AnswerRequests(batch []Incoming) (responses []*wire.Response) {
 	return responses
 }
 
-// ReadResponses is the paper's UponResponse, for the gossip side. It returns the first reason for which
-// a record of the slice was dropped. That is for logs: no peer is penalised for a response.
-func (p Port) ReadResponses(responses ...*wire.Response) wire.Refusal {
+// Reading is what a batch of responses has brought to the gossip table.
+type Reading struct {
+	// News counts, for each response, the stakers of the slice that no earlier response of the round has shown.
+	News []int
+	// Dropped is the first reason for which a record of the slice was dropped. That is for logs: no peer is
+	// penalised for a response.
+	Dropped wire.Refusal
+}
+
+// ReadResponses is the paper's UponResponse, for the gossip side.
+func (p Port) ReadResponses(responses ...*wire.Response) Reading {
 	var unchecked Unchecked
 	var screened wire.Refusal
 	p.turn(func(c *Core, now time.Time) { unchecked, screened = c.collect(&c.gossip, responses, now) })
@@ -51,10 +59,15 @@ func (p Port) ReadResponses(responses ...*wire.Response) wire.Refusal {
 	for {
 		p.turn(func(c *Core, now time.Time) { c.hearResponses(now, &q, responses, hearings) })
 		if !q.open() {
-			return cmp.Or(screened, forged)
+			break
 		}
 		q.settle(p.Crypto)
 	}
+	reading := Reading{News: make([]int, len(responses)), Dropped: cmp.Or(screened, forged)}
+	for i := range hearings {
+		reading.News[i] = hearings[i].news
+	}
+	return reading
 }
 
 // NewToPrivate follows ReadResponses, and returns the private slice's new records for StorePrivate. The

@@ -2,6 +2,7 @@ package core
 
 import (
 	"encoding/binary"
+	"math"
 	"math/rand/v2"
 	"time"
 
@@ -12,6 +13,10 @@ import (
 // SendingShare is the part of a round within which requests leave, so that the last has time to be
 // answered.
 const SendingShare = 0.75
+
+// The witnessed table takes this many times as many of its callers as a slice would. That makes up for the nodes
+// that stop calling before they have asked it.
+const witnessedSlices = 2
 
 // Entropy is a round's randomness. The private seed is kept apart from the source of every other
 // choice, so that none of those can depend on it.
@@ -30,7 +35,9 @@ func DrawSeed(random *rand.Rand) (seed wire.Seed) {
 
 // Call is one request to make.
 type Call struct {
-	To keys.NetPk
+	// Position is its place among the plan's calls.
+	Position int
+	To       keys.NetPk
 	// Record is nil for a contact.
 	Record *wire.NetRecord
 	// Expected is set for a staker that counted as heard in the last round, and takes dials.
@@ -41,14 +48,18 @@ type Call struct {
 	Delay time.Duration
 }
 
-// Plan is a round's requests, in the order of the recipient commitment. Calls are also in the order of
-// their delays.
+// Plan is the requests that a round may make, in the order of the recipient commitment. Calls are also in the order of
+// their delays. NeedsCall says how many of them are made.
 type Plan struct {
 	Round wire.Round
 	Size  Size
 	// Claims is empty unless the core reserves them. The caller fills in those that it needs.
 	Claims []Claim
 	Calls  []Call
+	// Version1Tables says whether a peer that speaks only version 1 is asked for its whole table too.
+	Version1Tables bool
+	// Spared counts the calls that the last round left out because its slice had filled.
+	Spared int
 }
 
 // Recipients lists the keys to commit to.
@@ -105,10 +116,13 @@ func (c *Core) BeginRound(now time.Time, entropy Entropy, contacts []keys.NetPk)
 	c.reseedWitnessed(entropy.Choices, valid)
 
 	calls := c.withContacts(peers, contacts)
-	shuffle(calls, entropy.Choices)
-	c.assignSeeds(calls)
+	plan := Plan{Round: c.round, Size: c.size, Calls: calls, Spared: c.calls.spared}
+	worthCalling := c.orderCalls(calls, entropy.Choices)
+	plan.Version1Tables = c.assignSeeds(calls, worthCalling)
 	c.spread(calls, entropy.Choices, c.cfg.RoundStart(c.round+1).Sub(now))
-	return Plan{Round: c.round, Size: c.size, Claims: c.blankClaims(entropy.Choices), Calls: calls}
+	c.beginCalls(calls, worthCalling)
+	plan.Claims = c.blankClaims(entropy.Choices)
+	return plan
 }
 
 // tableCalls must come before the table is reseeded, which forgets who was heard.
@@ -127,6 +141,7 @@ func (c *Core) tableCalls(valid func(*wire.NetRecord) bool) []Call {
 func (c *Core) reseedWitnessed(choices *rand.Rand, valid func(*wire.NetRecord) bool) {
 	size := c.size
 	size.Capacity = (size.Capacity + 1) / 2
+	size.MaxScore = min(size.MaxScore, math.MaxUint64/witnessedSlices) * witnessedSlices
 	since := c.cfg.RoundStart(c.round - 1).Unix()
 	recent := func(record *wire.NetRecord) bool { return record.Timestamp >= since && valid(record) }
 	c.witnessed.reseed(DrawSeed(choices), size, recent)
@@ -170,20 +185,6 @@ func (c *Core) contactLimit(peers int) int {
 		return max(quota-peers, min(quota, 1))
 	}
 	return 0
-}
-
-// spread gives each call a slot of the round. Slots are cut for a full quota, so a node that knows
-// few peers asks them early.
-func (c *Core) spread(calls []Call, choices *rand.Rand, remaining time.Duration) {
-	shuffle(calls, choices)
-	slot := SendingShare * float64(remaining) / float64(c.size.Quota)
-	for i := range calls {
-		calls[i].Delay = time.Duration((float64(i) + choices.Float64()) * slot)
-	}
-}
-
-func shuffle(calls []Call, choices *rand.Rand) {
-	choices.Shuffle(len(calls), func(i, j int) { calls[i], calls[j] = calls[j], calls[i] })
 }
 
 // oldestServed is the earliest timestamp of a record that has not expired. It is stricter than

@@ -1,9 +1,9 @@
 package core
 
 import (
-	"cmp"
 	"math"
 	"slices"
+	"time"
 
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
 )
@@ -15,6 +15,8 @@ const (
 	leastAnsweredMadeUpFor = 0.25
 	// Up to this many stakers, every round sweeps all keys.
 	stakersPerSweep = 10_000
+	// A record may stand in for so many times its life, in sweeps. At the default expiry that is within the pool's window.
+	standInLives = 4
 )
 
 // WholeTables is how many responders' whole tables a round takes.
@@ -50,37 +52,67 @@ func (c *Core) beginSweep() {
 	}
 }
 
-// assignSeeds says what each call asks for.
-func (c *Core) assignSeeds(calls []Call) {
+// StandInLife is how old a record may be that stands in for a later one. It is never relayed, and feeds only the pool,
+// whose time goes by sweeps.
+func (p *Params) StandInLife(size Size) time.Duration {
+	return standInLives * p.RecordExpiry * time.Duration(size.SweepRounds(p.Mode))
+}
+
+// assignSeeds says what each call asks for. It returns the plan's Version1Tables.
+func (c *Core) assignSeeds(calls []Call, worthCalling int) (version1Tables bool) {
 	if c.cfg.Mode == Full {
-		return
+		return true
 	}
 	seeds := []wire.Seed{c.gossip.seed}
 	if c.cfg.Mode == Open {
 		seeds = append(seeds, c.private.seed)
 	}
 	// A whole table is asked of those who are likely to answer.
-	slices.SortStableFunc(calls, func(a, b Call) int { return cmp.Compare(a.rank(), b.rank()) })
-	sweeping := c.wholeTableCalls()
+	var likely, others []*Call
 	for i := range calls {
 		calls[i].Seeds = seeds
-		if i < sweeping {
-			calls[i].Sweep = c.sweep
+		if calls[i].Expected {
+			likely = append(likely, &calls[i])
+		} else if i < worthCalling {
+			others = append(others, &calls[i])
 		}
 	}
-}
-
-func (call *Call) rank() int {
-	if call.Expected {
-		return 0
+	sweeping, version1Tables := c.wholeTableCalls(len(likely))
+	for _, call := range slices.Concat(likely, others)[:min(sweeping, worthCalling)] {
+		call.Sweep = c.sweep
 	}
-	return 1
+	return version1Tables
 }
 
-// wholeTableCalls makes up for the calls that will go unanswered. A private table that missed honest
+// wholeTableCalls makes up for the calls that will bring no table. A private table that missed honest
 // keys for want of answers would be an attacker's by more than its share, since it sends all of its own.
-func (c *Core) wholeTableCalls() int {
+//
+// A table in version 1 costs a hundred times as much, so the node does without those while other peers can make up for
+// them. It asks two others for each. One of those is honest on average, while the attacker has at most half.
+func (c *Core) wholeTableCalls(likely int) (calls int, version1Tables bool) {
 	wanted := float64(c.size.WholeTables(c.cfg.Mode))
-	answered := max(c.health.expectedAnswered, leastAnsweredMadeUpFor)
-	return int(math.Round(wanted / answered))
+	answered := c.health.expectedAnswered
+	without := answered - 2*c.health.version1
+	if c.health.version1 > 0 && (without < leastAnsweredMadeUpFor || wanted/without > float64(likely)) {
+		version1Tables = true
+	} else {
+		answered = without
+	}
+	return int(math.Round(wanted / max(answered, leastAnsweredMadeUpFor))), version1Tables
+}
+
+// InVersion1 returns what to ask of a peer that speaks only that version, and the most records that it may send.
+// They all come in full, so the limit is tighter than in version 2.
+func (p *Plan) InVersion1(request *wire.Request) (older *wire.Request, limit int) {
+	sliced := *request
+	if !p.Version1Tables {
+		sliced.Sweep = wire.Sweep{}
+	}
+	older = sliced.InVersion1()
+	limit = p.Size.ResponseLimit(len(older.Seeds))
+	if len(older.Seeds) > 0 {
+		// Twice the mean and 16 more, which chance reaches less than once in a million times.
+		limit = min(limit, int(2*float64(len(older.Seeds)*p.Size.Capacity)*p.Size.Density())+16)
+	}
+	return older, limit
 }

@@ -68,7 +68,7 @@ func TestALargeNetworksPrivateSliceFillsOverASweepAndIsJudgedAtItsEnd(t *testing
 		})
 		nd.receive(now, response)
 		for _, call := range plan.Calls {
-			nd.NoteCall(call, true)
+			nd.NoteCall(call, Result{Answered: true})
 		}
 	}
 	require.Equal(t, []uint8{0, 1, 0, 1}, parts[:4])

@@ -20,6 +20,8 @@ type entry struct {
 	heard bool
 	// counts is set if such a record cited the root whose stakes count in n.
 	counts bool
+	// told is set once a response has shown it in this round.
+	told bool
 	// former is set while the record that is held cites another root.
 	former bool
 }
@@ -69,6 +71,7 @@ func (t *table) reseed(seed wire.Seed, size Size, keep func(*wire.NetRecord) boo
 		e.score = t.score(oldKeys[i])
 		e.heard = false
 		e.counts = false
+		e.told = false
 		e.former = e.record.StakeRoot != t.root
 		if t.slotOf(e.score) >= 0 || !keep(e.record) {
 			continue

@@ -98,10 +98,13 @@ func New(cfg Config) *Watch { return &Watch{cfg: cfg, listening: &listening{}} }
 // BeginRound takes a round's plan, and the node's record for it, which is nil for a guest. spent says that the key may
 // have signed in this round before: in an earlier run, or before the clock was set back.
 //
-// It returns the calls to make before the commitment, whose answers go to Confirm. It returns none while the node listens.
+// It returns the calls to make before the commitment, whose answers go to Confirm. It returns none while the node
+// listens, and the round must then call every staker that takes dials.
 func (w *Watch) BeginRound(plan core.Plan, record *wire.NetRecord, spent bool) []core.Call {
 	w.mu.Lock()
 	defer w.mu.Unlock()
+	// A round that ended early because all was well must not look like one whose answers have collapsed.
+	w.current.answers += plan.Spared
 	switch {
 	case spent || plan.Round != w.round+1:
 		w.listen(plan.Round)

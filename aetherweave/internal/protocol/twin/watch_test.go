@@ -27,6 +27,8 @@ type node struct {
 	stakers  uint64
 	round    wire.Round
 	verified int
+	// spared is the next plan's.
+	spared int
 }
 
 func newNode(stakers uint64) *node {
@@ -72,7 +74,7 @@ func callTo(peer int) core.Call {
 // run is one round, in which those peers answer and the silent ones do not. It returns the round's checks.
 func (n *node) run(answering []int, silent ...int) []core.Call {
 	n.round++
-	plan := core.Plan{Round: n.round, Size: core.NewSize(4, n.stakers)}
+	plan := core.Plan{Round: n.round, Size: core.NewSize(4, n.stakers), Spared: n.spared}
 	for _, peer := range append(answering[:len(answering):len(answering)], silent...) {
 		call := callTo(peer)
 		call.Delay = time.Duration(len(plan.Calls))
@@ -124,6 +126,16 @@ func TestANodeThatHearsOnlyItsNeighboursAnyMoreListensAgain(t *testing.T) {
 	n.listens(func(round int) []int { return span(1+400*round, 400) })
 	n.run([]int{1, 2}, span(3, 398)...)
 	require.Equal(t, 11, n.listens(always(1, 2)))
+}
+
+func TestARoundThatStopsCallingEarlyIsNoCollapse(t *testing.T) {
+	for spared, commits := range map[int]bool{0: false, 3600: true} {
+		n := newNode(1_000_000)
+		n.listens(func(round int) []int { return span(1+4000*round, 4000) })
+		n.run(span(1, 400))
+		n.spared = spared
+		require.Equal(t, commits, len(n.run(span(1, 400))) > 0)
+	}
 }
 
 func TestNoPeersCanKeepANodeListening(t *testing.T) {

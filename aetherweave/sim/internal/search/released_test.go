@@ -27,6 +27,7 @@ func TestTheSearchBreaksTheRulesOfTheLastRelease(t *testing.T) {
 	copies := map[string]string{
 		"go.mod": "go.mod", "go.sum": "go.sum",
 		"aetherweave/sim/internal/simnet/alone.go": "aetherweave/sim/internal/simnet/alone.go",
+		"aetherweave/sim/internal/simnet/calls.go": here + "/testdata/calls-b5c9e62.go.txt",
 		here + "/victim.go":                        here + "/testdata/victim-b5c9e62.go.txt",
 		here + "/findings_test.go":                 here + "/testdata/findings-b5c9e62.go.txt",
 		here + "/attacks_test.go":                  here + "/attacks_test.go",

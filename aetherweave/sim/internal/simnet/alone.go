@@ -35,10 +35,13 @@ func (n *Network) RoundAlone(node *Node, script Script) {
 
 	var response wire.Response
 	for position, call := range calls {
+		if !node.needs(call) {
+			break
+		}
 		to := n.Holder(call.To)
 		whole := call.Sweep.Parts > 0 || len(call.Seeds) == 0
 		if to.Offline || !script.Answers(to, whole) {
-			node.core.NoteCall(call, false)
+			n.conclude(node, call, nil, call.Delay)
 			continue
 		}
 		response.Records = append(response.Records[:0], wire.PeerRecord{Record: to.record})
@@ -50,10 +53,7 @@ func (n *Network) RoundAlone(node *Node, script Script) {
 			response.Records = n.appendHeld(response.Records, gossipSlice)
 		}
 		fetched := n.fetch(node, &exchange{to: int32(to.Index), position: uint32(position), seeds: call.Seeds, sweep: call.Sweep, response: &response})
-		node.noteCall(call, fetched)
-		if fetched != nil {
-			n.receive(node, fetched, call.Delay)
-		}
+		n.conclude(node, call, fetched, call.Delay)
 	}
 	n.elapsed = RoundLength
 	n.callAlone(node, n.Select(node.seeds[:], script.Calls))

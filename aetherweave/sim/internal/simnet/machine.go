@@ -94,6 +94,15 @@ func (m *Machine) step() {
 		return
 	}
 	call := m.plan.Calls[m.next]
+	needed := false
+	m.both(func(each *Machine) {
+		if needed = each.node.needs(call); !needed {
+			each.next = len(each.plan.Calls)
+		}
+	})
+	if !needed {
+		return
+	}
 	response := m.pair.world.answer(m, call, m.request(call))
 	m.both(func(each *Machine) { each.takeResponse(call, response) })
 }
@@ -129,7 +138,11 @@ func (m *Machine) makePlan() []core.Call {
 		node.record = &wire.NetRecord{NetPk: n.keys[node.Index], Timestamp: m.planned.Unix(), Address: n.Nodes[node.Index].address.closed}
 		copy(node.record.Signature[:], m.reqCom[:])
 	}
-	return node.twins.BeginRound(m.plan, node.record, m.journal.Spent(m.plan.Round))
+	checks := node.twins.BeginRound(m.plan, node.record, m.journal.Spent(m.plan.Round))
+	if listens := node.record != nil && len(checks) == 0; listens {
+		node.core.KeepCalling()
+	}
+	return checks
 }
 
 func (m *Machine) commitOrSkip(checked []*wire.Response) {
@@ -159,11 +172,12 @@ func (m *Machine) request(call core.Call) *wire.Request {
 // takeResponse leaves out the private table, which decides nothing that a machine sends.
 func (m *Machine) takeResponse(call core.Call, response *wire.Response) {
 	m.next++
-	m.node.noteCall(call, response)
+	var result core.Result
 	if response != nil {
 		m.node.now = m.clock()
-		m.node.port.ReadResponses(response)
+		result.News = m.node.port.ReadResponses(response).News[0]
 	}
+	m.node.noteCall(call, response, result)
 	if m.FoundTwin() {
 		m.node.record = nil
 		m.commit = nil

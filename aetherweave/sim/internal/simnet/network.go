@@ -46,7 +46,9 @@ type Config struct {
 	Churn int
 	// Caches is how many nodes, from the first on, fetch through a cache.
 	Caches int
-	Seed   uint64
+	// FullQuota has nodes go on calling after their slices have filled, as in the paper.
+	FullQuota bool
+	Seed      uint64
 }
 
 // Network is the nodes and the clock. A scenario sets the exported fields between rounds.
@@ -134,7 +136,10 @@ func (n *Network) Round(ctx context.Context) error {
 		for _, w := range n.workers {
 			w.turn()
 		}
-		n.each(func(node *Node, w *worker) { w.visit(n, node) })
+		n.each(func(node *Node, w *worker) {
+			w.visit(n, node)
+			n.depart(node)
+		})
 		if n.During != nil {
 			n.During()
 		}

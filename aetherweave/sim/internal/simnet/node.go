@@ -1,7 +1,6 @@
 package simnet
 
 import (
-	"cmp"
 	"encoding/binary"
 	"math"
 	"math/rand/v2"
@@ -33,6 +32,8 @@ type Node struct {
 	// Batches, if above 1, is how many quotas of random stakers the node calls, each under a
 	// commitment of its own.
 	Batches int
+	// LateCalls is how many random stakers it calls under a second commitment, just before the round ends.
+	LateCalls int
 	// Contacts are the indices that it can reach without its table.
 	Contacts []int
 	Tamper   Tamper
@@ -46,6 +47,8 @@ type Node struct {
 	Flagged, Alarm bool
 	// Denials lists whom the node has denied.
 	Denials []Denial
+	// Calls counts those that it has made in this round.
+	Calls int
 	// Traffic is zero for a node that is Handed its responses.
 	Traffic Traffic
 
@@ -64,7 +67,12 @@ type Node struct {
 	addressSince int64
 	movesAt      time.Duration
 
-	// exchanges are this round's calls, in the order of their responses. So many have been routed to
+	plan core.Plan
+	// due are the round's calls that have yet to leave. So many go under each of the commitments.
+	due       []core.Call
+	batchSize int
+	commits   []*wire.Commit
+	// exchanges are the calls that will arrive, in the order of their responses. So many have been routed to
 	// their recipients, and so many have come back.
 	exchanges        []exchange
 	routed, returned int
@@ -82,50 +90,42 @@ type Denial struct {
 	Elapsed time.Duration
 }
 
-// exchange is a request that will arrive, and its response.
-type exchange struct {
-	from, to int32
-	position uint32
-	// responseLost is also set for a caller that would not read it.
-	responseLost     bool
-	version1         bool
-	sweep            wire.Sweep
-	arrives, returns time.Duration
-	seeds            []wire.Seed
-	record           *wire.NetRecord // the recipient's, and nil for a contact
-	expected         bool
-	commit           *wire.Commit // nil from a guest
-	response         *wire.Response
-}
-
 // begin starts the node's round, and returns its calls.
 func (n *Network) begin(node *Node) []core.Call {
 	if node.core == nil && !node.Offline && !node.Silent {
 		n.boot(node)
 	}
 	n.sign(node)
+	node.Calls = 0
 	if node.Offline {
 		return nil
 	}
 	node.seeds = [2]wire.Seed{core.DrawSeed(node.random), core.DrawSeed(node.random)}
 	if node.Silent {
-		return n.randomCalls(node, 1)
+		return n.randomCalls(node)
 	}
 	n.beginFetching(node)
 	var contacts []keys.NetPk
 	for _, contact := range node.Contacts {
 		contacts = append(contacts, n.keys[contact])
 	}
-	plan := node.core.BeginRound(n.at(0), core.Entropy{GossipSeed: node.seeds[0], PrivateSeed: node.seeds[1], Choices: node.random}, contacts)
+	node.plan = node.core.BeginRound(n.at(0), core.Entropy{GossipSeed: node.seeds[0], PrivateSeed: node.seeds[1], Choices: node.random}, contacts)
 	node.core.SetOwnRecord(node.record)
-	if node.twins != nil && len(node.twins.BeginRound(plan, node.record, false)) > 0 {
+	if node.twins != nil && len(node.twins.BeginRound(node.plan, node.record, false)) > 0 {
 		node.twins = nil
 	}
-	status := node.core.Status()
-	if node.Flagged, node.Alarm = status.Health.Flagged, status.Alarm(); node.Batches > 1 {
-		return n.randomCalls(node, node.Batches)
+	if listens := node.twins != nil && node.record != nil; listens || n.FullQuota {
+		node.core.KeepCalling()
 	}
-	return plan.Calls
+	if node.Version1 {
+		node.plan.Version1Tables = true
+	}
+	status := node.core.Status()
+	node.Flagged, node.Alarm = status.Health.Flagged, status.Alarm()
+	if node.cheats() {
+		return n.randomCalls(node)
+	}
+	return node.plan.Calls
 }
 
 func (n *Network) sign(node *Node) {
@@ -151,14 +151,6 @@ func (n *Network) boot(node *Node) {
 
 func (n *Network) newWatch(node *Node) *twin.Watch {
 	return twin.New(twin.Config{Params: n.params, Self: n.keys[node.Index], TakesDials: takesDials, AllSigned: allSigned})
-}
-
-// noteCall takes a call's response, or nil if it has failed.
-func (node *Node) noteCall(call core.Call, response *wire.Response) {
-	node.core.NoteCall(call, response != nil)
-	if node.twins != nil && response != nil {
-		node.twins.NoteAnswer(call, response, true)
-	}
 }
 
 // soleUser is core.Turns for a core that nothing else is using.
@@ -208,56 +200,6 @@ func (n *Network) beginFetching(node *Node) {
 		node.cache = cache.New(cache.Config{Params: n.params, Self: n.keys[node.Index], Score: n.crypto.Score, AllSigned: allSigned})
 	}
 	node.cache.BeginRound(n.round, n.Size)
-}
-
-// randomCalls are those of an attacker, who knows every address. No recipient is called twice.
-func (n *Network) randomCalls(node *Node, quotas int) []core.Call {
-	calls := make([]core.Call, min(quotas*n.Size.Quota, n.Stakers-1))
-	chosen := make(map[int]bool, len(calls)+1)
-	chosen[node.Index] = true
-	for i := range calls {
-		to := node.Index
-		for chosen[to] {
-			to = node.random.IntN(n.Stakers)
-		}
-		chosen[to] = true
-		calls[i] = core.Call{To: n.keys[to], Seeds: node.seeds[:1], Delay: time.Duration(node.random.Float64() * core.SendingShare * float64(RoundLength))}
-	}
-	return calls
-}
-
-// schedule draws the fate of each call, and keeps those that will arrive.
-func (n *Network) schedule(node *Node, calls []core.Call) {
-	node.exchanges, node.routed, node.returned = slices.Grow(node.exchanges[:0], len(calls)), 0, 0
-	delay := func() time.Duration { return minDelay + time.Duration(node.random.Int64N(int64(maxDelay-minDelay))) }
-	lost := func() bool { return n.Loss > 0 && node.random.Float64() < n.Loss }
-	// A cheater that has too few stakers to fill its batches makes them smaller.
-	batchSize := (len(calls) + max(node.Batches, 1) - 1) / max(node.Batches, 1)
-
-	var commit *wire.Commit
-	for i := range calls {
-		if i%batchSize == 0 && n.Commits(node) {
-			if commit = &n.commits[node.Index]; i > 0 {
-				commit = &wire.Commit{}
-			}
-			commit.Round, commit.ReqCom[31] = n.round, byte(1+i/batchSize)
-		}
-		call := &calls[i]
-		to, arrives := &n.Nodes[indexOf(&call.To)], call.Delay+delay()
-		if to.Offline || to.Silent || lost() || (call.Record != nil && !to.foundBy(call.Record, arrives)) || (n.Reaches != nil && !n.Reaches(node, to)) {
-			if node.core != nil {
-				node.core.NoteCall(*call, false)
-			}
-			continue
-		}
-		answered := (arrives + gathering - 1) / gathering * gathering
-		node.exchanges = append(node.exchanges, exchange{
-			from: int32(node.Index), to: int32(to.Index), position: uint32(i % batchSize), seeds: call.Seeds, commit: commit,
-			record: call.Record, expected: call.Expected, sweep: call.Sweep, version1: node.Version1 || to.Version1,
-			arrives: arrives, returns: answered + delay(), responseLost: node.Silent || lost(),
-		})
-	}
-	slices.SortFunc(node.exchanges, func(a, b exchange) int { return cmp.Compare(a.returns, b.returns) })
 }
 
 func (node *Node) foundBy(record *wire.NetRecord, elapsed time.Duration) bool {

@@ -48,10 +48,7 @@ func (w *worker) visit(n *Network, node *Node) {
 		if !x.responseLost && x.response.Refusal == wire.Accepted {
 			response = n.fetch(node, x)
 		}
-		node.noteCall(core.Call{To: n.keys[x.to], Record: x.record, Expected: x.expected}, response)
-		if response != nil {
-			n.receive(node, response, x.returns)
-		}
+		n.conclude(node, *x.call, response, x.returns)
 	}
 	if len(node.inbox) > 0 {
 		w.answer(n, node)
@@ -85,11 +82,13 @@ func (w *worker) preload(n *Network, returned []exchange, inbox []*exchange) {
 	w.loaded = sum // or the compiler would drop the reads
 }
 
-func (n *Network) receive(node *Node, response *wire.Response, elapsed time.Duration) {
+// receive returns how many stakers of the gossip slice were new.
+func (n *Network) receive(node *Node, response *wire.Response, elapsed time.Duration) (news int) {
 	node.now = n.at(elapsed)
-	node.port.ReadResponses(response)
+	news = node.port.ReadResponses(response).News[0]
 	node.port.StorePrivate(node.port.NewToPrivate(response))
 	n.noteDenials(node, elapsed)
+	return news
 }
 
 func (w *worker) answer(n *Network, node *Node) {
@@ -98,7 +97,8 @@ func (w *worker) answer(n *Network, node *Node) {
 	for i, x := range node.inbox {
 		w.requests = append(w.requests, wire.Request{Round: n.round, Seeds: x.seeds, Sweep: x.sweep, NameKey: &anyNameKey})
 		if x.version1 {
-			w.requests[i] = *w.requests[i].InVersion1()
+			older, _ := n.Nodes[x.from].plan.InVersion1(&w.requests[i])
+			w.requests[i] = *older
 		}
 		w.credentials = append(w.credentials, wire.Credentials{Record: &n.records[x.from], Commit: x.commit, Opening: wire.Opening{Position: x.position}})
 		if x.commit != nil {
@@ -112,7 +112,7 @@ func (w *worker) answer(n *Network, node *Node) {
 			// An attacker may fill a sweep with any key, as it may a whole table.
 			node.Tamper(&n.Nodes[x.from], w.requests[i].InVersion1().Seeds, response)
 			// The transport would drop a longer one.
-			response.Records = response.Records[:min(len(response.Records), n.Size.LimitFor(x.seeds, x.sweep))]
+			response.Records = response.Records[:min(len(response.Records), n.Size.LimitFor(w.requests[i].Seeds, w.requests[i].Sweep))]
 		}
 	}
 	node.inbox = node.inbox[:0]

@@ -53,6 +53,7 @@ func simFlags(scenario string) []cli.Flag {
 		&cli.Float64Flag{Name: "loss", Usage: "the chance that a message is lost"},
 		&cli.StringFlag{Name: "seed-mode", Usage: "open, private or full", DefaultText: "open, and for sybil, capture, alarm and traffic private"},
 		&cli.Float64Flag{Name: "theta", Usage: "a round is flagged at this share of the expected records", DefaultText: papers},
+		&cli.BoolFlag{Name: "full-quota", Usage: "nodes go on calling after their slices have filled, as in the paper"},
 		&cli.StringFlag{Name: "caches", Usage: "how many nodes fetch through a real cache", DefaultText: "8, and for traffic all"},
 		&cli.StringFlag{Name: "out", Value: "aetherweave-sim", Usage: "`DIR` for the JSON, CSV and SVG files, or empty for none"},
 	}
@@ -129,7 +130,7 @@ func simSettings(c *cli.Context) (s sim.Settings, err error) {
 	s = sim.Settings{
 		Seed: c.Uint64("seed"), Loss: c.Float64("loss"), SeedMode: c.String("seed-mode"), Theta: c.Float64("theta"), Gamma: c.Float64("gamma"), Discv5: c.Duration("discv5"),
 		NAT: c.Float64("nat"), Accept: c.Float64("accept"), LinkRounds: c.Float64("link-rounds"), Idle: c.Float64("idle"), Flood: c.Bool("flood"),
-		Attack: c.String("attack"), Offline: c.Float64("offline"), Replay: c.String("replay"), Replace: c.Float64("replace"),
+		Attack: c.String("attack"), Offline: c.Float64("offline"), Replay: c.String("replay"), Replace: c.Float64("replace"), FullQuota: c.Bool("full-quota"),
 	}
 	// To the library, a 0 would ask for the default.
 	for _, name := range []string{"theta", "gamma", "accept", "link-rounds"} {

@@ -1,0 +1,49 @@
+package cache
+
+import (
+	"bytes"
+	"cmp"
+	"slices"
+
+	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
+)
+
+// The cache cannot tell junk from an honest profile, but it can count announcements, and each responder has only so
+// many. So it keeps the profiles that are announced most often for their size. Junk then holds only as much room as
+// its responders' announcements pay for, however early it came.
+
+// shrinkTo drops the profiles that two sweeps have not met, and then those of the least worth.
+func (c *Cache) shrinkTo(size int) {
+	if c.size <= size {
+		return
+	}
+	var profiles []*profile
+	for _, s := range c.shelves {
+		profiles = append(profiles, s...)
+	}
+	sweep := wire.Round(c.network.SweepRounds(c.cfg.Mode))
+	recent := c.round - min(2*sweep, c.round)
+	slices.SortStableFunc(profiles, func(a, b *profile) int {
+		return cmp.Or(
+			cmp.Compare(min(a.used, recent), min(b.used, recent)),
+			cmp.Compare(a.worth(c.round, sweep), b.worth(c.round, sweep)),
+			bytes.Compare(a.record.NetPk[:], b.record.NetPk[:]),
+		)
+	})
+	for _, p := range profiles {
+		if c.size <= size {
+			return
+		}
+		c.size -= p.size()
+		locator := wire.LocatorOf(p.record.NetPk)
+		c.shelve(locator, c.shelves[locator].without(p))
+	}
+}
+
+// worth is the announcements for each byte and each sweep. A profile starts a sweep behind, so that a flood of
+// made-up keys pushes out itself.
+func (p *profile) worth(now, sweep wire.Round) float64 {
+	age := now - min(p.made, now)
+	sweeps := (age+sweep-1)/sweep + 1
+	return float64(p.announced) / float64(sweeps) / float64(p.size())
+}
