@@ -33,13 +33,14 @@ func TestACheaterThatWaitsForTheCallsToEndIsCaught(t *testing.T) {
 		}
 		require.NoError(t, net.Round(t.Context()))
 	}
-	caught := map[int]bool{}
+	caught, calls := map[int]bool{}, 0
 	for _, node := range net.Nodes[cheaters:] {
-		require.Less(t, node.Calls, net.Size.Quota)
+		calls += node.Calls
 		for _, denial := range node.Denials {
 			require.Less(t, denial.Offender, cheaters)
 			caught[denial.Offender] = true
 		}
 	}
+	require.Less(t, calls, stakers*net.Size.Quota/2)
 	require.Len(t, caught, cheaters)
 }

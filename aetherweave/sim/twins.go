@@ -125,7 +125,8 @@ func startOnTwoSides(p *simnet.Pair) {
 
 func runTwins(e *experiment) error {
 	e.total = len(twinKinds)
-	var listened []float64
+	summary := e.newTable("twins", "kind", "trials", "slashed", "stopped", "rounds_to_commit")
+	var listened float64
 	for i, kind := range twinKinds {
 		trials := e.Trials
 		if kind.name == "partition" {
@@ -136,12 +137,17 @@ func runTwins(e *experiment) error {
 			return err
 		}
 		var slashed, stopped float64
+		var firstCommits []float64
 		for _, outcome := range outcomes {
 			slashed += float64(bit(outcome.slashed))
 			stopped += float64(bit(outcome.stopped))
-			if kind.name == "copy" && outcome.firstCommit > 0 {
-				listened = append(listened, float64(outcome.firstCommit)/float64(simnet.RoundLength))
+			if outcome.firstCommit > 0 {
+				firstCommits = append(firstCommits, float64(outcome.firstCommit)/float64(simnet.RoundLength))
 			}
+		}
+		summary.add(float64(i), float64(trials), slashed, stopped, mean(firstCommits))
+		if kind.name == "copy" {
+			listened = mean(firstCommits)
 		}
 		e.headline("slashed_"+kind.name, slashed, fmt.Sprintf("of %d keys committed twice in a round", trials))
 		if kind.name == "snapshot" {
@@ -149,7 +155,7 @@ func runTwins(e *experiment) error {
 		}
 		e.step(kind.name)
 	}
-	e.headline("rounds_to_commit", mean(listened), "from a first start with one contact to the first commitment")
+	e.headline("rounds_to_commit", listened, "from a first start with one contact to the first commitment")
 	return nil
 }
 

@@ -15,6 +15,9 @@ type judgement struct {
 	private                   Health
 	gossipReach, privateReach reach
 
+	// membersHeard is the share of the pool's members in the gossip slice that the node has heard of.
+	membersHeard float64
+
 	calls roundCalls
 	// These are the shares of the last round's calls that were answered: of all, and of the expected.
 	answeredShare, expectedAnswered float64
@@ -29,7 +32,7 @@ type judgement struct {
 
 func newJudgement(theta float64) judgement {
 	return judgement{
-		turnout: newTurnout(theta), expectedAnswered: 1,
+		turnout: newTurnout(theta), expectedAnswered: 1, membersHeard: 1,
 		gossipReach: reach{Gauge: alarm.NewGauge(theta)}, privateReach: reach{Gauge: alarm.NewGauge(theta)},
 	}
 }
@@ -69,8 +72,13 @@ func (c *Core) judge() {
 	// The round that ends the warm-up has begun without a table, and its private slice is thin.
 	warm := h.turnout.warmUp.over()
 	h.turnout.weigh(c.countHeard(&c.gossip, c.round), size)
+	// The pool cannot be compared with the slice just after a new root. Its last figures stand meanwhile, so that an
+	// attacker gains no time by cutting calls then.
 	if c.poolIsCurrent() {
-		h.gossipReach.weigh(size.Expected, c.coverage, c.shareHeard(&c.gossip), h.calls.expected.share())
+		h.membersHeard = c.shareHeard(&c.gossip)
+	}
+	if c.pool.Slices > 0 {
+		h.gossipReach.weigh(size.Expected, c.coverage, h.membersHeard, h.calls.expected.share())
 	}
 	if c.sweepEnded() {
 		c.judgePrivate(c.round-wire.Round(c.sweep.Part), size)
