@@ -24,26 +24,26 @@ linters:
       rules:
         base:
           list-mode: lax
-          files: ["**/internal/base/**", "!$test"]
+          files: ["**/internal/foundation/base/**", "!$test"]
           deny:
             - {pkg: "github.com/aetherweave/aetherweave/aetherweave", desc: "base imports only base"}
             - {pkg: "github.com/aetherweave/aetherweave/contracts", desc: "base imports only base"}
             - {pkg: "github.com/aetherweave/aetherweave/circuits", desc: "base imports only base"}
-            - {pkg: "github.com/aetherweave/aetherweave/internal/eth", desc: "base imports only base"}
+            - {pkg: "github.com/aetherweave/aetherweave/internal/foundation/eth", desc: "base imports only base"}
             - {pkg: "github.com/aetherweave/aetherweave/beacon-chain", desc: "base imports only base"}
             - {pkg: "github.com/aetherweave/aetherweave/cmd", desc: "base imports only base"}
-            - {pkg: "github.com/aetherweave/aetherweave/internal/service", desc: "base imports only base"}
-            - {pkg: "github.com/aetherweave/aetherweave/internal/rig", desc: "base imports only base"}
+            - {pkg: "github.com/aetherweave/aetherweave/internal/application/service", desc: "base imports only base"}
+            - {pkg: "github.com/aetherweave/aetherweave/internal/application/rig", desc: "base imports only base"}
             - {pkg: "github.com/aetherweave/aetherweave/testing", desc: "base imports only base"}
         eth:
           list-mode: lax
-          files: ["**/internal/eth/**", "${base-path}/contracts/**", "${base-path}/contracts/*", "${base-path}/circuits/*", "!$test"]
+          files: ["**/internal/foundation/eth/**", "${base-path}/contracts/**", "${base-path}/contracts/*", "${base-path}/circuits/*", "!$test"]
           deny:
             - {pkg: "github.com/aetherweave/aetherweave/aetherweave", desc: "eth is below the library"}
             - {pkg: "github.com/aetherweave/aetherweave/beacon-chain", desc: "eth is below the library"}
             - {pkg: "github.com/aetherweave/aetherweave/cmd", desc: "eth is below the library"}
-            - {pkg: "github.com/aetherweave/aetherweave/internal/service", desc: "eth is below the library"}
-            - {pkg: "github.com/aetherweave/aetherweave/internal/rig", desc: "eth is below the library"}
+            - {pkg: "github.com/aetherweave/aetherweave/internal/application/service", desc: "eth is below the library"}
+            - {pkg: "github.com/aetherweave/aetherweave/internal/application/rig", desc: "eth is below the library"}
             - {pkg: "github.com/aetherweave/aetherweave/testing", desc: "eth is below the library"}
         library:
           list-mode: lax
@@ -51,8 +51,8 @@ linters:
           deny:
             - {pkg: "github.com/aetherweave/aetherweave/beacon-chain", desc: "the library is below the programs"}
             - {pkg: "github.com/aetherweave/aetherweave/cmd", desc: "the library is below the programs"}
-            - {pkg: "github.com/aetherweave/aetherweave/internal/service", desc: "the library is below the programs"}
-            - {pkg: "github.com/aetherweave/aetherweave/internal/rig", desc: "the library is below the programs"}
+            - {pkg: "github.com/aetherweave/aetherweave/internal/application/service", desc: "the library is below the programs"}
+            - {pkg: "github.com/aetherweave/aetherweave/internal/application/rig", desc: "the library is below the programs"}
             - {pkg: "github.com/aetherweave/aetherweave/testing", desc: "the library is below the programs"}
             - {pkg: "github.com/OffchainLabs/prysm", desc: "the library is below the programs"}
         crypto:
@@ -84,11 +84,11 @@ linters:
             - {pkg: "github.com/aetherweave/aetherweave/aetherweave/internal/engine", desc: "these are below the node"}
         service:
           list-mode: lax
-          files: ["**/internal/service/**", "!$test"]
+          files: ["**/internal/application/service/**", "!$test"]
           deny:
             - {pkg: "github.com/aetherweave/aetherweave/beacon-chain", desc: "services serve both programs"}
             - {pkg: "github.com/aetherweave/aetherweave/cmd", desc: "services serve both programs"}
-            - {pkg: "github.com/aetherweave/aetherweave/internal/rig", desc: "services serve both programs"}
+            - {pkg: "github.com/aetherweave/aetherweave/internal/application/rig", desc: "services serve both programs"}
             - {pkg: "github.com/aetherweave/aetherweave/testing", desc: "services serve both programs"}
             - {pkg: "github.com/OffchainLabs/prysm", desc: "services serve both programs"}
         beacon:
@@ -96,7 +96,7 @@ linters:
           files: ["${base-path}/beacon-chain/**", "${base-path}/beacon-chain/*", "!$test"]
           deny:
             - {pkg: "github.com/aetherweave/aetherweave/cmd", desc: "no test rig goes into the beacon node"}
-            - {pkg: "github.com/aetherweave/aetherweave/internal/rig", desc: "no test rig goes into the beacon node"}
+            - {pkg: "github.com/aetherweave/aetherweave/internal/application/rig", desc: "no test rig goes into the beacon node"}
             - {pkg: "github.com/aetherweave/aetherweave/testing", desc: "no test rig goes into the beacon node"}
             - {pkg: "github.com/aetherweave/aetherweave/aetherweave/adversary", desc: "no test rig goes into the beacon node"}
         command-line:
@@ -105,7 +105,7 @@ linters:
           deny:
             - {pkg: "github.com/aetherweave/aetherweave/beacon-chain", desc: "Prysm would double the memory of aetherweave node"}
             - {pkg: "github.com/OffchainLabs/prysm", desc: "Prysm would double the memory of aetherweave node"}
-            - {pkg: "github.com/aetherweave/aetherweave/internal/rig", desc: "test rigs are above the programs"}
+            - {pkg: "github.com/aetherweave/aetherweave/internal/application/rig", desc: "test rigs are above the programs"}
             - {pkg: "github.com/aetherweave/aetherweave/testing", desc: "test rigs are above the programs"}
     gocognit:
       min-complexity: 30

@@ -15,7 +15,7 @@ CONCURRENT := ./aetherweave ./aetherweave/internal/engine ./aetherweave/internal
 CONCURRENT += ./beacon-chain/internal/prysmsync ./cmd/aetherweave/internal/companion
 # These run many timers on a simulated clock, which can crash Go's race detector if they run on several threads.
 ONE_THREAD := $(addprefix ./beacon-chain/internal/,budget catchup door gossip reqresp)
-QUICK := ./aetherweave/internal/network/... ./aetherweave/internal/storage/journal ./internal/base/... ./internal/service/...
+QUICK := ./aetherweave/internal/network/... ./aetherweave/internal/storage/journal ./internal/foundation/base/... ./internal/application/service/...
 QUICK += $(addprefix ./aetherweave/internal/protocol/,alarm cache core lottery recipients verifier wire) ./beacon-chain/internal/options
 SIMULATIONS := ./aetherweave/sim ./aetherweave/sim/internal/search
 SEQUENTIAL = $(filter-out $(shell go list $(CONCURRENT) $(ONE_THREAD) $(SIMULATIONS) ./testing/e2e),$(shell go list ./...))

@@ -17,7 +17,7 @@ import (
 	"github.com/ethereum/go-ethereum/p2p/enode"
 	"github.com/stretchr/testify/require"
 
-	"github.com/aetherweave/aetherweave/internal/base/cputime"
+	"github.com/aetherweave/aetherweave/internal/foundation/base/cputime"
 )
 
 type countingConn struct {

@@ -12,9 +12,9 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/mnemonic"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/storage/keyfile"
-	"github.com/aetherweave/aetherweave/internal/base/durable"
-	"github.com/aetherweave/aetherweave/internal/base/owner"
-	"github.com/aetherweave/aetherweave/internal/base/textfile"
+	"github.com/aetherweave/aetherweave/internal/foundation/base/durable"
+	"github.com/aetherweave/aetherweave/internal/foundation/base/owner"
+	"github.com/aetherweave/aetherweave/internal/foundation/base/textfile"
 )
 
 // ErrPassphraseNeeded is LoadKey's error for an encrypted key and an empty passphrase.

@@ -16,7 +16,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/aetherweave/aetherweave/aetherweave"
-	"github.com/aetherweave/aetherweave/internal/rig/freeport"
+	"github.com/aetherweave/aetherweave/internal/application/rig/freeport"
 )
 
 // runningKeys has the keys that a node runs under. It connects to those, and to no others.

@@ -21,7 +21,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/aetherweave/aetherweave/aetherweave"
-	"github.com/aetherweave/aetherweave/internal/rig/testchain"
+	"github.com/aetherweave/aetherweave/internal/application/rig/testchain"
 )
 
 const hostVariable = "AETHERWEAVE_TEST_HOST"

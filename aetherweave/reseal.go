@@ -8,8 +8,8 @@ import (
 	"os"
 
 	"github.com/aetherweave/aetherweave/aetherweave/internal/storage/keyfile"
-	"github.com/aetherweave/aetherweave/internal/base/durable"
-	"github.com/aetherweave/aetherweave/internal/base/textfile"
+	"github.com/aetherweave/aetherweave/internal/foundation/base/durable"
+	"github.com/aetherweave/aetherweave/internal/foundation/base/textfile"
 )
 
 // WeaklySealed reports that LoadKey opened a file of the first release which ignores part of its

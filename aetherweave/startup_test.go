@@ -18,8 +18,8 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/aetherweave/aetherweave/aetherweave"
-	"github.com/aetherweave/aetherweave/internal/rig/freeport"
-	"github.com/aetherweave/aetherweave/internal/rig/testchain"
+	"github.com/aetherweave/aetherweave/internal/application/rig/freeport"
+	"github.com/aetherweave/aetherweave/internal/application/rig/testchain"
 )
 
 type posingAsMainnet struct{ aetherweave.Chain }

@@ -29,8 +29,8 @@ import (
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/options"
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/seam"
 	"github.com/aetherweave/aetherweave/beacon-chain/sync"
-	"github.com/aetherweave/aetherweave/internal/base/version"
-	"github.com/aetherweave/aetherweave/internal/service/contacts"
+	"github.com/aetherweave/aetherweave/internal/application/service/contacts"
+	"github.com/aetherweave/aetherweave/internal/foundation/base/version"
 )
 
 // Main runs the beacon-chain command, and does not return. behaviour is for experiments.

@@ -20,8 +20,8 @@ import (
 
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/logging"
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/options"
-	"github.com/aetherweave/aetherweave/internal/base/flagpath"
-	"github.com/aetherweave/aetherweave/internal/base/steady"
+	"github.com/aetherweave/aetherweave/internal/foundation/base/flagpath"
+	"github.com/aetherweave/aetherweave/internal/foundation/base/unattended"
 )
 
 // The same as stock Prysm's, for those who parse its log.
@@ -29,8 +29,8 @@ const timestampLayout = "2006-01-02 15:04:05.00"
 
 // prepareProcess applies the flags that Prysm leaves to its main package.
 func prepareProcess(c *cli.Context, all []cli.Flag) error {
-	steady.IgnoreTerminal()
-	logrus.SetOutput(&steady.Writer{Out: os.Stderr})
+	unattended.IgnoreTerminal()
+	logrus.SetOutput(&unattended.Writer{Out: os.Stderr})
 	logging.MaskCredentials()
 	if err := options.RefuseRepeats(c); err != nil {
 		return err

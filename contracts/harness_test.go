@@ -11,8 +11,8 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/aetherweave/aetherweave/contracts"
-	"github.com/aetherweave/aetherweave/internal/eth/evm"
-	"github.com/aetherweave/aetherweave/internal/eth/staking"
+	"github.com/aetherweave/aetherweave/internal/foundation/eth/evm"
+	"github.com/aetherweave/aetherweave/internal/foundation/eth/staking"
 )
 
 const (

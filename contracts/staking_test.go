@@ -12,7 +12,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/aetherweave/aetherweave/contracts"
-	"github.com/aetherweave/aetherweave/internal/eth/staking"
+	"github.com/aetherweave/aetherweave/internal/foundation/eth/staking"
 )
 
 func TestRootsChangeOnlyAtBoundaries(t *testing.T) {

@@ -17,9 +17,9 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave"
 	"github.com/aetherweave/aetherweave/contracts"
 	"github.com/aetherweave/aetherweave/contracts/genesis"
-	"github.com/aetherweave/aetherweave/internal/eth/evm"
-	"github.com/aetherweave/aetherweave/internal/rig/devnetspec"
-	"github.com/aetherweave/aetherweave/internal/rig/kurtosistest"
+	"github.com/aetherweave/aetherweave/internal/application/rig/devnetspec"
+	"github.com/aetherweave/aetherweave/internal/application/rig/kurtosistest"
+	"github.com/aetherweave/aetherweave/internal/foundation/eth/evm"
 )
 
 func run(t *testing.T, arguments string) *kurtosistest.Recording {

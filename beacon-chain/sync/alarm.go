@@ -14,7 +14,7 @@ import (
 
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/reference"
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/seam"
-	"github.com/aetherweave/aetherweave/internal/service/statusapi"
+	"github.com/aetherweave/aetherweave/internal/application/service/statusapi"
 )
 
 const healthRoute = "/eth/v1/node/health"

@@ -17,8 +17,8 @@ import (
 
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/overlay"
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/prysmhost"
-	"github.com/aetherweave/aetherweave/internal/service/awenr"
-	"github.com/aetherweave/aetherweave/internal/service/daemon"
+	"github.com/aetherweave/aetherweave/internal/application/service/awenr"
+	"github.com/aetherweave/aetherweave/internal/application/service/daemon"
 )
 
 const (

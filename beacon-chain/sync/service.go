@@ -29,12 +29,12 @@ import (
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/reference"
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/reqresp"
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/seam"
-	"github.com/aetherweave/aetherweave/internal/service/address"
-	"github.com/aetherweave/aetherweave/internal/service/awenr"
-	"github.com/aetherweave/aetherweave/internal/service/contacts"
-	"github.com/aetherweave/aetherweave/internal/service/daemon"
-	"github.com/aetherweave/aetherweave/internal/service/metrics"
-	"github.com/aetherweave/aetherweave/internal/service/statusapi"
+	"github.com/aetherweave/aetherweave/internal/application/service/address"
+	"github.com/aetherweave/aetherweave/internal/application/service/awenr"
+	"github.com/aetherweave/aetherweave/internal/application/service/contacts"
+	"github.com/aetherweave/aetherweave/internal/application/service/daemon"
+	"github.com/aetherweave/aetherweave/internal/application/service/metrics"
+	"github.com/aetherweave/aetherweave/internal/application/service/statusapi"
 )
 
 var log = logrus.WithField("prefix", "aetherweave")

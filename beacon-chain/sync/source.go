@@ -11,9 +11,9 @@ import (
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/lastlinks"
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/overlay"
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/prysmhost"
-	"github.com/aetherweave/aetherweave/internal/base/bounded"
-	"github.com/aetherweave/aetherweave/internal/service/awenr"
-	"github.com/aetherweave/aetherweave/internal/service/daemon"
+	"github.com/aetherweave/aetherweave/internal/application/service/awenr"
+	"github.com/aetherweave/aetherweave/internal/application/service/daemon"
+	"github.com/aetherweave/aetherweave/internal/foundation/base/bounded"
 )
 
 const cachedCandidates = 1 << 13

@@ -8,7 +8,7 @@ import (
 
 	"github.com/sirupsen/logrus"
 
-	"github.com/aetherweave/aetherweave/internal/service/daemon"
+	"github.com/aetherweave/aetherweave/internal/application/service/daemon"
 )
 
 const (

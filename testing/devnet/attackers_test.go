@@ -27,8 +27,8 @@ import (
 
 	"github.com/aetherweave/aetherweave/aetherweave"
 	"github.com/aetherweave/aetherweave/contracts/genesis"
-	"github.com/aetherweave/aetherweave/internal/base/durable"
-	"github.com/aetherweave/aetherweave/internal/service/awenr"
+	"github.com/aetherweave/aetherweave/internal/application/service/awenr"
+	"github.com/aetherweave/aetherweave/internal/foundation/base/durable"
 	"github.com/aetherweave/aetherweave/testing/devnet/internal/siege"
 )
 

@@ -4,8 +4,8 @@ import (
 	"fmt"
 	"path/filepath"
 
-	"github.com/aetherweave/aetherweave/internal/rig/devnetspec"
-	"github.com/aetherweave/aetherweave/internal/service/statusapi"
+	"github.com/aetherweave/aetherweave/internal/application/rig/devnetspec"
+	"github.com/aetherweave/aetherweave/internal/application/service/statusapi"
 )
 
 const (

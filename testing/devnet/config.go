@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/aetherweave/aetherweave/aetherweave"
-	"github.com/aetherweave/aetherweave/internal/rig/devnetspec"
+	"github.com/aetherweave/aetherweave/internal/application/rig/devnetspec"
 )
 
 const (

@@ -17,7 +17,7 @@ import (
 	"github.com/ethereum/go-ethereum/params"
 
 	"github.com/aetherweave/aetherweave/contracts/genesis"
-	"github.com/aetherweave/aetherweave/internal/rig/devnetspec"
+	"github.com/aetherweave/aetherweave/internal/application/rig/devnetspec"
 )
 
 const (

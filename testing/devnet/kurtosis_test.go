@@ -16,8 +16,8 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/aetherweave/aetherweave/internal/rig/kurtosistest"
-	"github.com/aetherweave/aetherweave/internal/service/statusapi"
+	"github.com/aetherweave/aetherweave/internal/application/rig/kurtosistest"
+	"github.com/aetherweave/aetherweave/internal/application/service/statusapi"
 )
 
 // What ethereum-package 6.0.0 gives every Prysm beacon node, before the participant's own flags.

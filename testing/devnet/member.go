@@ -16,8 +16,8 @@ import (
 	"github.com/ethereum/go-ethereum/p2p/enr"
 
 	"github.com/aetherweave/aetherweave/aetherweave"
-	"github.com/aetherweave/aetherweave/internal/rig/freeport"
-	"github.com/aetherweave/aetherweave/internal/service/awenr"
+	"github.com/aetherweave/aetherweave/internal/application/rig/freeport"
+	"github.com/aetherweave/aetherweave/internal/application/service/awenr"
 )
 
 const loopback = "127.0.0.1"

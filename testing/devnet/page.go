@@ -17,8 +17,8 @@ import (
 	"github.com/ethereum/go-ethereum/ethclient"
 
 	"github.com/aetherweave/aetherweave/contracts"
-	"github.com/aetherweave/aetherweave/internal/base/steady"
-	"github.com/aetherweave/aetherweave/internal/service/statusapi"
+	"github.com/aetherweave/aetherweave/internal/application/service/statusapi"
+	"github.com/aetherweave/aetherweave/internal/foundation/base/unattended"
 )
 
 // The ring of nodes, in the units of the page's SVG.
@@ -97,7 +97,7 @@ func servePage(listener net.Listener, m *Manifest, past *history) (stop func()) 
 	})
 	// No other site that the browser has open may press the buttons.
 	server := &http.Server{Handler: http.NewCrossOriginProtection().Handler(mux), ReadHeaderTimeout: 5 * time.Second}
-	go func() { _ = server.Serve(steady.Listener{Listener: listener}) }()
+	go func() { _ = server.Serve(unattended.Listener{Listener: listener}) }()
 	return func() { _ = server.Close() }
 }
 

@@ -18,7 +18,7 @@ import (
 	"github.com/holiman/uint256"
 	"github.com/stretchr/testify/require"
 
-	"github.com/aetherweave/aetherweave/internal/service/statusapi"
+	"github.com/aetherweave/aetherweave/internal/application/service/statusapi"
 	"github.com/aetherweave/aetherweave/testing/devnet"
 )
 

@@ -13,7 +13,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/aetherweave/aetherweave/internal/base/version"
+	"github.com/aetherweave/aetherweave/internal/foundation/base/version"
 )
 
 func help(t *testing.T, name string, args ...string) string {

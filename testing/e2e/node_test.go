@@ -29,9 +29,9 @@ import (
 
 	"github.com/aetherweave/aetherweave/aetherweave"
 	"github.com/aetherweave/aetherweave/contracts"
-	"github.com/aetherweave/aetherweave/internal/rig/freeport"
-	"github.com/aetherweave/aetherweave/internal/rig/testchain"
-	"github.com/aetherweave/aetherweave/internal/service/statusapi"
+	"github.com/aetherweave/aetherweave/internal/application/rig/freeport"
+	"github.com/aetherweave/aetherweave/internal/application/rig/testchain"
+	"github.com/aetherweave/aetherweave/internal/application/service/statusapi"
 )
 
 // site is the flags of one 'aetherweave node'.

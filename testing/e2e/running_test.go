@@ -22,10 +22,10 @@ import (
 
 	"github.com/aetherweave/aetherweave/aetherweave"
 	"github.com/aetherweave/aetherweave/contracts"
-	"github.com/aetherweave/aetherweave/internal/base/version"
-	"github.com/aetherweave/aetherweave/internal/rig/freeport"
-	"github.com/aetherweave/aetherweave/internal/rig/testchain"
-	"github.com/aetherweave/aetherweave/internal/service/statusapi"
+	"github.com/aetherweave/aetherweave/internal/application/rig/freeport"
+	"github.com/aetherweave/aetherweave/internal/application/rig/testchain"
+	"github.com/aetherweave/aetherweave/internal/application/service/statusapi"
+	"github.com/aetherweave/aetherweave/internal/foundation/base/version"
 )
 
 // newBriskChain has rounds so short that a node reads it twice a second.

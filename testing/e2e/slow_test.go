@@ -15,8 +15,8 @@ import (
 
 	"github.com/aetherweave/aetherweave/aetherweave"
 	"github.com/aetherweave/aetherweave/contracts"
-	"github.com/aetherweave/aetherweave/internal/rig/freeport"
-	"github.com/aetherweave/aetherweave/internal/rig/testchain"
+	"github.com/aetherweave/aetherweave/internal/application/rig/freeport"
+	"github.com/aetherweave/aetherweave/internal/application/rig/testchain"
 	"github.com/aetherweave/aetherweave/testing/devnet"
 )
 

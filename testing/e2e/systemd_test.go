@@ -16,7 +16,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/aetherweave/aetherweave/internal/rig/testchain"
+	"github.com/aetherweave/aetherweave/internal/application/rig/testchain"
 )
 
 // The container gets a control group of its own, in whichever hierarchies systemd uses here.

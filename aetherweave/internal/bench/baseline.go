@@ -17,7 +17,7 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/zktest"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/zk"
 	"github.com/aetherweave/aetherweave/circuits"
-	"github.com/aetherweave/aetherweave/internal/base/cputime"
+	"github.com/aetherweave/aetherweave/internal/foundation/base/cputime"
 )
 
 // The counts of the paper's table, where √n is 100.

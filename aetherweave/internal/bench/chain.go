@@ -19,8 +19,8 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/zk"
 	"github.com/aetherweave/aetherweave/contracts"
 	"github.com/aetherweave/aetherweave/contracts/genesis"
-	"github.com/aetherweave/aetherweave/internal/eth/evm"
-	"github.com/aetherweave/aetherweave/internal/eth/staking"
+	"github.com/aetherweave/aetherweave/internal/foundation/eth/evm"
+	"github.com/aetherweave/aetherweave/internal/foundation/eth/staking"
 )
 
 var owner = common.Address{0x0e}

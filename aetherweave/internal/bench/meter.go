@@ -8,7 +8,7 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/core"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/verifier"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
-	"github.com/aetherweave/aetherweave/internal/base/cputime"
+	"github.com/aetherweave/aetherweave/internal/foundation/base/cputime"
 )
 
 // meter is a node's real verifier with a stopwatch.

@@ -16,7 +16,7 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/network/transport"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/core"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
-	"github.com/aetherweave/aetherweave/internal/service/awenr"
+	"github.com/aetherweave/aetherweave/internal/application/service/awenr"
 )
 
 // As many as a response to one seed may hold.

@@ -16,7 +16,7 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/staketree"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/zk"
-	"github.com/aetherweave/aetherweave/internal/base/durable"
+	"github.com/aetherweave/aetherweave/internal/foundation/base/durable"
 )
 
 // proofCache keeps one root's proofs between runs, by the StakeID or the share that they are about.

@@ -16,8 +16,8 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/storage/evidencefile"
-	"github.com/aetherweave/aetherweave/internal/base/durable"
-	"github.com/aetherweave/aetherweave/internal/base/owner"
+	"github.com/aetherweave/aetherweave/internal/foundation/base/durable"
+	"github.com/aetherweave/aetherweave/internal/foundation/base/owner"
 )
 
 // Evidence returns what the node has gathered on this network, in this run and earlier ones.

@@ -17,9 +17,9 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/verifier"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/storage/journal"
-	"github.com/aetherweave/aetherweave/internal/base/durable"
-	"github.com/aetherweave/aetherweave/internal/base/owner"
-	"github.com/aetherweave/aetherweave/internal/base/wait"
+	"github.com/aetherweave/aetherweave/internal/foundation/base/durable"
+	"github.com/aetherweave/aetherweave/internal/foundation/base/owner"
+	"github.com/aetherweave/aetherweave/internal/foundation/base/wait"
 )
 
 const reconnectInterval = 2 * time.Second

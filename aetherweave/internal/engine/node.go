@@ -18,7 +18,7 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/parts"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/zk"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/storage/locks"
-	"github.com/aetherweave/aetherweave/internal/eth/endpoint"
+	"github.com/aetherweave/aetherweave/internal/foundation/eth/endpoint"
 )
 
 // Node takes part in one network. Its methods are safe for concurrent use.

@@ -16,7 +16,7 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/lottery"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/storage/ticketfile"
-	"github.com/aetherweave/aetherweave/internal/base/wait"
+	"github.com/aetherweave/aetherweave/internal/foundation/base/wait"
 )
 
 // How often an Overlay looks for links that have ended.

@@ -7,7 +7,7 @@ import (
 
 	"github.com/aetherweave/aetherweave/aetherweave/internal/chain/follower"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/zk"
-	"github.com/aetherweave/aetherweave/internal/eth/staking"
+	"github.com/aetherweave/aetherweave/internal/foundation/eth/staking"
 )
 
 var errWrongKeys = errors.New("wrong proving keys")

@@ -7,7 +7,7 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/network/budget"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/core"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
-	"github.com/aetherweave/aetherweave/internal/base/cputime"
+	"github.com/aetherweave/aetherweave/internal/foundation/base/cputime"
 )
 
 // Responses wait for each other until they hold this many.

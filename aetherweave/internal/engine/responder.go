@@ -12,8 +12,8 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/parts"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/core"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
-	"github.com/aetherweave/aetherweave/internal/base/bounded"
-	"github.com/aetherweave/aetherweave/internal/base/cputime"
+	"github.com/aetherweave/aetherweave/internal/foundation/base/bounded"
+	"github.com/aetherweave/aetherweave/internal/foundation/base/cputime"
 )
 
 const (

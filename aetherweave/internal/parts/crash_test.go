@@ -21,7 +21,7 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/zk"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/storage/journal"
-	"github.com/aetherweave/aetherweave/internal/base/durable"
+	"github.com/aetherweave/aetherweave/internal/foundation/base/durable"
 )
 
 const lifeVariable = "AETHERWEAVE_TEST_LIFE"

@@ -10,7 +10,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/multiformats/go-multiaddr"
 
-	"github.com/aetherweave/aetherweave/internal/base/bounded"
+	"github.com/aetherweave/aetherweave/internal/foundation/base/bounded"
 )
 
 // For each transport, so many callers may be in their handshake.

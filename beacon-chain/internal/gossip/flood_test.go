@@ -17,7 +17,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/budget"
-	"github.com/aetherweave/aetherweave/internal/rig/testblocks"
+	"github.com/aetherweave/aetherweave/internal/application/rig/testblocks"
 )
 
 func blockWith(transactions, bytesInEach int) *pb.Message {

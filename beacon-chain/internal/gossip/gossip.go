@@ -28,8 +28,8 @@ import (
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/budget"
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/overlay"
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/seam"
-	"github.com/aetherweave/aetherweave/internal/base/wait"
-	"github.com/aetherweave/aetherweave/internal/service/statusapi"
+	"github.com/aetherweave/aetherweave/internal/application/service/statusapi"
+	"github.com/aetherweave/aetherweave/internal/foundation/base/wait"
 )
 
 // OutboundQuota is gossipsub's Dout: the peers in each mesh that the node has dialled. It is the most that

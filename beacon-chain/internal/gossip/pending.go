@@ -10,7 +10,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/budget"
-	"github.com/aetherweave/aetherweave/internal/base/bounded"
+	"github.com/aetherweave/aetherweave/internal/foundation/base/bounded"
 )
 
 // The memory that pending messages may take, in bytes.

@@ -13,7 +13,7 @@ import (
 	"go.uber.org/zap/zapcore"
 	"google.golang.org/grpc/grpclog"
 
-	"github.com/aetherweave/aetherweave/internal/eth/endpoint"
+	"github.com/aetherweave/aetherweave/internal/foundation/eth/endpoint"
 )
 
 // CaptureLibraries sends the libraries' logs to logrus, whose level must have been set.

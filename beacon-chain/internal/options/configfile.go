@@ -9,9 +9,9 @@ import (
 	"github.com/urfave/cli/v2"
 	"gopkg.in/yaml.v3"
 
-	"github.com/aetherweave/aetherweave/internal/base/flagfile"
-	"github.com/aetherweave/aetherweave/internal/base/flagpath"
-	"github.com/aetherweave/aetherweave/internal/base/textfile"
+	"github.com/aetherweave/aetherweave/internal/foundation/base/flagfile"
+	"github.com/aetherweave/aetherweave/internal/foundation/base/flagpath"
+	"github.com/aetherweave/aetherweave/internal/foundation/base/textfile"
 )
 
 // LoadConfigFile applies --config-file. Prysm's reader takes an address for a number, and passes over

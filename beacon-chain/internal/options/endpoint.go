@@ -20,9 +20,9 @@ import (
 	"github.com/ethereum/go-ethereum/rpc"
 	"github.com/urfave/cli/v2"
 
-	"github.com/aetherweave/aetherweave/internal/base/textfile"
-	"github.com/aetherweave/aetherweave/internal/base/wait"
-	"github.com/aetherweave/aetherweave/internal/eth/endpoint"
+	"github.com/aetherweave/aetherweave/internal/foundation/base/textfile"
+	"github.com/aetherweave/aetherweave/internal/foundation/base/wait"
+	"github.com/aetherweave/aetherweave/internal/foundation/eth/endpoint"
 )
 
 const secretPatience = 30 * time.Second

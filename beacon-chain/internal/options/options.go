@@ -16,8 +16,8 @@ import (
 
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/door"
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/logging"
-	"github.com/aetherweave/aetherweave/internal/eth/endpoint"
-	"github.com/aetherweave/aetherweave/internal/service/daemon"
+	"github.com/aetherweave/aetherweave/internal/application/service/daemon"
+	"github.com/aetherweave/aetherweave/internal/foundation/eth/endpoint"
 )
 
 const (

@@ -13,7 +13,7 @@ import (
 	"github.com/OffchainLabs/prysm/v6/runtime/debug"
 	"github.com/urfave/cli/v2"
 
-	"github.com/aetherweave/aetherweave/internal/base/blankflag"
+	"github.com/aetherweave/aetherweave/internal/foundation/base/blankflag"
 )
 
 // Flags returns AetherWeave's flags and Prysm's, all of which a config file can set.

@@ -19,8 +19,8 @@ import (
 	"github.com/sirupsen/logrus"
 	"github.com/urfave/cli/v2"
 
-	"github.com/aetherweave/aetherweave/internal/service/address"
-	"github.com/aetherweave/aetherweave/internal/service/awenr"
+	"github.com/aetherweave/aetherweave/internal/application/service/address"
+	"github.com/aetherweave/aetherweave/internal/application/service/awenr"
 )
 
 // NewLocalNode builds the ENR that Prysm builds only when it runs discv5. The subnet bits and the

@@ -15,8 +15,8 @@ import (
 	"github.com/stretchr/testify/require"
 	"github.com/urfave/cli/v2"
 
-	"github.com/aetherweave/aetherweave/internal/service/address"
-	"github.com/aetherweave/aetherweave/internal/service/awenr"
+	"github.com/aetherweave/aetherweave/internal/application/service/address"
+	"github.com/aetherweave/aetherweave/internal/application/service/awenr"
 )
 
 func TestTheHostFlagsWinOverTheInterface(t *testing.T) {

@@ -19,7 +19,7 @@ import (
 	"github.com/sirupsen/logrus"
 	"github.com/stretchr/testify/require"
 
-	"github.com/aetherweave/aetherweave/internal/rig/testbeacon"
+	"github.com/aetherweave/aetherweave/internal/application/rig/testbeacon"
 )
 
 var (

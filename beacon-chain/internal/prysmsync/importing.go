@@ -16,7 +16,7 @@ import (
 	"github.com/OffchainLabs/prysm/v6/runtime/version"
 
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/catchup"
-	"github.com/aetherweave/aetherweave/internal/base/wait"
+	"github.com/aetherweave/aetherweave/internal/foundation/base/wait"
 )
 
 // gossipWait is how long an import from gossip gets to end, once it has its sidecars.

@@ -15,7 +15,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/catchup"
-	"github.com/aetherweave/aetherweave/internal/rig/testbeacon"
+	"github.com/aetherweave/aetherweave/internal/application/rig/testbeacon"
 )
 
 // The recorded chain has blobs in its first epoch, and data columns from its second.

@@ -11,7 +11,7 @@ import (
 
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/overlay"
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/seam"
-	"github.com/aetherweave/aetherweave/internal/rig/testbeacon"
+	"github.com/aetherweave/aetherweave/internal/application/rig/testbeacon"
 )
 
 // syncing is our sync, on Prysm's real blockchain and host.

@@ -11,7 +11,7 @@ import (
 	"github.com/OffchainLabs/prysm/v6/consensus-types/blocks"
 
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/catchup"
-	"github.com/aetherweave/aetherweave/internal/base/wait"
+	"github.com/aetherweave/aetherweave/internal/foundation/base/wait"
 )
 
 const originRetry = 5 * time.Second

@@ -26,7 +26,7 @@ import (
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/catchup"
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/overlay"
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/seam"
-	"github.com/aetherweave/aetherweave/internal/base/wait"
+	"github.com/aetherweave/aetherweave/internal/foundation/base/wait"
 )
 
 // Sync is installed in a node that has not started, and must then be Run.

@@ -11,9 +11,9 @@ import (
 
 	"github.com/ethereum/go-ethereum/common"
 
-	"github.com/aetherweave/aetherweave/internal/base/wait"
-	"github.com/aetherweave/aetherweave/internal/eth/endpoint"
-	"github.com/aetherweave/aetherweave/internal/service/statusapi"
+	"github.com/aetherweave/aetherweave/internal/application/service/statusapi"
+	"github.com/aetherweave/aetherweave/internal/foundation/base/wait"
+	"github.com/aetherweave/aetherweave/internal/foundation/eth/endpoint"
 )
 
 // Two chains agree if they have shared a head, and a finalized block, within this many looks. Blocks reach two nodes

@@ -23,7 +23,7 @@ import (
 	ssz "github.com/prysmaticlabs/fastssz"
 	"github.com/stretchr/testify/require"
 
-	"github.com/aetherweave/aetherweave/internal/rig/testblocks"
+	"github.com/aetherweave/aetherweave/internal/application/rig/testblocks"
 )
 
 var codec encoder.SszNetworkEncoder

@@ -11,9 +11,9 @@ import (
 	"github.com/ethereum/go-ethereum/common/hexutil"
 
 	"github.com/aetherweave/aetherweave/contracts/genesis"
-	"github.com/aetherweave/aetherweave/internal/eth/evm"
-	"github.com/aetherweave/aetherweave/internal/eth/staking"
-	"github.com/aetherweave/aetherweave/internal/rig/devnetspec"
+	"github.com/aetherweave/aetherweave/internal/application/rig/devnetspec"
+	"github.com/aetherweave/aetherweave/internal/foundation/eth/evm"
+	"github.com/aetherweave/aetherweave/internal/foundation/eth/staking"
 )
 
 const (

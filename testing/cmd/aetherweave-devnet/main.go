@@ -14,8 +14,8 @@ import (
 	"github.com/sirupsen/logrus"
 
 	"github.com/aetherweave/aetherweave/aetherweave"
-	"github.com/aetherweave/aetherweave/internal/base/devnetcall"
-	"github.com/aetherweave/aetherweave/internal/base/steady"
+	"github.com/aetherweave/aetherweave/internal/foundation/base/devnetcall"
+	"github.com/aetherweave/aetherweave/internal/foundation/base/unattended"
 	"github.com/aetherweave/aetherweave/testing/devnet"
 )
 
@@ -38,7 +38,7 @@ func isTerminal(file *os.File) bool {
 }
 
 func serve(input io.Reader, events *eventWriter) error {
-	ctx, stop := signal.NotifyContext(context.Background(), steady.StopSignals()...)
+	ctx, stop := signal.NotifyContext(context.Background(), unattended.StopSignals()...)
 	defer stop()
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()

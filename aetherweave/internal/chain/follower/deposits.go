@@ -10,7 +10,7 @@ import (
 
 	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/field"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
-	"github.com/aetherweave/aetherweave/internal/eth/staking"
+	"github.com/aetherweave/aetherweave/internal/foundation/eth/staking"
 )
 
 // The rest wait for the next block.

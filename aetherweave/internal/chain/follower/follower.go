@@ -20,8 +20,8 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/core"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
 	"github.com/aetherweave/aetherweave/contracts"
-	"github.com/aetherweave/aetherweave/internal/eth/endpoint"
-	"github.com/aetherweave/aetherweave/internal/eth/staking"
+	"github.com/aetherweave/aetherweave/internal/foundation/eth/endpoint"
+	"github.com/aetherweave/aetherweave/internal/foundation/eth/staking"
 )
 
 // A head this recent shows that the endpoint is not still syncing.

@@ -21,8 +21,8 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/staketree"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
 	"github.com/aetherweave/aetherweave/contracts"
-	"github.com/aetherweave/aetherweave/internal/eth/staking"
-	"github.com/aetherweave/aetherweave/internal/rig/testchain"
+	"github.com/aetherweave/aetherweave/internal/application/rig/testchain"
+	"github.com/aetherweave/aetherweave/internal/foundation/eth/staking"
 )
 
 const (

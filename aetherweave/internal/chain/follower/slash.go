@@ -10,7 +10,7 @@ import (
 	"github.com/ethereum/go-ethereum/core/types"
 
 	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
-	"github.com/aetherweave/aetherweave/internal/eth/staking"
+	"github.com/aetherweave/aetherweave/internal/foundation/eth/staking"
 )
 
 // Slash is the event that burnt the node's own stake. The zero value means that none is known.

@@ -9,7 +9,7 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/staketree"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/core"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
-	"github.com/aetherweave/aetherweave/internal/eth/staking"
+	"github.com/aetherweave/aetherweave/internal/foundation/eth/staking"
 )
 
 // Snapshot is one epoch's stake set.

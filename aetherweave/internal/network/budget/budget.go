@@ -16,7 +16,7 @@ import (
 
 	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
-	"github.com/aetherweave/aetherweave/internal/base/bounded"
+	"github.com/aetherweave/aetherweave/internal/foundation/base/bounded"
 )
 
 // What cannot be timed where it is spent, rounded up from `make bench`.

@@ -8,7 +8,7 @@ import (
 	lru "github.com/hashicorp/golang-lru/v2"
 
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
-	"github.com/aetherweave/aetherweave/internal/base/bounded"
+	"github.com/aetherweave/aetherweave/internal/foundation/base/bounded"
 )
 
 const (

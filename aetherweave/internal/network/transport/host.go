@@ -27,7 +27,7 @@ import (
 
 	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/network/transport/direct"
-	"github.com/aetherweave/aetherweave/internal/base/bounded"
+	"github.com/aetherweave/aetherweave/internal/foundation/base/bounded"
 )
 
 const (

@@ -14,7 +14,7 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/recipients"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/zk"
-	"github.com/aetherweave/aetherweave/internal/base/bounded"
+	"github.com/aetherweave/aetherweave/internal/foundation/base/bounded"
 )
 
 // About 20 MB when full.

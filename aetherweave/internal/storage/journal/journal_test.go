@@ -14,7 +14,7 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/core"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
-	"github.com/aetherweave/aetherweave/internal/base/durable"
+	"github.com/aetherweave/aetherweave/internal/foundation/base/durable"
 )
 
 const fourHours = 120 // rounds

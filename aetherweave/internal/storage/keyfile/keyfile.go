@@ -14,7 +14,7 @@ import (
 	keystorev4 "github.com/wealdtech/go-eth2-wallet-encryptor-keystorev4"
 
 	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
-	"github.com/aetherweave/aetherweave/internal/base/textfile"
+	"github.com/aetherweave/aetherweave/internal/foundation/base/textfile"
 )
 
 const (

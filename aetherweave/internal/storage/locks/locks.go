@@ -11,8 +11,8 @@ import (
 
 	"github.com/gofrs/flock"
 
-	"github.com/aetherweave/aetherweave/internal/base/durable"
-	"github.com/aetherweave/aetherweave/internal/base/owner"
+	"github.com/aetherweave/aetherweave/internal/foundation/base/durable"
+	"github.com/aetherweave/aetherweave/internal/foundation/base/owner"
 )
 
 // ErrDataDirInUse refuses the second node on a data directory.

@@ -8,7 +8,7 @@ import (
 	"io/fs"
 	"os"
 
-	"github.com/aetherweave/aetherweave/internal/base/durable"
+	"github.com/aetherweave/aetherweave/internal/foundation/base/durable"
 )
 
 // File is the whole of one.

@@ -26,11 +26,11 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/aetherweave/aetherweave/aetherweave"
-	"github.com/aetherweave/aetherweave/internal/eth/staking"
-	"github.com/aetherweave/aetherweave/internal/eth/wallet"
-	"github.com/aetherweave/aetherweave/internal/rig/freeport"
-	"github.com/aetherweave/aetherweave/internal/service/slasher"
-	"github.com/aetherweave/aetherweave/internal/service/statusapi"
+	"github.com/aetherweave/aetherweave/internal/application/rig/freeport"
+	"github.com/aetherweave/aetherweave/internal/application/service/slasher"
+	"github.com/aetherweave/aetherweave/internal/application/service/statusapi"
+	"github.com/aetherweave/aetherweave/internal/foundation/eth/staking"
+	"github.com/aetherweave/aetherweave/internal/foundation/eth/wallet"
 )
 
 const (

@@ -11,16 +11,16 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/aetherweave/aetherweave/internal/base/blankflag"
-	"github.com/aetherweave/aetherweave/internal/base/flagpath"
-	"github.com/aetherweave/aetherweave/internal/base/repeatflag"
-	"github.com/aetherweave/aetherweave/internal/base/steady"
-	"github.com/aetherweave/aetherweave/internal/base/version"
+	"github.com/aetherweave/aetherweave/internal/foundation/base/blankflag"
+	"github.com/aetherweave/aetherweave/internal/foundation/base/flagpath"
+	"github.com/aetherweave/aetherweave/internal/foundation/base/repeatflag"
+	"github.com/aetherweave/aetherweave/internal/foundation/base/unattended"
+	"github.com/aetherweave/aetherweave/internal/foundation/base/version"
 )
 
 // Main returns the exit code. Results go to stdout; progress, questions and errors to stderr.
 func Main(args []string, stdin io.Reader, stdout, stderr io.Writer) int {
-	ctx, stop := signal.NotifyContext(context.Background(), steady.StopSignals()...)
+	ctx, stop := signal.NotifyContext(context.Background(), unattended.StopSignals()...)
 	defer stop()
 	blankflag.UnsetEnvironment("AETHERWEAVE_")
 	app := &cli.App{

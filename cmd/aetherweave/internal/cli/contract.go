@@ -13,8 +13,8 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave"
 	"github.com/aetherweave/aetherweave/contracts"
 	"github.com/aetherweave/aetherweave/contracts/genesis"
-	"github.com/aetherweave/aetherweave/internal/base/typed"
-	"github.com/aetherweave/aetherweave/internal/base/units"
+	"github.com/aetherweave/aetherweave/internal/foundation/base/typed"
+	"github.com/aetherweave/aetherweave/internal/foundation/base/units"
 )
 
 func parameterFlags() []cli.Flag {

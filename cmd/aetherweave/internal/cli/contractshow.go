@@ -9,8 +9,8 @@ import (
 
 	"github.com/aetherweave/aetherweave/aetherweave"
 	"github.com/aetherweave/aetherweave/contracts"
-	"github.com/aetherweave/aetherweave/internal/base/units"
-	"github.com/aetherweave/aetherweave/internal/eth/staking"
+	"github.com/aetherweave/aetherweave/internal/foundation/base/units"
+	"github.com/aetherweave/aetherweave/internal/foundation/eth/staking"
 )
 
 // contractReport has its times in seconds.

@@ -15,8 +15,8 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/aetherweave/aetherweave/contracts"
-	"github.com/aetherweave/aetherweave/internal/eth/staking"
-	"github.com/aetherweave/aetherweave/internal/eth/wallet"
+	"github.com/aetherweave/aetherweave/internal/foundation/eth/staking"
+	"github.com/aetherweave/aetherweave/internal/foundation/eth/wallet"
 )
 
 // The wallet may have sent this many transactions since a run that was cut short.

@@ -10,7 +10,7 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/aetherweave/aetherweave/internal/base/devnetcall"
+	"github.com/aetherweave/aetherweave/internal/foundation/base/devnetcall"
 )
 
 func devnetCommand() *cli.Command {

@@ -13,7 +13,7 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/aetherweave/aetherweave/internal/base/devnetcall"
+	"github.com/aetherweave/aetherweave/internal/foundation/base/devnetcall"
 )
 
 // callDevnet starts the devnet's program, and passes each of its events to handle. It returns when the program has ended.

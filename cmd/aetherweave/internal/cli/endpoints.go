@@ -11,8 +11,8 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/aetherweave/aetherweave/cmd/aetherweave/internal/standalone"
-	"github.com/aetherweave/aetherweave/internal/base/flagpath"
-	"github.com/aetherweave/aetherweave/internal/eth/endpoint"
+	"github.com/aetherweave/aetherweave/internal/foundation/base/flagpath"
+	"github.com/aetherweave/aetherweave/internal/foundation/eth/endpoint"
 )
 
 const (

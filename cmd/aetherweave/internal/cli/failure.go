@@ -14,9 +14,9 @@ import (
 
 	"github.com/ethereum/go-ethereum/rpc"
 
-	"github.com/aetherweave/aetherweave/internal/eth/endpoint"
-	"github.com/aetherweave/aetherweave/internal/eth/staking"
-	"github.com/aetherweave/aetherweave/internal/eth/wallet"
+	"github.com/aetherweave/aetherweave/internal/foundation/eth/endpoint"
+	"github.com/aetherweave/aetherweave/internal/foundation/eth/staking"
+	"github.com/aetherweave/aetherweave/internal/foundation/eth/wallet"
 )
 
 // errorCode tells a script why a command has failed. Scripts depend on each, and docs/fleet.md lists them. A refusal of

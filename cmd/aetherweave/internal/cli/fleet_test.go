@@ -16,8 +16,8 @@ import (
 	"github.com/ethereum/go-ethereum/core/types"
 	"github.com/stretchr/testify/require"
 
-	"github.com/aetherweave/aetherweave/internal/eth/staking"
-	"github.com/aetherweave/aetherweave/internal/eth/wallet"
+	"github.com/aetherweave/aetherweave/internal/foundation/eth/staking"
+	"github.com/aetherweave/aetherweave/internal/foundation/eth/wallet"
 )
 
 var testPhrase = strings.Repeat("abandon ", 11) + "about\n"

@@ -8,8 +8,8 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/aetherweave/aetherweave/internal/base/wait"
-	"github.com/aetherweave/aetherweave/internal/eth/staking"
+	"github.com/aetherweave/aetherweave/internal/foundation/base/wait"
+	"github.com/aetherweave/aetherweave/internal/foundation/eth/staking"
 )
 
 const freezePollInterval = 2 * time.Second

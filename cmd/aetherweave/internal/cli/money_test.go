@@ -17,8 +17,8 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/aetherweave/aetherweave/contracts/genesis"
-	"github.com/aetherweave/aetherweave/internal/eth/staking"
-	"github.com/aetherweave/aetherweave/internal/eth/wallet"
+	"github.com/aetherweave/aetherweave/internal/foundation/eth/staking"
+	"github.com/aetherweave/aetherweave/internal/foundation/eth/wallet"
 )
 
 // deployCode mines a contract with that code, and sends it ten ether.

@@ -14,16 +14,16 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/aetherweave/aetherweave/cmd/aetherweave/internal/companion"
-	"github.com/aetherweave/aetherweave/cmd/aetherweave/internal/frugal"
+	"github.com/aetherweave/aetherweave/cmd/aetherweave/internal/gctuning"
 	"github.com/aetherweave/aetherweave/cmd/aetherweave/internal/standalone"
-	"github.com/aetherweave/aetherweave/internal/base/flagfile"
-	"github.com/aetherweave/aetherweave/internal/base/flagpath"
-	"github.com/aetherweave/aetherweave/internal/base/steady"
-	"github.com/aetherweave/aetherweave/internal/base/textfile"
-	"github.com/aetherweave/aetherweave/internal/base/version"
-	"github.com/aetherweave/aetherweave/internal/eth/endpoint"
-	"github.com/aetherweave/aetherweave/internal/service/contacts"
-	"github.com/aetherweave/aetherweave/internal/service/daemon"
+	"github.com/aetherweave/aetherweave/internal/application/service/contacts"
+	"github.com/aetherweave/aetherweave/internal/application/service/daemon"
+	"github.com/aetherweave/aetherweave/internal/foundation/base/flagfile"
+	"github.com/aetherweave/aetherweave/internal/foundation/base/flagpath"
+	"github.com/aetherweave/aetherweave/internal/foundation/base/textfile"
+	"github.com/aetherweave/aetherweave/internal/foundation/base/unattended"
+	"github.com/aetherweave/aetherweave/internal/foundation/base/version"
+	"github.com/aetherweave/aetherweave/internal/foundation/eth/endpoint"
 )
 
 var nodeFlags = daemon.Flags{}
@@ -52,12 +52,12 @@ func nodeCommand() *cli.Command {
 }
 
 func runNode(c *cli.Context) error {
-	steady.IgnoreTerminal()
+	unattended.IgnoreTerminal()
 	if err := applyConfigFile(c); err != nil {
 		return fmt.Errorf("--config-file: %w", err)
 	}
-	c.App.Writer = &steady.Writer{Out: c.App.Writer}
-	logOutput := &steady.Writer{Out: c.App.ErrWriter}
+	c.App.Writer = &unattended.Writer{Out: c.App.Writer}
+	logOutput := &unattended.Writer{Out: c.App.ErrWriter}
 	log, err := newNodeLog(c, logOutput)
 	if err != nil {
 		return err
@@ -72,7 +72,7 @@ func runNode(c *cli.Context) error {
 	if err := nodeFlags.LoadKey(c, &cfg.Settings); err != nil {
 		return err
 	}
-	frugal.Apply()
+	gctuning.Apply()
 	node, err := standalone.Open(c.Context, cfg)
 	if err != nil {
 		return err

@@ -19,8 +19,8 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/aetherweave/aetherweave/aetherweave"
-	"github.com/aetherweave/aetherweave/internal/eth/wallet"
-	"github.com/aetherweave/aetherweave/internal/service/slasher"
+	"github.com/aetherweave/aetherweave/internal/application/service/slasher"
+	"github.com/aetherweave/aetherweave/internal/foundation/eth/wallet"
 )
 
 // startClef holds the chain's wallet, with a rule that approves every transaction.

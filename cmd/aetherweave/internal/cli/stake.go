@@ -10,8 +10,8 @@ import (
 	"github.com/ethereum/go-ethereum/common"
 	"github.com/urfave/cli/v2"
 
-	"github.com/aetherweave/aetherweave/internal/base/units"
-	"github.com/aetherweave/aetherweave/internal/eth/staking"
+	"github.com/aetherweave/aetherweave/internal/foundation/base/units"
+	"github.com/aetherweave/aetherweave/internal/foundation/eth/staking"
 )
 
 func stakeCommand() *cli.Command {

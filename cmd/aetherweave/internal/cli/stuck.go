@@ -13,8 +13,8 @@ import (
 	"github.com/ethereum/go-ethereum/ethclient"
 	"github.com/urfave/cli/v2"
 
-	"github.com/aetherweave/aetherweave/internal/base/units"
-	"github.com/aetherweave/aetherweave/internal/eth/wallet"
+	"github.com/aetherweave/aetherweave/internal/foundation/base/units"
+	"github.com/aetherweave/aetherweave/internal/foundation/eth/wallet"
 )
 
 const (

@@ -14,8 +14,8 @@ import (
 	"github.com/ethereum/go-ethereum/ethclient"
 	"github.com/urfave/cli/v2"
 
-	"github.com/aetherweave/aetherweave/internal/eth/staking"
-	"github.com/aetherweave/aetherweave/internal/eth/wallet"
+	"github.com/aetherweave/aetherweave/internal/foundation/eth/staking"
+	"github.com/aetherweave/aetherweave/internal/foundation/eth/wallet"
 )
 
 var errDisplaced = failf(codeNonceUsed, "the transaction's nonce has been used, and the contract does not show its change: another transaction of this wallet has probably taken its place")

@@ -8,8 +8,8 @@ import (
 	"github.com/ethereum/go-ethereum/crypto"
 	"github.com/urfave/cli/v2"
 
-	"github.com/aetherweave/aetherweave/internal/eth/safebatch"
-	"github.com/aetherweave/aetherweave/internal/eth/wallet"
+	"github.com/aetherweave/aetherweave/internal/foundation/eth/safebatch"
+	"github.com/aetherweave/aetherweave/internal/foundation/eth/wallet"
 )
 
 // A printed transaction keeps its nonce from others for this long. After that it counts as abandoned.

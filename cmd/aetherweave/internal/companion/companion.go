@@ -15,10 +15,10 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/aetherweave/aetherweave/aetherweave"
-	"github.com/aetherweave/aetherweave/internal/eth/endpoint"
-	"github.com/aetherweave/aetherweave/internal/service/awenr"
-	"github.com/aetherweave/aetherweave/internal/service/daemon"
-	"github.com/aetherweave/aetherweave/internal/service/metrics"
+	"github.com/aetherweave/aetherweave/internal/application/service/awenr"
+	"github.com/aetherweave/aetherweave/internal/application/service/daemon"
+	"github.com/aetherweave/aetherweave/internal/application/service/metrics"
+	"github.com/aetherweave/aetherweave/internal/foundation/eth/endpoint"
 )
 
 const stopTimeout = 10 * time.Second

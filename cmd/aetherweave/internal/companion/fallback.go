@@ -4,8 +4,8 @@ import (
 	"context"
 	"time"
 
-	"github.com/aetherweave/aetherweave/internal/service/awenr"
-	"github.com/aetherweave/aetherweave/internal/service/daemon"
+	"github.com/aetherweave/aetherweave/internal/application/service/awenr"
+	"github.com/aetherweave/aetherweave/internal/application/service/daemon"
 )
 
 const (

@@ -9,8 +9,8 @@ import (
 	"sync"
 	"time"
 
-	"github.com/aetherweave/aetherweave/internal/base/steady"
-	"github.com/aetherweave/aetherweave/internal/eth/endpoint"
+	"github.com/aetherweave/aetherweave/internal/foundation/base/unattended"
+	"github.com/aetherweave/aetherweave/internal/foundation/eth/endpoint"
 )
 
 // A staker has this long to take a connection, and as long again for its first byte. Prysm would wait ten
@@ -45,7 +45,7 @@ func startForwarder(listener net.Listener, staker netip.AddrPort, log *slog.Logg
 		log.Warn("A forwarder cannot take the client's connection, and will keep trying", "cause", err)
 	}
 	f := &forwarder{
-		listener: steady.Listener{Listener: listener, Failed: failed},
+		listener: unattended.Listener{Listener: listener, Failed: failed},
 		dialled:  make(chan struct{}),
 		places:   make(chan struct{}, maxForwarded),
 	}

@@ -16,8 +16,8 @@ import (
 	"github.com/libp2p/go-libp2p/core/crypto/pb"
 	"google.golang.org/protobuf/proto"
 
-	"github.com/aetherweave/aetherweave/internal/base/owner"
-	"github.com/aetherweave/aetherweave/internal/base/textfile"
+	"github.com/aetherweave/aetherweave/internal/foundation/base/owner"
+	"github.com/aetherweave/aetherweave/internal/foundation/base/textfile"
 )
 
 const (

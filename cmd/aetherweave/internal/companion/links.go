@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/aetherweave/aetherweave/aetherweave"
-	"github.com/aetherweave/aetherweave/internal/service/awenr"
+	"github.com/aetherweave/aetherweave/internal/application/service/awenr"
 )
 
 const dialInterval = 250 * time.Millisecond

@@ -8,8 +8,8 @@ import (
 
 	"github.com/multiformats/go-multiaddr"
 
-	"github.com/aetherweave/aetherweave/internal/eth/endpoint"
-	"github.com/aetherweave/aetherweave/internal/service/address"
+	"github.com/aetherweave/aetherweave/internal/application/service/address"
+	"github.com/aetherweave/aetherweave/internal/foundation/eth/endpoint"
 )
 
 func onThisMachine(beaconAPI endpoint.Base) bool {

@@ -12,7 +12,7 @@ import (
 	"github.com/ethereum/go-ethereum/p2p/enr"
 	"github.com/ethereum/go-ethereum/rlp"
 
-	"github.com/aetherweave/aetherweave/internal/service/awenr"
+	"github.com/aetherweave/aetherweave/internal/application/service/awenr"
 )
 
 // ErrWrongKey marks a consensus key that is not the client's.

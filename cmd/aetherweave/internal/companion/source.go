@@ -13,7 +13,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/multiformats/go-multiaddr"
 
-	"github.com/aetherweave/aetherweave/internal/service/address"
+	"github.com/aetherweave/aetherweave/internal/application/service/address"
 )
 
 // clientRecord is the ENR that the client has, or would have with its discv5 on.

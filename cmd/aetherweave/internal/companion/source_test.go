@@ -27,7 +27,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/aetherweave/aetherweave/aetherweave"
-	"github.com/aetherweave/aetherweave/internal/service/awenr"
+	"github.com/aetherweave/aetherweave/internal/application/service/awenr"
 )
 
 const (

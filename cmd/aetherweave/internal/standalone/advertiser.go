@@ -11,8 +11,8 @@ import (
 	"github.com/ethereum/go-ethereum/p2p/enode"
 	"github.com/ethereum/go-ethereum/p2p/enr"
 
-	"github.com/aetherweave/aetherweave/internal/service/address"
-	"github.com/aetherweave/aetherweave/internal/service/awenr"
+	"github.com/aetherweave/aetherweave/internal/application/service/address"
+	"github.com/aetherweave/aetherweave/internal/application/service/awenr"
 )
 
 // advertiser knows the address that the node has now. It is safe for concurrent use.

@@ -11,8 +11,8 @@ import (
 	"github.com/prometheus/client_golang/prometheus/collectors"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
-	"github.com/aetherweave/aetherweave/internal/service/daemon"
-	"github.com/aetherweave/aetherweave/internal/service/statusapi"
+	"github.com/aetherweave/aetherweave/internal/application/service/daemon"
+	"github.com/aetherweave/aetherweave/internal/application/service/statusapi"
 )
 
 // openDiagnostics adds the metrics and pprof to the status port, and opens the metrics port if there is one.

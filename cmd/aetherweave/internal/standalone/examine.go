@@ -11,9 +11,9 @@ import (
 
 	"github.com/aetherweave/aetherweave/aetherweave"
 	"github.com/aetherweave/aetherweave/cmd/aetherweave/internal/companion"
-	"github.com/aetherweave/aetherweave/internal/eth/endpoint"
-	"github.com/aetherweave/aetherweave/internal/eth/wallet"
-	"github.com/aetherweave/aetherweave/internal/service/awenr"
+	"github.com/aetherweave/aetherweave/internal/application/service/awenr"
+	"github.com/aetherweave/aetherweave/internal/foundation/eth/endpoint"
+	"github.com/aetherweave/aetherweave/internal/foundation/eth/wallet"
 )
 
 // Examine adds to the library's checks those of what this program puts around it. A name may come more than once.

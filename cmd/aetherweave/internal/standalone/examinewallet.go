@@ -9,9 +9,9 @@ import (
 	"github.com/ethereum/go-ethereum/common"
 
 	"github.com/aetherweave/aetherweave/aetherweave"
-	"github.com/aetherweave/aetherweave/internal/base/units"
-	"github.com/aetherweave/aetherweave/internal/eth/endpoint"
-	"github.com/aetherweave/aetherweave/internal/service/slasher"
+	"github.com/aetherweave/aetherweave/internal/application/service/slasher"
+	"github.com/aetherweave/aetherweave/internal/foundation/base/units"
+	"github.com/aetherweave/aetherweave/internal/foundation/eth/endpoint"
 )
 
 // examineWallet checks that the stake slasher's wallet can pay for a slash at today's gas price.

@@ -14,14 +14,14 @@ import (
 
 	"github.com/aetherweave/aetherweave/aetherweave"
 	"github.com/aetherweave/aetherweave/cmd/aetherweave/internal/companion"
-	"github.com/aetherweave/aetherweave/internal/base/wait"
-	"github.com/aetherweave/aetherweave/internal/eth/endpoint"
-	"github.com/aetherweave/aetherweave/internal/service/address"
-	"github.com/aetherweave/aetherweave/internal/service/awenr"
-	"github.com/aetherweave/aetherweave/internal/service/contacts"
-	"github.com/aetherweave/aetherweave/internal/service/daemon"
-	"github.com/aetherweave/aetherweave/internal/service/metrics"
-	"github.com/aetherweave/aetherweave/internal/service/statusapi"
+	"github.com/aetherweave/aetherweave/internal/application/service/address"
+	"github.com/aetherweave/aetherweave/internal/application/service/awenr"
+	"github.com/aetherweave/aetherweave/internal/application/service/contacts"
+	"github.com/aetherweave/aetherweave/internal/application/service/daemon"
+	"github.com/aetherweave/aetherweave/internal/application/service/metrics"
+	"github.com/aetherweave/aetherweave/internal/application/service/statusapi"
+	"github.com/aetherweave/aetherweave/internal/foundation/base/wait"
+	"github.com/aetherweave/aetherweave/internal/foundation/eth/endpoint"
 )
 
 var errNoContacts = errors.New("no --contact runs AetherWeave, so the client will get no peers from this node until one calls it: give one")

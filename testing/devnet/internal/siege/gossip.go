@@ -18,7 +18,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/libp2p/go-msgio"
 
-	"github.com/aetherweave/aetherweave/internal/base/wait"
+	"github.com/aetherweave/aetherweave/internal/foundation/base/wait"
 )
 
 const (

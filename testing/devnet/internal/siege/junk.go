@@ -18,7 +18,7 @@ import (
 	ssz "github.com/prysmaticlabs/fastssz"
 	"github.com/prysmaticlabs/go-bitfield"
 
-	"github.com/aetherweave/aetherweave/internal/rig/testblocks"
+	"github.com/aetherweave/aetherweave/internal/application/rig/testblocks"
 )
 
 const (

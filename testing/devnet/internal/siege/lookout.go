@@ -7,7 +7,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/aetherweave/aetherweave/internal/base/wait"
+	"github.com/aetherweave/aetherweave/internal/foundation/base/wait"
 )
 
 const lookInterval = 100 * time.Millisecond

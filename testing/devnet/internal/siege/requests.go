@@ -19,7 +19,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/protocol"
 	ssz "github.com/prysmaticlabs/fastssz"
 
-	"github.com/aetherweave/aetherweave/internal/base/wait"
+	"github.com/aetherweave/aetherweave/internal/foundation/base/wait"
 )
 
 const (

@@ -1,0 +1,37 @@
+package slasher
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/aetherweave/aetherweave/internal/foundation/eth/wallet"
+)
+
+// An endpoint that lacks a method is tried again this often, since the operator may have mended it.
+const probeInterval = time.Minute
+
+// checkEndpoint finds at once what the first offender would otherwise show. It reports whether all is well.
+func (s *Slasher) checkEndpoint(ctx context.Context) bool {
+	if s.lacking.Load() != nil && time.Since(s.probed) < probeInterval {
+		return false
+	}
+	s.probed = time.Now()
+	ctx, cancel := context.WithTimeout(ctx, stepTimeout)
+	defer cancel()
+	client, err := s.Chain(ctx)
+	if err == nil {
+		err = wallet.Probe(ctx, client)
+	}
+	switch {
+	case err == nil:
+		s.lacking.Store(nil)
+	case errors.Is(err, wallet.ErrCannotSend):
+		problem := fmt.Errorf("no slash can be sent: %w", err)
+		if s.lacking.Swap(&problem) == nil {
+			s.Log.Error(problem.Error())
+		}
+	}
+	return err == nil
+}
