@@ -24,5 +24,5 @@ for program in aetherweave beacon-chain; do
   install -m 644 packaging/completion.bash "$share/bash-completion/completions/$program"
 done
 install -m 644 packaging/{beacon-chain,node}.yaml kurtosis/alerts.yml kurtosis/dashboards/aetherweave.json "$share/aetherweave"
-cp -R README.md LICENSE docs "$share/doc/aetherweave"
+cp -R README.md SECURITY.md LICENSE docs "$share/doc/aetherweave"
 echo "Installed aetherweave and beacon-chain in $root/bin"
