@@ -9,6 +9,9 @@ CHAINS := build/tools/amsterdam/geth build/tools/anvil build/tools/clef
 LODESTAR := build/tools/lodestar/start.mjs
 NPM_TOOLS := node_modules/.package-lock.json
 GENERATED := circuits/artifacts contracts/artifacts contracts/bindings.go aetherweave/internal/protocol/wire/schema kurtosis/keys.json kurtosis/network.json
+# The Kurtosis genesis is made by our own code, so every package that its generator imports is an input.
+GENERATOR_INPUTS = go.mod go.sum package-lock.json circuits contracts
+GENERATOR_INPUTS += $(shell go list -deps -f '{{if and .Module .Module.Main}}{{.Dir}}/*.go{{end}}' ./kurtosis/internal/generate)
 
 # The packages that run goroutines of their own. The rest are single-threaded, or only wire up Prysm.
 CONCURRENT := ./aetherweave ./aetherweave/internal/engine ./aetherweave/internal/network/transport/... ./aetherweave/sim/internal/simnet ./beacon-chain/internal/listener ./beacon-chain/internal/overlay
@@ -141,17 +144,20 @@ generate: $(NPM_TOOLS) ## rebuild the circuits, the contract and the SSZ code
 	go generate ./aetherweave/...
 	go run ./kurtosis/internal/generate
 
-# Compares checksums, not git's view, so that it works on uncommitted sources and outside a checkout.
+# The generators run only if an input or an output has changed since this check last passed. It compares checksums, not
+# git's view, so that it works on uncommitted sources and outside a checkout.
 check-generated:
 	@mkdir -p build
-	find $(GENERATED) -type f -exec sha256sum {} + >build/generated.sha256
-	$(MAKE) generate CHECK=--check
+	@find $(GENERATED) $(GENERATOR_INPUTS) -type f -exec sha256sum {} + | sort >build/generated.sha256
+	@cmp -s build/generated.sha256 build/generated.checked || $(MAKE) generate CHECK=--check
 	@sha256sum --check --quiet build/generated.sha256 || { echo "Those files were out of date, and have been regenerated."; exit 1; }
+	@cp build/generated.sha256 build/generated.checked
 
-dist: build ## a tarball in dist/
+dist: build ## a tarball and its checksum in dist/
 	mkdir -p dist
 	tar -czf dist/aetherweave-$$(bin/aetherweave --version | cut -d' ' -f4)-$$(go env GOOS)-$$(go env GOARCH).tar.gz \
-		bin docs packaging kurtosis/alerts.yml kurtosis/dashboards README.md LICENSE
+		bin docs packaging kurtosis/alerts.yml kurtosis/dashboards README.md SECURITY.md LICENSE
+	cd dist && sha256sum *.tar.gz >SHA256SUMS
 
 install: build ## install under PREFIX
 	PREFIX='$(PREFIX)' DESTDIR='$(DESTDIR)' packaging/install.sh
