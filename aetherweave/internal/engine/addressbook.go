@@ -33,7 +33,8 @@ type addressBook struct {
 	suggested  []Contact
 }
 
-// peersPath leaves out the chain ID, which a node whose endpoint is down does not know.
+// peersPath returns the path of the remembered peers. Its name leaves out the chain ID, which a node does not know
+// while its endpoint is down.
 func peersPath(cfg *Config) string {
 	return filepath.Join(cfg.DataDir, fmt.Sprintf("peers-%x.json", cfg.Contract[:8]))
 }
@@ -54,7 +55,8 @@ func openAddressBook(cfg *Config, problems *problems, denied func(keys.NetPk) bo
 	return b
 }
 
-// peer is the one way from a record to an address that may be dialled.
+// peer turns a record's address payload into a Peer, and reports whether that may be dialled. Every address from a
+// record must pass through here.
 func (b *addressBook) peer(key keys.NetPk, address []byte) (Peer, bool) {
 	endpoint, err := b.cfg.Addresses.Endpoint(key, address)
 	if err != nil || endpoint.Port() == 0 || !b.cfg.mayFollow(endpoint.Addr()) {
@@ -63,7 +65,7 @@ func (b *addressBook) peer(key keys.NetPk, address []byte) (Peer, bool) {
 	return Peer{Contact: Contact{NetPk: key, Endpoint: endpoint}, Address: slices.Clone(address)}, true
 }
 
-// peersOf leaves out the records whose address may not be dialled.
+// peersOf turns records into peers, and leaves out those whose address may not be dialled.
 func (b *addressBook) peersOf(records []*wire.NetRecord) (peers []Peer) {
 	for _, record := range records {
 		if peer, ok := b.peer(record.NetPk, record.Address); ok {
@@ -73,7 +75,8 @@ func (b *addressBook) peersOf(records []*wire.NetRecord) (peers []Peer) {
 	return peers
 }
 
-// ownAddress returns nil for an address that peers would refuse.
+// ownAddress returns the node's own address payload, and reports any problem with it. It returns nil for an address
+// that peers would refuse.
 func (b *addressBook) ownAddress(takesDials bool) []byte {
 	b.cfg.Addresses.SetTakesDials(takesDials)
 	address, problem := b.cfg.ownAddress()
@@ -102,7 +105,8 @@ func (b *addressBook) suggest(contact Contact) {
 	b.suggested = append(b.suggested, contact)
 }
 
-// remember takes the gossip table only: remembered peers get heartbeats, which they can observe.
+// remember merges the gossip table into the remembered peers, and saves them. It must never get the private table:
+// remembered peers get heartbeats, so they could tell that they were in it.
 func (b *addressBook) remember(gossipTable []*wire.NetRecord, wellConnected bool) {
 	b.mu.Lock()
 	merged := peerfile.Merge(b.remembered, gossipTable, wellConnected)
@@ -136,15 +140,15 @@ func (b *addressBook) rememberedPeers() (peers []Peer) {
 	return peers
 }
 
-// contactList is whom a round may fall back on.
+// contactList is the contacts that a round may fall back on.
 type contactList struct {
 	// order has the most wanted first.
 	order     []keys.NetPk
 	endpoints map[keys.NetPk]netip.AddrPort
 }
 
-// contacts has the sources take turns, so that none crowds out the others. Where they disagree on an
-// endpoint, the more trusted one holds.
+// contacts returns a round's contacts. It takes one from each source in turn, so that no source crowds out the others.
+// Where sources disagree on an endpoint, the more trusted one wins.
 func (b *addressBook) contacts(choices *rand.Rand) contactList {
 	sources := b.sources()
 	list := contactList{endpoints: map[keys.NetPk]netip.AddrPort{}}
@@ -166,7 +170,7 @@ func (b *addressBook) contacts(choices *rand.Rand) contactList {
 	return list
 }
 
-// sources returns copies, the most trusted first.
+// sources returns copies of the configured, remembered and suggested contacts. The most trusted source comes first.
 func (b *addressBook) sources() [][]Contact {
 	b.mu.Lock()
 	configured := slices.Clone(b.configured)

@@ -20,11 +20,11 @@ import (
 )
 
 const (
-	// Bounds the responses in memory. Calls to dead peers hold a place for 5 s each, which at a
-	// million nodes is room for a third of all peers to be dead.
+	// maxCallsInFlight bounds the responses in memory. A call to a dead peer holds its place for 5 s. At a million
+	// nodes, this limit leaves room for a third of all peers to be dead.
 	maxCallsInFlight = 128
-	// Waking up costs about as much as a call, so calls leave in bursts. One takes those that are due
-	// within this part of a round, until it has asked for so many records.
+	// Calls leave in bursts, because waking up costs about as much as a call. A burst takes the calls that are due
+	// within one of this many parts of a round, until it has asked for recordsPerBurst records.
 	burstsPerRound  = 20
 	recordsPerBurst = 8192
 )
@@ -109,7 +109,8 @@ func (c *caller) lookForTwin(call core.Call, response *wire.Response, shown bool
 	}
 }
 
-// fail also takes a call that could not be made, since that staker is just as far out of reach.
+// fail notes a call that has failed. A call that could not be made counts too, since its staker is just as far out of
+// reach.
 func (c *caller) fail(call core.Call, err error) {
 	c.count(call.To, err)
 	c.core.with(func(state *core.Core, _ time.Time) { state.NoteCall(call, core.Result{}) })
@@ -161,7 +162,7 @@ func (c *caller) endpointOf(call core.Call, contacts contactList) (netip.AddrPor
 	return peer.Endpoint, ok
 }
 
-// sendClaim only logs a failure: a peer may well have room without one.
+// sendReservation sends a reservation to a peer. It only logs a failure, since the peer may have room anyway.
 func (c *caller) sendClaim(ctx context.Context, to Peer, claim *wire.Request) {
 	if c.hasTwin() {
 		return
@@ -175,8 +176,8 @@ func (c *caller) sendClaim(ctx context.Context, to Peer, claim *wire.Request) {
 	}
 }
 
-// departures gives each call the delay of the last in its burst. Without a phase of its own for each
-// node, a whole network's bursts would coincide.
+// departures returns when each call leaves, which is at the delay of the last call in its burst. phase shifts the
+// bursts, and must differ between nodes, or a whole network's bursts would coincide.
 func departures(plan core.Plan, window, phase time.Duration) []time.Duration {
 	windowOf := func(call core.Call) time.Duration { return (call.Delay + phase) / window }
 	delays := make([]time.Duration, len(plan.Calls))

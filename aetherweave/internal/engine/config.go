@@ -38,7 +38,7 @@ type Peer struct {
 	Address []byte
 }
 
-// Config is the library's, checked and with its defaults filled in.
+// Config is aetherweave.Config, checked and with its defaults filled in.
 type Config struct {
 	Secret *keys.Secret
 	// KeyPath is empty for a key that has no file.
@@ -60,7 +60,7 @@ type Config struct {
 	Logger                *slog.Logger
 
 	Parts parts.Set
-	// Joined is told once the contract has been read.
+	// Joined is called once the contract has been read.
 	Joined func(chainID *big.Int)
 }
 
@@ -70,7 +70,8 @@ func (c *Config) keyUse() locks.KeyUse {
 
 func (c *Config) passesFilter(address netip.Addr) bool { return c.Filter == nil || c.Filter(address) }
 
-// mayFollow judges an address from a record, with which any staker can aim our dialer.
+// mayFollow reports whether an address from a record may be dialled. The check is needed because any staker can put any
+// address in its record.
 func (c *Config) mayFollow(address netip.Addr) bool {
 	return c.isRoutable(address) && c.passesFilter(address.Unmap())
 }
@@ -80,14 +81,16 @@ func (c *Config) isRoutable(address netip.Addr) bool {
 	return (address.IsGlobalUnicast() || address.IsLoopback()) && (c.AllowPrivateAddresses || isPublic(address))
 }
 
-// takesDials takes an address that nobody could dial for a no. One that only the Filter refuses is out of this
-// node's reach, which the alarm should count.
+// takesDials reports whether a record's staker is expected to answer. It is false for an address that nobody could
+// dial. It stays true for one that only the Filter refuses: that staker is out of this node's reach, which the alarm
+// should count.
 func (c *Config) takesDials(record *wire.NetRecord) bool {
 	endpoint, err := c.Addresses.Endpoint(record.NetPk, record.Address)
 	return err == nil && c.isRoutable(endpoint.Addr()) && c.Addresses.TakesDials(record.Address)
 }
 
-// ownAddress also returns the payload if its only fault is that it is not public.
+// ownAddress returns the node's own address payload, and any problem with it. If the only problem is that the address
+// is not public, it returns both.
 func (c *Config) ownAddress() (address []byte, problem error) {
 	if address = c.Addresses.Own(); address == nil {
 		return nil, nil

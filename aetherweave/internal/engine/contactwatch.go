@@ -13,7 +13,7 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
 )
 
-// More would not fit a line of the log.
+// maxContactsNamed is how many failed contacts a problem names. More would not fit a line of the log.
 const maxContactsNamed = 3
 
 // contactWatch knows how this round's calls to the operator's contacts have failed. It is safe for concurrent use.
@@ -22,7 +22,8 @@ type contactWatch struct {
 	faults map[netip.AddrPort]error
 }
 
-// noteCall passes over a peer that the operator did not give, since the status names no peer.
+// noteCall notes a failed call to a configured contact. It ignores every other peer, since the status must not name the
+// node's peers.
 func (b *addressBook) noteCall(to keys.NetPk, endpoint netip.AddrPort, err error) {
 	b.mu.Lock()
 	given := slices.Contains(b.configured, Contact{NetPk: to, Endpoint: endpoint})
@@ -41,8 +42,8 @@ func (w *contactWatch) note(endpoint netip.AddrPort, err error) {
 	w.faults[endpoint] = err
 }
 
-// explain ends a round, and adds the contacts at fault to what is wrong with its calls in general. A contact with
-// another key is named even if all else is well, since no waiting mends that.
+// explain adds the contacts that failed in this round to the general problem with its calls, and then forgets them. It
+// names a contact with another key even if all else is well, since waiting does not mend that.
 func (w *contactWatch) explain(general error) error {
 	w.mu.Lock()
 	faults := w.faults

@@ -9,7 +9,7 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
 )
 
-// The outcomes of a call that are no peer's answer.
+// These are the outcomes of a call that got no answer from its peer.
 const (
 	filteredOutcome    = "filtered"
 	unreachableOutcome = "unreachable"

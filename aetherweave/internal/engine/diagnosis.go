@@ -13,7 +13,7 @@ var (
 	errOtherKey   = errors.New("it answers with another key: ask its operator for today's contact")
 )
 
-// callAdvice is by the outcome of a call.
+// callAdvice maps the outcome of a call to advice for the operator.
 var callAdvice = map[string]error{
 	wire.WrongNetwork.String(): errors.New("peers are on another network: compare the contract's address and the endpoint's chain with theirs"),
 	wire.UnknownRoot.String():  errors.New("peers do not know this node's stake root: its endpoint or theirs is behind, or on another fork"),
@@ -35,8 +35,8 @@ func since(before, now outcomes) outcomes {
 	return change
 }
 
-// prevailing returns what more than half of the calls ended in, so that no minority can raise a problem. Those
-// that reached nobody count only if all did, since most stakers may be behind NAT.
+// prevailing returns the outcome of more than half of the calls, so that no minority of peers can raise a problem.
+// Calls that reached nobody count only if all calls did, since most stakers may be behind NAT.
 func (o outcomes) prevailing() string {
 	var total uint64
 	for _, count := range o {
@@ -50,8 +50,8 @@ func (o outcomes) prevailing() string {
 	return ""
 }
 
-// diagnose says why a round's calls failed. Callers need no stake, so they are believed only by a node that
-// has nobody to call, as a new bootnode has not.
+// diagnose says why a round's calls failed. Anyone can call the node without a stake. So it goes by the requests that
+// it has received only if it has nobody to call, as on a new bootnode.
 func diagnose(sent, received outcomes, head string) (clock, calls error) {
 	outcome := sent.prevailing()
 	if len(sent) == 0 && aboutClock(received.prevailing()) {

@@ -11,13 +11,14 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
 )
 
-// door is the node as its transport sees it. It is open before the contract has been read.
+// gater is the node as its transport sees it. It gates inbound connections, and passes their requests to the responder.
+// It works before the contract has been read, and then refuses requests as not ready.
 type door struct {
 	cfg      *Config
 	budget   *budget.Budget
 	traffic  *budget.Traffic
 	counters *counters
-	// responder is nil until then.
+	// responder is nil until the contract has been read.
 	responder atomic.Pointer[responder]
 }
 

@@ -90,7 +90,7 @@ func (s *evidenceStore) offenders() (stakes []keys.StakeID) {
 	return stakes
 }
 
-// keep takes a proof that the core has verified.
+// keep stores and logs a slash proof that the core has verified.
 func (s *evidenceStore) keep(proof *wire.SlashProof) {
 	evidence := evidencefile.New(s.chainID, s.contract, proof)
 	if !s.add(evidence) {

@@ -28,7 +28,7 @@ type examination struct {
 	head     *staking.Head
 	contract *follower.Follower
 	view     *follower.View
-	// outcomes are those of the calls to contacts.
+	// outcomes counts how the calls to contacts ended.
 	outcomes outcomes
 }
 
@@ -115,7 +115,8 @@ func (e *examination) checkStake(context.Context) (string, error) {
 	return "it is pending, and becomes active " + units.Relative(e.view.NextEpoch(), now), nil
 }
 
-// checkClock cannot tell a clock that is ahead from an endpoint that is behind, unless a contact answers.
+// checkClock compares the clock with the chain's head and with the contacts. Unless a contact answers, it cannot tell a
+// clock that is ahead from an endpoint that is behind.
 func (e *examination) checkClock(context.Context) (string, error) {
 	if e.contract == nil {
 		return "", errNeedsContract
@@ -125,7 +126,7 @@ func (e *examination) checkClock(context.Context) (string, error) {
 	if clock, _ := diagnose(e.outcomes, nil, head); clock != nil {
 		return "", clock
 	}
-	// Nodes start before a chain's first block.
+	// Skip the genesis block, since nodes may start before its time.
 	if e.head.Number > 0 && e.head.Time.Sub(now) > core.Skew(e.contract.Params().RoundLength)+time.Second {
 		return "", fmt.Errorf("%s, so the clock is behind: have it set by NTP", head)
 	}

@@ -20,7 +20,7 @@ func (e *examination) checkContacts(ctx context.Context) (string, error) {
 		remembered, _ := peerfile.Load(peersPath(e.cfg)) // the node starts without them too
 		return fmt.Sprintf("none is given and %d peers are remembered, so it may have to wait until another node calls it", len(remembered)), nil
 	}
-	// A key of its own leaves the node's ration at each contact alone.
+	// Call with a fresh key, so that the check does not count against the node's rate limit at each contact.
 	host, err := transport.New(keys.Generate(), nil, new(net.Dialer).DialContext)
 	if err != nil {
 		return "", err
@@ -45,9 +45,10 @@ func (e *examination) checkContacts(ctx context.Context) (string, error) {
 	return fmt.Sprintf("all %d answer on this network", len(contacts)), errors.Join(problems...)
 }
 
-// visit calls as a guest, which commits to nothing.
+// visit calls a contact as a guest, which commits to nothing.
 func (e *examination) visit(ctx context.Context, host *transport.Host, contact Contact) error {
-	// This call alone tells a wrong key from a wrong port. A contact may have no address to give.
+	// Only this call tells a wrong key from a wrong port. Its other errors are ignored while the contract is known,
+	// since a contact may have no address to give.
 	_, err := host.AskAddress(ctx, contact.NetPk, contact.Endpoint)
 	if hasOtherKey(err) || e.view == nil {
 		return err

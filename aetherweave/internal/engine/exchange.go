@@ -23,12 +23,12 @@ type route struct {
 type answer struct {
 	call     core.Call
 	response *wire.Response
-	// version1 is set if the peer speaks nothing later.
+	// version1 is set if the peer speaks only version 1.
 	version1 bool
 }
 
-// callOrVisit asks again as a guest if an introduction is refused, as by a peer that knows another root. shown is
-// then false.
+// callOrVisit makes a call. If the peer refuses an introduction, as one that knows another root does, it asks again as
+// a guest. shown is then false.
 func (c *caller) callOrVisit(ctx context.Context, to route, request *wire.Request) (_ answer, shown bool, _ error) {
 	got, err := c.call(ctx, to, request, c.cache)
 	if _, refused := wire.RefusalIn(err); !refused || request.Introduction == nil {
@@ -65,7 +65,8 @@ func (c *caller) call(ctx context.Context, to route, request *wire.Request, fetc
 func (c *caller) callInVersion1(ctx context.Context, to route, request *wire.Request) (*wire.Response, error) {
 	older, limit := to.plan.InVersion1(request)
 	response, err := c.host.Call(ctx, to.call.To, to.endpoint, older, limit)
-	// A peer of the first release takes no introductions. Its answer must do, or no node could join a network of those.
+	// A peer of 0.1.0 takes no introductions, so ask it as a guest. That answer has to count, or no node could join a
+	// network of such peers.
 	if older.Introduction != nil && errors.Is(err, transport.ErrUnsupported) {
 		c.budget.Charge(budget.ConnectionCost, time.Now())
 		response, err = c.host.Call(ctx, to.call.To, to.endpoint, asGuest(older), limit)

@@ -15,7 +15,8 @@ import (
 	"github.com/aetherweave/aetherweave/internal/foundation/base/wait"
 )
 
-// Timers do not follow the wall clock, so a step in it is noticed by looking.
+// clockCheckInterval is how often the heartbeat reads the wall clock. Timers do not follow that clock, so only reading
+// it shows a step.
 const clockCheckInterval = time.Second
 
 // heartbeat is the paper's procedure of that name: in each round it signs a record, commits to its
@@ -49,11 +50,11 @@ type round struct {
 	contacts contactList
 	// checks are the calls that ask about a twin before the commitment. There are none while the node may not commit.
 	checks []core.Call
-	// nameKeys has one for each call, and checkKeys for each check.
+	// nameKeys has a key for each call, and checkKeys one for each check.
 	nameKeys, checkKeys []wire.NameKey
 	// record is nil for a guest.
 	record *wire.NetRecord
-	// credentials has one for each call, or is nil if the node does not commit.
+	// credentials has an entry for each call, or is nil if the node does not commit.
 	credentials []*wire.Credentials
 }
 
@@ -146,7 +147,7 @@ func (h *heartbeat) requesting() bool { return h.committed.Load() && !h.stakes.h
 func (h *heartbeat) commit(ctx context.Context, r *round) {
 	var credentials []*wire.Credentials
 	if overlay := h.overlay(); overlay != nil {
-		// Whom we turn away must not depend on how many of the claim positions are used.
+		// Charge for every reservation position. Which callers the budget turns away must not show how many are used.
 		h.budget.Charge(time.Duration(len(r.plan.Claims))*budget.ConnectionCost, time.Now())
 		credentials = overlay.beginRound(ctx, r, h)
 	} else {
@@ -159,8 +160,8 @@ func (h *heartbeat) commit(ctx context.Context, r *round) {
 	h.committed.Store(credentials != nil)
 }
 
-// issue returns the credentials of the plan's claims, and then of its calls. It returns nil when the node
-// may not commit, which then asks as a guest and risks nothing.
+// issue returns the credentials of the plan's reservations, and then of its calls. It returns nil if the node may not
+// commit. The node then asks as a guest, and risks nothing.
 func (h *heartbeat) issue(ctx context.Context, r *round) []*wire.Credentials {
 	if r.record == nil {
 		h.problems.report(commitProblem, nil)

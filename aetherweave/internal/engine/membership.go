@@ -26,7 +26,7 @@ const reconnectInterval = 2 * time.Second
 
 var errJournal = errors.New("cannot start")
 
-// membership is the parts of a node that need the contract's parameters.
+// membership holds the parts of a node that need the contract's parameters.
 type membership struct {
 	core      *sharedCore
 	stakes    *stakeWatcher
@@ -37,7 +37,7 @@ type membership struct {
 	private   *privateVerifier
 }
 
-// awaitMembership returns nil if ctx ends first.
+// awaitMembership tries to join until it succeeds. It returns nil if ctx ends first.
 func (n *Node) awaitMembership(ctx context.Context) *membership {
 	for n.member.Load() == nil {
 		if !wait.For(ctx, reconnectInterval) {
@@ -92,7 +92,7 @@ func openJournal(cfg *Config, params core.Params, now time.Time) (*journal.Journ
 	return opened, nil
 }
 
-// assemble hands each part what it needs, and nothing else.
+// assemble builds the membership's parts. It hands each part what it needs, and nothing else.
 func (n *Node) assemble(contract *follower.Follower, params core.Params, commitments *journal.Journal) *membership {
 	log := n.cfg.Logger
 	secret := n.cfg.Secret
@@ -102,7 +102,7 @@ func (n *Node) assemble(contract *follower.Follower, params core.Params, commitm
 	m := &membership{}
 	m.evidence = openEvidenceStore(&n.cfg, contract.Params())
 	m.core = &sharedCore{
-		// The stake watcher gives it stakes before its first round.
+		// The core begins without stakes. The stake watcher gives it those before its first round.
 		core:     core.New(core.Config{Params: params, Self: secret.NetPk(), Crypto: crypto, Foreign: commitments.Foreign, TakesDials: n.cfg.takesDials}, nil),
 		now:      n.parts.Now,
 		onDenied: m.evidence.keep,

@@ -12,7 +12,7 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/storage/poolfile"
 )
 
-// The memory is saved after 2, 4 and 8 rounds, while it grows fastest, and then this often.
+// The memory is saved after 2, 4 and 8 rounds, while it grows fastest, and then every roundsPerSave rounds.
 const roundsPerSave = 16
 
 // memoryKeeper keeps the core's pool and the alarm's cause on disk.
@@ -43,7 +43,8 @@ func openMemory(cfg *Config, network wire.NetworkID, shared *sharedCore, alarm *
 	return k
 }
 
-// endRound goes by the count of rounds alone. The cause can depend on the private seed, and a write takes time.
+// endRound saves the memory if that is due, or if the round is the last. It does not save when the alarm's cause
+// changes: the cause can depend on the private seed, and a peer could notice the time that a write takes.
 func (k *memoryKeeper) endRound(last bool) {
 	k.rounds++
 	growing := k.rounds > 1 && roundsPerSave%k.rounds == 0

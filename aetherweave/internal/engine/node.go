@@ -1,5 +1,15 @@
-// Package engine is the live node: it gives the core and the lottery their sockets, clock, files and
-// goroutines. Package aetherweave is its public face, and documents what its methods promise.
+// Package engine is the live node. It gives the core and the lottery their sockets, clock, files and goroutines.
+// Package aetherweave is its public API, and documents what its methods promise.
+//
+// A Node opens its port at once, and builds its other parts when it has read the contract's parameters. The
+// stakeWatcher then follows the contract, and proves the node's stake under each root. The heartbeat begins each round,
+// signs the node's record and commits to the recipients. The caller makes the round's requests, and the responseReader
+// takes the answers into the tables. Inbound requests pass the gater, and the responder answers them in batches. An
+// Overlay dials the winners of the lottery.
+//
+// All these parts take turns with one core, through sharedCore. They do their pairings and write their files between
+// turns. The privateVerifier checks the private table's records in a goroutine that nothing waits for, so that no peer
+// can learn the private seed from the node's timing.
 package engine
 
 import (
@@ -72,7 +82,7 @@ func (n *Node) open(ctx context.Context) (err error) {
 	}
 	n.book = openAddressBook(&n.cfg, n.problems, n.Denied)
 
-	// An endpoint that is slower than this is waited for in Run, while the status can say so.
+	// Wait only so long for the endpoint here. Run waits for a slower one, while the status can report the problem.
 	joining, cancel := context.WithTimeout(ctx, endpoint.Timeout)
 	defer cancel()
 	err = n.join(joining)
@@ -89,7 +99,7 @@ func (n *Node) lock() error {
 		return err
 	}
 	n.locks = append(n.locks, dir)
-	// Without a file, only the program itself can have run the key twice.
+	// A key without a file needs no lock: only the calling program itself could run it twice.
 	if n.cfg.KeyPath == "" {
 		return nil
 	}

@@ -19,10 +19,11 @@ import (
 	"github.com/aetherweave/aetherweave/internal/foundation/base/wait"
 )
 
-// How often an Overlay looks for links that have ended.
+// overlayInterval is how often an Overlay looks for links that have ended.
 const overlayInterval = 250 * time.Millisecond
 
-// The tickets are saved in each round, and whenever the alarm's debt has grown by this much. A crash forgives no more.
+// The tickets are saved in each round, and whenever the alarm's debt has grown by debtPerSave. So a crash forgives no
+// more debt than that.
 const debtPerSave = 0.1
 
 // Links is an application's connections.
@@ -32,12 +33,13 @@ type Links interface {
 	Release(peer Peer)
 }
 
-// Overlay does what the lottery asks for. Its methods are safe for concurrent use.
+// Overlay makes the dials and reservations that the lottery asks for. Its methods are safe for concurrent use.
 type Overlay struct {
 	node   *Node
 	links  Links
 	degree int
-	// secret is not the heartbeat's source, since how much is taken from it depends on the private seed.
+	// secret is the randomness for the draws. It is apart from the heartbeat's, since how much is taken from it depends
+	// on the private seed.
 	secret *rand.Rand
 
 	// view is read without the lock, which is held while a round's commitment is checked and proved.
@@ -75,7 +77,7 @@ func (n *Node) NewOverlay(degree int, links Links) (*Overlay, error) {
 // Peers returns the winners that are connected, the oldest link first.
 func (o *Overlay) Peers() []Peer { return slices.Clone(o.view.Load().peers) }
 
-// Doubtful reports that the draws may not be fair ones, as while the node starts or hears too little.
+// Doubtful reports whether the draws may be unfair, as while the node starts or hears too little.
 func (o *Overlay) Doubtful() bool { return o.view.Load().doubtful }
 
 // Run keeps a link to each winner until ctx ends. It leaves the connections as they are.
@@ -90,7 +92,7 @@ func (o *Overlay) Run(ctx context.Context) {
 	}
 }
 
-// startWork begins the dials and claims that the lottery asks for, and returns the peers to let go.
+// startWork begins the dials and reservations that the lottery asks for, and returns the peers to release.
 func (o *Overlay) startWork(ctx context.Context, now time.Duration, errands *sync.WaitGroup) (retired []Peer) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
@@ -120,7 +122,8 @@ func (o *Overlay) startWork(ctx context.Context, now time.Duration, errands *syn
 	return retired
 }
 
-// save comes before a new winner learns that it has won. A node that cannot save goes on, and says so.
+// save writes the tickets if that is due. It must run before a new winner is dialled. A node that cannot save goes on,
+// and reports the problem.
 func (o *Overlay) save() {
 	debt := o.lottery.Debt().Owed
 	if !o.unsaved && debt < o.savedDebt+debtPerSave {
@@ -141,7 +144,7 @@ func (o *Overlay) dropLost() {
 			continue
 		}
 		o.mu.Lock()
-		// If its ticket has just ended, startWork lets it go.
+		// If the peer's ticket has just ended, startWork releases it instead.
 		held := o.lottery.Lost(peer.NetPk)
 		if held {
 			delete(o.linked, peer.NetPk)
@@ -186,7 +189,7 @@ func (o *Overlay) sendClaim(ctx context.Context, to Peer, claim *wire.Request) {
 	o.node.member.Load().heartbeat.caller.sendClaim(ctx, to, claim)
 }
 
-// publish lets readers see the links without waiting for the lock. The caller holds o.mu.
+// publish updates the view, so that readers see the links without waiting for the lock. The caller holds o.mu.
 func (o *Overlay) publish() {
 	view := &overlayView{doubtful: o.lottery.Doubtful()}
 	for _, key := range o.lottery.Peers() {
@@ -195,8 +198,8 @@ func (o *Overlay) publish() {
 	o.view.Store(view)
 }
 
-// beginRound draws the tickets that are due, reports the alarm and fills the plan's claim positions. It then returns
-// the credentials that the heartbeat issues for the plan.
+// beginRound draws the tickets that are due, reports the alarm and fills the plan's reservation positions. It then
+// returns the credentials that the heartbeat issues for the plan.
 func (o *Overlay) beginRound(ctx context.Context, r *round, h *heartbeat) []*wire.Credentials {
 	o.mu.Lock()
 	defer o.mu.Unlock()

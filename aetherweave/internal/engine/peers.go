@@ -32,7 +32,7 @@ func (n *Node) Remembered() []Peer {
 	return peers
 }
 
-// Claimants returns the latest claim first, and leaves out the endpoints.
+// ReservationHolders returns the stakers with a reservation at this node, the latest first and without endpoints.
 func (n *Node) Claimants() []Peer {
 	var records []*wire.NetRecord
 	n.readCore(func(c *core.Core, _ time.Time) { records = c.Claimants() })
@@ -49,7 +49,7 @@ func (n *Node) Denied(key keys.NetPk) (denied bool) {
 	return denied
 }
 
-// SetContacts replaces the configured ones.
+// SetContacts replaces the configured contacts.
 func (n *Node) SetContacts(contacts []Contact) { n.book.configure(contacts) }
 
 // Suggest takes a contact from an untrusted source.
@@ -75,7 +75,7 @@ func (n *Node) Resolve(ctx context.Context, contact Contact) (Peer, error) {
 	return Peer{Contact: Contact{NetPk: contact.NetPk, Endpoint: endpoint}, Address: address}, nil
 }
 
-// readCore does nothing until the contract has been read.
+// readCore runs read in a turn with the core. It does nothing until the contract has been read.
 func (n *Node) readCore(read func(c *core.Core, now time.Time)) {
 	if member := n.member.Load(); member != nil {
 		member.core.with(read)

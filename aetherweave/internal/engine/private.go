@@ -7,7 +7,8 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
 )
 
-// Each key comes in many responses, so a batch that finds the queue full is little loss.
+// privateQueueLength bounds the batches that wait to be checked. Dropping one loses little, since each key comes in
+// many responses.
 const privateQueueLength = 64
 
 // privateVerifier checks the private slice's records. It shares no cache of proofs with the rest, and

@@ -45,7 +45,7 @@ func newProblems(log *slog.Logger) *problems {
 	return &problems{log: log, open: map[problemArea]problem{}}
 }
 
-// report takes nil to mean that the area is well.
+// report sets an area's problem. A nil error means that the area is well.
 func (p *problems) report(area problemArea, err error) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
@@ -57,7 +57,8 @@ func (p *problems) report(area problemArea, err error) {
 		}
 		return
 	}
-	// The alarm's cause is news, where other areas' texts change with every count that they hold.
+	// Log a new cause of the alarm at once. Other areas' texts hold counts that change all the time, so they wait for
+	// the reminder.
 	changed := area == eclipseProblem && known.text != err.Error()
 	known.text = err.Error()
 	if changed || time.Since(known.logged) >= reminderInterval {

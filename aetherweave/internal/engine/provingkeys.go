@@ -21,14 +21,15 @@ func LoadSystem(provingKeys fs.FS) (*zk.System, error) {
 	if err != nil {
 		return nil, fmt.Errorf("proving keys: %w", err)
 	}
-	// We hold the true proving keys of these, so they can be checked whatever the contract names.
+	// The true development proving keys are embedded, so a copy of them can be checked whatever the contract names.
 	if isDevelopment(system) && system.KeysHash() != zk.Development().KeysHash() {
 		return nil, errors.New("proving keys: these are the development keys, and a .zkey file has been altered")
 	}
 	return system, nil
 }
 
-// isDevelopment goes by the hash, so a copy of those keys in a directory is caught too.
+// isDevelopment reports whether a system has the development keys. It compares hashes, so it also recognises a copy of
+// those keys in a directory.
 func isDevelopment(system *zk.System) bool {
 	return system.VerifyingKeysHash() == zk.Development().VerifyingKeysHash()
 }

@@ -10,7 +10,7 @@ import (
 	"github.com/aetherweave/aetherweave/internal/foundation/base/cputime"
 )
 
-// Responses wait for each other until they hold this many.
+// recordsPerBatch is the number of records at which a batch of responses stops waiting for more.
 const recordsPerBatch = 2048
 
 // responseReader takes the answers to the node's calls into its tables.
@@ -23,7 +23,7 @@ type responseReader struct {
 	log     *slog.Logger
 }
 
-// readAll ends when the channel is closed.
+// readAll reads answers in batches until the channel is closed.
 func (r *responseReader) readAll(answers <-chan answer) {
 	for first := range answers {
 		batch, records := gather(first, answers, core.Gathering(r.params.RoundLength))
@@ -34,7 +34,8 @@ func (r *responseReader) readAll(answers <-chan answer) {
 		var reading core.Reading
 		spent := cputime.OnThread(func() { reading = r.port.ReadResponses(responses...) })
 		r.note(batch, reading)
-		// The private slice costs about as much again. Its true cost must not show in whom we turn away.
+		// Charge twice the time, since the private slice costs about as much again. Its true cost must not show in
+		// which callers the budget turns away.
 		r.budget.Charge(2*spent+time.Duration(records)*budget.RecordCost, time.Now())
 		r.private.offer(responses)
 	}

@@ -19,8 +19,8 @@ import (
 const (
 	maxBatch = 64
 
-	// A source that has sent this many forged credentials is not heard again for a while. Keys are
-	// free, so nothing less than its address can be held to account.
+	// A source that has sent this many forged credentials is refused for a while. The limit is by address, because keys
+	// are free.
 	maxForgeriesPerSource = 8
 	forgeryMemory         = 2 * time.Minute
 	trackedForgers        = 8192
@@ -34,8 +34,8 @@ type responder struct {
 	now       func() time.Time
 	alter     func(*wire.Response)
 
-	// queue has no buffer, so that a flood waits in its connections, which are bounded, and leaves
-	// with them.
+	// queue has no buffer. So a flood's requests wait in their connections, whose number is bounded, and go away when
+	// those close.
 	queue   chan question
 	forgers *lru.Cache[netip.Prefix, forger]
 }
@@ -62,7 +62,7 @@ func newResponder(port core.Port, cpu *budget.Budget, params core.Params, set pa
 	}
 }
 
-// respond waits for the request's batch.
+// respond queues a request, and waits until its batch has been answered.
 func (r *responder) respond(ctx context.Context, from transport.Caller, request *wire.Request) *wire.Response {
 	q := question{
 		Incoming: core.Incoming{Request: request, From: core.Requester{Key: from.NetPk, Source: from.Source}, Arrived: r.now()},
@@ -80,7 +80,7 @@ func (r *responder) respond(ctx context.Context, from transport.Caller, request 
 	return response
 }
 
-// run answers every question that it takes from the queue.
+// run answers batches until ctx ends. It answers every request that it has taken from the queue.
 func (r *responder) run(ctx context.Context) {
 	for ctx.Err() == nil {
 		if batch := r.gather(ctx); len(batch) > 0 {
@@ -89,7 +89,7 @@ func (r *responder) run(ctx context.Context) {
 	}
 }
 
-// gather closes a batch when it is full, or when its first question has waited long enough.
+// gather collects a batch until it is full, or until its first request has waited long enough.
 func (r *responder) gather(ctx context.Context) (batch []question) {
 	var closing <-chan time.Time
 	for len(batch) < maxBatch {
@@ -139,7 +139,8 @@ func (r *responder) account(q question, response *wire.Response, spent time.Dura
 	}
 }
 
-// shuns spares a guest, whose request costs no pairing.
+// shuns reports whether to refuse a request because its source has sent too many forgeries. It never refuses a guest,
+// whose request costs no pairing.
 func (r *responder) shuns(q question) bool {
 	return q.Record() != nil && r.forgeriesOf(q.From.Source).forgeries >= maxForgeriesPerSource
 }

@@ -25,7 +25,7 @@ func (s *sharedCore) Begin() (*core.Core, time.Time) {
 	return s.core, s.now()
 }
 
-// End acts on what came of the turn.
+// End implements core.Turns. It unlocks the core, and then acts on the turn's events.
 func (s *sharedCore) End() {
 	events := s.core.TakeEvents()
 	s.mu.Unlock()

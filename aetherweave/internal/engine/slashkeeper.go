@@ -14,7 +14,7 @@ type slashKeeper struct {
 	saved    follower.Slash
 }
 
-// recallSlash tells the follower what an earlier run has seen. It writes nothing.
+// recallSlash loads any slash that an earlier run has seen, and tells the follower. It writes nothing.
 func recallSlash(cfg *Config, contract *follower.Follower) *slashKeeper {
 	key := cfg.Secret.NetPk()
 	k := &slashKeeper{path: networkFile(cfg, fmt.Sprintf("slashed-%x", key[:8]), contract.Params().Network), contract: contract}
@@ -26,7 +26,7 @@ func recallSlash(cfg *Config, contract *follower.Follower) *slashKeeper {
 	return k
 }
 
-// save writes only a change.
+// save writes the slash to disk if it has changed.
 func (k *slashKeeper) save() error {
 	slash := k.contract.OwnSlash()
 	if slash == k.saved {

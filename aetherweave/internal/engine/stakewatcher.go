@@ -43,7 +43,7 @@ type stakeWatcher struct {
 	problems *problems
 	counters *counters
 	log      *slog.Logger
-	// ready is closed once the core has stakes, and the node's own has been proved.
+	// ready is closed once the core has the stakes, and the node's own stake has been proved.
 	ready chan struct{}
 
 	mu     sync.Mutex
@@ -55,7 +55,7 @@ type stakeWatcher struct {
 }
 
 func (w *stakeWatcher) run(ctx context.Context) {
-	// The next root must be read, and proved, within the freeze.
+	// Poll often enough to read the next root, and prove the stake under it, within the freeze.
 	params := w.contract.Params()
 	interval := min(params.RoundLength/4, params.Freeze/4, maxPollInterval)
 	for {
@@ -89,7 +89,7 @@ func staleness(view *follower.View, now time.Time) error {
 	return nil
 }
 
-// adopt is the paper's EpochTransition, for every new block.
+// adopt gives the core a new view of the contract. It is the paper's EpochTransition, but runs for every new block.
 func (w *stakeWatcher) adopt(view *follower.View) {
 	first := w.currentView() == nil
 	w.core.with(func(c *core.Core, _ time.Time) { c.SetStakes(view) })
@@ -99,14 +99,15 @@ func (w *stakeWatcher) adopt(view *follower.View) {
 
 	w.denyKnownOffenders()
 	if first {
-		// The first round waits for the proof, so that it is not a guest's.
+		// The first round waits for the stake proof, so that the node does not begin as a guest.
 		defer close(w.ready)
 	}
 	w.reportKey()
 	w.problems.report(stakeProofProblem, w.prove(view))
 }
 
-// denyKnownOffenders denies again whoever can speak or be slashed: after a restart, a reorg or a new deposit.
+// denyKnownOffenders hands the stored evidence to the core again. That denies an offender whose stake can speak or be
+// slashed after a restart, a reorg or a new deposit.
 func (w *stakeWatcher) denyKnownOffenders() {
 	for _, evidence := range w.evidence.all() {
 		w.core.with(func(c *core.Core, now time.Time) { c.HandleSlashProof(now, evidence.Proof) })
@@ -151,15 +152,17 @@ func (w *stakeWatcher) proofUnder(snapshot *follower.Snapshot) (groth16.Proof, e
 	return proof, nil
 }
 
-// currentView is nil until the first has been read.
+// currentView returns the latest view of the contract, or nil until one has been read.
 func (w *stakeWatcher) currentView() *follower.View {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	return w.view
 }
 
-// signRecord returns nil for a node that must ask as a guest. The signature is salted with the exact time and the
-// round's calls, so that two copies of one virtual machine sign differently even if their random numbers are the same.
+// signRecord signs the node's record for a round. It returns nil if the node must ask as a guest.
+//
+// The signature is salted with the exact time and the round's recipients. So two copies of one virtual machine sign
+// differently, even if their random numbers are the same.
 func (w *stakeWatcher) signRecord(address []byte, recipients []keys.NetPk, now time.Time) *wire.NetRecord {
 	w.mu.Lock()
 	defer w.mu.Unlock()
@@ -184,7 +187,8 @@ func (w *stakeWatcher) noteTwin() {
 	w.reportKey()
 }
 
-// noteRefused does not believe it of a node that has yet to commit, whose operator can still save the stake.
+// noteRefused notes that a peer says it denies the node's key. A node that has not committed yet ignores that, since
+// its operator can still save the stake.
 func (w *stakeWatcher) noteRefused() {
 	var committed bool
 	w.counters.update(func(c *Counters) { committed = c.ShareProofs.Count > 0 })
@@ -203,7 +207,7 @@ func (w *stakeWatcher) hasTwin() bool {
 	return w.twin
 }
 
-// reportKey drops the warning of a twin once the harm is done.
+// reportKey reports a twin or a slash as a problem. A slash replaces the warning of a twin, since the harm is done.
 func (w *stakeWatcher) reportKey() {
 	w.mu.Lock()
 	defer w.mu.Unlock()
@@ -212,7 +216,8 @@ func (w *stakeWatcher) reportKey() {
 	case w.view.OwnStake(w.now()) == follower.StakeSlashed:
 		slashed = staking.ErrSlashed
 	case w.twin && w.refused:
-		// A denied node loses its peers, and so never sees the block with its slash. A refusal alone is hearsay.
+		// A denied node loses its peers, so it may never see the block with its slash. A refusal alone is hearsay, but
+		// together with a twin it is believed.
 		slashed = errConvicted
 	case w.twin:
 		twin = errTwin

@@ -33,5 +33,5 @@ func (n *Node) Status() Status {
 	return status
 }
 
-// Rounded is a ratio as it is shown.
+// Rounded rounds a ratio to three decimals, for the status and the log.
 func Rounded(ratio float64) float64 { return math.Round(1000*ratio) / 1000 }

@@ -5,13 +5,15 @@ import (
 	"fmt"
 )
 
-// A node that commits is in others' tables within two rounds, and is called from the third.
+// uncalledRounds is after how many rounds without a call the node reports that it is unreachable. A node that commits
+// is in others' tables within two rounds, and is called from the third.
 const uncalledRounds = 5
 
 var errUnreachable = errors.New("peers answer this node, but none has called it for several rounds, so it serves nobody and gets no inbound peers: " +
 	"open or forward the discovery port, and check the address that the node advertises")
 
-// trafficWatch finds a closed port, an overload or the reason for refusals in the counters. It is not safe for concurrent use.
+// trafficWatch reads the counters to find a closed port, an overload, or the reason why calls are refused. It is not
+// safe for concurrent use.
 type trafficWatch struct {
 	totals   func() Counters
 	contacts *contactWatch
@@ -27,7 +29,7 @@ type trafficWatch struct {
 
 type trafficTotals struct{ answered, called, shed uint64 }
 
-// compare looks at the round that has ended. head describes the endpoint's last block.
+// compare reports the problems that the last round's counters show. head describes the endpoint's last block.
 func (w *trafficWatch) compare(requesting bool, head string) {
 	totals := w.totals()
 	clock, calls := diagnose(since(w.before.RequestsSent, totals.RequestsSent), since(w.before.RequestsReceived, totals.RequestsReceived), head)

@@ -9,7 +9,7 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
 )
 
-// Once one peer has answered, the others get until this part of the round has passed.
+// Once one peer has answered a check, the others get until 1/checksPerRound of a round after the checks began.
 const checksPerRound = 16
 
 // checkForTwin asks the round's check peers whether they have met the node's key in this round. It reports whether the
@@ -38,7 +38,7 @@ func (c *caller) checkForTwin(ctx context.Context, r *round) bool {
 	return c.twins.Confirm(responses)
 }
 
-// askAboutTwin returns nil for a peer that does not answer, or refuses.
+// askAboutTwin makes one check. It returns nil if the peer does not answer, or refuses.
 func (c *caller) askAboutTwin(ctx context.Context, r *round, position int) *wire.Response {
 	check := r.checks[position]
 	endpoint, ok := c.endpointOf(check, r.contacts)
@@ -60,7 +60,7 @@ func (c *caller) askAboutTwin(ctx context.Context, r *round, position int) *wire
 	return got.response
 }
 
-// ownRecordsOnly fetches the records under one key. A peer of an earlier release announces a slice beside them.
+// ownRecordsOnly fetches only the records under one key. A peer of an earlier release announces a slice beside them.
 type ownRecordsOnly keys.NetPk
 
 func (key ownRecordsOnly) Fetch(_ *wire.Request, announcement *wire.Announcement, ask wire.Ask) (*wire.Response, error) {

@@ -1,5 +1,10 @@
-// Package alarm has the tests by which a node decides that it reaches too few stakers. A Gauge weighs the samples
-// that each round draws anew, and a Debt weighs the overlay's links. docs/protocol.md derives their constants.
+// Package alarm has the statistical tests by which a node decides that it reaches too few stakers.
+//
+// A Gauge weighs a sample that each round draws anew. It adds up how far the rounds fall short, and raises the alarm
+// once the sum is more than luck explains. A Debt weighs the overlay's links, and counts every bad round in full. Blame
+// keeps track of which Cause has cost the most, so that the alarm can be named.
+//
+// docs/protocol.md derives the constants.
 package alarm
 
 import "fmt"
@@ -7,7 +12,8 @@ import "fmt"
 const (
 	// FalseAlarms is the chance that luck fills a gauge whose true share lies halfway between its level and 1.
 	FalseAlarms = 1e-4
-	// Patience is how many rounds a shortfall must last. A peer that restarts misses two.
+	// ConfirmationRounds is how many rounds a shortfall must last to raise the alarm, and how many good rounds in a row
+	// end it. It is three because a peer that restarts misses two.
 	Patience = 3
 	// Grace is how many rounds without progress a node is given after it starts.
 	Grace = 5
@@ -16,28 +22,28 @@ const (
 // Cause says why the alarm is raised. Where several hold, the greatest is given.
 type Cause uint8
 
-// The causes.
+// The causes of the alarm.
 const (
 	None Cause = iota
-	// LowTurnout is too few of the contract's stakers, though the node misses none that it has heard of.
+	// LowTurnout means that the node hears of too few of the contract's stakers, though it misses none that it knows.
 	LowTurnout
-	// Unconnected is winners of the lottery that have no link.
+	// Unconnected means that winners of the lottery have no link.
 	Unconnected
-	// Unanswered is stakers that are heard of, but do not answer.
+	// Unanswered means that the node hears of stakers, but they do not answer its calls.
 	Unanswered
-	// Fall is stakers that are no longer heard of.
+	// Fall means that the node has stopped hearing of stakers that it knew.
 	Fall
 )
 
-// String returns the name in the status, which is empty for None.
+// String returns the cause's name as the status shows it. The name of None is empty.
 func (c Cause) String() string {
 	return [...]string{"", "low_turnout", "unconnected", "unanswered", "fall"}[c]
 }
 
-// MarshalText gives the name.
+// MarshalText returns the cause's name.
 func (c Cause) MarshalText() ([]byte, error) { return []byte(c.String()), nil }
 
-// UnmarshalText reads a name.
+// UnmarshalText sets the cause from its name.
 func (c *Cause) UnmarshalText(name []byte) error {
 	for cause := range Fall + 1 {
 		if cause.String() == string(name) {

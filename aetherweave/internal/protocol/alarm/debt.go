@@ -1,6 +1,7 @@
 package alarm
 
-// MaxDebt is B in docs/lottery.md. It adds B/L to the bound of 1/θ, where a ticket lasts L rounds.
+// MaxDebt is the debt above which the alarm is raised. docs/lottery.md calls it B. It adds B/L to the bound of 1/θ,
+// where a ticket lasts L rounds.
 const MaxDebt = 4
 
 // Debt adds up by how much rounds have exceeded a limit. Unlike a Gauge it forgives no round, however deep its
@@ -12,8 +13,9 @@ type Debt struct {
 	good int
 }
 
-// Weigh ends a round. Its excess is negative if it was under the limit. Only rounds without an alarm of any kind pay
-// the debt off, so an attacker cannot earn quiet rounds with loud ones.
+// Weigh adds a finished round's excess to the debt. The excess is negative if the round was under the limit. Only
+// rounds without an alarm of any kind pay the debt off. Otherwise an attacker could use rounds under the alarm to earn
+// credit for an attack that raises none.
 func (d *Debt) Weigh(excess float64, otherAlarm bool) {
 	d.good++
 	if excess > 0 {

@@ -2,9 +2,9 @@ package alarm
 
 import "math"
 
-// Reading is what one round has brought.
+// Reading is one round's measurement.
 type Reading struct {
-	// Expected is what a flawless round would have, and Got what this one has.
+	// Expected is the count that a flawless round would have, and Got is this round's count.
 	Expected, Got float64
 	// Chance is how likely each candidate is to count in a flawless round. The nearer to 1, the less a
 	// reading varies.
@@ -18,15 +18,15 @@ type Gauge struct {
 	level     float64
 	shortfall float64
 	limit     float64
-	// lasted counts the rounds since the shortfall was last nil, and good those in a row that have shrunk it.
+	// lasted counts the rounds since the shortfall was last zero. good counts the rounds in a row that have shrunk it.
 	lasted, good int
 	raised       bool
 }
 
-// NewGauge takes the share, between 0 and 1, under which a round falls short.
+// NewGauge returns an empty gauge. level is the share, between 0 and 1, under which a round falls short.
 func NewGauge(level float64) Gauge { return Gauge{level: level} }
 
-// Weigh ends a round.
+// Weigh adds a finished round to the gauge, and raises or ends the alarm.
 func (g *Gauge) Weigh(r Reading) {
 	g.limit = g.limitFor(r)
 	// An outage too short to raise the alarm still counts in full, or an attacker could repeat it unseen.
@@ -38,7 +38,8 @@ func (g *Gauge) Weigh(r Reading) {
 	if g.shortfallOf(r) >= 0 {
 		g.good = 0
 	}
-	// The operator has been told of this shortfall, and one unlucky round should not bring it back.
+	// Forget the shortfall when the alarm ends. The operator has been told of it, and one unlucky round should not
+	// bring the alarm back.
 	if g.raised && g.good >= Patience {
 		g.shortfall = 0
 	}
@@ -50,7 +51,8 @@ func (g *Gauge) Weigh(r Reading) {
 	g.raised = g.Full() && (g.raised || persists)
 }
 
-// limitFor solves exp(-2 · drift · limit / variance) = FalseAlarms, which bounds a random walk's excursions.
+// limitFor returns the largest shortfall that luck explains. It solves exp(-2 · drift · limit / variance) =
+// FalseAlarms, which bounds a random walk's excursions.
 func (g *Gauge) limitFor(r Reading) float64 {
 	variance := g.level * (1 - g.level*r.Chance)
 	drift := (1 - g.level) / 2
@@ -59,11 +61,12 @@ func (g *Gauge) limitFor(r Reading) float64 {
 
 func (g *Gauge) shortfallOf(r Reading) float64 { return g.level*r.Expected - r.Got }
 
-// Short reports any shortfall.
+// Short reports whether the gauge holds any shortfall.
 func (g *Gauge) Short() bool { return g.shortfall > 0 }
 
-// Full reports more of one than luck explains.
+// Full reports whether the shortfall is more than luck explains.
 func (g *Gauge) Full() bool { return g.shortfall > g.limit }
 
-// Raised reports that it is full, and that neither its rise nor its end was the work of a round or two.
+// Raised reports whether the gauge raises the alarm. It does so once it is full and the shortfall has lasted for
+// ConfirmationRounds.
 func (g *Gauge) Raised() bool { return g.raised }

@@ -7,16 +7,15 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
 )
 
-// Nothing shows that a name is junk until its body has been paid for. So no call may deliver much more than
-// most calls do: a slice of new records, and twice the median of what the last calls of its kind lacked.
-// A new epoch raises the median within a few calls, and a minority of responders cannot move it.
+// rememberedDemands is how many of the last calls the median demand is taken from.
 
 const rememberedDemands = 9
 
-// demands are the bytes that the last calls lacked, oldest first.
+// demands holds how many bytes each of the last calls lacked, oldest first.
 type demands []int
 
-// note returns the median. A node that has just started lacks everything.
+// note adds a call's demand, and returns the new median. The list begins with huge demands, since a node that has just
+// started lacks everything.
 func (d *demands) note(bytes int) int {
 	if *d == nil {
 		*d = slices.Repeat([]int{math.MaxInt32}, rememberedDemands)
@@ -25,7 +24,11 @@ func (d *demands) note(bytes int) int {
 	return slices.Sorted(slices.Values(*d))[rememberedDemands/2]
 }
 
-// allowance is how many bytes a call may deliver, of the demand that it has raised.
+// allowance notes a call's demand, and returns how many bytes the call may deliver. That is one slice of new records,
+// plus twice the median of what the last calls of its kind lacked.
+//
+// The limit is needed because nothing shows that a name is junk until its body has been downloaded. A new stake epoch
+// raises the median within a few calls, and a minority of responders cannot move it.
 func (c *Cache) allowance(request *wire.Request, demand int) int {
 	kind := &c.slices
 	if len(request.Seeds) == 0 || request.Sweep.Parts > 0 {
@@ -35,7 +38,8 @@ func (c *Cache) allowance(request *wire.Request, demand int) int {
 	return int(slice*wire.TypicalPeerRecordSize) + 2*kind.note(demand)
 }
 
-// ration gives up what the allowance does not cover, which other responders will announce again. Evidence comes first.
+// limitTo drops the wants that the allowance does not cover, and covers slash proofs before records. Other responders
+// will announce the dropped items again.
 func (f *fetch) ration(allowance int) {
 	affords := func(position int) bool {
 		cost := f.wants[position].MaxSize()

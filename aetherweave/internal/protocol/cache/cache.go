@@ -1,12 +1,18 @@
-// Package cache holds what responders have delivered, so that it need not be fetched twice.
+// Package cache holds what responders have delivered, so that the node need not fetch it twice.
 //
-// It treats all keys alike, and takes no verdict from the tables. So what a node fetches does not depend on
-// its private seed. A forgery cannot hide the real thing, which has another name.
+// In version 2 of the heartbeat, a responder announces its response by short names. Fetch looks each name up, asks the
+// responder for the missing parts, and puts the response together. The cache stores a record in two parts. The profile
+// lasts for a stake epoch, and the stamp (timestamp and signature) is new in every round. Profiles are kept in buckets
+// by locator, which is the first bytes of the key.
 //
-// Private information retrieval would not be cheaper. Privacy costs under 5 kB for each whole table, of which about
-// 18 records are wanted. A lattice query alone takes 13.8 kB at degree 2,048 with a 54-bit modulus, and the
-// caller would still need the table's 3.5 kB of names. A downloaded hint pays off over many queries, and a
-// table is asked once. Schemes with two servers need two copies of one table, and no two are alike.
+// The cache treats all keys alike, and takes no verdict from the tables. So what a node fetches does not depend on its
+// private seed. A forgery cannot hide the real record, because the two have different names.
+//
+// Private information retrieval would not be cheaper than fetching whole tables. Privacy costs under 5 kB for each
+// whole table, of which about 18 records are wanted. A lattice query alone takes 13.8 kB at degree 2,048 with a 54-bit
+// modulus, and the caller would still need the table's 3.5 kB of names. A downloaded hint pays off only over many
+// queries, and a table is asked once. Schemes with two servers need two copies of one table, and no two tables are
+// alike.
 package cache
 
 import (
@@ -18,7 +24,8 @@ import (
 )
 
 const (
-	// An honest staker takes about 900 bytes, and twice that early in an epoch or in the mode that takes every commit.
+	// bytesPerStaker sizes the cache. An honest staker takes about 900 bytes. It takes twice that early in a stake
+	// epoch, or in the seed mode that takes every commit.
 	bytesPerStaker = 3000
 	leastBytes     = 1 << 20
 	// A profile is forgotten once this many slices would have held its key.
@@ -29,13 +36,13 @@ const (
 type Config struct {
 	core.Params
 	Self keys.NetPk
-	// Score is core.Crypto's.
+	// Score is the Score of core.Crypto.
 	Score func(wire.Seed, keys.NetPk) uint64
 	// AllSigned checks the records' signatures, and nothing else.
 	AllSigned func([]*wire.NetRecord) bool
 }
 
-// Cache is safe for concurrent use, and deterministic.
+// Cache holds delivered records, commits and slash proofs. It is deterministic, and safe for concurrent use.
 type Cache struct {
 	cfg Config
 
@@ -46,7 +53,7 @@ type Cache struct {
 	proofs  map[wire.Locator]items[*wire.SlashProof]
 	// size and limit are in bytes.
 	size, limit int
-	// One is for the calls that ask for slices alone, and one for those that ask for a table.
+	// slices is for the calls that ask for slices alone, and tables for those that ask for a whole table.
 	slices, tables demands
 }
 
@@ -55,14 +62,14 @@ func New(cfg Config) *Cache {
 	return &Cache{cfg: cfg, shelves: map[wire.Locator]shelf{}, proofs: map[wire.Locator]items[*wire.SlashProof]{}}
 }
 
-// Size is about how many bytes it holds.
+// Size returns about how many bytes the cache holds.
 func (c *Cache) Size() int {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	return c.size
 }
 
-// BeginRound drops what has aged, and makes room for the round's news.
+// BeginRound drops what has expired, and makes room for what the new round will bring.
 func (c *Cache) BeginRound(round wire.Round, network core.Size) {
 	c.mu.Lock()
 	defer c.mu.Unlock()

@@ -8,11 +8,12 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
 )
 
-// The cache cannot tell junk from an honest profile, but it can count announcements, and each responder has only so
-// many. So it keeps the profiles that are announced most often for their size. Junk then holds only as much room as
-// its responders' announcements pay for, however early it came.
+// The cache cannot tell junk from an honest profile. But it can count announcements, and each responder can make only
+// so many. So eviction keeps the profiles that are announced most often for their size. Junk then holds only as much
+// room as its responders' announcements pay for, however early it came.
 
-// shrinkTo drops the profiles that two sweeps have not met, and then those of the least worth.
+// shrinkTo evicts profiles until the cache holds at most size bytes. The profiles that were not announced in the last
+// two sweeps go first, and then those of the least worth.
 func (c *Cache) shrinkTo(size int) {
 	if c.size <= size {
 		return
@@ -40,8 +41,8 @@ func (c *Cache) shrinkTo(size int) {
 	}
 }
 
-// worth is the announcements for each byte and each sweep. A profile starts a sweep behind, so that a flood of
-// made-up keys pushes out itself.
+// worth returns a profile's announcements per byte and per sweep. A new profile counts as one sweep older than it is,
+// so that a flood of made-up keys evicts only its own profiles.
 func (p *profile) worth(now, sweep wire.Round) float64 {
 	age := now - min(p.made, now)
 	sweeps := (age+sweep-1)/sweep + 1

@@ -14,26 +14,26 @@ const wantRecord = wire.WantStamp | wire.WantWhole
 // fetch is one response while it is being put together.
 type fetch struct {
 	request *wire.Request
-	// maxScore is that of the round in which the call was made.
+	// maxScore is the highest score within a slice, as of the round in which the call was made.
 	maxScore     uint64
 	announcement *wire.Announcement
 	wants        wire.Wants
 	drafts       []draft
-	// proofs has nil for those that are lacking.
+	// proofs holds nil for each announced slash proof that is still missing.
 	proofs []*wire.SlashProof
 }
 
 // draft holds what is known of an announced record.
 type draft struct {
-	// record is only a profile while its stamp is wanted.
+	// While the stamp is still wanted, record stands for the profile alone.
 	record  *wire.NetRecord
 	commits [wire.MaxCommits]*wire.Commit
-	// checked is set once the signature of a delivered record has held.
+	// checked is set once the signature of a delivered record has been verified.
 	checked bool
 }
 
-// Fetch turns an announcement into the response that it stands for, and asks for what the cache lacks.
-// Nothing is set aside while ask runs, so a peer that never delivers keeps nothing from another.
+// Fetch turns an announcement into the response that it stands for, and asks for what the cache lacks. It marks no item
+// as pending while ask runs. So a peer that never delivers cannot keep the node from fetching the item elsewhere.
 func (c *Cache) Fetch(request *wire.Request, announcement *wire.Announcement, ask wire.Ask) (*wire.Response, error) {
 	f := c.lookUp(request, announcement)
 	if f.wants.Any() {
@@ -50,7 +50,7 @@ func (c *Cache) Fetch(request *wire.Request, announcement *wire.Announcement, as
 	return f.response(), nil
 }
 
-// next takes the first of a list, and reports whether there was one.
+// next removes the first item from a list, and reports whether there was one.
 func next[Item any](list *[]Item) (first Item, ok bool) {
 	if len(*list) == 0 {
 		return first, false
@@ -60,7 +60,7 @@ func next[Item any](list *[]Item) (first Item, ok bool) {
 	return first, true
 }
 
-// take uses up the delivery, which must hold exactly what was wanted.
+// take moves the delivery's parts into the drafts. The delivery must hold exactly what was wanted.
 func (f *fetch) take(delivery wire.Delivery) error {
 	for i := range f.drafts {
 		if !f.drafts[i].take(f.wants[i], &delivery) {
@@ -102,8 +102,8 @@ func (d *draft) take(want wire.Want, delivery *wire.Delivery) (ok bool) {
 	return ok
 }
 
-// dropIfMisnamed catches a stamp that was put on the wrong profile, whose short name was the same by
-// chance. That would pass for a forgery, and cost an honest response its other records.
+// dropIfMisnamed drops a record whose stamp was put on the wrong profile, because two profiles had the same short name
+// by chance. Such a record would look like a forgery, and cost an honest response its other records.
 func (f *fetch) dropIfMisnamed(position int) {
 	if f.wants[position]&wire.WantStamp == 0 {
 		return
@@ -130,7 +130,7 @@ func (c *Cache) keep(f *fetch) {
 	}
 }
 
-// known leaves out the commits that the call could not afford.
+// known returns the draft's commits, without those that the call's allowance did not cover.
 func (d *draft) known() (commits []*wire.Commit) {
 	for _, commit := range d.commits {
 		if commit != nil {

@@ -6,21 +6,22 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
 )
 
-// item is something with the round in which it was last announced.
+// item is a cached value, with the round in which it was last announced.
 type item[Value any] struct {
 	value Value
 	used  wire.Round
 }
 
-// unusedFor also holds for what was used in the future, since the clock has been set back.
+// unusedFor reports whether the item has not been used for that many rounds. An item from a future round counts as
+// unused too, since the clock has been set back.
 func (i *item[Value]) unusedFor(rounds, now wire.Round) bool {
 	return i.used+rounds < now || i.used > now
 }
 
-// items is in the order of their arrival.
+// items is a list of cached values, in the order of their arrival.
 type items[Value any] []item[Value]
 
-// find marks what it finds as used. The result is valid until the next change.
+// find returns the latest value that matches, and marks it as used. The result is valid until the list changes.
 func (l items[Value]) find(round wire.Round, matches func(*Value) bool) *Value {
 	for i := len(l) - 1; i >= 0; i-- {
 		if matches(&l[i].value) {
@@ -31,7 +32,7 @@ func (l items[Value]) find(round wire.Round, matches func(*Value) bool) *Value {
 	return nil
 }
 
-// add drops the least recently used at the limit.
+// add appends a value. If the list is at its limit, it first drops the least recently used one.
 func (l *items[Value]) add(round wire.Round, value Value, limit int) {
 	if len(*l) >= limit {
 		stalest := 0
@@ -49,7 +50,8 @@ func (l *items[Value]) dropUnusedFor(rounds, now wire.Round) {
 	l.drop(func(held item[Value]) bool { return held.unusedFor(rounds, now) })
 }
 
-// drop gives back the room too, since every key needs more of it now and then.
+// drop removes the items for which goes is true. It also frees their memory, since otherwise every key would come to
+// keep the longest list that it has ever needed.
 func (l *items[Value]) drop(goes func(item[Value]) bool) {
 	kept := slices.DeleteFunc(*l, goes)
 	if len(kept) < len(*l) {

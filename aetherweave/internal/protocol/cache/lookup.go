@@ -6,22 +6,22 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
 )
 
-// match is a profile with its hash under an exchange's key.
+// match is a profile, with its hash under an exchange's name key.
 type match struct {
 	*profile
 	hash wire.ProfileHash
 }
 
-// lookup finds one announcement's names.
+// lookup finds the names of one announcement in the cache.
 type lookup struct {
 	*Cache
 	fetch *fetch
 	key   *wire.NameKey
-	// crowded indexes the shelves that hold several profiles, so that an exchange hashes none twice.
+	// crowded indexes the buckets that hold several profiles, so that an exchange hashes no profile twice.
 	crowded map[wire.Locator]map[[2]byte]match
 }
 
-// lookUp drafts the response from what is held, and wants as much of the rest as the call is allowed.
+// lookUp drafts the response from what the cache holds. It wants as much of the rest as the call's allowance covers.
 func (c *Cache) lookUp(request *wire.Request, announcement *wire.Announcement) *fetch {
 	f := &fetch{
 		request:      request,

@@ -9,17 +9,18 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
 )
 
-// These bound the work of a lookup, whatever peers have sent.
+// These limits bound the work of a lookup, whatever peers have sent.
 const (
-	// Stakers can grind keys that share a locator, and honest peers then announce them all.
+	// maxProfiles is per bucket. It is large because stakers can grind keys that share a locator, and honest peers then
+	// announce them all.
 	maxProfiles = 1024
-	// An honest key needs about half of these.
+	// An honest key needs about half as many stamps, commits and proofs as these limits allow.
 	maxStamps  = 6
 	maxCommits = 8
 	maxProofs  = 4
 )
 
-// What each takes in memory, in bytes.
+// The memory that each kind of item takes, in bytes.
 const (
 	profileSize = 500
 	stampSize   = 100
@@ -27,7 +28,7 @@ const (
 	proofSize   = 500
 )
 
-// profile is what lasts of a record, with the stamps and commits that have come with it.
+// profile is the lasting part of a record, with the stamps and commits that have come with it.
 type profile struct {
 	record     *wire.NetRecord
 	made, used wire.Round
@@ -41,7 +42,8 @@ func (p *profile) size() int {
 	return profileSize + len(p.record.Address) + len(p.stamps)*stampSize + len(p.commits)*commitSize
 }
 
-// keep's result is valid until the next change.
+// keep adds a delivered stamp and commits to the profile. It returns the stored stamp, which is valid until the profile
+// changes.
 func (p *profile) keep(round wire.Round, delivered wire.Stamp, commits []*wire.Commit) *stamp {
 	p.used = round
 	for _, commit := range commits {
@@ -63,7 +65,7 @@ func (p *profile) expireParts(now wire.Round, current turn) {
 	})
 }
 
-// shelf is the profiles under one locator, which are nearly always one key's.
+// bucket holds the profiles under one locator. Nearly always they all belong to one key.
 type shelf []*profile
 
 func (s shelf) holding(record *wire.NetRecord) *profile {
@@ -83,7 +85,8 @@ func (s shelf) without(gone *profile) shelf {
 	return slices.DeleteFunc(s, func(p *profile) bool { return p == gone })
 }
 
-// unexpired leaves out the profiles that have not been announced within memory, or since another of their key took over.
+// unexpired returns the bucket without its expired profiles. A profile expires when it has not been announced for
+// memory rounds, or when another profile of its key has been announced core.FreshRounds later than it.
 func (s shelf) unexpired(now, memory wire.Round) shelf {
 	lastUsed := map[keys.NetPk]wire.Round{}
 	for _, p := range s {

@@ -17,7 +17,7 @@ func newHealth(heard int, size Size, theta float64) Health {
 	return Health{Heard: heard, Expected: size.Expected, Flagged: size.Expected > 0 && heard <= size.FlagThreshold(theta)}
 }
 
-// Ratio is Heard over Expected, or 0 if nobody is expected.
+// Ratio returns Heard over Expected, or 0 if nobody is expected.
 func (h Health) Ratio() float64 {
 	if h.Expected == 0 {
 		return 0
@@ -36,7 +36,7 @@ type turnout struct {
 
 func newTurnout(theta float64) turnout { return turnout{theta: theta, gauge: alarm.NewGauge(theta)} }
 
-// weigh takes how many stakers of the slice were heard of.
+// weigh judges a finished round, in which the node heard of that many stakers of the slice.
 func (t *turnout) weigh(heard int, size Size) {
 	t.Health = newHealth(heard, size, t.theta)
 	t.warmUp.note(t.Health, t.theta)
@@ -46,15 +46,16 @@ func (t *turnout) weigh(heard int, size Size) {
 	t.Raised = t.gauge.Raised()
 }
 
-// reach estimates the share of the contract's stakers that the node reaches now. A staker is missing from the pool,
-// or from its slice, or does not answer. So each is counted once, against one allowance.
+// reach estimates the share of the contract's stakers that the node reaches at present. A staker that is out of reach
+// is missing from the pool, or is missing from the slice, or does not answer. Each is counted once, and all three kinds
+// count against one allowance.
 type reach struct {
 	alarm.Gauge
 	blame alarm.Blame
 }
 
-// weigh takes the size of a flawless slice, the share of the pool's members in it that was heard of, and the
-// share of those that answers.
+// weigh judges a finished round. slice is the size of a flawless slice. heard is the share of the pool's members in the
+// slice that the node heard of, and answering is the share of those that answered.
 func (r *reach) weigh(slice float64, pool Coverage, heard, answering float64) {
 	expected := slice * pool.chance
 	r.Weigh(alarm.Reading{Expected: expected, Got: expected * pool.Turnout * heard * answering, Chance: pool.chance})

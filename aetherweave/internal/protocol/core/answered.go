@@ -5,11 +5,11 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
 )
 
-// answered holds what each staker whose request has been served has shown, for the rounds
-// in which a request can come: the last, this one and the next.
+// answered remembers what each staker showed with a request that was served. It covers the three rounds from which a
+// request can come: the last, the current and the next.
 type answered [3]map[keys.NetPk]visit
 
-// visit is verified. An introduction has no commit.
+// visit is the verified record and commit of one request. An introduction has no commit.
 type visit struct {
 	record *wire.NetRecord
 	commit *wire.Commit
@@ -17,7 +17,7 @@ type visit struct {
 
 func (a *answered) get(key keys.NetPk, round wire.Round) *wire.Commit { return a[round%3][key].commit }
 
-// record returns a key's record of the first of those rounds that has one.
+// record returns a key's record from the first of those rounds that has one.
 func (a *answered) record(key keys.NetPk, rounds []wire.Round) *wire.NetRecord {
 	for _, round := range rounds {
 		if record := a[round%3][key].record; record != nil {
@@ -36,7 +36,7 @@ func (a *answered) put(round wire.Round, shown visit, expected int) {
 
 func adjacent(a, b wire.Round) bool { return a <= b+1 && b <= a+1 }
 
-// advance forgets the rounds around from that are not around to.
+// advance forgets the rounds that are adjacent to from, but not to to.
 func (a *answered) advance(from, to wire.Round) {
 	for _, round := range []wire.Round{from - 1, from, from + 1} {
 		if !adjacent(round, to) {

@@ -7,25 +7,25 @@ import (
 	"time"
 )
 
-// A staker learns that it takes dials only by being called. So a round calls this many of those who say that they
-// take none. Each of them then gets at least as many calls in a round, on average.
+// probes is how many of the stakers that say they take no dials a round calls anyway. A staker learns that it takes
+// dials only by being called. Each such staker gets at least this many calls in a round, on average.
 const probes = 3
 
 // callRange says how far into its plan a round goes. Nothing in it depends on the private seed.
 type callRange struct {
-	// The calls before least are always made, and none from most on.
+	// The calls before position least are always made. The calls from position most on are never made.
 	least, most int
-	// spared counts those between that the round has not needed.
+	// spared counts the calls between least and most that the round has not needed.
 	spared   int
 	progress Progress
 }
 
-// orderCalls puts the calls into a random order, with the contacts and the probes first, and the other stakers that
-// take no dials last. It returns how many come before those.
+// orderCalls puts the calls into a random order. The contacts and the probes come first, and the other stakers that
+// take no dials come last. It returns how many calls are worth making, which normally leaves out that last group.
 func (c *Core) orderCalls(calls []Call, choices *rand.Rand) (worthCalling int) {
 	const first, middle, last = 0, 1, 2
 	choices.Shuffle(len(calls), func(i, j int) { calls[i], calls[j] = calls[j], calls[i] })
-	// While the node hears too little, the network may be so new that nobody has been called yet.
+	// A node that hears too little calls everyone: the network may be so new that no staker has been called yet.
 	callsEveryone := c.health.unsure() || c.health.turnout.Raised
 	probed := 0
 	for i := range calls {
@@ -52,8 +52,8 @@ func (c *Core) orderCalls(calls []Call, choices *rand.Rand) (worthCalling int) {
 	return worthCalling
 }
 
-// spread gives each call a slot of the round. Slots are cut for a full quota, so a round that needs fewer calls
-// ends early.
+// spread gives each call a random delay within an interval of its own. The intervals are sized for a full quota, so a
+// round that needs fewer calls ends early.
 func (c *Core) spread(calls []Call, choices *rand.Rand, remaining time.Duration) {
 	slot := SendingShare * float64(remaining) / float64(c.size.Quota)
 	for i := range calls {
@@ -61,7 +61,8 @@ func (c *Core) spread(calls []Call, choices *rand.Rand, remaining time.Duration)
 	}
 }
 
-// beginCalls makes sure of every whole table, since the node may not look whether its private slice has filled.
+// beginCalls sets the range of calls for a new round. Calls to contacts and calls for whole tables are always made. The
+// node cannot skip a whole table, since what it sends must not depend on whether its private slice has filled.
 func (c *Core) beginCalls(calls []Call, worthCalling int) {
 	c.calls = callRange{most: worthCalling, progress: NewProgress(c.size)}
 	for _, call := range calls[:worthCalling] {
@@ -75,10 +76,11 @@ func (c *Core) beginCalls(calls []Call, worthCalling int) {
 	}
 }
 
-// KeepCalling has this round go on after its slice has filled.
+// KeepCalling makes this round go on calling after its slice has filled.
 func (c *Core) KeepCalling() { c.calls.least = c.calls.most }
 
-// NeedsCall is asked when each of the plan's calls is due. After a no, the round makes no more.
+// NeedsCall reports whether a call of the plan should still be made. Ask it when the call is due. After it has returned
+// false, the round makes no more calls.
 func (c *Core) NeedsCall(call Call) bool {
 	calls := &c.calls
 	if call.Position < calls.least {
@@ -91,14 +93,14 @@ func (c *Core) NeedsCall(call Call) bool {
 	return false
 }
 
-// isThin applies the flag's test to the stakers that the node has heard of in this round and that answer.
+// isThin reports whether the round would be flagged if only the stakers that answer counted as heard.
 func (c *Core) isThin(answering float64) bool {
 	size := c.size.without(c.deniedStakers)
 	heard := min(float64(c.countHeard(&c.gossip, c.round)), size.Expected)
 	return heard*answering <= c.cfg.Theta*size.Expected
 }
 
-// NoteCall tells what became of one of this round's calls, once any response has been read.
+// NoteCall takes the result of one of this round's calls. Call it after any response has been read.
 func (c *Core) NoteCall(call Call, result Result) {
 	c.calls.progress.Note(call, result)
 	// A contact need not be a staker.

@@ -8,38 +8,40 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
 )
 
-// A staker that finds a node full claims a place there. Claims take the first positions of the
-// recipient commitment, so the quota that rations requests rations them too.
+// A staker gets a place at a full node by making a reservation there. Reservations take the first positions of the
+// recipient commitment, so the quota that limits requests limits reservations too.
 const (
 	maxClaimPositions = 8
-	// In a small network, claims take at most this part of the quota.
+	// In a small network, reservations take at most one in this many positions of the quota.
 	quotaPerClaimPosition = 5
-	// A claim lasts long enough for a node to keep up this many with half of its positions.
+	// A reservation lasts long enough for a node to keep this many alive with half of its positions.
 	sustainedClaims = 64
-	// Claims are relayed from outside the slice so many times less often than heartbeats.
+	// From outside the slice, reservations are relayed this many times less often than heartbeats.
 	heartbeatsPerRelayedClaim = 8
-	// Several times any node's inbound places.
+	// This limit is several times any node's inbound places.
 	maxClaimants = 1024
 )
 
-// ClaimPositions is how many places a staker may claim in a round.
+// ClaimPositions returns how many reservations a staker may make in a round.
+//
+// ClaimPositions and ClaimRounds must keep their names, because package search is also compiled against 0.3.0.
 func (s Size) ClaimPositions() int { return min(s.Quota/quotaPerClaimPosition, maxClaimPositions) }
 
-// ClaimRounds is how long a claim lasts.
+// ClaimRounds returns how many rounds a reservation lasts.
 func (s Size) ClaimRounds() int {
 	links := int(min(max(s.Stakers, 2)-1, sustainedClaims))
 	positions := max(s.ClaimPositions(), 1)
 	return (2*links + positions - 1) / positions
 }
 
-// Claim is one of a plan's claim positions. It is committed to whether it is used or not, under a salt,
+// Reservation is one of a plan's reservation positions. The node commits to it under a salt whether it is used or not,
 // so that no other recipient can tell.
 type Claim struct {
 	To   keys.NetPk
 	Salt wire.Salt
 }
 
-// ReserveClaims keeps the claim positions of every later plan for the caller to fill.
+// EnableReservations makes every later plan keep its reservation positions free, for the caller to fill.
 func (c *Core) ReserveClaims() { c.reservesClaims = true }
 
 func (c *Core) blankClaims(choices *rand.Rand) []Claim {
@@ -52,7 +54,7 @@ func (c *Core) blankClaims(choices *rand.Rand) []Claim {
 	return claims
 }
 
-// callQuota is what the claims leave of the quota.
+// callQuota returns the part of the quota that the reservation positions leave for calls.
 func (c *Core) callQuota() int {
 	if c.reservesClaims {
 		return c.size.Quota - c.size.ClaimPositions()
@@ -60,8 +62,9 @@ func (c *Core) callQuota() int {
 	return c.size.Quota
 }
 
-// mayRelayClaim weighs two risks. A claim that is never relayed could be made under any number of
-// commitments. One that is relayed from outside the slice shows others that its sender has called here.
+// mayRelayReservation reports whether to relay the commit that came with a reservation. It balances two risks. If
+// reservations were never relayed, a staker could make them under any number of commitments. But relaying one from
+// outside the slice shows others that its sender has called this node.
 func (c *Core) mayRelayClaim(from keys.NetPk) bool {
 	return c.gossip.score(from) <= c.size.MaxScore || c.witnessed.score(from) <= c.size.MaxScore/heartbeatsPerRelayedClaim
 }
@@ -71,7 +74,7 @@ type claimant struct {
 	round  wire.Round
 }
 
-// claimants is in the order of their latest claims.
+// reservationHolders lists the stakers with a reservation at this node, the oldest reservation first.
 type claimants []claimant
 
 func (l *claimants) add(record *wire.NetRecord, round wire.Round) {
@@ -91,7 +94,7 @@ func (l *claimants) expire(now wire.Round, size Size) {
 	*l = slices.DeleteFunc(*l, func(c claimant) bool { return c.round+life < now })
 }
 
-// Claimants returns the stakers that hold a claim on this node, the latest claim first.
+// ReservationHolders returns the stakers with a reservation at this node, the latest reservation first.
 func (c *Core) Claimants() []*wire.NetRecord {
 	records := make([]*wire.NetRecord, 0, len(c.claimants))
 	for _, claimant := range slices.Backward(c.claimants) {

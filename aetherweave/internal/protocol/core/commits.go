@@ -8,14 +8,16 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
 )
 
-// Commits in peer records are hearsay, and nearly all are sound, so they are kept and relayed unchecked until
-// two disagree. A forgery then costs the check of its own slot, and never of another. Once a slot's commit is
-// verified, only evidence can cost a pairing there: two shares that reveal a stake, which no third party can make.
+// Commits in peer records are hearsay. Nearly all are sound, so the node keeps and relays them unchecked until two
+// disagree. A forgery then costs a check for its own key and round, and never for another. Once the commit of a key and
+// round is verified, only evidence can cost another pairing there. Evidence is two shares that reveal a stake, which no
+// third party can make.
 
-// The rounds that are relayed, and the next, whose requests come from faster clocks.
+// commitWindow is how many rounds' commits a table keeps for a key. It covers the rounds that are relayed, and also the
+// next round, whose requests come from faster clocks.
 const commitWindow = wire.MaxCommits + 1
 
-// commitSlots holds one commit of a key for each round of the window.
+// roundCommits holds one commit of a key for each round of the window.
 type commitSlots struct {
 	held     [commitWindow]*wire.Commit
 	verified [commitWindow]bool
@@ -32,7 +34,7 @@ func (s *commitSlots) put(commit *wire.Commit, verified bool) {
 	s.verified[slot] = verified
 }
 
-// empty can leave a slot to take verified commits only.
+// empty drops a round's commit. If verified is set, only a verified commit can take its place.
 func (s *commitSlots) empty(round wire.Round, verified bool) {
 	slot := round % commitWindow
 	s.held[slot] = nil
@@ -70,7 +72,8 @@ func (c *Core) appendRelayed(to []*wire.Commit, slots *commitSlots) []*wire.Comm
 	return to
 }
 
-// hearAll takes in one response's commits of the keys in the gossip table, and of our own. It also counts the news.
+// hearAll takes in one response's commits for the keys in the gossip table, and for the node's own key. It also counts
+// the stakers of the slice that no earlier response of the round has shown.
 func (c *Core) hearAll(h *hearing, records []wire.PeerRecord, scores []uint64) {
 	for i := range records {
 		key := &records[i].Record.NetPk
@@ -92,11 +95,12 @@ func (c *Core) hearAll(h *hearing, records []wire.PeerRecord, scores []uint64) {
 
 // hear is the part of the paper's ReceiveNewRecord that compares commits. A key that is convicted leaves the table.
 func (c *Core) hear(h *hearing, e *entry, commit *wire.Commit) (convicted bool) {
-	// Messages share their commits, so most need not be read to be known.
+	// Messages share their commits by pointer, so comparing pointers recognises most of them.
 	if slices.Contains(e.commits.held[:], commit) {
 		return false
 	}
-	// The next round's slots are empty everywhere, so a forgery in one would be a round ahead of the real thing.
+	// Ignore hearsay about the next round. No node holds a commit for it yet, so a forgery would spread a round ahead
+	// of the real commit.
 	if commit.Round > c.round || !c.inWindow(commit.Round) {
 		return false
 	}
@@ -119,14 +123,15 @@ func (c *Core) hear(h *hearing, e *entry, commit *wire.Commit) (convicted bool) 
 	return false
 }
 
-// revealsStake is the part of a slash proof's check that takes no pairing.
+// revealsStake reports whether two commits reveal the secret of a stake that the contract holds. That is the part of a
+// slash proof's check that takes no pairing.
 func (c *Core) revealsStake(key keys.NetPk, first, second *wire.Commit, now time.Time) bool {
 	proof := wire.SlashProof{NetPk: key, First: first, Second: second}
 	return first.ReqCom != second.ReqCom && c.stakes.Holds(c.cfg.Crypto.Offender(&proof), now)
 }
 
-// settleDispute is for a commit that is no evidence beside the unchecked one of its slot. After it the slot
-// holds and relays nothing unchecked.
+// settleDispute handles a commit that differs from the unchecked one of its round, but is no evidence beside it. It
+// keeps whichever is genuine. After that, the node holds and relays no unchecked commit for that key and round.
 func (c *Core) settleDispute(h *hearing, e *entry, commit *wire.Commit) {
 	key := e.record.NetPk
 	switch c.judgeWithin(&h.disputes, key, commit) {
@@ -143,7 +148,7 @@ func (c *Core) settleDispute(h *hearing, e *entry, commit *wire.Commit) {
 	}
 }
 
-// holdVerified keeps a genuine commit, unless it is the key's second of that round.
+// holdVerified keeps a genuine commit. If the key has made another in that round, it convicts the key instead.
 func (c *Core) holdVerified(e *entry, commit *wire.Commit, now time.Time) (convicted bool) {
 	key := e.record.NetPk
 	held, verified := e.commits.get(commit.Round)
@@ -165,7 +170,7 @@ func (c *Core) holdVerified(e *entry, commit *wire.Commit, now time.Time) (convi
 	return rival == genuine
 }
 
-// convict takes two verified commits of one round.
+// convict denies a key for two verified commits of one round, if they reveal a stake that the contract holds.
 func (c *Core) convict(key keys.NetPk, first, second *wire.Commit, now time.Time) {
 	proof := &wire.SlashProof{NetPk: key, First: first, Second: second}
 	offender := c.cfg.Crypto.Offender(proof)
@@ -174,7 +179,8 @@ func (c *Core) convict(key keys.NetPk, first, second *wire.Commit, now time.Time
 	}
 }
 
-// hearOwn never keeps the commit: beside ours it would be evidence against us.
+// hearOwn reports a twin if a commit under the node's own key is genuine and the node did not make it. It never stores
+// that commit, which beside the node's own would be evidence against the node.
 func (c *Core) hearOwn(h *hearing, commit *wire.Commit) {
 	foreign := c.inWindow(commit.Round) && c.cfg.Foreign(commit.Round, commit.ReqCom)
 	if foreign && c.judgeWithin(&h.accusations, c.cfg.Self, commit) == genuine {

@@ -1,8 +1,16 @@
-// Package core is the protocol as a deterministic state machine: events in, work out.
+// Package core is the protocol as a deterministic state machine: events go in, and work comes out.
 //
-// It has no sockets, clock, goroutines or randomness of its own, and is not safe for concurrent
-// use. The caller begins each round, makes the calls of its Plan while NeedsCall says so, hands in requests
-// and responses, and collects Events.
+// A Core has no sockets, clock, goroutines or randomness of its own, and is not safe for concurrent use. So the live
+// node and the simulator run the same code. The caller begins each round, and makes the calls of the round's Plan while
+// NeedsCall says so. It hands requests and responses in through a Port, and collects the Events.
+//
+// In each round, a seed selects a random slice of all keys, and a table collects the verified records of that slice.
+// The gossip table is what the node serves and calls. The private table has a seed of its own, and feeds the Pool, from
+// which the overlay is drawn. The witnessed table holds a few more requesters, so that their commits are relayed too.
+//
+// Records travel with their key's commits. Two different commits of one key and round are evidence, and the core then
+// denies the key. When a round ends, the core compares the stakers that it has heard of with the contract's number, and
+// raises the alarm if too many stay missing.
 //
 // The paper's algorithms are here under these names:
 //
@@ -13,7 +21,7 @@
 //	VerifySlashProof  HandleSlashProof
 //	EpochTransition   SetStakes, and the expiry in BeginRound
 //
-// docs/protocol.md lists where they depart from it.
+// docs/protocol.md lists where they depart from the paper.
 package core
 
 import (
@@ -43,7 +51,7 @@ type Crypto interface {
 	Offender(proof *wire.SlashProof) keys.StakeID
 }
 
-// SelectByScore is Crypto's Select in terms of its Score.
+// SelectByScore implements the Select of Crypto by calling its Score for each key.
 func SelectByScore(score func(wire.Seed, keys.NetPk) uint64, to []int, seeds []wire.Seed, maxScore uint64, keys []keys.NetPk) []int {
 	for i, key := range keys {
 		selects := func(seed wire.Seed) bool { return score(seed, key) <= maxScore }
@@ -56,7 +64,7 @@ func SelectByScore(score func(wire.Seed, keys.NetPk) uint64, to []int, seeds []w
 
 // Stakes is the contract as the node knows it.
 type Stakes interface {
-	// Stakers returns n.
+	// Stakers returns n, the number of stakes under the active root.
 	Stakers(now time.Time) uint64
 	// ActiveRoot returns the root that holds those n stakes.
 	ActiveRoot(now time.Time) staketree.Root
@@ -64,7 +72,7 @@ type Stakes interface {
 	CheckRoot(root staketree.Root, now time.Time) (uint64, wire.Refusal)
 	// Holds reports whether a stake can still speak, or still be slashed.
 	Holds(id keys.StakeID, now time.Time) bool
-	// Counts reports whether it is one of the n.
+	// Counts reports whether a stake is one of the n.
 	Counts(id keys.StakeID, now time.Time) bool
 }
 
@@ -73,7 +81,7 @@ type Config struct {
 	Params
 	Self   keys.NetPk
 	Crypto Crypto
-	// Foreign reports whether we have made another commitment than this one in that round.
+	// Foreign reports whether this node has made a commitment other than reqCom in that round.
 	Foreign func(round wire.Round, reqCom wire.ReqCom) bool
 	// TakesDials reports whether a verified record's staker is expected to answer.
 	TakesDials func(*wire.NetRecord) bool
@@ -83,7 +91,7 @@ type Config struct {
 type Events struct {
 	// Denied holds the verified evidence against each newly denied key.
 	Denied []*wire.SlashProof
-	// Twin is a verified commit under our key that we did not make.
+	// Twin is a verified commit under the node's key that the node did not make.
 	Twin *wire.Commit
 }
 
@@ -99,9 +107,9 @@ type Core struct {
 	// Nothing that a peer can observe may depend on the private table. So data flows into it from
 	// the gossip side, and never back.
 	gossip, private table
-	// witnessed holds a few requesters that the gossip table has no place for, so that their commits
-	// are relayed too. Its seed is secret. By the gossip seed, which peers learn, a cheater could
-	// choose recipients that will not relay it.
+	// witnessed holds a few requesters that the gossip table has no place for, so that their commits are relayed too.
+	// Its seed is secret. Peers learn the gossip seed, so with that seed alone a cheater could choose recipients that
+	// will not relay its commits.
 	witnessed table
 
 	// sweep is the part of the keys that this round takes for the private slice.
@@ -121,7 +129,7 @@ type Core struct {
 
 	calls callRange
 
-	// inquiry is set while the core works for a Port, which does its pairings.
+	// inquiry is set while the core works for a Port. The Port then does the pairings.
 	inquiry *inquiry
 
 	denied denyList
@@ -166,7 +174,7 @@ func (c *Core) TakeEvents() Events {
 // GossipTable returns the records that the node serves and sends requests to.
 func (c *Core) GossipTable() []*wire.NetRecord { return c.gossip.records() }
 
-// PrivateTable returns that table as it is now. Early in a round it favours whoever called first.
+// PrivateTable returns the private table as it is at present. Early in a round it favours whoever called first.
 func (c *Core) PrivateTable() []*wire.NetRecord { return c.private.records() }
 
 // Sample returns the private slice of the last finished round.
@@ -192,10 +200,10 @@ type Status struct {
 	TakesDials bool
 }
 
-// Alarm reports that the last rounds together show that the node is cut off.
+// Alarm reports whether the last rounds together show that the node is cut off.
 func (s Status) Alarm() bool { return s.Cause != alarm.None }
 
-// Status returns the counts.
+// Status returns the core's state in counts.
 func (c *Core) Status() Status {
 	return Status{
 		Round:         c.round,

@@ -7,10 +7,10 @@ import (
 )
 
 const (
-	// What the node remembers of better times is a maximum over many estimates. So each is lowered by this many
-	// standard deviations.
+	// peakMargin is by how many standard deviations an estimate is lowered before it counts towards MostHeard or
+	// MostDialable. Those are maxima over many estimates, so luck alone would otherwise raise them.
 	peakMargin = 3
-	// A young pool is a small sample, so its tickets get the benefit of this many.
+	// youngMargin is by how many standard deviations a young pool's weight is raised, since it is a small sample.
 	youngMargin = 2
 )
 
@@ -20,16 +20,17 @@ type Coverage struct {
 	Slices uint32
 	// Turnout is the share of the contract's stakers that the node has heard of.
 	Turnout float64
-	// Weight is that of a ticket which is drawn now. It is at most Turnout, but for the margin of a young pool.
+	// Weight is the weight of a ticket that is drawn at present. It is at most Turnout, except for the margin of a
+	// young pool.
 	Weight float64
-	// Shortage is the cause for which either would raise the alarm.
+	// Shortage is the cause to give if Turnout or Weight raises the alarm.
 	Shortage alarm.Cause
 
 	// chance is σ: how likely a flawless pool is to hold a staker.
 	chance float64
 }
 
-// measurePool follows each change of the pool.
+// measurePool recomputes the coverage. It must follow each change of the pool.
 func (c *Core) measurePool() {
 	pool := &c.pool
 	if pool.Root != c.private.root && c.former.freshUntil == 0 {
@@ -61,7 +62,7 @@ func (c *Core) measurePool() {
 	if pool.Slices < Window {
 		margin = youngMargin
 	}
-	// These have the names of docs/lottery.md.
+	// These variables are named as in docs/lottery.md.
 	d := estimate(dialable, margin) / others
 	u := estimate(members-dialable, margin) / others
 	m := max(min(pool.MostDialable/others-d, pool.MostHeard/others-d-u), 0)
@@ -72,7 +73,7 @@ func (c *Core) measurePool() {
 	if due := max(1-u/c.cfg.Theta, d+m); due > 0 {
 		c.coverage.Weight = min(c.coverage.Weight, d/due)
 	}
-	// Most of those who are missing had been there.
+	// It is a fall if the node had heard of most of the stakers that are missing.
 	if m > (1-c.coverage.Turnout)/2 {
 		c.coverage.Shortage = alarm.Fall
 	}

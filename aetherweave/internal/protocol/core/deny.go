@@ -40,7 +40,7 @@ func (l *denyList) expire(stakes Stakes, now time.Time) {
 	})
 }
 
-// counted is how many of them are among the n. Only those would have been heard.
+// counted returns how many denied stakes are among the n. Only those would have been heard.
 func (l *denyList) counted(stakes Stakes, now time.Time) (count int) {
 	for _, d := range l.entries {
 		if stakes.Counts(d.stake, now) {
@@ -50,7 +50,7 @@ func (l *denyList) counted(stakes Stakes, now time.Time) (count int) {
 	return count
 }
 
-// sample picks a response's proofs: the newest, which must spread fast, and the others in turn.
+// sample picks the slash proofs for a response. It takes the newest, which must spread fast, and the others in turn.
 func (l *denyList) sample() []*wire.SlashProof {
 	proofs := slices.Grow([]*wire.SlashProof(nil), min(len(l.entries), wire.MaxSlashProofs))
 	older := max(len(l.entries)-wire.MaxSlashProofs/2, 0)

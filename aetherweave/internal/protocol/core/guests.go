@@ -8,26 +8,26 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
 )
 
-// Spare capacity is counted in the bytes of whole tables. A response is charged its size in version 1,
-// which is what the caller may want of it in version 2.
+// Guests are served from spare capacity, which is counted in the bytes of whole tables. A response is charged its size
+// in version 1, since a caller in version 2 may want that much of it.
 const (
-	// A round's spare capacity. Each address range has one table
-	// a round, so it takes this many ranges to use it all.
+	// guestTables is a round's spare capacity. Each address range gets one table a round, so it takes this many ranges
+	// to use it all.
 	guestTables = 32
-	// Small networks have more to spare than their tables suggest.
+	// A table counts as at least this many records, since small networks have more to spare than their tables suggest.
 	minTableRecords = 256
-	// What a connection costs, in bytes. It also bounds the set of guests served.
+	// guestOverhead is what a connection costs, in bytes. It also bounds the set of guests that are served.
 	guestOverhead = 2000
 
-	// A staker asks without a commitment for about three rounds after each start. No quota binds it
-	// then, so its allowance comes back slowly.
+	// A staker asks without a commitment for about three rounds after each start. No quota binds it then, so its
+	// allowance refills slowly.
 	newcomerTables         = 6
 	roundsPerNewcomerTable = 90
 )
 
-// guestBudget rations the bytes sent to nodes without a commitment.
+// guestBudget rate-limits the bytes that are sent to nodes without a commitment.
 type guestBudget struct {
-	// A stranger's key is free, so only its address means anything.
+	// strangers are limited by address range, because their keys are free.
 	strangers ration[netip.Prefix]
 	// newcomers have proved their stake, and have a pool that strangers cannot drain.
 	newcomers ration[keys.NetPk]
@@ -54,7 +54,7 @@ func (g *guestBudget) hasRoom(in Incoming) bool {
 	return g.isNewcomer(in) || g.strangers.hasRoom(wire.RangeOf(in.From.Source), in.Arrived)
 }
 
-// isNewcomer reports a staker for which the newcomers' pool has room.
+// isNewcomer reports whether a request is a staker's introduction for which the newcomers' pool has room.
 func (g *guestBudget) isNewcomer(in Incoming) bool {
 	return in.Introduction != nil && g.newcomers.hasRoom(in.From.Key, in.Arrived)
 }

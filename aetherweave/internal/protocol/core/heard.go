@@ -6,20 +6,21 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
 )
 
-// formerSet is the stakes of the root before the active one.
+// formerSet describes the stakes of the root before the active one.
 type formerSet struct {
 	stakers uint64
-	// Records that were signed while that root was active are fresh before this round.
+	// freshUntil is the first round in which no record that was signed under that root is fresh.
 	freshUntil wire.Round
 }
 
-// followRoot comes before the round takes its new size.
+// followRoot moves the tables to the active root, and reports whether that has changed. It must run before the round
+// takes its new size.
 func (c *Core) followRoot(now time.Time) (changed bool) {
 	root := c.stakes.ActiveRoot(now)
 	changed = root != c.gossip.root
 	denied := c.denied.counted(c.stakes, now)
 	if changed && c.size.Stakers > 0 {
-		// A denied stake that has left was not heard before, so it stands in for nobody.
+		// Exclude denied stakes that have exited: their records were never counted.
 		deniedAndGone := uint64(max(c.deniedStakers-denied, 0))
 		c.former = formerSet{stakers: c.size.Stakers - deniedAndGone, freshUntil: c.round + FreshRounds - 1}
 	}
@@ -29,9 +30,11 @@ func (c *Core) followRoot(now time.Time) (changed bool) {
 	return changed
 }
 
-// countHeard compares like with like. A stake that has left is still accepted under an older root, and
-// must not stand in for one that counts in n. Just after a boundary, though, honest records cite the old
-// root too. They then count against the larger of the two sets.
+// countHeard returns how many stakers of a table's slice count as heard.
+//
+// Normally only records under the active root count. A stake that has left is still accepted under an older root, and
+// must not make up for one that counts in n. Just after a new root, though, honest records cite the old root too. All
+// records then count, against the larger of the two sets of stakes.
 func (c *Core) countHeard(t *table, seededIn wire.Round) int {
 	current, all := t.heard()
 	if seededIn >= c.former.freshUntil {

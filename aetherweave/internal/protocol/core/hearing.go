@@ -8,20 +8,22 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
 )
 
-// A relay is not blamed for forged commits, but only so many are worth checking.
+// A relay is not blamed for forged commits, so these limits bound how many the node checks in one response.
 const (
 	maxDisputesPerResponse = 4
-	// A stake whose secret is out lets anyone make forgeries that pass for evidence. With fewer checks
-	// than this, a third of the stake could delay real evidence with them.
+	// Once a stake's secret is known, anyone can make forgeries that look like evidence. With fewer checks than this, a
+	// third of the stake could use those to delay real evidence.
 	maxAccusationsPerResponse = 16
 )
 
-// hearing is what a response's commits have cost. The core reads a response again after each batch of verdicts.
+// hearing counts the checks that one response's commits have cost. It lasts across readings, since the core reads a
+// response again after each batch of verdicts.
 type hearing struct {
 	now time.Time
-	// Would-be evidence counts apart, so that plain forgeries cannot use up its checks.
+	// accusations are commits that would be evidence. They count apart from disputes, so that plain forgeries cannot
+	// use up their checks.
 	disputes, accusations checks
-	// news is the Reading's.
+	// news is this response's entry in Reading.News.
 	news int
 }
 
@@ -31,13 +33,14 @@ func (h *hearing) resume(now time.Time) {
 	h.accusations.left = maxAccusationsPerResponse - len(h.accusations.forged)
 }
 
-// checks are used up by forgeries, and held by the commits that wait for a verdict.
+// checks is one response's allowance of pairings. A forgery uses one up. A commit that waits for its verdict holds one
+// until then.
 type checks struct {
 	forged []*wire.Commit
 	left   int
 }
 
-// judgeWithin leaves a commit undecided once its response has wasted enough checks.
+// judgeWithin judges a commit, but leaves it undecided once its response has used up its checks.
 func (c *Core) judgeWithin(spent *checks, key keys.NetPk, commit *wire.Commit) verdict {
 	if slices.Contains(spent.forged, commit) {
 		return counterfeit

@@ -5,12 +5,12 @@ import (
 	"slices"
 )
 
-// scoreIndex finds a table's entry by its score, in a fifth of a map's memory. A score is already a
-// keyed hash, so its low bits choose the cell, and a taken cell passes on to the next.
+// scoreIndex finds a table's entry by its score, in a fifth of a map's memory. It is a hash table with linear probing.
+// A score is already a keyed hash, so its low bits choose the cell.
 //
-// Nothing is deleted. A cell whose slot has since gone to another entry only costs a comparison.
+// Nothing is deleted. A cell whose position has since gone to another entry only costs a comparison.
 type scoreIndex struct {
-	cells []uint16 // a slot plus 1, or 0
+	cells []uint16 // a position in the table plus 1, or 0
 	used  int
 }
 

@@ -20,8 +20,8 @@ type keyedCommit struct {
 	commit wire.Commit
 }
 
-// inquiry lets a Port do the pairings that the core finds it needs, while others use the core. The
-// zero value is an empty one.
+// inquiry collects the commits that the core needs checked, and their verdicts. It lets a Port do those pairings while
+// others use the core. The zero value is an empty inquiry.
 type inquiry struct {
 	verdicts  map[keyedCommit]verdict
 	questions []keyedCommit
@@ -29,7 +29,7 @@ type inquiry struct {
 	waits bool
 }
 
-// open reports that the core waits for settle.
+// open reports whether any commit is waiting for settle.
 func (q *inquiry) open() bool { return len(q.questions) > 0 }
 
 // settle checks the commits that the core has asked about. It needs no core.

@@ -11,7 +11,7 @@ import (
 type judgement struct {
 	rounds  int
 	turnout turnout
-	// These depend on the private seed, and are only reported.
+	// The private table's results depend on the private seed, so they are only reported.
 	private                   Health
 	gossipReach, privateReach reach
 
@@ -19,9 +19,10 @@ type judgement struct {
 	membersHeard float64
 
 	calls roundCalls
-	// These are the shares of the last round's calls that were answered: of all, and of the expected.
+	// answeredShare is the share of all the last round's calls that was answered. expectedAnswered is the same for the
+	// calls that were expected to be answered.
 	answeredShare, expectedAnswered float64
-	// version1 is the share of the expected that answered in that version.
+	// version1 is the share of the expected calls that was answered in version 1.
 	version1 float64
 	// thin is set if the last round fell short, with the stakers that did not answer counted as missing.
 	thin  bool
@@ -37,7 +38,7 @@ func newJudgement(theta float64) judgement {
 	}
 }
 
-// roundCalls are those to the table's peers, and those of them that were expected to be answered.
+// roundCalls tallies a round's calls to the table's peers: all of them, and those that were expected to be answered.
 type roundCalls struct {
 	all, expected tally
 	// version1 counts an expected call as answered only if that was in version 1.
@@ -53,7 +54,7 @@ func (t *tally) note(answered bool) {
 	}
 }
 
-// share is 1 if there was nothing to count.
+// share returns the share that was answered, or 1 if there was nothing to count.
 func (t *tally) share() float64 {
 	if t.made == 0 {
 		return 1
@@ -61,15 +62,16 @@ func (t *tally) share() float64 {
 	return t.answered / t.made
 }
 
-// judge weighs both tables. Responders know the gossip seed, so they could fill that slice, and starve
-// the one that the overlay is drawn from.
+// judge weighs the round that has ended, for both tables. The gossip table alone would not do. Responders know its
+// seed, so they could fill its slice and starve the private one, from which the overlay is drawn.
 func (c *Core) judge() {
 	h := &c.health
 	h.rounds++
-	// The stakes may have moved on to a root that the denied have left.
+	// Take the larger count of denied stakers, since the stakes may have moved on to a root that the denied have left.
 	size := c.size.without(max(c.deniedStakers, c.denied.counted(c.stakes, c.cfg.RoundStart(c.round))))
 
-	// The round that ends the warm-up has begun without a table, and its private slice is thin.
+	// Read the warm-up before this round can end it. The round that ends it began without a table, so its private slice
+	// is thin.
 	warm := h.turnout.warmUp.over()
 	h.turnout.weigh(c.countHeard(&c.gossip, c.round), size)
 	// The pool cannot be compared with the slice just after a new root. Its last figures stand meanwhile, so that an
@@ -107,7 +109,7 @@ func (c *Core) judgePrivate(seededIn wire.Round, size Size) {
 	h.private.Raised = h.privateReach.Raised()
 }
 
-// privateFill is the share of its private slice that a node gets in a flawless network.
+// privateFill returns the share of its private slice that a node gets in a flawless network.
 func (c *Core) privateFill() float64 {
 	if c.cfg.Mode == Private {
 		return -math.Expm1(-wholeTableCover)
@@ -115,12 +117,13 @@ func (c *Core) privateFill() float64 {
 	return 1
 }
 
-// shareHeard is the share of the pool's members in a table's slice that it has heard of.
+// shareHeard returns the share of the pool's members in a table's slice that the table has heard of.
 func (c *Core) shareHeard(t *table) float64 {
 	var members tally
 	for key := range c.pool.Members {
 		score := t.score(key)
-		// Responders know the gossip slice, so what they show of it says nothing of the rest.
+		// Judge the private slice without the keys that are also in the gossip slice. Responders know those keys, so
+		// what they show of them says nothing about the rest.
 		if score > t.maxScore || (t != &c.gossip && c.gossip.score(key) <= c.gossip.maxScore) {
 			continue
 		}
@@ -130,7 +133,7 @@ func (c *Core) shareHeard(t *table) float64 {
 	return members.share()
 }
 
-// missesStakers reports a shortfall that is more than a low turnout.
+// missesStakers reports whether there is a shortfall that low turnout does not explain.
 func (j *judgement) missesStakers() bool {
 	return j.gossipReach.Short() && j.gossipReach.blame.Worst() != alarm.LowTurnout
 }
@@ -143,11 +146,11 @@ func (j *judgement) cause() alarm.Cause {
 	case j.turnout.Raised:
 		return max(cause, alarm.LowTurnout)
 	case cause == alarm.None && j.rounds < alarm.Grace:
-		// The gauges have not had the time to fill again since a restart.
+		// Keep the cause from before a restart, since the gauges have not had the time to fill again.
 		return j.recalledCause
 	}
 	return cause
 }
 
-// unsure reports that the node has no recent sign of being well connected.
+// unsure reports whether the node lacks a recent sign of being well connected.
 func (j *judgement) unsure() bool { return j.rounds == 0 || j.turnout.Flagged }

@@ -12,7 +12,7 @@ import (
 // DefaultTheta is the share of its slice below which a node suspects an eclipse.
 const DefaultTheta = 0.75
 
-// MaxQuota is as many recipients as an opening can prove: s = 4 reaches it at n = 16.7 million.
+// MaxQuota is the most recipients that an opening can prove. With s = 4, the quota reaches it at n = 16.7 million.
 const MaxQuota = 1 << wire.MaxPathLength
 
 // SeedMode says how much responders learn of a node's seeds.
@@ -49,8 +49,8 @@ type Params struct {
 // Skew is how far two clocks may differ, either way.
 func Skew(roundLength time.Duration) time.Duration { return min(roundLength/4, 15*time.Second) }
 
-// Gathering is how long a request or a response may wait for company, since proofs cost half as much
-// in a batch. A caller's patience sets the cap.
+// Gathering returns how long a request or a response may wait for others to join its batch. Proofs cost half as much in
+// a batch. The cap keeps the wait within a caller's timeout.
 func Gathering(roundLength time.Duration) time.Duration {
 	return min(roundLength/80, 1500*time.Millisecond)
 }
@@ -65,18 +65,18 @@ func (p *Params) RoundStart(round wire.Round) time.Time {
 	return time.Unix(0, int64(round)*int64(p.RoundLength))
 }
 
-// roundOpen reports whether a clock within the tolerance of ours shows that round, or its very end.
+// roundOpen reports whether a clock within the skew of ours could show that round, or its very end.
 func (p *Params) roundOpen(round wire.Round, now time.Time) bool {
 	skew := Skew(p.RoundLength)
 	return p.RoundAt(now.Add(-skew-1)) <= round && round <= p.RoundAt(now.Add(skew))
 }
 
-// Size is what follows from s and n.
+// Size holds the quantities that follow from s and n.
 type Size struct {
 	Stakers uint64
 	// Quota is ⌈s√n⌉: how many peers a node may ask in a round.
 	Quota int
-	// Capacity is how many records a table holds: a tenth more, since slices vary in size.
+	// Capacity is how many records a table holds. It is a tenth more than Quota, since slices vary in size.
 	Capacity int
 	// Expected is how many other nodes a slice should hold.
 	Expected float64
@@ -101,7 +101,7 @@ func NewSize(tableFactor float64, stakers uint64) Size {
 	return size
 }
 
-// without stops expecting keys that are denied, though the root still counts them.
+// without returns the size with the denied stakers taken out of Expected. The root still counts them.
 func (s Size) without(denied int) Size {
 	others := float64(s.Stakers) - 1
 	if denied > 0 && others > 0 {
@@ -126,11 +126,11 @@ func (s Size) LimitFor(seeds []wire.Seed, sweep wire.Sweep) int {
 
 // ResponseLimit is the most records that a response to that many seeds may hold.
 func (s Size) ResponseLimit(seeds int) int {
-	// Twice our capacity leaves room for a responder that is in another epoch.
+	// Twice our capacity leaves room for a responder that is in another stake epoch.
 	whole := min(2*s.Capacity+2, wire.MaxRecords)
 	if seeds == 0 {
 		return whole
 	}
-	// Four times the mean and 32 more, which chance does not reach.
+	// Allow four times the mean and 32 more, which an honest response does not reach by chance.
 	return min(whole, int(4*float64(seeds*s.Capacity)*s.Density())+32)
 }

@@ -15,7 +15,7 @@ const (
 	// Window is how many private slices a staker stays in the pool for.
 	Window = 64
 
-	// What the node remembers of better times fades to this share in a week.
+	// MostHeard and MostDialable fade to this share in a week.
 	weeklyFade = 0.75
 	week       = 7 * 24 * time.Hour
 )
@@ -27,7 +27,7 @@ type Pool struct {
 	// Root is the stake root that the members have cited, and Stakers its n.
 	Root    staketree.Root
 	Stakers uint64
-	// Slices counts those that were added under that root. While it is 0, Members is the latest slice of a
+	// Slices counts the private slices that were added under that root. While it is 0, Members is the latest slice of a
 	// table that is still filling.
 	Slices uint32
 	// MostHeard estimates the most stakers that the node has heard of at one time, and MostDialable the most that
@@ -38,20 +38,20 @@ type Pool struct {
 // Member is one staker of the pool.
 type Member struct {
 	Record *wire.NetRecord
-	// Slice is the last one that held it.
+	// Slice is the number of the last slice that held the staker.
 	Slice      uint32
 	TakesDials bool
 }
 
-// poolIsCurrent reports a pool that has begun under the active root.
+// poolIsCurrent reports whether the pool has begun under the active root.
 func (c *Core) poolIsCurrent() bool { return c.pool.Slices > 0 && c.pool.Root == c.private.root }
 
-// gather adds a finished private slice to the pool. Every slice counts, however little it held, or an attacker could
-// have those counted in which it was lucky.
+// gather adds a finished private slice to the pool. Every slice counts, however little it held. Otherwise an attacker
+// could arrange for only those slices to count in which it was lucky.
 func (c *Core) gather(warm bool) {
 	pool := &c.pool
-	// An outage is left out once it has raised the alarm, so that the node recovers as soon as it ends. Nor does a
-	// pool begin with one.
+	// Leave out the slices of an outage once it has raised the alarm, so that the node recovers as soon as the outage
+	// ends. A pool does not begin during an outage either.
 	offline := c.health.turnout.Heard == 0 && (c.health.turnout.Raised || pool.Slices == 0)
 	if offline || c.awaitsNewRoot() {
 		return
@@ -73,13 +73,15 @@ func (c *Core) gather(warm bool) {
 	pool.MostDialable *= fade
 }
 
-// awaitsNewRoot reports that the private slice is from the first rounds of a root, when most records cite the one before.
+// awaitsNewRoot reports whether the private slice is from the first rounds of a root, when most records still cite the
+// root before.
 func (c *Core) awaitsNewRoot() bool {
 	seededIn := c.round - wire.Round(c.sweep.Part)
 	return c.pool.Slices > 0 && seededIn < c.former.freshUntil
 }
 
-// begin empties the pool. Nobody can tell whose stake has left the contract, so no member can be carried over.
+// begin empties the pool for a new root. It carries no member over, since nobody can tell whose stake has left the
+// contract.
 func (p *Pool) begin(root staketree.Root, stakers uint64) {
 	left := float64(max(p.Stakers, stakers) - stakers)
 	*p = Pool{
@@ -103,8 +105,9 @@ func (c *Core) Draw(seed wire.Seed, taken func(keys.NetPk) bool) (winner *wire.N
 	return winner
 }
 
-// Follow has the core look in every response for new addresses of these stakers, and of no others. A slice would
-// bring one only now and then. What it finds does not enter the pool, which must not favour those who have won.
+// Follow sets the stakers whose new addresses the core looks for in every response. A slice would bring a given
+// staker's record only occasionally. What the core finds this way does not enter the pool, which must not favour those
+// who have won.
 func (c *Core) Follow(records []*wire.NetRecord) {
 	clear(c.followed)
 	for _, record := range records {
@@ -122,7 +125,7 @@ func (c *Core) Latest(record *wire.NetRecord) *wire.NetRecord {
 	return record
 }
 
-// showsMove reports a later record of a followed staker, with another address.
+// showsMove reports whether a record is a later one of a followed staker, with another address.
 func (c *Core) showsMove(record *wire.NetRecord) bool {
 	if len(c.followed) == 0 {
 		return false
@@ -131,7 +134,7 @@ func (c *Core) showsMove(record *wire.NetRecord) bool {
 	return held != nil && record.Timestamp > held.Timestamp && !bytes.Equal(record.Address, held.Address)
 }
 
-// noteMove takes a verified record that was meant for a table.
+// noteMove keeps a followed staker's new address, if the verified record was meant for the private table.
 func (c *Core) noteMove(t *table, verified *wire.NetRecord) {
 	if t == &c.private && c.showsMove(verified) {
 		c.followed[verified.NetPk] = verified

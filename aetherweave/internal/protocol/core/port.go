@@ -9,7 +9,7 @@ import (
 
 // Turns lends a core to one user at a time.
 type Turns interface {
-	// Begin waits for the core, and tells the time.
+	// Begin waits for the core, and returns it with the current time.
 	Begin() (*Core, time.Time)
 	End()
 }
@@ -46,7 +46,7 @@ type Reading struct {
 	Dropped wire.Refusal
 }
 
-// ReadResponses is the paper's UponResponse, for the gossip side.
+// ReadResponses is the paper's UponResponse, for the gossip table.
 func (p Port) ReadResponses(responses ...*wire.Response) Reading {
 	var unchecked Unchecked
 	var screened wire.Refusal
@@ -70,15 +70,15 @@ func (p Port) ReadResponses(responses ...*wire.Response) Reading {
 	return reading
 }
 
-// NewToPrivate follows ReadResponses, and returns the private slice's new records for StorePrivate. The
-// time of both depends on the private seed, so the caller should let no peer see it. In a Workspace, the
-// result lasts until its next use.
+// NewToPrivate returns the responses' new records of the private slice, for StorePrivate. Call it after ReadResponses.
+// The running time of NewToPrivate and StorePrivate depends on the private seed, so no peer should be able to observe
+// it. If the core uses a Workspace, the result is valid until that is used again.
 func (p Port) NewToPrivate(responses ...*wire.Response) (unchecked Unchecked) {
 	p.turn(func(c *Core, now time.Time) { unchecked, _ = c.collect(&c.private, responses, now) })
 	return unchecked
 }
 
-// StorePrivate keeps those of them that are sound.
+// StorePrivate verifies the records from NewToPrivate, and keeps the sound ones in the private table.
 func (p Port) StorePrivate(unchecked Unchecked) {
 	if len(unchecked) == 0 {
 		return

@@ -2,22 +2,25 @@ package core
 
 import "math"
 
-// A key of the slice is in about s² of the tables that the node may ask, and one is enough. So the node calls in a
-// secret order, and stops once answers bring hardly anything new. An answer can add to the slice, and never take from
-// it. An attacker's answers can therefore prolong a round, but shorten it only by taking the place of honest ones.
+// A key of the slice is in about s² of the tables that the node may ask, and one of them is enough. So the node calls
+// in a secret order, and stops once the answers bring hardly anything new. An answer can add to the slice, but never
+// take from it. An attacker's answers can therefore prolong a round. They can shorten it only by taking the place of
+// honest answers.
 const (
-	// The last answers may have brought this share of a slice. About half as much is then still missing.
+	// lateNewsShare is the share of a slice that the last answers may have brought when a round stops. About half as
+	// much is then still missing.
 	lateNewsShare = 0.02
-	// In a small network a few answers cover the slice, and they could all be an attacker's.
+	// leastAnswersJudged protects a small network. There a few answers cover the slice, and they could all be an
+	// attacker's.
 	leastAnswersJudged = 16
 )
 
 // Result is what has become of a call.
 type Result struct {
 	Answered bool
-	// Version1 is set if the peer speaks nothing later.
+	// Version1 is set if the peer speaks only version 1.
 	Version1 bool
-	// News is the Reading's for its response.
+	// News is the response's entry in Reading.News.
 	News int
 }
 
@@ -29,7 +32,7 @@ type Progress struct {
 	ended map[int]endedCall
 	// judged counts the calls before the first open one.
 	judged int
-	// news is the total after each of their answers.
+	// news holds the running total of new stakers after each answer to those calls.
 	news     []int
 	expected tally
 }
@@ -39,12 +42,12 @@ type endedCall struct {
 	expected bool
 }
 
-// NewProgress returns that of a round in which no call has ended.
+// NewProgress returns the progress of a round in which no call has ended.
 func NewProgress(size Size) Progress {
 	return Progress{size: size, ended: map[int]endedCall{}, news: []int{0}}
 }
 
-// Note takes each call once, in any order.
+// Note takes a call's result. Each call is noted once, in any order.
 func (p *Progress) Note(call Call, result Result) {
 	p.ended[call.Position] = endedCall{Result: result, expected: call.Expected}
 	for next, ok := p.ended[p.judged]; ok; next, ok = p.ended[p.judged] {
@@ -59,7 +62,7 @@ func (p *Progress) Note(call Call, result Result) {
 	}
 }
 
-// Settled reports that the last answers have brought hardly anything new.
+// Settled reports whether the last answers have brought hardly anything new.
 func (p *Progress) Settled() bool {
 	last := len(p.news) - 1
 	first := last - p.size.AnswersJudged()
@@ -69,5 +72,5 @@ func (p *Progress) Settled() bool {
 // AnswersJudged is how many of the last answers Settled looks at. So many tables hold a key once, on average.
 func (s Size) AnswersJudged() int { return max(int(math.Ceil(1/s.Density())), leastAnswersJudged) }
 
-// LateNews is how many keys those answers may have brought.
+// LateNews is how many new keys those answers may have brought in a round that is settled.
 func (s Size) LateNews() float64 { return math.Floor(lateNewsShare * s.Expected) }

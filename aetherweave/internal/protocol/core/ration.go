@@ -8,7 +8,7 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
 )
 
-// allowance is a number of bytes that may be sent at once, and how fast it comes back.
+// allowance is a token bucket's size in bytes, and the rate at which it refills.
 type allowance struct {
 	burst     float64
 	perSecond float64
@@ -24,23 +24,25 @@ func (a allowance) used(d debt, now time.Time) float64 {
 	return max(d.bytes-a.perSecond*max(now.Sub(d.at).Seconds(), 0), 0)
 }
 
-// charge forgets what loopback has used beyond the burst, so that no debt lasts long.
+// charge returns the debt with bytes added. It first caps the old debt at the burst, which loopback may exceed, so that
+// no debt lasts long.
 func (a allowance) charge(d debt, bytes int, now time.Time) debt {
 	return debt{bytes: min(a.used(d, now), a.burst) + float64(bytes), at: now}
 }
 
-// ration shares out a pool among parties that each have an allowance. One that takes all of its own costs the
-// node no more than that, however much of the pool is idle.
+// rateLimiter shares a pool of bytes among parties that each have an allowance of their own. A party never gets more
+// than its own allowance, however much of the pool is idle.
 type ration[Party netip.Prefix | keys.NetPk] struct {
 	pool, each allowance
 	poolDebt   debt
-	// debts grows only with a charge, which the pool bounds.
+	// debts gains an entry only with a charge, so the pool bounds its size.
 	debts map[Party]debt
 }
 
 func (r *ration[Party]) hasRoom(party Party, now time.Time) bool {
 	used := r.pool.used(r.poolDebt, now)
-	// The zero party is loopback, which a whole devnet shares.
+	// The zero party is loopback. A whole devnet shares it, so it may exceed its allowance while the pool is under half
+	// used.
 	var loopback Party
 	if party == loopback && used < r.pool.burst/2 {
 		return true
@@ -56,7 +58,7 @@ func (r *ration[Party]) charge(party Party, bytes int, now time.Time) {
 	r.debts[party] = r.each.charge(r.debts[party], bytes, now)
 }
 
-// resize also forgets the debts that are paid.
+// resize sets both allowances, and forgets the debts that are paid.
 func (r *ration[Party]) resize(pool, each allowance, now time.Time) {
 	r.pool, r.each = pool, each
 	maps.DeleteFunc(r.debts, func(_ Party, d debt) bool { return each.used(d, now) == 0 })

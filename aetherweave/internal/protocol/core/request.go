@@ -12,7 +12,7 @@ import (
 // Requester is a connection's authenticated peer.
 type Requester struct {
 	Key keys.NetPk
-	// Source is the address range that it calls from, or zero for one that is not rationed.
+	// Source is the address range that the peer calls from. It is zero for a source that is not rate-limited.
 	Source netip.Prefix
 }
 
@@ -115,7 +115,7 @@ func (c *Core) admit(in Incoming) wire.Refusal {
 	case c.denied.has(in.From.Key):
 		return wire.Denied
 	case in.Introduction != nil:
-		// A second one may be from a twin, which must hear of the first.
+		// Accept a second introduction too. It may be from a twin, which must hear of the first.
 		return wire.Accepted
 	case in.Credentials == nil:
 		return c.guests.admit(in.From.Key, in.Round)
@@ -130,7 +130,8 @@ func (c *Core) admit(in Incoming) wire.Refusal {
 	return wire.Accepted
 }
 
-// ledgerOf lets a staker make one claim and one heartbeat in a round.
+// ledgerOf returns the ledger for a request's kind. There are two, so that a staker can make one reservation and one
+// heartbeat in a round.
 func (c *Core) ledgerOf(in Incoming) *answered {
 	if in.Claim != nil {
 		return &c.claimed
@@ -139,12 +140,12 @@ func (c *Core) ledgerOf(in Incoming) *answered {
 }
 
 func (c *Core) screenCredentials(in Incoming) wire.Refusal {
-	// Commits travel with records. One that came with a record about to expire would never be
-	// relayed, and its sender could cheat unseen.
+	// Require a record from the request's round. Commits travel with records, so a commit whose record is about to
+	// expire would never be relayed, and its sender could cheat unseen.
 	if in.Record().Time().Before(c.cfg.RoundStart(in.Round)) {
 		return wire.ExpiredRecord
 	}
-	// The quota goes by the root that the requester cites, so both sides agree on it at a boundary.
+	// The quota goes by the root that the requester cites, so both sides agree on it when the root changes.
 	stakers, refusal := c.screen(in.Record(), in.Arrived)
 	if refusal != wire.Accepted || in.Credentials == nil {
 		return refusal
@@ -194,9 +195,9 @@ func (r *requests) checkShares(crypto Crypto) {
 	}
 }
 
-// accept compares a staker's commit with those that it is known to have made.
+// accept admits a verified request, and compares its commit with those that the staker is known to have made.
 func (c *Core) accept(in Incoming) wire.Refusal {
-	// An earlier request of the batch may have come from the same key.
+	// Admit the request again, since an earlier request of the batch may have come from the same key.
 	refusal := c.admit(in)
 	if refusal != wire.Accepted || in.Credentials == nil {
 		return refusal

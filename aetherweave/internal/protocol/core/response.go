@@ -7,11 +7,11 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
 )
 
-// FreshRounds is the age at which a record stays in the tables, but no longer shows that its node is in
-// reach.
+// FreshRounds is the age, in rounds, from which a record stops showing that its node is in reach. The record still
+// stays in the tables.
 const FreshRounds = 3
 
-// hearResponses takes in their evidence and commits, as far as the inquiry has verdicts for them.
+// hearResponses takes in the responses' evidence and commits, as far as the inquiry has verdicts for them.
 func (c *Core) hearResponses(now time.Time, q *inquiry, responses []*wire.Response, hearings []hearing) {
 	q.waits = true
 	c.inquiry = q
@@ -26,7 +26,7 @@ func (c *Core) hearResponses(now time.Time, q *inquiry, responses []*wire.Respon
 	}
 }
 
-// hearEvidence stops at a forgery, and at a proof that may turn out to be one.
+// hearEvidence handles a response's slash proofs. It stops at the first that is forged or still awaits its verdict.
 func (c *Core) hearEvidence(response *wire.Response, now time.Time) {
 	for _, proof := range response.SlashProofs {
 		refusal := c.HandleSlashProof(now, proof)
@@ -36,7 +36,8 @@ func (c *Core) hearEvidence(response *wire.Response, now time.Time) {
 	}
 }
 
-// storeAll leaves out the keys that were denied while their records were being verified.
+// storeAll stores verified records in a table. It skips the keys that were denied while their records were being
+// verified.
 func (c *Core) storeAll(t *table, verified []*wire.NetRecord, now time.Time) {
 	for _, record := range verified {
 		if c.denied.has(record.NetPk) {
@@ -64,8 +65,8 @@ func (c *Core) collect(t *table, responses []*wire.Response, now time.Time) (_ U
 	return space.unchecked, first
 }
 
-// sift notes the records of a table's slice that it holds already, and appends the new ones to the
-// workspace's pending.
+// sift goes through a response's records of a table's slice. It marks those that the node holds already as heard, and
+// appends the new ones to space.pending.
 func (c *Core) sift(space *Workspace, t *table, records []wire.PeerRecord, scores []uint64, now time.Time) (first wire.Refusal) {
 	queued := map[uint64]bool{}
 	for i, score := range scores {
@@ -98,7 +99,7 @@ func (c *Core) sift(space *Workspace, t *table, records []wire.PeerRecord, score
 	return first
 }
 
-// addsNothing holds for most records, since each comes many times in a round.
+// addsNothing reports whether a record can be skipped. Most can, since each comes many times in a round.
 func (c *Core) addsNothing(t *table, held *entry, record *wire.NetRecord) bool {
 	if held == nil {
 		return false
@@ -111,8 +112,8 @@ func (c *Core) addsNothing(t *table, held *entry, record *wire.NetRecord) bool {
 	return isPrivate && held.counts && held.record.SameProfile(record)
 }
 
-// knownAsNew returns a verified record of the same key that is no older, which saves checking this
-// one. The gossip table is never served from the private one.
+// knownAsNew returns a verified record of the same key that is no older, which saves checking this one. The private
+// table may take such a record from the gossip table, but never the other way round.
 func (c *Core) knownAsNew(t *table, held *entry, record *wire.NetRecord) *wire.NetRecord {
 	if t == &c.private && (held == nil || held.signed < record.Timestamp) {
 		held = c.gossip.get(record.NetPk)
@@ -131,8 +132,9 @@ func (c *Core) store(t *table, verified *wire.NetRecord, now time.Time) *entry {
 	return held
 }
 
-// noteHeard takes a responder's word for a record that stands in. That is no sign of life, but only the
-// private table gets such records, and its question is which stakers the responders let it draw.
+// noteHeard marks an entry as heard if its record is fresh, or if the shown record is a stand-in. For a stand-in that
+// takes the responder's word, which is no sign of life. But only the private table gets stand-ins, and it measures
+// which stakers the responders let the node draw.
 func (c *Core) noteHeard(held *entry, shown *wire.NetRecord, now time.Time) {
 	if held != nil && !held.counts && (shown.StandsIn || c.isFresh(held, now)) {
 		held.heard = true
@@ -144,7 +146,8 @@ func (c *Core) isFresh(e *entry, now time.Time) bool {
 	return now.Sub(time.Unix(e.signed, 0)) < c.freshFor()
 }
 
-// freshFor leaves out records that will expire before the next round could call them.
+// freshFor returns how long a record counts as fresh. The limit excludes records that will expire before the next round
+// could call them.
 func (c *Core) freshFor() time.Duration {
 	return min(FreshRounds*c.cfg.RoundLength, c.cfg.RecordExpiry-c.cfg.RoundLength)
 }

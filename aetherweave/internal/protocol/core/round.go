@@ -14,8 +14,8 @@ import (
 // answered.
 const SendingShare = 0.75
 
-// The witnessed table takes this many times as many of its callers as a slice would. That makes up for the nodes
-// that stop calling before they have asked it.
+// witnessedSlices is how many times as many requesters the witnessed table takes as a slice would. That makes up for
+// the nodes that stop calling before they have asked this one.
 const witnessedSlices = 2
 
 // Entropy is a round's randomness. The private seed is kept apart from the source of every other
@@ -35,7 +35,7 @@ func DrawSeed(random *rand.Rand) (seed wire.Seed) {
 
 // Call is one request to make.
 type Call struct {
-	// Position is its place among the plan's calls.
+	// Position is the call's index in the plan's Calls.
 	Position int
 	To       keys.NetPk
 	// Record is nil for a contact.
@@ -53,7 +53,7 @@ type Call struct {
 type Plan struct {
 	Round wire.Round
 	Size  Size
-	// Claims is empty unless the core reserves them. The caller fills in those that it needs.
+	// Reservations is empty unless EnableReservations has been called. The caller fills in those that it needs.
 	Claims []Claim
 	Calls  []Call
 	// Version1Tables says whether a peer that speaks only version 1 is asked for its whole table too.
@@ -125,7 +125,8 @@ func (c *Core) BeginRound(now time.Time, entropy Entropy, contacts []keys.NetPk)
 	return plan
 }
 
-// tableCalls must come before the table is reseeded, which forgets who was heard.
+// tableCalls returns a call for each of the gossip table's best records. It must run before the table is reseeded,
+// which forgets who was heard.
 func (c *Core) tableCalls(valid func(*wire.NetRecord) bool) []Call {
 	records := c.gossip.best(c.callQuota(), valid)
 	calls := make([]Call, len(records))
@@ -137,7 +138,8 @@ func (c *Core) tableCalls(valid func(*wire.NetRecord) bool) []Call {
 	return calls
 }
 
-// reseedWitnessed keeps a requester through the round after its request, which may have come late.
+// reseedWitnessed gives the witnessed table a new seed. It keeps a requester through the round after its request, since
+// the request may have come late in its round.
 func (c *Core) reseedWitnessed(choices *rand.Rand, valid func(*wire.NetRecord) bool) {
 	size := c.size
 	size.Capacity = (size.Capacity + 1) / 2
@@ -147,7 +149,7 @@ func (c *Core) reseedWitnessed(choices *rand.Rand, valid func(*wire.NetRecord) b
 	c.witnessed.reseed(DrawSeed(choices), size, recent)
 }
 
-// withContacts fills the quota, with the contacts first.
+// withContacts returns the calls that fit the quota, with the contacts before the table's peers.
 func (c *Core) withContacts(peers []Call, contacts []keys.NetPk) []Call {
 	calls := c.contactCalls(peers, contacts)
 	return append(calls, peers[:min(len(peers), c.callQuota()-len(calls))]...)
@@ -174,8 +176,8 @@ func (c *Core) contactCalls(peers []Call, contacts []keys.NetPk) (calls []Call) 
 	return calls
 }
 
-// contactLimit gives contacts what the table leaves of the quota, while the node hears too little. Under
-// the alarm they get at least a quarter: the table may hold nothing but attackers.
+// contactLimit returns how many contacts a round may call. While the node hears too little, they get what the table
+// leaves of the quota. Under the alarm they get at least a quarter, since the table may hold nothing but attackers.
 func (c *Core) contactLimit(peers int) int {
 	quota := c.callQuota()
 	switch {
@@ -187,8 +189,8 @@ func (c *Core) contactLimit(peers int) int {
 	return 0
 }
 
-// oldestServed is the earliest timestamp of a record that has not expired. It is stricter than
-// screen by the skew tolerance, so that what we serve passes a peer's.
+// oldestServed returns the earliest timestamp of a record that the node still serves. It is stricter than screen by the
+// skew tolerance, so that what the node serves passes a peer's screen.
 func (c *Core) oldestServed(now time.Time) int64 {
 	return now.Add(time.Second - 1 - c.cfg.RecordExpiry).Unix()
 }

@@ -55,8 +55,8 @@ func (c *Core) keepRequester(in Incoming) {
 	c.store(&c.private, record, in.Arrived)
 }
 
-// selectRecords adds the requester's own record whatever it asks for, which is how a key that runs on
-// two machines finds out.
+// selectRecords returns the records that a request asks for. It adds the requester's own record in any case, which is
+// how a node finds out that its key runs on a second machine.
 func (c *Core) selectRecords(space *Workspace, in Incoming) []wire.PeerRecord {
 	// Commits are of use to a gossip table only. Version 1 sends them with every record all the same.
 	withCommits := in.Seeds
@@ -82,7 +82,8 @@ func (c *Core) selectRecords(space *Workspace, in Incoming) []wire.PeerRecord {
 	return c.peerRecords(space, in.Arrived, withOwn, c.size.LimitFor(in.Seeds, in.Sweep))
 }
 
-// chooseSlices takes the whole table if there are no seeds. It leaves the slots of the slices in the workspace.
+// chooseSlices chooses a table's entries in the seeds' slices, or all entries if there are no seeds. It leaves the
+// positions of the slices' entries in the workspace.
 func (c *Core) chooseSlices(space *Workspace, t *table, seeds []wire.Seed) {
 	if len(seeds) == 0 {
 		for slot := range t.entries {
@@ -96,8 +97,8 @@ func (c *Core) chooseSlices(space *Workspace, t *table, seeds []wire.Seed) {
 	}
 }
 
-// chooseBare takes the records that go without their commits: a second seed's, and a sweep's. It must
-// follow chooseSlices, whose choice it leaves out.
+// chooseBare chooses the records that are sent without their commits: those of a second seed, and those of a sweep. It
+// must follow chooseSlices, whose choice it leaves out.
 func (c *Core) chooseBare(space *Workspace, t *table, in Incoming) {
 	taken := space.slots
 	space.moreSlots = space.moreSlots[:0]
@@ -118,7 +119,7 @@ func (c *Core) chooseBare(space *Workspace, t *table, in Incoming) {
 	}
 }
 
-// appendSwept adds the slots of a sweep's part to others in rising order, and keeps that order.
+// appendSwept adds the positions of the keys in a sweep's part to a sorted list, and keeps the list sorted.
 func (t *table) appendSwept(slots []int, sweep wire.Sweep) []int {
 	earlier := len(slots)
 	for slot := range t.keys {
@@ -138,8 +139,9 @@ func (c *Core) selects(seeds []wire.Seed, key keys.NetPk) bool {
 	return len(seeds) == 0 || slices.ContainsFunc(seeds, inSlice)
 }
 
-// leastRecords is what a guest gets when there is no spare capacity. It costs no more than a
-// refusal, and still gives the guest one peer, and a restarted node news of a twin.
+// leastRecords returns what a guest gets when there is no spare capacity: this node's record, and the guest's own if
+// the table holds it. That costs no more than a refusal. It still gives a guest one peer, and tells a restarted node of
+// a twin.
 func (c *Core) leastRecords(space *Workspace, now time.Time, from keys.NetPk) []wire.PeerRecord {
 	space.chosen = space.chosen[:0]
 	space.bare = space.bare[:0]
@@ -149,7 +151,7 @@ func (c *Core) leastRecords(space *Workspace, now time.Time, from keys.NetPk) []
 	return c.peerRecords(space, now, true, 2)
 }
 
-// peerRecords returns those of our own record and the chosen entries that have not expired.
+// peerRecords builds a response's records from the node's own and the chosen entries. It leaves out expired records.
 func (c *Core) peerRecords(space *Workspace, now time.Time, withOwn bool, limit int) []wire.PeerRecord {
 	oldest := c.oldestServed(now)
 	records := reserve(&space.records, len(space.chosen)+len(space.bare)+1)
@@ -164,7 +166,7 @@ func (c *Core) peerRecords(space *Workspace, now time.Time, withOwn bool, limit 
 			records = append(records, wire.PeerRecord{Record: e.record, Commits: slices.Clip(commits[first:])})
 		}
 	}
-	// A bare record is for a private table, whose node may take our word that it is fresh.
+	// Send a bare record only if it is fresh. It is for a private table, whose node may take our word for that.
 	for _, e := range space.bare {
 		if c.isFresh(e, now) && len(records) < limit {
 			records = append(records, wire.PeerRecord{Record: e.record})

@@ -11,11 +11,13 @@ import (
 const (
 	// A key is in a fraction p of tables, so 2.8/p whole tables miss it with probability e^-2.8, or 6%.
 	wholeTableCover = 2.8
-	// Bounds the bytes of a round in which everyone answers again.
+	// leastAnsweredMadeUpFor is the lowest share of answered calls that a round makes up for by asking for more tables.
+	// It bounds the bytes of a round in which everyone answers again.
 	leastAnsweredMadeUpFor = 0.25
 	// Up to this many stakers, every round sweeps all keys.
 	stakersPerSweep = 10_000
-	// A record may stand in for so many times its life, in sweeps. At the default expiry that is within the pool's window.
+	// standInLives is for how many record expiries a record may stand in, for each round of a sweep. At the default
+	// expiry that is within the pool's window.
 	standInLives = 4
 )
 
@@ -40,11 +42,11 @@ func (s Size) SweepRounds(mode SeedMode) int {
 	return int(min(max(rounds, 1), math.MaxUint8))
 }
 
-// sweepEnded reports that the last round was the private slice's last.
+// sweepEnded reports whether the last round finished the private slice.
 func (c *Core) sweepEnded() bool { return c.sweep.Part+1 >= c.sweep.Parts }
 
-// beginSweep goes by nothing that depends on the private seed. A node that has just started needs its
-// first peers soon, and takes all keys at once.
+// beginSweep chooses how many rounds the new private slice takes, by nothing that depends on the private seed. A node
+// that has just started takes all keys in one round, since it needs its first peers soon.
 func (c *Core) beginSweep() {
 	c.sweep = wire.Sweep{Parts: 1}
 	if c.health.turnout.warmUp.over() {
@@ -52,13 +54,13 @@ func (c *Core) beginSweep() {
 	}
 }
 
-// StandInLife is how old a record may be that stands in for a later one. It is never relayed, and feeds only the pool,
-// whose time goes by sweeps.
+// StandInLife is how old a record may be that stands in for a later one. Such a record is never relayed and feeds only
+// the pool. The pool counts time in sweeps, so this life grows with the length of a sweep.
 func (p *Params) StandInLife(size Size) time.Duration {
 	return standInLives * p.RecordExpiry * time.Duration(size.SweepRounds(p.Mode))
 }
 
-// assignSeeds says what each call asks for. It returns the plan's Version1Tables.
+// assignSeeds sets what each call asks for. It returns the plan's Version1Tables.
 func (c *Core) assignSeeds(calls []Call, worthCalling int) (version1Tables bool) {
 	if c.cfg.Mode == Full {
 		return true
@@ -67,7 +69,7 @@ func (c *Core) assignSeeds(calls []Call, worthCalling int) (version1Tables bool)
 	if c.cfg.Mode == Open {
 		seeds = append(seeds, c.private.seed)
 	}
-	// A whole table is asked of those who are likely to answer.
+	// Ask for whole tables first of the peers that are likely to answer.
 	var likely, others []*Call
 	for i := range calls {
 		calls[i].Seeds = seeds
@@ -84,11 +86,13 @@ func (c *Core) assignSeeds(calls []Call, worthCalling int) (version1Tables bool)
 	return version1Tables
 }
 
-// wholeTableCalls makes up for the calls that will bring no table. A private table that missed honest
-// keys for want of answers would be an attacker's by more than its share, since it sends all of its own.
+// wholeTableCalls returns how many calls ask for a whole table, with extra ones to make up for those that will bring
+// none. An attacker always sends all of its own records. So a private table that missed honest keys for lack of answers
+// would be the attacker's by more than its share.
 //
 // A table in version 1 costs a hundred times as much, so the node does without those while other peers can make up for
-// them. It asks two others for each. One of those is honest on average, while the attacker has at most half.
+// them. It asks two other peers for each. One of the two is honest on average, as long as the attacker has at most
+// half.
 func (c *Core) wholeTableCalls(likely int) (calls int, version1Tables bool) {
 	wanted := float64(c.size.WholeTables(c.cfg.Mode))
 	answered := c.health.expectedAnswered
@@ -111,7 +115,7 @@ func (p *Plan) InVersion1(request *wire.Request) (older *wire.Request, limit int
 	older = sliced.InVersion1()
 	limit = p.Size.ResponseLimit(len(older.Seeds))
 	if len(older.Seeds) > 0 {
-		// Twice the mean and 16 more, which chance reaches less than once in a million times.
+		// Allow twice the mean and 16 more, which chance reaches less than once in a million times.
 		limit = min(limit, int(2*float64(len(older.Seeds)*p.Size.Capacity)*p.Size.Density())+16)
 	}
 	return older, limit

@@ -8,7 +8,8 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
 )
 
-// entry is kept small, since its size decides how fast ten thousand simulated nodes run.
+// entry is one key's record in a table. It is kept small, since its size decides how fast ten thousand simulated nodes
+// run.
 type entry struct {
 	record *wire.NetRecord
 	score  uint64
@@ -20,14 +21,14 @@ type entry struct {
 	heard bool
 	// counts is set if such a record cited the root whose stakes count in n.
 	counts bool
-	// told is set once a response has shown it in this round.
+	// told is set once a response has shown this key in this round.
 	told bool
 	// former is set while the record that is held cites another root.
 	former bool
 }
 
-// outranks says which of two entries of the slice a full table keeps. Stakes that have left must not
-// crowd out those that count in n.
+// outranks reports whether a full table keeps e rather than other, where both are in the slice. Records under the
+// active root come first, so that stakes which have left cannot crowd out those that count in n.
 func (e *entry) outranks(other *entry) bool {
 	if e.former != other.former {
 		return other.former
@@ -46,9 +47,9 @@ type table struct {
 	root staketree.Root
 
 	entries []entry
-	// keys are the entries' own, side by side because every request scans them.
+	// keys holds the entries' keys in one array, because every request scans them.
 	keys []keys.NetPk
-	// Every lookup has the key's score at hand. Of two keys with one score, only the first gets in.
+	// index finds entries by score, which every lookup has at hand. Of two keys with one score, only the first gets in.
 	index scoreIndex
 	// leftovers are the scores outside the slice, in rising order. Some may have left the table.
 	leftovers []uint64
@@ -100,10 +101,10 @@ func (t *table) appendScores(scores []uint64, records []wire.PeerRecord) []uint6
 	return scores
 }
 
-// slotOf returns -1 if no entry has the score.
+// positionOf returns the position of the entry with that score, or -1 if there is none.
 func (t *table) slotOf(score uint64) int { return t.index.find(t.entries, score) }
 
-// get's result is valid until the next put or remove.
+// get returns a key's entry, or nil. The result is valid until the next put or remove.
 func (t *table) get(key keys.NetPk) *entry { return t.find(&key, t.score(key)) }
 
 func (t *table) find(key *keys.NetPk, score uint64) *entry {
@@ -160,7 +161,8 @@ func (t *table) add(added entry) *entry {
 	return &t.entries[slot]
 }
 
-// lowestRanked returns the slot that is to make way. A leftover must then really go.
+// lowestRanked returns the position of the entry that is to make way. If that is a leftover, it is taken off the list
+// of leftovers, so the caller must then replace or remove it.
 func (t *table) lowestRanked() (slot int) {
 	for last := len(t.leftovers) - 1; last >= 0; last-- {
 		slot := t.slotOf(t.leftovers[last])
@@ -234,7 +236,7 @@ func (t *table) heard() (counted, all int) {
 	return counted, all
 }
 
-// appendHeard appends the records of those keys.
+// appendHeard appends the records of the slice's keys that were heard in this round.
 func (t *table) appendHeard(records []*wire.NetRecord) []*wire.NetRecord {
 	for i := range t.entries {
 		if e := &t.entries[i]; t.heardInSlice(e) {

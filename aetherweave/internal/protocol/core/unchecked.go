@@ -8,7 +8,7 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
 )
 
-// Batches double from the first size, so that garbage costs about as much as the sound records that
+// The size of a batch doubles from firstBatch up to lastBatch. So garbage costs about as much as the sound records that
 // came before it.
 const (
 	firstBatch = 8
@@ -31,7 +31,8 @@ func (u Unchecked) verify(crypto Crypto) (sound []*wire.NetRecord, first wire.Re
 		return sound, first
 	}
 
-	// A forgery must cost only its own response's records, even if it claims to supersede another's.
+	// Check each response on its own. A forgery must cost only its own response's records, even if it is dated later
+	// than another response's record of that key.
 	signed := map[keys.NetPk]int64{}
 	for _, record := range sound {
 		signed[record.NetPk] = record.Timestamp
@@ -47,7 +48,7 @@ func (u Unchecked) verify(crypto Crypto) (sound []*wire.NetRecord, first wire.Re
 	return sound, first
 }
 
-// newest returns one record for each key.
+// newest returns the newest record of each key.
 func (u Unchecked) newest() (records []*wire.NetRecord) {
 	positions := map[keys.NetPk]int{}
 	for _, record := range slices.Concat(u...) {
@@ -63,8 +64,8 @@ func (u Unchecked) newest() (records []*wire.NetRecord) {
 	return records
 }
 
-// verifyUntilForged filters in place. It gives up after the first batch with a forged record, which no
-// honest responder holds.
+// verifyUntilForged returns the sound records, which it filters in place. It gives up after the first batch with a
+// forged record, since no honest responder holds one.
 func verifyUntilForged(crypto Crypto, records []*wire.NetRecord) (sound []*wire.NetRecord, first wire.Refusal) {
 	sound = records[:0]
 	for size := firstBatch; len(records) > 0 && first == wire.Accepted; size = min(2*size, lastBatch) {

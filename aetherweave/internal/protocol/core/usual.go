@@ -4,7 +4,7 @@ import "slices"
 
 const rememberedRounds = 31
 
-// usual is a ratio's last values. It is shown to the operator, and decides nothing.
+// usual holds a ratio's last values. Their median is shown to the operator, and decides nothing.
 type usual []float64
 
 func (u *usual) note(ratio float64) {

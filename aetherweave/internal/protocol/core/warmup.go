@@ -2,10 +2,11 @@ package core
 
 import "github.com/aetherweave/aetherweave/aetherweave/internal/protocol/alarm"
 
-// WarmUp spares a table the alarm while it first fills. Nodes that all start from one contact take many
-// rounds, so those in which it grows by 1/θ are free. A slice is finite, and so they are few.
+// WarmUp holds the alarm back while a table first fills. Nodes that all start from one contact take many rounds to fill
+// theirs. So a round in which the table grows by a factor of 1/θ does not count towards alarm.Grace. A slice is finite,
+// so there can be only a few such rounds.
 type WarmUp struct {
-	// Stalled counts the rounds in which the table has not grown enough, beyond the most that it has heard.
+	// Stalled counts the rounds in which the table has not grown enough beyond MostHeard, the best count so far.
 	Stalled, MostHeard int
 }
 

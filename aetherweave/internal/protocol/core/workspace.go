@@ -2,8 +2,8 @@ package core
 
 import "github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
 
-// Workspace is memory that many cores can take turns in. A lone core needs none, but the time of ten
-// thousand in one process goes to waiting for memory, and to collecting it.
+// Workspace is scratch memory that many cores can use in turn. A lone core needs none. Ten thousand cores in one
+// process would otherwise spend their time on cache misses and garbage collection.
 type Workspace struct {
 	responses []wire.Response
 	records   []wire.PeerRecord
@@ -19,15 +19,15 @@ type Workspace struct {
 	loaded    uint64
 }
 
-// Reset overwrites the responses that were made in the workspace.
+// Reset frees the workspace for reuse. Later responses overwrite those that were made in it.
 func (w *Workspace) Reset() {
 	w.responses = w.responses[:0]
 	w.records = w.records[:0]
 	w.commits = w.commits[:0]
 }
 
-// Enter makes the core work in a workspace from now on. It also reads the tables from end to end, which brings
-// them into the cache a hundred times faster than lookups would.
+// Enter makes the core use a workspace from this call on. It also reads the tables from end to end, which brings them
+// into the CPU's cache a hundred times faster than lookups would.
 func (c *Core) Enter(space *Workspace) {
 	c.lent = space
 	var sum uint64

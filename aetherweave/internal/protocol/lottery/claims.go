@@ -8,13 +8,14 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
 )
 
-// chooseClaims serves the winners that have no link, or whose claim is half spent. The one that has waited longest
-// goes first, so that winners which refuse on purpose cannot use up the positions.
+// chooseReservations picks the winners that get this round's reservations. A winner needs one if it has no link, or if
+// its last reservation is half spent. The winner that has waited longest goes first, so that winners which refuse on
+// purpose cannot use up the positions.
 func (l *Lottery) chooseClaims() (claims []keys.NetPk) {
 	size := l.status.Size
 	halfLife := wire.Round(size.ClaimRounds() / 2)
 	byClaim := func(a, b *place) int { return cmp.Compare(a.claimedIn, b.claimedIn) }
-	// Of those that have had none, the newest ticket will have the most use of one.
+	// Of the winners that have had no reservation, the newest ticket goes first, since it will last longest.
 	newestFirst := slices.Clone(l.places)
 	slices.Reverse(newestFirst)
 	slices.SortStableFunc(newestFirst, byClaim)
@@ -27,7 +28,8 @@ func (l *Lottery) chooseClaims() (claims []keys.NetPk) {
 	return claims
 }
 
-// WithdrawClaims tells that the round has no commitment after all. It must come before Next.
+// CancelReservations drops this round's reservations, because the node has not committed after all. Call it before
+// Next.
 func (l *Lottery) WithdrawClaims() { l.claims = nil }
 
 func (l *Lottery) takeClaim(p *place) bool {

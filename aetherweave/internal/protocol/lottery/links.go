@@ -9,10 +9,10 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
 )
 
-// ErrUnsuitable is what the error of a dial wraps for a staker that the application has no use for.
+// ErrUnsuitable marks a staker that the application has no use for. The error of a dial to it wraps this one.
 var ErrUnsuitable = errors.New("the peer is of no use")
 
-// The pause before a winner is dialled again doubles from the first, up to a part of a round.
+// The backoff before a winner is dialled again doubles from firstBackoff, up to a round divided by backoffsPerRound.
 const (
 	firstBackoff     = time.Second
 	backoffsPerRound = 4
@@ -30,23 +30,24 @@ const (
 type use uint8
 
 const (
-	// untried counts, and its first dial decides.
+	// An untried place counts. Its first dial decides whether it is wanted or unsuitable.
 	untried use = iota
-	// wanted counts from then on. An attacker that makes the application give up on an honest peer gains nothing.
+	// A wanted place counts until its ticket ends. So an attacker gains nothing by making the application give up on an
+	// honest peer.
 	wanted
-	// unsuitable does not count, like a staker that takes no dials.
+	// An unsuitable place does not count, like a staker that takes no dials.
 	unsuitable
 )
 
-// link is what has become of a winner.
+// link is the state of the connection to a winner.
 type link struct {
 	state linkState
 	use   use
 	// excused is set if the application had no use for the winner at the last dial.
 	excused bool
-	// The next dial is not before retryAt, and the one after that waits for backoff.
+	// retryAt is the earliest time of the next dial. backoff is the wait after that dial, should it fail.
 	retryAt, backoff time.Duration
-	// claimedIn is 0 until the winner has been sent a claim.
+	// reservedIn is the round in which the winner was last sent a reservation, or 0.
 	claimedIn wire.Round
 }
 
@@ -62,7 +63,7 @@ func (k *link) beginRound(denied bool) {
 // Dial is one attempt to connect.
 type Dial struct {
 	Key keys.NetPk
-	// Claim is set if this round's claim is to be sent first.
+	// Reserve is set if this round's reservation is to be sent before the dial.
 	Claim bool
 }
 
@@ -70,14 +71,14 @@ type Dial struct {
 type Work struct {
 	// Dial lists winners to connect to. Each result must be reported to Dialled.
 	Dial []Dial
-	// Claim lists winners that are connected already, and are to be sent this round's claim.
+	// Reserve lists winners that are connected already, and are to be sent this round's reservation.
 	Claim []keys.NetPk
 	// Retire lists links whose tickets have ended.
 	Retire []keys.NetPk
 }
 
-// Next returns the work that has come up by now, which is read from a clock that never goes back. The alarm takes the
-// links to have been as they are since the last call, so calls must be frequent.
+// Next returns the work that is due at now, which must come from a clock that never goes back. Call it often: the alarm
+// assumes that the links have been in their present state since the last call.
 func (l *Lottery) Next(now time.Duration) Work {
 	if l.running {
 		l.reach.observe(l.places, l.size, l.status.Pool, now-l.now)

@@ -20,15 +20,15 @@ import (
 )
 
 const (
-	// The node holds one spare ticket for so many of the degree, since some winners are always offline.
+	// The node holds one spare ticket for every this many places of its degree, since some winners are always offline.
 	placesPerSpare = 16
-	// One ticket ends in every so many rounds.
+	// One ticket ends every this many rounds.
 	roundsPerDraw = 2
-	// A ticket from a young pool lasts at least this many rounds, so that claims can keep up.
+	// A ticket from a young pool lasts at least this many rounds, so that reservations can keep up.
 	shortestLife = 8
 )
 
-// Tickets returns how many a node of that degree holds.
+// Tickets returns how many tickets a node of that degree holds.
 func Tickets(degree int) int { return degree + degree/placesPerSpare }
 
 // Core is what the lottery needs of a *core.Core.
@@ -44,7 +44,7 @@ type Core interface {
 type Ticket struct {
 	// Winner is the staker's latest record.
 	Winner *wire.NetRecord
-	// Weight is the pool's when the ticket was drawn.
+	// Weight is the pool's weight at the time of the draw.
 	Weight float64
 	// Provisional marks a ticket that was drawn before the pool had begun.
 	Provisional bool
@@ -54,7 +54,8 @@ type Ticket struct {
 type Memory struct {
 	// Tickets are in the order in which they were drawn, and will end.
 	Tickets []Ticket
-	// Round is the last that has begun, and Due the part of a ticket that was left to end then.
+	// Round is the last round that has begun. Due is the fraction of a ticket that was due to end then, and is carried
+	// over.
 	Round wire.Round
 	Due   float64
 	Debt  alarm.Debt
@@ -74,7 +75,7 @@ type Lottery struct {
 	// linked has the winners with a link, the oldest link first.
 	linked  []keys.NetPk
 	retired []keys.NetPk
-	// claims are the keys in this round's claim positions that have not been sent theirs.
+	// reservations are the keys in this round's reservation positions that have not been sent their reservation yet.
 	claims []keys.NetPk
 	// running is set once Next has been called, and now is the time of its last call.
 	running bool
@@ -101,7 +102,8 @@ func New(degree int, params core.Params, memory Memory) *Lottery {
 	return l
 }
 
-// Memory returns a copy. It must be on disk before a new winner is dialled, or a crash would be a second draw.
+// Memory returns a copy of the state to save. It must be on disk before a new winner is dialled, or a crash would give
+// a second draw.
 func (l *Lottery) Memory() Memory {
 	memory := Memory{Round: l.round, Due: l.due, Debt: l.Debt()}
 	for _, p := range l.places {
@@ -110,15 +112,15 @@ func (l *Lottery) Memory() Memory {
 	return memory
 }
 
-// Debt returns the alarm's, with what this round has added so far.
+// Debt returns the alarm's debt, including what this round has added so far.
 func (l *Lottery) Debt() alarm.Debt { return l.reach.debtSoFar(l.theta, l.roundLength) }
 
-// BeginRound follows the core's. It judges the last round and draws the tickets that are due, each with a seed from
-// secret. It returns the keys for the round's claim positions, if the node may claim.
+// BeginRound judges the last round and draws the tickets that are due, each with a seed from secret. Call it after the
+// core's BeginRound. If the node may reserve, it returns the keys for the round's reservation positions.
 func (l *Lottery) BeginRound(c Core, secret *rand.Rand, mayClaim bool) []keys.NetPk {
 	l.status = c.Status()
 	if len(l.places) == 0 {
-		// There is nothing to connect to, and the core's alarm says whether there should be.
+		// A round without tickets counts as flawless here. The core's alarm says whether there should have been any.
 		l.reach.debt.Weigh(1-1/l.theta, l.status.Alarm())
 	}
 	l.reach.endRound(l.theta, l.status.Alarm())
@@ -184,7 +186,7 @@ func (l *Lottery) countDue() int {
 	return count
 }
 
-// draw reports whether the pool had anyone left to draw.
+// draw adds a ticket. It reports whether the pool had anyone left to draw.
 func (l *Lottery) draw(c Core, secret *rand.Rand) bool {
 	winner := c.Draw(core.DrawSeed(secret), func(key keys.NetPk) bool { return l.placeOf(key) != nil })
 	if winner != nil {
@@ -214,11 +216,12 @@ func (l *Lottery) Winner(key keys.NetPk) *wire.NetRecord {
 // Peers returns the winners that have a link, the oldest link first.
 func (l *Lottery) Peers() []keys.NetPk { return slices.Clone(l.linked) }
 
-// Doubtful reports tickets that may not be fair ones: the node has just started, or has heard of too few stakers.
+// Doubtful reports whether some tickets may not be fair, because the node has just started or has heard of too few
+// stakers.
 func (l *Lottery) Doubtful() bool {
 	doubtful := func(p *place) bool { return p.Provisional || p.Weight <= l.theta }
 	return l.status.Pool.Slices == 0 || slices.ContainsFunc(l.places, doubtful)
 }
 
-// Cause adds what the links show to the core's verdict.
+// Cause returns the alarm's cause, from the core's verdict and from what the links show.
 func (l *Lottery) Cause() alarm.Cause { return max(l.status.Cause, l.reach.cause()) }

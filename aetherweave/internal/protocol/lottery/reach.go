@@ -7,11 +7,11 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/core"
 )
 
-// An overlay without links gives an attacker no share, so the proof lets 1/ρ be anything then. This value raises the
-// alarm in alarm.Patience rounds at the default θ.
+// inverseWithoutLinks is the value of 1/ρ for an overlay without links. Such an overlay gives an attacker no share, so
+// the proof allows any value. This one raises the alarm in alarm.ConfirmationRounds at the default θ.
 const inverseWithoutLinks = 3
 
-// This keeps the debt finite. A weight that is anywhere near it raises the alarm in one round.
+// leastWeight keeps the debt finite. A weight that is anywhere near it raises the alarm in one round.
 const leastWeight = 1e-6
 
 // reach is ρ in docs/lottery.md: the lowest weight of a ticket, times the share of the places that have a link.
@@ -19,12 +19,13 @@ type reach struct {
 	debt  alarm.Debt
 	blame alarm.Blame
 
-	// These add up this round's seconds, each weighted by 1, by 1/ρ, and by its losses.
+	// seconds is the time observed in this round. inverse is that time weighted by 1/ρ, and lost is that time weighted
+	// by each cause's loss.
 	seconds, inverse float64
 	lost             alarm.Blame
 }
 
-// observe takes the places as they have been for a time.
+// observe adds a period in which the places have been in their present state.
 func (r *reach) observe(places []*place, size int, pool core.Coverage, lasted time.Duration) {
 	var counted, linked, excused float64
 	weight := 1.0
@@ -44,7 +45,7 @@ func (r *reach) observe(places []*place, size int, pool core.Coverage, lasted ti
 			excused++
 		}
 	}
-	// An application that can use nobody is away, which is no eclipse.
+	// Skip the period if the application can use no winner. It is then away, which is no eclipse.
 	if counted == excused {
 		return
 	}
@@ -59,7 +60,8 @@ func (r *reach) observe(places []*place, size int, pool core.Coverage, lasted ti
 	r.lost[pool.Shortage] += seconds * (1 - weight)
 }
 
-// endRound weighs no round that the node has not seen, or each restart would pay off some of the debt.
+// endRound adds the observed round to the debt. It skips a round that the node has not observed, or each restart would
+// pay off some of the debt.
 func (r *reach) endRound(theta float64, coreAlarm bool) {
 	if r.seconds == 0 {
 		return
@@ -69,7 +71,8 @@ func (r *reach) endRound(theta float64, coreAlarm bool) {
 	*r = reach{debt: r.debt, blame: r.blame}
 }
 
-// debtSoFar adds what the round under way has cost, so that a restart before its end does not forgive it.
+// debtSoFar returns the debt with what the current round has cost, so that a restart before the round's end does not
+// forgive that.
 func (r *reach) debtSoFar(theta float64, roundLength time.Duration) alarm.Debt {
 	debt := r.debt
 	if excess := (r.inverse - r.seconds/theta) / roundLength.Seconds(); excess > 0 {

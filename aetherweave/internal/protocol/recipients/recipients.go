@@ -1,4 +1,8 @@
 // Package recipients commits to the peers that a node asks in one round.
+//
+// The commitment is the root of a Merkle tree over the recipients' keys, hashed together with the quota. Each request
+// carries an opening, which proves that its recipient has a position below the quota. So one commitment cannot serve
+// more recipients than the quota allows.
 package recipients
 
 import (
@@ -77,7 +81,7 @@ func hashPair(left, right [32]byte) [32]byte {
 	return sha256.Sum256(pair[:])
 }
 
-// seal binds the quota, so that one commitment cannot be read under two shapes.
+// seal hashes the root together with the quota, so that one commitment cannot be read as two trees of different shapes.
 func seal(quota int, root [32]byte) wire.ReqCom {
 	return wire.ReqCom(field.Digest([]byte("aetherweave/1/recipients"), binary.LittleEndian.AppendUint32(nil, uint32(quota)), root[:]))
 }

@@ -11,12 +11,14 @@ import (
 // CheckPeers is how many peers a cleared node asks before each commitment. One honest answer is enough.
 const CheckPeers = 5
 
-// checkPeers chooses them. A reverted snapshot must ask the peers that its lost future has asked, so they change
-// slowly. One makes way in each round, or attackers who never fail would come to hold every place.
+// checkPeers chooses the peers that a cleared node asks. The set changes slowly, because a machine that is reverted to
+// a snapshot must ask the same peers as it did before the revert. Still, one peer is replaced in each round, or
+// attackers that never fail would come to hold every place.
 type checkPeers struct {
-	// asked are this round's, the oldest first. kept are those of them that have answered.
+	// asked are this round's peers, the oldest first. kept are those of them that have answered.
 	asked, kept []core.Call
-	// candidates are the round's earliest calls that were answered. The plan's order is random, so a quick answer buys nothing.
+	// candidates are the answered calls that come earliest in the round's plan. The plan's order is random, so a peer
+	// gains nothing by answering quickly.
 	candidates []core.Call
 }
 
@@ -51,7 +53,8 @@ func stakersThenEarliest(a, b core.Call) int {
 	return -1
 }
 
-// keepAnswered takes a response or nil for each that was asked, and reports whether any has answered.
+// keepAnswered keeps the peers that have answered, and reports whether there are any. responses holds a response or nil
+// for each peer that was asked.
 func (p *checkPeers) keepAnswered(responses []*wire.Response) bool {
 	for i, response := range responses {
 		if response != nil {

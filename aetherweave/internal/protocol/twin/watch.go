@@ -29,7 +29,7 @@ const (
 	// Two nodes that each hear from c√R of R reachable stakers have none in common with probability e^(-c²).
 	// This c makes that five in a million.
 	answersPerRoot = 3.5
-	// A node has heard from nearly all that it can reach once at most one answer in so many is from a new staker.
+	// A node has heard from nearly all that it can reach once at most one answer in this many is from a new staker.
 	answersPerNewcomer = 4
 	// Answers count from this many rounds after the node was last unseen. A twin signs a later record in the first
 	// of them, and has sent it by the second.
@@ -49,7 +49,7 @@ type Config struct {
 	AllSigned func([]*wire.NetRecord) bool
 }
 
-// Watch is safe for concurrent use, and deterministic.
+// Watch decides whether the node may commit. It is deterministic, and safe for concurrent use.
 type Watch struct {
 	cfg Config
 
@@ -58,7 +58,7 @@ type Watch struct {
 	// signed has the signatures of the node's own records of the last rounds.
 	signed  [wire.MaxCommits]keys.Signature
 	current tally
-	// earlierAnswers is the stakers' answers of the round before.
+	// earlierAnswers counts the stakers' answers in the round before.
 	earlierAnswers int
 	peers          checkPeers
 	// listening is nil once the node is cleared.
@@ -68,14 +68,14 @@ type Watch struct {
 
 // tally is one round's calls.
 type tally struct {
-	// signs is set if they carry a record.
+	// signs is set if the calls carry a record.
 	signs bool
 	// stakers is n.
 	stakers uint64
 	// answered is set once anybody has answered.
 	answered bool
-	// These count calls to stakers: all, those who say that they take dials, those who answered, and those who
-	// answered for the first time.
+	// called counts the calls to stakers. Of those stakers, dialable counts the ones that say they take dials, answers
+	// the ones that answered, and newcomers the ones that answered for the first time.
 	called, dialable, answers, newcomers int
 }
 
@@ -148,7 +148,7 @@ func (t *tally) noteCall(call core.Call, takesDials func(*wire.NetRecord) bool) 
 	}
 }
 
-// heardEnough judges the round that has ended.
+// heardEnough reports whether the node can be cleared, by the round that has ended.
 func (w *Watch) heardEnough() bool {
 	last := w.current
 	reachable := float64(last.stakers) * float64(max(last.dialable, last.answers)) / float64(max(last.called, 1))
@@ -156,8 +156,9 @@ func (w *Watch) heardEnough() bool {
 	return enough || w.heardEveryone()
 }
 
-// heardEveryone lets a new or small network start. Peers cannot keep it false: each counts as new only once, and
-// their answers cannot halve for ever.
+// heardEveryone reports whether the node has heard from nearly all the stakers that it can reach. That lets a new or
+// small network start. Peers cannot keep it false: each counts as new only once, and their answers cannot halve for
+// ever.
 func (w *Watch) heardEveryone() bool {
 	last := w.current
 	cutShort := 2*last.answers < w.earlierAnswers
@@ -194,15 +195,15 @@ func (w *Watch) NoteAnswer(call core.Call, response *wire.Response, shown bool) 
 	}
 }
 
-// noteSighting believes a twin that signs in two rounds. One record may be from a node that has just stopped, or from
-// this machine before a revert.
+// noteSighting handles a record that the node did not sign. The first one restarts the search, and a second in a later
+// round proves a twin. One record alone may be from a node that has just stopped, or from this machine before a revert.
 func (w *Watch) noteSighting() {
 	w.found = w.found || w.listening.sighted
 	w.listen(w.round)
 	w.listening.sighted = true
 }
 
-// countAnswer leaves out contacts, whose keys are free.
+// countAnswer counts an answer towards the search. It counts no contacts, since their keys are free.
 func (w *Watch) countAnswer(call core.Call) {
 	l := w.listening
 	counted, met := l.met[call.To]
@@ -227,7 +228,7 @@ func (w *Watch) Confirm(responses []*wire.Response) bool {
 	defer w.mu.Unlock()
 	for _, response := range responses {
 		if response != nil && w.showsTwin(response, w.round) {
-			// It may be a twin, or this machine before a revert. Listening tells which.
+			// The record may be a twin's, or this machine's from before a revert. Listening tells which.
 			w.listen(w.round)
 			return false
 		}
@@ -256,7 +257,8 @@ func (w *Watch) showsTwin(response *wire.Response, first wire.Round) bool {
 	return false
 }
 
-// Found reports that another node has kept signing with the key while this one listened. The node must then stop signing.
+// Found reports whether another node has kept signing with the key while this one listened. This node must then stop
+// signing.
 func (w *Watch) Found() bool {
 	w.mu.Lock()
 	defer w.mu.Unlock()

@@ -1,4 +1,7 @@
 // Package verifier is the real cryptography behind core.Crypto.
+//
+// A Verifier checks a record's key, signature and address first, and then verifies the stake proofs of a whole batch
+// together. It remembers each key's last valid proof, so a staker normally costs one such check in a stake epoch.
 package verifier
 
 import (
@@ -17,7 +20,7 @@ import (
 	"github.com/aetherweave/aetherweave/internal/foundation/base/bounded"
 )
 
-// About 20 MB when full.
+// rememberedStakers bounds the cache of verified stakers, which takes about 20 MB when full.
 const rememberedStakers = 1 << 16
 
 // Config is what a Verifier is made from.
@@ -28,17 +31,17 @@ type Config struct {
 	ValidAddress func(keys.NetPk, []byte) bool
 }
 
-// Verifier is not safe for concurrent use.
+// Verifier implements core.Crypto. It is not safe for concurrent use.
 type Verifier struct {
 	cfg     Config
 	stakers *lru.Cache[keys.NetPk, staker]
 }
 
-// staker is a key whose stake proof has verified, which it keeps for a whole epoch.
+// staker is a key whose stake proof has been verified. A staker uses one proof for a whole stake epoch.
 type staker struct {
 	key *keys.PublicKey
-	// proven covers the root and the proof's bytes. A known statement must not excuse a bad proof,
-	// because the peers that we relay the record to may have to check it.
+	// proven is a hash of the root and the proof's bytes. A bad proof must fail even for a statement that is known to
+	// be true, because the peers that we relay the record to may have to check it.
 	proven field.Element
 }
 
@@ -103,7 +106,8 @@ func AllSigned(network wire.NetworkID, records []*wire.NetRecord) bool {
 	return keys.AllAuthentic(batch)
 }
 
-// soundKey makes the check that a valid proof would have spared.
+// soundKey reports whether a key passes the full check of Parse. A valid stake proof implies that, so only refused
+// records need it.
 func (v *Verifier) soundKey(netPk keys.NetPk) bool {
 	if v.stakers.Contains(netPk) {
 		return true
@@ -114,7 +118,7 @@ func (v *Verifier) soundKey(netPk keys.NetPk) bool {
 
 // CheckCommits implements core.Crypto.
 func (v *Verifier) CheckCommits(netPks []keys.NetPk, commits []*wire.Commit) []bool {
-	// The claim of a bad key stays empty, and fails for its lack of inputs.
+	// A bad key's groth16.Claim stays empty, and fails for its lack of inputs.
 	claims := make([]groth16.Claim, len(commits))
 	for i, commit := range commits {
 		if key := v.lookUp(netPks[i]).key; key != nil {
@@ -124,7 +128,8 @@ func (v *Verifier) CheckCommits(netPks []keys.NetPk, commits []*wire.Commit) []b
 	return v.cfg.Share.VerifyBatch(claims)
 }
 
-// lookUp returns no key for one that is not on the curve.
+// lookUp returns the remembered staker, or else one with only its key parsed. That key is nil if it is not on the
+// curve.
 func (v *Verifier) lookUp(netPk keys.NetPk) staker {
 	known, ok := v.stakers.Get(netPk)
 	if !ok {

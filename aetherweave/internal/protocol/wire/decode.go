@@ -19,7 +19,8 @@ var (
 	errRefusalExtra = errors.New("refusal with contents")
 )
 
-// DecodeRequest checks all that can be checked without curve arithmetic. Its errors wrap Malformed.
+// DecodeRequest decodes a request of version 1. It checks all that can be checked without curve arithmetic. Its errors
+// wrap Malformed.
 func DecodeRequest(data []byte) (*Request, error) {
 	var in schema.Request
 	var d decoder
@@ -33,7 +34,7 @@ func DecodeRequest(data []byte) (*Request, error) {
 	return result(request, d.err)
 }
 
-// DecodeClaim is like DecodeRequest.
+// DecodeReservation decodes a reservation, with the checks and errors of DecodeRequest.
 func DecodeClaim(data []byte) (*Request, error) {
 	var in schema.Claim
 	var d decoder
@@ -46,7 +47,7 @@ func DecodeClaim(data []byte) (*Request, error) {
 	return result(request, d.err)
 }
 
-// DecodeIntroduction is like DecodeRequest.
+// DecodeIntroduction decodes an introduction, with the checks and errors of DecodeRequest.
 func DecodeIntroduction(data []byte) (*Request, error) {
 	var in schema.Introduction
 	var d decoder
@@ -58,7 +59,7 @@ func DecodeIntroduction(data []byte) (*Request, error) {
 	return result(request, d.err)
 }
 
-// DecodeResponse is like DecodeRequest.
+// DecodeResponse decodes a response, with the checks and errors of DecodeRequest.
 func DecodeResponse(data []byte) (*Response, error) {
 	var in schema.Response
 	var d decoder
@@ -80,7 +81,7 @@ func DecodeResponse(data []byte) (*Response, error) {
 	return result(response, d.err)
 }
 
-// DecodeSlashProof is like DecodeRequest.
+// DecodeSlashProof decodes a slash proof, with the checks and errors of DecodeRequest.
 func DecodeSlashProof(data []byte) (*SlashProof, error) {
 	var in schema.SlashProof
 	var d decoder
@@ -98,7 +99,7 @@ func result[Message Request | Response | SlashProof | Announcement | Delivery](m
 	return message, nil
 }
 
-// decoder keeps the first fault that it meets.
+// decoder converts the schema's types to this package's, and keeps the first fault that it meets.
 type decoder struct{ err error }
 
 type container interface {

@@ -32,7 +32,7 @@ func MaxResponseSize(records int) int {
 	return 9 + min(records, MaxRecords)*(4+maxPeerRecordSize) + MaxSlashProofs*slashProofSize
 }
 
-// Each holds over 100 kB of buffers.
+// Snappy's readers and writers are pooled, because each holds over 100 kB of buffers.
 var (
 	snappyReaders = sync.Pool{New: func() any { return snappy.NewReader(nil) }}
 	snappyWriters = sync.Pool{New: func() any { return snappy.NewBufferedWriter(nil) }}
@@ -77,7 +77,7 @@ func ReadFrame(r io.Reader, limit int) ([]byte, error) {
 	// Padding chunks decompress to nothing, so the compressed side needs a bound of its own.
 	decompressor.Reset(io.LimitReader(buffered, int64(size+size/6+64)))
 
-	// Past one chunk, memory grows with what arrives, not with what is announced.
+	// Allocate at most one chunk ahead, so that memory grows with what arrives and not with the announced size.
 	var payload bytes.Buffer
 	payload.Grow(min(int(size), 64<<10) + bytes.MinRead)
 	if _, err := io.CopyN(&payload, decompressor, int64(size)); err != nil {
@@ -86,7 +86,7 @@ func ReadFrame(r io.Reader, limit int) ([]byte, error) {
 	return payload.Bytes(), nil
 }
 
-// errorKeeper tells a broken connection from a broken message.
+// errorKeeper remembers a reader's error, so that a broken connection can be told from a broken message.
 type errorKeeper struct {
 	r   io.Reader
 	err error

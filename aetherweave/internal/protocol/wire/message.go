@@ -1,5 +1,11 @@
 // Package wire defines the protocol's messages and their encoding. docs/wire.md specifies both.
 //
+// A message is SSZ, framed with its length and compressed with snappy. Package schema has the SSZ shapes, and the
+// Decode functions here check them and convert them to this package's types.
+//
+// In version 1 of the heartbeat, a Request gets a Response with whole records. In version 2, the responder sends an
+// Announcement of short names, the caller sends its Wants, and the responder sends a Delivery of those parts.
+//
 // Messages are never changed once built, so tables and responses share them by pointer.
 package wire
 
@@ -21,17 +27,17 @@ import (
 // The protocols' names in libp2p's negotiation.
 const (
 	HeartbeatProtocol = "/aetherweave/heartbeat/1/ssz_snappy"
-	// NamedProtocol is version 2 of it, for guests and introductions too.
+	// NamedProtocol is version 2 of the heartbeat. It also carries guests' requests and introductions.
 	NamedProtocol = "/aetherweave/heartbeat/2/ssz_snappy"
 	// AddressProtocol returns the responder's own address payload, to a node that knows no root yet.
 	AddressProtocol = "/aetherweave/address/1/ssz_snappy"
-	// ClaimProtocol asks the responder for a place among its inbound peers.
+	// ReservationProtocol asks the responder for a place among its inbound peers.
 	ClaimProtocol = "/aetherweave/claim/1/ssz_snappy"
 	// IntroductionProtocol is the heartbeat of a staker that may not commit yet.
 	IntroductionProtocol = "/aetherweave/introduction/1/ssz_snappy"
 	// DirectProtocol is a whole connection that carries one heartbeat, with no muxer.
 	DirectProtocol = "/aetherweave/direct/1"
-	// NamedDirectProtocol is the same for version 2.
+	// NamedDirectProtocol is DirectProtocol for version 2 of the heartbeat.
 	NamedDirectProtocol = "/aetherweave/direct/2"
 )
 
@@ -48,7 +54,7 @@ const (
 // NetworkID names one contract on one chain.
 type NetworkID field.Element
 
-// NewNetworkID derives the ID.
+// NewNetworkID derives a network's ID from its chain and contract.
 func NewNetworkID(chainID *big.Int, contract common.Address) NetworkID {
 	return NetworkID(field.Digest([]byte("aetherweave/1/network"), common.BigToHash(chainID).Bytes(), contract[:]))
 }
@@ -62,8 +68,8 @@ type ReqCom field.Element
 // Seed selects a slice of the network.
 type Seed [16]byte
 
-// NoSlice is the seeds of an introduction that asks only whether the responder has met its key in this round.
-// An earlier release takes them for a slice like any other.
+// NoSlice returns the seeds of an introduction that asks only whether the responder has met its key in this round. An
+// earlier release takes them for a slice like any other.
 func NoSlice() []Seed { return []Seed{{}} }
 
 // NetRecord binds an address to a staked key.
@@ -74,8 +80,8 @@ type NetRecord struct {
 	StakeProof groth16.Proof
 	Address    []byte
 	Signature  keys.Signature
-	// StandsIn is never sent. A cache sets it on a record whose signature it has checked, and which it gives
-	// in place of a version that a responder has named as fresh. Only the private table takes such a record.
+	// StandsIn marks an older record that a cache gives in place of the version that a responder has named as fresh.
+	// The cache has checked its signature. Only the private table takes such a record. The field is never sent.
 	StandsIn bool
 }
 
@@ -133,22 +139,23 @@ type Request struct {
 	Seeds       []Seed
 	Credentials *Credentials // nil from a guest
 
-	// Claim, with Credentials and no seeds, makes this a claim to an inbound place.
+	// Reservation, with Credentials and no seeds, makes this request a reservation of an inbound place.
 	Claim *Salt
 	// Introduction, without Credentials, is the record of a staker that may not commit yet.
 	Introduction *NetRecord
 
-	// NameKey makes this a request of version 2, and only such a one has a Sweep.
+	// NameKey makes this a request of version 2. Only such a request has a Sweep.
 	NameKey *NameKey
 	Sweep   Sweep
 }
 
-// IsTwinCheck reports an introduction with the seeds of NoSlice.
+// IsTwinCheck reports whether the request is an introduction with the seeds of NoSlice.
 func (r *Request) IsTwinCheck() bool {
 	return r.Introduction != nil && slices.Equal(r.Seeds, NoSlice())
 }
 
-// InVersion1 returns a request that asks for no less. That version has no sweep but the whole table.
+// InVersion1 returns a request of version 1 that asks for at least as much. That version has no sweeps, so a sweep
+// becomes a request for the whole table.
 func (r *Request) InVersion1() *Request {
 	older := *r
 	older.NameKey = nil
@@ -180,10 +187,10 @@ func (r *Request) Record() *NetRecord {
 	return r.Introduction
 }
 
-// Salt hides a claim's recipient from those who see the hash of its leaf in their own openings.
+// Salt hides a reservation's recipient from the other recipients, who may see the hash of its leaf in their openings.
 type Salt [32]byte
 
-// Blind returns what stands for a claim's recipient in the commitment.
+// Blind returns the value that stands for a reservation's recipient in the commitment.
 func (s Salt) Blind(recipient keys.NetPk) keys.NetPk {
 	return sha256.Sum256(slices.Concat([]byte("aetherweave/1/claim"), s[:], recipient[:]))
 }

@@ -17,7 +17,7 @@ const (
 
 	announcementHeadSize = 13
 	deliveryHeadSize     = 16
-	// With its offset, and without its address.
+	// deliveredRecordSize includes the record's offset, and excludes its address.
 	deliveredRecordSize = 4 + maxNetRecordSize - MaxAddressSize
 )
 
@@ -33,7 +33,7 @@ func MaxAnnouncementSize(records int) int {
 	return announcementHeadSize + min(records, MaxRecords)*fullNameSize + MaxSlashProofs*proofNameSize
 }
 
-// MaxDeliverySize bounds the SSZ of what answers the wants.
+// MaxDeliverySize bounds the SSZ of the delivery that answers the wants.
 func (w Wants) MaxDeliverySize() int {
 	size := deliveryHeadSize
 	for _, want := range w {
@@ -42,7 +42,7 @@ func (w Wants) MaxDeliverySize() int {
 	return size
 }
 
-// MaxSize bounds the parts that are wanted. A slash proof is smaller than a record.
+// MaxSize bounds the size of the wanted parts. It counts a slash proof as a record, which is larger.
 func (w Want) MaxSize() int {
 	size := commitSize * bits.OnesCount8(uint8(w/WantCommit))
 	if w&WantWhole != 0 {
@@ -72,7 +72,7 @@ func (r *Request) encodeNamed(seeds [][]byte) ([]byte, error) {
 	return out.MarshalSSZ()
 }
 
-// DecodeNamedRequest is like DecodeRequest.
+// DecodeNamedRequest decodes a request of version 2, with the checks and errors of DecodeRequest.
 func DecodeNamedRequest(data []byte) (*Request, error) {
 	var in schema.NamedRequest
 	var d decoder
@@ -112,7 +112,7 @@ func (a *Announcement) Encode() ([]byte, error) {
 	return out.MarshalSSZ()
 }
 
-// Size is the length of that.
+// Size returns the length of the announcement's SSZ.
 func (a *Announcement) Size() int {
 	size := announcementHeadSize + len(a.SlashProofs)*proofNameSize
 	for i := range a.Records {
@@ -140,7 +140,7 @@ func (n *RecordName) appendCommits(to []byte) []byte {
 	return to
 }
 
-// DecodeAnnouncement is like DecodeRequest.
+// DecodeAnnouncement decodes an announcement, with the checks and errors of DecodeRequest.
 func DecodeAnnouncement(data []byte) (*Announcement, error) {
 	var in schema.Announcement
 	var d decoder
@@ -195,7 +195,7 @@ func (w Wants) Encode() []byte {
 	return data
 }
 
-// DecodeWants leaves the checks to Offer.Deliver, which knows the announcement.
+// DecodeWants decodes one want from each byte. It leaves the checks to Offer.Deliver, which knows the announcement.
 func DecodeWants(data []byte) Wants {
 	wants := make(Wants, len(data))
 	for i, want := range data {
@@ -222,7 +222,7 @@ func (d *Delivery) Encode() ([]byte, error) {
 	return out.MarshalSSZ()
 }
 
-// Size is the length of that.
+// Size returns the length of the delivery's SSZ.
 func (d *Delivery) Size() int {
 	size := deliveryHeadSize + len(d.Stamps)*stampSize + len(d.Commits)*commitSize + len(d.SlashProofs)*slashProofSize
 	for _, record := range d.Records {
@@ -231,7 +231,7 @@ func (d *Delivery) Size() int {
 	return size
 }
 
-// DecodeDelivery is like DecodeRequest.
+// DecodeDelivery decodes a delivery, with the checks and errors of DecodeRequest.
 func DecodeDelivery(data []byte) (*Delivery, error) {
 	var in schema.Delivery
 	var d decoder

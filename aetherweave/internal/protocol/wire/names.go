@@ -15,7 +15,7 @@ type NameKey [16]byte
 // Locator is the start of a key. It only says where to look, so a collision costs a comparison.
 type Locator [3]byte
 
-// LocatorOf returns a key's.
+// LocatorOf returns a key's locator.
 func LocatorOf(key keys.NetPk) Locator { return Locator(key[:]) }
 
 // Tag is three bytes of a keyed hash. The zero tag stands for nothing.
@@ -24,11 +24,11 @@ type Tag [3]byte
 // RecordName stands for a PeerRecord.
 type RecordName struct {
 	Locator Locator
-	// Profile tells whether the caller needs more than the stamp.
+	// Profile is a short hash of the record's profile. A caller that holds that profile needs at most the stamp.
 	Profile [2]byte
-	// Version covers the whole record.
+	// Version is a short hash of the whole record.
 	Version Tag
-	// Commits has its zero tags last.
+	// Commits names the record's commits. Unused tags are zero, and come last.
 	Commits [MaxCommits]Tag
 }
 
@@ -38,16 +38,16 @@ type ProofName struct {
 	Tag     [5]byte
 }
 
-// Stamp is the part of a record that is new in every round. The rest, its profile, lasts for an epoch.
+// Stamp is the part of a record that is new in every round. The rest is its profile, which lasts for a stake epoch.
 type Stamp struct {
 	Timestamp int64
 	Signature keys.Signature
 }
 
-// Stamp returns the record's.
+// Stamp returns the record's stamp.
 func (r *NetRecord) Stamp() Stamp { return Stamp{Timestamp: r.Timestamp, Signature: r.Signature} }
 
-// Stamped returns a record with r's profile.
+// Stamped returns a new record with r's profile and the given stamp.
 func (r *NetRecord) Stamped(stamp Stamp) *NetRecord {
 	stamped := *r
 	stamped.Timestamp = stamp.Timestamp
@@ -62,7 +62,7 @@ func (r *NetRecord) SameProfile(other *NetRecord) bool {
 	return r.NetPk == other.NetPk && sameStake && string(r.Address) == string(other.Address)
 }
 
-// The first byte of what is hashed.
+// The first byte of a hashed message says what kind of thing it names.
 const (
 	profileDomain = iota
 	versionDomain
@@ -75,7 +75,7 @@ const commitSize = 200
 // ProfileHash is a profile's keyed hash.
 type ProfileHash [8]byte
 
-// Short is the part that is announced.
+// Short returns the part of the hash that is announced.
 func (h ProfileHash) Short() [2]byte { return [2]byte(h[:]) }
 
 func (k *NameKey) hash(message []byte) (sum [8]byte) {

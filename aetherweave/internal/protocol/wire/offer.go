@@ -32,7 +32,7 @@ type Announcement struct {
 // Want says which parts of an announced item the caller lacks.
 type Want uint8
 
-// The parts. A commit's is WantCommit shifted left by its position.
+// The parts that can be wanted. A commit's bit is WantCommit shifted left by the commit's position.
 const (
 	WantStamp Want = 1 << iota
 	// WantWhole is the record with its stamp, or the slash proof.
@@ -40,15 +40,15 @@ const (
 	WantCommit
 )
 
-// Wants has one for each announced record, and then for each slash proof.
+// Wants holds a Want for each announced record, and then one for each slash proof.
 type Wants []Want
 
-// Any reports that there is something to deliver. Otherwise the exchange ends with the announcement.
+// Any reports whether there is something to deliver. If not, the exchange ends with the announcement.
 func (w Wants) Any() bool {
 	return slices.ContainsFunc(w, func(want Want) bool { return want != 0 })
 }
 
-// Available is all that can be wanted of a record.
+// Available returns all the parts that can be wanted of the record.
 func (n *RecordName) Available() Want {
 	available := WantStamp | WantWhole
 	for i, tag := range n.Commits {
@@ -77,7 +77,7 @@ type Offer struct {
 	proofs  []*SlashProof
 }
 
-// NewOffer names a response.
+// NewOffer returns the offer of a response, with its items named under the caller's key.
 func NewOffer(key NameKey, response *Response) *Offer {
 	o := &Offer{records: make([]PeerRecord, 0, len(response.Records)), proofs: response.SlashProofs}
 	for _, withCommits := range []bool{true, false} {
@@ -101,7 +101,7 @@ func NewOffer(key NameKey, response *Response) *Offer {
 
 var errWants = errors.New("wants that do not fit the announcement")
 
-// Deliver gives no more than the Response holds, whatever is wanted.
+// Deliver returns the wanted parts. It never gives more than the Response holds, whatever is wanted.
 func (o *Offer) Deliver(wants Wants) (*Delivery, error) {
 	if len(wants) != len(o.records)+len(o.proofs) {
 		return nil, malformed(errWants)

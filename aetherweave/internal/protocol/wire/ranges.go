@@ -2,14 +2,14 @@ package wire
 
 import "net/netip"
 
-// The smallest ranges that are routed on their own.
+// These are the prefix lengths of the smallest ranges that are routed on their own.
 const (
 	ipv4Bits = 24
 	ipv6Bits = 48
 )
 
-// RangeOf groups the sources that one party can rent together.
-// The zero source, which is not rationed, stays zero.
+// RangeOf returns a source's address range, which groups the sources that one party can rent together. The zero source
+// is not rate-limited, and stays zero.
 func RangeOf(source netip.Prefix) netip.Prefix {
 	if !source.IsValid() {
 		return netip.Prefix{}

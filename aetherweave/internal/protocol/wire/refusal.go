@@ -8,7 +8,7 @@ import (
 // Refusal names why a message or a record was not accepted. The numbers are on the wire.
 type Refusal uint8
 
-// Every reason. New ones go at the end.
+// The reasons for a refusal. New ones go at the end.
 const (
 	Accepted Refusal = iota
 	Malformed
@@ -68,7 +68,7 @@ func (r Refusal) String() string {
 	return refusalNames[r]
 }
 
-// Forged reports a fault that took cryptography to find, and that no honest sender commits.
+// Forged reports whether the refusal is for a fault that takes cryptography to find, and that no honest sender makes.
 func (r Refusal) Forged() bool { return r >= BadKey && r <= BadShareProof }
 
 func malformed(cause error) error { return fmt.Errorf("%w: %w", Malformed.Err(), cause) }

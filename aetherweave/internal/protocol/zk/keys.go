@@ -12,7 +12,8 @@ import (
 	"github.com/aetherweave/aetherweave/circuits"
 )
 
-// A stake is proved once an epoch, and a share in every round.
+// These say how long an idle prover stays in memory. A stake is proved once in a stake epoch, and a share in every
+// round.
 const (
 	keepStakeProver = 30 * time.Second
 	keepShareProver = 48 * time.Hour
@@ -54,7 +55,7 @@ type circuit struct {
 	name     string
 	ceremony fs.FS
 	key      *groth16.VerifyingKey
-	// digest is the proving key's, which is too large to keep.
+	// digest is the hash of the proving key. The key itself is too large to keep in memory.
 	digest [sha256.Size]byte
 }
 
@@ -92,12 +93,13 @@ func (c *circuit) readProvingKey() ([]byte, error) {
 	return zkey, err
 }
 
-// VerifyingKeysHash is what a contract of the first release holds.
+// VerifyingKeysHash returns the hash of the verifying keys alone, which is what a contract of 0.1.0 holds.
 func (s *System) VerifyingKeysHash() KeysHash {
 	return sha256.Sum256(slices.Concat(s.Stake.Bytes(), s.Share.Bytes()))
 }
 
-// KeysHash covers the proving keys too, since an altered one can make proofs that verify and leak.
+// KeysHash returns the hash of the verifying and the proving keys. It covers the proving keys because an altered one
+// can make proofs that verify and still leak secrets.
 func (s *System) KeysHash() KeysHash {
 	verifying := s.VerifyingKeysHash()
 	return sha256.Sum256(slices.Concat([]byte("aetherweave/2/keys"), verifying[:], s.provingDigests))

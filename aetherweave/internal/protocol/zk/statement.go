@@ -13,13 +13,13 @@ const (
 	shareInputs = 6
 )
 
-// StakeClaim says that key holds a stake under root.
+// StakeClaim returns the statement that key holds a stake under root, with its proof.
 func StakeClaim(key *keys.PublicKey, root staketree.Root, proof *groth16.Proof) groth16.Claim {
 	x, y := key.Coordinates()
 	return groth16.Claim{Inputs: []field.Element{x, y, field.Element(root)}, Proof: proof}
 }
 
-// ShareClaim says that the commit's share lies on key's line for its round.
+// ShareClaim returns the statement that the commit's share lies on key's line for its round, with its proof.
 func ShareClaim(key *keys.PublicKey, network wire.NetworkID, commit *wire.Commit) groth16.Claim {
 	x, y := key.Coordinates()
 	return groth16.Claim{Proof: &commit.Proof, Inputs: []field.Element{

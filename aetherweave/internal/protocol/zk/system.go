@@ -1,4 +1,8 @@
-// Package zk proves and verifies the protocol's two relations.
+// Package zk proves and verifies the protocol's two relations. The stake proof shows that a key has a deposit under a
+// root, without saying which. The share proof shows that a commit's share lies on the key's line for its round.
+//
+// A System holds both circuits with the keys of one ceremony. This package lays out each circuit's inputs, and package
+// groth16 does the proving. Every new proof is verified before it is returned.
 package zk
 
 import (
