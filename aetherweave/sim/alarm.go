@@ -21,7 +21,7 @@ var alarmScenario = Scenario{
 	},
 }
 
-// defaultRounds is the longest of those that run.
+// defaultRounds returns the named attack's default length, or for an empty name the longest of all attacks.
 func defaultRounds(name string) int {
 	rounds := 1
 	for _, attack := range attacks {
@@ -34,7 +34,7 @@ func defaultRounds(name string) int {
 
 // verdict is the victims' state once a round has been judged.
 type verdict struct {
-	// byCause holds the share of the victims that has each.
+	// byCause holds the share of the victims whose alarm has each cause.
 	byCause                 [alarm.Fall + 1]float64
 	heard, heardPrivate     float64
 	answered, share, filled float64
@@ -63,7 +63,7 @@ func (a *ambush) judge() (v verdict) {
 	return v
 }
 
-// ambush returns a verdict for each round.
+// ambush runs one attack, and returns a verdict for each round.
 func (e *experiment) ambush(attack attack) (verdicts []verdict, err error) {
 	a := e.newAmbush(attack)
 	err = e.play(a.trial, e.Rounds, func(round int) {

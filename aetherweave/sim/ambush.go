@@ -8,7 +8,7 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/sim/internal/simnet"
 )
 
-// attacks are in the order of the results.
+// attacks lists the attacks of the scenario "alarm", in the order of the results.
 var attacks = []attack{
 	{name: "none", begin: func(*ambush) {}, rounds: quietRounds + 5, aimsAtAll: true},
 	{name: "unstake", begin: (*ambush).unstake, rounds: quietRounds + 10, aimsAtAll: true},
@@ -29,26 +29,27 @@ type attack struct {
 	aimsAtAll, silentBefore, idleBefore bool
 }
 
-// The attack "restart" lets this share of its victims' calls through.
+// passingShare is the share of its victims' calls that the attack "restart" lets through.
 const passingShare = 0.49
 
-// The attack "idle" has this many idle deposits for each stake with a node. More would raise the alarm by themselves.
+// idlePerStake is how many idle deposits the attack "idle" has for each stake with a node. More would raise the alarm
+// by themselves.
 const idlePerStake = 0.24
 
-// A node that starts for the first time is given this many.
+// bootstrapContacts is how many contacts a node is given when it starts for the first time.
 const bootstrapContacts = 16
 
-// Where an attack singles out its victims, they are this share of the honest nodes.
+// victimShare is the share of the honest nodes that an attack singles out, unless it aims at all.
 const victimShare = 0.1
 
-// ambush is one network of the scenario. An attack sets its fields when it begins.
+// ambush is one network of the scenario "alarm". An attack sets its fields when it begins.
 type ambush struct {
 	*overlay
 	online int
 	victim func(*simnet.Node) bool
 	// noCalls and noLinks say which honest nodes are kept apart, in heartbeats and in the overlay.
 	noCalls, noLinks func(a, b *simnet.Node) bool
-	// afterRound adds what the adversary's answers would have.
+	// afterRound hands out the records that the adversary's answers would have brought.
 	afterRound func()
 	// restartAfter is the round after which the victims restart, or 0.
 	restartAfter int
@@ -83,14 +84,14 @@ func (e *experiment) newAmbush(attack attack) *ambush {
 	return a
 }
 
-// farHalf is the half of the honest nodes that has none of those singled out.
+// farHalf reports whether a node is in the half of the honest nodes that has no singled-out victim.
 func (a *ambush) farHalf(node *simnet.Node) bool { return a.honest(node) && node.Index >= a.online/2 }
 
 func (a *ambush) apart(x, y *simnet.Node) bool {
 	return a.honest(x) && a.honest(y) && a.farHalf(x) != a.farHalf(y)
 }
 
-// unstake cuts the honest nodes in two as the adversary's stakes leave n. Its records stay valid under
+// unstake cuts the honest nodes in two just as the adversary's stakes leave n. The adversary's records stay valid under
 // the old root, and it tells neither side of the other.
 func (a *ambush) unstake() {
 	a.noCalls, a.noLinks = a.apart, a.apart
@@ -107,8 +108,8 @@ func (a *ambush) unstake() {
 	}
 }
 
-// starve keeps half of the honest stakers from the victims' private tables, and fills their gossip
-// slices. It is given more than an adversary has: it edits honest answers too, so no call fails.
+// starve keeps half of the honest stakers from the victims' private tables, and fills their gossip slices. It gives the
+// adversary more power than a real one has: it edits honest answers too, so that no call fails.
 func (a *ambush) starve() {
 	a.noCalls = func(from, to *simnet.Node) bool { return a.farHalf(from) && a.victim(to) }
 	for i := range a.Nodes {
@@ -135,16 +136,16 @@ func (a *ambush) relayAll() {
 	a.Hand(a.victim, simnet.Private, anyone)
 }
 
-// splitAndRelay follows a lull in which the adversary has answered nobody. As it cuts the honest nodes in
-// two it begins to answer, so that as many calls are answered as before, and it passes on every record.
+// splitAndRelay cuts the honest nodes in two, after a lull in which the adversary has answered nobody. The adversary
+// begins to answer at the same moment, so that as many calls are answered as before. It passes on every record.
 func (a *ambush) splitAndRelay() {
 	a.attack(nil)
 	a.noCalls, a.noLinks = a.apart, a.apart
 	a.afterRound = a.relayAll
 }
 
-// awaitRestart drops every dial of its victims to an honest node, and their calls to just over half. They
-// restart some rounds later.
+// awaitRestart drops every dial from its victims to an honest node, and their calls to just over half of the honest
+// nodes. The victims restart some rounds later.
 func (a *ambush) awaitRestart() {
 	a.noLinks = a.isolates
 	a.noCalls = func(from, to *simnet.Node) bool {
@@ -163,8 +164,8 @@ func (a *ambush) restartVictims() {
 	})
 }
 
-// disguise meets its victims at their first start. It passes on every record and drops all of their traffic with
-// honest nodes, who then look as if they were behind NAT.
+// disguise attacks its victims from their first start. It passes on every record, and drops all of their traffic with
+// honest nodes. Those then look as if they were behind NAT.
 func (a *ambush) disguise() {
 	a.relay()
 	a.each(func(node *simnet.Node, _ *lottery.Lottery) {
@@ -175,7 +176,8 @@ func (a *ambush) disguise() {
 	})
 }
 
-// withdrawIdle lowers n as it cuts the honest nodes in two, so that the fall might pass for stakes that have left.
+// withdrawIdle withdraws the idle deposits just as it cuts the honest nodes in two. That lowers n, so the fall might
+// look like stakes that have left.
 func (a *ambush) withdrawIdle() {
 	a.BeginEpoch(a.Stakers)
 	a.splitAndRelay()
@@ -195,7 +197,7 @@ func (a *ambush) replaceKeys(share float64) {
 	})
 }
 
-// takeTurnsOffline ends outages of that mean length, and begins as many others.
+// takeTurnsOffline ends outages at random, so that they last outageRounds on average. It begins as many others.
 func (a *ambush) takeTurnsOffline(outageRounds int) {
 	if outageRounds == 0 {
 		return

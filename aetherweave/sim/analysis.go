@@ -12,7 +12,8 @@ import (
 )
 
 const (
-	// The chance, in a round, that the recommended degree leaves of any node being isolated unflagged.
+	// isolationTarget is the chance that a recommended degree leaves, in one round, of any node being isolated without
+	// a flag.
 	isolationTarget = 1e-6
 )
 
@@ -33,7 +34,7 @@ type Parameters struct {
 // Analysis is what follows from Parameters.
 type Analysis struct {
 	Parameters
-	// TableSize is ⌈s√n⌉, and TableCapacity has the room for slices that are larger by chance.
+	// TableSize is ⌈s√n⌉. TableCapacity adds room for slices that are larger by chance.
 	TableSize     int     `json:"table_size"`
 	TableCapacity int     `json:"table_capacity"`
 	R0            float64 `json:"r0"`
@@ -44,7 +45,7 @@ type Analysis struct {
 	QualityThreshold float64 `json:"quality_threshold"`
 	Visibility       float64 `json:"visibility"`
 
-	// Phi is the most that the smaller side of a partition can see.
+	// Phi is the largest share of the stakers that the smaller side of a partition can see.
 	Phi float64 `json:"phi"`
 	// FlagThreshold is the largest count of records at which a round is flagged.
 	FlagThreshold int     `json:"flag_threshold"`
@@ -54,20 +55,21 @@ type Analysis struct {
 	// Isolation is the chance that an adversary who knows a node's private seed, and fills its table,
 	// leaves it no honest peer and no flag.
 	Isolation float64 `json:"isolation"`
-	// OverlayDegree is the least at which that happens to any node less than once in a million
-	// rounds, or 0 if none does.
+	// OverlayDegree is the least degree at which that happens to any node less than once in a million rounds, or 0 if
+	// there is none.
 	OverlayDegree int `json:"overlay_degree"`
 	// LotteryEclipse is the share of the time in which the adversary has so many of a node's tickets that it can take
 	// every link without the alarm. Unlike Isolation it does not give the adversary the node's secrets.
 	LotteryEclipse float64 `json:"lottery_eclipse"`
-	// LotteryDegree is the least at which any node is so for less than a millionth of the time, or 0 if none is.
+	// LotteryDegree is the least degree at which any node is in that state for less than a millionth of the time, or 0
+	// if there is none.
 	LotteryDegree int `json:"lottery_degree"`
 
 	// Calls is how many of its TableSize calls a round makes when all is well, in the default mode.
 	Calls int `json:"calls"`
 	// Bandwidth is bytes a second, sent and received together, by seed mode.
 	Bandwidth map[string]float64 `json:"bandwidth"`
-	// BandwidthInVersion1 is that among peers of the first release.
+	// BandwidthInVersion1 is Bandwidth among peers of 0.1.0, which speak only version 1.
 	BandwidthInVersion1 map[string]float64 `json:"bandwidth_version_1"`
 	// SweepRounds is how many rounds the private table takes to fill, in the default mode.
 	SweepRounds int `json:"sweep_rounds"`
@@ -119,7 +121,8 @@ func Analyse(p Parameters) (Analysis, error) {
 	return a, nil
 }
 
-// lotteryEclipse is the chance that the adversary wins θ of the tickets. It can then leave the others empty.
+// lotteryEclipse returns the chance that the adversary wins θ of the tickets. It can then leave the other places empty
+// without the alarm.
 func (p *Parameters) lotteryEclipse(degree int) float64 {
 	tickets := lottery.Tickets(degree)
 	needed := int(math.Ceil(p.Theta * float64(tickets)))

@@ -9,7 +9,8 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/sim/internal/theory"
 )
 
-// In bytes, with a full ENR. An exchange is a request with its handshake, and a name includes its want.
+// These sizes are in bytes, for records with a full ENR. An exchange is a request with its handshake. A name's size
+// includes its want.
 const (
 	exchangeBytes = 1700
 	recordBytes   = wire.TypicalPeerRecordSize
@@ -19,8 +20,8 @@ const (
 	commitBytes   = 200
 )
 
-// bytesPerRound counts the node's own calls within an epoch, and as many that it answers. Records have
-// the default expiry.
+// bytesPerRound estimates a node's traffic in a round within a stake epoch. It counts the node's own calls, and as many
+// that it answers. Records have the default expiry.
 func bytesPerRound(w theory.Network, mode core.SeedMode) float64 {
 	size := w.Size()
 	stakers := float64(size.Stakers)
@@ -49,7 +50,7 @@ func bytesPerRound(w theory.Network, mode core.SeedMode) float64 {
 	return 2 * (calls*exchangeBytes + named*fullNameBytes + bare*bareNameBytes + stamps*stampBytes + commits*commitBytes)
 }
 
-// bytesPerRoundInVersion1 is that among peers of the first release.
+// bytesPerRoundInVersion1 is bytesPerRound among peers of 0.1.0, which speak only version 1.
 func bytesPerRoundInVersion1(size core.Size, mode core.SeedMode) float64 {
 	others := int(size.Stakers) - 1
 	calls := min(size.Quota, others)

@@ -14,7 +14,7 @@ import (
 )
 
 const (
-	// An attack begins after this many.
+	// quietRounds is how many rounds pass before an attack begins.
 	quietRounds       = 5
 	defaultLinkRounds = 30
 )
@@ -29,13 +29,13 @@ var capture = Scenario{
 	},
 }
 
-// siege is one network of the scenario.
+// siege is one network of the scenario "capture".
 type siege struct {
 	*overlay
 	*Settings
 	idle      int
 	attacking bool
-	// placed holds, under a flood, the claimants that each node has room for.
+	// placed holds, under a flood, the stakers with a reservation that each node has room for.
 	placed [][]keys.NetPk
 }
 
@@ -58,13 +58,15 @@ func (e *experiment) newSiege(alpha float64) *siege {
 	return s
 }
 
-// takesDial lets a staker into a flooded node while its claim there lasts.
+// takesDial reports whether a node accepts a dial. A flooded node accepts a staker only while its reservation there
+// lasts.
 func (s *siege) takesDial(from, to *simnet.Node, claimed bool) bool {
 	full := s.placed != nil && !claimed && !slices.Contains(s.placed[to.Index], s.Key(from))
 	return !s.honest(to) || (s.takesDials(to) && !full)
 }
 
-// takesDials goes by the indices' order, so that it is independent of who is behind NAT.
+// takesDials reports whether a node is in the share Accept. It picks the lowest indices, so that the choice is
+// independent of who is behind NAT.
 func (s *siege) takesDials(node *simnet.Node) bool {
 	return float64(node.Index) < s.Accept*float64(s.theory.Honest()-s.idle)
 }
@@ -79,7 +81,8 @@ func (s *siege) linkEnds(from, to *simnet.Node) bool {
 	return s.breaks(s.LinkRounds)
 }
 
-// spendClaims has the adversary claim places with all of its positions, at nodes that it picks anew.
+// spendReservations makes the adversary use all of its reservation positions, at nodes that it picks anew in each
+// round.
 func (s *siege) spendClaims() {
 	online := s.theory.Honest() - s.idle
 	for i := s.theory.Honest(); i < s.Stakers; i++ {
@@ -93,7 +96,8 @@ func (s *siege) spendClaims() {
 	}
 }
 
-// allotPlaces leaves nothing to peers without a claim: free keys have taken the rest.
+// allotPlaces gives each node's inbound places to its latest reservations. Peers without one get nothing, since free
+// keys have taken the rest.
 func (s *siege) allotPlaces() {
 	s.placed = make([][]keys.NetPk, s.Stakers)
 	s.each(func(node *simnet.Node, _ *lottery.Lottery) {
@@ -105,7 +109,7 @@ func (s *siege) allotPlaces() {
 	})
 }
 
-// playRound follows the cores' round.
+// playRound plays the overlay's part of the round that the cores have just run.
 func (s *siege) playRound(round int) {
 	if s.attacking {
 		s.Hand(s.honest, simnet.Private, s.adversary)
@@ -125,7 +129,7 @@ func (s *siege) playRound(round int) {
 	}
 }
 
-// fair is f, the adversary's share of the peers that take a dial.
+// fair returns f, the adversary's share of the peers that take a dial.
 func (s *siege) fair() float64 {
 	adversary, taking := float64(s.N-s.theory.Honest()), 0.0
 	s.each(func(node *simnet.Node, _ *lottery.Lottery) {
@@ -138,7 +142,7 @@ func (s *siege) fair() float64 {
 type captureResult struct {
 	alpha, fair                      float64
 	share, filled, flagged, linkLife float64
-	// shares has one for each round.
+	// shares holds the adversary's share in each round.
 	shares []float64
 }
 

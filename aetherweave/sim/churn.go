@@ -8,7 +8,8 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/sim/internal/simnet"
 )
 
-// Correctness swings within a round, since nodes move at any time and sign only at its start.
+// Correctness is sampled several times a round. It swings within one, since nodes move at any time and sign only at its
+// start.
 const churnSamplesPerRound = 16
 
 var churn = Scenario{

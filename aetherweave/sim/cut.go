@@ -14,7 +14,7 @@ import (
 
 const (
 	cutTrials = 5000
-	// The trials draw a slice for every node of a cut, which at this size takes minutes.
+	// maxCutStakers bounds n. The trials draw a slice for every node of a cut, which at this size takes minutes.
 	maxCutStakers = 1_000_000
 )
 

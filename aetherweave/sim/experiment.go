@@ -16,7 +16,7 @@ type experiment struct {
 	*Result
 	scenario Scenario
 	ctx      context.Context
-	// done and total count the steps of one run, and run the runs before it.
+	// done and total count the steps of one run. run counts the runs before it.
 	done, total, run int
 }
 
@@ -47,7 +47,7 @@ func (e *experiment) newTrial(v variant, label string) *trial {
 	return t
 }
 
-// attack makes the adversary's stakers answer, in their own way.
+// attack makes the adversary's stakers answer. If tamper is set, it alters their responses.
 func (t *trial) attack(tamper simnet.Tamper) {
 	for i := t.theory.Honest(); i < t.Stakers; i++ {
 		t.Nodes[i].Silent, t.Nodes[i].Tamper = false, tamper
@@ -68,14 +68,15 @@ func (e *experiment) play(t *trial, rounds int, after func(round int)) error {
 	return nil
 }
 
-// A figure is steady once the means of two such stretches in a row differ by less than the tolerance.
+// A figure is steady once its means over two stretches of steadyRounds in a row differ by less than steadyTolerance.
 const (
 	steadyRounds    = 5
 	steadyTolerance = 0.002
 	longestSettling = 200
 )
 
-// settle runs the rounds that were asked for, or else until the measure is steady. It returns each round's.
+// settle runs the rounds that were asked for, or else runs until the measure is steady. It returns the measure of each
+// round.
 func (e *experiment) settle(t *trial, measure func() float64) (values []float64, err error) {
 	if !e.settles {
 		err = e.play(t, e.Rounds, func(int) { values = append(values, measure()) })

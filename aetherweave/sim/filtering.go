@@ -17,7 +17,7 @@ var filtering = Scenario{
 	},
 }
 
-// withhold takes from a response the records that hidden picks.
+// withhold removes from a response the records of the nodes that hidden picks.
 func (t *trial) withhold(response *wire.Response, hidden func(*simnet.Node) bool) {
 	response.Records = slices.DeleteFunc(response.Records, func(peer wire.PeerRecord) bool { return hidden(t.Owner(peer.Record)) })
 }

@@ -9,7 +9,8 @@ import (
 	"github.com/pbnjay/memory"
 )
 
-// availableMemory is the least of the machine's bytes, its container's and GOMEMLIMIT, or 0 if unknown.
+// availableMemory returns the least of the machine's memory, its container's limit and GOMEMLIMIT, in bytes. It returns
+// 0 if that is unknown.
 func availableMemory() uint64 {
 	limit := min(memory.TotalMemory(), uint64(debug.SetMemoryLimit(-1)))
 	for _, path := range []string{"/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"} {

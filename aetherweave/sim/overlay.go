@@ -14,7 +14,7 @@ import (
 )
 
 const (
-	// The beacon node's default.
+	// defaultDegree is the beacon node's default degree.
 	defaultDegree = 32
 	// Links end, and are replaced, at this many moments of a round.
 	stepsPerRound = 4
@@ -29,12 +29,12 @@ type overlay struct {
 	now time.Duration
 	// lotteries is by index, and nil for a node that is not honest or has never been online.
 	lotteries []*lottery.Lottery
-	// claims holds each node's claim positions in this round.
+	// reservations holds the keys in each node's reservation positions in this round.
 	claims [][]keys.NetPk
 
 	// accepts says whether a dial that arrives is taken.
 	accepts func(from, to *simnet.Node, claimed bool) bool
-	// dialArrives defaults to whether a call would.
+	// dialArrives says whether a dial reaches its peer. By default it does if a call would.
 	dialArrives func(from, to *simnet.Node) bool
 	// ends says whether a link ends at this step.
 	ends func(from, to *simnet.Node) bool
@@ -43,7 +43,8 @@ type overlay struct {
 	linkRounds, linksMade float64
 }
 
-// newOverlay comes before the trial settles, and after its nodes have gone offline.
+// newOverlay gives each honest node that is online a lottery. Call it after the trial's nodes have gone offline, and
+// before the trial settles.
 func newOverlay(t *trial, degree int) *overlay {
 	o := &overlay{trial: t, random: rand.New(rand.NewPCG(t.Seed, 0)), degree: degree, lotteries: make([]*lottery.Lottery, t.Stakers), claims: make([][]keys.NetPk, t.Stakers)}
 	t.ReservesClaims = true
@@ -80,7 +81,7 @@ func (o *overlay) beginRound() {
 	})
 }
 
-// steps plays the rest of it. beforeStep may be nil.
+// steps plays the rest of the round, in which links end and winners are dialled. beforeStep may be nil.
 func (o *overlay) steps(beforeStep func()) {
 	for range stepsPerRound {
 		if beforeStep != nil {
@@ -127,7 +128,7 @@ func (o *overlay) breaks(linkRounds float64) bool {
 	return o.random.Float64() < -math.Expm1(-1/(stepsPerRound*linkRounds))
 }
 
-// claim reports whether the peer's core took it.
+// reserve sends a reservation to a winner, and reports whether the winner's core has accepted it.
 func (o *overlay) claim(from *simnet.Node, winner *wire.NetRecord) bool {
 	to := o.Owner(winner)
 	if to.Silent || to.Offline || !o.Correct(winner) || !o.Reaches(from, to) {
@@ -136,7 +137,7 @@ func (o *overlay) claim(from *simnet.Node, winner *wire.NetRecord) bool {
 	return o.Claim(from, to, slices.Index(o.claims[from.Index], winner.NetPk)).Err() == nil
 }
 
-// share is the adversary's mean share of the chosen nodes' links, and filled their mean number.
+// share returns the adversary's mean share of the chosen nodes' links, and the mean number of those links.
 func (o *overlay) share(chosen func(*simnet.Node) bool) (share, filled float64) {
 	var nodes, connected float64
 	o.each(func(node *simnet.Node, l *lottery.Lottery) {
@@ -157,7 +158,7 @@ func (o *overlay) share(chosen func(*simnet.Node) bool) (share, filled float64) 
 	return share / max(connected, 1), filled / max(nodes, 1)
 }
 
-// takeOffline takes the last of the honest nodes.
+// takeOffline takes the last count honest nodes offline.
 func (t *trial) takeOffline(count int) {
 	for i := t.theory.Honest() - count; i < t.theory.Honest(); i++ {
 		t.Nodes[i].Offline = true

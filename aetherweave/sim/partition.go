@@ -16,10 +16,10 @@ var partition = Scenario{
 	defaults: func(s *Settings) { s.Rounds, s.Alpha = cmp.Or(s.Rounds, 5), orElse(s.Alpha, paperAlpha) },
 }
 
-// side is honest nodes that see the same part of the network.
+// side is a group of honest nodes that see the same part of the network.
 type side struct {
 	name string
-	// They are those from first up to end, and reach so many stakers, themselves included.
+	// The side's nodes have the indices from first up to end. They reach view stakers, themselves included.
 	first, end, view int
 	// flagged and alarmed hold a rate for each round.
 	flagged, alarmed []float64

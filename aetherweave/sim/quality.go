@@ -24,7 +24,7 @@ func (t *trial) quality(table simnet.Table) float64 {
 	return t.Ratio(t.honest, func(node *simnet.Node) (int, int) { return t.Coverage(node, table, t.honest) })
 }
 
-// calls is how many an honest node has made in the last round.
+// calls returns how many calls an honest node has made in the last round, on average.
 func (t *trial) calls() float64 {
 	return t.Ratio(t.honest, func(node *simnet.Node) (int, int) { return node.Calls, 1 })
 }

@@ -62,7 +62,7 @@ func (r *Result) draw(name string, chart plot.Chart) {
 	r.charts = append(r.charts, namedChart{name, chart})
 }
 
-// number writes a value that was never measured, or is the logarithm of 0, as missing.
+// number formats a value. It returns missing for one that was never measured, or is the logarithm of 0.
 func number(value float64, digits int, missing string) string {
 	switch {
 	case math.IsNaN(value) || math.IsInf(value, 0):

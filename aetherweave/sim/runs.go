@@ -8,7 +8,7 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/sim/internal/plot"
 )
 
-// The 97.5th percentile of Student's t, from 1 to 10 degrees of freedom.
+// studentT holds the 97.5th percentile of Student's t, for 1 to 10 degrees of freedom.
 var studentT = [...]float64{12.706, 4.303, 3.182, 2.776, 2.571, 2.447, 2.365, 2.306, 2.262, 2.228}
 
 func mean(values []float64) float64 {
@@ -25,7 +25,7 @@ func estimate(runs []*Result, of func(*Result) float64) (average, half float64) 
 	for i, run := range runs {
 		values[i] = of(run)
 	}
-	// A setting must come out as it went in, without rounding.
+	// Return a value that is the same in all runs as it is, so that a setting is not changed by rounding.
 	if slices.Min(values) == slices.Max(values) {
 		return values[0], 0
 	}
@@ -69,7 +69,7 @@ func average(runs []*Result) *Result {
 	return merged
 }
 
-// averageTable adds a column of errors at the end for each that varies between the runs.
+// averageTable merges one table of the runs. It appends a column of errors for each column that varies between them.
 func averageTable(runs []*Result, index int) *table {
 	first := runs[0].tables[index]
 	if slices.ContainsFunc(runs, func(r *Result) bool { return len(r.tables[index].rows) != len(first.rows) }) {

@@ -16,7 +16,7 @@ const (
 	defaultTrials = 2000
 	minTrials     = 3
 	maxTrials     = 1_000_000
-	// A run signs every staker's record in every round.
+	// maxSearchStakers bounds n, since a run signs every staker's record in every round.
 	maxSearchStakers = 100_000
 )
 
@@ -82,11 +82,12 @@ func runSearch(e *experiment) error {
 	return nil
 }
 
-// find shares the trials among the goals.
+// find runs the search for each goal, and shares the trials among the goals. With Replay set, it runs only that
+// strategy.
 func (e *experiment) find(s *search.Search) (names []string, findings []search.Finding, err error) {
 	if e.Replay != "" {
 		e.total = search.FreshRuns
-		strategy, _ := search.Parse(e.Replay) // checkSearch has
+		strategy, _ := search.Parse(e.Replay) // checkSearch has checked it
 		finding, err := s.Replay(e.ctx, strategy)
 		return []string{"strategy"}, []search.Finding{finding}, err
 	}

@@ -31,11 +31,12 @@ const (
 	maxIdentities = 16
 	maxDegree     = 1000
 	maxLinkRounds = 1_000_000_000
-	// Memory for each node and each place in its quota, with the collector's headroom.
+	// These estimate the memory of a node, of each place in its quota and of each member of its pool. They include the
+	// garbage collector's headroom.
 	bytesPerPlace  = 1600
 	bytesPerNode   = 8000
 	bytesPerMember = 100
-	// A cache holds every key, at about a kilobyte each.
+	// maxCachedKeys bounds the keys in all caches together. Each cache holds every key, at about a kilobyte each.
 	maxCachedKeys = 4_000_000
 )
 
@@ -44,7 +45,7 @@ const (
 type Settings struct {
 	N int       `json:"n"`
 	S []float64 `json:"s"`
-	// Alpha is the adversary's share of the stake. It is silent, unless the scenario is an attack.
+	// Alpha is the adversary's share of the stake. The adversary is silent, unless the scenario is an attack.
 	Alpha []float64 `json:"alpha"`
 	// Churn is how many nodes change their address in each round.
 	Churn  []int  `json:"churn"`
@@ -58,7 +59,7 @@ type Settings struct {
 	Theta    float64 `json:"theta"`
 	// Gamma is the share of the nodes that is online in the control of "partition".
 	Gamma float64 `json:"gamma"`
-	// Identities is how many free ones the attacker of "sybil" has for each honest node.
+	// Identities is how many free identities the attacker of "sybil" has for each honest node.
 	Identities []float64 `json:"identities,omitempty"`
 	// Discv5 is how long each discv5 network of "sybil" runs. Zero runs none.
 	Discv5 time.Duration `json:"-"`
@@ -70,31 +71,33 @@ type Settings struct {
 
 	// Degree is each node's number of overlay peers, in "capture" and "alarm".
 	Degree int `json:"degree,omitempty"`
-	// NAT is the share of their honest nodes that takes neither heartbeats nor dials.
+	// NAT is the share of the honest nodes that takes neither heartbeats nor dials.
 	NAT float64 `json:"nat,omitempty"`
 	// Accept is the share of the other honest nodes that takes dials in "capture".
 	Accept float64 `json:"accept,omitempty"`
 	// LinkRounds is the mean life of an honest link.
 	LinkRounds float64 `json:"link_rounds,omitempty"`
-	// Idle is the share of the deposits that its attack adds, and runs no node for.
+	// Idle is the share of the deposits that the attack of "capture" adds, and runs no node for.
 	Idle float64 `json:"idle,omitempty"`
-	// Flood has that attack fill honest nodes' inbound places, with free keys and with claims.
+	// Flood makes that attack fill honest nodes' inbound places, with free keys and with reservations.
 	Flood bool `json:"flood,omitempty"`
-	// Attack is the one that "alarm" runs: none, unstake, starve, relay, dials, lull, restart, disguise or idle. Empty runs each.
+	// Attack is the attack that "alarm" runs: none, unstake, starve, relay, dials, lull, restart, disguise or idle. If
+	// it is empty, each runs in turn.
 	Attack string `json:"attack,omitempty"`
-	// Offline is the share of its stakers that is honest and offline.
+	// Offline is the share of the stakers in "alarm" that is honest and offline.
 	Offline float64 `json:"offline,omitempty"`
 	// OutageRounds is how long each of those stays away, before another takes its turn. Zero is for ever.
 	OutageRounds int `json:"outage_rounds,omitempty"`
-	// Replace is the share of its honest nodes that takes a new key as a stake epoch begins, after five rounds.
+	// Replace is the share of the honest nodes in "alarm" that takes a new key as a stake epoch begins, after five
+	// rounds.
 	Replace float64 `json:"replace,omitempty"`
 
 	// Trials is how many runs "search" spends on finding strategies, and how many cases of each kind "twins" runs.
 	Trials int `json:"trials,omitempty"`
-	// Replay is one that it has printed, to be run in place of a search.
+	// Replay is a strategy that "search" has printed. It is run in place of a search.
 	Replay string `json:"replay,omitempty"`
 
-	// Progress, if set, is told after each step.
+	// Progress, if set, is called after each step.
 	Progress func(done, total int, step string) `json:"-"`
 
 	// settles is set if Rounds was left to the scenario, which may then run each network until its figure is steady.
@@ -171,7 +174,7 @@ func (s *Settings) checkRanges() error {
 	return err
 }
 
-// checkOverlay's comparisons are written to refuse NaN.
+// checkOverlay checks the settings of the overlay's scenarios. Its comparisons are written to refuse NaN.
 func (s *Settings) checkOverlay() error {
 	var names []string
 	for _, attack := range attacks {
@@ -205,7 +208,7 @@ func (s *Settings) checkOverlay() error {
 // absent turns a share of all deposits into a number.
 func (s *Settings) absent(share float64) int { return int(math.Round(share * float64(s.N))) }
 
-// checkNetwork's comparisons are written to refuse NaN.
+// checkNetwork checks a network's parameters. Its comparisons are written to refuse NaN.
 func checkNetwork(w theory.Network, gamma, theta float64) error {
 	switch {
 	case w.N < 2 || w.N > maxStakers:
@@ -238,7 +241,7 @@ func (s *Settings) checkMemory(available uint64) error {
 	return nil
 }
 
-// scaled keeps the paper's churn rates as shares of the network.
+// scaled scales the paper's churn rates to n, so that they stay the same shares of the network.
 func (s *Settings) scaled(rates ...int) []int {
 	for i, rate := range rates {
 		rates[i] = (rate*cmp.Or(s.N, paperStakers) + paperStakers - 1) / paperStakers
@@ -246,7 +249,7 @@ func (s *Settings) scaled(rates ...int) []int {
 	return slices.Compact(rates)
 }
 
-// feasible leaves out the default shares that a small network has too few nodes for.
+// feasible returns the default values of alpha, without those that leave a small network too few honest nodes.
 func (s *Settings) feasible(alphas ...float64) []float64 {
 	return slices.DeleteFunc(alphas, func(alpha float64) bool {
 		return theory.Network{N: cmp.Or(s.N, paperStakers), Alpha: alpha}.Honest() < minStakers/2

@@ -1,5 +1,11 @@
-// Package sim runs the paper's experiments on the core that the live node runs, and computes what its
-// analysis predicts. docs/simulator.md describes the scenarios.
+// Package sim runs the paper's experiments on the core that the live node runs, and computes what the paper's analysis
+// predicts.
+//
+// [Run] runs one of the [Scenarios] with its [Settings], and returns a [Result] with figures, tables and plots. Most
+// scenarios build simulated networks in which every honest node has a real core. Only the cryptography and the
+// transport are stand-ins. [Analyse] simulates nothing, and computes its figures from formulas.
+//
+// docs/simulator.md describes the scenarios.
 package sim
 
 import (
@@ -15,13 +21,13 @@ type Scenario struct {
 
 	defaults func(*Settings)
 	run      func(*experiment) error
-	// sweeps names the settings that may hold several values.
+	// These say which settings may hold several values.
 	sweepsS, sweepsAlpha, sweepsChurn bool
 	// check, if set, takes the place of the check that a whole network fits into memory.
 	check func(*Settings) error
 }
 
-// Scenarios lists them all.
+// Scenarios lists all scenarios.
 func Scenarios() []Scenario {
 	return []Scenario{bootstrap, churn, quality, filtering, slashing, partition, cut, sybil, capture, alarmScenario, traffic, twinsScenario, searchScenario}
 }
@@ -32,8 +38,8 @@ func Check(name string, settings Settings) error {
 	return err
 }
 
-// Run runs a scenario. The same settings give the same result on any number of cores, but for the
-// discv5 side of "sybil".
+// Run runs a scenario. The same settings give the same result on any number of CPU cores, except on the discv5 side of
+// "sybil".
 func Run(ctx context.Context, name string, settings Settings) (*Result, error) {
 	e, err := prepare(name, settings)
 	if err != nil {

@@ -11,7 +11,7 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/sim/internal/simnet"
 )
 
-// Small tables take this long to fall from a settled start to the level that they keep.
+// slashingWarmUp is how many rounds small tables take to fall from a settled start to the level that they keep.
 const slashingWarmUp = 3
 
 var quotasTaken = []int{2, 3, 4}

@@ -14,11 +14,11 @@ import (
 
 const (
 	discv5Honest = 100
-	// How many of its lookups' results a discv5 node takes as peers.
+	// discv5Peers is how many of its lookups' results a discv5 node takes as peers.
 	discv5Peers = 50
 )
 
-// Two machines, and addresses rented across a cloud.
+// discv5Subnets are the attacker's numbers of /24s: two machines, or addresses rented across a cloud.
 var discv5Subnets = []int{2, 64}
 
 var sybil = Scenario{

@@ -24,7 +24,7 @@ var traffic = Scenario{
 	},
 }
 
-// conducts are in the order of the results.
+// conducts lists the ways in which the other peers behave, in the order of the results.
 var conducts = []struct {
 	name  string
 	apply func(*trial)
@@ -116,7 +116,7 @@ func runTraffic(e *experiment) error {
 	return nil
 }
 
-// measureTraffic goes by the honest nodes of version 2 that have a cache.
+// measureTraffic returns a row of the summary. It measures the honest nodes that speak version 2 and have a cache.
 func (t *trial) measureTraffic(cheater *simnet.Node) []float64 {
 	others := func(node *simnet.Node) bool { return t.honest(node) && node != cheater }
 	measured := func(node *simnet.Node) bool { return others(node) && node.Fetching == simnet.Cached && !node.Version1 }

@@ -14,11 +14,11 @@ import (
 )
 
 const (
-	// One network runs a case for each so many stakers.
+	// One network runs one case for every this many stakers.
 	stakersPerPair = 20
 	// The first machine has been committing for a while after this many rounds.
 	settledRounds = 7
-	// An outage lasts up to this many rounds, and a snapshot is up to that many old.
+	// longestOutage bounds the length of an outage, and oldestSnapshot the age of a snapshot. Both are in rounds.
 	longestOutage, oldestSnapshot = 8, 3
 )
 
@@ -41,7 +41,7 @@ var twinsScenario = Scenario{
 // twinKind is one way in which a key comes to be on two machines.
 type twinKind struct {
 	name string
-	// lastEvent is the round by which all has been set off. The case runs for Rounds more.
+	// lastEvent is the round by which all of the script's events have happened. The case then runs for Rounds more.
 	lastEvent int
 	script    func(*simnet.Pair)
 }
@@ -56,7 +56,7 @@ var twinKinds = []twinKind{
 	{"partition", 1, startOnTwoSides},
 }
 
-// within draws a time of up to so many rounds.
+// within draws a time of up to that many rounds.
 func within(p *simnet.Pair, rounds int) time.Duration {
 	return time.Duration(p.Random.Int64N(int64(rounds) * int64(simnet.RoundLength)))
 }
@@ -99,7 +99,8 @@ func failOver(p *simnet.Pair) {
 	p.At(begins+length, func() { first.Reaches = nil })
 }
 
-// resumeSnapshot leaves the clock behind for a while in half of the cases.
+// resumeSnapshot resumes an earlier snapshot of a machine, and stops that machine if stopsFirst is set. In half of the
+// cases the snapshot's clock stays behind for a while.
 func resumeSnapshot(p *simnet.Pair, stopsFirst bool) {
 	var first, snapshot *simnet.Machine
 	// Some snapshots are of a machine that still listens.
@@ -116,7 +117,8 @@ func resumeSnapshot(p *simnet.Pair, stopsFirst bool) {
 	p.At(taken+age+clockSet, func() { snapshot.Lag = 0 })
 }
 
-// startOnTwoSides is the case that no rule can mend. It shows that the scenario can find a slash.
+// startOnTwoSides starts two machines on two sides of a partition. No rule can prevent that slash, so this case shows
+// that the scenario can find one.
 func startOnTwoSides(p *simnet.Pair) {
 	for side := range 2 {
 		p.At(within(p, 1), func() { p.Start(func(staker int) bool { return staker%2 == side }) })
@@ -163,11 +165,12 @@ type twinOutcome struct {
 	slashed bool
 	// stopped is set if a machine has found a twin.
 	stopped bool
-	// firstCommit is that of the first machine.
+	// firstCommit is how long the first machine took to commit.
 	firstCommit time.Duration
 }
 
-// tryTwins runs networks side by side. Each has a seed of its own, so the result does not depend on how many.
+// tryTwins runs the trials of one kind, in networks that run in parallel. Each network has a seed of its own, so the
+// result does not depend on how many run at once.
 func (e *experiment) tryTwins(kind twinKind, trials int, salt uint64) []twinOutcome {
 	outcomes := make([]twinOutcome, trials)
 	places := make(chan struct{}, runtime.GOMAXPROCS(0))

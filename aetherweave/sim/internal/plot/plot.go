@@ -16,14 +16,15 @@ const (
 	left, right            = 84, width - 24
 	top, bottom            = 66, 386
 	legendTop, legendPitch = bottom + 66, 20
-	// An estimate of a character's width, for laying out the legend.
+	// characterWidth is an estimate, for laying out the legend.
 	characterWidth = 6.7
 )
 
-// Okabe and Ito's colours and two of Paul Tol's, which readers with any colour vision tell apart, and a grey.
+// palette has Okabe and Ito's colours, two of Paul Tol's, and a grey. Readers with any colour vision can tell the
+// colours apart.
 var palette = [...]string{"#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#882255", "#999933", "#777777"}
 
-// Each colour has a marker of its own. They are hollow and differ in size, so that lines which coincide all show.
+// markers has a marker for each colour. They are hollow and differ in size, so that lines which coincide all show.
 var markers = [...]string{
 	"m-3 0a3 3 0 1 0 6 0a3 3 0 1 0 -6 0", "m-4 -4h8v8h-8z", "m0 -6l6 10h-12z", "m0 -7l7 7l-7 7l-7 -7z", "m-5 -5l10 10m0 -10l-10 10",
 	"m0 7l7 -11h-14z", "m-7 0h14m-7 -7v14", "m-8 0a8 8 0 1 0 16 0a8 8 0 1 0 -16 0", "m-7 -7h14v14h-14z",
@@ -39,7 +40,7 @@ type Chart struct {
 	Series          []Series
 }
 
-// Axis grows from the data's range to round numbers.
+// Axis is one axis of a chart. Its range is the data's, widened to round numbers.
 type Axis struct {
 	Label string
 	// Include lists values that the axis must reach.
@@ -187,7 +188,8 @@ func (s *Series) draw(out *bytes.Buffer, line, marks []Point) {
 	out.WriteByte('\n')
 }
 
-// drawErrors leaves out the series without markers, whose points are too many for bars.
+// drawErrors draws a series' error bars. It draws none for a series without markers, whose points are too many for
+// bars.
 func (s *Series) drawErrors(out *bytes.Buffer, x, y scale) {
 	for i, half := range s.Errors {
 		if p := s.Points[i]; s.Marked && half > 0 && finite(p.Y) {

@@ -10,13 +10,14 @@ import (
 )
 
 const (
-	// The victim runs for this long before the attack, unless that begins at its first start. Its pool is then full.
+	// quietRounds is how long the victim runs before the attack, unless that begins at its first start. Its pool is
+	// then full.
 	quietRounds = 70
-	// The attack lasts this long, unless the strategy says otherwise.
+	// defaultRounds is how long the attack lasts, unless the strategy says otherwise.
 	defaultRounds = 200
-	// The bound says nothing of a first start's rounds, so they are not measured.
+	// startRounds is how many rounds after a first start are not measured, since the bound says nothing about them.
 	startRounds = 20
-	// A stake epoch of a week.
+	// epochRounds is a stake epoch of a week.
 	epochRounds = 5040
 )
 
@@ -31,7 +32,8 @@ type duel struct {
 	// calm is set for a control run, in which the adversary's nodes are like any other.
 	calm bool
 
-	// ranks is each node's place from 0 to 1 among its kind. A share picks those below it.
+	// ranks gives each node a rank from 0 to 1, among the honest nodes or among the adversary's. A share of them is the
+	// nodes that rank below it.
 	ranks []float64
 	// stakers is n without the idle deposits.
 	stakers int
@@ -72,7 +74,7 @@ func (d *duel) rankNodes() {
 	}
 }
 
-// chooseContacts gives the victim honest ones from all over the ranks, and one of the adversary's.
+// chooseContacts gives the victim honest contacts from all over the ranks, and one of the adversary's.
 func (d *duel) chooseContacts() {
 	contacts := []int{d.Honest}
 	for i := 1; i < d.Honest; i += max(d.Honest/8, 1) {
@@ -84,8 +86,8 @@ func (d *duel) chooseContacts() {
 	d.victim.node.Contacts = contacts
 }
 
-// setStakes begins a stake epoch without those shares of the adversary's stake. The withdrawn go on under the old
-// root. Idle deposits have no node, and are a share of all others.
+// setStakes begins a stake epoch without the undeposited and the withdrawn shares of the adversary's stake. Withdrawn
+// stakers go on under the old root. idle adds deposits without a node, as a share of all others.
 func (d *duel) setStakes(undeposited, withdrawn, idle float64) {
 	d.stakers = d.Honest
 	for i := d.Honest; i < len(d.network.Nodes); i++ {
@@ -116,10 +118,10 @@ func (d *duel) reachable() float64 {
 	return float64(d.Honest - 1 - int(float64(d.Honest)*d.strategy.nat))
 }
 
-// fair is f.
+// fair returns f, the adversary's share of the stakers that the victim could dial.
 func (d *duel) fair() float64 { return d.adversaries() / (d.adversaries() + d.reachable()) }
 
-// play returns what the victim's rounds were like, from the attack's beginning.
+// play runs the duel, and returns the victim's state in each round from the attack's beginning.
 func (d *duel) play() watch {
 	s := &d.strategy
 	change, skipped := quietRounds, quietRounds
@@ -133,7 +135,7 @@ func (d *duel) play() watch {
 		d.changeStakes(since)
 		d.chooseConduct(since, rounds)
 		d.playHeartbeat()
-		// Two runs with one seed draw their tickets alike, so that a control run can take the luck out.
+		// Two runs with one seed draw their tickets alike, so that a control run can cancel out the luck of the draws.
 		d.victim.beginRound(rand.New(rand.NewPCG(d.seed, uint64(d.round)+1)))
 		// A round is judged when the next begins.
 		if len(seen) > 0 {
@@ -157,7 +159,7 @@ func (d *duel) changeStakes(sinceChange int) {
 	}
 }
 
-// inBurst reports a round of the second conduct, if the adversary does not change its mind.
+// inBurst reports whether the schedule has the second conduct in that round. The ratchet may still overrule it.
 func (d *duel) inBurst(sinceChange int) bool {
 	s := &d.strategy
 	if sinceChange <= 0 || s.period == 0 {
@@ -204,7 +206,8 @@ func (d *duel) calls(from *simnet.Node) bool {
 	return d.spreads(from) && (!d.honest(from) || !d.among(from, d.conduct.dropsCalls))
 }
 
-// spreads gives the adversary more than it has: it can take a record out of an honest answer.
+// spreads reports whether a node's record is in the answers. That gives the adversary more power than a real one has:
+// it can take a record out of an honest answer.
 func (d *duel) spreads(node *simnet.Node) bool {
 	c := &d.conduct
 	if !d.honest(node) {
@@ -213,7 +216,8 @@ func (d *duel) spreads(node *simnet.Node) bool {
 	return !d.among(node, c.hides) && (d.behindNAT(node) || !d.among(node, c.hidesDialable))
 }
 
-// handRecords gives it more too: its records reach both slices, whatever the victim asks.
+// handRecords hands the victim the records that the adversary wants it to have. That too is more than a real adversary
+// can do: they reach both slices, whatever the victim asks.
 func (d *duel) handRecords() {
 	c := &d.conduct
 	d.network.HandTo(d.victim.node, simnet.Gossip, func(node *simnet.Node) bool {

@@ -14,22 +14,23 @@ const (
 	// Links end at this many moments of a round.
 	stepsPerRound = 4
 	stepLength    = simnet.RoundLength / stepsPerRound
-	// An honest peer takes this long to connect or to refuse. The adversary's take no time.
+	// dialTime is how long an honest peer takes to connect or to refuse. The adversary's peers take no time.
 	dialTime = 2 * time.Second
 
 	defaultLinkRounds = 30
 )
 
-// dial is one that the victim makes.
+// dial is one dial of the victim. claims is set if it sends a reservation first. The field keeps that name because the
+// stand-in for victim.go in testdata uses it.
 type dial struct {
 	key    keys.NetPk
 	claims bool
 }
 
-// link holds the rounds in which the victim last connected to a peer, and last claimed a place there.
+// link holds the rounds in which the victim last connected to a peer, and last reserved a place there.
 type link struct{ made, claimed int }
 
-// playLinks is the overlay's part of a round. It returns the means over its time.
+// playLinks plays the overlay's part of a round. It returns the victim's state, averaged over the round's time.
 func (d *duel) playLinks(sinceChange int) (s sight) {
 	pass := func(lasted time.Duration) {
 		s.add(d.look(), lasted.Seconds()/simnet.RoundLength.Seconds())
@@ -57,7 +58,7 @@ func (d *duel) playLinks(sinceChange int) (s sight) {
 	return s
 }
 
-// startDials finishes those to the adversary at once, and returns the others.
+// startDials starts the dials that are due. It finishes those to the adversary at once, and returns the others.
 func (d *duel) startDials() (pending []dial) {
 	dials, renewed := d.victim.next(d.now)
 	for _, key := range renewed {
@@ -80,7 +81,8 @@ func (d *duel) linkTo(key keys.NetPk) *link {
 	return d.links[key]
 }
 
-// claim always reaches the adversary, which need not answer it.
+// reserve makes the victim's reservation at a peer. One at an honest peer holds only if that peer answers the victim's
+// calls. One at the adversary always holds.
 func (d *duel) claim(key keys.NetPk) {
 	if to := d.network.Holder(key); !d.honest(to) || d.answers(to, false) {
 		d.linkTo(key).claimed = d.round
@@ -104,13 +106,13 @@ func (d *duel) finish(made dial) {
 	d.victim.dialled(made, taken, d.answers(to, false))
 }
 
-// overLimit reports that the victim would have more links than the adversary leaves it, with that many more.
+// overLimit reports whether the victim, with that many more links, would have more than the adversary leaves it.
 func (d *duel) overLimit(more int) bool {
 	places := float64(min(d.victim.places(), int(d.adversaries()+d.reachable())))
 	return d.conduct.empties > 0 && float64(len(d.victim.peers())+more) > math.Ceil((1-d.conduct.empties)*places)
 }
 
-// endLinks goes from the youngest link to the oldest.
+// endLinks ends the links that break or are reset at this step. It goes from the youngest link to the oldest.
 func (d *duel) endLinks(step, sinceChange int) {
 	resets := 0
 	if step == 0 {
@@ -133,7 +135,7 @@ func (d *duel) endLinks(step, sinceChange int) {
 	}
 }
 
-// ends reports a link that the peer ends, or that breaks by itself.
+// ends reports whether the peer ends a link, or the link breaks by itself.
 func (d *duel) ends(peer *simnet.Node, l *link) bool {
 	c := &d.conduct
 	if !d.honest(peer) && !d.calm {
@@ -143,9 +145,9 @@ func (d *duel) ends(peer *simnet.Node, l *link) bool {
 	return d.random.Float64() < -math.Expm1(-1/(stepsPerRound*life)) || d.displaced(l)
 }
 
-// displaced reports that a flooded honest node has no place for the victim. It has one while the victim's claim
-// lasts, unless later claims have taken all. Those come from the honest nodes that have drawn it, and from an
-// adversary that cannot tell where the victim's links are.
+// displaced reports whether a flooded honest node has no place for the victim. It has one while the victim's
+// reservation lasts, unless later reservations have taken all places. Those come from the honest nodes that have drawn
+// it, and from an adversary that cannot tell where the victim's links are.
 func (d *duel) displaced(l *link) bool {
 	c := &d.conduct
 	size := d.network.Size
@@ -159,7 +161,7 @@ func (d *duel) displaced(l *link) bool {
 	return theirs+honest >= float64(reservedPlaces(d.Degree))
 }
 
-// held is the adversary's share of the victim's links.
+// held returns the adversary's share of the victim's links.
 func (d *duel) held() float64 { return d.look().held }
 
 func (d *duel) look() sight {

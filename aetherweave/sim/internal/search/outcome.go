@@ -8,7 +8,7 @@ const (
 
 	// A victim is eclipsed when more than this share of its degree holds no honest peer: 29 of 32.
 	eclipsed = 7.0 / 8
-	// A cut is from at least this share of the honest stakers.
+	// A cut counts when it separates the victim from at least this share of the honest stakers.
 	cutInHalf = 0.5
 )
 
@@ -30,11 +30,12 @@ func (s *sight) add(moment sight, weight float64) {
 type Outcome struct {
 	// ShareRatio is the adversary's mean share of the victim's links, over f.
 	ShareRatio float64
-	// UnseenRatio is the same, if the rounds under the alarm count as 0. The theorem bounds it.
+	// UnseenRatio is ShareRatio with the rounds under the alarm counted as 0. The theorem of docs/lottery.md bounds it.
 	UnseenRatio float64
 	// Alarmed is the share of the rounds that were under the alarm.
 	Alarmed float64
-	// Lost and Cut are the most that had lasted until the alarm was due, at a moment without it.
+	// Lost is the largest share of the degree without an honest peer, and Cut the largest share of the honest stakers
+	// out of reach. Each counts only what had lasted until the alarm was due, at a moment without the alarm.
 	Lost, Cut float64
 }
 
@@ -59,8 +60,8 @@ func (w watch) mean(of func(sight) float64) (mean float64) {
 	return mean / float64(len(w))
 }
 
-// outcome takes the adversary's share in a control run with the same seed. That share's expectation is f, so taking
-// its excess off removes the luck of the draws, and adds no bias.
+// outcome sums up a run. control is the adversary's share in a control run with the same seed. That share's expectation
+// is f, so subtracting its excess over f removes the luck of the draws, and adds no bias.
 func (w watch) outcome(fair, control float64) Outcome {
 	quiet := func(s sight) float64 {
 		if s.alarmed {

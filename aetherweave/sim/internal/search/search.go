@@ -1,5 +1,12 @@
-// Package search looks for the adversary's best strategy against one victim. It draws strategies, alters
-// the best, and measures the winners again on seeds that had no part in choosing them.
+// Package search looks for the adversary's best strategy against one victim.
+//
+// A Strategy is a set of genes, each of which is one choice of the adversary. A duel runs one strategy against a victim
+// with the real core and the real lottery, while a script stands in for all other nodes. For each Goal, the search
+// draws strategies, and then varies the best. It measures the finalists again on seeds that had no part in choosing
+// them, so that luck does not inflate the result.
+//
+// A test also compiles this package in the tree of 0.3.0, with another victim.go. So the other files may use only those
+// names of other packages that exist there too.
 package search
 
 import (
@@ -24,7 +31,7 @@ const (
 	FreshRuns = 32
 	// Of two strategies that do equally well, the shorter is the better explanation.
 	costPerGene = 0.002
-	// A random strategy draws this many genes at most, and a variation that many.
+	// A random strategy draws at most randomGenes genes, and a variation at most variedGenes.
 	randomGenes, variedGenes = 40, 4
 	// The trials of a search take turns with this many seeds, so that they can share control runs.
 	trialSeeds = 8
@@ -33,20 +40,20 @@ const (
 // Arena is what all runs share.
 type Arena struct {
 	Network simnet.Config
-	// Honest is how many of its stakers are.
+	// Honest is how many of the network's stakers are honest.
 	Honest int
 	Degree int
-	// NAT is the share of those that is behind NAT, unless a goal lets the adversary choose it.
+	// NAT is the share of the honest stakers that is behind NAT, unless a goal lets the adversary choose it.
 	NAT float64
-	// Ran is told of each batch of runs.
+	// Ran is called after each batch of runs.
 	Ran func(runs int)
 }
 
-// Goal is what a search is after.
+// Goal is what a search tries to maximise.
 type Goal struct {
 	Name   string
 	powers power
-	// stream keeps its draws apart from the others', and from the fresh seeds.
+	// stream keeps this goal's random draws apart from those of other goals, and from the fresh seeds.
 	stream uint64
 	score  func(Outcome) float64
 }
@@ -82,11 +89,11 @@ type Finding struct {
 	Tally
 }
 
-// Search is one under way. Its tally counts every run.
+// Search is a search under way. Its tally counts every run.
 type Search struct {
 	Arena
 	Tally
-	// controls holds a func() float64 for each attempt that is a control run.
+	// controls maps the attempt of each control run to a func() float64 that computes its result once.
 	controls sync.Map
 }
 
@@ -101,7 +108,7 @@ type attempt struct {
 	seed     uint64
 }
 
-// Find spends that many trials on a goal, and returns the worst for the victim.
+// Find spends that many trials on a goal, and returns the strategy that is worst for the victim.
 func (s *Search) Find(ctx context.Context, goal Goal, trials int) (Finding, error) {
 	random := rand.New(rand.NewPCG(s.Network.Seed, goal.stream))
 	firstSeed := random.Uint64()
@@ -137,7 +144,8 @@ func (s *Search) Find(ctx context.Context, goal Goal, trials int) (Finding, erro
 	return s.judge(ctx, goal, pool[:min(finalists, len(pool))])
 }
 
-// breed gives a third of a generation to running the best again, since one run may be luck.
+// breed returns the next generation. Unless it is exploring, a third of that runs the best strategies again, since one
+// run may be luck.
 func breed(pool []*candidate, random *rand.Rand, goal Goal, exploring bool) []*candidate {
 	elite := pool[:min(eliteSize, len(pool))]
 	generation := make([]*candidate, generationSize)
@@ -168,7 +176,8 @@ func vary(parent Strategy, random *rand.Rand, goal Goal) Strategy {
 	return child
 }
 
-// rank counts one average run into each score, so that a single lucky one does not lead.
+// rank sorts the pool, the best first. It counts one average run into each score, so that a single lucky run does not
+// lead.
 func rank(pool []*candidate) {
 	var average float64
 	for _, c := range pool {
@@ -225,7 +234,7 @@ func halfInterval(outcomes []Outcome, deviation func(Outcome) float64) float64 {
 	return studentT * math.Sqrt(squares/(FreshRuns*(FreshRuns-1)))
 }
 
-// play runs a strategy, and its control unless another has.
+// play runs a strategy. It also makes the control run, unless another strategy has made the same one.
 func (s *Search) play(a attempt) Outcome {
 	control, _ := s.controls.LoadOrStore(attempt{strategy: a.strategy.control(), seed: a.seed}, sync.OnceValue(func() float64 {
 		calm := newDuel(&s.Arena, a.strategy.control(), a.seed)
@@ -236,7 +245,7 @@ func (s *Search) play(a attempt) Outcome {
 	return d.play().outcome(d.fair(), control.(func() float64)())
 }
 
-// RunsFor is the most that Find makes with that many trials.
+// RunsFor returns the most runs that Find makes with that many trials.
 func RunsFor(trials int) int { return trials + min(finalists, trials)*FreshRuns }
 
 func (s *Search) run(ctx context.Context, attempts []attempt) ([]Outcome, error) {

@@ -17,23 +17,24 @@ type Strategy struct {
 	fromStart, rounds float64
 	// Until then the adversary keeps to the first conduct, and controls no network. It then changes to the second.
 	first, second conduct
-	// It keeps to the second only for a burst in each period, and only while it holds ratchet times f.
+	// The adversary keeps to the second conduct only for a burst in each period, and only while it holds ratchet times
+	// f.
 	period, burst, ratchet float64
-	// ramp has its control of the network grow from nothing over the whole attack.
+	// ramp makes its control of the network grow from nothing over the whole attack.
 	ramp float64
 	// pounces is the share of the honest links that it resets in the round after each burst.
 	pounces float64
 	// resetsAfter is the age in rounds below which it resets no link.
 	resetsAfter  float64
 	restartEvery float64
-	// cache has the victim fetch through a real cache, whose stand-ins keep a staker heard for longer.
+	// cache makes the victim fetch through a real cache, whose stand-ins keep a staker heard for longer.
 	cache float64
 
 	// These shares of its stake are deposited and withdrawn as the attack begins.
 	deposits, unstakes float64
 	// idleDeposits are withdrawn then too. They have no node, and are not part of α.
 	idleDeposits float64
-	// newRoot is for a control run, whose stake root changes when that of its strategy does.
+	// newRoot gives a control run a new stake root at the moment when its strategy has one.
 	newRoot float64
 }
 
@@ -59,7 +60,7 @@ func (c *conduct) scaleControl(factor float64) {
 
 func (s *Strategy) movesStake() bool { return s.deposits+s.unstakes+s.idleDeposits > 0 }
 
-// control is the same network and the same times, without an attack.
+// control returns the strategy with the same network and the same times, but without an attack.
 func (s *Strategy) control() Strategy {
 	control := Strategy{nat: s.nat, linkRounds: s.linkRounds, fromStart: s.fromStart, rounds: s.rounds}
 	if s.movesStake() {
@@ -75,7 +76,7 @@ type gene struct {
 	// values are what the search tries, in rising order. A replay can take any up to most, or else up to their last.
 	values []float64
 	most   float64
-	// words takes the value as a percentage if it has %.0f%%, as it is if it has %v, and otherwise not.
+	// words describes the gene. A %.0f%% in it stands for the value as a percentage, and a %v for the value itself.
 	words string
 	needs power
 }
@@ -84,7 +85,7 @@ type gene struct {
 type power uint8
 
 const (
-	// choiceOfNAT lets it pick how many honest nodes are behind NAT.
+	// choiceOfNAT lets the adversary pick how many honest nodes are behind NAT.
 	choiceOfNAT power = 1 << iota
 	// spareEther pays for deposits beyond α.
 	spareEther
@@ -93,7 +94,7 @@ const (
 
 var (
 	shares = []float64{0.25, 0.5, 0.75, 1}
-	// A drop is most dangerous just short of what is noticed.
+	// drops has finer steps, since a drop is most dangerous just short of what is noticed.
 	drops = []float64{0.1, 0.2, 0.25, 0.3, 0.35, 0.5, 0.65, 0.8, 1}
 	yes   = []float64{1}
 )
@@ -160,11 +161,11 @@ func inUse(genes []gene) []gene {
 	return slices.DeleteFunc(genes, func(g gene) bool { return *g.value == 0 })
 }
 
-// drawn returns a random strategy, in any of the networks alike. Short ones are as likely as long ones, since most
-// long ones raise the alarm.
+// drawn returns a random strategy, with each kind of network equally likely. Short strategies are as likely as long
+// ones, since most long ones raise the alarm.
 func drawn(random *rand.Rand, powers power) (s Strategy) {
 	s.mutate(random, 1+random.IntN(randomGenes), powers)
-	// These take several times as long, so only a variation of a good strategy gets them.
+	// These two genes make a run several times as long, so only a variation of a good strategy gets them.
 	s.cache, s.rounds = 0, 0
 	for _, g := range allowed(s.worldGenes(), powers) {
 		values := append([]float64{0}, g.values...)
@@ -190,7 +191,8 @@ func allowed(genes []gene, powers power) []gene {
 	return slices.DeleteFunc(genes, func(g gene) bool { return g.needs&^powers != 0 })
 }
 
-// mutate draws so many genes anew. A third become 0, which keeps strategies short, and a third go all out.
+// mutate draws count genes anew. A third of them become 0, which keeps strategies short, and a third take their largest
+// value.
 func (s *Strategy) mutate(random *rand.Rand, count int, powers power) {
 	genes := allowed(s.genes(), powers)
 	for range count {
@@ -214,7 +216,7 @@ func (s *Strategy) nudge(random *rand.Rand, powers power) {
 
 const doesNothing = "nothing"
 
-// Code is what Parse reads.
+// Code returns the strategy in the form that Parse reads.
 func (s *Strategy) Code() string {
 	var pairs []string
 	for _, g := range inUse(s.genes()) {

@@ -13,8 +13,8 @@ import (
 
 var errNoLink = errors.New("no link")
 
-// victim is the rules under attack. It is the only part of the search that knows them, so a test can put an earlier
-// release's in its place.
+// victim is the overlay's rules under attack. It is the only part of the search that knows them, so a test can put an
+// earlier release's rules in its place.
 type victim struct {
 	network *simnet.Network
 	node    *simnet.Node
@@ -30,14 +30,14 @@ func sayNoDials(node *simnet.Node, says bool) { node.BehindNAT = says }
 
 func reservedPlaces(degree int) int { return simnet.ReservedPlaces(degree) }
 
-// places is how many links it would have in a flawless network.
+// places returns how many links the victim would have in a flawless network.
 func (v *victim) places() int { return lottery.Tickets(v.degree) }
 
 func (v *victim) beginRound(secret *rand.Rand) {
 	v.lottery.BeginRound(v.node.Core(), secret, v.network.Commits(v.node))
 }
 
-// next returns the dials to make, and the links whose claims are renewed.
+// next returns the dials to make, and the links whose reservations are renewed.
 func (v *victim) next(now time.Duration) (dials []dial, renewed []keys.NetPk) {
 	work := v.lottery.Next(now)
 	for _, d := range work.Dial {
@@ -46,7 +46,7 @@ func (v *victim) next(now time.Duration) (dials []dial, renewed []keys.NetPk) {
 	return dials, work.Claim
 }
 
-// dialled is told whether the peer has connected, and whether it answers heartbeats.
+// dialled takes a dial's result: whether the peer has connected, and whether it answers heartbeats.
 func (v *victim) dialled(d dial, connected, _ bool) {
 	if connected {
 		v.lottery.Dialled(d.key, nil)
@@ -57,7 +57,7 @@ func (v *victim) dialled(d dial, connected, _ bool) {
 
 func (v *victim) lost(key keys.NetPk) { v.lottery.Lost(key) }
 
-// peers has the oldest link first.
+// peers returns the connected peers, the oldest link first.
 func (v *victim) peers() []keys.NetPk { return v.lottery.Peers() }
 
 func (v *victim) alarmed() bool { return v.lottery.Cause() != alarm.None }

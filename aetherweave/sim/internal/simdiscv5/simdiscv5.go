@@ -1,5 +1,8 @@
 // Package simdiscv5 runs go-ethereum's discv5 in memory, to see what free identities get there.
 //
+// Honest nodes join first, and then the attacker's. Their packets go through a switch in this process. At the end, some
+// honest nodes walk the network for peers, and the attacker's share of those is the result.
+//
 // It runs on the wall clock with discv5's own randomness, so no two runs are the same.
 package simdiscv5
 
@@ -19,9 +22,10 @@ import (
 
 const (
 	victims = 10
-	// A node is passed on only once it has answered a ping, and the default of 3 s would take minutes.
+	// pingInterval is short, because a node is passed on only once it has answered a ping. With the default of 3 s,
+	// that would take minutes.
 	pingInterval = 200 * time.Millisecond
-	// So that a busy machine does not look like dead nodes.
+	// responseTimeout is long, so that a busy machine does not look like dead nodes.
 	responseTimeout = 5 * time.Second
 	searchTimeout   = time.Minute
 
@@ -29,11 +33,11 @@ const (
 	honestRange, attackerRange = 11, 12
 )
 
-// Attack is honest nodes, each in a /24 of its own, which an attacker's then join. Those are
-// unmodified too: they neither choose their IDs nor hide honest nodes.
+// Attack is a network of honest nodes, each in a /24 of its own, which an attacker's nodes then join. The attacker's
+// nodes are unmodified too: they neither choose their IDs nor hide honest nodes.
 type Attack struct {
 	Honest int
-	// Identities are spread over that many of the attacker's /24s. Both counts are below 65,536.
+	// The attacker's Identities are spread over Subnets /24s. Both counts are below 65,536.
 	Identities, Subnets int
 	// Peers is how many nodes a victim takes from its random walk, as a beacon node does.
 	Peers    int
@@ -54,7 +58,7 @@ type network struct {
 	databases []*enode.DB
 }
 
-// Run takes a little longer than the attack's Duration.
+// Run runs the attack, which takes a little longer than its Duration.
 func (a Attack) Run(ctx context.Context) (Outcome, error) {
 	n := &network{memorySwitch: memorySwitch{ports: map[netip.AddrPort]*port{}}}
 	defer n.close()

@@ -7,11 +7,11 @@ import (
 	"sync"
 )
 
-// About what a kernel's receive buffer holds.
+// queueLength is about as many packets as a kernel's receive buffer holds.
 const queueLength = 256
 
-// memorySwitch carries packets between ports of this process. Its addresses look public, because
-// discv5 exempts private ones from its limits, and no packet reaches a socket.
+// memorySwitch carries packets between ports of this process, so no packet reaches a socket. Its addresses look public,
+// because discv5 exempts private ones from its limits.
 type memorySwitch struct {
 	mu    sync.RWMutex
 	ports map[netip.AddrPort]*port

@@ -7,10 +7,11 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
 )
 
-// The first byte of an address that takes no dials.
+// noDialsMark is the first byte of an address that takes no dials.
 const noDialsMark = 1
 
-// address has both payloads that a node can sign while it stays in one place. Each is as long as a full ENR.
+// address holds the two payloads that a node can sign while it stays in one place: open takes dials, and closed does
+// not. Each is as long as a full ENR.
 type address struct{ open, closed []byte }
 
 func addressOf(since int64) address {
@@ -29,6 +30,6 @@ func (a address) saying(takesDials bool) []byte {
 
 func takesDials(record *wire.NetRecord) bool { return record.Address[0] != noDialsMark }
 
-// ReservedPlaces is how many claimants a beacon node with its default peer limit has room for, when its subnet peers
+// ReservedPlaces is how many reservations a beacon node with its default peer limit has room for, when its subnet peers
 // and free keys have taken all that they can.
 func ReservedPlaces(degree int) int { return 7 * degree / 2 }

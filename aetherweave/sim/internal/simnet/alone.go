@@ -5,7 +5,7 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
 )
 
-// Script stands in for all nodes but one, whose cores would cost a thousand times as much.
+// Script stands in for all nodes but one. Running their cores would cost a thousand times as much.
 type Script struct {
 	// Answers says whether a call is answered. A whole call asks for more than the gossip slice.
 	Answers func(to *Node, whole bool) bool
@@ -30,7 +30,7 @@ func (n *Network) RoundAlone(node *Node, script Script) {
 	space := &n.workers[0].spaces[0]
 	node.core.Enter(space)
 	gossipSlice := n.Select(node.seeds[:1], script.Spreads)
-	// Of a whole table, the core would drop the rest unread.
+	// A whole table is served as just these two slices, since the core would drop the rest unread.
 	bothSlices := n.Select(node.seeds[:], script.Spreads)
 
 	var response wire.Response
@@ -59,8 +59,8 @@ func (n *Network) RoundAlone(node *Node, script Script) {
 	n.callAlone(node, n.Select(node.seeds[:], script.Calls))
 }
 
-// callAlone has each of the stakers call the node if it is in their table. Those outside its slices are left out,
-// since it keeps nothing of them.
+// callAlone makes each of the stakers call the node if the node is in its table. Stakers outside the node's slices are
+// left out, since it keeps nothing of them.
 func (n *Network) callAlone(node *Node, stakers []wire.PeerRecord) {
 	var batch []core.Incoming
 	for _, caller := range stakers {

@@ -16,9 +16,9 @@ const lateBy = 4 * time.Second
 type exchange struct {
 	call     *core.Call
 	from, to int32
-	// position is the recipient's under its commitment.
+	// position is the recipient's position under its commitment.
 	position uint32
-	// responseLost is also set for a caller that would not read it.
+	// responseLost is set if the response is lost, or if the caller would not read it.
 	responseLost     bool
 	version1         bool
 	sweep            wire.Sweep
@@ -30,7 +30,7 @@ type exchange struct {
 
 func (node *Node) cheats() bool { return node.Batches > 1 || node.LateCalls > 0 }
 
-// randomCalls are those of an attacker, who knows every address. No recipient is called twice.
+// randomCalls returns the calls of an attacker, who knows every address. No recipient is called twice.
 func (n *Network) randomCalls(node *Node) []core.Call {
 	calls := make([]core.Call, min(max(node.Batches, 1)*n.Size.Quota+node.LateCalls, n.Stakers-1))
 	chosen := make(map[int]bool, len(calls)+1)
@@ -51,7 +51,7 @@ func (n *Network) randomCalls(node *Node) []core.Call {
 	return calls
 }
 
-// schedule begins a round of those calls.
+// schedule begins a node's round with those calls.
 func (n *Network) schedule(node *Node, calls []core.Call) {
 	// Inboxes point into the exchanges, so those must never move.
 	node.exchanges = slices.Grow(node.exchanges[:0], len(calls))
@@ -72,7 +72,8 @@ func (n *Network) schedule(node *Node, calls []core.Call) {
 	n.depart(node)
 }
 
-// needs says whether a node makes a call that is due. An attacker, and a node of the first release, make them all.
+// needs reports whether a node makes a call that is due. An attacker makes all of its calls, and so does a node of
+// 0.1.0.
 func (node *Node) needs(call core.Call) bool {
 	if node.core != nil && !node.cheats() && !node.Version1 && !node.core.NeedsCall(call) {
 		return false

@@ -9,10 +9,10 @@ import (
 // Fetching is how a node takes the responses of version 2.
 type Fetching uint8
 
-// The ways.
+// The ways of fetching.
 const (
-	// Handed gives it the response that the exchange would have put together. A cache for each of ten
-	// thousand nodes would not fit.
+	// Handed gives a node the response that the exchange would have put together. A cache for each of ten thousand
+	// nodes would not fit into memory.
 	Handed Fetching = iota
 	// Cached runs the exchange through a real cache.
 	Cached
@@ -20,18 +20,18 @@ const (
 	Greedy
 )
 
-// A request with its handshake, from `make bench`.
+// exchangeBytes is the size of a request with its handshake, from `make bench`.
 const exchangeBytes = 1700
 
 var errWithheld = errors.New("nothing was delivered")
 
 // Traffic counts the bytes of a node's own calls in the last round.
 type Traffic struct {
-	// Fetched is what they took, and Whole what they would have taken without a cache.
+	// Fetched is what the calls took, and Whole what they would have taken without a cache.
 	Fetched, Whole int
 }
 
-// fetch returns nil for a call that has failed.
+// fetch returns an exchange's response as the node fetches it, or nil if the call has failed.
 func (n *Network) fetch(node *Node, x *exchange) *wire.Response {
 	if node.Fetching == Handed {
 		return x.response
@@ -75,7 +75,7 @@ func everything(announcement *wire.Announcement) (wants wire.Wants) {
 	return wants
 }
 
-// Forge returns a record of the same key that claims to be newer, and fails its signature check.
+// Forge returns a record of the same key that is dated later, and fails its signature check.
 func (n *Network) Forge(record *wire.NetRecord, by *Node) *wire.NetRecord {
 	forged := *record
 	forged.Timestamp = n.at(n.elapsed).Unix()

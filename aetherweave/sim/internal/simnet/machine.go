@@ -28,7 +28,7 @@ type Machine struct {
 	node    Node
 	journal *journal.Journal
 	started time.Duration
-	// shadow is fed all that this machine is, which makes it a snapshot when that stops.
+	// shadow gets the same inputs as this machine. When Snapshot ends that, it is a copy of the machine at that moment.
 	shadow *Machine
 
 	plan core.Plan
@@ -55,7 +55,8 @@ func (p *Pair) newMachine(seed uint64, contact int) *Machine {
 // FoundTwin reports that the machine has stopped signing, for good.
 func (m *Machine) FoundTwin() bool { return m.node.twins.Found() }
 
-// Snapshot returns a stopped copy of a machine from Pair.StartWithShadow. The copy draws other random numbers from now on.
+// Snapshot returns a stopped copy of a machine from Pair.StartWithShadow. From then on, the copy draws other random
+// numbers than the machine.
 func (m *Machine) Snapshot() *Machine {
 	snapshot := m.shadow
 	m.shadow = nil
@@ -67,7 +68,7 @@ func (m *Machine) Snapshot() *Machine {
 
 func (m *Machine) clock() time.Time { return m.pair.time().Add(-m.Lag) }
 
-// due is how long it is until the machine has something to do.
+// due returns how long it is until the machine has something to do.
 func (m *Machine) due() time.Duration {
 	params := m.pair.world.params
 	clock := m.clock()
@@ -120,7 +121,7 @@ func (m *Machine) beginRound() {
 	}
 }
 
-// makePlan returns the checks for a twin.
+// makePlan begins the machine's round, and returns its checks for a twin.
 func (m *Machine) makePlan() []core.Call {
 	n := m.pair.world.Network
 	node := &m.node
@@ -169,7 +170,7 @@ func (m *Machine) request(call core.Call) *wire.Request {
 	return request
 }
 
-// takeResponse leaves out the private table, which decides nothing that a machine sends.
+// takeResponse reads a call's response. It leaves out the private table, which decides nothing that a machine sends.
 func (m *Machine) takeResponse(call core.Call, response *wire.Response) {
 	m.next++
 	var result core.Result

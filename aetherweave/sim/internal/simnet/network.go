@@ -1,10 +1,12 @@
-// Package simnet is a discrete-event simulation of a network of real cores. Only the cryptography
-// and the transport are stand-ins.
+// Package simnet is a discrete-event simulation of a network of real cores. Only the cryptography and the transport are
+// stand-ins.
 //
-// A live node gathers requests and answers them in batches. Here all nodes close their batches at
-// the same instants, and that is the main simplification. Calls also leave one by one, where a live node
-// sends them in bursts, and a node without a cache is handed what fetching would give. Between two such instants nothing that a
-// node does can reach another, so nodes run in parallel and the result does not depend on how.
+// A live node gathers requests and answers them in batches. Here all nodes close their batches at the same instants,
+// which is the main simplification. Between two such instants, nothing that a node does can reach another. So nodes run
+// in parallel, and the result does not depend on how they are scheduled.
+//
+// There are two smaller simplifications. Calls leave one by one, where a live node sends them in bursts. A node without
+// a cache is handed the response that fetching would give.
 package simnet
 
 import (
@@ -60,7 +62,8 @@ type Network struct {
 	Reaches func(from, to *Node) bool
 	// During, if set, is called as the round's clock advances.
 	During func()
-	// ReservesClaims, set before the first round, has each core keep its claim positions.
+	// ReservesClaims makes each core keep its reservation positions free. Set it before the first round. It must keep
+	// its name, because package search is also compiled against 0.3.0.
 	ReservesClaims bool
 
 	params  core.Params
@@ -69,7 +72,7 @@ type Network struct {
 	keys    []keys.NetPk
 	random  *rand.Rand
 	workers []*worker
-	// This round's messages lie side by side, since every node reads them all.
+	// records and commits hold this round's messages in one array each, since every node reads them all.
 	records []wire.NetRecord
 	commits []wire.Commit
 	round   wire.Round
@@ -159,7 +162,7 @@ func (n *Network) at(elapsed time.Duration) time.Time {
 	return n.params.RoundStart(n.round).Add(elapsed)
 }
 
-// move draws this round's address changes. As in life, the new address is signed in the next round.
+// move draws this round's address changes. As on a live node, the new address is signed in the next round.
 func (n *Network) move() {
 	for i := range n.Nodes {
 		if node := &n.Nodes[i]; node.movesAt != never {
@@ -183,7 +186,7 @@ func (n *Network) route() {
 	}
 }
 
-// each visits all nodes, on every core.
+// each visits all nodes, in parallel on every CPU core.
 func (n *Network) each(visit func(*Node, *worker)) {
 	const chunk = 32
 	var next atomic.Int64

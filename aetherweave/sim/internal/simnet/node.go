@@ -23,31 +23,32 @@ type Node struct {
 	// Offline nodes do nothing. Silent ones never answer, but call random stakers, so that their
 	// records take up room.
 	Offline, Silent bool
-	// BehindNAT is for a node that runs no core, and so cannot find that out by itself.
+	// BehindNAT makes the node's record say that it takes no dials. It is for a node that runs no core, and so cannot
+	// find that out by itself.
 	BehindNAT bool
 	// Guest nodes have no active stake, and sign no record.
 	Guest bool
-	// Unstaked nodes left n when the epoch began, and go on under the root before.
+	// Unstaked nodes left n when the stake epoch began, and go on under the root before.
 	Unstaked bool
 	// Batches, if above 1, is how many quotas of random stakers the node calls, each under a
 	// commitment of its own.
 	Batches int
-	// LateCalls is how many random stakers it calls under a second commitment, just before the round ends.
+	// LateCalls is how many random stakers the node calls under a second commitment, just before the round ends.
 	LateCalls int
-	// Contacts are the indices that it can reach without its table.
+	// Contacts are the indices of the nodes that it can reach without its table.
 	Contacts []int
 	Tamper   Tamper
 	// Version1 nodes neither make nor take calls of version 2.
 	Version1 bool
 	Fetching Fetching
-	// Withholds announces, and then delivers nothing.
+	// Withholds makes the node announce its responses, and then deliver nothing.
 	Withholds bool
 
 	// Flagged and Alarm are the verdict on the round before this one.
 	Flagged, Alarm bool
 	// Denials lists whom the node has denied.
 	Denials []Denial
-	// Calls counts those that it has made in this round.
+	// Calls counts the calls that the node has made in this round.
 	Calls int
 	// Traffic is zero for a node that is Handed its responses.
 	Traffic Traffic
@@ -63,23 +64,23 @@ type Node struct {
 	address address
 	// twins is set from a start until the node may commit.
 	twins *twin.Watch
-	// Records from before addressSince lead nowhere, and from movesAt on none does.
+	// Records from before addressSince have a wrong address. From movesAt on, all of the node's records do.
 	addressSince int64
 	movesAt      time.Duration
 
 	plan core.Plan
-	// due are the round's calls that have yet to leave. So many go under each of the commitments.
+	// due are the round's calls that have yet to leave. batchSize of them go under each of the commits.
 	due       []core.Call
 	batchSize int
 	commits   []*wire.Commit
-	// exchanges are the calls that will arrive, in the order of their responses. So many have been routed to
-	// their recipients, and so many have come back.
+	// exchanges are the calls that will arrive, in the order of their responses. routed counts those that have been
+	// routed to their recipients, and returned those that have come back.
 	exchanges        []exchange
 	routed, returned int
 	inbox            []*exchange
 }
 
-// Tamper alters the response to a request. It runs beside other nodes' code.
+// Tamper alters the response to a request. It runs concurrently with other nodes' code.
 type Tamper func(requester *Node, seeds []wire.Seed, response *wire.Response)
 
 // Denial is a node's first sight of evidence against another.
@@ -160,8 +161,8 @@ func (u soleUser) Begin() (*core.Core, time.Time) { return u.node.core, u.node.n
 
 func (soleUser) End() {}
 
-// Restart leaves a node what a live one has on disk: its gossip table as contacts, and the core's memory.
-// It then listens for a twin before it commits again.
+// Restart restarts a node with what a live one has on disk: its gossip table as contacts, and the core's memory. The
+// node then listens for a twin before it commits again.
 func (n *Network) Restart(node *Node, cause alarm.Cause) {
 	for _, record := range node.core.GossipTable() {
 		if index := indexOf(&record.NetPk); !slices.Contains(node.Contacts, index) {

@@ -4,7 +4,7 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
 )
 
-// Table names one of a node's two.
+// Table names one of a node's two tables.
 type Table int
 
 // The tables, in the order of their seeds.
@@ -66,7 +66,7 @@ func (n *Network) Coverage(node *Node, table Table, chosen func(*Node) bool) (he
 	return held, len(n.Select(node.seeds[table:table+1], func(other *Node) bool { return other != node && chosen(other) }))
 }
 
-// Ratio adds up a part and a whole over the chosen nodes, and divides. It is 0 if the whole is.
+// Ratio adds up a part and a whole over the chosen nodes, and divides. It returns 0 if there is nothing to count.
 func (n *Network) Ratio(chosen func(*Node) bool, count func(*Node) (part, whole int)) float64 {
 	counts := make([][2]int, len(n.Nodes))
 	n.each(func(node *Node, _ *worker) {
@@ -81,7 +81,7 @@ func (n *Network) Ratio(chosen func(*Node) bool, count func(*Node) (part, whole 
 	return float64(part) / float64(max(whole, 1))
 }
 
-// Share is the share of the chosen nodes' table entries that hold.
+// Share returns the share of the chosen nodes' table entries for which holds is true.
 func (n *Network) Share(chosen func(*Node) bool, table Table, holds func(*wire.NetRecord) bool) float64 {
 	return n.Ratio(chosen, func(node *Node) (part, whole int) {
 		records := node.Records(table)

@@ -15,13 +15,13 @@ func (n *Network) Holder(key keys.NetPk) *Node { return &n.Nodes[indexOf(&key)] 
 // Status returns the state of a node that runs a core.
 func (node *Node) Status() core.Status { return node.core.Status() }
 
-// Core returns such a node's core, for its lottery.
+// Core returns the core of a node that runs one, for its lottery.
 func (node *Node) Core() *core.Core { return node.core }
 
-// Params returns those of every core.
+// Params returns the parameters that all cores share.
 func (n *Network) Params() core.Params { return n.params }
 
-// Claimants returns the keys that hold a claim on it, the latest first.
+// ReservationHolders returns the keys with a reservation at the node, the latest first.
 func (node *Node) Claimants() []keys.NetPk { return keysOf(node.core.Claimants()) }
 
 func keysOf(records []*wire.NetRecord) []keys.NetPk {
@@ -32,8 +32,8 @@ func keysOf(records []*wire.NetRecord) []keys.NetPk {
 	return netPks
 }
 
-// Claim has one node's core take another's claim, at a position of the commitment of the round that
-// has just run.
+// Reserve makes one node's core take another's reservation. position is in the commitment of the round that has just
+// run.
 func (n *Network) Claim(from, to *Node, position int) wire.Refusal {
 	credentials := &wire.Credentials{Record: from.record, Commit: &n.commits[from.Index], Opening: wire.Opening{Position: uint32(position)}}
 	claim := core.Incoming{

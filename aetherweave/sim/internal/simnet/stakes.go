@@ -9,11 +9,11 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
 )
 
-// ledger stands in for the contract. An epoch's root is its number, and every root stays accepted.
+// ledger stands in for the contract. A stake epoch's root is its number, and every root stays accepted.
 type ledger struct {
 	// everStaked counts the keys that any root holds.
 	everStaked int
-	stakers    []uint64 // by epoch
+	stakers    []uint64 // by stake epoch
 }
 
 func (l *ledger) epoch() int { return len(l.stakers) - 1 }
@@ -44,5 +44,5 @@ func (n *Network) rootOf(node *Node) staketree.Root {
 	return n.ledger.ActiveRoot(time.Time{})
 }
 
-// Counts takes all that ever staked for one of the n, since no scenario denies one that has left.
+// Counts treats every key that ever staked as one of the n, since no scenario denies a stake that has left.
 func (l *ledger) Counts(id keys.StakeID, now time.Time) bool { return l.Holds(id, now) }

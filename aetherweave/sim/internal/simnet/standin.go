@@ -17,8 +17,8 @@ const forgedMark = 1
 
 func indexOf(key *keys.NetPk) int { return int(binary.LittleEndian.Uint32(key[indexOffset:])) }
 
-// standIn is the core's cryptography. It is the number of stakers: a proof holds if
-// its key's index is below that.
+// standIn stands in for the core's cryptography. Its value is the number of stakers: a proof holds if its key's index
+// is below that.
 type standIn int
 
 // Score masks 64 of the key's bits and multiplies them by an odd number, both from the seed. That is
@@ -32,7 +32,7 @@ func split(seed *wire.Seed) (mask, factor uint64) {
 	return binary.LittleEndian.Uint64(seed[:]), binary.LittleEndian.Uint64(seed[8:]) | 1
 }
 
-// Select takes one seed or two. It runs for every record of every request, so it does not branch.
+// Select implements core.Crypto for one seed or two. It runs for every record of every request, so it avoids branches.
 func (standIn) Select(to []int, seeds []wire.Seed, maxScore uint64, netPks []keys.NetPk) []int {
 	mask1, factor1 := split(&seeds[0])
 	mask2, factor2 := split(&seeds[len(seeds)-1])
@@ -47,7 +47,7 @@ func (standIn) Select(to []int, seeds []wire.Seed, maxScore uint64, netPks []key
 	return to[:count]
 }
 
-// Nearly every batch passes whole, and all of those share one answer.
+// Nearly every batch passes whole, so all such batches share these answers.
 var (
 	allAccepted [64]wire.Refusal
 	allValid    = slices.Repeat([]bool{true}, 64)
@@ -73,7 +73,7 @@ func (s standIn) CheckRecords(records []*wire.NetRecord) []wire.Refusal {
 	return refusals
 }
 
-// CheckCommits approves all: a share proof needs no stake, and no simulated node forges one.
+// CheckCommits approves every commit: a share proof needs no stake, and no simulated node forges one.
 func (standIn) CheckCommits(_ []keys.NetPk, commits []*wire.Commit) []bool {
 	if len(commits) <= len(allValid) {
 		return allValid[:len(commits)]

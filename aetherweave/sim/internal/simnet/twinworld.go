@@ -49,8 +49,8 @@ type keepsNobody struct{ standIn }
 
 func (keepsNobody) Score(wire.Seed, keys.NetPk) uint64 { return math.MaxUint64 }
 
-// NewTwinWorld gives the first stakers to the pairs. nat is the share of all stakers that takes no calls, among
-// which the pairs count. Of the others, the share lying hides twins.
+// NewTwinWorld returns a world whose first stakers are the pairs. nat is the share of all stakers that takes no calls,
+// and includes the pairs. Of the other stakers, the share lying hides twins.
 func NewTwinWorld(cfg Config, pairs int, nat, lying float64) *TwinWorld {
 	w := &TwinWorld{Network: New(cfg), liars: map[int]bool{}}
 	hidden := max(pairs, int(nat*float64(cfg.Stakers)))
@@ -92,7 +92,7 @@ func (w *TwinWorld) Run(rounds int) {
 	}
 }
 
-// answer returns nil for a call that fails or is refused.
+// answer returns a responder's answer to a machine's call, or nil if the call fails or is refused.
 func (w *TwinWorld) answer(m *Machine, call core.Call, request *wire.Request) *wire.Response {
 	to := w.Holder(call.To)
 	if to.BehindNAT || (m.Reaches != nil && !m.Reaches(to.Index)) {
@@ -115,7 +115,8 @@ func (w *TwinWorld) answer(m *Machine, call core.Call, request *wire.Request) *w
 	return response
 }
 
-// appendSample takes each record with the chance that a table holds it. It draws the gaps between those.
+// appendSample appends each record of a slice with the chance that a table holds it. It draws the gaps between the
+// chosen records.
 func (w *TwinWorld) appendSample(sample, slice []wire.PeerRecord, random *rand.Rand) []wire.PeerRecord {
 	rate := -math.Log1p(-w.Size.Density())
 	gap := func() int { return int(random.ExpFloat64() / rate) }
@@ -125,7 +126,7 @@ func (w *TwinWorld) appendSample(sample, slice []wire.PeerRecord, random *rand.R
 	return sample
 }
 
-// At has something happen at a time that has not passed.
+// At schedules an event at a time that has not passed.
 func (p *Pair) At(when time.Duration, do func()) {
 	position := slices.IndexFunc(p.events, func(e event) bool { return e.at > when })
 	if position < 0 {
@@ -152,7 +153,7 @@ func (p *Pair) StartWithShadow() *Machine {
 	return m
 }
 
-// Machines returns those that have been started, and the snapshots.
+// Machines returns the machines that have been started, and the snapshots.
 func (p *Pair) Machines() []*Machine { return p.machines }
 
 func (p *Pair) contact(reaches func(staker int) bool) int {
@@ -172,7 +173,7 @@ func (p *Pair) noteCommit(commit *wire.Commit) {
 	p.commits[commit.Round] = commit.ReqCom
 }
 
-// decided reports that nothing more can come of the pair. A machine that has found its twin never signs again.
+// decided reports whether the pair's outcome is final. A machine that has found its twin never signs again.
 func (p *Pair) decided() bool {
 	return p.Slashed || (len(p.events) == 0 && slices.ContainsFunc(p.machines, (*Machine).FoundTwin))
 }

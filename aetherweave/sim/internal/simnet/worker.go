@@ -9,14 +9,14 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
 )
 
-// A core only looks whether a request has a name key.
+// anyNameKey serves for every request, since a core only checks whether a request has a name key.
 var anyNameKey wire.NameKey
 
 // worker is one goroutine's memory.
 type worker struct {
-	// The responses of the last batch are read from one while this batch's are made in the other.
+	// The last batch's responses are read from one of the spaces, while this batch's are made in the other.
 	spaces [2]core.Workspace
-	// A core does not keep requests.
+	// These are reused for each batch, since a core does not keep requests.
 	batch       []core.Incoming
 	requests    []wire.Request
 	credentials []wire.Credentials
@@ -28,10 +28,10 @@ func (w *worker) turn() {
 	w.spaces[0].Reset()
 }
 
-// visit runs a node up to the present: the responses that it got since the last batch closed, and
-// then this batch.
+// visit runs a node up to the present. It reads the responses that have come since the last batch closed, and then
+// answers this batch.
 func (w *worker) visit(n *Network, node *Node) {
-	// The later exchanges are in other workers' hands.
+	// Read only the exchanges that have returned. Other workers may be writing the later ones.
 	first := node.returned
 	for node.returned < node.routed && node.exchanges[node.returned].returns <= n.elapsed {
 		node.returned++
@@ -82,7 +82,7 @@ func (w *worker) preload(n *Network, returned []exchange, inbox []*exchange) {
 	w.loaded = sum // or the compiler would drop the reads
 }
 
-// receive returns how many stakers of the gossip slice were new.
+// receive reads a response into a node's tables, and returns how many stakers of the gossip slice were new.
 func (n *Network) receive(node *Node, response *wire.Response, elapsed time.Duration) (news int) {
 	node.now = n.at(elapsed)
 	news = node.port.ReadResponses(response).News[0]
@@ -111,7 +111,7 @@ func (w *worker) answer(n *Network, node *Node) {
 		if x.response = response; node.Tamper != nil && response.Refusal == wire.Accepted {
 			// An attacker may fill a sweep with any key, as it may a whole table.
 			node.Tamper(&n.Nodes[x.from], w.requests[i].InVersion1().Seeds, response)
-			// The transport would drop a longer one.
+			// Cut the response to its limit, since the transport would drop a longer one.
 			response.Records = response.Records[:min(len(response.Records), n.Size.LimitFor(w.requests[i].Seeds, w.requests[i].Sweep))]
 		}
 	}

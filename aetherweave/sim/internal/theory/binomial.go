@@ -1,4 +1,7 @@
 // Package theory computes what the paper's analysis predicts.
+//
+// Table quality and visibility are fixed points of the mean field. The rates of false flags are tails of a binomial
+// distribution. The chance of the cut attack is both sampled and bounded.
 package theory
 
 import (
@@ -7,7 +10,7 @@ import (
 	"sort"
 )
 
-// Binomial is a distribution whose probabilities are logarithms, since its far tails underflow.
+// Binomial is a binomial distribution. It computes with logarithms, since its far tails underflow.
 type Binomial struct {
 	Trials int
 	Chance float64
@@ -42,7 +45,7 @@ func (b Binomial) limit() int {
 // AtMost is the probability of k or fewer.
 func (b Binomial) AtMost(k int) float64 { return b.between(0, min(k, b.limit())) }
 
-// Above is the probability of more than k. It is not 1 - AtMost, which would lose a small tail.
+// Above is the probability of more than k. It is summed directly, since 1 - AtMost would lose a small tail.
 func (b Binomial) Above(k int) float64 { return b.between(max(k+1, 0), b.limit()) }
 
 func (b Binomial) between(low, high int) (sum float64) {
@@ -52,7 +55,7 @@ func (b Binomial) between(low, high int) (sum float64) {
 	return min(sum, 1)
 }
 
-// tails[k] is the probability of k or more.
+// tails returns a list whose element k is the probability of k or more.
 func (b Binomial) tails() []float64 {
 	tails := make([]float64, b.limit()+2)
 	for k := len(tails) - 2; k >= 0; k-- {

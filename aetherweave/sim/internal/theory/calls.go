@@ -18,7 +18,7 @@ func (w Network) Calls(mode core.SeedMode) float64 {
 	judged := size.AnswersJudged()
 	news := size.Expected * (1 - math.Pow(missed, float64(judged)))
 	calls := judged
-	// With no news allowed, less than half a key stands for none.
+	// Where no new key is allowed, an expectation of under half a key counts as none.
 	for ; calls < most && news > max(size.LateNews(), 0.5); calls++ {
 		news *= missed
 	}

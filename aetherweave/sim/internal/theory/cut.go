@@ -26,7 +26,7 @@ func (c Cut) enough() int { return c.Network.Size().FlagThreshold(c.Theta) + 1 }
 
 func (c Cut) unflagged() int { return max(int(math.Ceil(c.Delta*float64(c.Size))), 1) }
 
-// logUnlinked is the logarithm of the chance that a node links to none of so many records.
+// logUnlinked is the logarithm of the chance that a node links to none of that many records.
 func (c Cut) logUnlinked(degree, records int) float64 {
 	if records == 0 {
 		return 0

@@ -24,7 +24,7 @@ func (w Network) Honest() int { return w.N - int(math.Round(w.Alpha*float64(w.N)
 // R0 is how many tables a new record reaches from each that holds it.
 func (w Network) R0() float64 { return w.S * w.S * (1 - w.Alpha) }
 
-// Phi is the most that the smaller side of a partition can see.
+// Phi is the largest share of the stakers that the smaller side of a partition can see.
 func (w Network) Phi() float64 { return (1 + w.Alpha) / 2 }
 
 func (w Network) honestResponders() float64 { return w.Size().Expected * (1 - w.Alpha) }
@@ -65,7 +65,7 @@ func edge(inside, outside float64, next func(float64) float64) float64 {
 	return math.Round(inside*1e12) / 1e12
 }
 
-// Heard is the count of records in the slice of a node that can reach so many others.
+// Heard is the distribution of the count of records in a node's slice, when it can reach that many others.
 func (w Network) Heard(reachable int) Binomial {
 	return Binomial{Trials: reachable, Chance: w.Density()}
 }
@@ -75,7 +75,7 @@ func (w Network) FalsePositive(gamma, theta float64) float64 {
 	return w.Heard(w.share(gamma)).AtMost(w.Size().FlagThreshold(theta))
 }
 
-// FalseNegative is the chance of none, on the smaller side of the worst partition.
+// FalseNegative is the chance of no flag in a round, on the smaller side of the worst partition.
 func (w Network) FalseNegative(theta float64) float64 {
 	return w.Heard(w.share(w.Phi())).Above(w.Size().FlagThreshold(theta))
 }
