@@ -18,8 +18,8 @@ func KeysHash(provingKeys fs.FS) (common.Hash, error) {
 	return common.Hash(system.KeysHash()), nil
 }
 
-// VerifyingKeysHash is the parameter as the first release made it, which covers the verifying keys
-// alone. Nodes accept it, but a new contract should have KeysHash.
+// VerifyingKeysHash returns the same parameter as 0.1.0 made it, which covers the verifying keys alone. Nodes accept
+// it, but a new contract should have KeysHash.
 func VerifyingKeysHash(provingKeys fs.FS) (common.Hash, error) {
 	system, err := engine.LoadSystem(provingKeys)
 	if err != nil {

@@ -34,20 +34,22 @@ type Chain interface {
 // Addresses gives meaning to the address payload of records. All nodes of a network must read it
 // alike. Its methods are called concurrently.
 type Addresses interface {
-	// Own returns this node's payload, of at most 512 bytes, or nil if there is none yet. It is
-	// asked every round.
+	// Own returns this node's payload, of at most 512 bytes, or nil if there is none yet. The node calls it in every
+	// round.
 	Own() []byte
 	// Endpoint checks the payload that a key has signed, and returns where it takes heartbeats.
 	Endpoint(key NetPk, payload []byte) (netip.AddrPort, error)
 }
 
-// Reachability is what Addresses should also implement, unless every node of the network can be dialled. A staker
-// whose payload cannot say that it is behind NAT wins places in others' overlays, and leaves them empty.
+// Reachability lets an address payload say whether its node takes dials. Addresses should implement it too, unless
+// every node of the network can be dialled. Otherwise a staker behind NAT wins places in others' overlays, and leaves
+// them empty.
 type Reachability interface {
-	// SetTakesDials is told before each round's Own whether other nodes have been calling this one. The payload should
-	// say so from then on.
+	// SetTakesDials is called before each round's Own, and says whether other nodes have been calling this one. The
+	// payload should say so from then on.
 	SetTakesDials(takes bool)
-	// TakesDials reads that from a payload that Endpoint has accepted. One that says nothing takes dials.
+	// TakesDials reports whether a payload that Endpoint has accepted says that its node takes dials. It should return
+	// true for a payload that says nothing.
 	TakesDials(payload []byte) bool
 }
 
@@ -75,7 +77,8 @@ type Config struct {
 
 	// Contacts are asked for peers at start, and whenever the node hears too few.
 	Contacts []Contact
-	// AllowPrivateAddresses lets records lead to loopback and private networks. Contacts always may.
+	// AllowPrivateAddresses lets the node dial loopback and private addresses from records. Contacts may always have
+	// such addresses.
 	AllowPrivateAddresses bool
 	// Filter, if set, must approve every address that is dialled or that connects.
 	Filter func(netip.Addr) bool
@@ -90,7 +93,7 @@ type Config struct {
 	// ProvingKeys holds a ceremony's stake.zkey, stake.vkey.json, share.zkey and share.vkey.json.
 	// It defaults to the development keys.
 	ProvingKeys fs.FS
-	// AllowDevelopmentKeys permits those on a public chain, though their maker could forge stake.
+	// AllowDevelopmentKeys permits the development keys on a public chain, though their maker could forge stake.
 	AllowDevelopmentKeys bool
 	// Logger defaults to slog.Default.
 	Logger *slog.Logger

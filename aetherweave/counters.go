@@ -5,17 +5,17 @@ import "time"
 // Counters are a node's totals since it started.
 type Counters struct {
 	Rounds uint64
-	// The requests by outcome: "accepted", a refusal's name from docs/wire.md, "unreachable" or
-	// "filtered".
+	// RequestsSent and RequestsReceived count requests by outcome: "accepted", a refusal's name from docs/wire.md,
+	// "unreachable" or "filtered".
 	RequestsSent, RequestsReceived map[string]uint64
 	BytesSent, BytesReceived       uint64
 	// Version1Calls counts the requests that were answered by a peer which lacks version 2. Each takes
 	// about twenty times the bytes.
 	Version1Calls uint64
-	// StakeProofs and ShareProofs are the node's own.
+	// StakeProofs and ShareProofs time the proofs that the node has made.
 	StakeProofs, ShareProofs Timing
-	// Busy is the CPU time that counts against Config.CPUShare, and Shed the connections that were
-	// turned away to keep to it.
+	// Busy is the CPU time that counts against Config.CPUShare. Shed counts the connections that were turned away to
+	// keep within that share.
 	Busy time.Duration
 	Shed uint64
 }

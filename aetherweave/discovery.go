@@ -17,7 +17,7 @@ import (
 	manet "github.com/multiformats/go-multiaddr/net"
 )
 
-// Enough for each transport, and few enough to fit a record.
+// maxHostAddresses is enough for one address for each transport, and few enough to fit a record.
 const maxHostAddresses = 3
 
 // Discovery is a Node that finds peers for a go-libp2p host. A contract is one namespace, so the
@@ -43,7 +43,7 @@ func NewDiscovery(ctx context.Context, h host.Host, cfg Config) (*Discovery, err
 	return addresses.attach(node, cfg.Key.NetPk()), nil
 }
 
-// Advertise has nothing to do: a staked node advertises itself in every round.
+// Advertise does nothing, since a staked node advertises itself in every round.
 func (*Discovery) Advertise(context.Context, string, ...discovery.Option) (time.Duration, error) {
 	return time.Hour, nil
 }
@@ -74,7 +74,7 @@ type hostPayload struct {
 	Endpoint  string
 	ID        []byte
 	Addresses [][]byte
-	// Signature is the host's, so that no staker can point another's peer ID elsewhere.
+	// Signature is by the host's key, so that no staker can point another host's peer ID to a wrong address.
 	Signature []byte
 }
 
@@ -82,11 +82,12 @@ type hostAddresses struct {
 	host host.Host
 	node *Node
 	key  NetPk
-	// behindNAT leaves the host's addresses out of the payload, which is how that says so.
+	// behindNAT leaves the host's addresses out of the payload. A payload without them says that its node takes no
+	// dials.
 	behindNAT atomic.Bool
 }
 
-// attach must come before the node runs.
+// attach gives the addresses their node. It must be called before the node runs.
 func (a *hostAddresses) attach(node *Node, key NetPk) *Discovery {
 	a.node = node
 	a.key = key
@@ -102,7 +103,8 @@ func (*hostAddresses) TakesDials(encoded []byte) bool {
 
 func vouchFor(key NetPk) []byte { return append([]byte("aetherweave/1/host"), key[:]...) }
 
-// Own advertises one IP: the node's if it listens on one, and otherwise the host's best.
+// Own returns the payload, which advertises one IP. That is the node's if it listens on a specific one, and otherwise
+// the host's most reachable one.
 func (a *hostAddresses) Own() []byte {
 	listen := a.node.ListenAddress()
 	addresses := a.host.Addrs()
@@ -173,8 +175,8 @@ func parseHostPayload(key NetPk, encoded []byte) (info peer.AddrInfo, endpoint n
 	return info, endpoint, nil
 }
 
-// hostIDs checks no signature, which would be too slow for every claimant in every second. A claimant that names
-// another host only gives its own place away.
+// hostIDs returns the peer IDs in the stakers' payloads. It checks no signature, which would be too slow for every
+// reservation in every second. A staker with a reservation that names another host only gives its own place away.
 func hostIDs(stakers []Peer) (ids []peer.ID) {
 	for _, staker := range stakers {
 		var payload hostPayload

@@ -17,8 +17,8 @@ type Finding struct {
 	Problem error
 }
 
-// Examine checks whether a node could run with that configuration. It writes nothing, opens no port, never
-// commits, and names the key's stake to nobody. Its error is for a configuration that New would refuse unread.
+// Examine checks whether a node could run with that configuration. It writes nothing, opens no port, never commits, and
+// names the key's stake to nobody. It returns an error only if the configuration itself is incomplete or invalid.
 func Examine(ctx context.Context, cfg Config) ([]Finding, error) {
 	if err := cfg.complete(); err != nil {
 		return nil, err

@@ -16,14 +16,14 @@ const (
 	protectionTag   = "aetherweave"
 )
 
-// hostLinks is the Links of a go-libp2p host. A peer is wanted while it is drawn or holds a claim. The host protects
-// exactly the wanted peers, and a connection that Connect has dialled lasts only while its peer is wanted.
+// hostLinks is the Links of a go-libp2p host. A peer is wanted while it is drawn or has a reservation. The host
+// protects exactly the wanted peers, and a connection that Connect has dialled lasts only while its peer is wanted.
 type hostLinks struct {
 	host      host.Host
 	claimants func() []Peer
 
 	mu sync.Mutex
-	// drawn is by staker, since one host can vouch for several.
+	// drawn maps each drawn staker to its host. One host can vouch for several stakers.
 	drawn     map[NetPk]peer.ID
 	protected map[peer.ID]bool
 	dialled   map[network.Conn]bool
@@ -87,14 +87,14 @@ func (l *hostLinks) Release(staker Peer) {
 	l.update()
 }
 
-// update brings the host in line with who is wanted.
+// update protects the wanted peers, and closes the dialled connections of all others.
 func (l *hostLinks) update() {
 	for _, conn := range l.protectWanted() {
 		_ = conn.Close() // it is gone either way
 	}
 }
 
-// protectWanted returns the dialled connections of all other peers.
+// protectWanted protects exactly the wanted peers, and returns the dialled connections of all other peers.
 func (l *hostLinks) protectWanted() (unwanted []network.Conn) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
@@ -102,7 +102,7 @@ func (l *hostLinks) protectWanted() (unwanted []network.Conn) {
 	for _, id := range l.drawn {
 		wanted[id] = true
 	}
-	// A claimant has drawn this node, and may be using a connection that this node dialled.
+	// A staker with a reservation has drawn this node, and may be using a connection that this node dialled.
 	for _, id := range hostIDs(l.claimants()) {
 		wanted[id] = true
 	}
@@ -123,7 +123,7 @@ func (l *hostLinks) unprotectAll() {
 	l.protectOnly(nil)
 }
 
-// protectOnly needs l.mu.
+// protectOnly protects these peers, and unprotects the rest. The caller holds l.mu.
 func (l *hostLinks) protectOnly(ids map[peer.ID]bool) {
 	for id := range ids {
 		l.host.ConnManager().Protect(id, protectionTag)

@@ -11,15 +11,17 @@ import (
 )
 
 const (
-	// How often a HostOverlay looks for claims that have begun or ended.
+	// reservationsInterval is how often a HostOverlay looks for reservations that have begun or ended.
 	claimsInterval = time.Second
-	// If two thirds of the stakers are behind NAT, each of the others is drawn by three times its degree.
+	// A HostOverlay honours this many reservations for each place of its degree. If two thirds of the stakers are
+	// behind NAT, each of the others is drawn by three times its degree.
 	claimantsPerDegree = 4
 )
 
-// HostOverlay is an Overlay for a go-libp2p host. It dials the stakers that the node has drawn, and protects them
-// in the host's connection manager. It also protects the latest of the node's Claimants, four for each place. It
-// closes only connections that it has dialled, once the peer is neither. Its methods are safe for concurrent use.
+// HostOverlay is an Overlay for a go-libp2p host. It dials the stakers that the node has drawn, and protects them in
+// the host's connection manager. It also protects the stakers with the latest reservations (see [Node.Claimants]), four
+// for each place. It closes only connections that it has dialled, and only once the peer is in neither group. Its
+// methods are safe for concurrent use.
 type HostOverlay struct {
 	overlay *Overlay
 	links   *hostLinks
@@ -42,7 +44,7 @@ func (d *Discovery) NewHostOverlay(degree int) (*HostOverlay, error) {
 // a fair sample.
 func (o *HostOverlay) Peers() []peer.ID { return hostIDs(o.overlay.Peers()) }
 
-// Doubtful is as Overlay.Doubtful.
+// Doubtful reports whether the draws may be unfair, as [Overlay.Doubtful] does.
 func (o *HostOverlay) Doubtful() bool { return o.overlay.Doubtful() }
 
 // Run draws peers and keeps them connected until ctx ends. It then leaves the connections open, and unprotected.

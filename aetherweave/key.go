@@ -31,7 +31,7 @@ func (pk NetPk) PeerID() peer.ID { return keys.NetPk(pk).PeerID() }
 // Key is a node's master secret. Two nodes that run with one key on one network forfeit its stake.
 type Key struct {
 	secret *keys.Secret
-	// Both are zero for a key that LoadKey did not read.
+	// path and sealing are zero for a key that LoadKey did not read.
 	path    string
 	sealing keyfile.Sealing
 }
@@ -39,8 +39,8 @@ type Key struct {
 // GenerateKey draws a new key.
 func GenerateKey() *Key { return &Key{secret: keys.Generate()} }
 
-// DeriveKey returns one of the keys of a BIP-39 mnemonic, by the path of docs/keys.md. Each network needs an account
-// of its own, and each node an index. Both are below 2³¹.
+// DeriveKey returns one of the keys of a BIP-39 mnemonic, by the path of docs/keys.md. Each network needs an account of
+// its own, and each node an index of its own. Both must be below 2³¹.
 func DeriveKey(phrase string, account, index uint32) (*Key, error) {
 	master, err := mnemonic.Derive(phrase, account, index)
 	if err != nil {

@@ -20,10 +20,11 @@ import (
 
 const networksVersion = 1
 
-// networksFile lies beside a key's file, which is never written to.
+// networksFile lists the networks on which a key has been used. It is a separate file, so that the key's own file need
+// not be written to.
 type networksFile struct {
 	Version int `json:"aetherweave_networks"`
-	// NetPk tells the file from one that an earlier key at the same path has left.
+	// NetPk names the key, so that a file left by an earlier key at the same path is ignored.
 	NetPk    common.Hash   `json:"net_pk"`
 	Networks []usedNetwork `json:"networks"`
 }
@@ -103,7 +104,7 @@ func warnOfKey(cfg *Config, chainID *big.Int) {
 	if warning := cfg.Key.ReuseWarning(chainID, cfg.Contract, cfg.DataDir); warning != "" {
 		cfg.Logger.Warn(warning)
 	}
-	// A key on a read-only mount is common, and the journal shows its use too.
+	// Failing to write is harmless. A key on a read-only mount is common, and the journal shows the key's use too.
 	if err := cfg.Key.NoteNetwork(chainID, cfg.Contract); err != nil {
 		cfg.Logger.Debug("Cannot note the network beside the key", "cause", err)
 	}

@@ -13,9 +13,10 @@ type Node struct {
 	engine *engine.Node
 }
 
-// New locks the data directory, opens the port and looks at the contract. A wrong contract, wrong proving
-// keys, and a key from LoadKey that another node on this machine is running, are errors. An endpoint that is down or syncing is not: Run keeps trying, and
-// Status names the problem.
+// New locks the data directory, opens the port and looks at the contract.
+//
+// It fails for a wrong contract, for wrong proving keys, and for a key from LoadKey that another node on this machine
+// is running. It does not fail for an endpoint that is down or syncing: Run keeps trying, and Status names the problem.
 func New(ctx context.Context, cfg Config, options ...Option) (*Node, error) {
 	if err := cfg.complete(); err != nil {
 		return nil, err

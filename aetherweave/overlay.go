@@ -7,9 +7,9 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/lottery"
 )
 
-// ErrUnsuitable is what Links.Connect wraps for a peer that the application has no use for, such as a
-// pure bootnode. Its place stays empty and does not count towards the alarm, so it must not be what honest
-// peers get. The peer is offered again from time to time.
+// ErrUnsuitable is what Links.Connect wraps for a peer that the application has no use for, such as a pure bootnode.
+// That peer's place stays empty and does not count towards the alarm. So Connect must not return it for ordinary honest
+// peers. The peer is offered again from time to time.
 var ErrUnsuitable = lottery.ErrUnsuitable
 
 // Links is an application's connections. Its methods are called concurrently.
@@ -17,9 +17,9 @@ type Links interface {
 	// Connect returns nil once a connection stands, whichever side made it. It must give up within
 	// some seconds.
 	Connect(ctx context.Context, peer Peer) error
-	// Connected reports whether it still stands.
+	// Connected reports whether the connection still stands.
 	Connected(peer Peer) bool
-	// Release is told when a peer that connected is no longer one of Peers.
+	// Release is called when a peer that connected stops being one of the overlay's Peers.
 	Release(peer Peer)
 }
 
@@ -42,8 +42,7 @@ func (n *Node) NewOverlay(degree int, links Links) (*Overlay, error) {
 // Peers returns the drawn stakers that are connected, the oldest link first.
 func (o *Overlay) Peers() []Peer { return publicPeers(o.engine.Peers()) }
 
-// Doubtful reports that the draws may not be fair ones, as while the node starts, or when it has heard of too few
-// stakers.
+// Doubtful reports whether the draws may be unfair, as while the node starts, or when it has heard of too few stakers.
 func (o *Overlay) Doubtful() bool { return o.engine.Doubtful() }
 
 // Run draws peers and keeps them connected until ctx ends. It leaves the connections as they are.

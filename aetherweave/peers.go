@@ -6,19 +6,20 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
 )
 
-// PrivateTable returns, in random order, a uniform sample of the stakers that no peer has learnt
-// (unless the seed mode is open). It is the last finished round's, or what this round has brought if
-// that had none. The sample changes every round, which is no reason to drop a connection: an Overlay
-// knows when to.
+// PrivateTable returns a uniform sample of the stakers, in random order. No peer has learnt which stakers are in it,
+// unless the seed mode is open. It is the sample of the last finished round, or the current round's so far if that one
+// was empty.
+//
+// The sample changes in every round, which is no reason to drop a connection. An Overlay knows when to drop one.
 func (n *Node) PrivateTable() []Peer { return publicPeers(n.engine.PrivateTable()) }
 
 // Remembered returns peers from earlier rounds and runs, in random order. They are what a node has
 // until it can read the stake root, and come with no guarantee.
 func (n *Node) Remembered() []Peer { return publicPeers(n.engine.Remembered()) }
 
-// Claimants returns the stakers that have claimed a place among this node's inbound peers, the latest
-// claim first. An application that is full should make room for them in that order, or free keys can keep
-// stakers out. They chose this node, so they are no fair sample, and their endpoints are left out.
+// Claimants returns the stakers that have reserved a place among this node's inbound peers, the latest reservation
+// first. An application that is full should make room for them in that order, or free keys can keep stakers out. These
+// stakers chose this node, so they are no fair sample, and their endpoints are left out.
 func (n *Node) Claimants() []Peer { return publicPeers(n.engine.Claimants()) }
 
 // Denied reports whether the node holds proof that a key has cheated.

@@ -12,13 +12,15 @@ import (
 	"github.com/aetherweave/aetherweave/internal/foundation/base/textfile"
 )
 
-// WeaklySealed reports that LoadKey opened a file of the first release which ignores part of its
-// passphrase, such as the accents. Reseal mends that.
+// WeaklySealed reports whether LoadKey opened a file of 0.1.0 that ignores part of its passphrase, such as the accents.
+// Reseal mends that.
 func (k *Key) WeaklySealed() bool { return k.sealing == keyfile.Weak }
 
-// Reseal encrypts the key's own file anew. A copy that has been opened from the disk lies beside it while it is
-// written, so a fault at any point leaves one that works. Have the passphrase confirmed
-// first, even if it has just opened a WeaklySealed key: a mistyped accent does that too.
+// Reseal encrypts the key's own file anew. It first writes a spare copy beside the file, and checks that the copy
+// opens. So a fault at any point leaves one file that works.
+//
+// Have the user confirm the passphrase first, even if it has just opened a WeaklySealed key: a passphrase with a
+// mistyped accent opens such a key too.
 func (k *Key) Reseal(path, passphrase string) error {
 	if passphrase == "" {
 		return errors.New("the new passphrase is empty")
@@ -59,7 +61,8 @@ func removeIfThere(path string) error {
 	return nil
 }
 
-// overwrite keeps the file's inode. A running node's lock is on that, and a container's mount may be too.
+// overwrite writes a file in place, so that it keeps its inode. A running node's lock is on the inode, and a
+// container's mount may be too.
 func overwrite(path string, data []byte) error {
 	info, err := os.Stat(path)
 	if err != nil {

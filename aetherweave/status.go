@@ -15,7 +15,7 @@ type Status struct {
 	Stakers uint64 `json:"stakers"`
 	// ContractVersion is 2 for a contract that pays for a slash, 1 for one that does not, and 0 until it is known.
 	ContractVersion int `json:"contract_version"`
-	// Protected is set while the node knows the current epoch's stake root.
+	// Protected is set while the node knows the root of the current stake epoch.
 	Protected bool `json:"protected"`
 	// Stake is "unknown", "none", "pending", "active", "leaving" or "slashed".
 	Stake string `json:"stake"`
@@ -30,9 +30,9 @@ type Status struct {
 
 	// SliceRatio is the records heard in the last round over the records expected.
 	SliceRatio float64 `json:"slice_ratio"`
-	// Flagged is set when that one round fell short.
+	// Flagged is set when the gossip table fell short in the last round.
 	Flagged bool `json:"flagged"`
-	// PrivateFlagged is set when the private table did.
+	// PrivateFlagged is set when the private table fell short.
 	PrivateFlagged bool `json:"private_flagged"`
 	// Alarm is set while the last rounds together show that the node is cut off.
 	Alarm bool `json:"alarm"`

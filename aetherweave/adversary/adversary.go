@@ -1,5 +1,5 @@
-// Package adversary makes nodes misbehave, for devnets and for research. The beacon-chain binary
-// does not link it.
+// Package adversary makes nodes misbehave, for devnets and for research. Each function returns an option for
+// aetherweave.New that replaces one step of an honest node. The beacon-chain binary does not link this package.
 package adversary
 
 import (
@@ -10,8 +10,8 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
 )
 
-// DoubleBatch makes a node send its requests under two commitments, after some honest rounds. No
-// recipient is sent both. The node will lose its stake. cheated is told each such round.
+// DoubleBatch makes a node send its requests under two commitments, after some honest rounds. No recipient is sent
+// both. The node will lose its stake. cheated is called with each round in which the node does this.
 func DoubleBatch(honestRounds int, cheated func(round uint64)) aetherweave.Option {
 	return func(set *parts.Set) {
 		issued := 0
@@ -31,7 +31,7 @@ func DoubleBatch(honestRounds int, cheated func(round uint64)) aetherweave.Optio
 			if err != nil {
 				return nil, err
 			}
-			// The journal would refuse the second batch, so it is not asked.
+			// The journal would refuse the second batch, so this commit bypasses it.
 			tree := recipients.Commit(plan.Size.Quota, second.Recipients())
 			commit, err := honest.System.Commit(honest.Secret, honest.Network, plan.Round, tree.ReqCom())
 			if err != nil {

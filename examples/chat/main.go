@@ -1,4 +1,7 @@
-// Command chat is a gossipsub room whose members find each other by stake. See docs/library.md.
+// Command chat is a gossipsub room whose members find each other by stake.
+//
+// It prints its own contact, and takes other members' contacts as arguments. A HostOverlay connects it to the stakers
+// that it draws. It publishes each line of its input, and prints each message of the room. See docs/library.md.
 package main
 
 import (

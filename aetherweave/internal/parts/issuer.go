@@ -20,7 +20,7 @@ type Issuer struct {
 	Journal *journal.Journal
 }
 
-// Issue journals the plan's commitment, then returns credentials for each of its claims and calls.
+// Issue journals the plan's commitment, and then returns credentials for each of its reservations and calls.
 func (i *Issuer) Issue(plan core.Plan, record *wire.NetRecord) ([]*wire.Credentials, error) {
 	to := plan.Recipients()
 	tree := recipients.Commit(plan.Size.Quota, to)

@@ -1,5 +1,6 @@
-// Package parts is what a node is put together from, beside its configuration: its clock, its randomness,
-// its cryptography and its conduct. Package adversary changes the last.
+// Package parts holds the replaceable parts of a node: its clock, its randomness, its cryptography and its conduct. An
+// ordinary node has the Set that Honest returns. Tests replace parts to control a node, and package adversary replaces
+// its conduct.
 package parts
 
 import (
@@ -16,14 +17,15 @@ import (
 type Set struct {
 	Now     func() time.Time
 	Entropy func() core.Entropy
-	// NewVerifier is called for the private side, and then for the gossip side.
+	// NewVerifier is called twice: for the private table, and then for the gossip table.
 	NewVerifier func(verifier.Config) core.Crypto
 	Issue       func(honest *Issuer, plan core.Plan, record *wire.NetRecord) ([]*wire.Credentials, error)
 	// Respond may alter a response before it is sent.
 	Respond func(response *wire.Response)
-	// FullQuota has the node go on calling after its slice has filled, as in the paper.
+	// FullQuota makes the node go on calling after its slice has filled, as in the paper.
 	FullQuota bool
-	// CallsEnded is told once a round's responses are in the gossip table, and RecordsChecked once they are in both.
+	// CallsEnded is called once a round's responses are in the gossip table, and RecordsChecked once they are in both
+	// tables.
 	CallsEnded, RecordsChecked func(wire.Round)
 }
 

@@ -24,7 +24,7 @@ type Chain interface {
 	FilterLogs(ctx context.Context, query ethereum.FilterQuery) ([]types.Log, error)
 }
 
-// impatient gives each query a deadline of its own: a first sync makes a thousand of them.
+// timedChain gives each query a timeout of its own, since a first sync makes a thousand of them.
 type impatient struct{ chain Chain }
 
 func query[Result any](ctx context.Context, ask func(context.Context) (Result, error)) (Result, error) {

@@ -13,13 +13,13 @@ import (
 	"github.com/aetherweave/aetherweave/internal/foundation/eth/staking"
 )
 
-// The rest wait for the next block.
+// maxOffendersPerSync bounds the offenders that one Sync asks about. The rest wait for the next block.
 const maxOffendersPerSync = 64
 
-// deposits knows, of some stakes, whether the contract still holds their money. A leaf does not show that.
+// deposits knows for some stakes whether the contract still holds their money. A leaf does not show that.
 type deposits struct {
 	funded map[keys.StakeID]bool
-	// shared is a copy for Views, or nil after a change.
+	// shared is a copy of funded for Views. It is nil after a change.
 	shared map[keys.StakeID]bool
 }
 
@@ -30,7 +30,8 @@ func (d *deposits) set(id keys.StakeID, funded bool) {
 	d.funded[id], d.shared = funded, nil
 }
 
-// note takes an event whose first indexed field is a stake ID, and reports whether it has one.
+// note records whether the stake in an event's first indexed field is funded. It reports whether the event has such a
+// field.
 func (d *deposits) note(log *types.Log, funded bool) bool {
 	if len(log.Topics) < 2 {
 		return false
@@ -49,8 +50,9 @@ func (d *deposits) share() map[keys.StakeID]bool {
 // Watch names the stakes that the node has evidence against.
 func (f *Follower) Watch(offenders []keys.StakeID) { f.offenders = offenders }
 
-// checkOffenders asks once about each that has left every accepted root. Events tell the rest. To ask about
-// all such stakes would name the node's own, or single it out.
+// checkOffenders asks the contract once about each offender that has left every accepted root. Events keep the answer
+// up to date. It asks about offenders only: to ask about all stakes that have left would either name the node's own, or
+// single it out by omission.
 func (f *Follower) checkOffenders(at *bind.CallOpts, view *View, now time.Time) error {
 	asked := 0
 	for _, id := range f.offenders {

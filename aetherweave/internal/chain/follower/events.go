@@ -14,12 +14,12 @@ import (
 )
 
 const (
-	// Past this gap, listing the leaves is quicker than searching for events.
+	// maxEventGap is the gap in blocks past which listing the leaves is quicker than searching for events.
 	maxEventGap = 10_000
-	// No reorg is this deep while the chain finalizes.
+	// deepestReorg is a depth in blocks that no reorg reaches while the chain finalizes.
 	deepestReorg = 128
-	// The events of this many blocks are asked for again, in case the back end that answered did not have them yet.
-	// With the new blocks, that stays within the range of 10 that some gateways allow.
+	// deepestLag is how many blocks' events are asked for again, in case the back end that answered did not have them
+	// yet. Together with the new blocks, that stays within the range of 10 that some gateways allow.
 	deepestLag = 8
 )
 
@@ -47,7 +47,8 @@ func (f *Follower) catchUp(ctx context.Context, head *types.Header) error {
 	err := f.applyEvents(ctx, last)
 	switch {
 	case errors.Is(err, errNoLogs):
-		// The counts will show a deposit or an exit, and only then are all stakes listed. They miss a claim.
+		// Go on without events. The contract's counts will show a deposit or an exit, and only then are all stakes
+		// listed. The counts do not show a claim, so forget which stakes are funded.
 		f.ledger.deposits = deposits{}
 		f.ledger.applied = last
 		f.covered = last
@@ -61,7 +62,7 @@ func (f *Follower) catchUp(ctx context.Context, head *types.Header) error {
 	return nil
 }
 
-// applyEvents applies those up to a block that the ledger does not have yet.
+// applyEvents applies the events up to block last that the ledger does not have yet.
 func (f *Follower) applyEvents(ctx context.Context, last uint64) error {
 	after := min(f.covered, f.ledger.applied)
 	logs, err := f.eventsIn(ctx, after, last)
@@ -79,8 +80,8 @@ func (f *Follower) applyEvents(ctx context.Context, last uint64) error {
 	return nil
 }
 
-// coveredBy returns the last block of which an answer has all events for certain. A back end that is behind leaves
-// out the blocks that it lacks without a word, so only an event shows that it has a recent block.
+// coveredBy returns the last block whose events an answer holds for certain. A back end that is behind silently leaves
+// out the blocks that it lacks. So only an event in a recent block shows that it has that block.
 func coveredBy(logs []types.Log, after, upTo uint64) uint64 {
 	covered := max(after, upTo-min(upTo, deepestLag))
 	if len(logs) > 0 {
@@ -99,7 +100,8 @@ func (f *Follower) ProbeLogs(ctx context.Context) error {
 	return err
 }
 
-// checkAncestor finds a reorg. The counts and roots would miss one that only undoes a claim.
+// checkAncestor fails if earlier is not an ancestor of head, which means a reorg. The counts and roots alone would miss
+// a reorg that only undoes a claim.
 func (f *Follower) checkAncestor(ctx context.Context, earlier, head *types.Header) error {
 	if head.Hash() == earlier.Hash() || head.ParentHash == earlier.Hash() {
 		return nil
@@ -114,8 +116,8 @@ func (f *Follower) checkAncestor(ctx context.Context, earlier, head *types.Heade
 	return nil
 }
 
-// eventsIn asks for all events after one block and up to another, since a filter on the node's own
-// stake would name it to the endpoint.
+// eventsIn returns the contract's events after one block and up to another. It asks for all of them, since a filter on
+// the node's own stake would name that stake to the endpoint.
 func (f *Follower) eventsIn(ctx context.Context, after, upTo uint64) (all []types.Log, err error) {
 	for span := upTo - after; after < upTo; {
 		last := min(after+span, upTo)
@@ -125,7 +127,7 @@ func (f *Follower) eventsIn(ctx context.Context, after, upTo uint64) (all []type
 			ToBlock:   new(big.Int).SetUint64(last),
 		})
 		if err != nil {
-			// Endpoints cap ranges and results, each in words of its own.
+			// Halve the range on any error. Endpoints cap ranges and results, and each words that error differently.
 			if span /= 2; span == 0 {
 				return nil, fmt.Errorf("%w (%w), so the node lists all stakes whenever one changes, and cannot see its own slashed: allow eth_getLogs", errNoLogs, err)
 			}
@@ -137,7 +139,7 @@ func (f *Follower) eventsIn(ctx context.Context, after, upTo uint64) (all []type
 	return all, nil
 }
 
-// apply reports whether the event fits the ledger.
+// apply applies an event to the ledger, and reports whether it fits.
 func (f *Follower) apply(log *types.Log) bool {
 	if len(log.Topics) == 0 {
 		return false

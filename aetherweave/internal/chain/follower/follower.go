@@ -1,5 +1,11 @@
-// Package follower reads the staking contract: the recent roots, who is under them, and the node's
-// own Merkle path. None of its queries depends on which stake is the node's.
+// Package follower reads the staking contract: the recent roots, the stakes under them, and the node's own Merkle path.
+//
+// A Follower keeps a ledger of all the contract's leaves. It first lists them from the contract's state, and then
+// applies each block's events. At each new head it checks the ledger against the contract's counts and roots. If they
+// disagree, as after a reorg or a missing log, it lists the leaves again. Sync returns the result as a View, which is
+// safe to share.
+//
+// No query depends on which stake is the node's, so the endpoint cannot learn that.
 package follower
 
 import (
@@ -24,7 +30,7 @@ import (
 	"github.com/aetherweave/aetherweave/internal/foundation/eth/staking"
 )
 
-// A head this recent shows that the endpoint is not still syncing.
+// syncedWithin is the age up to which a head shows that the endpoint is not still syncing.
 const syncedWithin = time.Minute
 
 // ErrWrongContract marks a fault that waiting will not mend.
@@ -40,7 +46,8 @@ type Follower struct {
 	own      keys.StakeID
 
 	offenders []keys.StakeID
-	// Only the event tells a slash from an unstake, since to ask would name the stake.
+	// ownSlash comes from the event. Only that tells a slash from an unstake, since asking the contract would name the
+	// stake.
 	ownSlash Slash
 	// covered is the last block whose events have been seen for certain.
 	covered   uint64
@@ -104,7 +111,8 @@ func Connect(ctx context.Context, chain Chain, address common.Address, own keys.
 	return f, nil
 }
 
-// findCode returns no code only if none of several heads has it, since a back end may be behind the deployment.
+// findCode returns the contract's code, and the head at which it was read. It tries several heads before it returns no
+// code, since a back end may not have reached the deployment yet.
 func findCode(ctx context.Context, chain Chain, address common.Address, first *types.Header) (head *types.Header, code []byte, err error) {
 	head = first
 	endpoint.Insist(ctx, func() bool {
@@ -154,12 +162,13 @@ func (f *Follower) Sync(ctx context.Context) (*View, error) {
 	return view, nil
 }
 
-// isOld tells the head of a back end that is behind from that of a reorg, which may be lower but is newer.
+// isOld reports whether a head comes from a back end that is behind. The head after a reorg may be lower too, but it is
+// newer.
 func (f *Follower) isOld(head *types.Header) bool {
 	return f.view != nil && head.Number.Uint64() < f.view.Head.Number && blockTime(head).Before(f.view.Head.Time)
 }
 
-// relist replaces the ledger.
+// relist replaces the ledger with a fresh listing, and looks for the node's own slash again.
 func (f *Follower) relist(at *bind.CallOpts, head *types.Header, reorg bool) (err error) {
 	if f.ledger, err = f.list(at, head); err != nil {
 		return err
@@ -200,7 +209,7 @@ func (f *Follower) advance(at *bind.CallOpts, head *types.Header) (*View, error)
 	f.checkOwnSlash()
 
 	headTime := blockTime(head)
-	// One more than the d accepted roots, to tell an expired root from an unknown one.
+	// Read one root more than the d accepted ones, to tell an expired root from an unknown one.
 	view := &View{Head: staking.HeadOf(head), params: f.params, floor: f.floor(at.BlockNumber, headTime)}
 	for epoch := f.params.epochAt(headTime).minus(f.params.AcceptedRoots); epoch <= f.lastFixed(headTime); epoch++ {
 		snapshot, err := f.snapshot(at, epoch)
@@ -218,7 +227,8 @@ func (f *Follower) advance(at *bind.CallOpts, head *types.Header) (*View, error)
 	return view, nil
 }
 
-// matchCounts finds an event that is missing. It asks for the last blocks' again, which costs less than a listing.
+// matchCounts compares the ledger with the contract's counts, to find a missing event. On a mismatch it first asks for
+// the last blocks' events again, which costs less than a listing.
 func (f *Follower) matchCounts(at *bind.CallOpts) error {
 	size, err := f.contract.LeafCount(at)
 	if err != nil {
@@ -238,7 +248,7 @@ func (f *Follower) matchCounts(at *bind.CallOpts) error {
 	return nil
 }
 
-// snapshot reads an epoch's root, and checks it against the ledger unless that was done before.
+// snapshot reads a stake epoch's root, and checks it against the ledger unless that was done before.
 func (f *Follower) snapshot(at *bind.CallOpts, epoch Epoch) (*Snapshot, error) {
 	commitment, err := f.contract.CommitmentAt(at, uint64(epoch))
 	if err != nil {
@@ -278,8 +288,8 @@ func (f *Follower) snapshot(at *bind.CallOpts, epoch Epoch) (*Snapshot, error) {
 	return snapshot, nil
 }
 
-// floor lets nodes that start before genesis use its stakes. Later blocks leave room for the skew
-// tolerance, so that peers with slower clocks keep their roots.
+// floor returns the earliest stake epoch that it can be, by the head's time. That lets nodes which start before genesis
+// use its stakes. After genesis it subtracts the skew tolerance, so that peers with slower clocks keep their roots.
 func (f *Follower) floor(head *big.Int, headTime time.Time) Epoch {
 	if head.Sign() > 0 {
 		headTime = headTime.Add(-core.Skew(f.params.RoundLength))

@@ -12,7 +12,7 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/keys"
 )
 
-// A page costs about 5 million gas, well under what endpoints allow a call.
+// leavesPerPage makes a page cost about 5 million gas, well under what endpoints allow a call.
 const leavesPerPage = 1000
 
 // errDiverged means that a reorg or a missing log has left the ledger wrong.
@@ -20,7 +20,7 @@ var errDiverged = errors.New("the list of stakes does not match the contract")
 
 type leaf struct {
 	id keys.StakeID
-	// end is the first epoch whose root lacks the leaf, or 0 while it is live.
+	// end is the first stake epoch whose root lacks the leaf, or 0 while it is live.
 	end Epoch
 }
 
@@ -29,16 +29,16 @@ func (l leaf) liveIn(epoch Epoch) bool { return l.end == 0 || epoch < l.end }
 // ledger is every leaf of the contract as of one block.
 type ledger struct {
 	block uint64
-	// applied is the last block whose events it has for certain. It has none of a later block.
+	// applied is the last block whose events the ledger has for certain. It has no event of a later block.
 	applied uint64
-	// tip is the last head that it was brought towards. All that it knows is from that head's chain.
+	// tip is the last head that the ledger was updated towards. All that it knows is from that head's chain.
 	tip    *types.Header
 	leaves []leaf
 	deposits
 }
 
-// list reads the whole ledger from the contract's state. Genesis stakes have no events, and
-// execution clients prune old ones.
+// list reads the whole ledger from the contract's state. Events would not do: genesis stakes have none, and execution
+// clients prune old ones.
 func (f *Follower) list(at *bind.CallOpts, head *types.Header) (*ledger, error) {
 	fresh := &ledger{block: head.Number.Uint64(), applied: head.Number.Uint64(), tip: head}
 	for {

@@ -9,7 +9,7 @@ import (
 	"github.com/aetherweave/aetherweave/internal/foundation/eth/staking"
 )
 
-// Epoch counts the contract's epochs.
+// Epoch is the number of a stake epoch.
 type Epoch uint64
 
 // Params is what the contract fixes for a network.
@@ -47,5 +47,5 @@ func (p *Params) epochAt(t time.Time) Epoch {
 	return Epoch(max(t.Sub(p.Start), 0) / p.EpochLength)
 }
 
-// minus stops at epoch 0.
+// minus returns e - n, or 0 if that would be negative.
 func (e Epoch) minus(n Epoch) Epoch { return e - min(e, n) }

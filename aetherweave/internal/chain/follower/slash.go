@@ -21,13 +21,14 @@ type Slash struct {
 	End   Epoch
 }
 
-// OwnSlash is what a node must keep across a restart, since execution clients prune old events.
+// OwnSlash returns the slash of the node's own stake. A node must keep it across a restart, since execution clients
+// prune old events.
 func (f *Follower) OwnSlash() Slash { return f.ownSlash }
 
 // Recall takes what OwnSlash returned in an earlier run. It changes none of the follower's queries.
 func (f *Follower) Recall(slash Slash) { f.ownSlash = slash }
 
-// ownSlashIn returns the zero Slash if no event is one.
+// ownSlashIn returns the slash of the node's own stake among the events, or the zero Slash if there is none.
 func (f *Follower) ownSlashIn(logs []types.Log) Slash {
 	i := slices.IndexFunc(logs, func(log types.Log) bool {
 		return len(log.Topics) > 1 && log.Topics[0] == slashedTopic() && keys.StakeID(log.Topics[1]) == f.own
@@ -44,8 +45,8 @@ func (f *Follower) ownSlashIn(logs []types.Log) Slash {
 
 func slashedTopic() common.Hash { return staking.ABI().Events["Slashed"].ID }
 
-// noteOwnSlash believes any event that shows the slash. It forgets one only if its block is among those that
-// the answer covers for certain.
+// noteOwnSlash updates the known slash from an answer's events. It believes any event that shows the slash. It forgets
+// a slash only if the answer covers its block for certain, and lacks the event.
 func (f *Follower) noteOwnSlash(logs []types.Log, after, covered uint64) {
 	found := f.ownSlashIn(logs)
 	if found != (Slash{}) || (f.ownSlash.Block > after && f.ownSlash.Block <= covered) {
@@ -68,7 +69,8 @@ func (f *Follower) reviewOwnSlash(ctx context.Context, head uint64, reorg bool) 
 	f.noteOwnSlash(logs, settled, f.covered)
 }
 
-// searchOwnSlash looks for a slash from while the node was down. It asks once, since many endpoints cap the range.
+// searchOwnSlash looks for a slash that happened while the node was down. It asks only once, since many endpoints cap
+// the range.
 func (f *Follower) searchOwnSlash(ctx context.Context, head uint64) {
 	if head <= deepestReorg {
 		return

@@ -12,7 +12,7 @@ import (
 	"github.com/aetherweave/aetherweave/internal/foundation/eth/staking"
 )
 
-// Snapshot is one epoch's stake set.
+// Snapshot is one stake epoch's set of stakes.
 type Snapshot struct {
 	Epoch   Epoch
 	Root    staketree.Root
@@ -23,18 +23,19 @@ type Snapshot struct {
 	size int
 }
 
-// View is what the contract said at one block. The clock moves it on to a root that was fixed in
-// advance, and leaves it at its last roots when the chain or the endpoint stalls.
+// View is what the contract said at one block. Its methods take the time, and move on to a root that was fixed in
+// advance when its stake epoch begins. When the chain or the endpoint stalls, a View stays at its last roots.
 type View struct {
 	Head staking.Head
 
 	params     Params
-	floor      Epoch       // the earliest epoch that it can be now, whatever the clock says
-	snapshots  []*Snapshot // consecutive epochs
+	floor      Epoch       // the earliest stake epoch that it can be, whatever the clock says
+	snapshots  []*Snapshot // consecutive stake epochs
 	ownLive    bool
 	ownSlashed bool
 
-	// source is only compared. It goes on writing the ends of its leaves, so only their IDs are read.
+	// source is the ledger that leaves comes from, and is only compared. It goes on writing the ends of those leaves,
+	// so a View reads only their IDs.
 	source  *ledger
 	leaves  []leaf
 	members []member // of any root so far, sorted by ID
@@ -64,10 +65,10 @@ func (v *View) Active(now time.Time) *Snapshot { return v.snapshots[v.position(n
 // Upcoming returns the active snapshot and, during the freeze, the next.
 func (v *View) Upcoming(now time.Time) []*Snapshot { return v.snapshots[v.position(now):] }
 
-// Stale reports that the current epoch's root has not been read.
+// Stale reports whether the root of the current stake epoch has yet to be read.
 func (v *View) Stale(now time.Time) bool { return v.params.epochAt(now) > v.newest().Epoch }
 
-// NextEpoch is when a pending stake becomes active.
+// NextEpoch returns the start of the next stake epoch, when a pending stake becomes active.
 func (v *View) NextEpoch() time.Time {
 	return v.params.Start.Add(time.Duration(v.params.epochAt(v.Head.Time)+1) * v.params.EpochLength)
 }
@@ -126,7 +127,7 @@ func (v *View) speaks(id keys.StakeID, now time.Time) bool {
 	return slices.ContainsFunc(v.membersOf(id), func(m member) bool { return m.liveIn(v.snapshots[first].Epoch) })
 }
 
-// membersOf returns two for an ID that was claimed and deposited again.
+// membersOf returns the leaves with an ID. There are two for an ID that was claimed and deposited again.
 func (v *View) membersOf(id keys.StakeID) []member {
 	first, _ := slices.BinarySearchFunc(v.members, &id, v.compare)
 	end := first
@@ -138,20 +139,21 @@ func (v *View) membersOf(id keys.StakeID) []member {
 
 func (m member) liveIn(epoch Epoch) bool { return leaf{end: m.end}.liveIn(epoch) }
 
-// accepted spans the last d roots by every clock within the skew tolerance of ours.
+// accepted returns the range of snapshots whose roots are accepted. It spans the last d roots by every clock within the
+// skew tolerance of ours.
 func (v *View) accepted(now time.Time) (first, last int) {
 	skew := core.Skew(v.params.RoundLength)
 	return max(v.position(now.Add(-skew))-int(v.params.AcceptedRoots)+1, 0), v.position(now.Add(skew))
 }
 
-// position finds a time's snapshot.
+// position returns the index of the snapshot that is active at a time.
 func (v *View) position(t time.Time) int {
 	return int(min(max(v.params.epochAt(t), v.floor), v.newest().Epoch).minus(v.snapshots[0].Epoch))
 }
 
 func (v *View) newest() *Snapshot { return v.snapshots[len(v.snapshots)-1] }
 
-// find also works on a nil View.
+// find returns the snapshot with a root, or nil. It also works on a nil View.
 func (v *View) find(root staketree.Root) *Snapshot {
 	if v == nil {
 		return nil
@@ -164,7 +166,7 @@ func (v *View) find(root staketree.Root) *Snapshot {
 
 func (v *View) index(l *ledger, own keys.StakeID, previous *View) {
 	v.ownLive = slices.Contains(l.leaves, leaf{id: own})
-	// Sorting is worth saving: the snapshots change once an epoch, and the head every few seconds.
+	// Reuse the sorted members if possible. The snapshots change once in a stake epoch, and the head every few seconds.
 	same := func(a, b *Snapshot) bool { return a.Epoch == b.Epoch && a.Root == b.Root }
 	v.source = l
 	if previous != nil && previous.source == l && slices.EqualFunc(previous.snapshots, v.snapshots, same) {

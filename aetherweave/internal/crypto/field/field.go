@@ -12,7 +12,7 @@ import (
 	"github.com/iden3/go-iden3-crypto/poseidon"
 )
 
-// ErrRange refuses x + r, which a circuit would take for x.
+// ErrRange is the error for a value that is not below the modulus r. A circuit would take x + r for x.
 var ErrRange = errors.New("value is not below the field modulus")
 
 // Element is 32 big-endian bytes. Every constructor keeps it below the modulus, so == compares
@@ -21,7 +21,7 @@ type Element [32]byte
 
 var modulus = [32]byte(fr.Modulus().FillBytes(make([]byte, 32)))
 
-// FromBytes checks that b is an element.
+// FromBytes returns b as an element, or ErrRange.
 func FromBytes(b [32]byte) (Element, error) {
 	if bytes.Compare(b[:], modulus[:]) >= 0 {
 		return Element{}, ErrRange
@@ -29,7 +29,7 @@ func FromBytes(b [32]byte) (Element, error) {
 	return b, nil
 }
 
-// FromBig checks that n is an element.
+// FromBig returns n as an element, or ErrRange.
 func FromBig(n *big.Int) (Element, error) {
 	if n.Sign() < 0 || n.BitLen() > 256 {
 		return Element{}, ErrRange

@@ -11,8 +11,8 @@ const (
 	windows      = (fr.Bits + windowBits - 1) / windowBits
 )
 
-// fixedBase holds d * 2^(windowBits*w) * P for every window w and digit d. Without it the public
-// inputs would cost half as much as the pairings.
+// fixedBase holds d * 2^(windowBits*w) * P for every window w and digit d. Without this table the public inputs would
+// cost half as much as the pairings.
 type fixedBase []bn254.G1Affine
 
 func newFixedBase(p *bn254.G1Affine) fixedBase {

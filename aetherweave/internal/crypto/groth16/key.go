@@ -61,7 +61,8 @@ func ParseVerifyingKey(data []byte, publicInputs int) (*VerifyingKey, error) {
 	return k, err
 }
 
-// Bytes is the key's compressed points in order, for hashing: its JSON has many spellings.
+// Bytes returns the key's compressed points in order, for hashing. Its JSON would not do, since one key can be written
+// in many ways.
 func (k *VerifyingKey) Bytes() []byte {
 	alpha, beta, gamma, delta := k.alpha.Bytes(), k.beta.Bytes(), k.gamma.Bytes(), k.delta.Bytes()
 	encoded := slices.Concat(alpha[:], beta[:], gamma[:], delta[:])

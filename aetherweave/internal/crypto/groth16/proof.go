@@ -1,4 +1,8 @@
-// Package groth16 makes proofs with go-rapidsnark and verifies them on gnark-crypto.
+// Package groth16 makes Groth16 proofs on BN254 with go-rapidsnark, and verifies them with gnark-crypto.
+//
+// A Prover runs Circom's witness generator and then rapidsnark, one proof at a time. A VerifyingKey checks one proof,
+// or a batch of them as one equation with random weights. It can also audit a proving key for changes that would make
+// proofs leak their secrets.
 package groth16
 
 import (
@@ -19,7 +23,8 @@ type points struct {
 	b    bn254.G2Affine
 }
 
-// decode checks encoding, curve and subgroup. No honest proof holds the point at infinity.
+// decode returns the proof's points, and checks their encoding, curve and subgroup. It refuses the point at infinity,
+// which no honest proof holds.
 func (p *Proof) decode() (pts points, ok bool) {
 	if _, err := pts.a.SetBytes(p[:32]); err != nil {
 		return pts, false

@@ -26,18 +26,19 @@ type Prover struct {
 	wasm, zkey func() ([]byte, error)
 	keep       time.Duration
 
-	// These are guarded by proving.
+	// The mutex proving guards calculator and release.
 	calculator witness.Calculator
 	release    *time.Timer
 }
 
-// NewProver takes Circom's witness generator and snarkjs's proving key. Both are large, so it reads
-// them only to prove, and frees the compiled generator after it has been idle for keep.
+// NewProver returns a prover for Circom's witness generator and snarkjs's proving key. Both are large, so it reads them
+// only to prove. It frees the compiled generator after that has been idle for keep.
 func NewProver(wasm, zkey func() ([]byte, error), keep time.Duration) *Prover {
 	return &Prover{wasm: wasm, zkey: zkey, keep: keep}
 }
 
-// Prove does not check its result: a wrong proving key gives a proof that fails to verify.
+// Prove makes a proof from the circuit's inputs. It does not check the result: a wrong proving key gives a proof that
+// fails to verify.
 func (p *Prover) Prove(signals Signals) (Proof, error) {
 	proving.Lock()
 	defer proving.Unlock()
@@ -90,7 +91,7 @@ func (p *Prover) compile() error {
 		return err
 	}
 	p.calculator, err = witness.NewCalculator(wasm, witness.WithWasmEngine(func([]byte) (witness.CalculatorImpl, error) { return engine, nil }))
-	// A timer that fires just as it is reset fires twice.
+	// OnceFunc is needed because a timer that fires just as it is reset fires twice.
 	p.release = time.AfterFunc(p.keep, sync.OnceFunc(func() {
 		proving.Lock()
 		defer proving.Unlock()

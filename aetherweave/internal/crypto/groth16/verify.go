@@ -26,8 +26,8 @@ func (k *VerifyingKey) Verify(claim Claim) bool {
 	return ok && k.holds(&decoded)
 }
 
-// VerifyBatch gives Verify's answer for each claim, faster when all hold. When one does not, it
-// checks them one by one, so a bad proof costs the batch once on top of that.
+// VerifyBatch returns Verify's answer for each claim, and is faster when all hold. If the batch fails, it checks the
+// claims one by one. So a bad proof wastes one check of the batch.
 func (k *VerifyingKey) VerifyBatch(claims []Claim) []bool {
 	valid := make([]bool, len(claims))
 	var batch []decodedClaim

@@ -19,8 +19,8 @@ var lambda, omega = func() (lambda fr.Element, omega fp.Element) {
 	return lambda, image.X // the generator's x is 1
 }()
 
-// weight is low + high*lambda for two 64-bit halves. That takes half the doublings of a plain 128-bit
-// number, and has as many values: two pairs give the same one only if they differ by about 2^127.
+// weight is low + high*lambda for two 64-bit halves. That takes half the doublings of a plain 128-bit number. It has as
+// many values, since two pairs give the same weight only if they differ by about 2^127.
 type weight struct {
 	low, high uint64
 	value     fr.Element
@@ -50,7 +50,7 @@ func (w weight) times(p *bn254.G1Affine) term {
 	return t
 }
 
-// sum shares its doublings among all the terms.
+// sum adds up the weighted points, and shares its doublings among all the terms.
 func sum(terms ...term) (total bn254.G1Jac) {
 	for bit := 63; bit >= 0; bit-- {
 		total.DoubleAssign()

@@ -28,7 +28,7 @@ const (
 	g1Size          = 2 * fp.Bytes
 	g2Size          = 4 * fp.Bytes
 	coefficientSize = 3*4 + fr.Bytes
-	// Both moduli with their lengths, and three counts.
+	// headerPrefixSize covers both moduli with their lengths, and three counts.
 	headerPrefixSize = 2*(4+fp.Bytes) + 3*4
 )
 
@@ -89,7 +89,7 @@ func splitSections(data []byte) (map[uint32][]byte, error) {
 			return nil, errZkeyShape
 		}
 		kind, end := binary.LittleEndian.Uint32(rest), head+binary.LittleEndian.Uint64(rest[4:])
-		// The prover might read the copy that was not checked.
+		// Refuse a repeated section, since the prover might read the copy that was not checked.
 		if _, again := sections[kind]; again {
 			return nil, fmt.Errorf("it has section %d twice", kind)
 		}
@@ -98,7 +98,8 @@ func splitSections(data []byte) (map[uint32][]byte, error) {
 	return sections, nil
 }
 
-// sizesFit keeps the prover, which is C++, from reading past a section.
+// sizesFit reports whether each section has the size that the header implies. That keeps the prover, which is C++, from
+// reading past a section.
 func (z *zkey) sizesFit() bool {
 	for kind, size := range map[uint32]int{
 		inputsSection: (z.public + 1) * g1Size,
@@ -140,7 +141,7 @@ func (r *pointReader) coordinate() fp.Element {
 	stored, err := fp.LittleEndian.Element((*[fp.Bytes]byte)(r.data))
 	r.data = r.data[fp.Bytes:]
 	r.require(err == nil)
-	// The element whose own Montgomery form is 1 takes the factor out.
+	// Multiplying by the element whose own Montgomery form is 1 removes the Montgomery factor.
 	return *stored.Mul(&stored, &fp.Element{1})
 }
 
@@ -150,7 +151,7 @@ func (r *pointReader) g1() bn254.G1Affine {
 	return p
 }
 
-// g2 leaves the subgroup to the caller, since that check is slow.
+// g2 reads a point of G2. It leaves the subgroup check to the caller, since that is slow.
 func (r *pointReader) g2() bn254.G2Affine {
 	var p bn254.G2Affine
 	p.X.A0, p.X.A1 = r.coordinate(), r.coordinate()

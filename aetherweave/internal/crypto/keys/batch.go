@@ -16,9 +16,11 @@ type Signed struct {
 	Signature Signature
 }
 
-// AllAuthentic reports whether each signature was made with its key's secret, in half of Verify's time. It adds up
-// the equations, each with a secret 128-bit weight, and so can check them only up to the cofactor. A key's own
-// holder can therefore make one that passes here and fails Verify: never relay on this check alone.
+// AllAuthentic reports whether each signature was made with its key's secret, in half of Verify's time.
+//
+// It adds up the equations, each with a secret 128-bit weight, and so can check them only up to the cofactor. A key's
+// own holder can therefore make a signature that passes here and fails Verify. Never relay a record on this check
+// alone.
 func AllAuthentic(batch []Signed) bool {
 	multiples := make([]*multiple, 0, 2*len(batch))
 	responses := new(big.Int)

@@ -42,7 +42,7 @@ func pack(p *twistededwards.PointAffine) [32]byte {
 	return packed
 }
 
-// unpack accepts only what pack gives for a point on the curve.
+// unpack decodes a point. It accepts only what pack gives for a point on the curve.
 func unpack(packed [32]byte) (p twistededwards.PointAffine, ok bool) {
 	// gnark-crypto's encoding is the same but for the meaning of the sign.
 	if _, err := p.SetBytes(packed[:]); err != nil || !p.IsOnCurve() {
@@ -78,7 +78,7 @@ func times(p *twistededwards.PointAffine, scalar *big.Int) *multiple {
 	return m
 }
 
-// sum shares its doublings among all the multiples.
+// sum adds up the multiples, and shares its doublings among all of them.
 func sum(multiples ...*multiple) twistededwards.PointExtended {
 	total := baseTable()[0][0]
 	for bit := fr.Bits - 1; bit >= 0; bit-- {
@@ -109,8 +109,8 @@ var baseTable = sync.OnceValue(func() *[64][16]twistededwards.PointExtended {
 	return &table
 })
 
-// mulBase does the same 64 additions for every scalar. Anyone can make a node sign by dialling it,
-// and double-and-add would leak the length of each nonce in the time of the handshake.
+// mulBase returns scalar * Base, with the same 64 additions for every scalar. Anyone can make a node sign by dialling
+// it, and double-and-add would leak the length of each nonce in the time of the handshake.
 func mulBase(scalar *big.Int) twistededwards.PointExtended {
 	table := baseTable()
 	total := table[0][0]

@@ -16,7 +16,7 @@ import (
 // ones.
 const KeyType pb.KeyType = 0x424a
 
-// The handshake signs bytes that libp2p chooses; the prefix keeps them from passing for a record.
+// libp2pPrefix comes before the bytes that libp2p's handshake signs, so that they cannot be mistaken for a record.
 const libp2pPrefix = "aetherweave/1/libp2p"
 
 func init() {
@@ -51,8 +51,8 @@ func (pk NetPk) PeerID() peer.ID {
 	return id
 }
 
-// UnmarshalLibp2p reads a public key as libp2p encodes it. It does not parse one of another type,
-// which a stranger could make costly.
+// UnmarshalLibp2p reads a public key as libp2p encodes it. It refuses a key of another type without parsing it, since a
+// stranger could make that costly.
 func UnmarshalLibp2p(encoded []byte) (crypto.PubKey, error) {
 	var key pb.PublicKey
 	if err := proto.Unmarshal(encoded, &key); err != nil {

@@ -26,7 +26,7 @@ type PublicKey struct {
 	point  twistededwards.PointAffine
 }
 
-// Parse checks the encoding and the subgroup.
+// Parse decodes the key, and checks its encoding and its subgroup.
 func (pk NetPk) Parse() (*PublicKey, error) {
 	key, err := pk.ParseForProof()
 	if err != nil {
@@ -39,8 +39,8 @@ func (pk NetPk) Parse() (*PublicKey, error) {
 	return key, nil
 }
 
-// ParseForProof leaves out the subgroup check, which is most of the cost. Both circuits show that the key
-// is a multiple of the base, so the result may be trusted once a proof for it has verified, and no sooner.
+// ParseForProof is Parse without the subgroup check, which is most of the cost. Both circuits show that the key is a
+// multiple of the base. So the result may be trusted once a proof for it has verified, and no sooner.
 func (pk NetPk) ParseForProof() (*PublicKey, error) {
 	point, ok := unpack(pk)
 	if !ok {

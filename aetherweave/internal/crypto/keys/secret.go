@@ -1,4 +1,9 @@
 // Package keys derives a node's identities from its master secret, and signs with them.
+//
+// The master secret gives a scalar on the Baby Jubjub curve. The scalar's public point is the NetPk, which is also the
+// node's libp2p identity. A hash of the scalar is the stake secret, and a hash of that is the StakeID under which the
+// deposit is made. A share is a point on a line through the stake secret, so Recover finds that secret from two shares
+// of one round.
 package keys
 
 import (
@@ -12,7 +17,7 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/crypto/field"
 )
 
-// These match circuits/identity.circom.
+// These tags separate the hashes' domains. They match circuits/identity.circom.
 var (
 	tagStake = field.Tag("aetherweave/1/stake")
 	tagID    = field.Tag("aetherweave/1/id")
@@ -82,8 +87,8 @@ func (s *Secret) StakeID() StakeID { return s.stakeSk.ID() }
 // StakeSk returns the secret that a slash publishes.
 func (s *Secret) StakeSk() StakeSk { return s.stakeSk }
 
-// Share evaluates the round's line at x. Two shares of one round give away the stake, so only a
-// journalled x may be passed.
+// Share evaluates the round's line at x. Two shares of one round give away the stake, so x must be in the journal
+// before this is called.
 func (s *Secret) Share(network field.Element, round uint64, x field.Element) field.Element {
 	slope := field.Poseidon(tagShare, s.scalar, network, field.FromUint64(round)).Fr()
 	at, intercept := x.Fr(), field.Element(s.stakeSk).Fr()

@@ -18,8 +18,8 @@ type Signature [64]byte
 // Sign signs a digest. Each use of the key must hash under a prefix of its own.
 func (s *Secret) Sign(digest field.Element) Signature { return s.SignSalted(digest, nil) }
 
-// SignSalted gives another valid signature for each salt. The nonce still depends on the secret and the digest, so
-// a salt that repeats, or that an attacker knows, does no harm.
+// SignSalted is Sign, but gives a different valid signature for each salt. The nonce still depends on the secret and
+// the digest, so a salt that repeats, or that an attacker knows, does no harm.
 func (s *Secret) SignSalted(digest field.Element, salt []byte) Signature {
 	message := utils.SwapEndianness(digest[:])
 	nonce := utils.SetBigIntFromLEBytes(new(big.Int), babyjub.Blake512(slices.Concat(s.nonceKey[:], message, salt)))

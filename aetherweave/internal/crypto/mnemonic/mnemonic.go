@@ -1,5 +1,5 @@
-// Package mnemonic derives master secrets from a BIP-39 mnemonic, by SLIP-0010's scheme for Ed25519. That gives 32 bytes
-// that are to be hashed into a key, which is what a master secret is.
+// Package mnemonic derives master secrets from a BIP-39 mnemonic, by SLIP-0010's scheme for Ed25519. That scheme fits
+// because it gives 32 bytes that are to be hashed into a key, and a master secret is exactly that.
 package mnemonic
 
 import (
@@ -22,7 +22,7 @@ const (
 	hardened = 1 << 31
 )
 
-// Derive follows the path m/13100'/account'/index'. Its errors quote no word of the phrase.
+// Derive returns the master secret at the path m/13100'/account'/index'. Its errors quote no word of the phrase.
 func Derive(phrase string, account, index uint32) (keys.Master, error) {
 	if account >= hardened || index >= hardened {
 		return keys.Master{}, fmt.Errorf("a key's account and index must be below %d", uint32(hardened))

@@ -1,4 +1,7 @@
 // Package staketree is the contract's Merkle tree: Poseidon, depth 32, with 0 for an empty leaf.
+//
+// A Tree does not store its leaves, but reads them through a function. It keeps only the nodes above each bunch of 16
+// leaves, and hashes again only above the bunches that have changed.
 package staketree
 
 import (
@@ -11,7 +14,7 @@ import (
 // Depth matches circuits/stake.circom and contracts/StakeTree.sol.
 const Depth = 32
 
-// Root commits to the stakes of one epoch.
+// Root commits to the stakes of one stake epoch.
 type Root field.Element
 
 func (r Root) String() string { return field.Element(r).String() }
@@ -41,13 +44,13 @@ const (
 type Tree struct {
 	size int
 	leaf func(index int) field.Element
-	// digests tell which bunches have changed, far faster than Poseidon would.
+	// digests holds a SHA-256 hash of each bunch. It shows which bunches have changed, far faster than Poseidon would.
 	digests []field.Element
 	levels  [Depth + 1][]field.Element
 }
 
-// Assign makes the tree hold leaf(0) to leaf(size-1), hashing only above the leaves that changed.
-// Path calls leaf again.
+// Assign makes the tree hold leaf(0) to leaf(size-1), and hashes only above the leaves that changed. The tree keeps the
+// function, and Path calls it again.
 func (t *Tree) Assign(size int, leaf func(index int) field.Element) {
 	held, bunches := len(t.digests), (size+bunchSize-1)/bunchSize
 	t.size, t.leaf, t.digests = size, leaf, resize(t.digests, bunches)
@@ -60,7 +63,7 @@ func (t *Tree) Assign(size int, leaf func(index int) field.Element) {
 			value := t.node(0, b*bunchSize+i)
 			leaves = append(leaves, value[:]...)
 		}
-		// After shrinking, the last bunch's ancestors have lost nodes on their right.
+		// After the tree has shrunk, the last bunch counts as changed: its ancestors have lost nodes on their right.
 		if digest := field.Digest(leaves); b >= held || digest != t.digests[b] || (b == bunches-1 && bunches < held) {
 			t.digests[b], t.levels[bunchHeight][b] = digest, t.hashChildren(bunchHeight, b)
 			dirty = append(dirty, b)

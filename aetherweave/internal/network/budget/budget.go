@@ -1,9 +1,11 @@
-// Package budget keeps discovery within a share of one core, and each stranger within a rate of bytes, by
+// Package budget keeps discovery within a share of one core, and each stranger within a rate of bytes. It does both by
 // turning callers away.
 //
-// Whether a caller has stake shows only after most of its cost is spent. So the budget goes by
-// address: strangers get what is left, and a flood of them takes nothing from known stakers, nor
-// from strangers in other ranges that call seldom.
+// Whether a caller has stake shows only after most of its cost is spent. So a Budget goes by address, and remembers the
+// addresses of verified stakers. While it has CPU time left, it admits everyone. After that it admits only known
+// stakers, and a few callers from ranges that call seldom. So a flood of strangers takes nothing from either group.
+//
+// Traffic limits the bytes of the connections that no stake has paid for, by source and by address range.
 package budget
 
 import (
@@ -19,7 +21,7 @@ import (
 	"github.com/aetherweave/aetherweave/internal/foundation/base/bounded"
 )
 
-// What cannot be timed where it is spent, rounded up from `make bench`.
+// These are the costs of work that cannot be timed where it is done. They are rounded up from `make bench`.
 const (
 	ConnectionCost = 3 * time.Millisecond
 	RecordCost     = 3 * time.Microsecond
@@ -29,7 +31,7 @@ const (
 )
 
 const (
-	// So much of the allowance can be saved up, or owed.
+	// window is how long a period's CPU time can be saved up, or owed.
 	window       = 10 * time.Second
 	knownStakers = 1 << 14
 
@@ -40,20 +42,22 @@ const (
 	knownRate     = 4
 	knownBurst    = 128
 	trackedRanges = 8192
-	// So much of the share is kept for quiet ranges. By default it takes 66 of them to use it up.
+	// quietShare is the part of the CPU share that is kept for quiet ranges. By default it takes 66 of them to use it
+	// up.
 	quietShare = 0.1
 )
 
-// Budget is safe for concurrent use.
+// Budget keeps the node within its share of a core. It is safe for concurrent use.
 type Budget struct {
 	mu    sync.Mutex
 	share float64
-	// Everything is charged to all, and only the node's own work and known stakers' to essential.
+	// all and essential are the CPU time that is left. Every cost is charged to all. Only the node's own work and that
+	// for known stakers is charged to essential.
 	all, essential time.Duration
 	refilled       time.Time
 	spent          time.Duration
 
-	// A stake vouches for one source at a time.
+	// stakers maps each staker to its source. A stake vouches for only one source at a time.
 	stakers *lru.Cache[keys.NetPk, netip.Prefix]
 	sources map[netip.Prefix]int
 
@@ -125,7 +129,7 @@ func (b *Budget) limitsOf(source netip.Prefix) rangeLimits {
 	return limits
 }
 
-// Charge takes the cost of the node's own work.
+// Charge charges for the node's own work.
 func (b *Budget) Charge(cost time.Duration, now time.Time) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
@@ -133,7 +137,7 @@ func (b *Budget) Charge(cost time.Duration, now time.Time) {
 	b.charge(cost, true)
 }
 
-// ChargeFor takes the cost of a caller's request.
+// ChargeFor charges for a caller's request.
 func (b *Budget) ChargeFor(source netip.Prefix, cost time.Duration, now time.Time) {
 	b.mu.Lock()
 	defer b.mu.Unlock()

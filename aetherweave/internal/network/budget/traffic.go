@@ -12,33 +12,34 @@ import (
 )
 
 const (
-	// A guest's call takes about 4 kB, once a round. This is an eighth of a node's traffic at 10,000 stakers.
+	// sourceBytesPerSecond is an eighth of a node's traffic at 10,000 stakers. A guest's call takes about 4 kB, once a
+	// round.
 	sourceBytesPerSecond = 3000
-	// A range has as much as this many sources.
+	// A range may use as many bytes as this many sources.
 	sourcesPerRange = 8
-	// So long can an allowance be saved up.
+	// trafficWindow is how long an allowance can be saved up.
 	trafficWindow = 40 * time.Second
 )
 
-// Traffic rations the bytes of the connections that no stake has paid for. It is safe for concurrent use.
+// Traffic rate-limits the bytes of the connections that no stake has paid for. It is safe for concurrent use.
 type Traffic struct {
 	mu              sync.Mutex
 	sources, ranges ledger
 }
 
-// NewTraffic returns a ration of which nothing has been used.
+// NewTraffic returns a rate limit of which nothing has been used.
 func NewTraffic() *Traffic {
 	return &Traffic{sources: newLedger(sourceBytesPerSecond), ranges: newLedger(sourcesPerRange * sourceBytesPerSecond)}
 }
 
-// Admit reports whether a source may connect. One that a staker is known at does not answer for its range.
+// Admit reports whether a source may connect. A source with a known staker is exempt from its range's limit.
 func (t *Traffic) Admit(source netip.Prefix, known bool, now time.Time) bool {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	return t.sources.hasRoom(source, now) && (known || t.ranges.hasRoom(wire.RangeOf(source), now))
 }
 
-// Charge takes a connection's bytes, in both directions. The zero source is not rationed.
+// Charge counts a connection's bytes, in both directions. The zero source is not rate-limited.
 func (t *Traffic) Charge(source netip.Prefix, bytes int, now time.Time) {
 	if !source.IsValid() {
 		return
@@ -49,7 +50,8 @@ func (t *Traffic) Charge(source netip.Prefix, bytes int, now time.Time) {
 	t.ranges.charge(wire.RangeOf(source), bytes, now)
 }
 
-// ledger lets a party overdraw, since a connection's size shows only at its end. The party then waits so much longer.
+// ledger tracks how long each party must wait until its bytes are paid for. It lets a party overdraw, since a
+// connection's size shows only at its end. The party then waits that much longer.
 type ledger struct {
 	timePerByte time.Duration
 	paidUpAt    *lru.Cache[netip.Prefix, time.Time]

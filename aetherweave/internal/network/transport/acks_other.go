@@ -4,5 +4,5 @@ package transport
 
 import "syscall"
 
-// SpareAcks has work to do on Linux only.
+// SpareAcks does nothing on systems other than Linux.
 func SpareAcks(string, string, syscall.RawConn) error { return nil }

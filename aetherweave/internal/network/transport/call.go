@@ -31,7 +31,7 @@ func (h *Host) Call(ctx context.Context, to keys.NetPk, endpoint netip.AddrPort,
 	return response, err
 }
 
-// CallMuxed is Call as a stock libp2p host makes it.
+// CallMuxed is Call over a yamux stream, as a stock libp2p host makes it.
 func (h *Host) CallMuxed(ctx context.Context, to keys.NetPk, endpoint netip.AddrPort, request *wire.Request, maxRecords int) (*wire.Response, error) {
 	return h.heartbeat(ctx, endpoint, h.openMuxed(to, request.Protocol()), request, maxRecords)
 }
@@ -79,7 +79,7 @@ func writeFrame(stream io.Writer, payload []byte) error {
 	return err
 }
 
-// converse gives talk a connection, from which it can read messages of up to limit bytes in all.
+// converse opens a connection and hands it to talk, which can read messages of up to limit bytes in all.
 func (h *Host) converse(ctx context.Context, endpoint netip.AddrPort, open opener, limit int, talk func(io.ReadWriter) error) error {
 	started := time.Now()
 	deadline := started.Add(requestTimeout)
@@ -123,7 +123,7 @@ func (h *Host) openMuxed(to keys.NetPk, protocol string) opener {
 }
 
 func negotiate(stream io.ReadWriteCloser, protocol string) (io.ReadWriter, error) {
-	// Every node speaks these, so the request follows the name without waiting a round trip for its echo.
+	// Every node speaks these two protocols, so the request follows the name without waiting a round trip for its echo.
 	if protocol == wire.HeartbeatProtocol || protocol == wire.AddressProtocol {
 		return multistream.NewMSSelect(stream, protocol), nil
 	}

@@ -23,8 +23,8 @@ const (
 	trackedSources          = 8192
 )
 
-// gate bounds inbound connections. When it is full, the range that holds the most loses its oldest: an
-// honest exchange is over in moments, so neither many connections nor slow ones lock others out.
+// gate bounds inbound connections. When it is full, the range that holds the most connections loses its oldest. An
+// honest exchange is over in moments, so neither many connections nor slow ones can lock others out.
 type gate struct {
 	mu      sync.Mutex
 	open    list.List // of *connection, oldest first
@@ -41,8 +41,8 @@ func newGate() *gate {
 	return &gate{counts: map[netip.Prefix]int{}, buckets: bounded.Cache[netip.Prefix, *rate.Limiter](trackedSources, nil)}
 }
 
-// SourceOf groups the addresses that one party gets at no cost: in IPv6, a /64. 127.0.0.1 is not
-// rationed, because a whole devnet shares it.
+// SourceOf returns an address's source, which groups the addresses that one party gets at no cost. In IPv6 that is a
+// /64. 127.0.0.1 and ::1 get the zero source, which is not rate-limited, because a whole devnet shares them.
 func SourceOf(address netip.Addr) netip.Prefix {
 	if address == netip.AddrFrom4([4]byte{127, 0, 0, 1}) || address == netip.IPv6Loopback() {
 		return netip.Prefix{}
@@ -50,7 +50,8 @@ func SourceOf(address netip.Addr) netip.Prefix {
 	return netip.PrefixFrom(address.WithZone(""), min(address.BitLen(), 64)).Masked()
 }
 
-// enter asks allow only once the source is within its own limits.
+// enter admits a connection, and returns the function to call when it ends. It calls allow only if the source is within
+// its own limits.
 func (g *gate) enter(remote netip.Addr, now time.Time, allow func() bool, drop func()) (leave func(), ok bool) {
 	g.mu.Lock()
 	defer g.mu.Unlock()
@@ -77,7 +78,7 @@ func (g *gate) makeRoom() {
 	held := map[netip.Prefix]int{}
 	most := 0
 	var oldest *list.Element
-	// From the newest on, so that a range's count is whole when its oldest is reached.
+	// Walk from the newest connection, so that a range's count is complete when its oldest is reached.
 	for element := g.open.Back(); element != nil; element = element.Prev() {
 		from := element.Value.(*connection).from
 		if held[from]++; held[from] >= most {

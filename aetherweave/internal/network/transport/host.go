@@ -1,8 +1,12 @@
 // Package transport carries heartbeats over libp2p's TCP and Noise, with NetPk as the peer ID.
 //
-// Each exchange has a connection of its own, since a node's peers change every round. So there is no
-// swarm, peer store or identify service: those would have nothing to remember, and a stranger can
-// make us keep nothing. A connection is direct if both ends can, and else has a yamux stream.
+// Each exchange has a connection of its own, since a node's peers change in every round. So there is no swarm, peer
+// store or identify service. They would have nothing to remember, and without them a stranger cannot make the node keep
+// anything.
+//
+// A caller first tries a direct connection, which has no muxer. If the peer declines, it connects again with yamux, as
+// a stock libp2p host would. Inbound connections pass a gate, which limits their number and rate for each source, and
+// their requests go to a Handler.
 package transport
 
 import (
@@ -31,13 +35,13 @@ import (
 )
 
 const (
-	// From the first packet to the request's last byte.
+	// requestTimeout runs from the first packet to the request's last byte.
 	requestTimeout = 5 * time.Second
-	// For the whole exchange. A whole table is 5 MB at a million nodes.
+	// exchangeTimeout bounds the whole exchange. A whole table is 5 MB at a million nodes.
 	exchangeTimeout = 20 * time.Second
-	// One for the heartbeat, and some for a stock libp2p host's identify.
+	// maxStreams allows one stream for the heartbeat, and some for a stock libp2p host's identify.
 	maxStreams = 4
-	// What a peer may send beside its message: the handshake, and the muxer's own frames.
+	// overheadBytes is what a peer may send beside its message: the handshake, and the muxer's own frames.
 	overheadBytes = 32 << 10
 )
 
@@ -97,7 +101,8 @@ func New(secret *keys.Secret, listener net.Listener, dial Dialer) (*Host, error)
 	return h, nil
 }
 
-// spareAcceptedAcks must follow the call to listen, which resets the option. Accepted sockets inherit it.
+// spareAcceptedAcks applies SpareAcks to a listener, whose accepted sockets inherit the option. It must follow the call
+// to listen, which resets the option.
 func spareAcceptedAcks(listener *net.TCPListener) error {
 	raw, err := listener.SyscallConn()
 	if err != nil {
@@ -128,8 +133,8 @@ func addrPort(address net.Addr) netip.AddrPort {
 	return netip.AddrPortFrom(tcp.Addr().Unmap(), tcp.Port())
 }
 
-// meter counts a socket's bytes, and ends its input after what a message of that size can take. Below
-// the frame there would be no end to pings and padding.
+// meter counts a socket's bytes, and ends its input after what a message of that size can take. The frame's own limit
+// would not stop endless pings and padding in the layers below it.
 func (h *Host) meter(raw net.Conn, message int) *countedConn {
 	return &countedConn{Conn: raw, host: h, input: io.LimitReader(raw, int64(message+message/4+overheadBytes))}
 }

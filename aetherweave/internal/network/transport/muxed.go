@@ -32,7 +32,8 @@ var streamProtocols = func() *multistream.MultistreamMuxer[string] {
 	return protocols
 }()
 
-// serveMuxed returns when the caller hangs up: if we did so first, a reset could overtake the response.
+// serveMuxed answers a connection that has a muxer. It returns when the caller hangs up: if we hung up first, a reset
+// could overtake the response.
 func (in *inbound) serveMuxed(ctx context.Context, raw net.Conn) {
 	conn, err := in.host.upgrade(ctx, raw, network.DirInbound, "")
 	if err != nil {

@@ -14,7 +14,7 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
 )
 
-// A peer that speaks only version 1 is not offered version 2 again for this long.
+// A peer that speaks only version 1 is not offered version 2 again for version1Memory.
 const (
 	version1Memory  = 6 * time.Hour
 	version1Tracked = 1 << 14
@@ -26,7 +26,8 @@ type Fetcher interface {
 }
 
 // CallNamed is Call for a request of version 2. It returns ErrUnsupported for a peer that lacks that version. Version 1
-// costs many times the bytes, so only the peer's own word counts for that, inside a connection on which it has proved its key.
+// costs many times the bytes. So only the peer's own word counts for that, inside a connection on which it has proved
+// its key.
 func (h *Host) CallNamed(ctx context.Context, to keys.NetPk, endpoint netip.AddrPort, request *wire.Request, maxRecords int, fetcher Fetcher) (*wire.Response, error) {
 	if since, known := h.version1.Get(to); known && time.Since(since) < version1Memory {
 		return nil, ErrUnsupported
@@ -41,7 +42,8 @@ func (h *Host) CallNamed(ctx context.Context, to keys.NetPk, endpoint netip.Addr
 	return response, err
 }
 
-// declined reports that no request has left yet, so another attempt cannot be a duplicate.
+// declined reports whether the peer has declined the direct protocol. No request has left then, so another attempt
+// cannot be a duplicate.
 func declined(err error) bool {
 	return errors.Is(err, direct.ErrNotOffered) && !errors.Is(err, os.ErrDeadlineExceeded)
 }
@@ -85,7 +87,8 @@ func askOn(stream io.ReadWriter) wire.Ask {
 	}
 }
 
-// offer is the responder's side. It ends with an error if the caller wants nothing, and hangs up.
+// offer is the responder's side of an exchange in version 2. It returns an error if the caller wants nothing and hangs
+// up.
 func offer(stream io.ReadWriter, key wire.NameKey, response *wire.Response) error {
 	offered := wire.NewOffer(key, response)
 	payload, err := offered.Encode()

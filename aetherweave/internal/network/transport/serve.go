@@ -16,7 +16,7 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
 )
 
-// A caller sends a byte for each thing that was announced to it.
+// maxWants bounds a caller's wants, which have a byte for each item that was announced to it.
 const maxWants = wire.MaxRecords + wire.MaxSlashProofs
 
 // Handler is the node behind a host.
@@ -25,9 +25,9 @@ type Handler interface {
 	Allow(remote netip.Addr) bool
 	// Answer is given each request that decodes. It should give up waiting when ctx ends.
 	Answer(ctx context.Context, from Caller, request *wire.Request) *wire.Response
-	// Refused is told of each that does not.
+	// Refused is called for each request that does not decode.
 	Refused(from Caller, cause error)
-	// Unpaid is told the bytes of each connection that has ended without a request under a stake's quota.
+	// Unpaid is called with the bytes of each connection that has ended without a request under a stake's quota.
 	Unpaid(source netip.Prefix, bytes int)
 	// OwnAddress returns the node's address payload.
 	OwnAddress() []byte
@@ -36,7 +36,7 @@ type Handler interface {
 // Caller is an authenticated peer.
 type Caller struct {
 	NetPk keys.NetPk
-	// Source is the address range that it calls from, or zero for one that is not rationed.
+	// Source is the address range that the peer calls from. It is zero for a source that is not rate-limited.
 	Source netip.Prefix
 }
 
@@ -52,7 +52,7 @@ func (h *Host) Serve(ctx context.Context, handler Handler) {
 		if errors.Is(err, net.ErrClosed) {
 			return
 		} else if err != nil {
-			// Out of file descriptors, most likely, which only time mends.
+			// The process is most likely out of file descriptors, so wait and try again.
 			time.Sleep(100 * time.Millisecond)
 			continue
 		}
@@ -111,7 +111,7 @@ func (in *inbound) serve(ctx context.Context, raw net.Conn) {
 	if protocol == wire.NamedDirectProtocol {
 		carried = wire.NamedProtocol
 	}
-	_ = in.heartbeat(ctx, Caller{NetPk: conn.Peer, Source: in.source}, conn, carried) // the caller's loss
+	_ = in.heartbeat(ctx, Caller{NetPk: conn.Peer, Source: in.source}, conn, carried) // a failure only harms the caller
 }
 
 func (in *inbound) heartbeat(ctx context.Context, from Caller, stream io.ReadWriter, protocol string) error {

@@ -25,7 +25,7 @@ type Evidence struct {
 	StakeID  keys.StakeID
 }
 
-// The fields after SlashProof follow from it, and are there for people to read.
+// file is the JSON form. The fields after SlashProof follow from it, and are there for people to read.
 type file struct {
 	Version    int            `json:"aetherweave_evidence"`
 	ChainID    *big.Int       `json:"chain_id"`
@@ -36,7 +36,7 @@ type file struct {
 	StakeID    common.Hash    `json:"stake_id"`
 }
 
-// New recovers the stake's secret.
+// New returns the evidence for a slash proof, with the stake's secret recovered.
 func New(chainID *big.Int, contract common.Address, proof *wire.SlashProof) Evidence {
 	secret := proof.StakeSk()
 	return Evidence{ChainID: chainID, Contract: contract, Proof: proof, StakeSk: secret, StakeID: secret.ID()}
@@ -59,7 +59,7 @@ func (e Evidence) MarshalJSON() ([]byte, error) {
 	})
 }
 
-// Decode does not verify the share proofs.
+// Decode reads an evidence file. It does not verify the share proofs.
 func Decode(data []byte) (Evidence, error) {
 	var f file
 	if err := json.Unmarshal(data, &f); err != nil {

@@ -18,7 +18,8 @@ const formatVersion = 1
 
 var errDamaged = errors.New("damaged")
 
-// The file is this as one line of JSON, then a line with that line's SHA-256 in hex.
+// state is the journal's contents. The file holds it as one line of JSON, and then a line with that line's SHA-256 in
+// hex.
 type state struct {
 	Version int          `json:"version"`
 	Network common.Hash  `json:"network"`
@@ -43,7 +44,7 @@ func withChecksum(body []byte) []byte {
 	return fmt.Appendf(nil, "%s\n%x\n", body, sha256.Sum256(body))
 }
 
-// decode leaves s alone unless data is a whole journal of s's network and key.
+// decode reads a journal into s. It leaves s alone unless data is a whole journal of s's network and key.
 func (s *state) decode(data []byte) error {
 	body, _, _ := bytes.Cut(data, []byte("\n"))
 	var read state

@@ -1,4 +1,8 @@
 // Package journal keeps a node from committing twice in one round, which would cost its stake.
+//
+// The journal is a file with the set of rounds that are spent. A node records each round there before it computes its
+// share, and Record refuses a round that is spent already. A file can be lost or restored from a backup, so every start
+// also counts the past hour as spent.
 package journal
 
 import (
@@ -16,10 +20,10 @@ import (
 )
 
 const (
-	// A journal can be lost, or restored from a backup, and nothing shows it. So each start counts
-	// this much of the past as spent, in case the clock is then set back.
+	// distrustedPast is how much of the past each start counts as spent, in case the clock is then set back. Nothing
+	// shows that a journal was lost, or restored from a backup.
 	distrustedPast = time.Hour
-	// Enough to recognise every commitment of ours that peers still relay.
+	// recentCommitments is enough to recognise every commitment of ours that peers still relay.
 	recentCommitments = 16
 )
 
@@ -35,7 +39,8 @@ type Config struct {
 	Write func(path string, data []byte) error
 }
 
-// Journal is safe for concurrent use. The caller must keep other processes away from its file.
+// Journal is the rounds that one key has spent on one network. It is safe for concurrent use. The caller must keep
+// other processes away from its file.
 type Journal struct {
 	cfg Config
 
@@ -44,8 +49,8 @@ type Journal struct {
 	damaged bool
 }
 
-// Open reads the journal. One that is missing is as good as empty, and one that is damaged is set
-// aside, because the rounds around now are never trusted to the file.
+// Open reads the journal. A missing file counts as empty, and a damaged one is set aside. Both are safe, because Open
+// counts the rounds around now as spent whatever the file says.
 func Open(cfg Config, now time.Time) (*Journal, error) {
 	j := &Journal{cfg: cfg, state: state{Version: formatVersion, Network: [32]byte(cfg.Params.Network), Key: [32]byte(cfg.Key)}}
 	data, err := os.ReadFile(cfg.Path)
@@ -64,18 +69,18 @@ func Open(cfg Config, now time.Time) (*Journal, error) {
 	return j, nil
 }
 
-// WasDamaged reports that Open set the file aside.
+// WasDamaged reports whether Open set the file aside.
 func (j *Journal) WasDamaged() bool { return j.damaged }
 
-// Spent reports a round in which the key has signed, or may have.
+// Spent reports whether the key has signed in a round, or may have.
 func (j *Journal) Spent(round wire.Round) bool {
 	j.mu.Lock()
 	defer j.mu.Unlock()
 	return j.state.Spent.has(round)
 }
 
-// Skip spends a round in which the node signs a record and does not commit. Otherwise a peer could show that record
-// to a later run whose clock is behind, and it would pass for a twin's.
+// Skip spends a round in which the node signs a record and does not commit. Otherwise a peer could show that record to
+// a later run whose clock is behind, which would take it for a twin's.
 func (j *Journal) Skip(round wire.Round) error {
 	j.mu.Lock()
 	defer j.mu.Unlock()
@@ -101,7 +106,8 @@ func (j *Journal) Record(round wire.Round, reqCom wire.ReqCom, recipients []keys
 	return j.spend(round)
 }
 
-// spend leaves the round spent if the write fails, since a failed write may still reach the disk.
+// spend marks a round as spent, and writes the file. The round stays spent if the write fails, since a failed write may
+// still reach the disk.
 func (j *Journal) spend(round wire.Round) error {
 	j.state.Spent.add(round, round)
 	data, err := j.state.encode()

@@ -24,7 +24,7 @@ func (s spans) has(round wire.Round) bool {
 	return slices.ContainsFunc(s, func(sp span) bool { return sp.has(round) })
 }
 
-// add never forgets a round: past maxSpans it fills the oldest gap.
+// add adds a range of rounds. It never forgets a round: past maxSpans it fills the oldest gap instead.
 func (s *spans) add(first, last wire.Round) {
 	all := append(slices.Clone(*s), span{First: first, Last: last})
 	slices.SortFunc(all, func(a, b span) int { return cmp.Compare(a.First, b.First) })

@@ -64,7 +64,7 @@ func (b *hexBytes) UnmarshalText(text []byte) (err error) {
 	return err
 }
 
-// normalise is the EIP's rule: NFKD, without control codes.
+// normalise applies the EIP's rule to a passphrase: NFKD, without control codes.
 func normalise(passphrase string) string {
 	return strings.Map(func(r rune) rune {
 		if unicode.IsControl(r) {
@@ -108,7 +108,7 @@ func (s *sealed) open(passphrase string) ([]byte, error) {
 	return s.crypt(key, s.Cipher.Message)
 }
 
-// inRange refuses damaged parameters, which could take hours or all memory.
+// inRange reports whether the parameters are sane. Damaged ones could take hours, or all memory.
 func (s *sealed) inRange() bool {
 	kdf := s.KDF.Params
 	if kdf.DKLen != derivedKeySize || s.Cipher.Function != "aes-128-ctr" || len(s.Cipher.Params.IV) != aes.BlockSize {
@@ -129,7 +129,7 @@ func (s *sealed) deriveKey(passphrase string) ([]byte, error) {
 	return scrypt.Key([]byte(normalise(passphrase)), kdf.Salt, kdf.N, kdf.R, kdf.P, kdf.DKLen)
 }
 
-// The first half of the derived key encrypts, and the second authenticates.
+// crypt encrypts or decrypts with the first half of the derived key. The second half is for the checksum.
 func (s *sealed) crypt(key, input []byte) ([]byte, error) {
 	block, err := aes.NewCipher(key[:derivedKeySize/2])
 	if err != nil {

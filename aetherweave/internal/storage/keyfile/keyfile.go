@@ -1,4 +1,8 @@
 // Package keyfile is the stored form of a master secret.
+//
+// A key file is JSON with the public key and the secret. Without a passphrase the secret is plain hex. With one, the
+// file is also an EIP-2335 keystore. Decode checks the secret against the public key, so damage cannot go unnoticed. It
+// also opens the encrypted files of 0.1.0, which ignore part of their passphrase.
 package keyfile
 
 import (
@@ -18,10 +22,10 @@ import (
 )
 
 const (
-	// A plain key is still written in the first format. An encrypted one of that format was sealed with
-	// its passphrase's accents left out, and with one letter of each Hangul syllable.
+	// firstFormat is the format of plain keys. An encrypted key of this format was sealed with its passphrase's accents
+	// left out, and with only one letter of each Hangul syllable.
 	firstFormat = 1
-	// An encrypted key of the second follows EIP-2335 to the letter.
+	// secondFormat is the format of encrypted keys that follow EIP-2335 exactly.
 	secondFormat = 2
 )
 
@@ -34,14 +38,14 @@ var (
 // Sealing is how a key's file protects it.
 type Sealing uint8
 
-// Weak is a file that opened with part of its passphrase.
+// A file is Plain without encryption, and Sealed with it. It is Weak if it opened with only part of its passphrase.
 const (
 	Plain Sealing = iota
 	Sealed
 	Weak
 )
 
-// With Crypto set, the file is also an EIP-2335 keystore.
+// file is the JSON form. With Crypto set, it is also an EIP-2335 keystore.
 type file struct {
 	Format int    `json:"aetherweave_key"`
 	NetPk  string `json:"pubkey"`
@@ -54,7 +58,7 @@ type file struct {
 	Version     int             `json:"version,omitempty"`
 }
 
-// Encode encrypts unless the passphrase is empty.
+// Encode returns a key's file, which is encrypted unless the passphrase is empty.
 func Encode(secret *keys.Secret, passphrase string) ([]byte, error) {
 	master, netPk := secret.Master(), secret.NetPk()
 	f := file{Format: firstFormat, NetPk: hex.EncodeToString(netPk[:])}
@@ -145,7 +149,7 @@ func (f *file) decrypt(passphrase string) ([]byte, Sealing, error) {
 	if !errors.Is(err, errWrongPassphrase) {
 		return master, Sealed, err
 	}
-	// The two rules agree on ASCII.
+	// Try the rule of 0.1.0 only for a passphrase that is not ASCII, since the two rules agree on ASCII.
 	if f.Format == firstFormat && strings.ContainsFunc(passphrase, func(r rune) bool { return r > unicode.MaxASCII }) {
 		if master, opened := openAsFirstRelease(f.Crypto, passphrase); opened {
 			return master, Weak, nil
@@ -154,8 +158,8 @@ func (f *file) decrypt(passphrase string) ([]byte, Sealing, error) {
 	return nil, Sealed, fmt.Errorf("%w%s", err, textfile.PasswordHint(passphrase))
 }
 
-// openAsFirstRelease uses the library that sealed those files, and needs its faulty rule. A test with
-// that release's files fails if an upgrade corrects it.
+// openAsVersion010 decrypts a file of 0.1.0. It uses the library that sealed those files, and relies on that library's
+// faulty rule for passphrases. A test with files of 0.1.0 fails if an upgrade corrects the rule.
 func openAsFirstRelease(crypto json.RawMessage, passphrase string) (master []byte, opened bool) {
 	var untyped map[string]any
 	if json.Unmarshal(crypto, &untyped) != nil {

@@ -1,5 +1,5 @@
-// Package knownfile reads the alarm's memory as release b5c9e62 has stored it. Package poolfile has taken its
-// place. The file is left as it is, so that the operator can go back.
+// Package knownfile reads the alarm's memory in the format of 0.3.0. A node reads it only if it has no file of package
+// poolfile. The file is left as it is, so that the operator can roll back.
 package knownfile
 
 import (
@@ -19,7 +19,7 @@ type file struct {
 
 func (f file) FormatVersion() int { return f.Version }
 
-// entry is a staker that had answered a call in Round, when there were Stakers.
+// entry is a staker that answered a call in Round, when the network had that many Stakers.
 type entry struct {
 	Round   wire.Round `json:"round"`
 	Stakers uint64     `json:"stakers"`
@@ -35,7 +35,8 @@ func Load(path string) (core.Memory, error) {
 		}
 	}
 	memory := core.Memory{Cause: f.Cause, Pool: core.Pool{Stakers: latest.Stakers}}
-	// The file covers a week, and not all of those stakers were there at one time.
+	// Count only the stakers of the last window. The file covers a week, and not all of its stakers were there at one
+	// time.
 	for _, known := range f.Known {
 		if known.Round+core.Window > latest.Round {
 			memory.Pool.MostDialable++

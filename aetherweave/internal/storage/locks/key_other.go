@@ -9,7 +9,7 @@ import (
 	"github.com/gofrs/flock"
 )
 
-// Take locks the key's whole file, under whichever contract. It does not find a copy.
+// Take locks the key's whole file, whatever the contract. It does not detect a copy of the file.
 func (u KeyUse) Take() (io.Closer, error) {
 	lock := flock.New(u.Path, flock.SetFlag(os.O_RDONLY))
 	if locked, err := lock.TryLock(); err == nil && !locked {
@@ -18,7 +18,7 @@ func (u KeyUse) Take() (io.Closer, error) {
 	return closers{lock}, nil
 }
 
-// InUse holds the lock for a moment.
+// InUse reports whether a node holds the key. To find out, it holds the lock for a moment.
 func (u KeyUse) InUse() bool {
 	held, err := u.Take()
 	if err == nil {

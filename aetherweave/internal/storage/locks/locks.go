@@ -1,4 +1,5 @@
-// Package locks keeps two nodes on one machine from sharing a data directory or a key.
+// Package locks keeps two nodes on one machine from sharing a data directory or a key. It uses the system's locks,
+// which end with their process.
 package locks
 
 import (
@@ -24,7 +25,7 @@ func DataDir(dir string) (io.Closer, error) {
 		return nil, fmt.Errorf("data directory: %w", err)
 	}
 	if _, err := os.Lstat(lockPath(dir)); errors.Is(err, fs.ErrNotExist) {
-		// This gives it the right owner. If it fails, so will the lock.
+		// Create the file here, so that it gets the right owner. If that fails, so will the lock.
 		_ = durable.Create(lockPath(dir), nil)
 	}
 	lock := flock.New(lockPath(dir))
@@ -38,7 +39,7 @@ func DataDir(dir string) (io.Closer, error) {
 	return lock, nil
 }
 
-// DataDirInUse creates nothing.
+// DataDirInUse reports whether a node has locked the directory. It creates nothing.
 func DataDirInUse(dir string) bool {
 	lock := flock.New(lockPath(dir), flock.SetFlag(os.O_RDONLY))
 	defer lock.Close()

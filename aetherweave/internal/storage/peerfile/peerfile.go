@@ -32,7 +32,7 @@ type file struct {
 	Peers   []Peer `json:"peers"`
 }
 
-// Load returns no peers for a missing file.
+// Load reads the remembered peers. It returns none for a missing file.
 func Load(path string) ([]Peer, error) {
 	data, err := os.ReadFile(path)
 	if errors.Is(err, fs.ErrNotExist) {
@@ -67,8 +67,8 @@ func Save(path string, peers []Peer) error {
 	return durable.Replace(path, append(data, '\n'))
 }
 
-// Merge adds a table's records to the remembered peers. Only a well-connected node may push old
-// peers out: after a partition, those are its way back.
+// Merge adds a table's records to the remembered peers. Only a well-connected node may push old peers out, since after
+// a partition those are its way back.
 func Merge(remembered []Peer, table []*wire.NetRecord, wellConnected bool) []Peer {
 	addresses := make(map[common.Hash][]byte, len(table))
 	for _, record := range table {

@@ -33,7 +33,8 @@ type file struct {
 
 func (f file) FormatVersion() int { return f.Version }
 
-// member leaves out the record's proof and signature, which have been checked and are never passed on.
+// member is one staker of the pool. It leaves out the record's proof and signature, which have been checked and are
+// never passed on.
 type member struct {
 	NetPk      common.Hash `json:"net_pk"`
 	Signed     int64       `json:"signed"`
@@ -42,7 +43,7 @@ type member struct {
 	TakesDials bool        `json:"takes_dials"`
 }
 
-// Load returns an empty memory for a missing file, and with any error.
+// Load reads the memory. It returns an empty one for a missing file, and with any error.
 func Load(path string) (_ core.Memory, found bool, err error) {
 	f, found, err := versioned.Load[file](path, formatVersion)
 	pool := core.Pool{

@@ -18,7 +18,7 @@ type file struct {
 
 func (f file) FormatVersion() int { return f.Version }
 
-// Load returns the zero Slash for a missing file, and with any error.
+// Load reads the slash. It returns the zero Slash for a missing file, and with any error.
 func Load(path string) (follower.Slash, error) {
 	f, _, err := versioned.Load[file](path, formatVersion)
 	return follower.Slash{Block: f.Block, Index: f.Index, End: f.End}, err

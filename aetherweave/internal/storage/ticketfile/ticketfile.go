@@ -32,7 +32,7 @@ type ticket struct {
 	Provisional bool        `json:"provisional,omitempty"`
 }
 
-// Load returns an empty memory for a missing file, and with any error.
+// Load reads the lottery's memory. It returns an empty one for a missing file, and with any error.
 func Load(path string) (lottery.Memory, error) {
 	f, _, err := versioned.Load[file](path, formatVersion)
 	memory := lottery.Memory{Round: f.Round, Due: max(f.Due, 0), Debt: alarm.Debt{Owed: f.Debt, Raised: f.Alarm}}

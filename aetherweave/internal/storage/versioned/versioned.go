@@ -11,10 +11,10 @@ import (
 	"github.com/aetherweave/aetherweave/internal/foundation/base/durable"
 )
 
-// File is the whole of one.
+// File is the contents of such a file.
 type File interface{ FormatVersion() int }
 
-// Load returns the zero File if there is none, and with any error.
+// Load reads a file of that version. It returns the zero value for a missing file, and with any error.
 func Load[Format File](path string, version int) (file Format, found bool, err error) {
 	data, err := os.ReadFile(path)
 	if errors.Is(err, fs.ErrNotExist) {

@@ -24,7 +24,7 @@ type Conn struct {
 	in               *bufio.Reader
 	out              io.Writer
 	encrypt, decrypt *noise.CipherState
-	// message is reused for each one read, and unread is what is left of its plaintext.
+	// message is the buffer for each message that is read. unread is what is left of its plaintext.
 	message, unread []byte
 	unsent          []byte
 }
@@ -38,7 +38,7 @@ func (c *Conn) Read(p []byte) (int, error) {
 		if c.unread, err = c.decrypt.Decrypt(message[:0], nil, message); err != nil {
 			return 0, err
 		}
-		// Empty messages would let a peer spend our time and get past every limit on size.
+		// Refuse empty messages. They would let a peer spend our time and get past every limit on size.
 		if len(c.unread) == 0 {
 			return 0, io.ErrNoProgress
 		}

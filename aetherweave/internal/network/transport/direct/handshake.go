@@ -1,7 +1,8 @@
 // Package direct is a connection for exactly one exchange: libp2p's Noise handshake with no muxer.
 //
-// A handshake is most of what an exchange costs. This one sends its first message with the
-// protocol's name and the request with its last, and signs one static key for the host's life.
+// A handshake is most of what an exchange costs, so this package shortens it. The caller sends the first Noise message
+// together with the protocol's name, and the request together with the last. A host signs one static key for as long as
+// it runs, and its peers remember that they have verified it.
 package direct
 
 import (
@@ -29,18 +30,18 @@ import (
 )
 
 const (
-	// From libp2p's Noise specification.
+	// staticKeyPrefix is from libp2p's Noise specification.
 	staticKeyPrefix = "noise-libp2p-static-key:"
-	// Ours are about 200 bytes.
+	// Our handshake messages are about 200 bytes.
 	maxHandshakeMessage = 1024
-	// Every host of a network of ten thousand.
+	// rememberedPeers is enough for every host of a network of ten thousand.
 	rememberedPeers = 1 << 14
 )
 
 // ErrNotOffered says that the responder did not agree to the protocol. It may know only the muxed one.
 var ErrNotOffered = errors.New("the peer does not offer this direct protocol")
 
-// preamble is both sides' part of libp2p's negotiation.
+// preamble returns what each side sends in libp2p's protocol negotiation.
 func preamble(protocol string) []byte {
 	return slices.Concat(line(multistream.ProtocolID), line(protocol))
 }
@@ -51,7 +52,8 @@ func line(text string) []byte { return append([]byte{byte(len(text) + 1)}, text+
 type Identity struct {
 	static  *ecdh.PrivateKey
 	payload []byte
-	// peers holds the NetPk of each credential that has verified, since a host keeps one for as long as it runs.
+	// peers holds the NetPk of each credential that has verified. That pays, since a host keeps its credential for as
+	// long as it runs.
 	peers *lru.Cache[credential, keys.NetPk]
 }
 
@@ -97,7 +99,8 @@ func (id *Identity) Dial(raw io.ReadWriter, to keys.NetPk, protocol string) (*Co
 	if err := h.flush(); err != nil {
 		return nil, err
 	}
-	// A host that declines may then wait, or hang up so that its reset overtakes its answer.
+	// Compare the echo byte by byte, and take any error as a no. A host that declines may then wait, or hang up so that
+	// its reset overtakes its answer.
 	for _, want := range preamble(protocol) {
 		if echo, err := h.in.ReadByte(); err != nil || echo != want {
 			return nil, errors.Join(ErrNotOffered, err)
@@ -112,7 +115,7 @@ func (id *Identity) Dial(raw io.ReadWriter, to keys.NetPk, protocol string) (*Co
 	return h.Conn, h.send(id.payload)
 }
 
-// Accept shakes hands with a caller that has Offered.
+// Accept shakes hands with a caller for which Offered has returned that protocol.
 func (id *Identity) Accept(in *bufio.Reader, out io.Writer, protocol string) (*Conn, error) {
 	h, err := id.begin(in, out, protocol, false)
 	if err != nil {
@@ -147,8 +150,8 @@ func (id *Identity) begin(in *bufio.Reader, out io.Writer, protocol string, init
 	return handshake{Conn: &Conn{in: in, out: out, unsent: preamble(protocol)}, state: state}, err
 }
 
-// In this pattern the caller sends the last message, so only its send and the responder's receive
-// yield ciphers. The first cipher is for the caller's bytes.
+// send queues a handshake message. In Noise XX the caller sends the last message, so only its send and the responder's
+// receive yield ciphers. The first cipher is for the caller's bytes.
 func (h handshake) send(payload []byte) (err error) {
 	var message []byte
 	message, h.encrypt, h.decrypt, err = h.state.WriteMessage(nil, payload)
