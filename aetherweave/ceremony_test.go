@@ -71,7 +71,8 @@ func TestACeremonyOfThreeGivesKeysThatRunANetwork(t *testing.T) {
 	net.converge(net.members...)
 	require.NotContains(t, net.members[0].log.String(), "names the verifying keys alone")
 
-	// An alteration that no audit can see: a new contract refuses it, and a released one can only warn.
+	// No audit can see this alteration. A contract that names the proving keys refuses it, and with one of 0.1.0 the
+	// node can only warn.
 	zkey, err := os.ReadFile(filepath.Join(keys, "share.zkey"))
 	require.NoError(t, err)
 	zkey[len(zkey)-1]++

@@ -30,8 +30,8 @@ func (c countingConn) WriteToUDPAddrPort(packet []byte, to netip.AddrPort) (int,
 	return c.UDPConn.WriteToUDPAddrPort(packet, to)
 }
 
-// TestSwarmOfDiscv5 is the comparison: go-ethereum's discv5 on 100 nodes with one bootnode. Each looks
-// for as many nodes as our tables hold, and then once a round for as many again.
+// TestSwarmOfDiscv5 measures go-ethereum's discv5 for comparison, on 100 nodes with one bootnode. Each looks for as
+// many nodes as our tables hold, and then once a round for as many again.
 func TestSwarmOfDiscv5(t *testing.T) {
 	const n, wanted, round = 100, 40, 2 * time.Minute
 	var bytes atomic.Int64

@@ -160,7 +160,7 @@ func TestTheSmallerSideOfAPartitionRaisesTheAlarmAndHeals(t *testing.T) {
 	net := newNetwork(t, 6)
 	var cut atomic.Bool
 	for i, m := range net.members {
-		// The smaller side has no contact across the cut that still works, only its memory.
+		// The smaller side has no working contact across the cut, only its remembered peers.
 		own, other := "127.0.0.2", "127.0.0.3"
 		if i >= 4 {
 			own, other = other, own

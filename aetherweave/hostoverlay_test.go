@@ -50,7 +50,7 @@ func TestAHostOverlayKeepsItsWinnersAndClaimantsAndLetsThemGo(t *testing.T) {
 	for i, degree := range []int{0, 0, 0, 1, 4} {
 		hosts = append(hosts, withHost(t, net.members[i], degree))
 	}
-	// One draws a single staker at a time, and the other has a place for everyone.
+	// narrow draws a single staker at a time, and wide has a place for everyone.
 	passive, narrow, wide := hosts[:3], hosts[3], hosts[4]
 	net.start(net.members...)
 

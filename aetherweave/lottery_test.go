@@ -19,7 +19,7 @@ import (
 	"github.com/aetherweave/aetherweave/internal/application/rig/freeport"
 )
 
-// runningKeys has the keys that a node runs under. It connects to those, and to no others.
+// runningKeys holds the keys under which a node is running. As Links, it connects to those keys and to no others.
 type runningKeys struct{ sync.Map }
 
 func (r *runningKeys) Connect(_ context.Context, peer aetherweave.Peer) error {
@@ -36,7 +36,7 @@ func (r *runningKeys) Connected(peer aetherweave.Peer) bool {
 
 func (*runningKeys) Release(aetherweave.Peer) {}
 
-// giveOverlay gives a member one at each start, and returns a function for the keys of its peers.
+// giveOverlay gives a member an overlay at each start, and returns a function that lists the keys of its peers.
 func (r *runningKeys) giveOverlay(t *testing.T, m *member, degree int) func() []aetherweave.NetPk {
 	var overlay *aetherweave.Overlay
 	m.beside = func(node *aetherweave.Node) func(context.Context) {

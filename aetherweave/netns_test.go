@@ -52,7 +52,7 @@ func runHost(t *testing.T, text string) {
 	}
 }
 
-// Two namespaces of this test's own, joined by one veth pair. It needs root, iproute2 and nftables.
+// The test makes two namespaces of its own, joined by one veth pair. It needs root, iproute2 and nftables.
 func TestAPartitionAcrossNetworkNamespaces(t *testing.T) {
 	if spec := os.Getenv(hostVariable); spec != "" {
 		runHost(t, spec)

@@ -43,7 +43,8 @@ type member struct {
 	cfg     aetherweave.Config
 	options []aetherweave.Option
 	log     lockedBuffer
-	// These are the last rounds whose responses are in the gossip table, and in both tables.
+	// called is the last round whose responses are in the gossip table, and checked the last whose responses are in
+	// both tables.
 	called, checked atomic.Uint64
 	// finished is the last round that the node is done with.
 	finished *atomic.Uint64
@@ -141,7 +142,7 @@ func (net *network) time() time.Time { return time.Unix(0, net.now.Load()) }
 
 func (net *network) round() uint64 { return uint64(net.now.Load() / int64(net.roundLength)) }
 
-// launch does not wait for a round, which a node that cannot read the contract never has.
+// launch starts a member. It does not wait for a round, since a node that cannot read the contract never has one.
 func (net *network) launch(m *member) {
 	node, err := aetherweave.New(net.t.Context(), m.cfg, m.options...)
 	require.NoError(net.t, err)
@@ -193,7 +194,7 @@ func (net *network) run(rounds int) {
 	}
 }
 
-// runUntil returns the number of rounds that it took.
+// runUntil runs rounds until the condition holds for the members, and returns how many rounds that took.
 func (net *network) runUntil(limit int, holds func(*member) bool, members ...*member) int {
 	for rounds := range limit + 1 {
 		all := true

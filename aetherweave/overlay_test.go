@@ -14,7 +14,7 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave"
 )
 
-// application's peers are full, and take only a staker whose claim their node holds.
+// application is a Links whose peers are full. They take only a staker that has a reservation at their node.
 type application struct {
 	net     *network
 	self    aetherweave.NetPk
@@ -46,7 +46,7 @@ func (a *application) releases() int {
 	return len(a.released)
 }
 
-// runWhile gives an overlay, which has a timer of its own, some time in each round.
+// runWhile runs rounds while the condition holds. It gives an overlay, which has a timer of its own, some time in each.
 func (net *network) runWhile(what string, holds func() bool) {
 	for started := time.Now(); holds(); time.Sleep(500 * time.Millisecond) {
 		require.Less(net.t, time.Since(started), net.patience, "still %s", what)

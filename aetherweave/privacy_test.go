@@ -105,9 +105,9 @@ func (g *game) listen(peer int, identity *direct.Identity, listener stdnet.Liste
 	}
 }
 
-// response has real records, and probes: forgeries that only the private side will ever check. Peers
-// repeat each other's, so a node that fetched again after a failed check would show it. Every other
-// peer sends none, so that its stamps can stand in.
+// response returns a peer's answer, with real records and with probes. Probes are forgeries that only the private side
+// will ever check. Peers repeat each other's probes, so a node that fetched again after a failed check would show it.
+// Every other peer sends none, so that its stamps can stand in.
 func (g *game) response(peer int, gossipSeed wire.Seed) *wire.Response {
 	response := &wire.Response{}
 	for _, other := range g.peers[peer/2:] {

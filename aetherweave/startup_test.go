@@ -104,7 +104,7 @@ func TestANodeStartsColdAndOutlivesItsEndpoint(t *testing.T) {
 	net.converge(net.members...)
 	require.Empty(t, late.Status().Problems)
 
-	// Past the epoch's end it no longer knows the current root, and goes on with the last.
+	// Past the end of the stake epoch the node does not know the current root, and goes on with the last one.
 	endpoint.down.Store(true)
 	net.shift(epochRounds * time.Second)
 	net.converge(net.members...)

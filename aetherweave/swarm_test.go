@@ -87,7 +87,7 @@ func runSwarm(t *testing.T, n int) {
 		return bytes, accepted, flagged, alarmed
 	}
 
-	// The contact is up before the others, as in life.
+	// The contact is up before the others, as on a real network.
 	net.start(net.members[:2]...)
 	net.start(net.members[2:]...)
 	for round := 1; round <= 6; round++ {

@@ -7,7 +7,7 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-// The search's tests hold the bound more tightly, against one node. Here every node runs the lottery, and claims
+// The search's tests check the bound more tightly, against one node. Here every node runs the lottery, and reserves
 // places at the others.
 func TestInAWholeNetworkNoAttackWinsMoreThanATenthOverItsShare(t *testing.T) {
 	for name, settings := range map[string]Settings{

@@ -34,7 +34,7 @@ const (
 func secret(i uint64) keys.StakeSk { return keys.StakeSk(field.FromUint64(i)) }
 func id(i uint64) common.Hash      { return common.Hash(secret(i).ID()) }
 
-// tap is the endpoint with faults, and a record of all that it is asked.
+// tap wraps the endpoint. It injects faults, and records all that it is asked.
 type tap struct {
 	Chain
 	asked    strings.Builder

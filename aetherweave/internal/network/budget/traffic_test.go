@@ -8,7 +8,7 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-// drain has sources take all that they are let, in connections of one size, and returns their bytes a second.
+// drain makes sources take all that the limit allows, in connections of one size, and returns their bytes a second.
 func drain(ration *Traffic, start time.Time, duration time.Duration, sources, size int) float64 {
 	taken := 0
 	for elapsed := time.Duration(0); elapsed < duration; elapsed += 250 * time.Millisecond {

@@ -291,7 +291,7 @@ func TestSlowPeersAreDroppedAtTheirDeadlines(t *testing.T) {
 		synctest.Test(t, func(t *testing.T) {
 			ours, theirs := net.Pipe()
 			go func() {
-				// It drips its request, or sends it whole. It never reads the response.
+				// The caller drips its request, or sends it whole. It never reads the response.
 				conn, err := caller.Dial(theirs, secret.NetPk(), wire.DirectProtocol)
 				for frame := wire.Frame(payload); err == nil && len(frame) > 0; frame = frame[1:] {
 					_, err = conn.Write(frame[:1])

@@ -61,7 +61,7 @@ func (r *rig) begin(round wire.Round) { r.BeginRound(round, core.NewSize(4, 1000
 // whole asks for a table without seeds.
 var whole = &wire.Request{NameKey: &wire.NameKey{}}
 
-// fetch returns what had to be delivered to get the very response that was served.
+// fetch runs an exchange, checks that it gives the very response that was served, and returns what had to be delivered.
 func (r *rig) fetch(served *wire.Response) wire.Delivery {
 	got, delivered := r.exchange(served)
 	require.Equal(r.t, served, got)
@@ -116,7 +116,7 @@ func TestAPeerThatWithholdsOrForgesHidesNothing(t *testing.T) {
 	genuine := response(peer(1, 1, 1))
 	offer := wire.NewOffer(wire.NameKey{}, genuine)
 	_, err := r.Fetch(whole, &offer.Announcement, func(wire.Wants) (*wire.Delivery, error) {
-		// While it stalls, another peer delivers the same.
+		// While one peer stalls, another delivers the same items.
 		require.Equal(t, []int{1, 0, 1, 0}, counts(r.fetch(genuine)))
 		return nil, errors.New("timed out")
 	})

@@ -12,7 +12,7 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
 )
 
-// claimAndCall are a staker's two requests to node 0 under one commitment.
+// reservationAndCall returns a staker's two requests to node 0 under one commitment.
 func claimAndCall(from, n, position int, salt wire.Salt, at time.Time) (claim, call *wire.Request) {
 	leaves := append(make([]keys.NetPk, position), salt.Blind(key(0)), key(0))
 	tree := recipients.Commit(NewSize(4, uint64(n)).Quota, leaves)
@@ -35,7 +35,7 @@ func TestOnlyTheFirstPositionsClaimAPlace(t *testing.T) {
 	}
 	require.Equal(t, []int{1, 8}, indices(nd.Claimants()))
 
-	// One position is one or the other.
+	// A position holds either a reservation or a call, and cannot be opened as the other.
 	claim, call := claimAndCall(20, n, 0, wire.Salt{1}, begin)
 	call.Claim, claim.Claim = claim.Claim, nil
 	require.Equal(t, wire.BadOpening, nd.ask(begin, from(20), claim).Refusal)

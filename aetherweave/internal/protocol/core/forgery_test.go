@@ -72,8 +72,8 @@ func TestOneResponseWastesFewChecksAndStillBringsItsEvidence(t *testing.T) {
 	require.True(t, nd.IsDenied(key(15)))
 }
 
-// forgingNetwork has settled. From then on its forgers answer with the whole of the caller's slice, and
-// with forged commits for the rounds that forge picks.
+// forgingNetwork returns a network that has settled. From then on its forgers answer with the whole of the caller's
+// slice, and with forged commits for the rounds that forge picks.
 func forgingNetwork(t *testing.T, n, forgers int, forge func(now wire.Round) []*wire.Commit) *network {
 	net := newNetwork(t, n, Private, 1)
 	net.contacts = func(i int) (list []keys.NetPk) {

@@ -79,7 +79,7 @@ func (*fakeCrypto) Offender(proof *wire.SlashProof) keys.StakeID {
 type fakeStakes struct {
 	n    int
 	root staketree.Root
-	// former is the root before, if there has been one.
+	// These describe the root before, if there has been one.
 	formerN int
 	former  staketree.Root
 }
@@ -155,7 +155,7 @@ func (nd node) ask(now time.Time, from Requester, request *wire.Request) *wire.R
 	return nd.portAt(now).AnswerRequests([]Incoming{{request, from, now}})[0]
 }
 
-// receive is a response's whole way into the tables.
+// receive takes responses all the way into both tables.
 func (nd node) receive(now time.Time, responses ...*wire.Response) wire.Refusal {
 	return nd.read(now, responses...).Dropped
 }
@@ -167,7 +167,7 @@ func (nd node) read(now time.Time, responses ...*wire.Response) Reading {
 	return reading
 }
 
-// startedNode is node 0 at the beginning of the first round.
+// startedNode returns node 0 at the beginning of the first round.
 func startedNode(n int) node {
 	nd := newNode(0, n, Open)
 	nd.BeginRound(begin, entropy(rand.New(rand.NewPCG(1, 1))), nil)
@@ -181,7 +181,7 @@ func entropy(random *rand.Rand) Entropy {
 	return e
 }
 
-// request is a valid one from a staker to node 0 of n, whose other recipients are also.
+// request returns a valid request from a staker to node 0 of n. also lists the staker's other recipients.
 func request(from, n int, at time.Time, also ...keys.NetPk) *wire.Request {
 	tree := recipients.Commit(NewSize(4, uint64(n)).Quota, append([]keys.NetPk{key(0)}, also...))
 	round := wire.Round(at.UnixNano() / int64(roundLength))
@@ -206,7 +206,7 @@ func indices(records []*wire.NetRecord) (list []int) {
 	return list
 }
 
-// network runs many cores, each with node 0 as its contact and node 0 with node 1.
+// network runs many cores. Each has node 0 as its contact, and node 0 has node 1.
 type network struct {
 	t      *testing.T
 	nodes  []node

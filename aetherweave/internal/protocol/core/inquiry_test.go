@@ -9,7 +9,7 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
 )
 
-// hearInTurns also checks that the core does no pairing itself.
+// hearInTurns hears responses in turns, as a Port does, and checks that the core does no pairing itself.
 func (nd node) hearInTurns(t *testing.T, responses ...*wire.Response) (pairings int) {
 	outside := &fakeCrypto{}
 	Port{Turns: soleUser{nd.Core, begin}, Crypto: outside}.ReadResponses(responses...)

@@ -50,7 +50,7 @@ func (s *subject) hear(rounds, keys int, show func(*wire.NetRecord) bool) Status
 
 func percent(share int) func(int) bool { return func(index int) bool { return index%100 < share } }
 
-// restart keeps what a live node has on disk.
+// restart restarts the subject with what a live node has on disk.
 func (s *subject) restart() {
 	memory := s.Memory()
 	s.Core = New(s.cfg, s.stakes)

@@ -23,7 +23,7 @@ func (s *subject) winnersBelow(limit int) (share float64) {
 	return share
 }
 
-// behindNAT has the stakers from one index on say so.
+// behindNAT makes the stakers from index first on say that they take no dials.
 func behindNAT(first int) func(*wire.NetRecord) bool {
 	return func(record *wire.NetRecord) bool {
 		if indexOf(record.NetPk) >= first {

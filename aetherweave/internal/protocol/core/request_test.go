@@ -127,7 +127,8 @@ func TestAResponseHoldsTheSeedsSlices(t *testing.T) {
 }
 
 func TestGuestsAreServedFromSpareCapacityAndNeverStored(t *testing.T) {
-	// An answer counts 4,809 bytes. Loopback takes half of the pool, which is 32 tables of 292 kB, and another range its own one.
+	// An answer counts 4,809 bytes. Loopback may take half of the pool, which is 32 tables of 292 kB. Another range may
+	// take one table.
 	for source, inFull := range map[netip.Prefix]int{{}: 1942, netip.MustParsePrefix("192.0.2.1/32"): 61} {
 		nd := startedNode(10)
 		nd.SetOwnRecord(record(0, begin))

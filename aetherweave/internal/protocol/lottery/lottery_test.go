@@ -119,7 +119,7 @@ func (w *world) winners() (list []keys.NetPk) {
 
 func (w *world) restart() { w.Lottery = New(degree, params, w.Memory()) }
 
-// leave lets the node have so many links.
+// leave lets the node have only that many links.
 func (w *world) leave(links int) {
 	w.answer = func(Dial) error { return nil }
 	w.cuts = func(keys.NetPk) bool { return len(w.Peers()) > links }

@@ -27,7 +27,7 @@ type node struct {
 	stakers  uint64
 	round    wire.Round
 	verified int
-	// spared is the next plan's.
+	// spared is the next plan's Spared.
 	spared int
 }
 

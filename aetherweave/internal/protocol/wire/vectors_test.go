@@ -82,7 +82,7 @@ func compute(t *testing.T, proofs []hexutil.Bytes) vectors {
 		return encode(&wire.Request{Network: network, Round: round, Seeds: []wire.Seed{seed}, Credentials: &wire.Credentials{Record: record, Commit: &commit, Opening: first.Open(1)}})
 	}
 	good, guest := request(func(*wire.Commit) {}), encode(&wire.Request{Network: network, Round: round})
-	// The claim's path is no real one: its vector is of the encoding, and claim_leaf of the hashing.
+	// The reservation's path is not a real one. Its vector tests the encoding, and claim_leaf tests the hashing.
 	salt := wire.Salt{31: 9}
 	claim := &wire.Request{Network: network, Round: round, Claim: &salt, Credentials: &wire.Credentials{Record: record, Commit: commits[0], Opening: first.Open(1)}}
 	introduction := &wire.Request{Network: network, Round: round, Seeds: []wire.Seed{seed}, Introduction: record}

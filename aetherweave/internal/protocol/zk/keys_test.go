@@ -34,7 +34,7 @@ func section(zkey []byte, kind uint32) []byte {
 	}
 }
 
-// Where the header's points in G1 are.
+// These are the offsets of the header's points in G1.
 const alphaAt, betaAt, deltaAt = 84, 84 + 64, 84 + 128 + 256
 
 func TestAnAlteredProvingKeyIsRefused(t *testing.T) {

@@ -9,7 +9,7 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/sim/internal/simnet"
 )
 
-// These have broken release b5c9e62. released_test.go shows that they still do.
+// These strategies break the rules of 0.3.0, which released_test.go shows.
 const (
 	// One round in five brings only the adversary's records, and it then has the victim draw again.
 	oneRoundInFive = "period=5,burst=1,pounces=1,resets_after=2,first.relays=1,first.withholds=1,then.drops_calls=1,then.withholds=1"
@@ -19,7 +19,7 @@ const (
 	restartsFromTheStart = "from_start=1,restart=4,then.relays=1,then.drops_dials=1,then.hides=0.5"
 	// No control of the network, and two thirds behind NAT.
 	floodAndWithhold = "nat=0.66,link_rounds=10,then.floods=1,then.withholds=1"
-	// Hidden stakers, dropped dials and reset links each had an allowance of their own.
+	// In 0.3.0, hidden stakers, dropped dials and reset links each have an allowance of their own.
 	threeAllowances = "link_rounds=180,resets_after=2,then.hides=0.27,then.drops_calls=0.27,then.cuts_links=0.27,then.drops_dials=0.45,then.resets_youngest=1"
 	// Deposits that leave make room for a cut.
 	idleDeposits = "idle_deposits=0.24,then.hides=0.29,then.drops_calls=0.5,then.drops_dials=0.5,then.cuts_links=0.5"

@@ -12,7 +12,8 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-// The search is put into the tree of release b5c9e62, with that release's core and slots as its victim.
+// The test copies the search into the tree of 0.3.0 (commit b5c9e62). The victim there runs that release's core, and
+// its package slots, which chose the overlay peers.
 func TestTheSearchBreaksTheRulesOfTheLastRelease(t *testing.T) {
 	const root, here = "../../../..", "aetherweave/sim/internal/search"
 	tree := t.TempDir()
