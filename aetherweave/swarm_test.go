@@ -63,7 +63,8 @@ func runSwarm(t *testing.T, n int) {
 			held, slice, found := keysOf(m.PrivateTable()), 0, 0
 			for _, key := range keysOfMembers(net.members...) {
 				if key != m.cfg.Key.NetPk() && new(verifier.Verifier).Score(*seeds[i].Load(), keys.NetPk(key)) <= size.MaxScore {
-					if slice++; slices.Contains(held, key) {
+					slice++
+					if slices.Contains(held, key) {
 						found++
 					}
 				}

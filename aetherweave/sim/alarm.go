@@ -102,7 +102,8 @@ func runAlarm(e *experiment) error {
 		Subtitle: e.subtitle(fmt.Sprintf("α = %v, %v offline, %v behind NAT", e.Alpha[0], e.Offline, e.NAT)),
 		X:        plot.Axis{Label: "Round", Unit: plot.Whole}, Y: plot.Axis{Label: "Victims, or with no attack all honest nodes", Unit: plot.Percent, Include: []float64{0, 1}},
 	}
-	if e.total = e.Rounds; e.Attack == "" {
+	e.total = e.Rounds
+	if e.Attack == "" {
 		e.total *= len(attacks)
 	}
 	legend := "of the victims in the last round"

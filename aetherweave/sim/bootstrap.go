@@ -48,7 +48,8 @@ func runBootstrap(e *experiment) error {
 			holders[i] /= float64(group)
 			series[i].Add(float64(round), holders[i])
 		}
-		if held.add(float64(round), holders[0], holders[1]); math.IsNaN(reached) && holders[0] >= 0.9*target {
+		held.add(float64(round), holders[0], holders[1])
+		if math.IsNaN(reached) && holders[0] >= 0.9*target {
 			reached = float64(round)
 		}
 	})

@@ -104,7 +104,8 @@ func isSteady(values []float64) bool {
 }
 
 func (e *experiment) step(name string) {
-	if e.done++; e.Progress != nil {
+	e.done++
+	if e.Progress != nil {
 		e.Progress(e.run*e.total+e.done, max(e.Runs, 1)*e.total, name)
 	}
 }

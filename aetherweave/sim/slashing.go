@@ -69,7 +69,8 @@ func (e *experiment) timeCheaters(s float64, label string) ([][]float64, error) 
 	t.Settle()
 	if err := e.play(t, slashingWarmUp+e.Rounds, func(round int) {
 		for i := range cheaters {
-			if cheaters[i].Batches = 0; round == slashingWarmUp {
+			cheaters[i].Batches = 0
+			if round == slashingWarmUp {
 				cheaters[i].Batches = quotasTaken[i/group]
 			}
 		}

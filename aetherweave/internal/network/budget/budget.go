@@ -165,7 +165,8 @@ func (b *Budget) refill(now time.Time) {
 
 func (b *Budget) charge(cost time.Duration, essential bool) {
 	b.spent += cost
-	if b.all = max(b.all-cost, -b.allowance(window)); essential {
+	b.all = max(b.all-cost, -b.allowance(window))
+	if essential {
 		b.essential = max(b.essential-cost, -b.allowance(window))
 	}
 }

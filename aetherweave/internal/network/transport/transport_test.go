@@ -204,7 +204,8 @@ func TestTheGateLimitsEachSource(t *testing.T) {
 	admitted := func(address string, attempts int, hold bool) (count int) {
 		for range attempts {
 			if leave, ok := g.enter(netip.MustParseAddr(address), now, allow, func() { dropped++ }); ok {
-				if count++; !hold {
+				count++
+				if !hold {
 					leave()
 				}
 			}

@@ -30,7 +30,8 @@ func TestLuckFillsAGaugeNoMoreOftenThanStated(t *testing.T) {
 		g := NewGauge(theta)
 		raised := 0
 		for range rounds {
-			if g.Weigh(draw(random, c.candidates, c.chance, (1+theta)/2)); g.Raised() {
+			g.Weigh(draw(random, c.candidates, c.chance, (1+theta)/2))
+			if g.Raised() {
 				raised++
 			}
 		}
@@ -44,7 +45,8 @@ func TestAnyShareUnderTheLevelIsNoticedAndStaysSo(t *testing.T) {
 		g := NewGauge(theta)
 		raised := 0
 		for range 10_000 {
-			if g.Weigh(draw(random, candidates, 1, 2.0/3)); g.Raised() {
+			g.Weigh(draw(random, candidates, 1, 2.0/3))
+			if g.Raised() {
 				raised++
 			}
 		}

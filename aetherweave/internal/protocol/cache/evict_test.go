@@ -43,7 +43,8 @@ func TestJunkThatCameFirstDoesNotKeepNewHonestProfilesOut(t *testing.T) {
 					}
 					served.Records = append(served.Records, honest)
 				}
-				if _, delivered := r.exchange(served); round >= rounds-5 {
+				_, delivered := r.exchange(served)
+				if round >= rounds-5 {
 					refetched += len(delivered.Records)
 				}
 			}

@@ -46,7 +46,8 @@ func TestTheAlarmIsSteadierThanTheFlag(t *testing.T) {
 			}
 		}
 		raised := a.Raised
-		if a.weigh(heard, size); a.Flagged {
+		a.weigh(heard, size)
+		if a.Flagged {
 			flags++
 		}
 		if a.Raised && !raised {

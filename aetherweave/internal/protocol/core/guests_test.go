@@ -27,7 +27,8 @@ type besieged struct {
 }
 
 func (b *besieged) at(now time.Time) {
-	if b.now = now; b.cfg.RoundAt(now) != b.round {
+	b.now = now
+	if b.cfg.RoundAt(now) != b.round {
 		b.BeginRound(now, entropy(rand.New(rand.NewPCG(1, 1))), nil)
 		all := everyone(10_000, now)
 		for i := range all.Records {

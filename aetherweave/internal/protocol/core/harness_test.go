@@ -294,7 +294,8 @@ func (net *network) round() {
 		response := net.nodes[to].ask(at, from(d.from), d.request)
 		net.tamper(to, response)
 		net.observe(d.from, to, at, d.request, response)
-		if reading := caller.read(at, response); d.copy == 0 {
+		reading := caller.read(at, response)
+		if d.copy == 0 {
 			caller.NoteCall(d.call, Result{Answered: true, News: reading.News[0]})
 		}
 	}
@@ -306,7 +307,8 @@ func fill(nd node, t *table) float64 {
 	held, slice := 0, 0
 	for i := range nd.stakes.n {
 		if key(i) != nd.cfg.Self && nd.crypto.Score(t.seed, key(i)) <= t.maxScore {
-			if slice++; t.get(key(i)) != nil {
+			slice++
+			if t.get(key(i)) != nil {
 				held++
 			}
 		}

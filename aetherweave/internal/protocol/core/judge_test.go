@@ -248,7 +248,8 @@ func TestTheSampleIsAFinishedRoundsWhoeverCallsFirst(t *testing.T) {
 		s.hear(1, n, all)
 		s.receive(s.now, everyone(attackers, s.now))
 		for _, i := range indices(s.Sample()) {
-			if total++; i < attackers {
+			total++
+			if i < attackers {
 				theirs++
 			}
 		}

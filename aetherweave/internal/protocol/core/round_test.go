@@ -208,7 +208,8 @@ func TestATableAgreesWithAPlainModel(t *testing.T) {
 			tb.remove(key(i))
 			delete(model, i)
 		default:
-			if tb.put(record(i, begin)); tb.score(key(i)) <= tb.maxScore {
+			tb.put(record(i, begin))
+			if tb.score(key(i)) <= tb.maxScore {
 				model[i] = true
 			}
 		}

@@ -74,7 +74,8 @@ func (w *worker) preload(n *Network, returned []exchange, inbox []*exchange) {
 	}
 	for i := range returned {
 		for _, peer := range returned[i].response.Records {
-			if sum += int64(peer.Record.NetPk[0]) + peer.Record.Timestamp; len(peer.Commits) > 0 && peer.Commits[0] == nil {
+			sum += int64(peer.Record.NetPk[0]) + peer.Record.Timestamp
+			if len(peer.Commits) > 0 && peer.Commits[0] == nil {
 				sum++
 			}
 		}
@@ -108,7 +109,8 @@ func (w *worker) answer(n *Network, node *Node) {
 	}
 	for i, response := range node.port.AnswerRequests(w.batch) {
 		x := node.inbox[i]
-		if x.response = response; node.Tamper != nil && response.Refusal == wire.Accepted {
+		x.response = response
+		if node.Tamper != nil && response.Refusal == wire.Accepted {
 			// An attacker may fill a sweep with any key, as it may a whole table.
 			node.Tamper(&n.Nodes[x.from], w.requests[i].InVersion1().Seeds, response)
 			// Cut the response to its limit, since the transport would drop a longer one.
