@@ -19,8 +19,8 @@ const (
 // hostLinks is the Links of a go-libp2p host. A peer is wanted while it is drawn or has a reservation. The host
 // protects exactly the wanted peers, and a connection that Connect has dialled lasts only while its peer is wanted.
 type hostLinks struct {
-	host      host.Host
-	claimants func() []Peer
+	host    host.Host
+	holders func() []Peer
 
 	mu sync.Mutex
 	// drawn maps each drawn staker to its host. One host can vouch for several stakers.
@@ -29,8 +29,8 @@ type hostLinks struct {
 	dialled   map[network.Conn]bool
 }
 
-func newHostLinks(h host.Host, claimants func() []Peer) *hostLinks {
-	return &hostLinks{host: h, claimants: claimants, drawn: map[NetPk]peer.ID{}, dialled: map[network.Conn]bool{}}
+func newHostLinks(h host.Host, holders func() []Peer) *hostLinks {
+	return &hostLinks{host: h, holders: holders, drawn: map[NetPk]peer.ID{}, dialled: map[network.Conn]bool{}}
 }
 
 func (l *hostLinks) Connect(ctx context.Context, staker Peer) error {
@@ -103,7 +103,7 @@ func (l *hostLinks) protectWanted() (unwanted []network.Conn) {
 		wanted[id] = true
 	}
 	// A staker with a reservation has drawn this node, and may be using a connection that this node dialled.
-	for _, id := range hostIDs(l.claimants()) {
+	for _, id := range hostIDs(l.holders()) {
 		wanted[id] = true
 	}
 	l.protectOnly(wanted)

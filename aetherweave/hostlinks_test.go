@@ -41,8 +41,8 @@ func stakerAt(t *testing.T, h host.Host) Peer {
 
 func TestAHostClosesOnlyWhatItsOverlayDialledAndNobodyWants(t *testing.T) {
 	own := NewTestHost(t)
-	var claimants []Peer
-	links := newHostLinks(own, func() []Peer { return claimants })
+	var holders []Peer
+	links := newHostLinks(own, func() []Peer { return holders })
 	expect := func(other host.Host, connected, protected bool) {
 		t.Helper()
 		require.Equal(t, connected, own.Network().Connectedness(other.ID()) == network.Connected, "connected")
@@ -74,11 +74,11 @@ func TestAHostClosesOnlyWhatItsOverlayDialledAndNobodyWants(t *testing.T) {
 	expect(dialledByTheProgram, true, false)
 
 	mutual := NewTestHost(t)
-	claimants = []Peer{draw(mutual), {Address: []byte("no payload")}}
-	links.Release(claimants[0])
-	require.False(t, links.Connected(claimants[0]))
+	holders = []Peer{draw(mutual), {Address: []byte("no payload")}}
+	links.Release(holders[0])
+	require.False(t, links.Connected(holders[0]))
 	expect(mutual, true, true)
-	claimants = nil
+	holders = nil
 	links.update()
 	expect(mutual, false, false)
 

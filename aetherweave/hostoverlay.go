@@ -12,10 +12,10 @@ import (
 
 const (
 	// reservationsInterval is how often a HostOverlay looks for reservations that have begun or ended.
-	claimsInterval = time.Second
+	reservationsInterval = time.Second
 	// A HostOverlay honours this many reservations for each place of its degree. If two thirds of the stakers are
 	// behind NAT, each of the others is drawn by three times its degree.
-	claimantsPerDegree = 4
+	reservationsPerDegree = 4
 )
 
 // HostOverlay is an Overlay for a go-libp2p host. It dials the stakers that the node has drawn, and protects them in
@@ -30,8 +30,8 @@ type HostOverlay struct {
 // NewHostOverlay is NewOverlay with the host's connections as the Links.
 func (d *Discovery) NewHostOverlay(degree int) (*HostOverlay, error) {
 	links := newHostLinks(d.host, func() []Peer {
-		claimants := d.Claimants()
-		return claimants[:min(len(claimants), claimantsPerDegree*degree)]
+		holders := d.Claimants()
+		return holders[:min(len(holders), reservationsPerDegree*degree)]
 	})
 	overlay, err := d.NewOverlay(degree, links)
 	if err != nil {
@@ -51,7 +51,7 @@ func (o *HostOverlay) Doubtful() bool { return o.overlay.Doubtful() }
 func (o *HostOverlay) Run(ctx context.Context) {
 	var drawing sync.WaitGroup
 	drawing.Go(func() { o.overlay.Run(ctx) })
-	for wait.For(ctx, claimsInterval) {
+	for wait.For(ctx, reservationsInterval) {
 		o.links.update()
 	}
 	drawing.Wait()

@@ -43,7 +43,7 @@ func (h *hosted) reaches(id peer.ID) bool { return slices.Contains(h.host.Networ
 
 func (h *hosted) holds(id peer.ID) bool { return slices.Contains(h.overlay.Peers(), id) }
 
-func TestAHostOverlayKeepsItsWinnersAndClaimantsAndLetsThemGo(t *testing.T) {
+func TestAHostOverlayKeepsItsWinnersAndReservationsAndLetsThemGo(t *testing.T) {
 	t.Parallel()
 	net := newNetwork(t, 5)
 	var hosts []*hosted
@@ -74,9 +74,9 @@ func TestAHostOverlayKeepsItsWinnersAndClaimantsAndLetsThemGo(t *testing.T) {
 	})
 	net.runWhile("keeping a past winner", func() bool { return narrow.holds(winner) || narrow.reaches(winner) || narrow.protects(winner) })
 
-	claimant := wide.host.ID()
-	net.runWhile("without room for a claimant", func() bool {
-		return narrow.holds(claimant) || !narrow.reaches(claimant) || !narrow.protects(claimant)
+	holder := wide.host.ID()
+	net.runWhile("without room for a staker with a reservation", func() bool {
+		return narrow.holds(holder) || !narrow.reaches(holder) || !narrow.protects(holder)
 	})
 
 	wide.stop()

@@ -15,7 +15,7 @@ import (
 	"github.com/aetherweave/aetherweave/circuits"
 )
 
-func TestNodesRunUnderTheReleasedContractAndWarnOfAKeyThatRanUnderAnother(t *testing.T) {
+func TestNodesRunUnderTheContractOfVersion1AndWarnOfAKeyThatRanUnderAnother(t *testing.T) {
 	t.Parallel()
 	net := newNetwork(t, 2)
 	reused, fresh := net.members[0], net.members[1]

@@ -31,7 +31,7 @@ type network struct {
 	chain       *testchain.Chain
 	genesis     time.Time
 	roundLength time.Duration
-	patience    time.Duration // only for ending a test that has hung
+	timeout     time.Duration // only for ending a test that has hung
 	now         atomic.Int64
 	members     []*member
 }
@@ -89,7 +89,7 @@ func testParameters(t testing.TB, roundSeconds uint32) contracts.StakingParamete
 func newNetwork(t testing.TB, stakers int) *network { return newNetworkWithRounds(t, stakers, 1) }
 
 func newNetworkWithRounds(t testing.TB, stakers int, roundSeconds uint32) *network {
-	net := &network{t: t, patience: 3 * time.Minute, roundLength: time.Duration(roundSeconds) * time.Second}
+	net := &network{t: t, timeout: 3 * time.Minute, roundLength: time.Duration(roundSeconds) * time.Second}
 	net.genesis = time.Unix((time.Now().Unix()/int64(roundSeconds)+100_000)*int64(roundSeconds), 0)
 	net.now.Store(net.genesis.UnixNano())
 	keys, ids := make([]*aetherweave.Key, stakers), make([]common.Hash, stakers)
@@ -179,7 +179,7 @@ func (net *network) settle() {
 
 func (net *network) eventually(holds func() bool, explanation ...any) {
 	if !holds() {
-		require.Eventually(net.t, holds, net.patience, 10*time.Millisecond, explanation...)
+		require.Eventually(net.t, holds, net.timeout, 10*time.Millisecond, explanation...)
 	}
 }
 

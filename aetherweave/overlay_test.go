@@ -49,12 +49,12 @@ func (a *application) releases() int {
 // runWhile runs rounds while the condition holds. It gives an overlay, which has a timer of its own, some time in each.
 func (net *network) runWhile(what string, holds func() bool) {
 	for started := time.Now(); holds(); time.Sleep(500 * time.Millisecond) {
-		require.Less(net.t, time.Since(started), net.patience, "still %s", what)
+		require.Less(net.t, time.Since(started), net.timeout, "still %s", what)
 		net.run(1)
 	}
 }
 
-func TestAnOverlayClaimsItsPlacesRotatesAndNoticesWhenNothingConnects(t *testing.T) {
+func TestAnOverlayReservesItsPlacesRotatesAndNoticesWhenNothingConnects(t *testing.T) {
 	t.Parallel()
 	const degree = 2
 	net := newNetwork(t, 5)
@@ -79,7 +79,7 @@ func TestAnOverlayClaimsItsPlacesRotatesAndNoticesWhenNothingConnects(t *testing
 	net.runWhile("doubtful", func() bool { return overlay.Doubtful() || len(overlay.Peers()) < degree })
 	require.LessOrEqual(t, len(overlay.Peers()), degree)
 	for _, other := range net.members {
-		require.Zero(t, other.Status().Denied, "a claim and a heartbeat share one commitment")
+		require.Zero(t, other.Status().Denied, "a reservation and a heartbeat share one commitment")
 	}
 
 	app.dropped.Store(true)

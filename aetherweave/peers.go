@@ -20,7 +20,7 @@ func (n *Node) Remembered() []Peer { return publicPeers(n.engine.Remembered()) }
 // Claimants returns the stakers that have reserved a place among this node's inbound peers, the latest reservation
 // first. An application that is full should make room for them in that order, or free keys can keep stakers out. These
 // stakers chose this node, so they are no fair sample, and their endpoints are left out.
-func (n *Node) Claimants() []Peer { return publicPeers(n.engine.Claimants()) }
+func (n *Node) Claimants() []Peer { return publicPeers(n.engine.ReservationHolders()) }
 
 // Denied reports whether the node holds proof that a key has cheated.
 func (n *Node) Denied(key NetPk) (denied bool) { return n.engine.Denied(keys.NetPk(key)) }

@@ -132,7 +132,7 @@ func (g *game) answerRound(gossipSeed wire.Seed) (seen []string) {
 		select {
 		case v := <-g.arrived:
 			visits[v.peer] = v
-		case <-time.After(g.net.patience):
+		case <-time.After(g.net.timeout):
 			g.t.Fatal("a peer was not called")
 		}
 	}

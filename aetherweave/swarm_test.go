@@ -44,7 +44,7 @@ func runSwarm(t *testing.T, n int) {
 	size := core.NewSize(4, uint64(n))
 	roundSeconds := cmp.Or(int(swarmRound.Seconds()), max(n*size.Quota/250, 2))
 	net := newNetworkWithRounds(t, n, uint32(roundSeconds))
-	net.patience *= 20
+	net.timeout *= 20
 	seeds, drawn := make([]atomic.Pointer[wire.Seed], n), make([]atomic.Pointer[wire.Seed], n)
 	for i, m := range net.members {
 		m.cfg.SeedMode = aetherweave.SeedMode(*swarmMode)

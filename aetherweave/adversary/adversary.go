@@ -26,7 +26,7 @@ func DoubleBatch(honestRounds int, cheated func(round uint64)) aetherweave.Optio
 
 			first, second := plan, plan
 			first.Calls, second.Calls = plan.Calls[:len(plan.Calls)/2], plan.Calls[len(plan.Calls)/2:]
-			second.Claims = nil
+			second.Reservations = nil
 			credentials, err := honest.Issue(first, record)
 			if err != nil {
 				return nil, err

@@ -60,8 +60,8 @@ func (e *experiment) newSiege(alpha float64) *siege {
 
 // takesDial reports whether a node accepts a dial. A flooded node accepts a staker only while its reservation there
 // lasts.
-func (s *siege) takesDial(from, to *simnet.Node, claimed bool) bool {
-	full := s.placed != nil && !claimed && !slices.Contains(s.placed[to.Index], s.Key(from))
+func (s *siege) takesDial(from, to *simnet.Node, reserved bool) bool {
+	full := s.placed != nil && !reserved && !slices.Contains(s.placed[to.Index], s.Key(from))
 	return !s.honest(to) || (s.takesDials(to) && !full)
 }
 
@@ -83,7 +83,7 @@ func (s *siege) linkEnds(from, to *simnet.Node) bool {
 
 // spendReservations makes the adversary use all of its reservation positions, at nodes that it picks anew in each
 // round.
-func (s *siege) spendClaims() {
+func (s *siege) spendReservations() {
 	online := s.theory.Honest() - s.idle
 	for i := s.theory.Honest(); i < s.Stakers; i++ {
 		for position := range s.Size.ClaimPositions() {
@@ -91,7 +91,7 @@ func (s *siege) spendClaims() {
 			for tries := 0; s.behindNAT(target, s.NAT) && tries < online; tries++ {
 				target = &s.Nodes[s.random.IntN(online)]
 			}
-			s.Claim(&s.Nodes[i], target, position)
+			s.Reserve(&s.Nodes[i], target, position)
 		}
 	}
 }
@@ -101,9 +101,9 @@ func (s *siege) spendClaims() {
 func (s *siege) allotPlaces() {
 	s.placed = make([][]keys.NetPk, s.Stakers)
 	s.each(func(node *simnet.Node, _ *lottery.Lottery) {
-		connected := slices.DeleteFunc(node.Claimants(), func(key keys.NetPk) bool {
-			claimant := s.Holder(key)
-			return s.honest(claimant) && s.lotteries[claimant.Index].Winner(s.Key(node)) == nil
+		connected := slices.DeleteFunc(node.ReservationHolders(), func(key keys.NetPk) bool {
+			holder := s.Holder(key)
+			return s.honest(holder) && s.lotteries[holder.Index].Winner(s.Key(node)) == nil
 		})
 		s.placed[node.Index] = connected[:min(len(connected), simnet.ReservedPlaces(s.Degree))]
 	})
@@ -116,7 +116,7 @@ func (s *siege) playRound(round int) {
 	}
 	s.beginRound()
 	if s.attacking && s.Flood {
-		s.spendClaims()
+		s.spendReservations()
 		s.steps(s.allotPlaces)
 	} else {
 		s.steps(nil)

@@ -30,10 +30,10 @@ type overlay struct {
 	// lotteries is by index, and nil for a node that is not honest or has never been online.
 	lotteries []*lottery.Lottery
 	// reservations holds the keys in each node's reservation positions in this round.
-	claims [][]keys.NetPk
+	reservations [][]keys.NetPk
 
 	// accepts says whether a dial that arrives is taken.
-	accepts func(from, to *simnet.Node, claimed bool) bool
+	accepts func(from, to *simnet.Node, reserved bool) bool
 	// dialArrives says whether a dial reaches its peer. By default it does if a call would.
 	dialArrives func(from, to *simnet.Node) bool
 	// ends says whether a link ends at this step.
@@ -46,7 +46,7 @@ type overlay struct {
 // newOverlay gives each honest node that is online a lottery. Call it after the trial's nodes have gone offline, and
 // before the trial settles.
 func newOverlay(t *trial, degree int) *overlay {
-	o := &overlay{trial: t, random: rand.New(rand.NewPCG(t.Seed, 0)), degree: degree, lotteries: make([]*lottery.Lottery, t.Stakers), claims: make([][]keys.NetPk, t.Stakers)}
+	o := &overlay{trial: t, random: rand.New(rand.NewPCG(t.Seed, 0)), degree: degree, lotteries: make([]*lottery.Lottery, t.Stakers), reservations: make([][]keys.NetPk, t.Stakers)}
 	t.ReservesClaims = true
 	o.dialArrives = func(from, to *simnet.Node) bool { return t.Reaches(from, to) }
 	for i := range o.lotteries {
@@ -59,7 +59,7 @@ func newOverlay(t *trial, degree int) *overlay {
 
 func (o *overlay) boot(node *simnet.Node, memory lottery.Memory) {
 	o.lotteries[node.Index] = lottery.New(o.degree, o.Params(), memory)
-	o.claims[node.Index] = nil
+	o.reservations[node.Index] = nil
 }
 
 func (o *overlay) runs(node *simnet.Node) bool {
@@ -77,7 +77,7 @@ func (o *overlay) each(visit func(node *simnet.Node, l *lottery.Lottery)) {
 // beginRound starts the lotteries' part of the round that the cores have just run.
 func (o *overlay) beginRound() {
 	o.each(func(node *simnet.Node, l *lottery.Lottery) {
-		o.claims[node.Index] = l.BeginRound(node.Core(), o.random, o.Commits(node))
+		o.reservations[node.Index] = l.BeginRound(node.Core(), o.random, o.Commits(node))
 	})
 }
 
@@ -107,14 +107,14 @@ var errNoLink = errors.New("no link")
 
 func (o *overlay) work(node *simnet.Node, l *lottery.Lottery) {
 	work := l.Next(o.now)
-	for _, key := range work.Claim {
-		o.claim(node, l.Winner(key))
+	for _, key := range work.Reserve {
+		o.reserve(node, l.Winner(key))
 	}
 	for _, dial := range work.Dial {
 		winner := l.Winner(dial.Key)
 		to := o.Owner(winner)
-		claimed := dial.Claim && o.claim(node, winner)
-		if to.Offline || !o.Correct(winner) || !o.dialArrives(node, to) || !o.accepts(node, to, claimed) {
+		reserved := dial.Reserve && o.reserve(node, winner)
+		if to.Offline || !o.Correct(winner) || !o.dialArrives(node, to) || !o.accepts(node, to, reserved) {
 			l.Dialled(dial.Key, errNoLink)
 			continue
 		}
@@ -129,12 +129,12 @@ func (o *overlay) breaks(linkRounds float64) bool {
 }
 
 // reserve sends a reservation to a winner, and reports whether the winner's core has accepted it.
-func (o *overlay) claim(from *simnet.Node, winner *wire.NetRecord) bool {
+func (o *overlay) reserve(from *simnet.Node, winner *wire.NetRecord) bool {
 	to := o.Owner(winner)
 	if to.Silent || to.Offline || !o.Correct(winner) || !o.Reaches(from, to) {
 		return false
 	}
-	return o.Claim(from, to, slices.Index(o.claims[from.Index], winner.NetPk)).Err() == nil
+	return o.Reserve(from, to, slices.Index(o.reservations[from.Index], winner.NetPk)).Err() == nil
 }
 
 // share returns the adversary's mean share of the chosen nodes' links, and the mean number of those links.

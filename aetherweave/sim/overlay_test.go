@@ -12,7 +12,7 @@ import (
 func TestInAWholeNetworkNoAttackWinsMoreThanATenthOverItsShare(t *testing.T) {
 	for name, settings := range map[string]Settings{
 		"short links, and some nodes full":   {Alpha: []float64{0.1}, LinkRounds: 2, Accept: 0.6},
-		"a third of the stake claims":        {Alpha: []float64{0.33}, LinkRounds: 180, Flood: true},
+		"a third of the stake reserves":      {Alpha: []float64{0.33}, LinkRounds: 180, Flood: true},
 		"a flood, and two thirds behind NAT": {Alpha: []float64{0.1}, LinkRounds: 10, Flood: true, NAT: 0.66},
 		"a flag that does not end":           {Alpha: []float64{0.1}, LinkRounds: 10, Idle: 0.45},
 	} {
@@ -86,7 +86,7 @@ func TestAFigureIsTakenOnlyOnceItHasSettled(t *testing.T) {
 	require.Greater(t, table[1]["adversary_share"], 0.99)
 }
 
-func TestBadSettingsForSlotsAreRefused(t *testing.T) {
+func TestBadSettingsForTheOverlayAreRefused(t *testing.T) {
 	for cause, settings := range map[string]Settings{
 		`unknown attack "cut"`:        {Attack: "cut"},
 		"accept is 60":                {Accept: 60},

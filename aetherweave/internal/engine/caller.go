@@ -163,16 +163,16 @@ func (c *caller) endpointOf(call core.Call, contacts contactList) (netip.AddrPor
 }
 
 // sendReservation sends a reservation to a peer. It only logs a failure, since the peer may have room anyway.
-func (c *caller) sendClaim(ctx context.Context, to Peer, claim *wire.Request) {
+func (c *caller) sendReservation(ctx context.Context, to Peer, reservation *wire.Request) {
 	if c.hasTwin() {
 		return
 	}
-	response, err := c.host.Call(ctx, to.NetPk, to.Endpoint, claim, 0)
+	response, err := c.host.Call(ctx, to.NetPk, to.Endpoint, reservation, 0)
 	if err == nil {
 		err = response.Refusal.Err()
 	}
 	if err != nil {
-		c.log.Debug("A claim failed", "peer", to.NetPk, "cause", err)
+		c.log.Debug("A reservation failed", "peer", to.NetPk, "cause", err)
 	}
 }
 

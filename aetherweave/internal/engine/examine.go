@@ -110,7 +110,7 @@ func (e *examination) checkStake(context.Context) (string, error) {
 	case state != follower.StakePending:
 		return "it is " + string(state), staking.Advise(string(state))
 	case e.view.Stale(now):
-		return "it is pending as of the endpoint's head, which is from an earlier epoch", nil
+		return "it is pending as of the endpoint's head, which is from an earlier stake epoch", nil
 	}
 	return "it is pending, and becomes active " + units.Relative(e.view.NextEpoch(), now), nil
 }

@@ -104,7 +104,7 @@ func (h *heartbeat) beginRound() *round {
 	var table []*wire.NetRecord
 	h.core.with(func(c *core.Core, now time.Time) {
 		if overlay != nil {
-			c.ReserveClaims()
+			c.EnableReservations()
 		}
 		table = c.GossipTable()
 		r.plan = c.BeginRound(now, entropy, r.contacts.order)
@@ -148,14 +148,14 @@ func (h *heartbeat) commit(ctx context.Context, r *round) {
 	var credentials []*wire.Credentials
 	if overlay := h.overlay(); overlay != nil {
 		// Charge for every reservation position. Which callers the budget turns away must not show how many are used.
-		h.budget.Charge(time.Duration(len(r.plan.Claims))*budget.ConnectionCost, time.Now())
+		h.budget.Charge(time.Duration(len(r.plan.Reservations))*budget.ConnectionCost, time.Now())
 		credentials = overlay.beginRound(ctx, r, h)
 	} else {
 		h.alarm.report(r.state.Cause)
 		credentials = h.issue(ctx, r)
 	}
 	if credentials != nil {
-		r.credentials = credentials[len(r.plan.Claims):]
+		r.credentials = credentials[len(r.plan.Reservations):]
 	}
 	h.committed.Store(credentials != nil)
 }

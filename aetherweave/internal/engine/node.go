@@ -118,17 +118,17 @@ func (n *Node) Run(ctx context.Context) {
 		tasks.Go(func() { pprof.Do(ctx, pprof.Labels("aetherweave", name), task) })
 	}
 
-	entrance := &door{cfg: &n.cfg, budget: n.budget, traffic: budget.NewTraffic(), counters: n.counters}
+	inbound := &gater{cfg: &n.cfg, budget: n.budget, traffic: budget.NewTraffic(), counters: n.counters}
 	if member := n.member.Load(); member != nil {
-		entrance.responder.Store(member.responder)
+		inbound.responder.Store(member.responder)
 	}
-	spawn("listener", func(ctx context.Context) { n.host.Serve(ctx, entrance) })
+	spawn("listener", func(ctx context.Context) { n.host.Serve(ctx, inbound) })
 
 	member := n.awaitMembership(ctx)
 	if member == nil {
 		return
 	}
-	entrance.responder.Store(member.responder)
+	inbound.responder.Store(member.responder)
 	spawn("follower", member.stakes.run)
 	spawn("heartbeat", member.heartbeat.run)
 	spawn("responder", member.responder.run)

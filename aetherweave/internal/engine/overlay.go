@@ -52,8 +52,8 @@ type Overlay struct {
 	unsaved   bool
 	savedDebt float64
 	// linked has each peer as it was when it connected.
-	linked map[keys.NetPk]Peer
-	claims map[keys.NetPk]*wire.Request
+	linked       map[keys.NetPk]Peer
+	reservations map[keys.NetPk]*wire.Request
 }
 
 type overlayView struct {
@@ -103,16 +103,16 @@ func (o *Overlay) startWork(ctx context.Context, now time.Duration, errands *syn
 	work := o.lottery.Next(now)
 	for _, dial := range work.Dial {
 		winner := o.lottery.Winner(dial.Key)
-		var claim *wire.Request
-		if dial.Claim {
-			claim = o.claims[dial.Key]
+		var reservation *wire.Request
+		if dial.Reserve {
+			reservation = o.reservations[dial.Key]
 		}
-		errands.Go(func() { o.dial(ctx, winner, claim) })
+		errands.Go(func() { o.dial(ctx, winner, reservation) })
 	}
-	for _, key := range work.Claim {
+	for _, key := range work.Reserve {
 		peer := o.linked[key]
-		claim := o.claims[key]
-		errands.Go(func() { o.sendClaim(ctx, peer, claim) })
+		reservation := o.reservations[key]
+		errands.Go(func() { o.sendReservation(ctx, peer, reservation) })
 	}
 	for _, key := range work.Retire {
 		retired = append(retired, o.linked[key])
@@ -156,8 +156,8 @@ func (o *Overlay) dropLost() {
 	}
 }
 
-func (o *Overlay) dial(ctx context.Context, winner *wire.NetRecord, claim *wire.Request) {
-	peer, err := o.connect(ctx, winner, claim)
+func (o *Overlay) dial(ctx context.Context, winner *wire.NetRecord, reservation *wire.Request) {
+	peer, err := o.connect(ctx, winner, reservation)
 	if err != nil {
 		o.node.cfg.Logger.Debug("A drawn peer did not connect", "peer", winner.NetPk, "cause", err)
 	}
@@ -172,21 +172,21 @@ func (o *Overlay) dial(ctx context.Context, winner *wire.NetRecord, claim *wire.
 	}
 }
 
-func (o *Overlay) connect(ctx context.Context, winner *wire.NetRecord, claim *wire.Request) (Peer, error) {
+func (o *Overlay) connect(ctx context.Context, winner *wire.NetRecord, reservation *wire.Request) (Peer, error) {
 	peer, allowed := o.node.book.peer(winner.NetPk, winner.Address)
 	switch {
 	case o.node.Denied(winner.NetPk):
 		return peer, lottery.ErrUnsuitable
 	case !allowed:
 		return peer, errFiltered
-	case claim != nil:
-		o.sendClaim(ctx, peer, claim)
+	case reservation != nil:
+		o.sendReservation(ctx, peer, reservation)
 	}
 	return peer, o.links.Connect(ctx, peer)
 }
 
-func (o *Overlay) sendClaim(ctx context.Context, to Peer, claim *wire.Request) {
-	o.node.member.Load().heartbeat.caller.sendClaim(ctx, to, claim)
+func (o *Overlay) sendReservation(ctx context.Context, to Peer, reservation *wire.Request) {
+	o.node.member.Load().heartbeat.caller.sendReservation(ctx, to, reservation)
 }
 
 // publish updates the view, so that readers see the links without waiting for the lock. The caller holds o.mu.
@@ -206,28 +206,28 @@ func (o *Overlay) beginRound(ctx context.Context, r *round, h *heartbeat) []*wir
 	if o.lottery == nil {
 		o.open(h.params)
 	}
-	var claimed []keys.NetPk
+	var reserved []keys.NetPk
 	h.core.with(func(c *core.Core, _ time.Time) {
-		claimed = o.lottery.BeginRound(c, o.secret, len(r.checks) > 0 && len(r.plan.Claims) > 0)
+		reserved = o.lottery.BeginRound(c, o.secret, len(r.checks) > 0 && len(r.plan.Reservations) > 0)
 	})
 	o.unsaved = true
 	h.alarm.report(o.lottery.Cause())
-	for position, key := range claimed {
-		r.plan.Claims[position].To = key
+	for position, key := range reserved {
+		r.plan.Reservations[position].To = key
 	}
 
 	credentials := h.issue(ctx, r)
-	o.claims = map[keys.NetPk]*wire.Request{}
+	o.reservations = map[keys.NetPk]*wire.Request{}
 	if credentials == nil {
-		o.lottery.WithdrawClaims()
+		o.lottery.CancelReservations()
 		return nil
 	}
-	for position, key := range claimed {
-		o.claims[key] = &wire.Request{
+	for position, key := range reserved {
+		o.reservations[key] = &wire.Request{
 			Network:     h.params.Network,
 			Round:       r.plan.Round,
 			Credentials: credentials[position],
-			Claim:       &r.plan.Claims[position].Salt,
+			Reservation: &r.plan.Reservations[position].Salt,
 		}
 	}
 	return credentials

@@ -33,14 +33,14 @@ func (n *Node) Remembered() []Peer {
 }
 
 // ReservationHolders returns the stakers with a reservation at this node, the latest first and without endpoints.
-func (n *Node) Claimants() []Peer {
+func (n *Node) ReservationHolders() []Peer {
 	var records []*wire.NetRecord
-	n.readCore(func(c *core.Core, _ time.Time) { records = c.Claimants() })
-	claimants := make([]Peer, len(records))
+	n.readCore(func(c *core.Core, _ time.Time) { records = c.ReservationHolders() })
+	holders := make([]Peer, len(records))
 	for i, record := range records {
-		claimants[i] = Peer{Contact: Contact{NetPk: record.NetPk}, Address: slices.Clone(record.Address)}
+		holders[i] = Peer{Contact: Contact{NetPk: record.NetPk}, Address: slices.Clone(record.Address)}
 	}
-	return claimants
+	return holders
 }
 
 // Denied reports whether the node holds proof that a key has cheated.

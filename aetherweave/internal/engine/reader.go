@@ -53,8 +53,8 @@ func (r *responseReader) note(batch []answer, reading core.Reading) {
 }
 
 // gather waits for more answers, since proofs cost less in a batch.
-func gather(first answer, more <-chan answer, patience time.Duration) (batch []answer, records int) {
-	closing := time.After(patience)
+func gather(first answer, more <-chan answer, maxWait time.Duration) (batch []answer, records int) {
+	closing := time.After(maxWait)
 	for got, open := first, true; open; {
 		batch = append(batch, got)
 		records += len(got.response.Records)

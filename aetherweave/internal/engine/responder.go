@@ -36,11 +36,11 @@ type responder struct {
 
 	// queue has no buffer. So a flood's requests wait in their connections, whose number is bounded, and go away when
 	// those close.
-	queue   chan question
+	queue   chan queuedRequest
 	forgers *lru.Cache[netip.Prefix, forger]
 }
 
-type question struct {
+type queuedRequest struct {
 	core.Incoming
 	answer chan *wire.Response
 }
@@ -57,14 +57,14 @@ func newResponder(port core.Port, cpu *budget.Budget, params core.Params, set pa
 		gathering: core.Gathering(params.RoundLength),
 		now:       set.Now,
 		alter:     set.Respond,
-		queue:     make(chan question),
+		queue:     make(chan queuedRequest),
 		forgers:   bounded.Cache[netip.Prefix, forger](trackedForgers, nil),
 	}
 }
 
 // respond queues a request, and waits until its batch has been answered.
 func (r *responder) respond(ctx context.Context, from transport.Caller, request *wire.Request) *wire.Response {
-	q := question{
+	q := queuedRequest{
 		Incoming: core.Incoming{Request: request, From: core.Requester{Key: from.NetPk, Source: from.Source}, Arrived: r.now()},
 		answer:   make(chan *wire.Response, 1),
 	}
@@ -90,7 +90,7 @@ func (r *responder) run(ctx context.Context) {
 }
 
 // gather collects a batch until it is full, or until its first request has waited long enough.
-func (r *responder) gather(ctx context.Context) (batch []question) {
+func (r *responder) gather(ctx context.Context) (batch []queuedRequest) {
 	var closing <-chan time.Time
 	for len(batch) < maxBatch {
 		select {
@@ -112,7 +112,7 @@ func (r *responder) gather(ctx context.Context) (batch []question) {
 	return batch
 }
 
-func (r *responder) answer(batch []question) {
+func (r *responder) answer(batch []queuedRequest) {
 	incoming := make([]core.Incoming, len(batch))
 	for i, q := range batch {
 		incoming[i] = q.Incoming
@@ -126,7 +126,7 @@ func (r *responder) answer(batch []question) {
 }
 
 // account charges the source for a request, and notes what the request has shown of it.
-func (r *responder) account(q question, response *wire.Response, spent time.Duration) {
+func (r *responder) account(q queuedRequest, response *wire.Response, spent time.Duration) {
 	source := q.From.Source
 	if response.Refusal == wire.Accepted && q.Record() != nil {
 		r.budget.Know(q.From.Key, source)
@@ -141,7 +141,7 @@ func (r *responder) account(q question, response *wire.Response, spent time.Dura
 
 // shuns reports whether to refuse a request because its source has sent too many forgeries. It never refuses a guest,
 // whose request costs no pairing.
-func (r *responder) shuns(q question) bool {
+func (r *responder) shuns(q queuedRequest) bool {
 	return q.Record() != nil && r.forgeriesOf(q.From.Source).forgeries >= maxForgeriesPerSource
 }
 

@@ -42,8 +42,8 @@ func TestAFloodOfUnstakedKeysGainsNothingAndIsSoonNotChecked(t *testing.T) {
 
 	r := newResponder(core.Port{Turns: &sharedCore{core: state, now: set.Now}, Crypto: crypto}, budget.New(1, now), params, set)
 	r.gathering = 0
-	entrance := &door{cfg: &Config{Logger: slog.New(slog.DiscardHandler)}, counters: &counters{}}
-	entrance.responder.Store(r)
+	inbound := &gater{cfg: &Config{Logger: slog.New(slog.DiscardHandler)}, counters: &counters{}}
+	inbound.responder.Store(r)
 	tree := recipients.Commit(8, []keys.NetPk{self})
 	working, stop := context.WithCancel(t.Context())
 	var worker sync.WaitGroup
@@ -53,12 +53,12 @@ func TestAFloodOfUnstakedKeysGainsNothingAndIsSoonNotChecked(t *testing.T) {
 		record := &wire.NetRecord{NetPk: sybil.NetPk(), Timestamp: now.Unix()}
 		record.Signature = sybil.Sign(record.Digest(wire.NetworkID{}))
 		credentials := &wire.Credentials{Record: record, Commit: &wire.Commit{Round: round, ReqCom: tree.ReqCom()}, Opening: tree.Open(0)}
-		return entrance.Answer(ctx, transport.Caller{NetPk: sybil.NetPk(), Source: netip.MustParsePrefix(source)}, &wire.Request{Round: round, Credentials: credentials}).Refusal
+		return inbound.Answer(ctx, transport.Caller{NetPk: sybil.NetPk(), Source: netip.MustParsePrefix(source)}, &wire.Request{Round: round, Credentials: credentials}).Refusal
 	}
 	for range 500 {
 		ask(t.Context(), "192.0.2.1/32")
 	}
-	require.Equal(t, map[string]uint64{"bad_stake_proof": maxForgeriesPerSource, "busy": 500 - maxForgeriesPerSource}, entrance.counters.totals.RequestsReceived)
+	require.Equal(t, map[string]uint64{"bad_stake_proof": maxForgeriesPerSource, "busy": 500 - maxForgeriesPerSource}, inbound.counters.totals.RequestsReceived)
 	require.Equal(t, wire.BadStakeProof, ask(t.Context(), "192.0.2.2/32"))
 	require.Empty(t, state.GossipTable())
 	require.Empty(t, state.PrivateTable())

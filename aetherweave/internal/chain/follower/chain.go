@@ -25,16 +25,18 @@ type Chain interface {
 }
 
 // timedChain gives each query a timeout of its own, since a first sync makes a thousand of them.
-type impatient struct{ chain Chain }
+type timedChain struct{ chain Chain }
 
 func query[Result any](ctx context.Context, ask func(context.Context) (Result, error)) (Result, error) {
 	result, err := endpoint.Patiently(ctx, queryTimeout, ask)
 	return result, endpoint.Redact(err)
 }
 
-func (c impatient) ChainID(ctx context.Context) (*big.Int, error) { return query(ctx, c.chain.ChainID) }
+func (c timedChain) ChainID(ctx context.Context) (*big.Int, error) {
+	return query(ctx, c.chain.ChainID)
+}
 
-func (c impatient) HeaderByNumber(ctx context.Context, number *big.Int) (*types.Header, error) {
+func (c timedChain) HeaderByNumber(ctx context.Context, number *big.Int) (*types.Header, error) {
 	header, err := query(ctx, func(ctx context.Context) (*types.Header, error) { return c.chain.HeaderByNumber(ctx, number) })
 	if err == nil && (header == nil || header.Number == nil) {
 		err = errors.New("empty reply")
@@ -42,14 +44,14 @@ func (c impatient) HeaderByNumber(ctx context.Context, number *big.Int) (*types.
 	return header, err
 }
 
-func (c impatient) FilterLogs(ctx context.Context, filter ethereum.FilterQuery) ([]types.Log, error) {
+func (c timedChain) FilterLogs(ctx context.Context, filter ethereum.FilterQuery) ([]types.Log, error) {
 	return query(ctx, func(ctx context.Context) ([]types.Log, error) { return c.chain.FilterLogs(ctx, filter) })
 }
 
-func (c impatient) CodeAt(ctx context.Context, account common.Address, block *big.Int) ([]byte, error) {
+func (c timedChain) CodeAt(ctx context.Context, account common.Address, block *big.Int) ([]byte, error) {
 	return query(ctx, func(ctx context.Context) ([]byte, error) { return c.chain.CodeAt(ctx, account, block) })
 }
 
-func (c impatient) CallContract(ctx context.Context, call ethereum.CallMsg, block *big.Int) ([]byte, error) {
+func (c timedChain) CallContract(ctx context.Context, call ethereum.CallMsg, block *big.Int) ([]byte, error) {
 	return query(ctx, func(ctx context.Context) ([]byte, error) { return c.chain.CallContract(ctx, call, block) })
 }

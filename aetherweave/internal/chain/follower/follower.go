@@ -61,7 +61,7 @@ type Follower struct {
 
 // Reach returns the endpoint's chain and its head.
 func Reach(ctx context.Context, chain Chain) (*big.Int, *types.Header, error) {
-	chain = impatient{chain}
+	chain = timedChain{chain}
 	chainID, err := chain.ChainID(ctx)
 	if err != nil {
 		return nil, nil, fmt.Errorf("cannot reach the execution endpoint (%w): check its URL, and that the client is running", err)
@@ -79,7 +79,7 @@ func Connect(ctx context.Context, chain Chain, address common.Address, own keys.
 	if err != nil {
 		return nil, err
 	}
-	chain = impatient{chain}
+	chain = timedChain{chain}
 	head, code, err := findCode(ctx, chain, address, head)
 	switch {
 	case err != nil:
@@ -252,11 +252,11 @@ func (f *Follower) matchCounts(at *bind.CallOpts) error {
 func (f *Follower) snapshot(at *bind.CallOpts, epoch Epoch) (*Snapshot, error) {
 	commitment, err := f.contract.CommitmentAt(at, uint64(epoch))
 	if err != nil {
-		return nil, fmt.Errorf("read the root of epoch %d: %w", epoch, err)
+		return nil, fmt.Errorf("read the root of stake epoch %d: %w", epoch, err)
 	}
 	root, err := field.FromBig(commitment.Root)
 	if err != nil {
-		return nil, fmt.Errorf("read the root of epoch %d: %w", epoch, err)
+		return nil, fmt.Errorf("read the root of stake epoch %d: %w", epoch, err)
 	}
 	snapshot := &Snapshot{Epoch: epoch, Root: staketree.Root(root), Stakers: uint64(commitment.Stakers), size: int(commitment.Size)}
 	if snapshot.size > len(f.ledger.leaves) {
@@ -279,7 +279,7 @@ func (f *Follower) snapshot(at *bind.CallOpts, epoch Epoch) (*Snapshot, error) {
 		return field.Element(leaf.id)
 	})
 	if f.tree.Root() != snapshot.Root {
-		return nil, fmt.Errorf("%w in epoch %d", errDiverged, epoch)
+		return nil, fmt.Errorf("%w in stake epoch %d", errDiverged, epoch)
 	}
 	if own >= 0 {
 		path := f.tree.Path(uint32(own))

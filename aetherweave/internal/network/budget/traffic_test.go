@@ -9,12 +9,12 @@ import (
 )
 
 // drain makes sources take all that the limit allows, in connections of one size, and returns their bytes a second.
-func drain(ration *Traffic, start time.Time, duration time.Duration, sources, size int) float64 {
+func drain(limit *Traffic, start time.Time, duration time.Duration, sources, size int) float64 {
 	taken := 0
 	for elapsed := time.Duration(0); elapsed < duration; elapsed += 250 * time.Millisecond {
 		for i := range sources {
-			if ration.Admit(source(i), false, start.Add(elapsed)) {
-				ration.Charge(source(i), size, start.Add(elapsed))
+			if limit.Admit(source(i), false, start.Add(elapsed)) {
+				limit.Charge(source(i), size, start.Add(elapsed))
 				taken += size
 			}
 		}
@@ -30,12 +30,12 @@ func TestASourceAndARangeKeepToTheirRatesWhateverTheyAskFor(t *testing.T) {
 }
 
 func TestAFloodShutsOutNoKnownStakerOfItsRangeNorAnotherRange(t *testing.T) {
-	ration, now := NewTraffic(), time.Now()
-	drain(ration, now, time.Millisecond, 200, 60_000)
-	require.False(t, ration.Admit(source(201), false, now))
-	require.True(t, ration.Admit(source(201), true, now))
-	require.True(t, ration.Admit(source(256), false, now))
+	limit, now := NewTraffic(), time.Now()
+	drain(limit, now, time.Millisecond, 200, 60_000)
+	require.False(t, limit.Admit(source(201), false, now))
+	require.True(t, limit.Admit(source(201), true, now))
+	require.True(t, limit.Admit(source(256), false, now))
 
-	ration.Charge(netip.Prefix{}, 1<<30, now)
-	require.True(t, ration.Admit(netip.Prefix{}, false, now), "a devnet shares loopback")
+	limit.Charge(netip.Prefix{}, 1<<30, now)
+	require.True(t, limit.Admit(netip.Prefix{}, false, now), "a devnet shares loopback")
 }

@@ -19,7 +19,7 @@ type decoder func(payload []byte) (*wire.Request, error)
 var decoders = map[string]decoder{
 	wire.HeartbeatProtocol:    wire.DecodeRequest,
 	wire.NamedProtocol:        wire.DecodeNamedRequest,
-	wire.ClaimProtocol:        wire.DecodeClaim,
+	wire.ReservationProtocol:  wire.DecodeReservation,
 	wire.IntroductionProtocol: wire.DecodeIntroduction,
 }
 

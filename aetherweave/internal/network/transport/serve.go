@@ -76,8 +76,8 @@ func (h *Host) serveConn(ctx context.Context, cancel context.CancelFunc, handler
 	defer raw.Close()
 	// Closing the socket ends whatever is waiting on it, at any layer.
 	defer context.AfterFunc(ctx, func() { _ = raw.Close() })()
-	in := inbound{host: h, handler: handler, source: source, patience: time.AfterFunc(requestTimeout, cancel)}
-	defer in.patience.Stop()
+	in := inbound{host: h, handler: handler, source: source, timeout: time.AfterFunc(requestTimeout, cancel)}
+	defer in.timeout.Stop()
 	counted := h.meter(raw, wire.MaxNamedRequestSize+maxWants)
 	in.serve(ctx, counted)
 	if !in.paid.Load() {
@@ -87,11 +87,11 @@ func (h *Host) serveConn(ctx context.Context, cancel context.CancelFunc, handler
 
 // inbound is one accepted connection.
 type inbound struct {
-	host     *Host
-	handler  Handler
-	source   netip.Prefix
-	patience *time.Timer
-	asked    atomic.Bool
+	host    *Host
+	handler Handler
+	source  netip.Prefix
+	timeout *time.Timer
+	asked   atomic.Bool
 	// paid is set once a request with credentials has been accepted.
 	paid atomic.Bool
 }
@@ -127,7 +127,7 @@ func (in *inbound) heartbeat(ctx context.Context, from Caller, stream io.ReadWri
 	if response.Refusal != wire.Accepted {
 		return refuse(stream, protocol, response.Refusal)
 	}
-	in.patience.Stop()
+	in.timeout.Stop()
 	in.paid.Store(request.Credentials != nil)
 	if request.NameKey != nil {
 		return offer(stream, *request.NameKey, response)

@@ -334,7 +334,7 @@ func (e echo) Answer(_ context.Context, _ Caller, request *wire.Request) *wire.R
 	return &wire.Response{}
 }
 
-func TestClaimsAndIntroductionsHaveProtocolsThatAPeerMayLack(t *testing.T) {
+func TestReservationsAndIntroductionsHaveProtocolsThatAPeerMayLack(t *testing.T) {
 	handler := echo{protocols: make(chan string, 1)}
 	caller, _ := serve(t, mirror{})
 	responder, key := serve(t, handler)
@@ -345,7 +345,7 @@ func TestClaimsAndIntroductionsHaveProtocolsThatAPeerMayLack(t *testing.T) {
 
 	credentials := &wire.Credentials{Record: &wire.NetRecord{}, Commit: &wire.Commit{ReqCom: wire.ReqCom{31: 1}}}
 	for protocol, request := range map[string]*wire.Request{
-		wire.ClaimProtocol:        {Credentials: credentials, Claim: &wire.Salt{1}},
+		wire.ReservationProtocol:  {Credentials: credentials, Reservation: &wire.Salt{1}},
 		wire.IntroductionProtocol: {Introduction: &wire.NetRecord{}},
 	} {
 		_, err := caller.Call(t.Context(), key, responder.Address(), request, 0)

@@ -14,7 +14,7 @@ const (
 	FalseAlarms = 1e-4
 	// ConfirmationRounds is how many rounds a shortfall must last to raise the alarm, and how many good rounds in a row
 	// end it. It is three because a peer that restarts misses two.
-	Patience = 3
+	ConfirmationRounds = 3
 	// Grace is how many rounds without progress a node is given after it starts.
 	Grace = 5
 )

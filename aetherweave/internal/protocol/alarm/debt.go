@@ -21,7 +21,7 @@ func (d *Debt) Weigh(excess float64, otherAlarm bool) {
 	if excess > 0 {
 		d.good = 0
 	}
-	d.Raised = d.Owed+excess > MaxDebt || (d.Raised && d.good < Patience)
+	d.Raised = d.Owed+excess > MaxDebt || (d.Raised && d.good < ConfirmationRounds)
 	switch {
 	case d.Raised:
 		d.Owed = MaxDebt

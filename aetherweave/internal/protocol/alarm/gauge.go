@@ -30,7 +30,7 @@ func NewGauge(level float64) Gauge { return Gauge{level: level} }
 func (g *Gauge) Weigh(r Reading) {
 	g.limit = g.limitFor(r)
 	// An outage too short to raise the alarm still counts in full, or an attacker could repeat it unseen.
-	outage := (Patience - 1) * g.level * r.Expected
+	outage := (ConfirmationRounds - 1) * g.level * r.Expected
 	ceiling := g.limit + outage
 	g.shortfall = min(max(g.shortfall+g.shortfallOf(r), 0), ceiling)
 
@@ -40,14 +40,14 @@ func (g *Gauge) Weigh(r Reading) {
 	}
 	// Forget the shortfall when the alarm ends. The operator has been told of it, and one unlucky round should not
 	// bring the alarm back.
-	if g.raised && g.good >= Patience {
+	if g.raised && g.good >= ConfirmationRounds {
 		g.shortfall = 0
 	}
 	g.lasted++
 	if g.shortfall == 0 {
 		g.lasted = 0
 	}
-	persists := g.lasted >= Patience && g.good == 0
+	persists := g.lasted >= ConfirmationRounds && g.good == 0
 	g.raised = g.Full() && (g.raised || persists)
 }
 

@@ -54,8 +54,8 @@ func TestAnyShareUnderTheLevelIsNoticedAndStaysSo(t *testing.T) {
 	}
 }
 
-func TestAnOutageShorterThanPatienceRaisesNothing(t *testing.T) {
-	for outage, want := range map[int]bool{Patience - 1: false, Patience: true} {
+func TestAnOutageShorterThanConfirmationRoundsRaisesNothing(t *testing.T) {
+	for outage, want := range map[int]bool{ConfirmationRounds - 1: false, ConfirmationRounds: true} {
 		g := NewGauge(theta)
 		raised := false
 		for round := range 20 {
@@ -86,7 +86,7 @@ func TestGoodRoundsBankNothingForALaterCut(t *testing.T) {
 	for range 1000 {
 		g.Weigh(Reading{Expected: 400, Got: 400, Chance: 1})
 	}
-	for range Patience {
+	for range ConfirmationRounds {
 		g.Weigh(Reading{Expected: 400, Got: 266, Chance: 1})
 	}
 	require.True(t, g.Raised())

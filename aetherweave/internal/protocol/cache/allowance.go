@@ -40,7 +40,7 @@ func (c *Cache) allowance(request *wire.Request, demand int) int {
 
 // limitTo drops the wants that the allowance does not cover, and covers slash proofs before records. Other responders
 // will announce the dropped items again.
-func (f *fetch) ration(allowance int) {
+func (f *fetch) limitTo(allowance int) {
 	affords := func(position int) bool {
 		cost := f.wants[position].MaxSize()
 		if cost > allowance {

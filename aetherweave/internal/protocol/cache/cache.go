@@ -49,7 +49,7 @@ type Cache struct {
 	mu      sync.Mutex
 	round   wire.Round
 	network core.Size
-	shelves map[wire.Locator]shelf
+	buckets map[wire.Locator]bucket
 	proofs  map[wire.Locator]items[*wire.SlashProof]
 	// size and limit are in bytes.
 	size, limit int
@@ -59,7 +59,7 @@ type Cache struct {
 
 // New returns an empty cache.
 func New(cfg Config) *Cache {
-	return &Cache{cfg: cfg, shelves: map[wire.Locator]shelf{}, proofs: map[wire.Locator]items[*wire.SlashProof]{}}
+	return &Cache{cfg: cfg, buckets: map[wire.Locator]bucket{}, proofs: map[wire.Locator]items[*wire.SlashProof]{}}
 }
 
 // Size returns about how many bytes the cache holds.
@@ -80,13 +80,13 @@ func (c *Cache) BeginRound(round wire.Round, network core.Size) {
 	c.expireProofs()
 
 	memory := wire.Round(slicesUntilForgotten / network.Density())
-	for locator, s := range c.shelves {
-		s = s.unexpired(round, memory)
-		for _, p := range s {
+	for locator, b := range c.buckets {
+		b = b.unexpired(round, memory)
+		for _, p := range b {
 			p.expireParts(round, c.turnOf(p.record.NetPk))
 			c.size += p.size()
 		}
-		c.shelve(locator, s)
+		c.setBucket(locator, b)
 	}
 	c.shrinkTo(c.limit * 3 / 4)
 }
@@ -102,17 +102,17 @@ func (c *Cache) expireProofs() {
 	}
 }
 
-func (c *Cache) shelve(locator wire.Locator, s shelf) {
-	if len(s) == 0 {
-		delete(c.shelves, locator)
+func (c *Cache) setBucket(locator wire.Locator, b bucket) {
+	if len(b) == 0 {
+		delete(c.buckets, locator)
 	} else {
-		c.shelves[locator] = s
+		c.buckets[locator] = b
 	}
 }
 
 // keepRecord files a record under its own key, whatever name it came by. A full cache takes no new profile.
 func (c *Cache) keepRecord(record *wire.NetRecord, checked bool, commits []*wire.Commit) {
-	p := c.shelves[wire.LocatorOf(record.NetPk)].holding(record)
+	p := c.buckets[wire.LocatorOf(record.NetPk)].holding(record)
 	if p == nil && c.size >= c.limit {
 		return
 	}
@@ -129,14 +129,14 @@ func (c *Cache) keepRecord(record *wire.NetRecord, checked bool, commits []*wire
 
 func (c *Cache) addProfile(record *wire.NetRecord) *profile {
 	locator := wire.LocatorOf(record.NetPk)
-	s := c.shelves[locator]
-	if len(s) >= maxProfiles {
-		stalest := s.stalest()
+	b := c.buckets[locator]
+	if len(b) >= maxProfiles {
+		stalest := b.stalest()
 		c.size -= stalest.size()
-		s = s.without(stalest)
+		b = b.without(stalest)
 	}
 	added := &profile{record: record, made: c.round, announced: 1}
-	c.shelves[locator] = append(s, added)
+	c.buckets[locator] = append(b, added)
 	c.size += added.size()
 	return added
 }

@@ -19,8 +19,8 @@ func (c *Cache) shrinkTo(size int) {
 		return
 	}
 	var profiles []*profile
-	for _, s := range c.shelves {
-		profiles = append(profiles, s...)
+	for _, b := range c.buckets {
+		profiles = append(profiles, b...)
 	}
 	sweep := wire.Round(c.network.SweepRounds(c.cfg.Mode))
 	recent := c.round - min(2*sweep, c.round)
@@ -37,7 +37,7 @@ func (c *Cache) shrinkTo(size int) {
 		}
 		c.size -= p.size()
 		locator := wire.LocatorOf(p.record.NetPk)
-		c.shelve(locator, c.shelves[locator].without(p))
+		c.setBucket(locator, c.buckets[locator].without(p))
 	}
 }
 

@@ -41,7 +41,7 @@ func (c *Cache) lookUp(request *wire.Request, announcement *wire.Announcement) *
 		f.proofs = append(f.proofs, proof)
 		f.wants = append(f.wants, want)
 	}
-	f.ration(c.allowance(request, f.wants.MaxDeliverySize()))
+	f.limitTo(c.allowance(request, f.wants.MaxDeliverySize()))
 	return f
 }
 
@@ -62,11 +62,11 @@ func (l *lookup) findRecord(name *wire.RecordName, into *draft) wire.Want {
 }
 
 func (l *lookup) findProfile(name *wire.RecordName) match {
-	s := l.shelves[name.Locator]
-	if len(s) > 1 {
+	b := l.buckets[name.Locator]
+	if len(b) > 1 {
 		return l.indexOf(name.Locator)[name.Profile]
 	}
-	for _, p := range s {
+	for _, p := range b {
 		if hash := l.key.Profile(p.record); hash.Short() == name.Profile {
 			return match{profile: p, hash: hash}
 		}
@@ -78,7 +78,7 @@ func (l *lookup) indexOf(locator wire.Locator) map[[2]byte]match {
 	index := l.crowded[locator]
 	if index == nil {
 		index = map[[2]byte]match{}
-		for _, p := range l.shelves[locator] {
+		for _, p := range l.buckets[locator] {
 			hash := l.key.Profile(p.record)
 			index[hash.Short()] = match{profile: p, hash: hash}
 		}

@@ -71,7 +71,7 @@ func TestAHealthyNetworkOfAHundredRaisesNoAlarm(t *testing.T) {
 func TestRespondersThatFillOnlyTheGossipSliceRaiseThePrivateAlarm(t *testing.T) {
 	const n = 2500
 	nd, random := newNode(0, n, Private), rand.New(rand.NewPCG(1, 1))
-	for round := range wire.Round(1 + alarm.Grace + alarm.Patience) {
+	for round := range wire.Round(1 + alarm.Grace + alarm.ConfirmationRounds) {
 		now := nd.cfg.RoundStart(firstRound + round)
 		nd.BeginRound(now, entropy(random), nil)
 		shown := everyone(n, now)
@@ -108,7 +108,7 @@ func TestTheSmallerSideOfAPartitionRaisesTheAlarmAndHeals(t *testing.T) {
 	net.run(10)
 	require.GreaterOrEqual(t, indices(net.nodes[n-1].GossipTable())[0], n-side)
 	net.copies = func(int, int) int { return 1 }
-	net.run(7 + alarm.Patience)
+	net.run(7 + alarm.ConfirmationRounds)
 	for i, nd := range net.nodes {
 		require.False(t, nd.Status().Health.Raised, "node %d", i)
 	}
@@ -133,7 +133,7 @@ func TestANodeWhoseContactWithholdsRaisesTheAlarmAfterStartingUp(t *testing.T) {
 	net.run(1 + alarm.Grace)
 	require.True(t, health().Flagged)
 	require.False(t, health().Raised)
-	net.run(2 * alarm.Patience)
+	net.run(2 * alarm.ConfirmationRounds)
 	require.True(t, health().Raised)
 
 	contacts = append(contacts, key(0))

@@ -55,9 +55,9 @@ func (c *Core) orderCalls(calls []Call, choices *rand.Rand) (worthCalling int) {
 // spread gives each call a random delay within an interval of its own. The intervals are sized for a full quota, so a
 // round that needs fewer calls ends early.
 func (c *Core) spread(calls []Call, choices *rand.Rand, remaining time.Duration) {
-	slot := SendingShare * float64(remaining) / float64(c.size.Quota)
+	interval := SendingShare * float64(remaining) / float64(c.size.Quota)
 	for i := range calls {
-		calls[i].Delay = time.Duration((float64(i) + choices.Float64()) * slot)
+		calls[i].Delay = time.Duration((float64(i) + choices.Float64()) * interval)
 	}
 }
 

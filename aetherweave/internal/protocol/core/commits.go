@@ -18,27 +18,27 @@ import (
 const commitWindow = wire.MaxCommits + 1
 
 // roundCommits holds one commit of a key for each round of the window.
-type commitSlots struct {
+type roundCommits struct {
 	held     [commitWindow]*wire.Commit
 	verified [commitWindow]bool
 }
 
-func (s *commitSlots) get(round wire.Round) (commit *wire.Commit, verified bool) {
-	slot := round % commitWindow
-	return s.held[slot], s.verified[slot]
+func (r *roundCommits) get(round wire.Round) (commit *wire.Commit, verified bool) {
+	i := round % commitWindow
+	return r.held[i], r.verified[i]
 }
 
-func (s *commitSlots) put(commit *wire.Commit, verified bool) {
-	slot := commit.Round % commitWindow
-	s.held[slot] = commit
-	s.verified[slot] = verified
+func (r *roundCommits) put(commit *wire.Commit, verified bool) {
+	i := commit.Round % commitWindow
+	r.held[i] = commit
+	r.verified[i] = verified
 }
 
 // empty drops a round's commit. If verified is set, only a verified commit can take its place.
-func (s *commitSlots) empty(round wire.Round, verified bool) {
-	slot := round % commitWindow
-	s.held[slot] = nil
-	s.verified[slot] = verified
+func (r *roundCommits) empty(round wire.Round, verified bool) {
+	i := round % commitWindow
+	r.held[i] = nil
+	r.verified[i] = verified
 }
 
 func (c *Core) inWindow(round wire.Round) bool {
@@ -63,9 +63,9 @@ func (t *table) dropCommits(round wire.Round) {
 }
 
 // appendRelayed appends the commits that travel with a key's record.
-func (c *Core) appendRelayed(to []*wire.Commit, slots *commitSlots) []*wire.Commit {
+func (c *Core) appendRelayed(to []*wire.Commit, commits *roundCommits) []*wire.Commit {
 	for age := range wire.Round(wire.MaxCommits) {
-		if commit, _ := slots.get(c.round - age); commit != nil {
+		if commit, _ := commits.get(c.round - age); commit != nil {
 			to = append(to, commit)
 		}
 	}

@@ -123,9 +123,9 @@ type Core struct {
 	// dialableFor is how many more rounds the node will say that it takes dials, if nobody calls it.
 	dialableFor int
 
-	answered, claimed, introduced answered
-	claimants                     claimants
-	reservesClaims                bool
+	answered, reserved, introduced answered
+	reservationHolders             reservationHolders
+	makesReservations              bool
 
 	calls callRange
 

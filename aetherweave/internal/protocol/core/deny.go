@@ -99,7 +99,7 @@ func (c *Core) deny(proof *wire.SlashProof, offender keys.StakeID) {
 	c.gossip.remove(proof.NetPk)
 	c.private.remove(proof.NetPk)
 	c.witnessed.remove(proof.NetPk)
-	c.claimants.remove(proof.NetPk)
+	c.reservationHolders.remove(proof.NetPk)
 	delete(c.pool.Members, proof.NetPk)
 	c.sample = slices.DeleteFunc(c.sample, func(record *wire.NetRecord) bool { return record.NetPk == proof.NetPk })
 	c.events.Denied = append(c.events.Denied, proof)

@@ -28,15 +28,15 @@ func (nd node) relays(guest int) (proofs [][128]byte) {
 	return proofs
 }
 
-func TestAForgeryCostsTheCheckOfItsOwnSlotOnce(t *testing.T) {
+func TestAForgeryCostsTheCheckOfItsOwnKeyAndRoundOnce(t *testing.T) {
 	nd := startedNode(10)
 	nd.receive(begin, relayed(1, commit(firstRound, 1, forged)), relayed(2, commit(firstRound, 1, sound)))
 	require.Zero(t, nd.crypto.commits)
 
 	nd.receive(begin, relayed(1, commit(firstRound, 2, sound)))
-	require.Equal(t, 1, nd.crypto.commits, "the real one takes the slot")
+	require.Equal(t, 1, nd.crypto.commits, "the real one takes the place")
 	nd.receive(begin, relayed(2, commit(firstRound, 2, forged)))
-	require.Equal(t, 3, nd.crypto.commits, "the real one keeps the slot")
+	require.Equal(t, 3, nd.crypto.commits, "the real one keeps the place")
 
 	for reqCom := range byte(50) {
 		nd.receive(begin, relayed(1, commit(firstRound, reqCom, forged)), relayed(2, commit(firstRound, reqCom, forged)))
@@ -46,7 +46,7 @@ func TestAForgeryCostsTheCheckOfItsOwnSlotOnce(t *testing.T) {
 	require.Equal(t, [][128]byte{sound, sound, sound}, nd.relays(50))
 }
 
-func TestTwoForgeriesLeaveTheirSlotToTheRealCommit(t *testing.T) {
+func TestTwoForgeriesLeaveTheirPlaceToTheRealCommit(t *testing.T) {
 	nd := startedNode(10)
 	nd.receive(begin, relayed(1, commit(firstRound, 1, forged)))
 	nd.receive(begin, relayed(1, commit(firstRound, 2, forged)))

@@ -28,9 +28,9 @@ const (
 // guestBudget rate-limits the bytes that are sent to nodes without a commitment.
 type guestBudget struct {
 	// strangers are limited by address range, because their keys are free.
-	strangers ration[netip.Prefix]
+	strangers rateLimiter[netip.Prefix]
 	// newcomers have proved their stake, and have a pool that strangers cannot drain.
-	newcomers ration[keys.NetPk]
+	newcomers rateLimiter[keys.NetPk]
 	served    map[keys.NetPk]wire.Round
 }
 

@@ -28,31 +28,31 @@ func (x *scoreIndex) find(entries []entry, score uint64) int {
 	}
 	mask := uint64(len(x.cells) - 1)
 	for cell := score; x.cells[cell&mask] != 0; cell++ {
-		slot := int(x.cells[cell&mask]) - 1
-		if slot < len(entries) && entries[slot].score == score {
-			return slot
+		position := int(x.cells[cell&mask]) - 1
+		if position < len(entries) && entries[position].score == score {
+			return position
 		}
 	}
 	return -1
 }
 
-func (x *scoreIndex) add(entries []entry, slot int) {
+func (x *scoreIndex) add(entries []entry, position int) {
 	if x.used < len(x.cells)/2 {
-		x.place(entries[slot].score, slot)
+		x.place(entries[position].score, position)
 		return
 	}
 	clear(x.cells)
 	x.used = 0
-	for slot := range entries {
-		x.place(entries[slot].score, slot)
+	for position := range entries {
+		x.place(entries[position].score, position)
 	}
 }
 
-func (x *scoreIndex) place(score uint64, slot int) {
+func (x *scoreIndex) place(score uint64, position int) {
 	mask := uint64(len(x.cells) - 1)
 	for x.cells[score&mask] != 0 {
 		score++
 	}
-	x.cells[score&mask] = uint16(slot + 1)
+	x.cells[score&mask] = uint16(position + 1)
 	x.used++
 }

@@ -23,21 +23,21 @@ type keyedCommit struct {
 // inquiry collects the commits that the core needs checked, and their verdicts. It lets a Port do those pairings while
 // others use the core. The zero value is an empty inquiry.
 type inquiry struct {
-	verdicts  map[keyedCommit]verdict
-	questions []keyedCommit
+	verdicts map[keyedCommit]verdict
+	pending  []keyedCommit
 	// waits is set if the core is to leave an undecided commit for later, and not check it itself.
 	waits bool
 }
 
 // open reports whether any commit is waiting for settle.
-func (q *inquiry) open() bool { return len(q.questions) > 0 }
+func (q *inquiry) open() bool { return len(q.pending) > 0 }
 
 // settle checks the commits that the core has asked about. It needs no core.
 func (q *inquiry) settle(crypto Crypto) {
-	for _, asked := range q.questions {
+	for _, asked := range q.pending {
 		q.decide(crypto, asked)
 	}
-	q.questions = nil
+	q.pending = nil
 }
 
 func (q *inquiry) decide(crypto Crypto, asked keyedCommit) verdict {
@@ -61,7 +61,7 @@ func (c *Core) judgeCommit(key keys.NetPk, commit *wire.Commit) verdict {
 		return q.decide(c.cfg.Crypto, asked)
 	}
 	if q.verdicts[asked] == undecided {
-		q.questions = append(q.questions, asked)
+		q.pending = append(q.pending, asked)
 	}
 	return q.verdicts[asked]
 }

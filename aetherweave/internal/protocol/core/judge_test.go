@@ -237,7 +237,7 @@ func TestASlowStartIsWaitedForButNotForEver(t *testing.T) {
 	stalled := newSubject(n)
 	require.Zero(t, stalled.hear(alarm.Grace, n, below(n/4)).Pool.Slices)
 	require.False(t, stalled.Status().Alarm())
-	require.Equal(t, alarm.LowTurnout, stalled.hear(alarm.Patience, n, below(n/4)).Cause)
+	require.Equal(t, alarm.LowTurnout, stalled.hear(alarm.ConfirmationRounds, n, below(n/4)).Cause)
 }
 
 func TestTheSampleIsAFinishedRoundsWhoeverCallsFirst(t *testing.T) {

@@ -99,7 +99,7 @@ func TestEmptyRoundsCountUntilTheAlarmIsRaisedAndNotAfter(t *testing.T) {
 	before := s.hear(Window, n, all).Pool.Slices
 	require.Equal(t, before+2, s.hear(2, n, below(0)).Pool.Slices)
 	require.True(t, s.hear(3*Window, n, below(0)).Alarm())
-	status := s.hear(2*alarm.Patience, n, all)
+	status := s.hear(2*alarm.ConfirmationRounds, n, all)
 	require.False(t, status.Alarm())
 	require.Greater(t, status.Pool.Weight, 0.98)
 }

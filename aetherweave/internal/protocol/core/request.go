@@ -133,8 +133,8 @@ func (c *Core) admit(in Incoming) wire.Refusal {
 // ledgerOf returns the ledger for a request's kind. There are two, so that a staker can make one reservation and one
 // heartbeat in a round.
 func (c *Core) ledgerOf(in Incoming) *answered {
-	if in.Claim != nil {
-		return &c.claimed
+	if in.Reservation != nil {
+		return &c.reserved
 	}
 	return &c.answered
 }
@@ -152,11 +152,11 @@ func (c *Core) screenCredentials(in Incoming) wire.Refusal {
 	}
 	size := NewSize(c.cfg.TableFactor, stakers)
 	recipient := c.cfg.Self
-	if in.Claim != nil {
+	if in.Reservation != nil {
 		if int64(in.Credentials.Opening.Position) >= int64(size.ClaimPositions()) {
 			return wire.OverQuota
 		}
-		recipient = in.Claim.Blind(recipient)
+		recipient = in.Reservation.Blind(recipient)
 	}
 	return c.cfg.Crypto.CheckOpening(in.Credentials.Commit.ReqCom, size.Quota, recipient, in.Credentials.Opening)
 }
@@ -204,7 +204,7 @@ func (c *Core) accept(in Incoming) wire.Refusal {
 	}
 	key := in.From.Key
 	commit := in.Credentials.Commit
-	first := cmp.Or(c.answered.get(key, in.Round), c.claimed.get(key, in.Round))
+	first := cmp.Or(c.answered.get(key, in.Round), c.reserved.get(key, in.Round))
 	if first != nil && first.ReqCom != commit.ReqCom {
 		c.convict(key, first, commit, in.Arrived)
 		return wire.Denied
@@ -214,8 +214,8 @@ func (c *Core) accept(in Incoming) wire.Refusal {
 		return wire.Denied
 	}
 	shown := visit{record: in.Credentials.Record, commit: commit}
-	if in.Claim != nil {
-		c.claimed.put(in.Round, shown, c.size.ClaimPositions())
+	if in.Reservation != nil {
+		c.reserved.put(in.Round, shown, c.size.ClaimPositions())
 	} else {
 		c.answered.put(in.Round, shown, c.size.Quota)
 	}

@@ -146,7 +146,7 @@ func TestGuestsAreServedFromSpareCapacityAndNeverStored(t *testing.T) {
 		require.Len(t, nd.PrivateTable(), 9)
 		require.Equal(t, checked, nd.crypto.records+nd.crypto.commits)
 
-		require.Len(t, nd.ask(begin, Requester{Key: key(1), Source: source}, request(1, 10, begin)).Records, 10, "stakers are not rationed")
+		require.Len(t, nd.ask(begin, Requester{Key: key(1), Source: source}, request(1, 10, begin)).Records, 10, "stakers are not rate-limited")
 		own := nd.ask(begin, Requester{Key: key(1), Source: source}, &wire.Request{Round: firstRound}).Records[2]
 		require.Len(t, own.Commits, 1, "a twin can always hear of itself")
 	}

@@ -54,8 +54,8 @@ type Plan struct {
 	Round wire.Round
 	Size  Size
 	// Reservations is empty unless EnableReservations has been called. The caller fills in those that it needs.
-	Claims []Claim
-	Calls  []Call
+	Reservations []Reservation
+	Calls        []Call
 	// Version1Tables says whether a peer that speaks only version 1 is asked for its whole table too.
 	Version1Tables bool
 	// Spared counts the calls that the last round left out because its slice had filled.
@@ -64,9 +64,9 @@ type Plan struct {
 
 // Recipients lists the keys to commit to.
 func (p *Plan) Recipients() []keys.NetPk {
-	recipients := make([]keys.NetPk, 0, len(p.Claims)+len(p.Calls))
-	for _, claim := range p.Claims {
-		recipients = append(recipients, claim.Salt.Blind(claim.To))
+	recipients := make([]keys.NetPk, 0, len(p.Reservations)+len(p.Calls))
+	for _, reservation := range p.Reservations {
+		recipients = append(recipients, reservation.Salt.Blind(reservation.To))
 	}
 	for _, call := range p.Calls {
 		recipients = append(recipients, call.To)
@@ -93,9 +93,9 @@ func (c *Core) BeginRound(now time.Time, entropy Entropy, contacts []keys.NetPk)
 	c.denied.expire(c.stakes, now)
 	c.measurePool()
 	c.answered.advance(last, c.round)
-	c.claimed.advance(last, c.round)
+	c.reserved.advance(last, c.round)
 	c.introduced.advance(last, c.round)
-	c.claimants.expire(c.round, c.size)
+	c.reservationHolders.expire(c.round, c.size)
 	c.moveWindow(last)
 	c.guests.beginRound(c.size, c.cfg.RoundLength, now)
 
@@ -121,7 +121,7 @@ func (c *Core) BeginRound(now time.Time, entropy Entropy, contacts []keys.NetPk)
 	plan.Version1Tables = c.assignSeeds(calls, worthCalling)
 	c.spread(calls, entropy.Choices, c.cfg.RoundStart(c.round+1).Sub(now))
 	c.beginCalls(calls, worthCalling)
-	plan.Claims = c.blankClaims(entropy.Choices)
+	plan.Reservations = c.blankReservations(entropy.Choices)
 	return plan
 }
 

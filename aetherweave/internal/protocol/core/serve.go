@@ -11,9 +11,9 @@ import (
 // serve answers a request that has passed every check.
 func (c *Core) serve(space *Workspace, in Incoming) wire.Response {
 	c.noteCalled()
-	if in.Claim != nil {
-		c.claimants.add(in.Credentials.Record, in.Round)
-		if c.mayRelayClaim(in.From.Key) {
+	if in.Reservation != nil {
+		c.reservationHolders.add(in.Credentials.Record, in.Round)
+		if c.mayRelayReservation(in.From.Key) {
 			c.keepRequester(in)
 		}
 		return wire.Response{}
@@ -86,52 +86,52 @@ func (c *Core) selectRecords(space *Workspace, in Incoming) []wire.PeerRecord {
 // positions of the slices' entries in the workspace.
 func (c *Core) chooseSlices(space *Workspace, t *table, seeds []wire.Seed) {
 	if len(seeds) == 0 {
-		for slot := range t.entries {
-			space.chosen = append(space.chosen, &t.entries[slot])
+		for position := range t.entries {
+			space.chosen = append(space.chosen, &t.entries[position])
 		}
 		return
 	}
-	space.slots = c.cfg.Crypto.Select(space.slots[:0], seeds, c.size.MaxScore, t.keys)
-	for _, slot := range space.slots {
-		space.chosen = append(space.chosen, &t.entries[slot])
+	space.positions = c.cfg.Crypto.Select(space.positions[:0], seeds, c.size.MaxScore, t.keys)
+	for _, position := range space.positions {
+		space.chosen = append(space.chosen, &t.entries[position])
 	}
 }
 
 // chooseBare chooses the records that are sent without their commits: those of a second seed, and those of a sweep. It
 // must follow chooseSlices, whose choice it leaves out.
 func (c *Core) chooseBare(space *Workspace, t *table, in Incoming) {
-	taken := space.slots
-	space.moreSlots = space.moreSlots[:0]
+	taken := space.positions
+	space.morePositions = space.morePositions[:0]
 	if len(in.Seeds) > 1 {
-		space.moreSlots = c.cfg.Crypto.Select(space.moreSlots, in.Seeds[1:], c.size.MaxScore, t.keys)
+		space.morePositions = c.cfg.Crypto.Select(space.morePositions, in.Seeds[1:], c.size.MaxScore, t.keys)
 	}
 	if in.Sweep.Parts > 0 {
-		space.moreSlots = t.appendSwept(space.moreSlots, in.Sweep)
+		space.morePositions = t.appendSwept(space.morePositions, in.Sweep)
 	}
-	for _, slot := range space.moreSlots {
-		for len(taken) > 0 && taken[0] < slot {
+	for _, position := range space.morePositions {
+		for len(taken) > 0 && taken[0] < position {
 			taken = taken[1:]
 		}
-		again := len(taken) > 0 && taken[0] == slot
-		if !again && t.keys[slot] != in.From.Key {
-			space.bare = append(space.bare, &t.entries[slot])
+		again := len(taken) > 0 && taken[0] == position
+		if !again && t.keys[position] != in.From.Key {
+			space.bare = append(space.bare, &t.entries[position])
 		}
 	}
 }
 
 // appendSwept adds the positions of the keys in a sweep's part to a sorted list, and keeps the list sorted.
-func (t *table) appendSwept(slots []int, sweep wire.Sweep) []int {
-	earlier := len(slots)
-	for slot := range t.keys {
-		if sweep.Covers(&t.keys[slot]) {
-			slots = append(slots, slot)
+func (t *table) appendSwept(positions []int, sweep wire.Sweep) []int {
+	earlier := len(positions)
+	for position := range t.keys {
+		if sweep.Covers(&t.keys[position]) {
+			positions = append(positions, position)
 		}
 	}
 	if earlier == 0 {
-		return slots
+		return positions
 	}
-	slices.Sort(slots)
-	return slices.Compact(slots)
+	slices.Sort(positions)
+	return slices.Compact(positions)
 }
 
 func (c *Core) selects(seeds []wire.Seed, key keys.NetPk) bool {

@@ -60,7 +60,7 @@ func TestHearsayFramesNobodyAndHidesNobody(t *testing.T) {
 		"re-randomised":         commit(firstRound, 1, [128]byte{1, 1}),
 		"replayed":              commit(firstRound, 1, sound),
 		"of another round":      commit(firstRound-1, 2, sound),
-		"same slot, long ago":   commit(firstRound-commitWindow, 2, sound),
+		"same index, long ago":  commit(firstRound-commitWindow, 2, sound),
 	} {
 		for _, order := range [][]*wire.Commit{{genuine, other}, {other, genuine}} {
 			nd := startedNode(10)

@@ -16,7 +16,7 @@ type entry struct {
 	// signed is the record's timestamp.
 	signed int64
 	// commits stays empty in the private table.
-	commits commitSlots
+	commits roundCommits
 	// heard is set when a peer has shown this key in this round, and its record is fresh.
 	heard bool
 	// counts is set if such a record cited the root whose stakes count in n.
@@ -74,7 +74,7 @@ func (t *table) reseed(seed wire.Seed, size Size, keep func(*wire.NetRecord) boo
 		e.counts = false
 		e.told = false
 		e.former = e.record.StakeRoot != t.root
-		if t.slotOf(e.score) >= 0 || !keep(e.record) {
+		if t.positionOf(e.score) >= 0 || !keep(e.record) {
 			continue
 		}
 		t.entries = append(t.entries, e)
@@ -102,27 +102,27 @@ func (t *table) appendScores(scores []uint64, records []wire.PeerRecord) []uint6
 }
 
 // positionOf returns the position of the entry with that score, or -1 if there is none.
-func (t *table) slotOf(score uint64) int { return t.index.find(t.entries, score) }
+func (t *table) positionOf(score uint64) int { return t.index.find(t.entries, score) }
 
 // get returns a key's entry, or nil. The result is valid until the next put or remove.
 func (t *table) get(key keys.NetPk) *entry { return t.find(&key, t.score(key)) }
 
 func (t *table) find(key *keys.NetPk, score uint64) *entry {
-	slot := t.slotOf(score)
-	if slot < 0 || t.keys[slot] != *key {
+	position := t.positionOf(score)
+	if position < 0 || t.keys[position] != *key {
 		return nil
 	}
-	return &t.entries[slot]
+	return &t.entries[position]
 }
 
 // put merges a record with the one held, or adds it if it is in the slice. In a full table the
 // lowest rank makes way. It returns the key's entry, if there is one afterwards.
 func (t *table) put(record *wire.NetRecord) *entry {
 	score := t.score(record.NetPk)
-	slot := t.slotOf(score)
+	position := t.positionOf(score)
 	switch {
-	case slot >= 0:
-		return t.renew(slot, record)
+	case position >= 0:
+		return t.renew(position, record)
 	case score > t.maxScore || t.capacity == 0:
 		return nil
 	}
@@ -130,11 +130,11 @@ func (t *table) put(record *wire.NetRecord) *entry {
 }
 
 // renew keeps the later of two records.
-func (t *table) renew(slot int, record *wire.NetRecord) *entry {
-	if t.keys[slot] != record.NetPk {
+func (t *table) renew(position int, record *wire.NetRecord) *entry {
+	if t.keys[position] != record.NetPk {
 		return nil
 	}
-	held := &t.entries[slot]
+	held := &t.entries[position]
 	if record.Timestamp > held.signed {
 		held.record = record
 		held.signed = record.Timestamp
@@ -144,55 +144,55 @@ func (t *table) renew(slot int, record *wire.NetRecord) *entry {
 }
 
 func (t *table) add(added entry) *entry {
-	slot := len(t.entries)
-	if slot < t.capacity {
+	position := len(t.entries)
+	if position < t.capacity {
 		t.entries = append(t.entries, entry{})
 		t.keys = append(t.keys, keys.NetPk{})
 	} else {
-		slot = t.lowestRanked()
-		lowest := &t.entries[slot]
+		position = t.lowestRanked()
+		lowest := &t.entries[position]
 		if lowest.score <= t.maxScore && lowest.outranks(&added) {
 			return nil
 		}
 	}
-	t.entries[slot] = added
-	t.keys[slot] = added.record.NetPk
-	t.index.add(t.entries, slot)
-	return &t.entries[slot]
+	t.entries[position] = added
+	t.keys[position] = added.record.NetPk
+	t.index.add(t.entries, position)
+	return &t.entries[position]
 }
 
 // lowestRanked returns the position of the entry that is to make way. If that is a leftover, it is taken off the list
 // of leftovers, so the caller must then replace or remove it.
-func (t *table) lowestRanked() (slot int) {
+func (t *table) lowestRanked() (position int) {
 	for last := len(t.leftovers) - 1; last >= 0; last-- {
-		slot := t.slotOf(t.leftovers[last])
+		position := t.positionOf(t.leftovers[last])
 		t.leftovers = t.leftovers[:last]
-		if slot >= 0 {
-			return slot
+		if position >= 0 {
+			return position
 		}
 	}
 	for i := range t.entries {
-		if t.entries[slot].outranks(&t.entries[i]) {
-			slot = i
+		if t.entries[position].outranks(&t.entries[i]) {
+			position = i
 		}
 	}
-	return slot
+	return position
 }
 
 func (t *table) remove(key keys.NetPk) {
 	if held := t.get(key); held != nil {
-		t.removeAt(t.slotOf(held.score))
+		t.removeAt(t.positionOf(held.score))
 	}
 }
 
-func (t *table) removeAt(slot int) {
+func (t *table) removeAt(position int) {
 	last := len(t.entries) - 1
-	t.entries[slot] = t.entries[last]
-	t.keys[slot] = t.keys[last]
+	t.entries[position] = t.entries[last]
+	t.keys[position] = t.keys[last]
 	t.entries = slices.Delete(t.entries, last, last+1)
 	t.keys = t.keys[:last]
-	if slot < last {
-		t.index.add(t.entries, slot)
+	if position < last {
+		t.index.add(t.entries, position)
 	}
 }
 
@@ -213,7 +213,7 @@ func (t *table) best(limit int, keep func(*wire.NetRecord) bool) []*wire.NetReco
 	slices.Sort(scores)
 	best := make([]*wire.NetRecord, 0, min(limit, len(scores)))
 	for _, score := range scores {
-		record := t.entries[t.slotOf(score)].record
+		record := t.entries[t.positionOf(score)].record
 		if len(best) < limit && keep(record) {
 			best = append(best, record)
 		}

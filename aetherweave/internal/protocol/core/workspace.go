@@ -9,7 +9,7 @@ type Workspace struct {
 	records   []wire.PeerRecord
 	commits   []*wire.Commit
 
-	slots, moreSlots []int
+	positions, morePositions []int
 	// chosen are sent with their commits, and bare without.
 	chosen, bare []*entry
 	scores       []uint64

@@ -48,7 +48,7 @@ type link struct {
 	// retryAt is the earliest time of the next dial. backoff is the wait after that dial, should it fail.
 	retryAt, backoff time.Duration
 	// reservedIn is the round in which the winner was last sent a reservation, or 0.
-	claimedIn wire.Round
+	reservedIn wire.Round
 }
 
 func (k *link) beginRound(denied bool) {
@@ -64,7 +64,7 @@ func (k *link) beginRound(denied bool) {
 type Dial struct {
 	Key keys.NetPk
 	// Reserve is set if this round's reservation is to be sent before the dial.
-	Claim bool
+	Reserve bool
 }
 
 // Work is what the caller must do.
@@ -72,7 +72,7 @@ type Work struct {
 	// Dial lists winners to connect to. Each result must be reported to Dialled.
 	Dial []Dial
 	// Reserve lists winners that are connected already, and are to be sent this round's reservation.
-	Claim []keys.NetPk
+	Reserve []keys.NetPk
 	// Retire lists links whose tickets have ended.
 	Retire []keys.NetPk
 }
@@ -92,13 +92,13 @@ func (l *Lottery) Next(now time.Duration) Work {
 		if p.state == dialling {
 			continue
 		}
-		claims := l.takeClaim(p)
+		reserves := l.takeReservation(p)
 		switch {
-		case p.state == connected && claims:
-			work.Claim = append(work.Claim, p.key())
-		case p.state == idle && (claims || now >= p.retryAt):
+		case p.state == connected && reserves:
+			work.Reserve = append(work.Reserve, p.key())
+		case p.state == idle && (reserves || now >= p.retryAt):
 			p.state = dialling
-			work.Dial = append(work.Dial, Dial{Key: p.key(), Claim: claims})
+			work.Dial = append(work.Dial, Dial{Key: p.key(), Reserve: reserves})
 		}
 	}
 	return work

@@ -76,7 +76,7 @@ type Lottery struct {
 	linked  []keys.NetPk
 	retired []keys.NetPk
 	// reservations are the keys in this round's reservation positions that have not been sent their reservation yet.
-	claims []keys.NetPk
+	reservations []keys.NetPk
 	// running is set once Next has been called, and now is the time of its last call.
 	running bool
 	now     time.Duration
@@ -117,7 +117,7 @@ func (l *Lottery) Debt() alarm.Debt { return l.reach.debtSoFar(l.theta, l.roundL
 
 // BeginRound judges the last round and draws the tickets that are due, each with a seed from secret. Call it after the
 // core's BeginRound. If the node may reserve, it returns the keys for the round's reservation positions.
-func (l *Lottery) BeginRound(c Core, secret *rand.Rand, mayClaim bool) []keys.NetPk {
+func (l *Lottery) BeginRound(c Core, secret *rand.Rand, mayReserve bool) []keys.NetPk {
 	l.status = c.Status()
 	if len(l.places) == 0 {
 		// A round without tickets counts as flawless here. The core's alarm says whether there should have been any.
@@ -136,11 +136,11 @@ func (l *Lottery) BeginRound(c Core, secret *rand.Rand, mayClaim bool) []keys.Ne
 	}
 	c.Follow(unlinked)
 
-	l.claims = nil
-	if mayClaim {
-		l.claims = l.chooseClaims()
+	l.reservations = nil
+	if mayReserve {
+		l.reservations = l.chooseReservations()
 	}
-	return slices.Clone(l.claims)
+	return slices.Clone(l.reservations)
 }
 
 // redraw ends the tickets that the clock has run out on, and draws one for each free place. A staker that wins

@@ -36,11 +36,11 @@ type world struct {
 	now     time.Duration
 
 	// answer is the result of a dial, and cuts says whether a link ends now.
-	answer  func(Dial) error
-	cuts    func(keys.NetPk) bool
-	dials   int
-	claimed map[keys.NetPk]wire.Round
-	retired []keys.NetPk
+	answer   func(Dial) error
+	cuts     func(keys.NetPk) bool
+	dials    int
+	reserved map[keys.NetPk]wire.Round
+	retired  []keys.NetPk
 }
 
 func newWorld(stakers int) *world {
@@ -48,7 +48,7 @@ func newWorld(stakers int) *world {
 		Lottery: New(degree, params, Memory{}), secret: rand.New(rand.NewPCG(1, 1)), stakers: stakers,
 		status: core.Status{Round: 1000, Size: core.NewSize(4, 1000), Pool: core.Coverage{Slices: 100, Turnout: 1, Weight: 1, Shortage: alarm.LowTurnout}},
 		answer: func(Dial) error { return nil }, cuts: func(keys.NetPk) bool { return false },
-		denied: map[keys.NetPk]bool{}, claimed: map[keys.NetPk]wire.Round{},
+		denied: map[keys.NetPk]bool{}, reserved: map[keys.NetPk]wire.Round{},
 	}
 }
 
@@ -93,13 +93,13 @@ func (w *world) run(rounds int) (alarmed int) {
 func (w *world) work() {
 	work := w.Next(w.now)
 	w.retired = append(w.retired, work.Retire...)
-	for _, pk := range work.Claim {
-		w.claimed[pk] = w.status.Round
+	for _, pk := range work.Reserve {
+		w.reserved[pk] = w.status.Round
 	}
 	for _, dial := range work.Dial {
 		w.dials++
-		if dial.Claim {
-			w.claimed[dial.Key] = w.status.Round
+		if dial.Reserve {
+			w.reserved[dial.Key] = w.status.Round
 		}
 		w.Dialled(dial.Key, w.answer(dial))
 	}
@@ -209,7 +209,7 @@ func TestACutIsNoticedAsSoonAsItHasCostTheAllowance(t *testing.T) {
 		w.restart()
 		require.Equal(t, 5, w.run(5), "a restart forgets nothing")
 		w.leave(tickets)
-		w.run(alarm.Patience + 2)
+		w.run(alarm.ConfirmationRounds + 2)
 		require.Equal(t, alarm.None, w.Cause())
 	}
 }
@@ -277,10 +277,10 @@ func TestALostLinkIsDialledAtOnceAndADeadPeerIsNotHammered(t *testing.T) {
 	require.InDelta(t, 10*backoffsPerRound, w.dials, 10)
 }
 
-func TestWinnersThatRefuseDoNotTakeTheClaimsOfTheOthers(t *testing.T) {
+func TestWinnersThatRefuseDoNotTakeTheReservationsOfTheOthers(t *testing.T) {
 	w := newWorld(300)
-	claimRounds := wire.Round(w.status.Size.ClaimRounds())
-	lapsed := func(pk keys.NetPk) bool { return w.claimed[pk]+claimRounds < w.status.Round }
+	reservationRounds := wire.Round(w.status.Size.ClaimRounds())
+	lapsed := func(pk keys.NetPk) bool { return w.reserved[pk]+reservationRounds < w.status.Round }
 	w.answer = func(dial Dial) error {
 		if index(dial.Key)%3 == 0 || lapsed(dial.Key) {
 			return errRefused
@@ -295,7 +295,7 @@ func TestWinnersThatRefuseDoNotTakeTheClaimsOfTheOthers(t *testing.T) {
 			require.Contains(t, w.Peers(), pk)
 		}
 	}
-	require.Empty(t, w.BeginRound(w, w.secret, false), "a guest claims nothing")
+	require.Empty(t, w.BeginRound(w, w.secret, false), "a guest reserves nothing")
 }
 
 func TestADialThatOutlastsItsTicketIsLetGo(t *testing.T) {
@@ -330,6 +330,6 @@ func TestTheAlarmEndsWhenTheLastOtherStakerHasLeft(t *testing.T) {
 	w.leave(0)
 	require.Positive(t, w.run(5))
 	w.stakers = 0
-	w.run(2 + alarm.Patience)
+	w.run(2 + alarm.ConfirmationRounds)
 	require.Equal(t, alarm.None, w.Cause())
 }

@@ -68,7 +68,7 @@ func (v *Verifier) CheckRecords(records []*wire.NetRecord) []wire.Refusal {
 	var claims []groth16.Claim
 	for i, record := range records {
 		known := v.lookUp(record.NetPk)
-		claimed := field.Digest(record.StakeRoot[:], record.StakeProof[:])
+		shown := field.Digest(record.StakeRoot[:], record.StakeProof[:])
 		switch {
 		case known.key == nil:
 			refusals[i] = wire.BadKey
@@ -76,9 +76,9 @@ func (v *Verifier) CheckRecords(records []*wire.NetRecord) []wire.Refusal {
 			refusals[i] = wire.BadSignature
 		case !v.cfg.ValidAddress(record.NetPk, record.Address):
 			refusals[i] = wire.BadAddress
-		case known.proven != claimed:
+		case known.proven != shown:
 			positions = append(positions, i)
-			unproven = append(unproven, staker{key: known.key, proven: claimed})
+			unproven = append(unproven, staker{key: known.key, proven: shown})
 			claims = append(claims, zk.StakeClaim(known.key, record.StakeRoot, &record.StakeProof))
 		}
 	}

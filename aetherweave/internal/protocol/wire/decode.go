@@ -35,14 +35,14 @@ func DecodeRequest(data []byte) (*Request, error) {
 }
 
 // DecodeReservation decodes a reservation, with the checks and errors of DecodeRequest.
-func DecodeClaim(data []byte) (*Request, error) {
+func DecodeReservation(data []byte) (*Request, error) {
 	var in schema.Claim
 	var d decoder
 	if !d.unmarshal(data, &in) {
 		return nil, d.err
 	}
 	request := d.request(in.Network, in.Round, nil)
-	request.Claim = (*Salt)(&in.Salt)
+	request.Reservation = (*Salt)(&in.Salt)
 	request.Credentials = d.credentials(in.Round, in.Credentials)
 	return result(request, d.err)
 }

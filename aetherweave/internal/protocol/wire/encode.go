@@ -11,9 +11,9 @@ func (r *Request) Encode() ([]byte, error) {
 	switch r.Protocol() {
 	case NamedProtocol:
 		return r.encodeNamed(seeds)
-	case ClaimProtocol:
-		claim := schema.Claim{Network: r.Network, Round: uint64(r.Round), Salt: *r.Claim, Credentials: r.Credentials.schema()}
-		return claim.MarshalSSZ()
+	case ReservationProtocol:
+		reservation := schema.Claim{Network: r.Network, Round: uint64(r.Round), Salt: *r.Reservation, Credentials: r.Credentials.schema()}
+		return reservation.MarshalSSZ()
 	case IntroductionProtocol:
 		introduction := schema.Introduction{Network: r.Network, Round: uint64(r.Round), Seeds: seeds, Record: r.Introduction.schema()}
 		return introduction.MarshalSSZ()

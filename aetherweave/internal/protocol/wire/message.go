@@ -32,7 +32,7 @@ const (
 	// AddressProtocol returns the responder's own address payload, to a node that knows no root yet.
 	AddressProtocol = "/aetherweave/address/1/ssz_snappy"
 	// ReservationProtocol asks the responder for a place among its inbound peers.
-	ClaimProtocol = "/aetherweave/claim/1/ssz_snappy"
+	ReservationProtocol = "/aetherweave/claim/1/ssz_snappy"
 	// IntroductionProtocol is the heartbeat of a staker that may not commit yet.
 	IntroductionProtocol = "/aetherweave/introduction/1/ssz_snappy"
 	// DirectProtocol is a whole connection that carries one heartbeat, with no muxer.
@@ -140,7 +140,7 @@ type Request struct {
 	Credentials *Credentials // nil from a guest
 
 	// Reservation, with Credentials and no seeds, makes this request a reservation of an inbound place.
-	Claim *Salt
+	Reservation *Salt
 	// Introduction, without Credentials, is the record of a staker that may not commit yet.
 	Introduction *NetRecord
 
@@ -169,8 +169,8 @@ func (r *Request) InVersion1() *Request {
 // Protocol names the protocol that carries the request.
 func (r *Request) Protocol() string {
 	switch {
-	case r.Claim != nil:
-		return ClaimProtocol
+	case r.Reservation != nil:
+		return ReservationProtocol
 	case r.NameKey != nil:
 		return NamedProtocol
 	case r.Introduction != nil:

@@ -84,7 +84,7 @@ func compute(t *testing.T, proofs []hexutil.Bytes) vectors {
 	good, guest := request(func(*wire.Commit) {}), encode(&wire.Request{Network: network, Round: round})
 	// The reservation's path is not a real one. Its vector tests the encoding, and claim_leaf tests the hashing.
 	salt := wire.Salt{31: 9}
-	claim := &wire.Request{Network: network, Round: round, Claim: &salt, Credentials: &wire.Credentials{Record: record, Commit: commits[0], Opening: first.Open(1)}}
+	reservation := &wire.Request{Network: network, Round: round, Reservation: &salt, Credentials: &wire.Credentials{Record: record, Commit: commits[0], Opening: first.Open(1)}}
 	introduction := &wire.Request{Network: network, Round: round, Seeds: []wire.Seed{seed}, Introduction: record}
 	nameKey := wire.NameKey{15: 5}
 	named := &wire.Request{
@@ -119,7 +119,7 @@ func compute(t *testing.T, proofs []hexutil.Bytes) vectors {
 			"refusal":       hex(encode(&wire.Response{Refusal: wire.WrongRound})),
 			"named_request": hex(encode(named)), "announcement": hex(encode(offer)), "wants": hex(wants.Encode()), "delivery": hex(encode(delivery)),
 			"slash_proof": hex(encode(evidence)),
-			"claim":       hex(encode(claim)), "claim_leaf": salt.Blind(responder.NetPk()).String(), "introduction": hex(encode(introduction)),
+			"claim":       hex(encode(reservation)), "claim_leaf": salt.Blind(responder.NetPk()).String(), "introduction": hex(encode(introduction)),
 		},
 		Invalid: map[string]string{
 			"zero_req_com":           hex(request(func(c *wire.Commit) { c.ReqCom = wire.ReqCom{} })),

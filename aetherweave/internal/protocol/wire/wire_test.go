@@ -203,10 +203,10 @@ func FuzzFrame(f *testing.F) {
 	})
 }
 
-func largestClaim() *Request {
-	claim := largestRequest()
-	claim.Seeds, claim.Claim = nil, &Salt{1}
-	return claim
+func largestReservation() *Request {
+	reservation := largestRequest()
+	reservation.Seeds, reservation.Reservation = nil, &Salt{1}
+	return reservation
 }
 
 func largestIntroduction() *Request {
@@ -215,8 +215,8 @@ func largestIntroduction() *Request {
 	return introduction
 }
 
-func TestClaimsAndIntroductionsRoundTripWithinARequestsSize(t *testing.T) {
-	for request, decode := range map[*Request]func([]byte) (*Request, error){largestClaim(): DecodeClaim, largestIntroduction(): DecodeIntroduction} {
+func TestReservationsAndIntroductionsRoundTripWithinARequestsSize(t *testing.T) {
+	for request, decode := range map[*Request]func([]byte) (*Request, error){largestReservation(): DecodeReservation, largestIntroduction(): DecodeIntroduction} {
 		data := encode(t, request)
 		require.LessOrEqual(t, len(data), MaxRequestSize)
 		decoded, err := decode(data)
@@ -227,5 +227,5 @@ func TestClaimsAndIntroductionsRoundTripWithinARequestsSize(t *testing.T) {
 	}
 }
 
-func FuzzClaim(f *testing.F)        { fuzzDecoder(f, DecodeClaim, largestClaim()) }
+func FuzzReservation(f *testing.F)  { fuzzDecoder(f, DecodeReservation, largestReservation()) }
 func FuzzIntroduction(f *testing.F) { fuzzDecoder(f, DecodeIntroduction, largestIntroduction()) }

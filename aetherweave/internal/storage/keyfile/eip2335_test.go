@@ -67,7 +67,7 @@ func TestEveryCharacterOfAPassphraseCounts(t *testing.T) {
 	}
 }
 
-func TestTheReleasesWeakFilesOpenAndAreRecognised(t *testing.T) {
+func TestWeakFilesOfVersion010OpenAndAreRecognised(t *testing.T) {
 	for name, passphrase := range map[string]string{"v1-accents.json": "grün-señal", "v1-hangul.json": "비밀번호"} {
 		_, sealing, err := Decode(fixture(t, name), passphrase)
 		require.NoError(t, err)

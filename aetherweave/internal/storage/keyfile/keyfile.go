@@ -151,7 +151,7 @@ func (f *file) decrypt(passphrase string) ([]byte, Sealing, error) {
 	}
 	// Try the rule of 0.1.0 only for a passphrase that is not ASCII, since the two rules agree on ASCII.
 	if f.Format == firstFormat && strings.ContainsFunc(passphrase, func(r rune) bool { return r > unicode.MaxASCII }) {
-		if master, opened := openAsFirstRelease(f.Crypto, passphrase); opened {
+		if master, opened := openAsVersion010(f.Crypto, passphrase); opened {
 			return master, Weak, nil
 		}
 	}
@@ -160,7 +160,7 @@ func (f *file) decrypt(passphrase string) ([]byte, Sealing, error) {
 
 // openAsVersion010 decrypts a file of 0.1.0. It uses the library that sealed those files, and relies on that library's
 // faulty rule for passphrases. A test with files of 0.1.0 fails if an upgrade corrects the rule.
-func openAsFirstRelease(crypto json.RawMessage, passphrase string) (master []byte, opened bool) {
+func openAsVersion010(crypto json.RawMessage, passphrase string) (master []byte, opened bool) {
 	var untyped map[string]any
 	if json.Unmarshal(crypto, &untyped) != nil {
 		return nil, false

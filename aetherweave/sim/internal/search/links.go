@@ -28,7 +28,7 @@ type dial struct {
 }
 
 // link holds the rounds in which the victim last connected to a peer, and last reserved a place there.
-type link struct{ made, claimed int }
+type link struct{ made, reserved int }
 
 // playLinks plays the overlay's part of a round. It returns the victim's state, averaged over the round's time.
 func (d *duel) playLinks(sinceChange int) (s sight) {
@@ -62,7 +62,7 @@ func (d *duel) playLinks(sinceChange int) (s sight) {
 func (d *duel) startDials() (pending []dial) {
 	dials, renewed := d.victim.next(d.now)
 	for _, key := range renewed {
-		d.claim(key)
+		d.reserve(key)
 	}
 	for _, next := range dials {
 		if d.calm || d.honest(d.network.Holder(next.key)) {
@@ -76,22 +76,22 @@ func (d *duel) startDials() (pending []dial) {
 
 func (d *duel) linkTo(key keys.NetPk) *link {
 	if d.links[key] == nil {
-		d.links[key] = &link{claimed: math.MinInt32}
+		d.links[key] = &link{reserved: math.MinInt32}
 	}
 	return d.links[key]
 }
 
 // reserve makes the victim's reservation at a peer. One at an honest peer holds only if that peer answers the victim's
 // calls. One at the adversary always holds.
-func (d *duel) claim(key keys.NetPk) {
+func (d *duel) reserve(key keys.NetPk) {
 	if to := d.network.Holder(key); !d.honest(to) || d.answers(to, false) {
-		d.linkTo(key).claimed = d.round
+		d.linkTo(key).reserved = d.round
 	}
 }
 
 func (d *duel) finish(made dial) {
 	if made.claims {
-		d.claim(made.key)
+		d.reserve(made.key)
 	}
 	c := &d.conduct
 	to := d.network.Holder(made.key)
@@ -151,7 +151,7 @@ func (d *duel) ends(peer *simnet.Node, l *link) bool {
 func (d *duel) displaced(l *link) bool {
 	c := &d.conduct
 	size := d.network.Size
-	age := float64(d.round - l.claimed)
+	age := float64(d.round - l.reserved)
 	if c.floods == 0 || age > float64(size.ClaimRounds()) {
 		return c.floods > 0
 	}

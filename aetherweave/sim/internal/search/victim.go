@@ -41,9 +41,9 @@ func (v *victim) beginRound(secret *rand.Rand) {
 func (v *victim) next(now time.Duration) (dials []dial, renewed []keys.NetPk) {
 	work := v.lottery.Next(now)
 	for _, d := range work.Dial {
-		dials = append(dials, dial{key: d.Key, claims: d.Claim})
+		dials = append(dials, dial{key: d.Key, claims: d.Reserve})
 	}
-	return dials, work.Claim
+	return dials, work.Reserve
 }
 
 // dialled takes a dial's result: whether the peer has connected, and whether it answers heartbeats.

@@ -146,7 +146,7 @@ func (n *Network) boot(node *Node) {
 	node.core = core.New(core.Config{Params: n.params, Self: n.keys[node.Index], Crypto: n.crypto, Foreign: neverForeign, TakesDials: takesDials}, n.ledger)
 	node.port = core.Port{Turns: soleUser{node}, Crypto: n.crypto}
 	if n.ReservesClaims {
-		node.core.ReserveClaims()
+		node.core.EnableReservations()
 	}
 }
 

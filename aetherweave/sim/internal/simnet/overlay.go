@@ -22,7 +22,7 @@ func (node *Node) Core() *core.Core { return node.core }
 func (n *Network) Params() core.Params { return n.params }
 
 // ReservationHolders returns the keys with a reservation at the node, the latest first.
-func (node *Node) Claimants() []keys.NetPk { return keysOf(node.core.Claimants()) }
+func (node *Node) ReservationHolders() []keys.NetPk { return keysOf(node.core.ReservationHolders()) }
 
 func keysOf(records []*wire.NetRecord) []keys.NetPk {
 	netPks := make([]keys.NetPk, len(records))
@@ -34,14 +34,14 @@ func keysOf(records []*wire.NetRecord) []keys.NetPk {
 
 // Reserve makes one node's core take another's reservation. position is in the commitment of the round that has just
 // run.
-func (n *Network) Claim(from, to *Node, position int) wire.Refusal {
+func (n *Network) Reserve(from, to *Node, position int) wire.Refusal {
 	credentials := &wire.Credentials{Record: from.record, Commit: &n.commits[from.Index], Opening: wire.Opening{Position: uint32(position)}}
-	claim := core.Incoming{
-		Request: &wire.Request{Round: n.round, Credentials: credentials, Claim: &wire.Salt{}},
+	reservation := core.Incoming{
+		Request: &wire.Request{Round: n.round, Credentials: credentials, Reservation: &wire.Salt{}},
 		From:    core.Requester{Key: n.Key(from)},
 		Arrived: n.at(n.elapsed),
 	}
-	return to.port.AnswerRequests([]core.Incoming{claim})[0].Refusal
+	return to.port.AnswerRequests([]core.Incoming{reservation})[0].Refusal
 }
 
 // Hand gives each of the receivers this round's records of the chosen nodes in one table's slice. It is

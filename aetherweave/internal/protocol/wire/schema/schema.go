@@ -63,7 +63,7 @@ type Response struct {
 	SlashProofs []*SlashProof `ssz-max:"8"`
 }
 
-// Claim is a reservation, which asks for an inbound place.
+// Claim asks for an inbound place.
 type Claim struct {
 	Network     [32]byte `ssz-size:"32"`
 	Round       uint64

@@ -66,10 +66,10 @@ func (p *profile) expireParts(now wire.Round, current turn) {
 }
 
 // bucket holds the profiles under one locator. Nearly always they all belong to one key.
-type shelf []*profile
+type bucket []*profile
 
-func (s shelf) holding(record *wire.NetRecord) *profile {
-	for _, p := range s {
+func (b bucket) holding(record *wire.NetRecord) *profile {
+	for _, p := range b {
 		if p.record.SameProfile(record) {
 			return p
 		}
@@ -77,23 +77,23 @@ func (s shelf) holding(record *wire.NetRecord) *profile {
 	return nil
 }
 
-func (s shelf) stalest() *profile {
-	return slices.MinFunc(s, func(a, b *profile) int { return cmp.Compare(a.used, b.used) })
+func (b bucket) stalest() *profile {
+	return slices.MinFunc(b, func(x, y *profile) int { return cmp.Compare(x.used, y.used) })
 }
 
-func (s shelf) without(gone *profile) shelf {
-	return slices.DeleteFunc(s, func(p *profile) bool { return p == gone })
+func (b bucket) without(gone *profile) bucket {
+	return slices.DeleteFunc(b, func(p *profile) bool { return p == gone })
 }
 
 // unexpired returns the bucket without its expired profiles. A profile expires when it has not been announced for
 // memory rounds, or when another profile of its key has been announced core.FreshRounds later than it.
-func (s shelf) unexpired(now, memory wire.Round) shelf {
+func (b bucket) unexpired(now, memory wire.Round) bucket {
 	lastUsed := map[keys.NetPk]wire.Round{}
-	for _, p := range s {
+	for _, p := range b {
 		p.used = min(p.used, now) // the clock may have been set back
 		lastUsed[p.record.NetPk] = max(lastUsed[p.record.NetPk], p.used)
 	}
-	return slices.DeleteFunc(s, func(p *profile) bool {
+	return slices.DeleteFunc(b, func(p *profile) bool {
 		return p.used+memory < now || p.used+core.FreshRounds <= lastUsed[p.record.NetPk]
 	})
 }

@@ -13,7 +13,7 @@ import (
 )
 
 // reservationAndCall returns a staker's two requests to node 0 under one commitment.
-func claimAndCall(from, n, position int, salt wire.Salt, at time.Time) (claim, call *wire.Request) {
+func reservationAndCall(from, n, position int, salt wire.Salt, at time.Time) (reservation, call *wire.Request) {
 	leaves := append(make([]keys.NetPk, position), salt.Blind(key(0)), key(0))
 	tree := recipients.Commit(NewSize(4, uint64(n)).Quota, leaves)
 	under := func(position int) *wire.Request {
@@ -21,44 +21,44 @@ func claimAndCall(from, n, position int, salt wire.Salt, at time.Time) (claim, c
 		r.Credentials.Commit.ReqCom, r.Credentials.Opening = tree.ReqCom(), tree.Open(position)
 		return r
 	}
-	claim, call = under(position), under(position+1)
-	claim.Claim = &salt
-	return claim, call
+	reservation, call = under(position), under(position+1)
+	reservation.Reservation = &salt
+	return reservation, call
 }
 
-func TestOnlyTheFirstPositionsClaimAPlace(t *testing.T) {
+func TestOnlyTheFirstPositionsReserveAPlace(t *testing.T) {
 	const n = 10_000
 	nd := startedNode(n)
 	for position, want := range map[int]wire.Refusal{0: wire.Accepted, 7: wire.Accepted, 8: wire.OverQuota, 398: wire.OverQuota} {
-		claim, _ := claimAndCall(1+position, n, position, wire.Salt{1}, begin)
-		require.Equal(t, &wire.Response{Refusal: want}, nd.ask(begin, from(1+position), claim))
+		reservation, _ := reservationAndCall(1+position, n, position, wire.Salt{1}, begin)
+		require.Equal(t, &wire.Response{Refusal: want}, nd.ask(begin, from(1+position), reservation))
 	}
-	require.Equal(t, []int{1, 8}, indices(nd.Claimants()))
+	require.Equal(t, []int{1, 8}, indices(nd.ReservationHolders()))
 
 	// A position holds either a reservation or a call, and cannot be opened as the other.
-	claim, call := claimAndCall(20, n, 0, wire.Salt{1}, begin)
-	call.Claim, claim.Claim = claim.Claim, nil
-	require.Equal(t, wire.BadOpening, nd.ask(begin, from(20), claim).Refusal)
+	reservation, call := reservationAndCall(20, n, 0, wire.Salt{1}, begin)
+	call.Reservation, reservation.Reservation = reservation.Reservation, nil
+	require.Equal(t, wire.BadOpening, nd.ask(begin, from(20), reservation).Refusal)
 	require.Equal(t, wire.BadOpening, nd.ask(begin, from(20), call).Refusal)
 
-	unstaked, _ := claimAndCall(21, n, 0, wire.Salt{1}, begin)
+	unstaked, _ := reservationAndCall(21, n, 0, wire.Salt{1}, begin)
 	unstaked.Credentials.Record.StakeProof = forged
 	require.Equal(t, wire.BadStakeProof, nd.ask(begin, from(21), unstaked).Refusal)
-	require.Len(t, nd.Claimants(), 2)
+	require.Len(t, nd.ReservationHolders(), 2)
 }
 
-func TestAClaimAndAHeartbeatAreEachTakenOnce(t *testing.T) {
+func TestAReservationAndAHeartbeatAreEachTakenOnce(t *testing.T) {
 	nd := startedNode(10)
-	claim, call := claimAndCall(1, 10, 0, wire.Salt{1}, begin)
+	reservation, call := reservationAndCall(1, 10, 0, wire.Salt{1}, begin)
 	for _, want := range []wire.Refusal{wire.Accepted, wire.Duplicate} {
-		require.Equal(t, want, nd.ask(begin, from(1), claim).Refusal)
+		require.Equal(t, want, nd.ask(begin, from(1), reservation).Refusal)
 		require.Equal(t, want, nd.ask(begin, from(1), call).Refusal)
 	}
 }
 
-func TestClaimsUnderASecondCommitmentCostTheStake(t *testing.T) {
-	first, _ := claimAndCall(1, 10, 0, wire.Salt{1}, begin)
-	second, secondCall := claimAndCall(1, 10, 0, wire.Salt{2}, begin)
+func TestReservationsUnderASecondCommitmentCostTheStake(t *testing.T) {
+	first, _ := reservationAndCall(1, 10, 0, wire.Salt{1}, begin)
+	second, secondCall := reservationAndCall(1, 10, 0, wire.Salt{2}, begin)
 	for _, again := range []*wire.Request{second, secondCall} {
 		nd := startedNode(10)
 		nd.ask(begin, from(1), first)
@@ -66,36 +66,36 @@ func TestClaimsUnderASecondCommitmentCostTheStake(t *testing.T) {
 		require.Equal(t, []*wire.Commit{first.Credentials.Commit}, relayed, "so that others can catch it too")
 		require.Equal(t, wire.Denied, nd.ask(begin, from(1), again).Refusal)
 		require.Len(t, nd.TakeEvents().Denied, 1)
-		require.Empty(t, nd.Claimants())
+		require.Empty(t, nd.ReservationHolders())
 	}
 }
 
-func TestClaimsAreBoundedLatestFirstAndExpire(t *testing.T) {
+func TestReservationsAreBoundedLatestFirstAndExpire(t *testing.T) {
 	const n = 10_000
 	nd, random := startedNode(n), rand.New(rand.NewPCG(1, 1))
-	for staker := 1; staker <= 2*maxClaimants; staker++ {
-		claim, _ := claimAndCall(staker, n, 0, wire.Salt{1}, begin)
-		require.Equal(t, wire.Accepted, nd.ask(begin, from(staker), claim).Refusal)
+	for staker := 1; staker <= 2*maxReservations; staker++ {
+		reservation, _ := reservationAndCall(staker, n, 0, wire.Salt{1}, begin)
+		require.Equal(t, wire.Accepted, nd.ask(begin, from(staker), reservation).Refusal)
 	}
-	require.InDelta(t, 0.005*2*maxClaimants, len(nd.witnessed.entries), 8, "few are relayed from outside the slice, and some are")
-	require.Len(t, nd.Claimants(), maxClaimants)
-	require.Equal(t, key(2*maxClaimants), nd.Claimants()[0].NetPk)
+	require.InDelta(t, 0.005*2*maxReservations, len(nd.witnessed.entries), 8, "few are relayed from outside the slice, and some are")
+	require.Len(t, nd.ReservationHolders(), maxReservations)
+	require.Equal(t, key(2*maxReservations), nd.ReservationHolders()[0].NetPk)
 
 	nd.BeginRound(begin.Add(16*roundLength), entropy(random), nil)
-	require.Len(t, nd.Claimants(), maxClaimants)
+	require.Len(t, nd.ReservationHolders(), maxReservations)
 	nd.BeginRound(begin.Add(17*roundLength), entropy(random), nil)
-	require.Empty(t, nd.Claimants())
+	require.Empty(t, nd.ReservationHolders())
 }
 
-func TestClaimsComeOutOfTheQuotaAndShowInNoOtherLeaf(t *testing.T) {
+func TestReservationsComeOutOfTheQuotaAndShowInNoOtherLeaf(t *testing.T) {
 	s := newSubject(10_000)
-	s.ReserveClaims()
+	s.EnableReservations()
 	s.hear(3, 10_000, all)
-	require.Len(t, s.plan.Claims, 8)
+	require.Len(t, s.plan.Reservations, 8)
 	require.LessOrEqual(t, len(s.plan.Calls), 392)
 
 	unused := s.plan.Recipients()
-	s.plan.Claims[0].To = key(5)
+	s.plan.Reservations[0].To = key(5)
 	used := s.plan.Recipients()
 	require.Equal(t, unused[1:], used[1:])
 	distinct := map[keys.NetPk]bool{{}: true, key(5): true}

@@ -13,7 +13,7 @@ import (
 
 // gater is the node as its transport sees it. It gates inbound connections, and passes their requests to the responder.
 // It works before the contract has been read, and then refuses requests as not ready.
-type door struct {
+type gater struct {
 	cfg      *Config
 	budget   *budget.Budget
 	traffic  *budget.Traffic
@@ -22,36 +22,36 @@ type door struct {
 	responder atomic.Pointer[responder]
 }
 
-func (d *door) Allow(remote netip.Addr) bool {
+func (g *gater) Allow(remote netip.Addr) bool {
 	source := transport.SourceOf(remote)
-	if !d.cfg.passesFilter(remote) || !d.traffic.Admit(source, d.budget.Knows(source), time.Now()) {
+	if !g.cfg.passesFilter(remote) || !g.traffic.Admit(source, g.budget.Knows(source), time.Now()) {
 		return false
 	}
-	admitted := d.budget.Admit(source, time.Now())
+	admitted := g.budget.Admit(source, time.Now())
 	if !admitted {
-		d.counters.update(func(c *Counters) { c.Shed++ })
+		g.counters.update(func(c *Counters) { c.Shed++ })
 	}
 	return admitted
 }
 
-func (d *door) Unpaid(source netip.Prefix, bytes int) { d.traffic.Charge(source, bytes, time.Now()) }
+func (g *gater) Unpaid(source netip.Prefix, bytes int) { g.traffic.Charge(source, bytes, time.Now()) }
 
-func (d *door) OwnAddress() []byte { return d.cfg.Addresses.Own() }
+func (g *gater) OwnAddress() []byte { return g.cfg.Addresses.Own() }
 
-func (d *door) Answer(ctx context.Context, from transport.Caller, request *wire.Request) *wire.Response {
+func (g *gater) Answer(ctx context.Context, from transport.Caller, request *wire.Request) *wire.Response {
 	response := &wire.Response{Refusal: wire.NotReady}
-	if responder := d.responder.Load(); responder != nil {
+	if responder := g.responder.Load(); responder != nil {
 		response = responder.respond(ctx, from, request)
 	}
 	if response.Refusal == wire.Accepted {
-		d.counters.update(func(c *Counters) { count(&c.RequestsReceived, nil) })
+		g.counters.update(func(c *Counters) { count(&c.RequestsReceived, nil) })
 	} else {
-		d.Refused(from, response.Refusal.Err())
+		g.Refused(from, response.Refusal.Err())
 	}
 	return response
 }
 
-func (d *door) Refused(from transport.Caller, cause error) {
-	d.counters.update(func(c *Counters) { count(&c.RequestsReceived, cause) })
-	d.cfg.Logger.Debug("Refused a request", "peer", from.NetPk, "reason", cause)
+func (g *gater) Refused(from transport.Caller, cause error) {
+	g.counters.update(func(c *Counters) { count(&c.RequestsReceived, cause) })
+	g.cfg.Logger.Debug("Refused a request", "peer", from.NetPk, "reason", cause)
 }

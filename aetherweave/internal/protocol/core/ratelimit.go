@@ -32,14 +32,14 @@ func (a allowance) charge(d debt, bytes int, now time.Time) debt {
 
 // rateLimiter shares a pool of bytes among parties that each have an allowance of their own. A party never gets more
 // than its own allowance, however much of the pool is idle.
-type ration[Party netip.Prefix | keys.NetPk] struct {
+type rateLimiter[Party netip.Prefix | keys.NetPk] struct {
 	pool, each allowance
 	poolDebt   debt
 	// debts gains an entry only with a charge, so the pool bounds its size.
 	debts map[Party]debt
 }
 
-func (r *ration[Party]) hasRoom(party Party, now time.Time) bool {
+func (r *rateLimiter[Party]) hasRoom(party Party, now time.Time) bool {
 	used := r.pool.used(r.poolDebt, now)
 	// The zero party is loopback. A whole devnet shares it, so it may exceed its allowance while the pool is under half
 	// used.
@@ -50,7 +50,7 @@ func (r *ration[Party]) hasRoom(party Party, now time.Time) bool {
 	return used < r.pool.burst && r.each.used(r.debts[party], now) < r.each.burst
 }
 
-func (r *ration[Party]) charge(party Party, bytes int, now time.Time) {
+func (r *rateLimiter[Party]) charge(party Party, bytes int, now time.Time) {
 	if r.debts == nil {
 		r.debts = map[Party]debt{}
 	}
@@ -59,7 +59,7 @@ func (r *ration[Party]) charge(party Party, bytes int, now time.Time) {
 }
 
 // resize sets both allowances, and forgets the debts that are paid.
-func (r *ration[Party]) resize(pool, each allowance, now time.Time) {
+func (r *rateLimiter[Party]) resize(pool, each allowance, now time.Time) {
 	r.pool, r.each = pool, each
 	maps.DeleteFunc(r.debts, func(_ Party, d debt) bool { return each.used(d, now) == 0 })
 }
