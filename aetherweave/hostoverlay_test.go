@@ -43,14 +43,14 @@ func (h *hosted) reaches(id peer.ID) bool { return slices.Contains(h.host.Networ
 
 func (h *hosted) holds(id peer.ID) bool { return slices.Contains(h.overlay.Peers(), id) }
 
-func TestAHostOverlayKeepsItsWinnersAndClaimantsAndLetsThemGo(t *testing.T) {
+func TestAHostOverlayKeepsItsWinnersAndReservationsAndLetsThemGo(t *testing.T) {
 	t.Parallel()
 	net := newNetwork(t, 5)
 	var hosts []*hosted
 	for i, degree := range []int{0, 0, 0, 1, 4} {
 		hosts = append(hosts, withHost(t, net.members[i], degree))
 	}
-	// One draws a single staker at a time, and the other has a place for everyone.
+	// narrow draws a single staker at a time, and wide has a place for everyone.
 	passive, narrow, wide := hosts[:3], hosts[3], hosts[4]
 	net.start(net.members...)
 
@@ -74,9 +74,9 @@ func TestAHostOverlayKeepsItsWinnersAndClaimantsAndLetsThemGo(t *testing.T) {
 	})
 	net.runWhile("keeping a past winner", func() bool { return narrow.holds(winner) || narrow.reaches(winner) || narrow.protects(winner) })
 
-	claimant := wide.host.ID()
-	net.runWhile("without room for a claimant", func() bool {
-		return narrow.holds(claimant) || !narrow.reaches(claimant) || !narrow.protects(claimant)
+	holder := wide.host.ID()
+	net.runWhile("without room for a staker with a reservation", func() bool {
+		return narrow.holds(holder) || !narrow.reaches(holder) || !narrow.protects(holder)
 	})
 
 	wide.stop()

@@ -31,7 +31,7 @@ type network struct {
 	chain       *testchain.Chain
 	genesis     time.Time
 	roundLength time.Duration
-	patience    time.Duration // only for ending a test that has hung
+	timeout     time.Duration // only for ending a test that has hung
 	now         atomic.Int64
 	members     []*member
 }
@@ -43,7 +43,8 @@ type member struct {
 	cfg     aetherweave.Config
 	options []aetherweave.Option
 	log     lockedBuffer
-	// These are the last rounds whose responses are in the gossip table, and in both tables.
+	// called is the last round whose responses are in the gossip table, and checked the last whose responses are in
+	// both tables.
 	called, checked atomic.Uint64
 	// finished is the last round that the node is done with.
 	finished *atomic.Uint64
@@ -88,7 +89,7 @@ func testParameters(t testing.TB, roundSeconds uint32) contracts.StakingParamete
 func newNetwork(t testing.TB, stakers int) *network { return newNetworkWithRounds(t, stakers, 1) }
 
 func newNetworkWithRounds(t testing.TB, stakers int, roundSeconds uint32) *network {
-	net := &network{t: t, patience: 3 * time.Minute, roundLength: time.Duration(roundSeconds) * time.Second}
+	net := &network{t: t, timeout: 3 * time.Minute, roundLength: time.Duration(roundSeconds) * time.Second}
 	net.genesis = time.Unix((time.Now().Unix()/int64(roundSeconds)+100_000)*int64(roundSeconds), 0)
 	net.now.Store(net.genesis.UnixNano())
 	keys, ids := make([]*aetherweave.Key, stakers), make([]common.Hash, stakers)
@@ -141,7 +142,7 @@ func (net *network) time() time.Time { return time.Unix(0, net.now.Load()) }
 
 func (net *network) round() uint64 { return uint64(net.now.Load() / int64(net.roundLength)) }
 
-// launch does not wait for a round, which a node that cannot read the contract never has.
+// launch starts a member. It does not wait for a round, since a node that cannot read the contract never has one.
 func (net *network) launch(m *member) {
 	node, err := aetherweave.New(net.t.Context(), m.cfg, m.options...)
 	require.NoError(net.t, err)
@@ -178,7 +179,7 @@ func (net *network) settle() {
 
 func (net *network) eventually(holds func() bool, explanation ...any) {
 	if !holds() {
-		require.Eventually(net.t, holds, net.patience, 10*time.Millisecond, explanation...)
+		require.Eventually(net.t, holds, net.timeout, 10*time.Millisecond, explanation...)
 	}
 }
 
@@ -193,7 +194,7 @@ func (net *network) run(rounds int) {
 	}
 }
 
-// runUntil returns the number of rounds that it took.
+// runUntil runs rounds until the condition holds for the members, and returns how many rounds that took.
 func (net *network) runUntil(limit int, holds func(*member) bool, members ...*member) int {
 	for rounds := range limit + 1 {
 		all := true

@@ -44,7 +44,7 @@ func runSwarm(t *testing.T, n int) {
 	size := core.NewSize(4, uint64(n))
 	roundSeconds := cmp.Or(int(swarmRound.Seconds()), max(n*size.Quota/250, 2))
 	net := newNetworkWithRounds(t, n, uint32(roundSeconds))
-	net.patience *= 20
+	net.timeout *= 20
 	seeds, drawn := make([]atomic.Pointer[wire.Seed], n), make([]atomic.Pointer[wire.Seed], n)
 	for i, m := range net.members {
 		m.cfg.SeedMode = aetherweave.SeedMode(*swarmMode)
@@ -63,7 +63,8 @@ func runSwarm(t *testing.T, n int) {
 			held, slice, found := keysOf(m.PrivateTable()), 0, 0
 			for _, key := range keysOfMembers(net.members...) {
 				if key != m.cfg.Key.NetPk() && new(verifier.Verifier).Score(*seeds[i].Load(), keys.NetPk(key)) <= size.MaxScore {
-					if slice++; slices.Contains(held, key) {
+					slice++
+					if slices.Contains(held, key) {
 						found++
 					}
 				}
@@ -87,7 +88,7 @@ func runSwarm(t *testing.T, n int) {
 		return bytes, accepted, flagged, alarmed
 	}
 
-	// The contact is up before the others, as in life.
+	// The contact is up before the others, as on a real network.
 	net.start(net.members[:2]...)
 	net.start(net.members[2:]...)
 	for round := 1; round <= 6; round++ {

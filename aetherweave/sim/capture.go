@@ -14,7 +14,7 @@ import (
 )
 
 const (
-	// An attack begins after this many.
+	// quietRounds is how many rounds pass before an attack begins.
 	quietRounds       = 5
 	defaultLinkRounds = 30
 )
@@ -29,13 +29,13 @@ var capture = Scenario{
 	},
 }
 
-// siege is one network of the scenario.
+// siege is one network of the scenario "capture".
 type siege struct {
 	*overlay
 	*Settings
 	idle      int
 	attacking bool
-	// placed holds, under a flood, the claimants that each node has room for.
+	// placed holds, under a flood, the stakers with a reservation that each node has room for.
 	placed [][]keys.NetPk
 }
 
@@ -58,13 +58,15 @@ func (e *experiment) newSiege(alpha float64) *siege {
 	return s
 }
 
-// takesDial lets a staker into a flooded node while its claim there lasts.
-func (s *siege) takesDial(from, to *simnet.Node, claimed bool) bool {
-	full := s.placed != nil && !claimed && !slices.Contains(s.placed[to.Index], s.Key(from))
+// takesDial reports whether a node accepts a dial. A flooded node accepts a staker only while its reservation there
+// lasts.
+func (s *siege) takesDial(from, to *simnet.Node, reserved bool) bool {
+	full := s.placed != nil && !reserved && !slices.Contains(s.placed[to.Index], s.Key(from))
 	return !s.honest(to) || (s.takesDials(to) && !full)
 }
 
-// takesDials goes by the indices' order, so that it is independent of who is behind NAT.
+// takesDials reports whether a node is in the share Accept. It picks the lowest indices, so that the choice is
+// independent of who is behind NAT.
 func (s *siege) takesDials(node *simnet.Node) bool {
 	return float64(node.Index) < s.Accept*float64(s.theory.Honest()-s.idle)
 }
@@ -79,8 +81,9 @@ func (s *siege) linkEnds(from, to *simnet.Node) bool {
 	return s.breaks(s.LinkRounds)
 }
 
-// spendClaims has the adversary claim places with all of its positions, at nodes that it picks anew.
-func (s *siege) spendClaims() {
+// spendReservations makes the adversary use all of its reservation positions, at nodes that it picks anew in each
+// round.
+func (s *siege) spendReservations() {
 	online := s.theory.Honest() - s.idle
 	for i := s.theory.Honest(); i < s.Stakers; i++ {
 		for position := range s.Size.ClaimPositions() {
@@ -88,31 +91,32 @@ func (s *siege) spendClaims() {
 			for tries := 0; s.behindNAT(target, s.NAT) && tries < online; tries++ {
 				target = &s.Nodes[s.random.IntN(online)]
 			}
-			s.Claim(&s.Nodes[i], target, position)
+			s.Reserve(&s.Nodes[i], target, position)
 		}
 	}
 }
 
-// allotPlaces leaves nothing to peers without a claim: free keys have taken the rest.
+// allotPlaces gives each node's inbound places to its latest reservations. Peers without one get nothing, since free
+// keys have taken the rest.
 func (s *siege) allotPlaces() {
 	s.placed = make([][]keys.NetPk, s.Stakers)
 	s.each(func(node *simnet.Node, _ *lottery.Lottery) {
-		connected := slices.DeleteFunc(node.Claimants(), func(key keys.NetPk) bool {
-			claimant := s.Holder(key)
-			return s.honest(claimant) && s.lotteries[claimant.Index].Winner(s.Key(node)) == nil
+		connected := slices.DeleteFunc(node.ReservationHolders(), func(key keys.NetPk) bool {
+			holder := s.Holder(key)
+			return s.honest(holder) && s.lotteries[holder.Index].Winner(s.Key(node)) == nil
 		})
 		s.placed[node.Index] = connected[:min(len(connected), simnet.ReservedPlaces(s.Degree))]
 	})
 }
 
-// playRound follows the cores' round.
+// playRound plays the overlay's part of the round that the cores have just run.
 func (s *siege) playRound(round int) {
 	if s.attacking {
 		s.Hand(s.honest, simnet.Private, s.adversary)
 	}
 	s.beginRound()
 	if s.attacking && s.Flood {
-		s.spendClaims()
+		s.spendReservations()
 		s.steps(s.allotPlaces)
 	} else {
 		s.steps(nil)
@@ -125,7 +129,7 @@ func (s *siege) playRound(round int) {
 	}
 }
 
-// fair is f, the adversary's share of the peers that take a dial.
+// fair returns f, the adversary's share of the peers that take a dial.
 func (s *siege) fair() float64 {
 	adversary, taking := float64(s.N-s.theory.Honest()), 0.0
 	s.each(func(node *simnet.Node, _ *lottery.Lottery) {
@@ -138,7 +142,7 @@ func (s *siege) fair() float64 {
 type captureResult struct {
 	alpha, fair                      float64
 	share, filled, flagged, linkLife float64
-	// shares has one for each round.
+	// shares holds the adversary's share in each round.
 	shares []float64
 }
 

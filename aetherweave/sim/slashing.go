@@ -11,7 +11,7 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/sim/internal/simnet"
 )
 
-// Small tables take this long to fall from a settled start to the level that they keep.
+// slashingWarmUp is how many rounds small tables take to fall from a settled start to the level that they keep.
 const slashingWarmUp = 3
 
 var quotasTaken = []int{2, 3, 4}
@@ -69,7 +69,8 @@ func (e *experiment) timeCheaters(s float64, label string) ([][]float64, error) 
 	t.Settle()
 	if err := e.play(t, slashingWarmUp+e.Rounds, func(round int) {
 		for i := range cheaters {
-			if cheaters[i].Batches = 0; round == slashingWarmUp {
+			cheaters[i].Batches = 0
+			if round == slashingWarmUp {
 				cheaters[i].Batches = quotasTaken[i/group]
 			}
 		}

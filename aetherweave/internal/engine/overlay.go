@@ -19,10 +19,11 @@ import (
 	"github.com/aetherweave/aetherweave/internal/foundation/base/wait"
 )
 
-// How often an Overlay looks for links that have ended.
+// overlayInterval is how often an Overlay looks for links that have ended.
 const overlayInterval = 250 * time.Millisecond
 
-// The tickets are saved in each round, and whenever the alarm's debt has grown by this much. A crash forgives no more.
+// The tickets are saved in each round, and whenever the alarm's debt has grown by debtPerSave. So a crash forgives no
+// more debt than that.
 const debtPerSave = 0.1
 
 // Links is an application's connections.
@@ -32,12 +33,13 @@ type Links interface {
 	Release(peer Peer)
 }
 
-// Overlay does what the lottery asks for. Its methods are safe for concurrent use.
+// Overlay makes the dials and reservations that the lottery asks for. Its methods are safe for concurrent use.
 type Overlay struct {
 	node   *Node
 	links  Links
 	degree int
-	// secret is not the heartbeat's source, since how much is taken from it depends on the private seed.
+	// secret is the randomness for the draws. It is apart from the heartbeat's, since how much is taken from it depends
+	// on the private seed.
 	secret *rand.Rand
 
 	// view is read without the lock, which is held while a round's commitment is checked and proved.
@@ -50,8 +52,8 @@ type Overlay struct {
 	unsaved   bool
 	savedDebt float64
 	// linked has each peer as it was when it connected.
-	linked map[keys.NetPk]Peer
-	claims map[keys.NetPk]*wire.Request
+	linked       map[keys.NetPk]Peer
+	reservations map[keys.NetPk]*wire.Request
 }
 
 type overlayView struct {
@@ -75,7 +77,7 @@ func (n *Node) NewOverlay(degree int, links Links) (*Overlay, error) {
 // Peers returns the winners that are connected, the oldest link first.
 func (o *Overlay) Peers() []Peer { return slices.Clone(o.view.Load().peers) }
 
-// Doubtful reports that the draws may not be fair ones, as while the node starts or hears too little.
+// Doubtful reports whether the draws may be unfair, as while the node starts or hears too little.
 func (o *Overlay) Doubtful() bool { return o.view.Load().doubtful }
 
 // Run keeps a link to each winner until ctx ends. It leaves the connections as they are.
@@ -90,7 +92,7 @@ func (o *Overlay) Run(ctx context.Context) {
 	}
 }
 
-// startWork begins the dials and claims that the lottery asks for, and returns the peers to let go.
+// startWork begins the dials and reservations that the lottery asks for, and returns the peers to release.
 func (o *Overlay) startWork(ctx context.Context, now time.Duration, errands *sync.WaitGroup) (retired []Peer) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
@@ -101,16 +103,16 @@ func (o *Overlay) startWork(ctx context.Context, now time.Duration, errands *syn
 	work := o.lottery.Next(now)
 	for _, dial := range work.Dial {
 		winner := o.lottery.Winner(dial.Key)
-		var claim *wire.Request
-		if dial.Claim {
-			claim = o.claims[dial.Key]
+		var reservation *wire.Request
+		if dial.Reserve {
+			reservation = o.reservations[dial.Key]
 		}
-		errands.Go(func() { o.dial(ctx, winner, claim) })
+		errands.Go(func() { o.dial(ctx, winner, reservation) })
 	}
-	for _, key := range work.Claim {
+	for _, key := range work.Reserve {
 		peer := o.linked[key]
-		claim := o.claims[key]
-		errands.Go(func() { o.sendClaim(ctx, peer, claim) })
+		reservation := o.reservations[key]
+		errands.Go(func() { o.sendReservation(ctx, peer, reservation) })
 	}
 	for _, key := range work.Retire {
 		retired = append(retired, o.linked[key])
@@ -120,7 +122,8 @@ func (o *Overlay) startWork(ctx context.Context, now time.Duration, errands *syn
 	return retired
 }
 
-// save comes before a new winner learns that it has won. A node that cannot save goes on, and says so.
+// save writes the tickets if that is due. It must run before a new winner is dialled. A node that cannot save goes on,
+// and reports the problem.
 func (o *Overlay) save() {
 	debt := o.lottery.Debt().Owed
 	if !o.unsaved && debt < o.savedDebt+debtPerSave {
@@ -141,7 +144,7 @@ func (o *Overlay) dropLost() {
 			continue
 		}
 		o.mu.Lock()
-		// If its ticket has just ended, startWork lets it go.
+		// If the peer's ticket has just ended, startWork releases it instead.
 		held := o.lottery.Lost(peer.NetPk)
 		if held {
 			delete(o.linked, peer.NetPk)
@@ -153,8 +156,8 @@ func (o *Overlay) dropLost() {
 	}
 }
 
-func (o *Overlay) dial(ctx context.Context, winner *wire.NetRecord, claim *wire.Request) {
-	peer, err := o.connect(ctx, winner, claim)
+func (o *Overlay) dial(ctx context.Context, winner *wire.NetRecord, reservation *wire.Request) {
+	peer, err := o.connect(ctx, winner, reservation)
 	if err != nil {
 		o.node.cfg.Logger.Debug("A drawn peer did not connect", "peer", winner.NetPk, "cause", err)
 	}
@@ -169,24 +172,24 @@ func (o *Overlay) dial(ctx context.Context, winner *wire.NetRecord, claim *wire.
 	}
 }
 
-func (o *Overlay) connect(ctx context.Context, winner *wire.NetRecord, claim *wire.Request) (Peer, error) {
+func (o *Overlay) connect(ctx context.Context, winner *wire.NetRecord, reservation *wire.Request) (Peer, error) {
 	peer, allowed := o.node.book.peer(winner.NetPk, winner.Address)
 	switch {
 	case o.node.Denied(winner.NetPk):
 		return peer, lottery.ErrUnsuitable
 	case !allowed:
 		return peer, errFiltered
-	case claim != nil:
-		o.sendClaim(ctx, peer, claim)
+	case reservation != nil:
+		o.sendReservation(ctx, peer, reservation)
 	}
 	return peer, o.links.Connect(ctx, peer)
 }
 
-func (o *Overlay) sendClaim(ctx context.Context, to Peer, claim *wire.Request) {
-	o.node.member.Load().heartbeat.caller.sendClaim(ctx, to, claim)
+func (o *Overlay) sendReservation(ctx context.Context, to Peer, reservation *wire.Request) {
+	o.node.member.Load().heartbeat.caller.sendReservation(ctx, to, reservation)
 }
 
-// publish lets readers see the links without waiting for the lock. The caller holds o.mu.
+// publish updates the view, so that readers see the links without waiting for the lock. The caller holds o.mu.
 func (o *Overlay) publish() {
 	view := &overlayView{doubtful: o.lottery.Doubtful()}
 	for _, key := range o.lottery.Peers() {
@@ -195,36 +198,36 @@ func (o *Overlay) publish() {
 	o.view.Store(view)
 }
 
-// beginRound draws the tickets that are due, reports the alarm and fills the plan's claim positions. It then returns
-// the credentials that the heartbeat issues for the plan.
+// beginRound draws the tickets that are due, reports the alarm and fills the plan's reservation positions. It then
+// returns the credentials that the heartbeat issues for the plan.
 func (o *Overlay) beginRound(ctx context.Context, r *round, h *heartbeat) []*wire.Credentials {
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	if o.lottery == nil {
 		o.open(h.params)
 	}
-	var claimed []keys.NetPk
+	var reserved []keys.NetPk
 	h.core.with(func(c *core.Core, _ time.Time) {
-		claimed = o.lottery.BeginRound(c, o.secret, len(r.checks) > 0 && len(r.plan.Claims) > 0)
+		reserved = o.lottery.BeginRound(c, o.secret, len(r.checks) > 0 && len(r.plan.Reservations) > 0)
 	})
 	o.unsaved = true
 	h.alarm.report(o.lottery.Cause())
-	for position, key := range claimed {
-		r.plan.Claims[position].To = key
+	for position, key := range reserved {
+		r.plan.Reservations[position].To = key
 	}
 
 	credentials := h.issue(ctx, r)
-	o.claims = map[keys.NetPk]*wire.Request{}
+	o.reservations = map[keys.NetPk]*wire.Request{}
 	if credentials == nil {
-		o.lottery.WithdrawClaims()
+		o.lottery.CancelReservations()
 		return nil
 	}
-	for position, key := range claimed {
-		o.claims[key] = &wire.Request{
+	for position, key := range reserved {
+		o.reservations[key] = &wire.Request{
 			Network:     h.params.Network,
 			Round:       r.plan.Round,
 			Credentials: credentials[position],
-			Claim:       &r.plan.Claims[position].Salt,
+			Reservation: &r.plan.Reservations[position].Salt,
 		}
 	}
 	return credentials

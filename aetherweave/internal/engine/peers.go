@@ -32,15 +32,15 @@ func (n *Node) Remembered() []Peer {
 	return peers
 }
 
-// Claimants returns the latest claim first, and leaves out the endpoints.
-func (n *Node) Claimants() []Peer {
+// ReservationHolders returns the stakers with a reservation at this node, the latest first and without endpoints.
+func (n *Node) ReservationHolders() []Peer {
 	var records []*wire.NetRecord
-	n.readCore(func(c *core.Core, _ time.Time) { records = c.Claimants() })
-	claimants := make([]Peer, len(records))
+	n.readCore(func(c *core.Core, _ time.Time) { records = c.ReservationHolders() })
+	holders := make([]Peer, len(records))
 	for i, record := range records {
-		claimants[i] = Peer{Contact: Contact{NetPk: record.NetPk}, Address: slices.Clone(record.Address)}
+		holders[i] = Peer{Contact: Contact{NetPk: record.NetPk}, Address: slices.Clone(record.Address)}
 	}
-	return claimants
+	return holders
 }
 
 // Denied reports whether the node holds proof that a key has cheated.
@@ -49,7 +49,7 @@ func (n *Node) Denied(key keys.NetPk) (denied bool) {
 	return denied
 }
 
-// SetContacts replaces the configured ones.
+// SetContacts replaces the configured contacts.
 func (n *Node) SetContacts(contacts []Contact) { n.book.configure(contacts) }
 
 // Suggest takes a contact from an untrusted source.
@@ -75,7 +75,7 @@ func (n *Node) Resolve(ctx context.Context, contact Contact) (Peer, error) {
 	return Peer{Contact: Contact{NetPk: contact.NetPk, Endpoint: endpoint}, Address: address}, nil
 }
 
-// readCore does nothing until the contract has been read.
+// readCore runs read in a turn with the core. It does nothing until the contract has been read.
 func (n *Node) readCore(read func(c *core.Core, now time.Time)) {
 	if member := n.member.Load(); member != nil {
 		member.core.with(read)

@@ -19,7 +19,7 @@ type decoder func(payload []byte) (*wire.Request, error)
 var decoders = map[string]decoder{
 	wire.HeartbeatProtocol:    wire.DecodeRequest,
 	wire.NamedProtocol:        wire.DecodeNamedRequest,
-	wire.ClaimProtocol:        wire.DecodeClaim,
+	wire.ReservationProtocol:  wire.DecodeReservation,
 	wire.IntroductionProtocol: wire.DecodeIntroduction,
 }
 
@@ -32,7 +32,8 @@ var streamProtocols = func() *multistream.MultistreamMuxer[string] {
 	return protocols
 }()
 
-// serveMuxed returns when the caller hangs up: if we did so first, a reset could overtake the response.
+// serveMuxed answers a connection that has a muxer. It returns when the caller hangs up: if we hung up first, a reset
+// could overtake the response.
 func (in *inbound) serveMuxed(ctx context.Context, raw net.Conn) {
 	conn, err := in.host.upgrade(ctx, raw, network.DirInbound, "")
 	if err != nil {

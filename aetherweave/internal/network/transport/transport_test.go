@@ -204,7 +204,8 @@ func TestTheGateLimitsEachSource(t *testing.T) {
 	admitted := func(address string, attempts int, hold bool) (count int) {
 		for range attempts {
 			if leave, ok := g.enter(netip.MustParseAddr(address), now, allow, func() { dropped++ }); ok {
-				if count++; !hold {
+				count++
+				if !hold {
 					leave()
 				}
 			}
@@ -291,7 +292,7 @@ func TestSlowPeersAreDroppedAtTheirDeadlines(t *testing.T) {
 		synctest.Test(t, func(t *testing.T) {
 			ours, theirs := net.Pipe()
 			go func() {
-				// It drips its request, or sends it whole. It never reads the response.
+				// The caller drips its request, or sends it whole. It never reads the response.
 				conn, err := caller.Dial(theirs, secret.NetPk(), wire.DirectProtocol)
 				for frame := wire.Frame(payload); err == nil && len(frame) > 0; frame = frame[1:] {
 					_, err = conn.Write(frame[:1])
@@ -333,7 +334,7 @@ func (e echo) Answer(_ context.Context, _ Caller, request *wire.Request) *wire.R
 	return &wire.Response{}
 }
 
-func TestClaimsAndIntroductionsHaveProtocolsThatAPeerMayLack(t *testing.T) {
+func TestReservationsAndIntroductionsHaveProtocolsThatAPeerMayLack(t *testing.T) {
 	handler := echo{protocols: make(chan string, 1)}
 	caller, _ := serve(t, mirror{})
 	responder, key := serve(t, handler)
@@ -344,7 +345,7 @@ func TestClaimsAndIntroductionsHaveProtocolsThatAPeerMayLack(t *testing.T) {
 
 	credentials := &wire.Credentials{Record: &wire.NetRecord{}, Commit: &wire.Commit{ReqCom: wire.ReqCom{31: 1}}}
 	for protocol, request := range map[string]*wire.Request{
-		wire.ClaimProtocol:        {Credentials: credentials, Claim: &wire.Salt{1}},
+		wire.ReservationProtocol:  {Credentials: credentials, Reservation: &wire.Salt{1}},
 		wire.IntroductionProtocol: {Introduction: &wire.NetRecord{}},
 	} {
 		_, err := caller.Call(t.Context(), key, responder.Address(), request, 0)

@@ -30,7 +30,8 @@ func TestLuckFillsAGaugeNoMoreOftenThanStated(t *testing.T) {
 		g := NewGauge(theta)
 		raised := 0
 		for range rounds {
-			if g.Weigh(draw(random, c.candidates, c.chance, (1+theta)/2)); g.Raised() {
+			g.Weigh(draw(random, c.candidates, c.chance, (1+theta)/2))
+			if g.Raised() {
 				raised++
 			}
 		}
@@ -44,7 +45,8 @@ func TestAnyShareUnderTheLevelIsNoticedAndStaysSo(t *testing.T) {
 		g := NewGauge(theta)
 		raised := 0
 		for range 10_000 {
-			if g.Weigh(draw(random, candidates, 1, 2.0/3)); g.Raised() {
+			g.Weigh(draw(random, candidates, 1, 2.0/3))
+			if g.Raised() {
 				raised++
 			}
 		}
@@ -52,8 +54,8 @@ func TestAnyShareUnderTheLevelIsNoticedAndStaysSo(t *testing.T) {
 	}
 }
 
-func TestAnOutageShorterThanPatienceRaisesNothing(t *testing.T) {
-	for outage, want := range map[int]bool{Patience - 1: false, Patience: true} {
+func TestAnOutageShorterThanConfirmationRoundsRaisesNothing(t *testing.T) {
+	for outage, want := range map[int]bool{ConfirmationRounds - 1: false, ConfirmationRounds: true} {
 		g := NewGauge(theta)
 		raised := false
 		for round := range 20 {
@@ -84,7 +86,7 @@ func TestGoodRoundsBankNothingForALaterCut(t *testing.T) {
 	for range 1000 {
 		g.Weigh(Reading{Expected: 400, Got: 400, Chance: 1})
 	}
-	for range Patience {
+	for range ConfirmationRounds {
 		g.Weigh(Reading{Expected: 400, Got: 266, Chance: 1})
 	}
 	require.True(t, g.Raised())

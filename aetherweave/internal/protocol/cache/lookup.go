@@ -6,22 +6,22 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
 )
 
-// match is a profile with its hash under an exchange's key.
+// match is a profile, with its hash under an exchange's name key.
 type match struct {
 	*profile
 	hash wire.ProfileHash
 }
 
-// lookup finds one announcement's names.
+// lookup finds the names of one announcement in the cache.
 type lookup struct {
 	*Cache
 	fetch *fetch
 	key   *wire.NameKey
-	// crowded indexes the shelves that hold several profiles, so that an exchange hashes none twice.
+	// crowded indexes the buckets that hold several profiles, so that an exchange hashes no profile twice.
 	crowded map[wire.Locator]map[[2]byte]match
 }
 
-// lookUp drafts the response from what is held, and wants as much of the rest as the call is allowed.
+// lookUp drafts the response from what the cache holds. It wants as much of the rest as the call's allowance covers.
 func (c *Cache) lookUp(request *wire.Request, announcement *wire.Announcement) *fetch {
 	f := &fetch{
 		request:      request,
@@ -41,7 +41,7 @@ func (c *Cache) lookUp(request *wire.Request, announcement *wire.Announcement) *
 		f.proofs = append(f.proofs, proof)
 		f.wants = append(f.wants, want)
 	}
-	f.ration(c.allowance(request, f.wants.MaxDeliverySize()))
+	f.limitTo(c.allowance(request, f.wants.MaxDeliverySize()))
 	return f
 }
 
@@ -62,11 +62,11 @@ func (l *lookup) findRecord(name *wire.RecordName, into *draft) wire.Want {
 }
 
 func (l *lookup) findProfile(name *wire.RecordName) match {
-	s := l.shelves[name.Locator]
-	if len(s) > 1 {
+	b := l.buckets[name.Locator]
+	if len(b) > 1 {
 		return l.indexOf(name.Locator)[name.Profile]
 	}
-	for _, p := range s {
+	for _, p := range b {
 		if hash := l.key.Profile(p.record); hash.Short() == name.Profile {
 			return match{profile: p, hash: hash}
 		}
@@ -78,7 +78,7 @@ func (l *lookup) indexOf(locator wire.Locator) map[[2]byte]match {
 	index := l.crowded[locator]
 	if index == nil {
 		index = map[[2]byte]match{}
-		for _, p := range l.shelves[locator] {
+		for _, p := range l.buckets[locator] {
 			hash := l.key.Profile(p.record)
 			index[hash.Short()] = match{profile: p, hash: hash}
 		}

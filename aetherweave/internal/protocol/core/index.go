@@ -5,12 +5,12 @@ import (
 	"slices"
 )
 
-// scoreIndex finds a table's entry by its score, in a fifth of a map's memory. A score is already a
-// keyed hash, so its low bits choose the cell, and a taken cell passes on to the next.
+// scoreIndex finds a table's entry by its score, in a fifth of a map's memory. It is a hash table with linear probing.
+// A score is already a keyed hash, so its low bits choose the cell.
 //
-// Nothing is deleted. A cell whose slot has since gone to another entry only costs a comparison.
+// Nothing is deleted. A cell whose position has since gone to another entry only costs a comparison.
 type scoreIndex struct {
-	cells []uint16 // a slot plus 1, or 0
+	cells []uint16 // a position in the table plus 1, or 0
 	used  int
 }
 
@@ -28,31 +28,31 @@ func (x *scoreIndex) find(entries []entry, score uint64) int {
 	}
 	mask := uint64(len(x.cells) - 1)
 	for cell := score; x.cells[cell&mask] != 0; cell++ {
-		slot := int(x.cells[cell&mask]) - 1
-		if slot < len(entries) && entries[slot].score == score {
-			return slot
+		position := int(x.cells[cell&mask]) - 1
+		if position < len(entries) && entries[position].score == score {
+			return position
 		}
 	}
 	return -1
 }
 
-func (x *scoreIndex) add(entries []entry, slot int) {
+func (x *scoreIndex) add(entries []entry, position int) {
 	if x.used < len(x.cells)/2 {
-		x.place(entries[slot].score, slot)
+		x.place(entries[position].score, position)
 		return
 	}
 	clear(x.cells)
 	x.used = 0
-	for slot := range entries {
-		x.place(entries[slot].score, slot)
+	for position := range entries {
+		x.place(entries[position].score, position)
 	}
 }
 
-func (x *scoreIndex) place(score uint64, slot int) {
+func (x *scoreIndex) place(score uint64, position int) {
 	mask := uint64(len(x.cells) - 1)
 	for x.cells[score&mask] != 0 {
 		score++
 	}
-	x.cells[score&mask] = uint16(slot + 1)
+	x.cells[score&mask] = uint16(position + 1)
 	x.used++
 }

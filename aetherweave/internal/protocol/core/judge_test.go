@@ -50,7 +50,7 @@ func (s *subject) hear(rounds, keys int, show func(*wire.NetRecord) bool) Status
 
 func percent(share int) func(int) bool { return func(index int) bool { return index%100 < share } }
 
-// restart keeps what a live node has on disk.
+// restart restarts the subject with what a live node has on disk.
 func (s *subject) restart() {
 	memory := s.Memory()
 	s.Core = New(s.cfg, s.stakes)
@@ -237,7 +237,7 @@ func TestASlowStartIsWaitedForButNotForEver(t *testing.T) {
 	stalled := newSubject(n)
 	require.Zero(t, stalled.hear(alarm.Grace, n, below(n/4)).Pool.Slices)
 	require.False(t, stalled.Status().Alarm())
-	require.Equal(t, alarm.LowTurnout, stalled.hear(alarm.Patience, n, below(n/4)).Cause)
+	require.Equal(t, alarm.LowTurnout, stalled.hear(alarm.ConfirmationRounds, n, below(n/4)).Cause)
 }
 
 func TestTheSampleIsAFinishedRoundsWhoeverCallsFirst(t *testing.T) {
@@ -248,7 +248,8 @@ func TestTheSampleIsAFinishedRoundsWhoeverCallsFirst(t *testing.T) {
 		s.hear(1, n, all)
 		s.receive(s.now, everyone(attackers, s.now))
 		for _, i := range indices(s.Sample()) {
-			if total++; i < attackers {
+			total++
+			if i < attackers {
 				theirs++
 			}
 		}

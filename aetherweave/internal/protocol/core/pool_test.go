@@ -23,7 +23,7 @@ func (s *subject) winnersBelow(limit int) (share float64) {
 	return share
 }
 
-// behindNAT has the stakers from one index on say so.
+// behindNAT makes the stakers from index first on say that they take no dials.
 func behindNAT(first int) func(*wire.NetRecord) bool {
 	return func(record *wire.NetRecord) bool {
 		if indexOf(record.NetPk) >= first {
@@ -99,7 +99,7 @@ func TestEmptyRoundsCountUntilTheAlarmIsRaisedAndNotAfter(t *testing.T) {
 	before := s.hear(Window, n, all).Pool.Slices
 	require.Equal(t, before+2, s.hear(2, n, below(0)).Pool.Slices)
 	require.True(t, s.hear(3*Window, n, below(0)).Alarm())
-	status := s.hear(2*alarm.Patience, n, all)
+	status := s.hear(2*alarm.ConfirmationRounds, n, all)
 	require.False(t, status.Alarm())
 	require.Greater(t, status.Pool.Weight, 0.98)
 }

@@ -11,9 +11,9 @@ import (
 // serve answers a request that has passed every check.
 func (c *Core) serve(space *Workspace, in Incoming) wire.Response {
 	c.noteCalled()
-	if in.Claim != nil {
-		c.claimants.add(in.Credentials.Record, in.Round)
-		if c.mayRelayClaim(in.From.Key) {
+	if in.Reservation != nil {
+		c.reservationHolders.add(in.Credentials.Record, in.Round)
+		if c.mayRelayReservation(in.From.Key) {
 			c.keepRequester(in)
 		}
 		return wire.Response{}
@@ -55,8 +55,8 @@ func (c *Core) keepRequester(in Incoming) {
 	c.store(&c.private, record, in.Arrived)
 }
 
-// selectRecords adds the requester's own record whatever it asks for, which is how a key that runs on
-// two machines finds out.
+// selectRecords returns the records that a request asks for. It adds the requester's own record in any case, which is
+// how a node finds out that its key runs on a second machine.
 func (c *Core) selectRecords(space *Workspace, in Incoming) []wire.PeerRecord {
 	// Commits are of use to a gossip table only. Version 1 sends them with every record all the same.
 	withCommits := in.Seeds
@@ -82,55 +82,56 @@ func (c *Core) selectRecords(space *Workspace, in Incoming) []wire.PeerRecord {
 	return c.peerRecords(space, in.Arrived, withOwn, c.size.LimitFor(in.Seeds, in.Sweep))
 }
 
-// chooseSlices takes the whole table if there are no seeds. It leaves the slots of the slices in the workspace.
+// chooseSlices chooses a table's entries in the seeds' slices, or all entries if there are no seeds. It leaves the
+// positions of the slices' entries in the workspace.
 func (c *Core) chooseSlices(space *Workspace, t *table, seeds []wire.Seed) {
 	if len(seeds) == 0 {
-		for slot := range t.entries {
-			space.chosen = append(space.chosen, &t.entries[slot])
+		for position := range t.entries {
+			space.chosen = append(space.chosen, &t.entries[position])
 		}
 		return
 	}
-	space.slots = c.cfg.Crypto.Select(space.slots[:0], seeds, c.size.MaxScore, t.keys)
-	for _, slot := range space.slots {
-		space.chosen = append(space.chosen, &t.entries[slot])
+	space.positions = c.cfg.Crypto.Select(space.positions[:0], seeds, c.size.MaxScore, t.keys)
+	for _, position := range space.positions {
+		space.chosen = append(space.chosen, &t.entries[position])
 	}
 }
 
-// chooseBare takes the records that go without their commits: a second seed's, and a sweep's. It must
-// follow chooseSlices, whose choice it leaves out.
+// chooseBare chooses the records that are sent without their commits: those of a second seed, and those of a sweep. It
+// must follow chooseSlices, whose choice it leaves out.
 func (c *Core) chooseBare(space *Workspace, t *table, in Incoming) {
-	taken := space.slots
-	space.moreSlots = space.moreSlots[:0]
+	taken := space.positions
+	space.morePositions = space.morePositions[:0]
 	if len(in.Seeds) > 1 {
-		space.moreSlots = c.cfg.Crypto.Select(space.moreSlots, in.Seeds[1:], c.size.MaxScore, t.keys)
+		space.morePositions = c.cfg.Crypto.Select(space.morePositions, in.Seeds[1:], c.size.MaxScore, t.keys)
 	}
 	if in.Sweep.Parts > 0 {
-		space.moreSlots = t.appendSwept(space.moreSlots, in.Sweep)
+		space.morePositions = t.appendSwept(space.morePositions, in.Sweep)
 	}
-	for _, slot := range space.moreSlots {
-		for len(taken) > 0 && taken[0] < slot {
+	for _, position := range space.morePositions {
+		for len(taken) > 0 && taken[0] < position {
 			taken = taken[1:]
 		}
-		again := len(taken) > 0 && taken[0] == slot
-		if !again && t.keys[slot] != in.From.Key {
-			space.bare = append(space.bare, &t.entries[slot])
+		again := len(taken) > 0 && taken[0] == position
+		if !again && t.keys[position] != in.From.Key {
+			space.bare = append(space.bare, &t.entries[position])
 		}
 	}
 }
 
-// appendSwept adds the slots of a sweep's part to others in rising order, and keeps that order.
-func (t *table) appendSwept(slots []int, sweep wire.Sweep) []int {
-	earlier := len(slots)
-	for slot := range t.keys {
-		if sweep.Covers(&t.keys[slot]) {
-			slots = append(slots, slot)
+// appendSwept adds the positions of the keys in a sweep's part to a sorted list, and keeps the list sorted.
+func (t *table) appendSwept(positions []int, sweep wire.Sweep) []int {
+	earlier := len(positions)
+	for position := range t.keys {
+		if sweep.Covers(&t.keys[position]) {
+			positions = append(positions, position)
 		}
 	}
 	if earlier == 0 {
-		return slots
+		return positions
 	}
-	slices.Sort(slots)
-	return slices.Compact(slots)
+	slices.Sort(positions)
+	return slices.Compact(positions)
 }
 
 func (c *Core) selects(seeds []wire.Seed, key keys.NetPk) bool {
@@ -138,8 +139,9 @@ func (c *Core) selects(seeds []wire.Seed, key keys.NetPk) bool {
 	return len(seeds) == 0 || slices.ContainsFunc(seeds, inSlice)
 }
 
-// leastRecords is what a guest gets when there is no spare capacity. It costs no more than a
-// refusal, and still gives the guest one peer, and a restarted node news of a twin.
+// leastRecords returns what a guest gets when there is no spare capacity: this node's record, and the guest's own if
+// the table holds it. That costs no more than a refusal. It still gives a guest one peer, and tells a restarted node of
+// a twin.
 func (c *Core) leastRecords(space *Workspace, now time.Time, from keys.NetPk) []wire.PeerRecord {
 	space.chosen = space.chosen[:0]
 	space.bare = space.bare[:0]
@@ -149,7 +151,7 @@ func (c *Core) leastRecords(space *Workspace, now time.Time, from keys.NetPk) []
 	return c.peerRecords(space, now, true, 2)
 }
 
-// peerRecords returns those of our own record and the chosen entries that have not expired.
+// peerRecords builds a response's records from the node's own and the chosen entries. It leaves out expired records.
 func (c *Core) peerRecords(space *Workspace, now time.Time, withOwn bool, limit int) []wire.PeerRecord {
 	oldest := c.oldestServed(now)
 	records := reserve(&space.records, len(space.chosen)+len(space.bare)+1)
@@ -164,7 +166,7 @@ func (c *Core) peerRecords(space *Workspace, now time.Time, withOwn bool, limit 
 			records = append(records, wire.PeerRecord{Record: e.record, Commits: slices.Clip(commits[first:])})
 		}
 	}
-	// A bare record is for a private table, whose node may take our word that it is fresh.
+	// Send a bare record only if it is fresh. It is for a private table, whose node may take our word for that.
 	for _, e := range space.bare {
 		if c.isFresh(e, now) && len(records) < limit {
 			records = append(records, wire.PeerRecord{Record: e.record})
