@@ -14,7 +14,7 @@ GENERATED := circuits/artifacts contracts/artifacts contracts/bindings.go aether
 CONCURRENT := ./aetherweave ./aetherweave/internal/engine ./aetherweave/internal/network/transport/... ./aetherweave/sim/internal/simnet ./beacon-chain/internal/listener ./beacon-chain/internal/overlay
 CONCURRENT += ./beacon-chain/internal/prysmsync ./cmd/aetherweave/internal/companion
 # These run many timers on a simulated clock, which can crash Go's race detector if they run on several threads.
-ONE_THREAD := $(addprefix ./beacon-chain/internal/,budget catchup door gossip reqresp)
+ONE_THREAD := $(addprefix ./beacon-chain/internal/,budget catchup gater gossip reqresp)
 QUICK := ./aetherweave/internal/network/... ./aetherweave/internal/storage/journal ./internal/foundation/base/... ./internal/application/service/...
 QUICK += $(addprefix ./aetherweave/internal/protocol/,alarm cache core lottery recipients verifier wire) ./beacon-chain/internal/options
 SIMULATIONS := ./aetherweave/sim ./aetherweave/sim/internal/search

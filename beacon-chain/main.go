@@ -1,4 +1,10 @@
-// Package beaconchain is Prysm's beacon node with AetherWeave in it.
+// Package beaconchain is Prysm's beacon node with AetherWeave as its peer discovery.
+//
+// Main stands in for Prysm's main package. It parses the flags of both, and has Prysm build its node with the
+// connection gater in its host. Before the node starts, it registers the service of package sync, which connects
+// AetherWeave to Prysm's other services. Without a staking contract it skips both, and the node runs as stock Prysm.
+//
+// README.md in this directory maps the packages, and lists where they depend on Prysm.
 package beaconchain
 
 import (
@@ -33,7 +39,8 @@ import (
 	"github.com/aetherweave/aetherweave/internal/foundation/base/version"
 )
 
-// Main runs the beacon-chain command, and does not return. behaviour is for experiments.
+// Main runs the beacon-chain command, and does not return. The behaviour options change how the AetherWeave node acts,
+// and are meant for experiments.
 func Main(behaviour ...aetherweave.Option) {
 	ctx, cancel := context.WithCancel(context.Background())
 	flags := options.Flags()
@@ -47,7 +54,7 @@ func Main(behaviour ...aetherweave.Option) {
 		EnableBashCompletion: true,
 		Before:               func(c *cli.Context) error { return prepareProcess(c, flags) },
 		Action:               func(c *cli.Context) error { return run(c, cancel, behaviour) },
-		// The whole help text would bury the cause.
+		// A usage error is shown without the help text, which would bury the cause.
 		OnUsageError: func(_ *cli.Context, err error, _ bool) error { return fmt.Errorf("%w: see --help", err) },
 	}
 	if err := app.RunContext(ctx, os.Args); err != nil {
@@ -56,6 +63,7 @@ func Main(behaviour ...aetherweave.Option) {
 	os.Exit(0)
 }
 
+// run builds the beacon node, installs AetherWeave in it, and runs it until it is stopped.
 func run(c *cli.Context, cancel context.CancelFunc, behaviour []aetherweave.Option) error {
 	if err := tos.VerifyTosAcceptedOrPrompt(c); err != nil {
 		return err
@@ -98,16 +106,17 @@ func run(c *cli.Context, cancel context.CancelFunc, behaviour []aetherweave.Opti
 	if ours == nil {
 		err = build()
 	} else {
-		// Prysm starts from gossipsub's defaults, and they cannot be changed once its router runs.
+		// Prysm copies gossipsub's defaults when it builds its router, and they cannot be changed once that runs.
 		pubsub.GossipSubDout = gossip.OutboundQuota
-		if err = ours.Door.Fit(build); err == nil {
+		if err = ours.Gater.Install(build); err == nil {
 			err = install(c, beacon, ours, bootstrap, behaviour)
 		}
 	}
 	if err != nil {
 		return err
 	}
-	// Only its genesis state tells which chain such a file is for.
+	// With --chain-config-file, only the genesis state tells which chain this is, so the warning has to wait until the
+	// node is built.
 	if ownConfig {
 		warnOfFork()
 	}
@@ -143,7 +152,8 @@ func prysmOptions(c *cli.Context, engine *options.Engine) ([]node.Option, error)
 	return all, nil
 }
 
-// takeBootnodes leaves Prysm only the ENRs: it would complain of the other forms.
+// takeBootnodes parses the bootstrap nodes as contacts. It leaves only the ENRs in Prysm's configuration, because Prysm
+// would complain about the other forms.
 func takeBootnodes() (*contacts.List, error) {
 	network := params.BeaconNetworkConfig().Copy()
 	list, err := contacts.Parse(network.BootstrapNodes)
@@ -158,6 +168,7 @@ func takeBootnodes() (*contacts.List, error) {
 	return list, nil
 }
 
+// install creates AetherWeave's service, and registers it with a node that has been built and not yet started.
 func install(c *cli.Context, beacon *node.BeaconNode, ours *options.Options, bootstrap *contacts.List, behaviour []aetherweave.Option) (err error) {
 	defer func() {
 		if err != nil {

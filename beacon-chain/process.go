@@ -24,7 +24,7 @@ import (
 	"github.com/aetherweave/aetherweave/internal/foundation/base/unattended"
 )
 
-// The same as stock Prysm's, for those who parse its log.
+// timestampLayout is the same as stock Prysm's, so that tools which parse its log keep working.
 const timestampLayout = "2006-01-02 15:04:05.00"
 
 // prepareProcess applies the flags that Prysm leaves to its main package.
@@ -62,7 +62,7 @@ func setLogFormat(c *cli.Context) (err error) {
 	file := c.String(cmd.LogFileName.Name)
 	switch format := c.String(cmd.LogFormat.Name); format {
 	case "text":
-		// The formatter cannot see the terminal behind our writer.
+		// The terminal is detected here, because the formatter cannot see it through the writer that wraps stderr.
 		onTerminal := term.IsTerminal(int(os.Stderr.Fd()))
 		logrus.SetFormatter(&prefixed.TextFormatter{
 			FullTimestamp: true, TimestampFormat: timestampLayout,
@@ -95,7 +95,7 @@ func setLogLevel(c *cli.Context) error {
 	return nil
 }
 
-// expandingPaths has Prysm's commands take a ~ too.
+// expandingPaths makes Prysm's subcommands expand a ~ in their path flags, as the main command does.
 func expandingPaths(commands ...*cli.Command) []*cli.Command {
 	for _, command := range commands {
 		expandingPaths(command.Subcommands...)

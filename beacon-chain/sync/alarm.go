@@ -19,7 +19,8 @@ import (
 
 const healthRoute = "/eth/v1/node/health"
 
-// failHealthOnAlarm has the health route answer 503 under the alarm, so that a validator client moves to another node.
+// failHealthOnAlarm makes the health route answer 503 while the eclipse alarm is raised, so that a validator client
+// moves to another node.
 func (s *Service) failHealthOnAlarm() error {
 	var api *httprest.Server
 	if err := s.options.Services.FetchService(&api); err != nil {
@@ -40,6 +41,7 @@ func (s *Service) failHealthOnAlarm() error {
 	return nil
 }
 
+// openReference sets up the comparison of the node's chain with the reference API.
 func (s *Service) openReference() error {
 	var chain *blockchain.Service
 	if err := s.options.Services.FetchService(&chain); err != nil {

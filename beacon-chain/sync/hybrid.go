@@ -22,15 +22,16 @@ import (
 )
 
 const (
-	// One step takes nodes from discv5 until it has met so many, or so many for a second time. That
-	// paces the lookups, which in a small network would go round without end.
+	// maxNodesPerStep and maxRepeatsPerStep end one step of taking nodes from discv5. A repeat is a node that has been
+	// tried within retryDiscv5After. The limits pace the lookups, which in a small network would otherwise go on
+	// without end.
 	maxNodesPerStep   = 256
 	maxRepeatsPerStep = 8
 	retryDiscv5After  = 15 * time.Second
 )
 
-// udpPort opens discv5's port in hybrid mode. Without discv5 the ENR names the flag's port all the same,
-// since stock Prysm refuses a bootnode that has none.
+// udpPort returns the UDP port for the ENR, and in hybrid mode also opens discv5's socket. Without discv5 the ENR still
+// names the flag's port, because stock Prysm refuses a bootnode that has none.
 func udpPort(c *cli.Context, hybrid bool) (uint16, *net.UDPConn, error) {
 	port := c.Uint(cmd.P2PUDPPort.Name)
 	if port > math.MaxUint16 {
@@ -51,7 +52,8 @@ func startDiscv5(conn *net.UDPConn, key *ecdsa.PrivateKey, local *enode.LocalNod
 	return discover.ListenV5(conn, local, discover.Config{PrivateKey: key, Bootnodes: complete})
 }
 
-// fillFromDiscv5 gives discv5's nodes to the overlay, and learns contacts from those that run AetherWeave.
+// fillFromDiscv5 offers discv5's nodes to the overlay, until ctx ends. It also searches while the round is flagged,
+// even if the node is full, to find more AetherWeave contacts.
 func (s *Service) fillFromDiscv5(ctx context.Context) {
 	nodes := s.listener.Discv5.RandomNodes()
 	defer context.AfterFunc(ctx, nodes.Close)()
@@ -68,6 +70,8 @@ func (s *Service) fillFromDiscv5(ctx context.Context) {
 	}
 }
 
+// takeFromDiscv5 returns up to wanted new candidates that are worth dialling. It suggests each node that runs
+// AetherWeave as a contact.
 func (s *Service) takeFromDiscv5(nodes enode.Iterator, tried map[enode.ID]time.Time, wanted int) (found []overlay.Candidate) {
 	repeats := 0
 	for range maxNodesPerStep {
@@ -92,5 +96,5 @@ func (s *Service) takeFromDiscv5(nodes enode.Iterator, tried map[enode.ID]time.T
 }
 
 func (s *Service) worthDialling(c overlay.Candidate) bool {
-	return !s.host.Connected(c.ID) && !s.host.SaidGoodbye(c.ID) && s.host.Objection(c) == nil
+	return !s.host.Connected(c.ID) && !s.host.SaidGoodbye(c.ID) && s.host.CheckCandidate(c) == nil
 }

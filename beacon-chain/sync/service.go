@@ -1,5 +1,13 @@
-// Package sync runs AetherWeave inside a beacon node: the heartbeat as a periodic task, and the
-// upkeep of the consensus peers that it finds.
+// Package sync runs AetherWeave as one of the services of Prysm's beacon node. Syncing blocks is the job of the
+// internal packages catchup and prysmsync, which this service starts.
+//
+// NewService connects the parts before the node starts. It builds the ENR, opens the AetherWeave node, and creates the
+// overlay that gives each consensus peer a standing. It then has Prysm's sync, gossip and req/resp go by those
+// standings.
+//
+// Start runs the heartbeat and the background tasks. They keep the consensus peers (upkeep.go), take more from discv5
+// in hybrid mode (hybrid.go), and compare the chain with a reference API (alarm.go). The connection gater opens once
+// Prysm can do the status handshake.
 package sync
 
 import (
@@ -19,7 +27,7 @@ import (
 
 	"github.com/aetherweave/aetherweave/aetherweave"
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/denylist"
-	"github.com/aetherweave/aetherweave/beacon-chain/internal/door"
+	"github.com/aetherweave/aetherweave/beacon-chain/internal/gater"
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/gossip"
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/listener"
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/options"
@@ -39,14 +47,14 @@ import (
 
 var log = logrus.WithField("prefix", "aetherweave")
 
-// Service is one of the beacon node's services.
+// Service is AetherWeave as one of the beacon node's services.
 type Service struct {
 	options  *options.Options
 	host     prysmhost.Host
 	source   *source
 	listener *listener.Listener
 	overlay  *overlay.Overlay
-	gossip   *gossip.Keeper
+	gossip   *gossip.Guard
 	requests reqresp.Limiter
 	sync     *prysmsync.Sync
 	address  *address.Keeper
@@ -58,7 +66,7 @@ type Service struct {
 
 	ctx    context.Context
 	cancel context.CancelFunc
-	// Prysm may call Stop before Start has run.
+	// starting runs Start's work at most once. Stop uses it up too, because Prysm may call Stop before Start has run.
 	starting sync.Once
 	running  sync.WaitGroup
 }
@@ -84,7 +92,7 @@ func NewService(c *cli.Context, o *options.Options, bootstrap *contacts.List, co
 	limits := s.host.Limits()
 	limits.StakersOnly = o.StakersOnly
 	s.overlay = overlay.New(s.source, s.host, limits)
-	s.source.slots, err = node.NewOverlay(o.Degree, s.overlay)
+	s.source.lottery, err = node.NewOverlay(o.Degree, s.overlay)
 	if err != nil {
 		return nil, err
 	}
@@ -107,7 +115,8 @@ func NewService(c *cli.Context, o *options.Options, bootstrap *contacts.List, co
 	return s, seam.SetListener(consensus, s.listener)
 }
 
-// steerPrysm has every choice of a peer in Prysm go by the overlay's records, and puts what peers send under budgets.
+// steerPrysm makes Prysm choose its peers by their standing in the overlay, and charges their gossip and requests to
+// budgets.
 func (s *Service) steerPrysm(c *cli.Context, consensus *p2p.Service) (err error) {
 	s.sync, err = prysmsync.Install(s.options.Services, s.overlay.Standing, c.Uint64(backfill.BackfillBatchSize.Name), s.options.Node.Logger)
 	if err != nil {
@@ -121,16 +130,17 @@ func (s *Service) steerPrysm(c *cli.Context, consensus *p2p.Service) (err error)
 	return seam.SetHost(consensus, s.requests.Wrap(consensus.Host()))
 }
 
-// openDoor lets peers connect once Prysm can greet them.
-func (s *Service) openDoor(ctx context.Context) {
+// openGater lets peers connect, once Prysm can do the status handshake with them.
+func (s *Service) openGater(ctx context.Context) {
 	if s.sync.AwaitHandshake(ctx) {
-		s.options.Door.Open(door.Keeper{
+		s.options.Gater.Open(gater.Hooks{
 			Swarm: s.host.P2P.Host().Network(), Admit: s.overlay.Admit, Denies: s.denylist.DeniesMultiaddr, ChargeRead: s.requests.ChargeRead,
 		})
 	}
 }
 
-// openHost makes the ENR, and what keeps and serves it.
+// openHost builds the ENR, the task that keeps its address current, and the listener through which Prysm reaches it. In
+// hybrid mode it also starts discv5.
 func (s *Service) openHost(c *cli.Context, bootstrap *contacts.List, consensus *p2p.Service) error {
 	key, err := seam.PrivateKey(consensus)
 	if err != nil {
@@ -184,7 +194,7 @@ func (s *Service) Start() {
 
 		tasks := map[string]daemon.Task{
 			"overlay":  s.keepOverlay,
-			"slots":    s.keepSlots,
+			"slots":    s.runLottery,
 			"places":   s.keepPlaces,
 			"address":  s.address.Run,
 			"denylist": s.keepDenylist,
@@ -197,8 +207,8 @@ func (s *Service) Start() {
 			tasks["reference"] = s.watchReference
 		}
 		s.running.Go(func() { s.source.Run(s.ctx, tasks) })
-		// These are not discovery's work, so they go without that label in profiles.
-		for _, task := range []daemon.Task{s.openDoor, s.sync.Run, s.gossip.Run, s.requests.Run} {
+		// These tasks are not discovery's work, so they run without its label in profiles.
+		for _, task := range []daemon.Task{s.openGater, s.sync.Run, s.gossip.Run, s.requests.Run} {
 			s.running.Go(func() { task(s.ctx) })
 		}
 		s.running.Go(func() { s.sync.WatchImports(s.ctx, s.gossip.BlockImported) })
@@ -213,21 +223,21 @@ func (s *Service) Stop() error {
 	return s.source.Close()
 }
 
-// Status is always nil. An error would fail the monitoring port's health check, and have a supervisor restart a
-// node that is under the alarm.
+// Status implements Prysm's runtime.Service, and always returns nil. An error would fail the monitoring port's health
+// check, and a supervisor would then restart a node that has raised the alarm.
 func (*Service) Status() error { return nil }
 
-// program is the service as daemon.Program.
+// program implements daemon.Program for the service.
 type program struct{ *Service }
 
 func (p program) Describe(status *statusapi.Status) {
-	status.Overlay = len(p.source.slots.Peers())
+	status.Overlay = len(p.source.lottery.Peers())
 	census := p.overlay.Census()
 	status.Peers = statusapi.Peers{
-		Slot:     census[overlay.Slot],
+		Slot:     census[overlay.OverlayPeer],
 		Subnet:   census[overlay.SubnetPeer],
 		Fallback: census[overlay.Fallback],
-		Claimant: census[overlay.Claimant],
+		Claimant: census[overlay.Reserved],
 		Stranger: census[overlay.Stranger],
 	}
 	status.UsesStrangers = p.sync.UsesStrangers()
@@ -236,7 +246,7 @@ func (p program) Describe(status *statusapi.Status) {
 	if problem := prysmhost.ForkProblem(p.listener.Self(), p.source.ENRsOf(p.source.PrivateTable())); problem != nil {
 		status.Problems["fork"] = problem.Error()
 	}
-	// These replace what the library has found in the same area, which shows again once they are mended.
+	// Each of these problems hides the library's problem in the same area, which shows again once this one is fixed.
 	if problem := p.address.Problem(); problem != nil {
 		status.Problems["address"] = problem.Error()
 	}
@@ -264,5 +274,5 @@ func (p program) Describe(status *statusapi.Status) {
 func (p program) Links() metrics.Links { return metrics.Links(p.overlay.Totals()) }
 
 func (p program) ShortOfPeers() bool {
-	return p.source.Doubtful() || len(p.source.slots.Peers()) == 0
+	return p.source.Doubtful() || len(p.source.lottery.Peers()) == 0
 }

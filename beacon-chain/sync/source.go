@@ -18,15 +18,17 @@ import (
 
 const cachedCandidates = 1 << 13
 
-// source is the node as overlay.Discovery.
+// source implements overlay.Discovery with the AetherWeave node.
 type source struct {
 	*daemon.Daemon
-	slots *aetherweave.Overlay
-	// The overlay reads the table every second, and Prysm checks an ENR's signature to convert it.
+	// lottery is the library's overlay, which draws the overlay peers.
+	lottery *aetherweave.Overlay
+	// candidates caches the conversions of ENRs. The overlay reads the table every second, and Prysm checks an ENR's
+	// signature each time that it converts one.
 	candidates *lru.Cache[*enode.Node, overlay.Candidate]
 
 	dir string
-	// lastLinks were saved in savedIn, or by an earlier run.
+	// lastLinks holds the saved links. They were saved in round savedIn, or by an earlier run.
 	lastLinks []*enode.Node
 	savedIn   uint64
 }
@@ -39,9 +41,10 @@ func newSource(node *daemon.Daemon, dir string) *source {
 	return &source{Daemon: node, candidates: bounded.Cache[*enode.Node, overlay.Candidate](cachedCandidates, nil), dir: dir, lastLinks: links}
 }
 
-// rememberLinks saves the overlay peers once a round, if they have changed. Fallback's goroutine calls it.
+// rememberLinks saves the newest overlay peers if they have changed, at most once a round. It must run on the goroutine
+// that calls Fallback, because both use lastLinks without a lock.
 func (s *source) rememberLinks(round uint64) {
-	links := s.ENRsOf(s.slots.Peers())
+	links := s.ENRsOf(s.lottery.Peers())
 	links = links[max(len(links)-lastlinks.Most, 0):]
 	same := func(a, b *enode.Node) bool { return a.ID() == b.ID() && a.Seq() == b.Seq() }
 	if round == s.savedIn || len(links) == 0 || slices.EqualFunc(links, s.lastLinks, same) {
@@ -57,9 +60,9 @@ func (s *source) rememberLinks(round uint64) {
 
 func (s *source) Private() []overlay.Candidate { return s.candidatesOf(s.ENRsOf(s.PrivateTable())) }
 
-func (s *source) Claims() []overlay.Candidate { return s.candidatesOf(s.ENRsOf(s.Claimants())) }
+func (s *source) Reservations() []overlay.Candidate { return s.candidatesOf(s.ENRsOf(s.Claimants())) }
 
-func (s *source) Doubtful() bool { return s.slots.Doubtful() }
+func (s *source) Doubtful() bool { return s.lottery.Doubtful() }
 
 func (s *source) Candidate(staker aetherweave.Peer) (overlay.Candidate, bool) {
 	candidates := s.candidatesOf(s.ENRsOf([]aetherweave.Peer{staker}))
@@ -74,7 +77,8 @@ func (s *source) Fallback(ctx context.Context) (fallback []overlay.Candidate) {
 	for _, info := range hosts {
 		fallback = append(fallback, overlay.Candidate{AddrInfo: info})
 	}
-	// These ENRs may be from before a fork, so they go without the fork filter. The handshake applies it.
+	// These ENRs may be from before a fork, so they are left out of the candidates to skip the fork filter. The status
+	// handshake still checks the fork.
 	for _, c := range s.candidatesOf(slices.Concat(s.lastLinks, records)) {
 		if !s.Denied(c.Key) {
 			fallback = append(fallback, overlay.Candidate{AddrInfo: c.AddrInfo, Key: c.Key})

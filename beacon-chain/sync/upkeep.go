@@ -13,14 +13,15 @@ import (
 
 const (
 	placesInterval = 250 * time.Millisecond
-	// An overlay that stays empty for so long beside a table is worth a warning.
-	emptyOverlayPatience = time.Minute
+	// emptyOverlayTimeout is how long the node may know stakers and have no overlay peer before it logs a warning.
+	emptyOverlayTimeout = time.Minute
 )
 
+// keepOverlay does the periodic upkeep of the consensus peers, until ctx ends.
 func (s *Service) keepOverlay(ctx context.Context) {
 	protected := true
 	forgiven := time.Now()
-	lastWell := time.Now()
+	lastHealthy := time.Now()
 	for daemon.Tick(ctx) {
 		if s.options.ForgiveEvery > 0 && time.Since(forgiven) >= s.options.ForgiveEvery {
 			s.host.Forgive()
@@ -32,7 +33,7 @@ func (s *Service) keepOverlay(ctx context.Context) {
 			logProtection(protected)
 		}
 		if !s.host.P2P.Started() {
-			lastWell = time.Now()
+			lastHealthy = time.Now()
 			continue
 		}
 
@@ -41,11 +42,11 @@ func (s *Service) keepOverlay(ctx context.Context) {
 		s.overlay.Maintain(ctx)
 		s.source.rememberLinks(status.Round)
 		switch {
-		case len(s.source.slots.Peers()) > 0 || status.PrivateTable == 0:
-			lastWell = time.Now()
-		case time.Since(lastWell) >= emptyOverlayPatience:
+		case len(s.source.lottery.Peers()) > 0 || status.PrivateTable == 0:
+			lastHealthy = time.Now()
+		case time.Since(lastHealthy) >= emptyOverlayTimeout:
 			s.explainEmptyOverlay()
-			lastWell = time.Now()
+			lastHealthy = time.Now()
 		}
 	}
 }
@@ -58,16 +59,18 @@ func logProtection(protected bool) {
 	}
 }
 
-func (s *Service) keepSlots(ctx context.Context) {
+// runLottery draws and dials the overlay peers, from when Prysm's p2p service has started until ctx ends.
+func (s *Service) runLottery(ctx context.Context) {
 	for !s.host.P2P.Started() {
 		if !daemon.Tick(ctx) {
 			return
 		}
 	}
-	s.source.slots.Run(ctx)
+	s.source.lottery.Run(ctx)
 }
 
-// keepPlaces acts at once on a new connection, which may have been given another peer's place.
+// keepPlaces disconnects the peers that have lost their place. It runs periodically, and at once after each new
+// connection, which may have been given another peer's place.
 func (s *Service) keepPlaces(ctx context.Context) {
 	arrivals := s.host.Arrivals()
 	for {
@@ -81,14 +84,15 @@ func (s *Service) keepPlaces(ctx context.Context) {
 	}
 }
 
-// explainEmptyOverlay gives the reason, which the alarm does not know.
+// explainEmptyOverlay logs why a known staker has not become a peer. The alarm cannot tell that reason.
 func (s *Service) explainEmptyOverlay() {
 	if table := s.source.Private(); len(table) > 0 {
-		cause := cmp.Or(s.host.Objection(table[0]), errors.New("it cannot be dialled, or hangs up"))
+		cause := cmp.Or(s.host.CheckCandidate(table[0]), errors.New("it cannot be dialled, or hangs up"))
 		log.WithFields(logrus.Fields{"stakers": len(table), "example": cause}).Warn("Stakers have been found, but none is a consensus peer")
 	}
 }
 
+// watchClock logs a warning when a change of the clock has stopped Prysm's slot tickers.
 func (s *Service) watchClock(ctx context.Context) {
 	var known error
 	for daemon.Tick(ctx) {
@@ -100,7 +104,8 @@ func (s *Service) watchClock(ctx context.Context) {
 	}
 }
 
-// keepDenylist also ends the connections that were under way as the list changed.
+// keepDenylist rereads the denylist periodically, and closes the connections to denied addresses. It checks them at
+// every tick, which also catches those that were still being set up when the list changed.
 func (s *Service) keepDenylist(ctx context.Context) {
 	for daemon.Tick(ctx) {
 		s.readDenylist()
@@ -115,12 +120,13 @@ func (s *Service) keepDenylist(ctx context.Context) {
 	}
 }
 
+// readDenylist rereads the denylist, and logs a change or a new problem.
 func (s *Service) readDenylist() {
-	wasWell := s.denylist.Problem() == nil
+	wasValid := s.denylist.Problem() == nil
 	if s.denylist.Read() {
 		log.WithFields(logrus.Fields{"path": s.denylist.Path, "ranges": len(s.denylist.Ranges())}).Info("Read the denylist")
 	}
-	if problem := s.denylist.Problem(); problem != nil && wasWell {
+	if problem := s.denylist.Problem(); problem != nil && wasValid {
 		log.WithField("area", "denylist").Warn(problem)
 	}
 }

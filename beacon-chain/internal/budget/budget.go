@@ -1,13 +1,16 @@
-// Package budget bounds the work that consensus peers can cause.
+// Package budget bounds the work that consensus peers can cause, with token buckets of CPU time.
 //
-// Work is priced in CPU time, and is paid for before it is done. All strangers draw on one shared budget.
-// Each staker has a budget of its own, and draws on the shared one only when that has run out.
+// A Pool holds the budgets for one kind of work. All strangers draw on one shared budget, so more keys buy no more
+// work. Each stranger can keep a small reserve out of it. Each staker has a budget of its own, and draws on the shared
+// one only when that has run out.
 //
-// A peer that cannot pay waits. Waiting peers take turns at the shared budget by weighted fair queueing.
-// A peer that can pay from its own balance never waits behind them.
+// A caller opens a Charge for a peer, and adds the price of each piece of work before doing it. When the work has
+// ended, the caller settles the charge with a refund that depends on the outcome. Until then, refills do not replace
+// what was paid. A budget therefore also bounds the work in progress, and the memory and queue space that this work
+// holds.
 //
-// What has been paid stays out of its budget until the work has ended.
-// A budget therefore also bounds the work in progress, and so the memory and the queue places which that holds.
+// A peer that cannot pay waits. Waiting peers take turns at the shared budget by weighted fair queueing. A peer that
+// can pay from its own balance never waits behind them. docs/budgets.md lists the budgets and their sizes.
 package budget
 
 import (
@@ -26,7 +29,7 @@ import (
 
 const (
 	refillInterval = 50 * time.Millisecond
-	// surveyInterval is how soon a Pool learns that a peer is a staker, or has gone.
+	// surveyInterval is how often a Pool checks which of its peers are stakers, and which have disconnected.
 	surveyInterval = 500 * time.Millisecond
 )
 
@@ -38,15 +41,15 @@ var errGone = errors.New("the peer has gone")
 // Cost is CPU time.
 type Cost = time.Duration
 
-// Allowance is a token bucket.
+// Allowance is the size and the refill rate of a token bucket.
 type Allowance struct{ Burst, PerSecond Cost }
 
 // Limits are the sizes of a Pool's budgets.
 type Limits struct {
 	// Shared is for all strangers together, and Staker for each staker.
 	Shared, Staker Allowance
-	// Reserve is how much of the shared budget's refill one stranger can keep for itself.
-	// An honest stranger gets back what it pays, so it lives on its reserve while others drain the rest.
+	// Reserve is how much of the shared budget's refill one stranger can keep for itself. An honest stranger is
+	// refunded what it pays, so its reserve lasts while other strangers drain the shared budget.
 	Reserve Cost
 }
 
@@ -57,7 +60,7 @@ type Peers interface {
 	HasOwnBudget(peer.ID) bool
 }
 
-// Pool is the budgets for one kind of work. It is safe for concurrent use, and Run refills it.
+// Pool holds the budgets for one kind of work. It is safe for concurrent use. Run refills it.
 type Pool struct {
 	Tally
 	limits Limits
@@ -65,15 +68,16 @@ type Pool struct {
 	mu       sync.Mutex
 	accounts map[peer.ID]*account
 	shared   bucket
-	// queue is sorted by turn. served is the virtual time: what each waiting peer has been due since the start.
+	// queue holds the waiters, sorted by turn. served is the virtual time of the fair queueing: the amount that a peer
+	// would have been served if it had been waiting since the start.
 	queue  []*waiter
 	served Cost
 }
 
-// bucket holds tokens. Those that are lent pay for work in progress, and refills do not replace them.
+// bucket is a token bucket. lent is the tokens that pay for work in progress, which refills do not replace.
 type bucket struct{ size, balance, lent Cost }
 
-// fill returns what does not fit.
+// fill adds tokens to the bucket, and returns those that do not fit.
 func (b *bucket) fill(amount Cost) (overflow Cost) {
 	taken := max(min(amount, b.size-b.lent-b.balance), 0)
 	b.balance += taken
@@ -85,12 +89,13 @@ func (b *bucket) lend(amount Cost) {
 	b.lent += amount
 }
 
+// account is a peer's own bucket: a staker's budget, or a stranger's reserve.
 type account struct {
 	bucket
 	isStaker bool
-	// turn is the finish tag of the peer's last wait.
+	// turn is the virtual finish time of the peer's last wait.
 	turn Cost
-	// closed ends the waits of a peer that has gone.
+	// closed is closed when the peer has disconnected, which ends its waits.
 	closed chan struct{}
 }
 
@@ -100,7 +105,8 @@ type waiter struct {
 	granted    chan struct{}
 }
 
-// NewPool starts with a full shared budget. A peer's own balance starts empty, so reconnecting gains it nothing.
+// NewPool returns a pool whose shared budget is full. A peer's own balance starts empty, so a peer gains nothing by
+// reconnecting.
 func NewPool(limits Limits, peers Peers) *Pool {
 	return &Pool{
 		Tally:    Tally{Peers: peers},
@@ -126,7 +132,8 @@ func (p *Pool) Run(ctx context.Context) {
 	}
 }
 
-// survey asks about each peer without the lock, which every message needs.
+// survey updates which peers are stakers, and closes the accounts of those that have disconnected. It queries the peers
+// without holding the lock, because every message needs that lock.
 func (p *Pool) survey() {
 	p.mu.Lock()
 	accounts := maps.Clone(p.accounts)
@@ -145,6 +152,7 @@ func (p *Pool) survey() {
 	}
 }
 
+// refill adds the income of the elapsed time to every budget, and serves the waiters that can then pay.
 func (p *Pool) refill(elapsed time.Duration) {
 	income := func(a Allowance) Cost { return Cost(float64(a.PerSecond) * elapsed.Seconds()) }
 	p.mu.Lock()
@@ -164,7 +172,8 @@ func (p *Pool) refill(elapsed time.Duration) {
 	p.serve()
 }
 
-// serve grants what can be paid now. The caller holds p.mu.
+// serve wakes the waiters that can pay. Only the first in the queue may draw on the shared budget. The caller holds
+// p.mu.
 func (p *Pool) serve() {
 	first, waiting := true, Cost(len(p.queue))
 	p.queue = slices.DeleteFunc(p.queue, func(w *waiter) bool {
@@ -180,7 +189,7 @@ func (p *Pool) serve() {
 	})
 }
 
-// accountOf is called with p.mu held.
+// accountOf returns a peer's account, and opens a stranger's if there is none. The caller holds p.mu.
 func (p *Pool) accountOf(id peer.ID) *account {
 	if p.accounts[id] == nil {
 		p.accounts[id] = &account{bucket: bucket{size: p.limits.Reserve}, closed: make(chan struct{})}
@@ -196,7 +205,7 @@ func (p *Pool) CanPay(id peer.ID, cost Cost) bool {
 	return own >= cost || (len(p.queue) == 0 && own+p.shared.balance >= cost)
 }
 
-// Spend pays for work that is never refunded.
+// Spend waits until a peer has paid for work that is never refunded.
 func (p *Pool) Spend(ctx context.Context, id peer.ID, cost Cost) error {
 	if cost == 0 {
 		return nil
@@ -211,7 +220,7 @@ type Charge struct {
 	pool    *Pool
 	peer    peer.ID
 	account *account
-	// own and shared are what came from each budget.
+	// own and shared are the amounts that came from the peer's own balance and from the shared budget.
 	own, shared Cost
 }
 
@@ -222,10 +231,11 @@ func (p *Pool) Open(id peer.ID) *Charge {
 	return &Charge{pool: p, peer: id, account: p.accountOf(id)}
 }
 
-// Paid is the sum so far.
+// Paid returns the sum that has been paid so far.
 func (c *Charge) Paid() Cost { return c.own + c.shared }
 
-// Add waits until the peer has paid that much more. It fails if the peer goes first, or ctx ends.
+// Add waits until the peer has paid a further cost. It fails if the peer disconnects or ctx ends first. It fails at
+// once with ErrTooCostly if the charge would exceed the whole shared budget.
 func (c *Charge) Add(ctx context.Context, cost Cost) error {
 	p := c.pool
 	if c.Paid()+cost > p.limits.Shared.Burst {
@@ -250,7 +260,7 @@ func (c *Charge) Add(ctx context.Context, cost Cost) error {
 	return err
 }
 
-// payOrQueue returns nil if the peer has paid.
+// payOrQueue pays the cost and returns nil, or queues a waiter for it and returns that.
 func (c *Charge) payOrQueue(cost Cost) *waiter {
 	p := c.pool
 	p.mu.Lock()
@@ -282,7 +292,8 @@ func (c *Charge) pay(cost Cost, mayShare bool) bool {
 	return true
 }
 
-// Settle ends the work. The refund fills the peer's own balance first, and may be more than was paid.
+// Settle ends the work and pays a refund, which may be more than was paid. The refund fills the peer's own balance
+// first, and the rest goes to the shared budget.
 func (c *Charge) Settle(refund Cost) {
 	p := c.pool
 	p.mu.Lock()

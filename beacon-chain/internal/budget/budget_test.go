@@ -22,7 +22,8 @@ var testLimits = Limits{
 	Reserve: 8 * ms,
 }
 
-// world has every peer connected until it is said to have gone. A staker's name says that it is one.
+// world is a pool and its peers. A peer is connected until it is put in gone, and is a staker if its ID starts with
+// "staker".
 type world struct {
 	*Pool
 	ctx    context.Context
@@ -46,7 +47,7 @@ func inWorld(t *testing.T, test func(*testing.T, *world)) {
 	})
 }
 
-// flood has each key waste all that it can, and be replaced by a new one after so many messages.
+// flood has several keys spend all that they can. Each key is replaced by a new one after messagesPerKey messages.
 func (w *world) flood(name string, keys, messagesPerKey int, cost Cost) {
 	for key := range keys {
 		go func() {
@@ -63,7 +64,7 @@ func (w *world) flood(name string, keys, messagesPerKey int, cost Cost) {
 	}
 }
 
-// deliver is a valid message, and returns how long it waited.
+// deliver charges and refunds a valid message, and returns how long it waited.
 func (w *world) deliver(t *testing.T, id peer.ID, cost Cost) time.Duration {
 	began := time.Now()
 	charge := w.Open(id)

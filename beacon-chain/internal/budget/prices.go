@@ -13,14 +13,15 @@ const (
 	ByteOnTheWire = 4 * time.Nanosecond
 	// DecodedByte is for decompressing, decoding and hashing one byte.
 	DecodedByte = 10 * time.Nanosecond
-	// transaction is for decoding and hashing one transaction. An empty one takes four bytes, and costs as much.
+	// transaction is for decoding and hashing one transaction. An empty transaction takes only four bytes, but costs
+	// this much too.
 	transaction = 5 * time.Microsecond
 
 	// MaxMessage is the most that one message may cost. It pays for 10 MB with 80,000 transactions in them.
 	MaxMessage = 512 * time.Millisecond
 )
 
-// Where SSZ has the offsets that lead to a block's transactions, from Bellatrix to Fulu.
+// These are the positions of the SSZ offsets that lead to a block's transactions, from Bellatrix to Fulu.
 const (
 	offsetSize            = 4
 	bodyInBlock           = 80
@@ -29,13 +30,15 @@ const (
 	transactionsInPayload = 504
 )
 
-// Transactions prices those of a signed block in SSZ, without decoding it.
+// Transactions returns the price of the transactions in an SSZ-encoded signed block, without decoding the block.
 //
-// A list's first offset tells its length. An empty list has none, and the bytes that follow it are read in its
-// place. That counts at most one transaction for each four bytes of the block's withdrawals, commitments and requests.
+// It takes their number from the first offset of their list. An empty list has no offset, so the bytes that follow it
+// are read as one. That error counts at most one transaction for every four bytes of the block's withdrawals,
+// commitments and requests.
 func Transactions(signed []byte) Cost {
 	body := follow(follow(signed, 0), bodyInBlock)
-	// The first list begins where the fixed part ends. Before Bellatrix that is too early for a payload.
+	// The body's first list begins where its fixed part ends. Before Bellatrix, that part is too short to hold a
+	// payload's offset.
 	if offsetAt(body, firstListInBody) < payloadInBody+offsetSize {
 		return 0
 	}
@@ -46,7 +49,8 @@ func Transactions(signed []byte) Cost {
 	return 0
 }
 
-// follow returns nothing if the offset is missing, or leads outside the container.
+// follow reads the offset at a position, and returns the container's bytes from that offset on. It returns nil if the
+// offset is missing or points outside the container.
 func follow(container []byte, at int) []byte {
 	offset := offsetAt(container, at)
 	if offset == 0 || offset > len(container) {

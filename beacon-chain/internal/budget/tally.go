@@ -9,7 +9,8 @@ import (
 	"github.com/aetherweave/aetherweave/internal/application/service/statusapi"
 )
 
-// Tally counts what peers have lost to their budgets. It is safe for concurrent use.
+// Tally counts the dropped inputs and the waiting time that a budget has caused, for stakers and strangers apart. It is
+// safe for concurrent use.
 type Tally struct {
 	Peers
 
@@ -17,7 +18,7 @@ type Tally struct {
 	totals statusapi.Budget
 }
 
-// CountDrop notes one input of a peer's that was dropped.
+// CountDrop counts one dropped input from a peer.
 func (t *Tally) CountDrop(id peer.ID) {
 	t.count(id, func(excess *statusapi.Excess) { excess.Dropped++ })
 }

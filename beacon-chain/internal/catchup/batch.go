@@ -9,27 +9,28 @@ import (
 
 // batchState is the step that a batch has reached.
 //
-//	pending ──▶ voting ──▶ vouched ──▶ importing
+//	pending ──▶ voting ──▶ accepted ──▶ importing
 //	  ▲ │         ▲          │ ▲
 //	  │ ▼         └──────────┤ │
 //	 empty                   ▼ │
 //	                      searching
 //
-// A batch that fails is removed from the window, and its slots become a pending one.
+// A batch that fails is removed from the window. The next step plans its slots again, as a pending batch.
 type batchState uint8
 
 const (
-	// pending has no answer yet.
+	// pending means that no peer has answered for the batch's slots yet.
 	pending batchState = iota
-	// empty is said to have no blocks. Only a later block can prove that, by naming an earlier one as its parent.
+	// empty means that a peer has answered without blocks. That is proved only when a later block names an earlier one
+	// as its parent.
 	empty
-	// voting has its blocks, and peers are being asked whether those are on their chain.
+	// voting means that the blocks have come, and peers are being asked whether they are on their chain.
 	voting
-	// vouched has won its vote. It gathers its sidecars, and waits for its turn.
-	vouched
-	// searching is on a branch that leaves the node's chain somewhere before it.
+	// accepted means that the batch has won its vote. It fetches its sidecars, and waits for its turn to be imported.
+	accepted
+	// searching means that the batch's branch leaves the node's chain at an earlier slot, which is being looked for.
 	searching
-	// importing is the first in the window.
+	// importing means that the blocks are being imported. The batch is then the first in the window.
 	importing
 )
 
@@ -37,48 +38,49 @@ const (
 type batch struct {
 	Range
 	state batchState
-	// hadNothing have answered the range, or a vote on it, without a block.
-	hadNothing []*record
-	// doubtedBy is a later batch whose parent may be in this empty range.
+	// answeredEmpty lists the peers that have sent no block for the range, or for a vote on it.
+	answeredEmpty []*peerRecord
+	// doubtedBy is a later batch whose missing parent may be in this batch's slots. It is set only on an empty batch.
 	doubtedBy *batch
 
-	// segment is nil while the batch is pending or empty.
+	// segment holds the blocks. It is nil while the batch is pending or empty.
 	segment *Segment
-	// carrier has sent the segment.
-	carrier *record
-	// claim is the carrier's head, if the answer should have reached it.
-	claim *Point
-	vote  vote
-	fork  forkSearch
+	// sender is the peer that has sent the segment.
+	sender *peerRecord
+	// reportedHead is the head in the sender's status, if the answer should have included it. Otherwise it is nil.
+	reportedHead *Point
+	vote         vote
+	fork         forkSearch
 
-	// columns have been asked for, and count against the memory for sidecars.
+	// columns is the set of columns that have been requested. They count towards maxColumnsHeld.
 	columns map[Column]bool
-	// lackSidecars have answered without some of them.
-	lackSidecars map[*record]bool
-	// activeAt is when the batch last came nearer to being imported.
+	// lackSidecars is the set of peers whose answers have lacked some of the sidecars.
+	lackSidecars map[*peerRecord]bool
+	// activeAt is when the batch last made progress towards its import.
 	activeAt time.Time
-	// firstSince is when it became the first in the window.
+	// firstSince is when the batch was first held up at the front of the window by missing sidecars.
 	firstSince time.Time
 
+	// importFailures counts the imports that failed through the node's own fault. The next try waits until retryAt.
 	importFailures int
 	retryAt        time.Time
 }
 
-func newBatch(from, to primitives.Slot, state batchState, hadNothing []*record) *batch {
+func newBatch(from, to primitives.Slot, state batchState, answeredEmpty []*peerRecord) *batch {
 	// Peers that have gone are left out, so that new keys cannot grow the list.
-	hadNothing = filter(hadNothing, func(r *record) bool { return r.connected })
+	answeredEmpty = filter(answeredEmpty, func(r *peerRecord) bool { return r.connected })
 	return &batch{
-		Range: Range{From: from, To: to}, state: state, hadNothing: hadNothing,
-		columns: map[Column]bool{}, lackSidecars: map[*record]bool{},
+		Range: Range{From: from, To: to}, state: state, answeredEmpty: answeredEmpty,
+		columns: map[Column]bool{}, lackSidecars: map[*peerRecord]bool{},
 	}
 }
 
-// with adds a peer to a list, and drops those that have gone.
-func with(peers []*record, added *record) []*record {
-	return append(filter(peers, func(r *record) bool { return r.connected && r != added }), added)
+// withPeer returns the list with one peer added, and without the peers that have disconnected.
+func withPeer(peers []*peerRecord, added *peerRecord) []*peerRecord {
+	return append(filter(peers, func(r *peerRecord) bool { return r.connected && r != added }), added)
 }
 
-// replace puts other batches, or none, in the place of one, and cancels its requests.
+// replace removes a batch from the window and cancels its requests. The other batches, if any, take its position.
 func (s *Syncer) replace(b *batch, others ...*batch) {
 	for _, q := range s.requestsOf(b) {
 		q.abandon()
@@ -88,8 +90,8 @@ func (s *Syncer) replace(b *batch, others ...*batch) {
 	}
 }
 
-// reject removes a batch whose carrier is to blame.
+// reject removes a batch, and holds the failure against the peer that sent it.
 func (s *Syncer) reject(b *batch, cause error) {
-	s.refute(b.carrier, cause)
+	s.discreditHead(b.sender, cause)
 	s.replace(b)
 }

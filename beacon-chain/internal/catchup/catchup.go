@@ -1,20 +1,3 @@
-// Package catchup fetches the blocks that peers have and the node lacks, at its start and ever after.
-//
-// The slots between the node's head and the clock are cut into batches. Several are fetched at once, and they are
-// imported in order. A batch goes through these steps:
-//
-//  1. One peer sends its blocks (blocks.go).
-//  2. Chosen peers vote on whether its last block is on their chain (vote.go).
-//  3. Its sidecars come from whoever has them (sidecars.go).
-//  4. It is imported, once its first block links to one that the node has (importing.go).
-//
-// A block's root covers all of its ancestors and their sidecars. So only the vote needs peers that the node has
-// chosen, and anyone may carry the rest.
-//
-// What a peer says of its chain decides only whether that peer is worth asking.
-// A request that falls behind is raced by a second peer (hedge.go).
-// A batch that does not link puts the answers before it in doubt (link.go), and then starts a search for a fork (search.go).
-// Whether the node counts as synced is decided in verdict.go.
 package catchup
 
 import (
@@ -30,13 +13,13 @@ import (
 
 const stepInterval = 200 * time.Millisecond
 
-// Config is the chain's pace, and Prysm's flags for syncing.
+// Config holds the chain's timing and the values of Prysm's sync flags.
 type Config struct {
 	SlotLength    time.Duration
 	SlotsPerEpoch primitives.Slot
-	// Batch is the most slots in one request, and BurstFactor how many batches a peer serves at once.
+	// Batch is the most slots in one request. BurstFactor is how many batches a peer serves in one burst.
 	Batch, BurstFactor uint64
-	// Quorum peers must have named a head before a sync can end. With 0 the first is skipped.
+	// Quorum is how many peers must have sent a status before a sync can end. With 0, the node starts as synced.
 	Quorum int
 	Log    *slog.Logger
 }
@@ -44,44 +27,47 @@ type Config struct {
 // EpochLength is how long an epoch takes.
 func (c Config) EpochLength() time.Duration { return time.Duration(c.SlotsPerEpoch) * c.SlotLength }
 
-// Syncer makes all of its decisions on the goroutine of Run, under the lock of its table of peers.
+// Syncer is the range syncer. It makes all of its decisions on the goroutine of Run, with the lock of its Peers held.
 type Syncer struct {
 	Config
 	chain   Chain
 	network Network
 	peers   *Peers
 
-	random  *rand.Rand
-	started time.Time
-	view    view
-	verdict verdict
+	random    *rand.Rand
+	started   time.Time
+	view      view
+	syncState syncState
 
-	// window has the batches, in the order of their slots.
+	// window holds the batches in progress, in the order of their slots.
 	window []*batch
 	// imported is the batch that is being imported, or nil.
 	imported *batch
-	// resumeAt is where the window goes on while it follows a branch that does not end at the head. Otherwise it is 0.
+	// resumeAt is the slot from which the window continues while it follows a branch that does not end at the node's
+	// head. Otherwise it is 0.
 	resumeAt primitives.Slot
-	// forkBy is the slot by which the last search has found its branch to leave the node's chain.
+	// forkBy is the slot by which, according to the last fork search, the branch has left the node's chain. It is reset
+	// to 0 when new blocks are imported.
 	forkBy primitives.Slot
-	// requests are under way, the oldest first.
+	// requests holds the running requests, the oldest first.
 	requests []*request
-	// newcomers is the back-off that all unchosen peers share until they have delivered blocks.
-	// Each vote on their blocks spends some of the chosen peers' allowance, which new keys could otherwise drain.
-	newcomers service
-	rates     rates
-	progress  progress
+	// unproven is one back-off, shared by all peers that are not chosen and have not delivered blocks. Each vote on
+	// their blocks uses up some of the chosen peers' rate limits, which a stream of new keys could otherwise drain.
+	unproven methodState
+	rates    rates
+	progress progress
 
-	// results has what goroutines have finished, to be run by Run.
+	// results carries the functions that finished workers hand back for Run to call.
 	results chan func()
 	workers sync.WaitGroup
 
-	// unvouchedAt is when the node last imported blocks that no chosen peer had voted for, unless one has since.
-	unvouchedAt   time.Time
+	// unconfirmedAt is when the node last imported blocks that no chosen peer had voted for. It is reset when the node
+	// imports blocks that a chosen peer has voted for.
+	unconfirmedAt time.Time
 	usesStrangers atomic.Bool
 }
 
-// New returns a syncer that must be Run.
+// New returns a range syncer, which does nothing until Run is called.
 func New(chain Chain, network Network, peers *Peers) *Syncer {
 	return &Syncer{
 		Config:  peers.config,
@@ -93,11 +79,11 @@ func New(chain Chain, network Network, peers *Peers) *Syncer {
 	}
 }
 
-// UsesStrangers reports that the node has peers but none that it chose, or has lately imported blocks that no
-// chosen peer could vouch for.
+// UsesStrangers reports whether the node depends on peers that it has not chosen. That is so if it has peers but no
+// chosen one, or if it has imported blocks within the last epoch that no chosen peer could confirm.
 func (s *Syncer) UsesStrangers() bool { return s.usesStrangers.Load() }
 
-// Run follows the peers' chains until ctx ends.
+// Run syncs from the node's peers until ctx ends.
 func (s *Syncer) Run(ctx context.Context) {
 	defer s.workers.Wait()
 	s.started = time.Now()
@@ -117,13 +103,13 @@ func (s *Syncer) Run(ctx context.Context) {
 	}
 }
 
-// step handles an event, and then starts whatever can be started.
+// step handles one event, moves every batch on as far as it can go, and starts the work that is then due.
 func (s *Syncer) step(ctx context.Context, event func()) {
 	s.peers.mu.Lock()
 	defer s.peers.mu.Unlock()
 	event()
-	s.survey()
-	s.judge()
+	s.refreshView()
+	s.updateSyncState()
 
 	s.countVotes()
 	s.endSearches()
@@ -151,7 +137,7 @@ func (s *Syncer) ask(ctx context.Context) {
 			s.askForVotes(ctx, b)
 		case searching:
 			s.askForFork(ctx, b)
-		case vouched:
+		case accepted:
 			if columnsHeld < maxColumnsHeld {
 				s.askForSidecars(ctx, b)
 			}
@@ -160,7 +146,7 @@ func (s *Syncer) ask(ctx context.Context) {
 	}
 }
 
-// spawn runs work on a goroutine of its own. What that returns is then run as an event.
+// spawn runs work on a new goroutine. Run then calls the function that work returns, as the event of a step.
 func (s *Syncer) spawn(ctx context.Context, work func() (result func())) {
 	s.workers.Go(func() {
 		result := work()

@@ -37,10 +37,10 @@ func TestStrangersThatCallFirstAreNotAskedFirst(t *testing.T) {
 	})
 }
 
-func TestStrangersCarryOnlyBlocksThatTheOneChosenPeerVouchesFor(t *testing.T) {
+func TestOnlyBlocksThatTheOneChosenPeerConfirmsAreTakenFromStrangers(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		w := newWorld(honest, left, left+2048)
-		w.add(1, overlay.Slot, remote{chain: honest})
+		w.add(1, overlay.OverlayPeer, remote{chain: honest})
 		w.add(20, overlay.Stranger, remote{chain: honest})
 		forkers := w.add(20, overlay.Stranger, liars["a fork"])
 		w.run(t)
@@ -59,13 +59,13 @@ func TestStrangersCarryOnlyBlocksThatTheOneChosenPeerVouchesFor(t *testing.T) {
 func TestWhenItsChosenPeersAreBehindTheNodeUsesStrangersAndSaysSo(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		w := newWorld(honest, left, back)
-		w.add(2, overlay.Slot, remote{chain: branch{every: 1, endsAt: left + 5}})
+		w.add(2, overlay.OverlayPeer, remote{chain: branch{every: 1, endsAt: left + 5}})
 		w.add(20, overlay.Stranger, remote{chain: honest})
 		w.run(t)
 		require.Less(t, w.until(w.caughtUp), time.Minute)
 		require.True(t, w.syncer.UsesStrangers())
 
-		w.add(1, overlay.Slot, remote{chain: honest})
+		w.add(1, overlay.OverlayPeer, remote{chain: honest})
 		require.Less(t, w.until(func() bool { return !w.syncer.UsesStrangers() }), time.Minute)
 	})
 }
@@ -74,12 +74,12 @@ func TestOnlyAPeersOwnFaultIsScored(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		w := newWorld(honest, left, back)
 		w.offline = true
-		forgers := w.add(3, overlay.Slot, liars["an invalid fork"])
+		forgers := w.add(3, overlay.OverlayPeer, liars["an invalid fork"])
 		w.run(t)
 		require.Less(t, w.until(func() bool { return w.penalties(forgers) > 0 }), time.Minute)
 
 		w.set(func() { w.remotes = nil })
-		good := w.add(5, overlay.Slot, remote{chain: honest})
+		good := w.add(5, overlay.OverlayPeer, remote{chain: honest})
 		time.Sleep(10 * time.Minute)
 		require.Greater(t, w.timesAsked(good), 10)
 		require.Zero(t, w.penalties(good))
@@ -88,7 +88,7 @@ func TestOnlyAPeersOwnFaultIsScored(t *testing.T) {
 
 func TestANodeOnAForkFindsItsPeersBranchHoweverFarBackThatBegins(t *testing.T) {
 	for _, depth := range []primitives.Slot{10, 320, scaled[primitives.Slot](1000, 10_000)} {
-		for _, standing := range []overlay.Standing{overlay.Slot, overlay.Stranger} {
+		for _, standing := range []overlay.Standing{overlay.OverlayPeer, overlay.Stranger} {
 			synctest.Test(t, func(t *testing.T) {
 				w := newWorld(branch{leavesAt: left, every: 2}, left+depth, left+depth)
 				w.add(32, standing, remote{chain: honest})
@@ -108,7 +108,7 @@ func TestWithoutFinalityDeadForksAreLeftAlone(t *testing.T) {
 	addForks := func(w *world, n primitives.Slot, standing overlay.Standing) (stuck []*remote) {
 		for i := range n {
 			leaves := 1000 + i
-			stuck = append(stuck, w.add(1, standing, remote{chain: branch{leavesAt: leaves, every: 3 + i, endsAt: 5000 + 150*i}, claims: claim(i % 2)})...)
+			stuck = append(stuck, w.add(1, standing, remote{chain: branch{leavesAt: leaves, every: 3 + i, endsAt: 5000 + 150*i}, reports: headReport(i % 2)})...)
 		}
 		return stuck
 	}
@@ -116,8 +116,8 @@ func TestWithoutFinalityDeadForksAreLeftAlone(t *testing.T) {
 		w := newWorld(main, now, now)
 		w.final = 900
 		w.hold(main, now)
-		w.add(21, overlay.Slot, remote{chain: main})
-		addForks(w, 11, overlay.Slot)
+		w.add(21, overlay.OverlayPeer, remote{chain: main})
+		addForks(w, 11, overlay.OverlayPeer)
 		strangers := addForks(w, 20, overlay.Stranger)
 		w.run(t)
 		w.gossip(t, main)
@@ -126,7 +126,7 @@ func TestWithoutFinalityDeadForksAreLeftAlone(t *testing.T) {
 		require.Zero(t, w.timesAsked(strangers))
 		require.Zero(t, w.blocksOfForks(main))
 	})
-	for _, standing := range []overlay.Standing{overlay.Slot, overlay.Stranger} {
+	for _, standing := range []overlay.Standing{overlay.OverlayPeer, overlay.Stranger} {
 		synctest.Test(t, func(t *testing.T) {
 			w := newWorld(main, 2000, now)
 			w.final = 900
@@ -148,9 +148,9 @@ func TestTheOperatorIsToldTheRateAndTheTimeLeftOrWhatTheNodeWaitsFor(t *testing.
 		w.syncer.Log = slog.New(slog.NewTextHandler(&logged, nil))
 		w.run(t)
 		time.Sleep(time.Minute)
-		w.add(32, overlay.Slot, remote{chain: honest, custody: 1})
+		w.add(32, overlay.OverlayPeer, remote{chain: honest, custody: 1})
 		time.Sleep(time.Minute)
-		w.add(32, overlay.Slot, remote{chain: honest})
+		w.add(32, overlay.OverlayPeer, remote{chain: honest})
 		w.until(w.caughtUp)
 	})
 	require.Contains(t, logged.String(), `for="3 more peers, as --min-sync-peers asks"`)

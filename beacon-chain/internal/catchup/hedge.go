@@ -8,71 +8,77 @@ import (
 	"time"
 )
 
-// On a slow line every peer is slow, so no request has a deadline. One that gets much less than its share of the line is
-// raced by a request to a second peer, the hedge. The one that is going to lose is cancelled.
+// A download has no deadline, because every peer looks slow when the node itself has little bandwidth. Instead, a
+// request that gets much less than its share of the bandwidth is sent to a second peer too. That second request is the
+// hedge. The two race, and the one that is going to lose is cancelled.
 const (
-	// hedgeDelay is how long a request runs before it is judged, and trialTime how long a hedge does.
+	// hedgeDelay is how long a request runs before its rate is judged. hedgeTrial is the same for a hedge.
 	hedgeDelay = time.Second
-	trialTime  = 2 * time.Second
-	// A request lags if its share of the line is so many times its rate.
+	hedgeTrial = 2 * time.Second
+	// lagFactor is how many times its rate a request's share of the bandwidth must be for the request to lag.
 	lagFactor = 4
-	// A request that lags has stalled if a typical one is so many times as fast.
+	// stallFactor is how many times faster a typical request must be for a lagging one to count as stalled.
 	stallFactor = 16
-	// A hedge begins from nothing, so it must be so many times as fast.
+	// winFactor is how many times faster than the original a hedge must be to go on, since it starts from nothing.
 	winFactor = 2
-	// slowestLine is the least that the node's own line is taken to carry, in bytes a second.
-	slowestLine = 500_000
+	// minBandwidth is the least bandwidth that the node is assumed to have, in bytes a second.
+	minBandwidth = 500_000
 )
 
 var errStalled = errors.New("its answer has stalled")
 
 // race ties a request to its hedge.
 type race struct {
-	// against is set on a hedge, and hedge on the request that it races.
+	// against is set on a hedge, and points to the original request. hedge is set on the original.
 	against, hedge *request
 	// hedgeAfter is the age at which the request may be hedged again.
 	hedgeAfter time.Duration
 }
 
-// rates are in bytes a second.
+// rates holds the measured download rates, in bytes a second.
 type rates struct {
-	// typical is a moving mean over answers that have ended, and line the most that all of them have brought together.
-	typical, line float64
-	// downloads share the line at this step.
+	// typical is a moving mean over the answers that have ended. bandwidth is the highest total that the running
+	// answers have reached together.
+	typical, bandwidth float64
+	// downloads is how many requests share the bandwidth at this step.
 	downloads int
 }
 
-func (r rates) expected(s *service) float64 {
+// expected returns the rate of a peer's last request, or an optimistic guess for a peer that has not been measured.
+func (r rates) expected(s *methodState) float64 {
 	if s.measured {
 		return s.bytesPerSecond
 	}
-	return max(r.typical, slowestLine)
+	return max(r.typical, minBandwidth)
 }
 
 // measure notes the rate of a request that has ended.
 func (s *Syncer) measure(q *request) {
 	const weight = 0.1
 	rate := q.meter.bytesPerSecond()
-	q.service().bytesPerSecond, q.service().measured = rate, true
-	if rate > 0 && !q.meter.flowing() {
+	q.methodState().bytesPerSecond, q.methodState().measured = rate, true
+	if rate > 0 && !q.meter.inProgress() {
 		s.rates.typical += weight * (rate - s.rates.typical)
 	}
 }
 
-// downloads returns the requests that are using the line.
+// downloads returns the wanted requests for blocks and sidecars whose answers have not ended.
 func (s *Syncer) downloads() []*request {
-	return filter(s.requests, func(q *request) bool { return !q.isProbe() && !q.abandoned && q.meter.flowing() })
+	return filter(s.requests, func(q *request) bool { return !q.isProbe() && !q.abandoned && q.meter.inProgress() })
 }
 
-func (s *Syncer) lags(q *request, line float64) bool {
-	return q.meter.flowing() && lagFactor*q.meter.bytesPerSecond()*float64(s.rates.downloads) < line
+// lags reports whether a running request gets much less than its share of the given bandwidth.
+func (s *Syncer) lags(q *request, bandwidth float64) bool {
+	return q.meter.inProgress() && lagFactor*q.meter.bytesPerSecond()*float64(s.rates.downloads) < bandwidth
 }
 
-// stalled reports a request that would lag on any line, or that lags far behind what peers usually send.
+// stalled reports whether a request would lag even at minBandwidth, or lags and is also far slower than a typical one.
 func (s *Syncer) stalled(q *request) bool {
-	return s.lags(q, slowestLine) || (s.lags(q, s.rates.line) && stallFactor*q.meter.bytesPerSecond() < s.rates.typical)
+	return s.lags(q, minBandwidth) || (s.lags(q, s.rates.bandwidth) && stallFactor*q.meter.bytesPerSecond() < s.rates.typical)
 }
 
+// hedge cancels the hedges that are not winning. It starts a hedge for each request that has stalled, and for each that
+// lags while the import waits for it.
 func (s *Syncer) hedge(ctx context.Context) {
 	downloads := s.downloads()
 	total := 0.0
@@ -80,7 +86,7 @@ func (s *Syncer) hedge(ctx context.Context) {
 		total += q.meter.bytesPerSecond()
 	}
 	s.rates.downloads = len(downloads)
-	s.rates.line = max(s.rates.line, total)
+	s.rates.bandwidth = max(s.rates.bandwidth, total)
 
 	for _, q := range downloads {
 		s.forgetEndedRace(q)
@@ -88,20 +94,21 @@ func (s *Syncer) hedge(ctx context.Context) {
 	for _, q := range downloads {
 		switch original := q.race.against; {
 		case original != nil:
-			if q.meter.age() >= trialTime && q.meter.bytesPerSecond() <= winFactor*original.meter.bytesPerSecond() {
-				s.lose(q)
+			if q.meter.age() >= hedgeTrial && q.meter.bytesPerSecond() <= winFactor*original.meter.bytesPerSecond() {
+				s.cancelLoser(q)
 				if !s.stalled(original) {
 					original.race.hedgeAfter = 2 * original.meter.age()
 				}
 			}
 		case q.race.hedge == nil && q.meter.age() >= max(q.race.hedgeAfter, hedgeDelay):
-			if s.stalled(q) || (s.importWaitsFor(q.batch) && s.lags(q, s.rates.line)) {
+			if s.stalled(q) || (s.importWaitsFor(q.batch) && s.lags(q, s.rates.bandwidth)) {
 				s.startHedge(ctx, q)
 			}
 		}
 	}
 }
 
+// forgetEndedRace clears a request's references to a rival that has finished or been abandoned.
 func (s *Syncer) forgetEndedRace(q *request) {
 	running := func(other *request) bool { return slices.Contains(s.requests, other) && !other.abandoned }
 	if !running(q.race.against) {
@@ -112,21 +119,23 @@ func (s *Syncer) forgetEndedRace(q *request) {
 	}
 }
 
-// importWaitsFor reports a batch that is among the next few to be imported.
+// importWaitsFor reports whether a batch is among the next few to be imported.
 func (s *Syncer) importWaitsFor(b *batch) bool {
 	const few = 3
 	waiting := filter(s.window, func(other *batch) bool { return other.state != importing && other.state != empty })
 	return slices.Contains(waiting[:min(len(waiting), few)], b)
 }
 
+// startHedge repeats a request to a peer that is expected to be much faster. If the request has stalled, any ready peer
+// will do.
 func (s *Syncer) startHedge(ctx context.Context, q *request) {
-	faster := func(r *record) bool {
-		return s.stalled(q) || s.rates.expected(&r.services[q.method]) > lagFactor*q.meter.bytesPerSecond()
+	faster := func(r *peerRecord) bool {
+		return s.stalled(q) || s.rates.expected(&r.byMethod[q.method]) > lagFactor*q.meter.bytesPerSecond()
 	}
 	b := q.batch
 	switch q.purpose {
 	case forBlocks:
-		ready := readyForBlocks(s.carriersOf(b), q.slots.count())
+		ready := readyForBlocks(s.blockSourcesOf(b), q.slots.count())
 		if r := s.fastest(filter(ready, faster), q.method); r != nil {
 			q.race.hedge = s.requestBlocks(ctx, b, r, q.slots)
 		}
@@ -149,19 +158,21 @@ func (s *Syncer) rivalOf(q *request) *request {
 
 func (s *Syncer) cancelRival(q *request) {
 	if rival := s.rivalOf(q); rival != nil {
-		s.lose(rival)
+		s.cancelLoser(rival)
 	}
 }
 
-// outrun reports an answer for under half of its slots, while its rival is well on the way to more.
-// Without this rule, a peer could cut off any slow answer by sending little or nothing.
-func (s *Syncer) outrun(q *request, answer *Segment) bool {
+// yieldsToRival reports whether an answer should be discarded in favour of its rival. That is so if it covers under
+// half of its slots, while the rival has received more bytes and has not stalled. Without this rule, a peer could
+// cancel any slow answer by quickly sending little or nothing.
+func (s *Syncer) yieldsToRival(q *request, answer *Segment) bool {
 	rival := s.rivalOf(q)
 	short := answer == nil || 2*uint64(answer.Last.Slot-answer.First.Slot+1) < q.slots.count()
 	return short && rival != nil && !s.stalled(rival) && rival.meter.received() > q.meter.received()
 }
 
-func (s *Syncer) lose(q *request) {
+// cancelLoser abandons the request that has lost a race. Its peer is backed off only if the request had stalled.
+func (s *Syncer) cancelLoser(q *request) {
 	if q.meter.age() >= hedgeDelay {
 		s.measure(q)
 		if s.stalled(q) {

@@ -6,24 +6,26 @@ import (
 	"time"
 )
 
-// maxImportFailures of the node's own are borne with before a batch is fetched anew. The tries are a slot apart.
+// maxImportFailures is how often a batch's import may fail through the node's own fault before the batch is fetched
+// again. The tries are a slot apart.
 const maxImportFailures = 3
 
 var errNoSidecars = errors.New("nobody has sent the sidecars of its blocks")
 
 func (s *Syncer) isImporting() bool { return s.imported != nil }
 
-// importFront imports the first batch of the window, once that has all it needs.
+// importFront starts to import the first batch of the window, once it is accepted, links to the node's chain and has
+// its sidecars.
 func (s *Syncer) importFront(ctx context.Context) {
 	if s.isImporting() || len(s.window) == 0 {
 		return
 	}
 	b := s.window[0]
-	if b.state != vouched || !s.chain.Holds(b.segment.Parent) || time.Now().Before(b.retryAt) {
+	if b.state != accepted || !s.chain.Holds(b.segment.Parent) || time.Now().Before(b.retryAt) {
 		return
 	}
 	if len(b.segment.Missing()) > 0 {
-		s.dropIfStarved(b)
+		s.dropIfSidecarsStall(b)
 		return
 	}
 	for _, q := range s.requestsOf(b) {
@@ -32,15 +34,16 @@ func (s *Syncer) importFront(ctx context.Context) {
 	b.state = importing
 	s.imported = b
 	isNew := !s.chain.Holds(b.segment.Last.Root)
-	finalized := medianFinalized(leaders(s.view.sources))
+	finalized := medianFinalized(preferChosen(s.view.sources))
 	s.spawn(ctx, func() func() {
 		err := b.segment.Import(ctx, finalized)
 		return func() { s.endImport(b, isNew, err) }
 	})
 }
 
-// dropIfStarved gives up on sidecars that have not come nearer for a slot. Their blocks may be an attacker's.
-func (s *Syncer) dropIfStarved(b *batch) {
+// dropIfSidecarsStall rejects a batch whose sidecars have made no progress for a slot. Its blocks may be an attacker's,
+// whose sidecars nobody has.
+func (s *Syncer) dropIfSidecarsStall(b *batch) {
 	if b.firstSince.IsZero() {
 		b.firstSince = time.Now()
 	}
@@ -48,11 +51,13 @@ func (s *Syncer) dropIfStarved(b *batch) {
 		return
 	}
 	if b.segment.Last.Slot > s.view.head.Slot {
-		s.verdict.shownAt = time.Now()
+		s.syncState.shownAt = time.Now()
 	}
 	s.reject(b, errNoSidecars)
 }
 
+// endImport handles the result of an import. isNew says that the node did not have the batch's last block before.
+// ErrOutdated empties the window, so that all batches are fetched again for the larger custody.
 func (s *Syncer) endImport(b *batch, isNew bool, err error) {
 	s.imported = nil
 	switch {
@@ -69,46 +74,50 @@ func (s *Syncer) endImport(b *batch, isNew bool, err error) {
 	}
 }
 
-// retryImport handles a failure of the node's own, such as an execution client that is down.
+// retryImport schedules another try after a failure of the node's own, such as an execution client that is down.
 func (s *Syncer) retryImport(b *batch, cause error) {
 	s.Log.Warn("Cannot import blocks", "fromSlot", b.segment.First.Slot, "cause", cause)
-	s.verdict.shownAt = time.Now()
+	s.syncState.shownAt = time.Now()
 	if b.segment.Parent == s.chain.Head().Root {
-		s.verdict.failedAt = time.Now()
+		s.syncState.failedAt = time.Now()
 	}
-	b.state = vouched
+	b.state = accepted
 	b.retryAt = time.Now().Add(s.SlotLength)
 	b.importFailures++
 	if b.importFailures == maxImportFailures {
-		// The blocks may be the cause after all, so another peer is asked. This one's score and claim stand.
-		b.carrier.services[BlocksByRange].backOff(s.Config)
+		// The blocks may be the cause after all, so another peer is asked for them. This peer is not scored down, and
+		// its reported head still counts.
+		b.sender.byMethod[BlocksByRange].backOff(s.Config)
 		s.replace(b)
 	}
 }
 
+// advancePast removes an imported batch, decides where the window continues, and credits the batch's sender.
 func (s *Syncer) advancePast(b *batch, isNew bool) {
 	s.replace(b)
 	s.progress.blocks += b.segment.Length
 	if isNew {
-		s.verdict.shownAt = time.Now()
+		s.syncState.shownAt = time.Now()
 		s.forkBy = 0
 	}
-	// Blocks that the node had are followed only towards a fork. Otherwise any peer could send it through its whole history.
+	// After blocks that the node already had, the window continues only on the way to a known fork. Otherwise any peer
+	// could make the node download its whole history again.
 	s.resumeAt = 0
 	if s.chain.Head().Root != b.segment.Last.Root && (isNew || b.To <= s.forkBy) {
 		s.resumeAt = b.To
 	}
-	s.unvouchedAt = time.Time{}
+	s.unconfirmedAt = time.Time{}
 	if !b.vote.byChosen() {
-		s.unvouchedAt = time.Now()
+		s.unconfirmedAt = time.Now()
 	}
-	// A peer may have moved on since it named its head, but it cannot have left that head out.
-	if b.claim != nil && b.claim.Root == b.carrier.Head.Root && !s.chain.Holds(b.claim.Root) {
-		s.refute(b.carrier, errNoHead)
+	// The sender's head may have advanced since its status. But if the answer covered the slot of that head, the block
+	// had to be in it.
+	if b.reportedHead != nil && b.reportedHead.Root == b.sender.Head.Root && !s.chain.Holds(b.reportedHead.Root) {
+		s.discreditHead(b.sender, errNoHead)
 		return
 	}
-	if b.carrier.rank(BlocksByRange) < failedChosen {
-		s.newcomers.succeed()
+	if b.sender.rank(BlocksByRange) < failedChosen {
+		s.unproven.succeed()
 	}
-	b.carrier.services[BlocksByRange].succeed()
+	b.sender.byMethod[BlocksByRange].succeed()
 }

@@ -2,18 +2,19 @@ package catchup
 
 import "slices"
 
-// gap is what lies between a segment and the one before it in the window.
+// gap describes the slots between a segment and the previous segment in the window.
 type gap struct {
-	// previous is nil for the first segment.
+	// previous is the batch of the previous segment. It is nil for the first segment.
 	previous *batch
 	batches  []*batch
-	// unanswered is set if some of its slots have no answer yet.
+	// unanswered is set if some of the gap's slots have no answer yet.
 	unanswered bool
-	// trailing are the empty batches right before the segment.
+	// trailing holds the empty batches directly before the segment.
 	trailing []*batch
 }
 
-// link checks each segment against the block before it. Its parent proves the slots in between empty.
+// link checks that the parent of each segment is the last block before it. If it is, the slots in between are proved
+// empty.
 func (s *Syncer) link() {
 	var before gap
 	window := slices.Clone(s.window)
@@ -34,17 +35,18 @@ func (s *Syncer) link() {
 		case s.links(before, b):
 			s.closeGap(before, b)
 		default:
-			s.explainBreak(before, b)
+			s.handleBrokenLink(before, b)
 		}
 		before = gap{previous: b}
 	}
 }
 
-// links takes a segment's word against answers that are still to come only once it has won its vote.
+// links reports whether a segment's parent is the last block before the gap. If part of the gap is still unanswered,
+// the segment must also have won its vote.
 func (s *Syncer) links(before gap, b *batch) bool {
 	parent := b.segment.Parent
 	switch {
-	case before.unanswered && b.state != vouched:
+	case before.unanswered && b.state != accepted:
 		return false
 	case before.previous != nil:
 		return parent == before.previous.segment.Last.Root
@@ -54,6 +56,8 @@ func (s *Syncer) links(before gap, b *batch) bool {
 	return s.chain.Holds(parent)
 }
 
+// closeGap merges the slots that a segment has proved empty into its batch. If chosen peers have accepted that batch,
+// an uncontested vote on the previous one is won too, since a block's root covers its ancestors.
 func (s *Syncer) closeGap(before gap, b *batch) {
 	for _, proved := range before.batches {
 		b.From = min(b.From, proved.From)
@@ -61,15 +65,17 @@ func (s *Syncer) closeGap(before gap, b *batch) {
 	}
 	if previous := before.previous; previous != nil {
 		b.From = previous.To
-		if previous.state == voting && !previous.vote.contested && b.state == vouched && b.vote.byChosen() {
-			s.vouch(previous, b.vote.ayes)
+		if previous.state == voting && !previous.vote.contested && b.state == accepted && b.vote.byChosen() {
+			s.accept(previous, b.vote.ayes)
 		}
 	}
 }
 
-// explainBreak handles a segment whose parent is not the block before it. Either blocks were withheld, or there is a fork.
-func (s *Syncer) explainBreak(before gap, b *batch) {
-	if b.state != vouched {
+// handleBrokenLink handles an accepted segment whose parent is not the last block before it. Either a peer has withheld
+// blocks, or there is a fork. So the empty batches before the segment are asked for again first. Then the votes on both
+// sides of the gap are contested. If the first segment of the window wins that vote too, a fork search begins.
+func (s *Syncer) handleBrokenLink(before gap, b *batch) {
+	if b.state != accepted {
 		return
 	}
 	for _, doubted := range before.trailing {
@@ -81,23 +87,24 @@ func (s *Syncer) explainBreak(before gap, b *batch) {
 	s.contest(b)
 	if before.previous != nil {
 		s.contest(before.previous)
-	} else if b.state == vouched {
+	} else if b.state == accepted {
 		s.beginSearch(b)
 	}
 }
 
-// witnessesOf returns the peers that can settle a doubt about an empty batch, unless one has.
-// Those have vouched for the later block, and so must have its ancestors. Its carrier may be the one that withholds them.
-func (s *Syncer) witnessesOf(b *batch) []*record {
+// confirmersOf returns the peers that can settle the doubt about an empty batch. They are the peers that have voted for
+// the later block, and so must have its ancestors. It returns none once such a peer has answered with nothing. The
+// later block's sender cannot settle the doubt in that way, since it may be the one that withholds the blocks.
+func (s *Syncer) confirmersOf(b *batch) []*peerRecord {
 	if b.doubtedBy == nil {
 		return nil
 	}
 	later := b.doubtedBy
-	isAye := func(r *record) bool { return slices.Contains(later.vote.ayes, r) }
-	if slices.ContainsFunc(b.hadNothing, func(r *record) bool { return isAye(r) && r != later.carrier }) {
+	isAye := func(r *peerRecord) bool { return slices.Contains(later.vote.ayes, r) }
+	if slices.ContainsFunc(b.answeredEmpty, func(r *peerRecord) bool { return isAye(r) && r != later.sender }) {
 		return nil
 	}
-	return filter(s.sourcesOf(b.From, b.hadNothing), isAye)
+	return filter(s.sourcesOf(b.From, b.answeredEmpty), isAye)
 }
 
-func (s *Syncer) awaitsSecondAnswer(b *batch) bool { return len(s.witnessesOf(b)) > 0 }
+func (s *Syncer) awaitsSecondAnswer(b *batch) bool { return len(s.confirmersOf(b)) > 0 }

@@ -6,10 +6,12 @@ import (
 	"time"
 )
 
-// memory is about how far back the rate of a running answer looks. An early burst must not hide a later drip.
-const memory = time.Second
+// rateWindow is about how far back the rate of a running answer looks. It is short, so that an early burst cannot hide
+// a later trickle.
+const rateWindow = time.Second
 
-func fade(over time.Duration) float64 { return math.Exp(-over.Seconds() / memory.Seconds()) }
+// decay returns the weight that bytes of a given age still have.
+func decay(over time.Duration) float64 { return math.Exp(-over.Seconds() / rateWindow.Seconds()) }
 
 // Meter counts the bytes of an answer as they come. It is safe for concurrent use.
 type Meter struct {
@@ -18,7 +20,7 @@ type Meter struct {
 	mu      sync.Mutex
 	bytes   int
 	stopped time.Time
-	// recent counts the bytes too, each with a weight that has faded until addedAt.
+	// recent is a count of the bytes in which older ones weigh less. It was last brought up to date at addedAt.
 	recent  float64
 	addedAt time.Time
 }
@@ -28,7 +30,7 @@ func (m *Meter) Add(bytes int) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	m.bytes += bytes
-	m.recent = m.recent*fade(time.Since(m.addedAt)) + float64(bytes)
+	m.recent = m.recent*decay(time.Since(m.addedAt)) + float64(bytes)
 	m.addedAt = time.Now()
 }
 
@@ -49,20 +51,20 @@ func (m *Meter) received() int {
 	return m.bytes
 }
 
-func (m *Meter) flowing() bool {
+func (m *Meter) inProgress() bool {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	return m.stopped.IsZero()
 }
 
-// bytesPerSecond is the mean for an answer that has ended, and the recent rate for one that is running.
-// No answer is taken for shorter than the hedge delay, since a burst says little of a peer.
+// bytesPerSecond returns the mean rate of an answer that has ended, and the recent rate of one that is running. Every
+// answer counts as lasting at least hedgeDelay, because a short burst says little about a peer.
 func (m *Meter) bytesPerSecond() float64 {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	if !m.stopped.IsZero() {
 		return float64(m.bytes) / max(m.stopped.Sub(m.started), hedgeDelay).Seconds()
 	}
-	remembered := memory.Seconds() * (1 - fade(max(m.age(), hedgeDelay)))
-	return m.recent * fade(time.Since(m.addedAt)) / remembered
+	remembered := rateWindow.Seconds() * (1 - decay(max(m.age(), hedgeDelay)))
+	return m.recent * decay(time.Since(m.addedAt)) / remembered
 }

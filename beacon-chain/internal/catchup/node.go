@@ -12,18 +12,20 @@ import (
 )
 
 var (
-	// ErrInvalid marks what no honest peer sends. It is the only failure that is scored.
+	// ErrInvalid marks data that no honest peer sends. It is the only failure that lowers a peer's score.
 	ErrInvalid = errors.New("invalid")
-	// ErrOutdated is the failure to import blocks for which the node now needs more columns than it has fetched.
+	// ErrOutdated means that the node's custody has grown since the blocks were fetched, so it needs more columns to
+	// import them.
 	ErrOutdated = errors.New("the node's custody has grown")
-	// ErrIncomplete is an answer that lacks some of the sidecars. An honest peer may never have seen the blocks.
+	// ErrIncomplete means that an answer lacks some of the sidecars. The peer may be honest, and never have seen the
+	// blocks.
 	ErrIncomplete = errors.New("the answer lacks sidecars")
 )
 
-// Root names a block.
+// Root is a block root.
 type Root [32]byte
 
-// Point is a block's place in a chain.
+// Point identifies a block by its root and its slot.
 type Point struct {
 	Root Root
 	Slot primitives.Slot
@@ -32,23 +34,23 @@ type Point struct {
 // Column is the index of a data column.
 type Column = uint64
 
-// AllBlobs stands in a list of columns for the blob sidecars of blocks before Fulu, which every peer keeps.
+// AllBlobs stands for the blob sidecars of blocks before Fulu, in a list of columns. Every peer keeps all of those.
 const AllBlobs Column = 1 << 16
 
-// Status is a connected peer, and what it has claimed.
+// Status describes a connected peer, and what it has reported about its chain. None of the report is verified.
 type Status struct {
 	ID       peer.ID
 	Standing overlay.Standing
-	// HeardAt is zero if the peer has sent no status yet.
+	// HeardAt is when the peer last sent a status. It is zero if the peer has sent none.
 	HeardAt time.Time
 	Head    Point
-	// Finalized is the first slot of its finalized epoch, and Earliest the first that it serves.
+	// Finalized is the first slot of the peer's finalized epoch. Earliest is the first slot that it serves.
 	Finalized, Earliest primitives.Slot
-	// Custody has the columns that it keeps.
+	// Custody is the set of columns that the peer says it keeps.
 	Custody map[Column]bool
 }
 
-// Range asks for a peer's blocks in the slots from From up to, but without, To.
+// Range is the slots of a request for blocks. It includes From and excludes To.
 type Range struct {
 	From, To primitives.Slot
 	// FirstOnly ends the answer after one block.
@@ -64,7 +66,7 @@ type Segment struct {
 	Parent      Root
 	First, Last Point
 	Length      int
-	// Cut is set if the node stopped reading, so that the peer may have more.
+	// Cut is set if the node cut the answer short, so the peer may have more blocks in the range.
 	Cut bool
 	Contents
 }
@@ -73,33 +75,35 @@ type Segment struct {
 type Contents interface {
 	// Missing lists what the node must still fetch before it can import the blocks.
 	Missing() []Column
-	// Substitutes lists the columns that are not there yet. With so many more of them, the missing ones can be rebuilt.
+	// Substitutes lists all columns that have not been fetched, and says how many more are needed to rebuild the
+	// missing ones.
 	Substitutes() (columns []Column, needed int)
-	// FetchSidecars verifies and keeps a peer's.
+	// FetchSidecars requests columns from a peer, verifies them and keeps them in memory.
 	FetchSidecars(ctx context.Context, from peer.ID, columns []Column, meter *Meter) error
-	// Import validates and stores the blocks. It may take a faster way for those up to the finalized slot.
-	// Any failure but ErrInvalid is the node's own. A block on the head fails in that way only if it is valid.
+	// Import validates and stores the blocks. It may use a faster path for those up to the finalized slot. Any failure
+	// other than ErrInvalid is the node's own. For a block whose parent is the head, such a failure implies that the
+	// block is valid.
 	Import(ctx context.Context, finalized primitives.Slot) error
 }
 
-// Chain is the node's own. Finalized and Holds wait for an import to end, so they are not called during one.
+// Chain is the node's own chain. Finalized and Holds block while an import runs, so the Syncer does not call them then.
 type Chain interface {
 	Now() primitives.Slot
 	Head() Point
 	// Finalized is the first slot of the finalized epoch.
 	Finalized() primitives.Slot
-	// Holds reports a block that is in fork choice.
+	// Holds reports whether a block is in fork choice.
 	Holds(Root) bool
 	// SetSyncing stops and resumes gossip and the validators' duties. The node starts as syncing.
 	SetSyncing(bool)
 }
 
-// Network is the node's peers.
+// Network gives access to the node's consensus peers.
 type Network interface {
 	Peers() []Status
 	// Poll asks a peer for its status.
 	Poll(context.Context, peer.ID)
-	// FetchBlocks returns nil for an answer without blocks.
+	// FetchBlocks requests a range of blocks from a peer. It returns nil for an answer without blocks.
 	FetchBlocks(context.Context, peer.ID, Range, *Meter) (*Segment, error)
 	// Penalize counts a bad response against a peer's score.
 	Penalize(peer.ID)

@@ -11,7 +11,7 @@ import (
 // Method is a kind of request. A peer may serve one well and another not at all.
 type Method uint8
 
-// The methods.
+// The methods. All but Backfill are named after their req/resp protocols.
 const (
 	BlocksByRange Method = iota
 	BlobsByRange
@@ -19,7 +19,8 @@ const (
 	BlocksByRoot
 	BlobsByRoot
 	ColumnsByRoot
-	// Backfill asks for blocks by range too, but for ones that many peers have never had.
+	// Backfill uses the protocol of BlocksByRange. It is kept apart because many peers have never had the blocks that
+	// it asks for.
 	Backfill
 	methods
 )
@@ -28,71 +29,76 @@ const (
 const (
 	ratePeriod        = 30 * time.Second
 	sidecarsPerPeriod = 4096
-	// Prysm serves two periods' worth at once. A quarter of one is left for the requests by root.
+	// sidecarBurst is a quarter of a period short of the two periods' worth that Prysm serves at once. That quarter is
+	// left for requests by root.
 	sidecarBurst = 7 * sidecarsPerPeriod / 4
-	// Prysm takes five requests a second, and ten at once. The rest is left for statuses and pings.
+	// requestsPerSecond and requestBurst are below Prysm's limits of five and ten, to leave room for statuses and
+	// pings.
 	requestsPerSecond, requestBurst = 3, 6
 )
 
 // maxConcurrent is how many requests of one method the spec lets a node have open to a peer.
 const maxConcurrent = 2
 
-// peerState is whether a peer can be sent a request of some method.
+// peerState says whether a peer can be sent a request of some method.
 type peerState uint8
 
 const (
-	// ready can be asked now.
+	// ready means that the peer can be asked.
 	ready peerState = iota
-	// busy has not answered an earlier request yet.
+	// busy means that the peer has not yet answered earlier requests.
 	busy
-	// spent has served as much as its rate limit allows for now.
-	spent
-	// backingOff has failed lately, and is not waited for.
+	// rateLimited means that the request would exceed the peer's rate limit.
+	rateLimited
+	// backingOff means that the peer has failed recently. The Syncer does not wait for such a peer.
 	backingOff
 )
 
-// Peers is the one table of what the node knows of its peers as sources of blocks and sidecars. It is safe for
-// concurrent use.
+// Peers is the table of what the node knows about its peers as sources of blocks and sidecars. The Syncer and Prysm's
+// own requests share it, so both keep to the same rate limits. It is safe for concurrent use.
 type Peers struct {
 	config  Config
 	mu      sync.Mutex
-	records map[peer.ID]*record
+	records map[peer.ID]*peerRecord
 }
 
-// record is one peer's. It outlasts the connection only while the peer is backing off or spent.
-type record struct {
+// peerRecord is the entry of one peer. After the peer disconnects, the entry is kept until it is idle, so that
+// reconnecting resets neither a back-off nor a rate limit.
+type peerRecord struct {
 	Status
 	connected bool
-	services  [methods]service
+	byMethod  [methods]methodState
 
-	// held is set while the node has the head that the peer has named.
-	held bool
-	// refuted is set once the peer has failed to back its claim against a recent head.
-	refuted  bool
-	polling  bool
-	polledAt time.Time
+	// headKnown is set while the node has the block that the peer reports as its head.
+	headKnown bool
+	// headDiscredited is set once the peer has failed to deliver its reported head while the node's own head was
+	// recent. Its report then does not keep the node from counting as synced.
+	headDiscredited bool
+	polling         bool
+	polledAt        time.Time
 }
 
-// service is how a peer has served one method.
-type service struct {
-	// allowance mirrors the peer's rate limit, in slots or in column sidecars. Some methods share one.
-	allowance *rate.Limiter
-	// requests is the peer's limit on their number, which all methods share.
+// methodState is the rate limit, the back-off and the speed of one peer for one method.
+type methodState struct {
+	// rateLimit mirrors the peer's own rate limit, in slots or in column sidecars. Some methods share one.
+	rateLimit *rate.Limiter
+	// requests mirrors the peer's limit on the number of requests, which all methods share.
 	requests *rate.Limiter
 	running  int
-	// failures counts those since the last delivery.
+	// failures counts the failures since the last delivery. The back-off lasts until notBefore.
 	failures  int
 	notBefore time.Time
 	delivered bool
-	// bytesPerSecond is that of the last request, if measured is set.
+	// bytesPerSecond is the rate of the last request. It is valid only if measured is set.
 	bytesPerSecond float64
 	measured       bool
 }
 
 // NewPeers returns an empty table.
-func NewPeers(cfg Config) *Peers { return &Peers{config: cfg, records: map[peer.ID]*record{}} }
+func NewPeers(cfg Config) *Peers { return &Peers{config: cfg, records: map[peer.ID]*peerRecord{}} }
 
-func (p *Peers) of(id peer.ID) *record {
+// of returns a peer's entry, and creates it if there is none. The caller holds p.mu.
+func (p *Peers) of(id peer.ID) *peerRecord {
 	if r := p.records[id]; r != nil {
 		return r
 	}
@@ -100,28 +106,28 @@ func (p *Peers) of(id peer.ID) *record {
 		return rate.NewLimiter(rate.Limit(float64(perPeriod)/ratePeriod.Seconds()), int(burst))
 	}
 	batch := p.config.Batch
-	// An eighth of a batch is kept back for a request that travels faster than the one before it.
+	// An eighth of a batch is held back, in case a request reaches the peer faster than the one before it did.
 	slotBurst := max(batch*max(p.config.BurstFactor, 1)-batch/8, batch)
 	blocks, blobs, columns := limiter(batch, slotBurst), limiter(batch, batch), limiter(sidecarsPerPeriod, sidecarBurst)
-	r := &record{Status: Status{ID: id}, services: [methods]service{
-		BlocksByRange: {allowance: blocks}, BlocksByRoot: {allowance: blocks}, Backfill: {allowance: blocks},
-		BlobsByRange: {allowance: blobs}, BlobsByRoot: {allowance: blobs},
-		ColumnsByRange: {allowance: columns}, ColumnsByRoot: {allowance: columns},
+	r := &peerRecord{Status: Status{ID: id}, byMethod: [methods]methodState{
+		BlocksByRange: {rateLimit: blocks}, BlocksByRoot: {rateLimit: blocks}, Backfill: {rateLimit: blocks},
+		BlobsByRange: {rateLimit: blobs}, BlobsByRoot: {rateLimit: blobs},
+		ColumnsByRange: {rateLimit: columns}, ColumnsByRoot: {rateLimit: columns},
 	}}
 	requests := rate.NewLimiter(requestsPerSecond, requestBurst)
-	for method := range r.services {
-		r.services[method].requests = requests
+	for method := range r.byMethod {
+		r.byMethod[method].requests = requests
 	}
 	p.records[id] = r
 	return r
 }
 
-// Spend takes an amount from a peer's allowance, if that leaves the reserve.
-// A reserve that is too large for the allowance asks for all of it to be there.
+// Spend takes an amount from a peer's rate limit, and reports whether it could. It takes nothing unless the reserve
+// would be left over. If amount and reserve together exceed the limit's burst, the whole burst must be available.
 func (p *Peers) Spend(id peer.ID, method Method, amount, reserve uint64) bool {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	s := &p.of(id).services[method]
+	s := &p.of(id).byMethod[method]
 	if !s.affords(amount + reserve) {
 		return false
 	}
@@ -129,74 +135,80 @@ func (p *Peers) Spend(id peer.ID, method Method, amount, reserve uint64) bool {
 	return true
 }
 
-// Report notes how a request ended that the Syncer did not make.
+// Report records the outcome of a request that the Syncer did not send. A failure backs the peer off.
 func (p *Peers) Report(id peer.ID, method Method, delivered bool) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if s := &p.of(id).services[method]; delivered {
+	s := &p.of(id).byMethod[method]
+	if delivered {
 		s.succeed()
 	} else {
 		s.backOff(p.config)
 	}
 }
 
-// BackingOff reports a peer that has lately failed at a method.
+// BackingOff reports whether a peer is being left alone for a method, after a recent failure.
 func (p *Peers) BackingOff(id peer.ID, method Method) bool {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	r := p.records[id]
-	return r != nil && r.services[method].backingOff()
+	return r != nil && r.byMethod[method].backingOff()
 }
 
-func (r *record) heard() bool { return !r.HeardAt.IsZero() }
+// heard reports whether the peer has sent a status.
+func (r *peerRecord) heard() bool { return !r.HeardAt.IsZero() }
 
-// idle reports a record that holds nothing against its peer.
-func (r *record) idle() bool {
-	for i := range r.services {
-		s := &r.services[i]
-		if s.running > 0 || s.backingOff() || s.left() < uint64(s.allowance.Burst()) {
+// idle reports whether the entry can be dropped: nothing is running, no back-off lasts, and the rate limits have
+// refilled.
+func (r *peerRecord) idle() bool {
+	for i := range r.byMethod {
+		s := &r.byMethod[i]
+		if s.running > 0 || s.backingOff() || s.remaining() < uint64(s.rateLimit.Burst()) {
 			return false
 		}
 	}
 	return !r.polling
 }
 
-// state is for a request of that amount, which shares the peer with fewer than so many others.
-func (s *service) state(amount uint64, concurrent int) peerState {
+// state says whether the peer can take a request of the given amount. It is busy if concurrent requests are already
+// running.
+func (s *methodState) state(amount uint64, concurrent int) peerState {
 	switch {
 	case s.backingOff():
 		return backingOff
 	case s.running >= concurrent:
 		return busy
 	case !s.affords(amount):
-		return spent
+		return rateLimited
 	}
 	return ready
 }
 
-func (s *service) left() uint64 { return uint64(max(s.allowance.Tokens(), 0)) }
+func (s *methodState) remaining() uint64 { return uint64(max(s.rateLimit.Tokens(), 0)) }
 
-func (s *service) affords(amount uint64) bool {
-	return s.left() >= min(amount, uint64(s.allowance.Burst())) && s.requests.Tokens() >= 1
+func (s *methodState) affords(amount uint64) bool {
+	return s.remaining() >= min(amount, uint64(s.rateLimit.Burst())) && s.requests.Tokens() >= 1
 }
 
-func (s *service) spend(amount uint64) {
-	s.allowance.ReserveN(time.Now(), min(int(amount), s.allowance.Burst()))
+func (s *methodState) spend(amount uint64) {
+	s.rateLimit.ReserveN(time.Now(), min(int(amount), s.rateLimit.Burst()))
 	s.requests.Reserve()
 }
 
-func (s *service) backingOff() bool { return !s.notBefore.IsZero() && time.Now().Before(s.notBefore) }
+func (s *methodState) backingOff() bool {
+	return !s.notBefore.IsZero() && time.Now().Before(s.notBefore)
+}
 
-// backOff leaves a peer alone for a slot, and for twice as long at each further failure.
-// The longest is half an epoch, so that the peer is asked again before the chain is taken to have halted.
-func (s *service) backOff(cfg Config) {
+// backOff leaves a peer alone for a slot, and for twice as long after each further failure. A back-off lasts at most
+// half an epoch, so that the peer is asked again before the node concludes that the chain has halted.
+func (s *methodState) backOff(cfg Config) {
 	if !s.backingOff() {
 		s.notBefore = time.Now().Add(min(cfg.SlotLength<<min(s.failures, 16), cfg.EpochLength()/2))
 		s.failures++
 	}
 }
 
-func (s *service) succeed() {
+func (s *methodState) succeed() {
 	s.failures = 0
 	s.delivered = true
 }

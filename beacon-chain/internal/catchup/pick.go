@@ -2,21 +2,22 @@ package catchup
 
 import "github.com/aetherweave/aetherweave/beacon-chain/internal/overlay"
 
-// rank orders peers for a download. New keys cost nothing, so a stranger rises only by delivering.
+// rank orders the peers for a download, from the worst to the best. New keys cost nothing, so a stranger rises only by
+// delivering.
 type rank uint8
 
 const (
 	failedStranger rank = iota
 	untriedStranger
-	untriedClaimant
+	untriedReserved
 	failedChosen
 	// proven is a peer that the node has not chosen, and whose last answer was good.
 	proven
 	chosenPeer
 )
 
-func (r *record) rank(method Method) rank {
-	s := &r.services[method]
+func (r *peerRecord) rank(method Method) rank {
+	s := &r.byMethod[method]
 	switch {
 	case r.Standing.Chosen() && s.failures == 0:
 		return chosenPeer
@@ -26,30 +27,30 @@ func (r *record) rank(method Method) rank {
 		return failedStranger
 	case s.delivered:
 		return proven
-	case r.Standing == overlay.Claimant:
-		return untriedClaimant
+	case r.Standing == overlay.Reserved:
+		return untriedReserved
 	}
 	return untriedStranger
 }
 
 // fastest returns the peer of the best rank that is expected to be the fastest, and nil for none.
-func (s *Syncer) fastest(peers []*record, method Method) (best *record) {
+func (s *Syncer) fastest(peers []*peerRecord, method Method) (best *peerRecord) {
 	for _, r := range peers {
 		switch {
 		case best == nil || r.rank(method) > best.rank(method):
 			best = r
-		case r.rank(method) == best.rank(method) && s.rates.expected(&r.services[method]) > s.rates.expected(&best.services[method]):
+		case r.rank(method) == best.rank(method) && s.rates.expected(&r.byMethod[method]) > s.rates.expected(&best.byMethod[method]):
 			best = r
 		}
 	}
 	return best
 }
 
-// drawForProbe returns a peer that can be sent a probe, and nil for none.
-// It takes no notice of speed, since a liar could then win every vote by being fast.
-func drawForProbe(peers []*record) (drawn *record) {
+// drawForProbe returns a peer of the best rank that is ready for a probe, or nil. The peers come in a random order, so
+// the first such peer is a random one. Speed plays no part, because a liar could then win every vote by being fast.
+func drawForProbe(peers []*peerRecord) (drawn *peerRecord) {
 	for _, r := range peers {
-		if r.services[BlocksByRange].state(probeSlots, maxConcurrent) != ready {
+		if r.byMethod[BlocksByRange].state(probeSlots, maxConcurrent) != ready {
 			continue
 		}
 		if drawn == nil || r.rank(BlocksByRange) > drawn.rank(BlocksByRange) {

@@ -6,14 +6,15 @@ import (
 	"time"
 )
 
-// poll refreshes the peers' heads while the node's own is late. Prysm does that only twice in an epoch.
-// Chosen peers are asked in every slot. The others are asked one at a time, and only if no chosen peer has blocks to offer.
+// poll asks peers for their status while the node is behind the clock or syncing. Prysm itself asks only twice in an
+// epoch. Chosen peers are asked in every slot. Other peers are asked one in each call, and only if no chosen peer has
+// blocks to offer.
 func (s *Syncer) poll(ctx context.Context) {
 	v := &s.view
-	if v.lag() == 0 && !s.verdict.syncing {
+	if v.lag() == 0 && !s.syncState.syncing {
 		return
 	}
-	var stalest *record
+	var stalest *peerRecord
 	for _, r := range v.connected {
 		switch {
 		case !r.heard() || r.polling || time.Since(r.HeardAt) < s.SlotLength || time.Since(r.polledAt) < s.SlotLength:
@@ -28,7 +29,7 @@ func (s *Syncer) poll(ctx context.Context) {
 	}
 }
 
-func (s *Syncer) startPoll(ctx context.Context, r *record) {
+func (s *Syncer) startPoll(ctx context.Context, r *peerRecord) {
 	r.polledAt = time.Now()
 	r.polling = true
 	id := r.ID

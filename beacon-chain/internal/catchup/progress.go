@@ -9,11 +9,12 @@ import (
 
 const reportInterval = 10 * time.Second
 
-// progress is what the operator is told while the node syncs.
+// progress holds the measurements behind the log lines of a sync.
 type progress struct {
-	// blocks counts all that were imported.
+	// blocks counts all imported blocks.
 	blocks int
-	// samples are from the last few reports, the oldest first. Batches arrive in bursts, so one interval says little.
+	// samples holds one sample for each of the last few reports, the oldest first. Batches arrive in bursts, so the
+	// rate of a single interval says little.
 	samples []sample
 }
 
@@ -28,7 +29,7 @@ func (s *Syncer) report() {
 	const maxSamples = 6
 	v, p := &s.view, &s.progress
 	now := sample{at: time.Now(), blocks: p.blocks, slot: v.head.Slot}
-	if !s.verdict.syncing || len(p.samples) == 0 {
+	if !s.syncState.syncing || len(p.samples) == 0 {
 		p.samples = append(p.samples[:0], now)
 		return
 	}
@@ -45,13 +46,14 @@ func (s *Syncer) report() {
 	}
 	seconds := now.at.Sub(first.at).Seconds()
 	log = log.With("blocksPerSecond", fmt.Sprintf("%.1f", float64(now.blocks-first.blocks)/seconds))
-	// The chain goes on meanwhile.
+	// The chain grows during the sync, so the node gains on it only by the difference of the two rates.
 	if gain := float64(now.slot.FlooredSubSlot(first.slot))/seconds - 1/s.SlotLength.Seconds(); gain > 0 {
 		log = log.With("timeLeft", time.Duration(float64(v.lag())/gain)*time.Second)
 	}
 	log.Info("Syncing")
 }
 
+// waitingFor describes, for the log, what keeps the sync from making progress.
 func (s *Syncer) waitingFor() string {
 	v := &s.view
 	for _, b := range s.window {
@@ -59,12 +61,12 @@ func (s *Syncer) waitingFor() string {
 			return s.obstacleOf(b)
 		}
 	}
-	heard := count(v.connected, (*record).heard)
+	heard := count(v.connected, (*peerRecord).heard)
 	switch {
-	case heard < s.verdict.quorum:
-		return fmt.Sprintf("%d more peers, as --min-sync-peers asks", s.verdict.quorum-heard)
+	case heard < s.syncState.quorum:
+		return fmt.Sprintf("%d more peers, as --min-sync-peers asks", s.syncState.quorum-heard)
 	case count(v.connected, v.ahead) > 0:
-		return "a peer that sends the later blocks that some claim to have"
+		return "a peer that sends the later blocks that some peers report"
 	case v.old:
 		return "a later block, or an epoch in which the peers agree that there is none"
 	}

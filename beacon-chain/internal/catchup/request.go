@@ -7,7 +7,7 @@ import (
 	"time"
 )
 
-// A probe asks for a single block, and gets so long for it.
+// probeTimeout bounds a probe, which is a request for a single block in a vote or a fork search.
 const probeTimeout = 10 * time.Second
 
 // purpose is what a request is for.
@@ -21,11 +21,11 @@ const (
 	forFork
 )
 
-// request is one that the Syncer has sent.
+// request is a request that the Syncer has sent.
 type request struct {
 	purpose purpose
 	method  Method
-	to      *record
+	to      *peerRecord
 	batch   *batch
 	slots   Range
 	columns []Column
@@ -44,9 +44,9 @@ func (q *request) abandon() {
 
 func (q *request) isProbe() bool { return q.purpose == forVote || q.purpose == forFork }
 
-func (q *request) service() *service { return &q.to.services[q.method] }
+func (q *request) methodState() *methodState { return &q.to.byMethod[q.method] }
 
-// requestsOf returns those whose answers a batch still wants.
+// requestsOf returns the running requests of a batch that have not been abandoned.
 func (s *Syncer) requestsOf(b *batch) []*request {
 	return filter(s.requests, func(q *request) bool { return q.batch == b && !q.abandoned })
 }
@@ -55,10 +55,11 @@ func (s *Syncer) requestsFor(b *batch, p purpose) []*request {
 	return filter(s.requestsOf(b), func(q *request) bool { return q.purpose == p })
 }
 
-// cost is what the request takes from the peer's allowance.
+// cost returns what the request takes from the peer's rate limit.
 func (q *request) cost() uint64 { return q.slots.count() * uint64(max(len(q.columns), 1)) }
 
-// send starts a request. If that succeeds while it is still wanted, answered gets its blocks.
+// send starts a request. If the request succeeds and has not been abandoned, answered is called in a later step. It
+// gets the blocks, or nil for an empty answer and for sidecars.
 func (s *Syncer) send(ctx context.Context, q *request, answered func(*Segment)) {
 	var asking context.Context
 	if q.isProbe() {
@@ -67,8 +68,8 @@ func (s *Syncer) send(ctx context.Context, q *request, answered func(*Segment)) 
 		asking, q.cancel = context.WithCancel(ctx)
 	}
 	q.meter.started = time.Now()
-	q.service().spend(q.cost())
-	q.service().running++
+	q.methodState().spend(q.cost())
+	q.methodState().running++
 	s.requests = append(s.requests, q)
 
 	id, contents := q.to.ID, q.batch.segment
@@ -90,10 +91,10 @@ func (s *Syncer) send(ctx context.Context, q *request, answered func(*Segment)) 
 	})
 }
 
-// finish returns true for an answer that can be used.
+// finish does the bookkeeping for a request that has ended, and reports whether its answer can be used.
 func (s *Syncer) finish(q *request, err error) bool {
 	s.requests = slices.DeleteFunc(s.requests, func(other *request) bool { return other == q })
-	q.service().running--
+	q.methodState().running--
 	if q.abandoned {
 		return false
 	}
@@ -109,27 +110,30 @@ func (s *Syncer) finish(q *request, err error) bool {
 	return err == nil
 }
 
-// failRequest also refutes the peer's claim, if the request was for recent blocks. It may honestly lack older ones.
+// failRequest backs off the peer of a failed request. If the request was for recent blocks, it also discredits the
+// peer's reported head. An honest peer may lack older blocks.
 func (s *Syncer) failRequest(q *request, cause error) {
 	if q.method == BlocksByRange && q.slots.To+s.SlotsPerEpoch > s.view.now {
-		s.refute(q.to, cause)
+		s.discreditHead(q.to, cause)
 	} else {
 		s.fail(q.to, q.method, cause)
 	}
 }
 
-// refute fails a peer that could not show the chain that it claims. Losing a vote is not that.
-func (s *Syncer) refute(r *record, cause error) {
-	r.refuted = !s.view.old
+// discreditHead backs off a peer that could not deliver the chain that it reports. Unless the node's head is old, the
+// peer's reported head also stops counting. A peer that merely loses a vote is not treated in this way.
+func (s *Syncer) discreditHead(r *peerRecord, cause error) {
+	r.headDiscredited = !s.view.old
 	s.fail(r, BlocksByRange, cause)
 }
 
-// fail backs a peer off for a failure that is its own.
-func (s *Syncer) fail(r *record, method Method, cause error) {
+// fail backs a peer off after a failure of its own, and scores it down if it sent invalid data. A failure to send
+// blocks by one unproven peer backs off all of them.
+func (s *Syncer) fail(r *peerRecord, method Method, cause error) {
 	if method == BlocksByRange && r.rank(method) < failedChosen {
-		s.newcomers.backOff(s.Config)
+		s.unproven.backOff(s.Config)
 	}
-	r.services[method].backOff(s.Config)
+	r.byMethod[method].backOff(s.Config)
 	if errors.Is(cause, ErrInvalid) {
 		s.network.Penalize(r.ID)
 	}

@@ -8,19 +8,23 @@ import (
 	"github.com/OffchainLabs/prysm/v6/consensus-types/primitives"
 )
 
-// searchSlots are asked for at each step of a search, which ends once the fork is known to within so many.
+// searchSlots is how many slots each probe of a fork search covers. The search ends once the fork is known to within
+// that many slots.
 const searchSlots = 8
 
 var errUnlinked = errors.New("its blocks do not link to the node's chain")
 
-// forkSearch bisects the slots between finality and a batch, for the last one from which its branch links to the node's chain.
+// forkSearch is a bisection of the slots between finality and a batch. It finds the last slot from which the batch's
+// branch links to the node's chain.
 type forkSearch struct {
 	begun bool
-	// A range that starts at links does, and one that starts at breaks does not.
+	// links and breaks are the bounds of the bisection. The branch's blocks from slot links on connect to the node's
+	// chain, and those from slot breaks on do not.
 	links, breaks primitives.Slot
 }
 
-// beginSearch is for the first batch in the window, which has won a contested vote and does not link.
+// beginSearch starts a fork search for the window's first segment, which has won a contested vote and does not link. It
+// rejects the batch instead if it has had a search before, or if the node's head is settled.
 func (s *Syncer) beginSearch(b *batch) {
 	if b.fork.begun || s.view.settled() {
 		s.reject(b, errUnlinked)
@@ -31,7 +35,8 @@ func (s *Syncer) beginSearch(b *batch) {
 	b.state = searching
 }
 
-// endSearches moves the window back to the fork, once that is found.
+// endSearches moves the window back to each fork that has been found. It drops a batch whose search has no peer left to
+// ask.
 func (s *Syncer) endSearches() {
 	for _, b := range filter(s.window, func(b *batch) bool { return b.state == searching }) {
 		switch {
@@ -42,19 +47,20 @@ func (s *Syncer) endSearches() {
 				}
 			}
 			s.resumeAt, s.forkBy = b.fork.links, b.fork.breaks
-			b.state = vouched
-		case len(s.guidesOf(b)) == 0:
-			s.fail(b.carrier, BlocksByRange, errUnlinked)
+			b.state = accepted
+		case len(s.branchPeersOf(b)) == 0:
+			s.fail(b.sender, BlocksByRange, errUnlinked)
 			s.replace(b)
 		}
 	}
 }
 
-// guidesOf returns the peers that have a batch's branch.
-func (s *Syncer) guidesOf(b *batch) []*record {
-	return leaders(filter(s.view.sources, func(r *record) bool { return slices.Contains(b.vote.ayes, r) }))
+// branchPeersOf returns the sources that have voted for a batch, and so have its branch. It prefers chosen peers.
+func (s *Syncer) branchPeersOf(b *batch) []*peerRecord {
+	return preferChosen(filter(s.view.sources, func(r *peerRecord) bool { return slices.Contains(b.vote.ayes, r) }))
 }
 
+// askForFork sends the next probe of a fork search. If a probe is still unanswered after hedgeDelay, it sends another.
 func (s *Syncer) askForFork(ctx context.Context, b *batch) {
 	if slices.ContainsFunc(s.requestsFor(b, forFork), func(q *request) bool { return q.meter.age() < hedgeDelay }) {
 		return
@@ -64,8 +70,8 @@ func (s *Syncer) askForFork(ctx context.Context, b *batch) {
 	if head := s.view.head.Slot; b.fork.links < head && head < b.fork.breaks {
 		middle = head
 	}
-	affords := func(r *record) bool { return r.services[BlocksByRange].affords(searchSlots) }
-	r := drawForProbe(filter(serving(middle, s.guidesOf(b)), affords))
+	affords := func(r *peerRecord) bool { return r.byMethod[BlocksByRange].affords(searchSlots) }
+	r := drawForProbe(filter(serving(middle, s.branchPeersOf(b)), affords))
 	if r == nil {
 		return
 	}
@@ -74,7 +80,8 @@ func (s *Syncer) askForFork(ctx context.Context, b *batch) {
 		for _, late := range s.requestsFor(b, forFork) {
 			late.abandon()
 		}
-		// An empty answer sends the search back, which costs only blocks that the node has.
+		// An empty answer moves the search to earlier slots. At worst the node then downloads blocks that it already
+		// has.
 		if answer != nil && !s.isImporting() && s.chain.Holds(answer.Parent) {
 			b.fork.links = middle
 		} else {

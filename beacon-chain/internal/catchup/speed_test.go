@@ -1,4 +1,5 @@
-// The race detector would make these slow, and finds nothing in them that the other tests do not show it.
+// These tests are left out under the race detector. It would make them slow, and it finds nothing in them that it does
+// not find in the other tests.
 
 //go:build !race
 
@@ -18,15 +19,15 @@ import (
 
 const bytesPerBlock = blockBytes + sampled*sidecarBytes
 
-// addStrangers adds honest ones, of which a tenth are supernodes.
+// addStrangers adds honest strangers, of which a tenth are supernodes.
 func (w *world) addStrangers(n int) []*remote {
 	return append(w.add(n/10, overlay.Stranger, remote{chain: honest}), w.add(n-n/10, overlay.Stranger, remote{chain: honest, custody: 4})...)
 }
 
-// pace is a mean over several runs.
+// pace is the speed of a sync, as a mean over several runs.
 type pace struct {
 	blocksPerSecond float64
-	// overhead is the bytes downloaded, over those of the blocks and their columns.
+	// overhead is the bytes downloaded, divided by the bytes of the imported blocks and their columns.
 	overhead float64
 }
 
@@ -47,31 +48,31 @@ func meanPace(t *testing.T, runs uint64, behind primitives.Slot, populate func(*
 	return mean
 }
 
-func TestTheImportOrTheLineIsKeptBusyAndLittleIsFetchedTwice(t *testing.T) {
+func TestTheImportOrTheBandwidthIsKeptBusyAndLittleIsFetchedTwice(t *testing.T) {
 	for name, populate := range map[string]func(*world){
-		"32 supernodes": func(w *world) { w.add(32, overlay.Slot, remote{chain: honest}) },
+		"32 supernodes": func(w *world) { w.add(32, overlay.OverlayPeer, remote{chain: honest}) },
 		"three supernodes": func(w *world) {
-			w.add(3, overlay.Slot, remote{chain: honest})
-			w.add(29, overlay.Slot, remote{chain: honest, custody: 8})
+			w.add(3, overlay.OverlayPeer, remote{chain: honest})
+			w.add(29, overlay.OverlayPeer, remote{chain: honest, custody: 8})
 			w.addStrangers(70)
 		},
 		"no supernode": func(w *world) {
-			w.add(32, overlay.Slot, remote{chain: honest, custody: 4})
+			w.add(32, overlay.OverlayPeer, remote{chain: honest, custody: 4})
 			w.addStrangers(70)
 		},
 		"only strangers": func(w *world) { w.addStrangers(100) },
 		"one chosen supernode": func(w *world) {
-			w.add(1, overlay.Slot, remote{chain: honest})
+			w.add(1, overlay.OverlayPeer, remote{chain: honest})
 			w.addStrangers(100)
 		},
 	} {
-		for line, behind := range map[float64]primitives.Slot{100 * mbit: scaled[primitives.Slot](2048, 8192), 10 * mbit: 512} {
+		for bandwidth, behind := range map[float64]primitives.Slot{100 * mbit: scaled[primitives.Slot](2048, 8192), 10 * mbit: 512} {
 			got := meanPace(t, scaled[uint64](1, 3), behind, func(w *world) {
-				w.line = line
+				w.bandwidth = bandwidth
 				populate(w)
 			})
-			limit := min(1/importTime.Seconds(), line/bytesPerBlock)
-			t.Logf("%s, %.0f Mbit/s: %.1f blocks a second of %.1f, %.3f times the bytes", name, line/mbit, got.blocksPerSecond, limit, got.overhead)
+			limit := min(1/importTime.Seconds(), bandwidth/bytesPerBlock)
+			t.Logf("%s, %.0f Mbit/s: %.1f blocks a second of %.1f, %.3f times the bytes", name, bandwidth/mbit, got.blocksPerSecond, limit, got.overhead)
 			assert.Greater(t, got.blocksPerSecond, 0.8*limit, name)
 			assert.Less(t, got.overhead, 1.1, name)
 		}
@@ -80,13 +81,13 @@ func TestTheImportOrTheLineIsKeptBusyAndLittleIsFetchedTwice(t *testing.T) {
 
 func TestFreeKeysAndAThirdOfTheOverlayDoNotHalveTheSpeed(t *testing.T) {
 	for behind, runs := range scaled(map[primitives.Slot]uint64{back - left: 4}, map[primitives.Slot]uint64{back - left: 10, 4096: 2}) {
-		alone := meanPace(t, runs, behind, func(w *world) { w.add(32, overlay.Slot, remote{chain: honest}) })
+		alone := meanPace(t, runs, behind, func(w *world) { w.add(32, overlay.OverlayPeer, remote{chain: honest}) })
 		for name, liar := range liars {
 			got := meanPace(t, runs, behind, func(w *world) {
-				w.add(21, overlay.Slot, remote{chain: honest})
-				w.add(11, overlay.Slot, liar)
+				w.add(21, overlay.OverlayPeer, remote{chain: honest})
+				w.add(11, overlay.OverlayPeer, liar)
 				w.add(170, overlay.Stranger, liar)
-				w.add(30, overlay.Claimant, liar)
+				w.add(30, overlay.Reserved, liar)
 			})
 			t.Logf("%d slots against %s: %.1f blocks a second, and alone %.1f", behind, name, got.blocksPerSecond, alone.blocksPerSecond)
 			assert.Greater(t, got.blocksPerSecond, alone.blocksPerSecond/2, name)
@@ -94,20 +95,20 @@ func TestFreeKeysAndAThirdOfTheOverlayDoNotHalveTheSpeed(t *testing.T) {
 	}
 }
 
-// The liars claim every column, and no chosen peer has some of the node's.
+// The liars report custody of every column, and some of the node's columns are kept by no chosen peer.
 func TestTheFewHonestHoldersOfAColumnAreFoundAmongLiars(t *testing.T) {
 	if !thorough {
 		t.Skip("it runs in make test-long")
 	}
 	populate := func(w *world) {
-		w.add(21, overlay.Slot, remote{chain: honest, custody: 8})
+		w.add(21, overlay.OverlayPeer, remote{chain: honest, custody: 8})
 		w.addStrangers(70)
 	}
 	alone := meanPace(t, 1, 4096, populate)
 	for name, liar := range liars {
 		got := meanPace(t, 1, 4096, func(w *world) {
 			populate(w)
-			w.add(11, overlay.Slot, liar)
+			w.add(11, overlay.OverlayPeer, liar)
 			w.add(200, overlay.Stranger, liar)
 		})
 		t.Logf("against %s: %.1f blocks a second, and alone %.1f", name, got.blocksPerSecond, alone.blocksPerSecond)
@@ -126,8 +127,8 @@ func TestPeersThatLackTheHistoryDoNotHoldUpThoseThatHaveIt(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
 				w := newWorld(honest, left, left+behind)
 				lacking.chain, lacking.lacksBefore = honest, left+behind-5000
-				short := w.add(without, overlay.Slot, lacking)
-				w.add(32-without, overlay.Slot, remote{chain: honest})
+				short := w.add(without, overlay.OverlayPeer, lacking)
+				w.add(32-without, overlay.OverlayPeer, remote{chain: honest})
 				w.add(50, overlay.Stranger, remote{chain: honest})
 				w.run(t)
 				time.Sleep(2 * time.Minute)
@@ -146,8 +147,8 @@ func TestALongRunOfEmptySlotsIsCrossedAsFastAsThePeersAllow(t *testing.T) {
 		synctest.Test(t, func(t *testing.T) {
 			chain := branch{every: 1, gap: Range{From: left + 1, To: left + gap}}
 			w := newWorld(chain, left, left+gap+100)
-			w.add(21, overlay.Slot, remote{chain: chain})
-			w.add(11, overlay.Slot, liars["nothing"])
+			w.add(21, overlay.OverlayPeer, remote{chain: chain})
+			w.add(11, overlay.OverlayPeer, liars["nothing"])
 			w.run(t)
 			took := w.until(w.caughtUp)
 			t.Logf("%d empty slots: %v", gap, took)
@@ -159,7 +160,7 @@ func TestALongRunOfEmptySlotsIsCrossedAsFastAsThePeersAllow(t *testing.T) {
 func TestAColumnThatNoPeerKeepsIsRebuiltFromOthers(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		w := newWorld(honest, left, back)
-		for _, r := range w.add(32, overlay.Slot, remote{chain: honest, custody: 8}) {
+		for _, r := range w.add(32, overlay.OverlayPeer, remote{chain: honest, custody: 8}) {
 			delete(r.Custody, 0)
 		}
 		w.run(t)
@@ -170,8 +171,8 @@ func TestAColumnThatNoPeerKeepsIsRebuiltFromOthers(t *testing.T) {
 func TestTheOnlyHolderOfTheColumnsIsWaitedForThoughItIsSlow(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		w := newWorld(honest, left, left+100)
-		w.add(1, overlay.Slot, remote{chain: honest})[0].speed = 100_000
-		w.add(4, overlay.Slot, remote{chain: honest, custody: 1})
+		w.add(1, overlay.OverlayPeer, remote{chain: honest})[0].speed = 100_000
+		w.add(4, overlay.OverlayPeer, remote{chain: honest, custody: 1})
 		w.run(t)
 		require.Less(t, w.until(w.caughtUp), 10*time.Minute)
 	})
@@ -181,22 +182,22 @@ func TestASupernodeGetsAShortBatchsColumnsInFewRequests(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		w := newWorld(honest, 31*slotsPerEpoch-1, 31*slotsPerEpoch)
 		w.sampled, w.syncer.Quorum = 128, 1
-		w.add(1, overlay.Slot, remote{chain: honest})
+		w.add(1, overlay.OverlayPeer, remote{chain: honest})
 		w.run(t)
 		require.Less(t, w.until(w.isSynced), slotLength/3)
 	})
 }
 
-func TestAClaimOfAnEarlyHeadDoesNotSendTheNodeThroughItsHistory(t *testing.T) {
+func TestAReportOfAnEarlyHeadDoesNotSendTheNodeThroughItsHistory(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		w := newWorld(honest, 5000, 5100)
 		w.final = 900
 		w.hold(honest, 5000)
-		w.add(1, overlay.Slot, remote{chain: branch{leavesAt: 950, every: 3, endsAt: 960}, conduct: answersNothing})
-		w.add(1, overlay.Slot, remote{chain: branch{every: 1, endsAt: 960}})
+		w.add(1, overlay.OverlayPeer, remote{chain: branch{leavesAt: 950, every: 3, endsAt: 960}, conduct: answersNothing})
+		w.add(1, overlay.OverlayPeer, remote{chain: branch{every: 1, endsAt: 960}})
 		w.run(t)
 		time.Sleep(2 * time.Second)
-		w.add(2, overlay.Slot, remote{chain: honest})
+		w.add(2, overlay.OverlayPeer, remote{chain: honest})
 		require.Less(t, w.until(w.caughtUp), time.Minute)
 	})
 }

@@ -9,49 +9,51 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 )
 
-// The node's own first dials take up to this long, and strangers must not win by calling early.
+// headStart is how long after its start the node waits for a chosen source before it asks other peers for blocks. Its
+// own first dials take up to this long, and strangers must not gain by connecting first.
 const headStart = 5 * time.Second
 
-// view is how things stand at one step.
+// view is a snapshot of the chain and the peers. It is taken at each step.
 type view struct {
 	now, finalized primitives.Slot
 	head           Point
-	// old is set if the head is over an epoch behind the clock. From half of that on it is late, and every peer is
-	// asked for a better one, so that they have had their chance when the head is judged.
+	// old is set if the head is over an epoch behind the clock, and late if it is over half an epoch behind. While the
+	// head is late, every peer may be asked for a better one. So all have had their chance by the time that it is old.
 	late, old bool
-	// connected is in a random order.
-	connected, chosen []*record
-	// agreed is set if most chosen peers have the node's own chain.
-	agreed bool
-	// sources claim blocks that the node wants, and are not backing off.
-	sources []*record
+	// connected holds all connected peers in a random order, and chosen holds the chosen ones among them.
+	connected, chosen []*peerRecord
+	// chosenAgree is set if most chosen peers are on the node's chain and near its head.
+	chosenAgree bool
+	// sources holds the peers that report blocks which the node wants, and that are not backing off.
+	sources []*peerRecord
 }
 
 // lag counts the slots that have ended since the head's.
 func (v *view) lag() primitives.Slot { return v.now.FlooredSubSlot(v.head.Slot + 1) }
 
-// settled reports a head that most chosen peers share, and that is not late. Other branches are then left to gossip.
-func (v *view) settled() bool { return v.agreed && !v.late }
+// settled reports whether most chosen peers share the node's head, and that head is not late. Other branches are then
+// left to gossip.
+func (v *view) settled() bool { return v.chosenAgree && !v.late }
 
-// headSlot is a peer's claim, cut off at the clock.
-func (v *view) headSlot(r *record) primitives.Slot { return min(r.Head.Slot, v.now) }
+// headSlot returns the slot of a peer's reported head, or the current slot if that is earlier.
+func (v *view) headSlot(r *peerRecord) primitives.Slot { return min(r.Head.Slot, v.now) }
 
-// ahead reports a peer whose head the node lacks and should have.
-// A head that is no later than the node's own matters only if most chosen peers disagree with the node.
-func (v *view) ahead(r *record) bool {
-	if !r.heard() || r.held || r.Head.Slot <= v.finalized {
+// ahead reports whether a peer has a head that the node lacks and should fetch. A head that is no later than the node's
+// own counts only for a chosen peer, and only while most chosen peers do not agree with the node.
+func (v *view) ahead(r *peerRecord) bool {
+	if !r.heard() || r.headKnown || r.Head.Slot <= v.finalized {
 		return false
 	}
-	return r.Head.Slot > v.head.Slot || (r.Standing.Chosen() && !v.agreed)
+	return r.Head.Slot > v.head.Slot || (r.Standing.Chosen() && !v.chosenAgree)
 }
 
-// level reports a peer that is on the node's chain, and within an epoch of its head.
-func (s *Syncer) level(r *record) bool {
+// nearOwnHead reports whether a peer's head is a block that the node has, within an epoch of the node's own head.
+func (s *Syncer) nearOwnHead(r *peerRecord) bool {
 	own := s.view.head.Slot
-	return r.heard() && r.held && max(r.Head.Slot, own)-min(r.Head.Slot, own) <= s.SlotsPerEpoch
+	return r.heard() && r.headKnown && max(r.Head.Slot, own)-min(r.Head.Slot, own) <= s.SlotsPerEpoch
 }
 
-func (s *Syncer) survey() {
+func (s *Syncer) refreshView() {
 	v := &s.view
 	v.now, v.head = s.chain.Now(), s.chain.Head()
 	v.late = v.lag() > s.SlotsPerEpoch/2
@@ -61,72 +63,76 @@ func (s *Syncer) survey() {
 	}
 	s.refreshPeers()
 	v.chosen = filter(v.connected, isChosen)
-	v.agreed = 2*count(v.chosen, s.level) > len(v.chosen)
+	v.chosenAgree = 2*count(v.chosen, s.nearOwnHead) > len(v.chosen)
 	v.sources = filter(v.connected, s.isSource)
-	s.usesStrangers.Store((len(v.connected) > 0 && len(v.chosen) == 0) || time.Since(s.unvouchedAt) < s.EpochLength())
+	s.usesStrangers.Store((len(v.connected) > 0 && len(v.chosen) == 0) || time.Since(s.unconfirmedAt) < s.EpochLength())
 }
 
+// refreshPeers copies the peers' statuses into the table, and drops the idle entries of peers that have disconnected.
 func (s *Syncer) refreshPeers() {
 	v := &s.view
 	for _, r := range v.connected {
 		r.connected = false
 	}
 	v.connected = v.connected[:0]
-	held := map[Root]bool{}
+	headKnown := map[Root]bool{}
 	for _, status := range s.network.Peers() {
 		r := s.peers.of(status.ID)
 		root := status.Head.Root
-		if _, asked := held[root]; !asked && !s.isImporting() {
-			held[root] = s.chain.Holds(root)
+		if _, asked := headKnown[root]; !asked && !s.isImporting() {
+			headKnown[root] = s.chain.Holds(root)
 		}
-		r.held = root == v.head.Root || held[root] || (s.isImporting() && r.held && r.Head == status.Head)
+		r.headKnown = root == v.head.Root || headKnown[root] || (s.isImporting() && r.headKnown && r.Head == status.Head)
 		r.Status = status
 		r.connected = true
-		r.refuted = r.refuted && !v.old && !r.held
+		r.headDiscredited = r.headDiscredited && !v.old && !r.headKnown
 		v.connected = append(v.connected, r)
 	}
 	s.random.Shuffle(len(v.connected), func(i, j int) { v.connected[i], v.connected[j] = v.connected[j], v.connected[i] })
-	maps.DeleteFunc(s.peers.records, func(_ peer.ID, r *record) bool { return !r.connected && r.idle() })
+	maps.DeleteFunc(s.peers.records, func(_ peer.ID, r *peerRecord) bool { return !r.connected && r.idle() })
 }
 
-func (s *Syncer) isSource(r *record) bool {
+// isSource reports whether a peer is worth asking for blocks. A peer that is not chosen is a source only if the head is
+// late, or if the node is syncing and its head is not settled.
+func (s *Syncer) isSource(r *peerRecord) bool {
 	v := &s.view
-	if !v.ahead(r) || r.services[BlocksByRange].backingOff() {
+	if !v.ahead(r) || r.byMethod[BlocksByRange].backingOff() {
 		return false
 	}
 	if !r.Standing.Chosen() {
-		return v.late || (s.verdict.syncing && !v.settled())
+		return v.late || (s.syncState.syncing && !v.settled())
 	}
-	gossipBringsIt := !s.verdict.syncing && v.lag() == 0 && time.Since(r.HeardAt) < s.SlotLength
+	gossipBringsIt := !s.syncState.syncing && v.lag() == 0 && time.Since(r.HeardAt) < s.SlotLength
 	return !gossipBringsIt
 }
 
-// sourcesOf returns the sources whose chains reach a slot, but for those that have already been asked.
-func (s *Syncer) sourcesOf(slot primitives.Slot, asked []*record) []*record {
-	return serving(slot, filter(s.view.sources, func(r *record) bool { return s.view.headSlot(r) >= slot && !slices.Contains(asked, r) }))
+// sourcesOf returns the sources whose chains reach a slot, except those that have already been asked.
+func (s *Syncer) sourcesOf(slot primitives.Slot, asked []*peerRecord) []*peerRecord {
+	return serving(slot, filter(s.view.sources, func(r *peerRecord) bool { return s.view.headSlot(r) >= slot && !slices.Contains(asked, r) }))
 }
 
-// serving returns the peers whose history goes back to a slot. If there are none, it returns them all: Prysm
-// raises its earliest slot when its custody grows, and still serves what it had.
-func serving(slot primitives.Slot, peers []*record) []*record {
-	if able := filter(peers, func(r *record) bool { return r.Earliest <= slot }); len(able) > 0 {
+// serving returns the peers whose history goes back to a slot. If there are none, it returns all of the peers, because
+// Prysm raises its earliest slot when its custody grows and still serves what it had.
+func serving(slot primitives.Slot, peers []*peerRecord) []*peerRecord {
+	if able := filter(peers, func(r *peerRecord) bool { return r.Earliest <= slot }); len(able) > 0 {
 		return able
 	}
 	return peers
 }
 
-// leaders returns the peers whose word counts: the chosen ones, or all if there are none.
-func leaders(peers []*record) []*record {
+// preferChosen returns the chosen peers of a list, or the whole list if none is chosen.
+func preferChosen(peers []*peerRecord) []*peerRecord {
 	if chosen := filter(peers, isChosen); len(chosen) > 0 {
 		return chosen
 	}
 	return peers
 }
 
-func isChosen(r *record) bool { return r.Standing.Chosen() }
+func isChosen(r *peerRecord) bool { return r.Standing.Chosen() }
 
-// medianFinalized returns 0 for no peers, and the lower of two in the middle.
-func medianFinalized(peers []*record) primitives.Slot {
+// medianFinalized returns the median of the peers' finalized slots. It takes the lower of two middle values, and
+// returns 0 for no peers.
+func medianFinalized(peers []*peerRecord) primitives.Slot {
 	if len(peers) == 0 {
 		return 0
 	}

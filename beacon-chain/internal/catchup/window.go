@@ -9,11 +9,12 @@ import (
 // windowSize is how many batches are fetched at once. Empty ones do not count.
 const windowSize = 8
 
-// plan fills the window with pending batches, from the first slot that the node wants to the last that a source claims.
+// plan drops obsolete batches, and fills the window with pending ones. They run from the first slot that the node wants
+// to the latest head that a source reports. If any source is chosen, only the heads of chosen sources count.
 func (s *Syncer) plan() {
 	v := &s.view
 	end := primitives.Slot(0)
-	for _, r := range leaders(v.sources) {
+	for _, r := range preferChosen(v.sources) {
 		end = max(end, v.headSlot(r)+1)
 	}
 	next := s.firstWanted(end)
@@ -39,7 +40,7 @@ func (s *Syncer) plan() {
 	}
 	for _, b := range slices.Clone(s.window) {
 		fillUpTo(min(b.From, end))
-		// Earlier slots can come back into the window, and push these out of it.
+		// When the window moves back to earlier slots, the latest batches are dropped to keep it bounded.
 		if room <= -windowSize && b.state != importing {
 			s.replace(b)
 			continue
@@ -54,7 +55,8 @@ func (s *Syncer) plan() {
 	s.window = planned
 }
 
-// firstWanted is the slot after the head, unless the sources' branch ends earlier or is already being followed.
+// firstWanted returns the slot at which the window starts. That is the slot after the head, unless the sources' branch
+// ends earlier or the window is already following another branch. It is always after the finalized slot.
 func (s *Syncer) firstWanted(end primitives.Slot) primitives.Slot {
 	v := &s.view
 	if s.resumeAt >= end && len(s.window) == 0 {
@@ -70,11 +72,11 @@ func (s *Syncer) firstWanted(end primitives.Slot) primitives.Slot {
 	return max(first, v.finalized+1)
 }
 
-// obsolete reports a batch that has no place between those slots, or nothing worth keeping.
+// obsolete reports whether a batch should be dropped, given that the window runs from first to end.
 func (s *Syncer) obsolete(b *batch, first, end primitives.Slot) bool {
 	switch b.state {
 	case pending:
-		// One that nobody has been asked for is planned anew.
+		// A pending batch without a running request is planned again.
 		return b.To <= first || len(s.requestsOf(b)) == 0
 	case empty:
 		return b.To <= first || b.From >= end

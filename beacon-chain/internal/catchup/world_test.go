@@ -21,7 +21,7 @@ import (
 	"github.com/aetherweave/aetherweave/internal/foundation/base/wait"
 )
 
-// Mainnet's figures, with 14 blobs in a block.
+// These are mainnet's figures, with 14 blobs in a block.
 const (
 	slotLength    = 12 * time.Second
 	slotsPerEpoch = 32
@@ -30,7 +30,7 @@ const (
 	importTime    = 50 * time.Millisecond
 	blockBytes    = 100_000
 	sidecarBytes  = 30_000
-	// The node samples the columns from 0 up to this.
+	// sampled is how many columns the node samples, counting from column 0.
 	sampled = 8
 	mbit    = 125_000
 )
@@ -45,10 +45,11 @@ func scaled[T any](quick, full T) T {
 	return quick
 }
 
-// branch has a block in every slot up to where it leaves the honest chain, and then in every nth.
+// branch is a chain of blocks. It shares the honest chain up to leavesAt, and after that has a block in the slots that
+// are multiples of every. It has none in gap.
 type branch struct {
 	leavesAt, every primitives.Slot
-	// endsAt is 0 for one that keeps up with the clock.
+	// endsAt is the slot at which the branch stops, or 0 if it keeps up with the clock.
 	endsAt primitives.Slot
 	gap    Range
 }
@@ -59,7 +60,7 @@ func (b branch) has(slot primitives.Slot) bool {
 	return (b.endsAt == 0 || slot <= b.endsAt) && (slot <= b.leavesAt || slot%b.every == 0) && !b.gap.contains(slot)
 }
 
-// upTo returns its last block that is no later than the slot.
+// upTo returns the branch's last block at or before a slot.
 func (b branch) upTo(slot primitives.Slot) Point {
 	if b.endsAt != 0 {
 		slot = min(slot, b.endsAt)
@@ -74,6 +75,7 @@ func (b branch) upTo(slot primitives.Slot) Point {
 	return point
 }
 
+// conduct is how a simulated peer answers requests.
 type conduct uint8
 
 const (
@@ -81,7 +83,7 @@ const (
 	answersNothing
 	drips
 	stalls
-	// servesOneBlock is as slow about it as it can be without being hedged.
+	// servesOneBlock sends only one block, as slowly as it can without being hedged.
 	servesOneBlock
 	skipsTheFirstBlocks
 	// signsInvalidBlocks and withholdsSidecars have a validator's key, and a branch of their own.
@@ -92,20 +94,22 @@ const (
 	pads
 )
 
-type claim uint8
+// headReport is the head that a simulated peer puts in its status.
+type headReport uint8
 
 const (
-	ownHead claim = iota
+	ownHead headReport = iota
 	laterHead
-	// nodesHead would have the node think that the chain has halted.
+	// nodesHead repeats the node's own head, to make the node think that the chain has halted.
 	nodesHead
 )
 
+// remote is a simulated peer.
 type remote struct {
 	Status
 	chain   branch
 	conduct conduct
-	claims  claim
+	reports headReport
 	// custody is how many columns it keeps, and 0 for all.
 	custody int
 	// lacksBefore is where its history begins. For earlier slots it answers with nothing, or with an error if it refuses.
@@ -118,28 +122,29 @@ type remote struct {
 	blocks, sidecars, requests *rate.Limiter
 }
 
-// The clocks here are simulated, so no figure depends on the machine. `make bench-sync` has the real ones.
+// left is the slot at which the node went offline, and back the slot at which it returns. The clocks here are
+// simulated, so no figure depends on the machine. `make bench-sync` measures real times.
 const left, back = 1000, 1000 + 10*slotsPerEpoch
 
 var liars = map[string]remote{
-	"nothing":           {chain: honest, claims: laterHead, conduct: answersNothing},
-	"a drip":            {chain: honest, claims: laterHead, conduct: drips},
-	"padding":           {chain: honest, claims: laterHead, conduct: pads},
-	"a stall":           {chain: honest, claims: laterHead, conduct: stalls},
-	"one block":         {chain: honest, claims: laterHead, conduct: servesOneBlock},
-	"skipped blocks":    {chain: honest, claims: laterHead, conduct: skipsTheFirstBlocks},
-	"forged sidecars":   {chain: honest, claims: laterHead, conduct: forgesSidecars},
-	"a fork":            {chain: branch{leavesAt: left, every: 3}, claims: laterHead},
-	"an invalid fork":   {chain: branch{leavesAt: left, every: 4}, claims: laterHead, conduct: signsInvalidBlocks},
-	"withheld sidecars": {chain: branch{leavesAt: left, every: 5}, claims: laterHead, conduct: withholdsSidecars},
+	"nothing":           {chain: honest, reports: laterHead, conduct: answersNothing},
+	"a drip":            {chain: honest, reports: laterHead, conduct: drips},
+	"padding":           {chain: honest, reports: laterHead, conduct: pads},
+	"a stall":           {chain: honest, reports: laterHead, conduct: stalls},
+	"one block":         {chain: honest, reports: laterHead, conduct: servesOneBlock},
+	"skipped blocks":    {chain: honest, reports: laterHead, conduct: skipsTheFirstBlocks},
+	"forged sidecars":   {chain: honest, reports: laterHead, conduct: forgesSidecars},
+	"a fork":            {chain: branch{leavesAt: left, every: 3}, reports: laterHead},
+	"an invalid fork":   {chain: branch{leavesAt: left, every: 4}, reports: laterHead, conduct: signsInvalidBlocks},
+	"withheld sidecars": {chain: branch{leavesAt: left, every: 5}, reports: laterHead, conduct: withholdsSidecars},
 }
 
-// world is the chain and the network. Its fork choice takes the branch that has the most blocks.
+// world simulates both the Chain and the Network. Its fork choice takes the branch that has the most blocks.
 type world struct {
-	genesis time.Time
-	syncer  *Syncer
-	random  *rand.Rand
-	line    float64
+	genesis   time.Time
+	syncer    *Syncer
+	random    *rand.Rand
+	bandwidth float64
 	// sampled is how many columns the node needs.
 	sampled Column
 
@@ -151,18 +156,19 @@ type world struct {
 	// finalizesUpTo is as far as finality follows the head.
 	finalizesUpTo primitives.Slot
 	syncing       bool
-	// offline fails every import, as when the execution client is down. With noColumns nobody has the node's.
+	// offline fails every import, as when the execution client is down. With noColumns, no peer serves the node's
+	// columns.
 	offline, noColumns bool
 
 	importing  bool
 	streams    int
 	downloaded float64
-	// misconduct is what the node did that it must not.
+	// misconduct lists the rules that the node has broken.
 	misconduct []string
 }
 
 func newWorld(own branch, head, now primitives.Slot) *world {
-	w := &world{genesis: time.Now().Add(-time.Duration(now) * slotLength), weight: map[Root]int{}, syncing: true, line: 100 * mbit, sampled: sampled}
+	w := &world{genesis: time.Now().Add(-time.Duration(now) * slotLength), weight: map[Root]int{}, syncing: true, bandwidth: 100 * mbit, sampled: sampled}
 	w.final = head - slotsPerEpoch
 	if own.leavesAt != 0 {
 		w.final = own.leavesAt - slotsPerEpoch
@@ -253,7 +259,7 @@ func (w *world) set(change func()) {
 	change()
 }
 
-// until gives up after an hour.
+// until waits for a condition, and returns how long that took. It gives up after an hour.
 func (w *world) until(holds func() bool) time.Duration {
 	started := time.Now()
 	for !holds() && time.Since(started) < time.Hour {
@@ -350,7 +356,7 @@ func (w *world) Poll(_ context.Context, id peer.ID) {
 		return
 	}
 	r.Head, r.HeardAt = r.chain.upTo(w.Now()), time.Now()
-	switch r.claims {
+	switch r.reports {
 	case laterHead:
 		r.Head = Point{Slot: w.Now() + 2*slotsPerEpoch, Root: Root{31: 1}}
 	case nodesHead:
@@ -376,7 +382,7 @@ func (w *world) open(id peer.ID, method Method, amount int) (r *remote, closeStr
 	return r, func() { w.set(func() { r.open[method]-- }) }, nil
 }
 
-// transfer shares the node's line among the answers that are under way.
+// transfer simulates the download of an answer. The running answers share the node's bandwidth.
 func (w *world) transfer(ctx context.Context, r *remote, bytes float64, meter *Meter) error {
 	defer meter.Stop()
 	speed, delay := r.speed, 2*roundTrip
@@ -397,7 +403,7 @@ func (w *world) transfer(ctx context.Context, r *remote, bytes float64, meter *M
 	defer w.set(func() { w.streams-- })
 	for bytes >= 1 && ctx.Err() == nil {
 		w.mu.Lock()
-		share := min(speed, w.line/float64(w.streams))
+		share := min(speed, w.bandwidth/float64(w.streams))
 		sent := min(bytes, share/5)
 		w.downloaded += sent
 		w.mu.Unlock()

@@ -1,5 +1,8 @@
-// Package denylist is the addresses that the operator has shut out. Unlike Prysm's --p2p-denylist it is a file,
-// which can change while the node runs.
+// Package denylist reads the IP addresses and ranges that the operator has shut out.
+//
+// The list is a text file. Unlike Prysm's --p2p-denylist, it can change while the node runs: the node calls Read
+// periodically, and each valid version replaces the last one atomically. A file with a mistake leaves the last list in
+// force, and Problem names the line.
 package denylist
 
 import (
@@ -17,10 +20,10 @@ import (
 	"github.com/aetherweave/aetherweave/internal/foundation/base/textfile"
 )
 
-// FileName is that of the list, beside the node's other files.
+// FileName is the name of the list in AetherWeave's data directory.
 const FileName = "denylist.txt"
 
-// List is safe for concurrent use. It is empty until it has been read.
+// List is the denylist in the file at Path. It is empty until Read is called, and is safe for concurrent use.
 type List struct {
 	Path string
 
@@ -28,7 +31,8 @@ type List struct {
 	problem atomic.Pointer[error]
 }
 
-// Read takes the file as it is now, and a missing one for an empty list. After an error the last list stays.
+// Read loads the file, and reports whether the list has changed. A missing file is an empty list. After an error, the
+// last list stays in force.
 func (l *List) Read() (changed bool) {
 	ranges, err := parse(l.Path)
 	l.problem.Store(&err)
@@ -66,7 +70,7 @@ func parseRange(text string) (netip.Prefix, error) {
 	return netip.ParsePrefix(text)
 }
 
-// Ranges returns those that are shut out. The caller must not change them.
+// Ranges returns the denied ranges. The caller must not change them.
 func (l *List) Ranges() []netip.Prefix {
 	if ranges := l.ranges.Load(); ranges != nil {
 		return *ranges
@@ -74,7 +78,7 @@ func (l *List) Ranges() []netip.Prefix {
 	return nil
 }
 
-// Problem returns why the last Read has failed.
+// Problem returns the error of the last Read, or nil.
 func (l *List) Problem() error {
 	if problem := l.problem.Load(); problem != nil {
 		return *problem
@@ -82,12 +86,12 @@ func (l *List) Problem() error {
 	return nil
 }
 
-// Denies reports an address in one of the ranges.
+// Denies reports whether an address is in one of the ranges.
 func (l *List) Denies(address netip.Addr) bool {
 	return slices.ContainsFunc(l.Ranges(), func(r netip.Prefix) bool { return r.Contains(address.Unmap()) })
 }
 
-// DeniesMultiaddr lets one without an IP address pass.
+// DeniesMultiaddr reports whether a multiaddr's IP address is denied. A multiaddr without an IP address is not.
 func (l *List) DeniesMultiaddr(location multiaddr.Multiaddr) bool {
 	ip, _ := manet.ToIP(location)
 	address, _ := netip.AddrFromSlice(ip)

@@ -1,4 +1,8 @@
-// Package forks is what has become known of the public chains since the release of Prysm that is linked.
+// Package forks holds what is known about forks that the linked release of Prysm does not know.
+//
+// ScheduleMainnet adds mainnet's later forks to Prysm's configuration. Obstacle names a public chain that the node
+// cannot follow. Unknown detects a coming fork from the ENRs of other stakers, so that the operator can upgrade in
+// time.
 package forks
 
 import (
@@ -29,7 +33,7 @@ func ScheduleMainnet() error {
 	return params.SetActive(config)
 }
 
-// Obstacle names a fork of the chain that this node is known to be unable to follow.
+// Obstacle returns an error if the configured chain has a fork that this node is known to be unable to follow.
 func Obstacle(config *params.BeaconChainConfig) error {
 	switch config.GenesisValidatorsRoot {
 	case params.SepoliaConfig().GenesisValidatorsRoot:
@@ -42,14 +46,14 @@ func Obstacle(config *params.BeaconChainConfig) error {
 	return nil
 }
 
-// Next is what an ENR says of the coming fork.
+// Next is the next fork that an ENR announces.
 type Next struct {
 	Epoch   primitives.Epoch
 	Version [4]byte
 }
 
-// Unknown names a fork that comes before our next, if over a third of the stakers on our fork announce it.
-// Fewer might be an attacker's.
+// Unknown returns an error if over a third of the stakers on the node's fork announce a next fork that differs from
+// ours and is no later. A smaller share of the stakers might all be an attacker's.
 func Unknown(ours Next, theirs []Next, startOf func(primitives.Epoch) time.Time) error {
 	counts := map[Next]int{}
 	for _, next := range theirs {

@@ -13,27 +13,29 @@ import (
 )
 
 const (
-	// Snappy's best is 64 bytes from three.
+	// maxCompression bounds the ratio of decompressed to compressed size. Snappy makes at most 64 bytes from three.
 	maxCompression = 22
-	// maxBackoff is twice what clients ask for in a PRUNE. Gossipsub keeps a backoff to its end, also for a peer that has gone.
+	// maxBackoff caps the backoff in a PRUNE, at twice what clients ask for. Gossipsub remembers a backoff until it
+	// ends, even if the peer has disconnected.
 	maxBackoff = 2 * time.Minute
 )
 
-// message is one that a peer has sent, with what its bytes have shown.
+// message is a gossip message from a peer, with what has been worked out from its bytes.
 type message struct {
 	*pb.Message
 	id    wireID
 	price price
-	// needs is the block that it cannot be validated without, if needsBlock is set.
+	// needs is the block without which the message cannot be validated. It is valid only if needsBlock is set.
 	needs      Root
 	needsBlock bool
 }
 
-// admit submits a block or a sidecar at once. It queues the rest, so that the stream never stands still for a vote.
+// admit decompresses and prices one message, unless it is unwanted. It submits a block or a sidecar at once, if the
+// node has the block that it needs. It queues everything else, so that the stream never stalls on an attestation.
 func (in *inbound) admit(sent *pb.Message) error {
-	// Gossipsub would keep unknown fields, and forward them.
+	// Unknown fields are removed, because gossipsub would keep them and forward them.
 	sent.XXX_unrecognized = nil
-	m := message{Message: sent, id: in.keeper.ledger.idOf(sent)}
+	m := message{Message: sent, id: in.guard.ledger.idOf(sent)}
 	if !in.wants(m) || in.queue.isSpareCopy(m) {
 		return nil
 	}
@@ -43,26 +45,27 @@ func (in *inbound) admit(sent *pb.Message) error {
 	}
 	m.price = priceOf(m.GetTopic(), decoded)
 	m.needs, m.needsBlock = neededBlock(m.GetTopic(), decoded)
-	if contentOf(m.GetTopic()).isBlockData() && !in.keeper.pending.lacksBlockOf(m) {
+	if contentOf(m.GetTopic()).isBlockData() && !in.guard.pending.lacksBlockOf(m) {
 		return in.submit(m)
 	}
 	in.queue.add(m)
 	return nil
 }
 
-// wants is false for a message that gossipsub or Prysm would drop unread, through no fault of the peer's.
+// wants reports whether a message is worth reading. It is not if gossipsub or Prysm would drop it unread, through no
+// fault of the peer's.
 func (in *inbound) wants(m message) bool {
-	k := in.keeper
-	return k.hasJoined(m.GetTopic()) && !k.Syncing() && !k.ledger.isCopy(in.peer, m.id)
+	g := in.guard
+	return g.hasJoined(m.GetTopic()) && !g.Syncing() && !g.ledger.isCopy(in.peer, m.id)
 }
 
-// decompress charges for the length that the data states, before anything is allocated for it.
+// decompress charges for the length that the data states, and only then allocates memory and decompresses it.
 func (in *inbound) decompress(data []byte) ([]byte, error) {
 	size, err := snappy.DecodedLen(data)
 	if err != nil || size > maxCompression*len(data) || uint64(size) > params.BeaconConfig().MaxPayloadSize {
 		return nil, errMalformed
 	}
-	if err := in.keeper.blockPool.Spend(in.ctx, in.peer, decompressionPrice(len(data), size)); err != nil {
+	if err := in.guard.blockPool.Spend(in.ctx, in.peer, decompressionPrice(len(data), size)); err != nil {
 		return nil, err
 	}
 	decoded, err := snappy.Decode(nil, data)
@@ -72,9 +75,9 @@ func (in *inbound) decompress(data []byte) ([]byte, error) {
 	return decoded, nil
 }
 
-// submit gives gossipsub a message once its sender has paid for the worst that it can cost.
+// submit passes a message to gossipsub, once its sender has paid the most that the message can cost.
 func (in *inbound) submit(m message) error {
-	charge := in.keeper.poolFor(m.GetTopic()).Open(in.peer)
+	charge := in.guard.poolFor(m.GetTopic()).Open(in.peer)
 	if err := charge.Add(in.ctx, m.price.ifInvalid); err != nil {
 		charge.Forfeit()
 		if errors.Is(err, budget.ErrTooCostly) {
@@ -82,7 +85,7 @@ func (in *inbound) submit(m message) error {
 		}
 		return err
 	}
-	in.keeper.ledger.open(in.peer, m.id, &ticket{charge: charge, price: m.price})
+	in.guard.ledger.open(in.peer, m.id, &openCharge{charge: charge, price: m.price})
 	return in.pass(&pb.RPC{Publish: []*pb.Message{m.Message}})
 }
 
@@ -99,7 +102,7 @@ func (in *inbound) submitQueued() error {
 	}
 }
 
-// admitControl passes on an RPC's subscriptions and control messages.
+// admitControl charges for an RPC's subscriptions and control messages, and passes them to gossipsub.
 func (in *inbound) admitControl(rpc *pb.RPC) error {
 	if len(rpc.Subscriptions) == 0 && rpc.Control == nil {
 		return nil
@@ -110,18 +113,18 @@ func (in *inbound) admitControl(rpc *pb.RPC) error {
 			prune.Backoff = new(min(prune.GetBackoff(), uint64(maxBackoff.Seconds())))
 		}
 	}
-	// A part at a time, since an IWANT can ask for more than a budget holds.
-	for owed := controlPrice(rpc, in.keeper.ledger.sizeOf); owed > 0; owed -= blockLimits.Reserve {
-		if err := in.keeper.blockPool.Spend(in.ctx, in.peer, min(owed, blockLimits.Reserve)); err != nil {
+	// The price is paid in parts, because an IWANT can ask for more than a whole budget holds.
+	for owed := controlPrice(rpc, in.guard.ledger.sizeOf); owed > 0; owed -= blockLimits.Reserve {
+		if err := in.guard.blockPool.Spend(in.ctx, in.peer, min(owed, blockLimits.Reserve)); err != nil {
 			return err
 		}
 	}
 	return in.pass(&pb.RPC{Subscriptions: rpc.Subscriptions, Control: rpc.Control})
 }
 
-// wouldBeLate reports a topic on which the peer's next message would be held up or dropped here.
-// Gossipsub must not ask for one, since it penalises a peer whose answer to an IWANT is late.
+// wouldBeLate reports whether the peer's next message on a topic would be delayed or dropped here. The peer's IHAVEs
+// for such a topic are removed. Gossipsub would otherwise send an IWANT, and penalise the peer for answering late.
 func (in *inbound) wouldBeLate(topic string) bool {
-	k := in.keeper
-	return k.Syncing() || in.queue.awaitsBlockOn(topic) || !k.poolFor(topic).CanPay(in.peer, verificationPrice(contentOf(topic)))
+	g := in.guard
+	return g.Syncing() || in.queue.awaitsBlockOn(topic) || !g.poolFor(topic).CanPay(in.peer, verificationPrice(contentOf(topic)))
 }

@@ -44,7 +44,7 @@ func TestAStatedLengthCostsNothingAndEndsTheConnection(t *testing.T) {
 		n.locked(func() { require.Equal(t, ours, n.decompressed == 0) })
 		require.Equal(t, ours, !key.connected())
 		if ours {
-			require.EqualValues(t, 1, n.keeper.Totals().Gossip.Strangers.Dropped)
+			require.EqualValues(t, 1, n.guard.Totals().Gossip.Strangers.Dropped)
 		}
 	})
 }
@@ -129,7 +129,8 @@ func TestIgnoredMessagesGetOneBudgetAndDelayNobodyWithinTheirs(t *testing.T) {
 	}
 }
 
-// relay has each peer of a mesh send so many votes, 8,000 a second. On mainnet 31,000 come within a third of a slot.
+// relay has each peer of a mesh send the same count attestations, 8,000 a second. On mainnet, 31,000 come within a
+// third of a slot.
 func relay(mesh []*caller, count int, head Root) {
 	const perBurst = 80
 	for burst := range count / perBurst {
@@ -164,8 +165,8 @@ func TestWithNoStakerAtAllMainnetsVotesAreNotLostAndHoldUpNoBlock(t *testing.T) 
 				n.importBlock(head)
 				time.Sleep(time.Second)
 				require.Equal(t, 1+votes, n.validatedFrom(mesh...))
-				require.Zero(t, n.keeper.Totals().Gossip)
-				require.Zero(t, n.keeper.Totals().Pending)
+				require.Zero(t, n.guard.Totals().Gossip)
+				require.Zero(t, n.guard.Totals().Pending)
 			})
 		})
 	}
@@ -180,7 +181,7 @@ func TestGossipThatComesWhileTheNodeCatchesUpCostsItsPeersNothing(t *testing.T) 
 		n.importBlock(head)
 		relay(mesh, 4000, head)
 		require.Zero(t, n.validatedFrom(mesh...))
-		require.Zero(t, n.keeper.Totals())
+		require.Zero(t, n.guard.Totals())
 	})
 }
 
@@ -273,7 +274,7 @@ func entriesIn(value reflect.Value) (count int) {
 
 // entries counts what gossipsub keeps by peer.
 func (n *node) entries() (count int) {
-	_ = (&Keeper{Config: Config{AnyTopic: func() (*pubsub.Topic, error) { return n.topics[exits], nil }}}).onLoop(n.t.Context(), func(r *pubsub.GossipSubRouter) {
+	_ = (&Guard{Config: Config{AnyTopic: func() (*pubsub.Topic, error) { return n.topics[exits], nil }}}).onLoop(n.t.Context(), func(r *pubsub.GossipSubRouter) {
 		router := reflect.ValueOf(r).Elem()
 		for _, held := range []reflect.Value{
 			reflect.ValueOf(n.pubsub).Elem().FieldByName("topics"), router.FieldByName("unwanted"), router.FieldByName("backoff"), router.FieldByName("mesh"),
@@ -304,9 +305,9 @@ func TestNothingIsKeptForPeersThatHaveGone(t *testing.T) {
 		require.Equal(t, ours, n.entries() == before)
 		if ours {
 			require.Zero(t, n.awaitingBlocks())
-			n.keeper.mu.Lock()
-			defer n.keeper.mu.Unlock()
-			require.Len(t, n.keeper.scored, 1)
+			n.guard.mu.Lock()
+			defer n.guard.mu.Unlock()
+			require.Len(t, n.guard.scored, 1)
 		}
 	})
 }

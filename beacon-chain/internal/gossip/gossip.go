@@ -1,13 +1,3 @@
-// Package gossip steers Prysm's gossipsub, and bounds what peers can make it do. The router is gossipsub's own.
-//
-// Each inbound stream is read on its peer's goroutine, before gossipsub's one loop sees any of it (stream.go).
-// There every frame and message is charged to the peer's budget.
-// The charge is settled when validation ends, so that valid messages cost their sender nothing (settle.go).
-// Votes are queued and have budgets of their own, so that blocks never wait for them.
-// A message that needs a block which the node lacks waits for that block (pending.go).
-//
-// Stakers outrank strangers in the mesh by the application score.
-// The node's own messages are also sent to its overlay peers, whoever is in the mesh (own.go).
 package gossip
 
 import (
@@ -32,12 +22,13 @@ import (
 	"github.com/aetherweave/aetherweave/internal/foundation/base/wait"
 )
 
-// OutboundQuota is gossipsub's Dout: the peers in each mesh that the node has dialled. It is the most that
-// gossipsub allows with a mesh of eight, and twice its default.
+// OutboundQuota is the value for gossipsub's Dout, which is how many peers of each mesh must be ones that the node has
+// dialled. It is twice the default, and the most that gossipsub allows with a mesh of eight.
 const OutboundQuota = 4
 
-// scoreStep is more than topics can give a peer in Prysm, which is 32.72. Two steps and the topics stay under 100,
-// from which gossipsub would dial the addresses that a peer suggests.
+// scoreStep is the application score for each step of rank. It exceeds the 32.72 that a peer can earn from topics in
+// Prysm. Two steps plus those 32.72 stay under 100, the score from which gossipsub would dial the addresses that a peer
+// suggests.
 const scoreStep = 33
 
 var (
@@ -55,8 +46,8 @@ var (
 	}
 )
 
-// forSlotLength refills a staker's budget faster on a chain with shorter slots than mainnet's, since honest gossip
-// comes by the slot. What strangers may cost in a second stays the same.
+// forSlotLength scales a staker's refill up for a chain with shorter slots than mainnet's, because honest gossip grows
+// with the number of slots. The strangers' refill stays the same.
 func forSlotLength(limits budget.Limits) budget.Limits {
 	const mainnetSeconds = 12
 	seconds := min(max(params.BeaconConfig().SecondsPerSlot, 1), mainnetSeconds)
@@ -64,25 +55,26 @@ func forSlotLength(limits budget.Limits) budget.Limits {
 	return limits
 }
 
-// Root is a block's.
+// Root is a block root.
 type Root = [32]byte
 
-// Config is what a Keeper needs to know of the node.
+// Config is what a Guard needs from the node.
 type Config struct {
 	Host   host.Host
 	PubSub *pubsub.PubSub
-	// AnyTopic returns the handle of some topic. Nothing is published on it.
+	// AnyTopic returns the handle of any one topic, for onLoop. Nothing is published on it.
 	AnyTopic func() (*pubsub.Topic, error)
-	// Standing must not call gossipsub.
+	// Standing returns a peer's standing. Gossipsub's loop calls it, so it must not call gossipsub.
 	Standing func(peer.ID) overlay.Standing
-	// HasBlock reports a block that votes can be checked against. It may wait for an import.
+	// HasBlock reports whether attestations can be checked against a block. It may block while an import runs.
 	HasBlock func(Root) bool
-	// Syncing reports that Prysm would ignore all gossip.
+	// Syncing reports whether the node is syncing, in which case Prysm ignores all gossip.
 	Syncing func() bool
 }
 
-// Keeper is safe for concurrent use.
-type Keeper struct {
+// Guard charges for a node's inbound gossip and steers its mesh. It is also a pubsub.RawTracer, through which it learns
+// of gossipsub's peers, topics and validation results. It is safe for concurrent use.
+type Guard struct {
 	noopTracer
 	Config
 	blockPool, votePool *budget.Pool
@@ -93,16 +85,17 @@ type Keeper struct {
 	internal seam.Router
 
 	mu sync.Mutex
-	// scored has the peers that gossipsub keeps a score for. grown is closed when one is added.
+	// scored is the set of peers that gossipsub keeps a score for. grown is closed and replaced whenever one is added.
 	scored map[peer.ID]bool
 	grown  chan struct{}
 	joined map[string]bool
 }
 
-// Attach must come before the host has peers, and Run must follow.
-func Attach(ctx context.Context, cfg Config) (*Keeper, error) {
+// Attach installs a Guard in a running gossipsub. It must be called before the host has peers, and Run must be called
+// after it.
+func Attach(ctx context.Context, cfg Config) (*Guard, error) {
 	peers := overlay.Budgeted{Network: cfg.Host.Network(), Standing: cfg.Standing}
-	k := &Keeper{
+	g := &Guard{
 		Config:    cfg,
 		blockPool: budget.NewPool(forSlotLength(blockLimits), peers),
 		votePool:  budget.NewPool(forSlotLength(voteLimits), peers),
@@ -114,35 +107,39 @@ func Attach(ctx context.Context, cfg Config) (*Keeper, error) {
 		joined:    map[string]bool{},
 	}
 	var steered error
-	err := k.onLoop(ctx, func(router *pubsub.GossipSubRouter) { steered = k.steer(router) })
-	return k, errors.Join(err, steered, k.interceptStreams())
+	err := g.onLoop(ctx, func(router *pubsub.GossipSubRouter) { steered = g.steer(router) })
+	return g, errors.Join(err, steered, g.interceptStreams())
 }
 
-// steer applies gossipsub's options, which Prysm takes none of.
-func (k *Keeper) steer(router *pubsub.GossipSubRouter) (err error) {
-	if k.internal, err = seam.RouterOf(router); err != nil {
+// steer sets the application score and applies gossipsub's options. That is done after the fact, because Prysm accepts
+// no options for gossipsub.
+func (g *Guard) steer(router *pubsub.GossipSubRouter) (err error) {
+	if g.internal, err = seam.RouterOf(router); err != nil {
 		return err
 	}
-	k.internal.Scoring.AppSpecificScore = k.score
-	// A free key sheds its score by being replaced, so keeping one would burden only honest peers.
-	k.internal.Scoring.RetainScore = 0
+	g.internal.Scoring.AppSpecificScore = g.score
+	// Scores are not kept after a disconnect. An attacker sheds a bad score by taking a new key, so keeping scores
+	// would burden only honest peers.
+	g.internal.Scoring.RetainScore = 0
 	return errors.Join(
-		pubsub.WithAppSpecificRpcInspector(k.inspect)(k.PubSub),
-		pubsub.WithRawTracer(k)(k.PubSub),
-		pubsub.WithDefaultValidator(k.noticeOwn, pubsub.WithValidatorInline(true))(k.PubSub),
+		pubsub.WithAppSpecificRpcInspector(g.inspect)(g.PubSub),
+		pubsub.WithRawTracer(g)(g.PubSub),
+		pubsub.WithDefaultValidator(g.noticeOwn, pubsub.WithValidatorInline(true))(g.PubSub),
 	)
 }
 
-// score ranks chosen peers over stakers with a reservation, and those over strangers.
-// A mesh that overflows keeps its best peers.
-func (k *Keeper) score(id peer.ID) float64 { return scoreStep * float64(k.rank(id)) }
+// score is the application score. It ranks chosen peers above stakers with a reservation, and those above strangers.
+// That matters because gossipsub keeps the best-scored peers when a mesh overflows.
+func (g *Guard) score(id peer.ID) float64 { return scoreStep * float64(g.rank(id)) }
 
-func (k *Keeper) rank(id peer.ID) overlay.Standing { return min(k.Standing(id), overlay.Fallback) }
+// rank returns a peer's standing, with all chosen peers counted as equal.
+func (g *Guard) rank(id peer.ID) overlay.Standing { return min(g.Standing(id), overlay.Fallback) }
 
-// onLoop runs work on gossipsub's loop, where the router may be used.
-// Gossipsub offers that to a publisher's readiness check. This one calls the publication off.
-func (k *Keeper) onLoop(ctx context.Context, work func(*pubsub.GossipSubRouter)) error {
-	topic, err := k.AnyTopic()
+// onLoop runs work on gossipsub's event loop, the only place where the router may be used. Gossipsub runs the readiness
+// check of a publication there. So onLoop starts a publication, does the work in that check, and then cancels the
+// publication.
+func (g *Guard) onLoop(ctx context.Context, work func(*pubsub.GossipSubRouter)) error {
+	topic, err := g.AnyTopic()
 	if err != nil {
 		return err
 	}
@@ -163,68 +160,71 @@ func (k *Keeper) onLoop(ctx context.Context, work func(*pubsub.GossipSubRouter))
 	return err
 }
 
-// Run does the upkeep until ctx ends.
-func (k *Keeper) Run(ctx context.Context) {
+// Run refills the budgets, releases pending messages, forwards the node's own and expires old state, until ctx ends.
+func (g *Guard) Run(ctx context.Context) {
 	var running sync.WaitGroup
 	defer running.Wait()
-	running.Go(func() { k.blockPool.Run(ctx) })
-	running.Go(func() { k.votePool.Run(ctx) })
-	running.Go(func() { k.pending.checkBlocks(ctx, k.HasBlock) })
-	running.Go(func() { k.spreadOwn(ctx) })
+	running.Go(func() { g.blockPool.Run(ctx) })
+	running.Go(func() { g.votePool.Run(ctx) })
+	running.Go(func() { g.pending.checkBlocks(ctx, g.HasBlock) })
+	running.Go(func() { g.spreadOwn(ctx) })
 	running.Go(func() {
 		for wait.For(ctx, queueTimeout) {
-			k.ledger.forfeitUnanswered()
+			g.ledger.forfeitUnanswered()
 		}
 	})
 	for wait.For(ctx, slotLength()) {
-		k.ledger.age()
-		k.pending.expire()
-		_ = k.onLoop(ctx, k.removeGone) // it is tried again in the next slot
+		g.ledger.age()
+		g.pending.expire()
+		_ = g.onLoop(ctx, g.removeGone) // it is tried again in the next slot
 	}
 }
 
-func (k *Keeper) poolFor(topic string) *budget.Pool {
+func (g *Guard) poolFor(topic string) *budget.Pool {
 	if contentOf(topic).isBlockData() {
-		return k.blockPool
+		return g.blockPool
 	}
-	return k.votePool
+	return g.votePool
 }
 
 // BlockImported releases the messages that wait for a block. It does not block.
-func (k *Keeper) BlockImported(root Root) { k.pending.recheck(root) }
+func (g *Guard) BlockImported(root Root) { g.pending.recheck(root) }
 
-// Totals counts what peers have lost to the budgets of gossip.
-func (k *Keeper) Totals() statusapi.Budgets {
-	return statusapi.Budgets{Gossip: k.blockPool.Totals(), Votes: k.votePool.Totals(), Pending: k.pending.Totals()}
+// Totals returns the drops and the waiting time that the budgets of gossip have caused.
+func (g *Guard) Totals() statusapi.Budgets {
+	return statusapi.Budgets{Gossip: g.blockPool.Totals(), Votes: g.votePool.Totals(), Pending: g.pending.Totals()}
 }
 
-// AddPeer notes that gossipsub scores a peer. A floodsub peer is never read, or it would be sent every message.
-func (k *Keeper) AddPeer(id peer.ID, speaks protocol.ID) {
+// AddPeer notes that gossipsub has begun to score a peer. A floodsub peer is left out, so its frames are never passed
+// on. Gossipsub would otherwise see its subscriptions, and send it every message.
+func (g *Guard) AddPeer(id peer.ID, speaks protocol.ID) {
 	if speaks == pubsub.FloodSubID {
 		return
 	}
-	k.mu.Lock()
-	defer k.mu.Unlock()
-	k.scored[id] = true
-	close(k.grown)
-	k.grown = make(chan struct{})
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	g.scored[id] = true
+	close(g.grown)
+	g.grown = make(chan struct{})
 }
 
-// RemovePeer also drops the peer's IDONTWANT set, which gossipsub would keep for ever.
-func (k *Keeper) RemovePeer(id peer.ID) {
-	k.internal.ForgetUnwanted(id)
-	k.mu.Lock()
-	defer k.mu.Unlock()
-	delete(k.scored, id)
+// RemovePeer notes that gossipsub has removed a peer. It also drops the peer's IDONTWANT set, which gossipsub would
+// keep for ever.
+func (g *Guard) RemovePeer(id peer.ID) {
+	g.internal.ForgetUnwanted(id)
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	delete(g.scored, id)
 }
 
-// removeGone removes the peers that gossipsub has overlooked. It does so when its stream to a peer ends just as it opens.
-func (k *Keeper) removeGone(router *pubsub.GossipSubRouter) {
-	k.mu.Lock()
-	scored := slices.Collect(maps.Keys(k.scored))
-	k.mu.Unlock()
+// removeGone removes the disconnected peers that gossipsub still holds. Gossipsub misses a disconnect if its stream to
+// the peer ends just as it opens.
+func (g *Guard) removeGone(router *pubsub.GossipSubRouter) {
+	g.mu.Lock()
+	scored := slices.Collect(maps.Keys(g.scored))
+	g.mu.Unlock()
 	for _, id := range scored {
-		if k.Host.Network().Connectedness(id) != network.Connected {
+		if g.Host.Network().Connectedness(id) != network.Connected {
 			router.RemovePeer(id)
 		}
 	}
@@ -232,25 +232,26 @@ func (k *Keeper) removeGone(router *pubsub.GossipSubRouter) {
 
 var errUnscored = errors.New("gossipsub keeps no score for the sender")
 
-// inspect refuses what was queued when its sender left. Gossipsub would keep its subscriptions for ever.
-func (k *Keeper) inspect(from peer.ID, _ *pubsub.RPC) error {
-	if scored, _ := k.isScored(from); !scored {
+// inspect refuses an RPC that was still queued when its sender was removed. Gossipsub would keep the subscriptions in
+// it for ever.
+func (g *Guard) inspect(from peer.ID, _ *pubsub.RPC) error {
+	if scored, _ := g.isScored(from); !scored {
 		return errUnscored
 	}
 	return nil
 }
 
-// isScored also returns a channel that is closed when the answer may have become true.
-func (k *Keeper) isScored(id peer.ID) (bool, <-chan struct{}) {
-	k.mu.Lock()
-	defer k.mu.Unlock()
-	return k.scored[id], k.grown
+// isScored reports whether gossipsub scores a peer. It also returns a channel that is closed when any peer is added.
+func (g *Guard) isScored(id peer.ID) (bool, <-chan struct{}) {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	return g.scored[id], g.grown
 }
 
 // awaitScore waits until the peer has accepted our stream, which is what gives it a score.
-func (k *Keeper) awaitScore(ctx context.Context, conn network.Conn) error {
+func (g *Guard) awaitScore(ctx context.Context, conn network.Conn) error {
 	for {
-		scored, grown := k.isScored(conn.RemotePeer())
+		scored, grown := g.isScored(conn.RemotePeer())
 		if scored {
 			return nil
 		}
@@ -266,22 +267,22 @@ func (k *Keeper) awaitScore(ctx context.Context, conn network.Conn) error {
 	}
 }
 
-// Join notes a subscription of the node's.
-func (k *Keeper) Join(topic string) {
-	k.mu.Lock()
-	defer k.mu.Unlock()
-	k.joined[topic] = true
+// Join notes that the node has subscribed to a topic.
+func (g *Guard) Join(topic string) {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	g.joined[topic] = true
 }
 
-// Leave notes the end of one.
-func (k *Keeper) Leave(topic string) {
-	k.mu.Lock()
-	defer k.mu.Unlock()
-	delete(k.joined, topic)
+// Leave notes that the node has unsubscribed from a topic.
+func (g *Guard) Leave(topic string) {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	delete(g.joined, topic)
 }
 
-func (k *Keeper) hasJoined(topic string) bool {
-	k.mu.Lock()
-	defer k.mu.Unlock()
-	return k.joined[topic]
+func (g *Guard) hasJoined(topic string) bool {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	return g.joined[topic]
 }

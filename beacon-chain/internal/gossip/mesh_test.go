@@ -29,7 +29,7 @@ func (n *node) besiege(keys int) []*caller {
 }
 
 func TestFreeKeysCannotPushStakersOutOfTheMesh(t *testing.T) {
-	for name, stakers := range map[string]kind{"chosen": chosen, "with reservations": {standing: overlay.Claimant}} {
+	for name, stakers := range map[string]kind{"chosen": chosen, "with reservations": {standing: overlay.Reserved}} {
 		t.Run(name, func(t *testing.T) {
 			bothWays(t, func(t *testing.T, n *node, ours bool) {
 				staked := n.add(20, stakers, blocks)
@@ -75,7 +75,7 @@ func TestIDontWantIsSentAndHeeded(t *testing.T) {
 
 func TestTheNodesOwnBlockReachesEightOverlayPeersThatHavePrunedIt(t *testing.T) {
 	bothWays(t, func(t *testing.T, n *node, ours bool) {
-		overlayPeers, reserved := n.add(12, chosen, blocks), n.add(20, kind{standing: overlay.Claimant}, blocks)
+		overlayPeers, reserved := n.add(12, chosen, blocks), n.add(20, kind{standing: overlay.Reserved}, blocks)
 		for _, c := range slices.Concat(overlayPeers, reserved) {
 			c.control(pb.ControlMessage{Prune: []*pb.ControlPrune{{TopicID: &blocks}}})
 		}
@@ -123,9 +123,9 @@ func TestOwnMessagesThatFindNoStakerAreNotKeptWithoutBound(t *testing.T) {
 			n.publish(newMessage(subnet, 100))
 		}
 		time.Sleep(2 * retryInterval)
-		require.Len(t, n.keeper.own.due(), maxUnsent)
+		require.Len(t, n.guard.own.due(), maxUnsent)
 		time.Sleep(voteLife())
-		require.Empty(t, n.keeper.own.due())
+		require.Empty(t, n.guard.own.due())
 	})
 }
 

@@ -52,8 +52,8 @@ type node struct {
 	host   host.Host
 	pubsub *pubsub.PubSub
 	topics map[string]*pubsub.Topic
-	// keeper is nil in a stock node.
-	keeper *Keeper
+	// guard is nil in a stock node.
+	guard *Guard
 
 	standings, imported sync.Map
 	syncing             atomic.Bool
@@ -98,7 +98,7 @@ func newNode(t *testing.T, net mocknet.Mocknet, ours bool) *node {
 		require.NoError(t, err)
 	}
 	if ours {
-		n.keeper, err = Attach(t.Context(), Config{
+		n.guard, err = Attach(t.Context(), Config{
 			Host: n.host, PubSub: n.pubsub, Standing: n.standing, Syncing: n.syncing.Load,
 			AnyTopic: func() (*pubsub.Topic, error) { return n.topics[exits], nil },
 			HasBlock: func(root Root) bool {
@@ -107,7 +107,7 @@ func newNode(t *testing.T, net mocknet.Mocknet, ours bool) *node {
 			},
 		})
 		require.NoError(t, err)
-		go n.keeper.Run(t.Context())
+		go n.guard.Run(t.Context())
 	}
 	n.subscribe(blocks)
 	n.subscribe(aggregates)
@@ -218,14 +218,14 @@ func (n *node) publish(message *pb.Message) {
 	require.NoError(n.t, n.topics[message.GetTopic()].Publish(n.t.Context(), message.Data))
 }
 
-// newMessage does not compress.
+// newMessage returns a message of random bytes, which do not compress.
 func newMessage(topic string, size int) *pb.Message {
 	data := make([]byte, size)
 	rand.Read(data)
 	return &pb.Message{Topic: &topic, Data: snappy.Encode(nil, data)}
 }
 
-// caller speaks gossipsub by hand, and believes what the node tells it of its mesh.
+// caller is a peer that speaks gossipsub by hand. It tracks its place in the node's mesh from the GRAFTs and PRUNEs.
 type caller struct {
 	host.Host
 	node *node
@@ -239,17 +239,17 @@ type caller struct {
 	offered  []string
 }
 
-// kind says how callers come.
+// kind describes how a caller connects.
 type kind struct {
 	standing overlay.Standing
-	// dialled peers are outbound ones. Deaf ones refuse the node's stream.
+	// dialled makes the node dial the peer. deaf makes the peer refuse the node's stream.
 	dialled, deaf bool
 	speaks        protocol.ID
 }
 
 var (
 	stranger = kind{}
-	chosen   = kind{standing: overlay.Slot, dialled: true}
+	chosen   = kind{standing: overlay.OverlayPeer, dialled: true}
 )
 
 func (n *node) add(count int, k kind, topics ...string) (callers []*caller) {
@@ -358,6 +358,7 @@ func (c *caller) connected() bool {
 	return c.Network().Connectedness(c.node.host.ID()) == network.Connected
 }
 
+// those counts the callers for which a condition holds.
 func those(callers []*caller, holds func(*caller) bool) (count int) {
 	for _, c := range callers {
 		c.mu.Lock()

@@ -20,17 +20,19 @@ import (
 const (
 	// ownReach is how many peers that are not strangers get each of the node's own messages: a mesh's worth.
 	ownReach = 8
-	// routersTurn lets the router send a message first, so that no peer gets it twice.
+	// routersTurn is how long the router gets to send a message first, so that no peer is sent it twice.
 	routersTurn = 10 * time.Millisecond
-	// A message that has reached only strangers is tried again so often, and so many are kept for that.
+	// retryInterval is how often a message that has reached only strangers is tried again. At most maxUnsent such
+	// messages are kept.
 	retryInterval = 700 * time.Millisecond
 	maxUnsent     = 256
 )
 
-// ownMessages has the node's own messages that are yet to reach a staker.
+// ownMessages holds the node's own messages until they have been sent to a staker.
 //
-// No option of gossipsub's sends them to chosen peers and to no others. A mesh or a fanout can be all strangers, and an
-// overlay peer whose own mesh is full prunes us. Flood publishing would send each block to every peer.
+// The router alone may not reach one: a mesh or a fanout can consist of strangers, and an overlay peer whose own mesh
+// is full prunes this node. Gossipsub has no option to send to the chosen peers only. Flood publishing would send each
+// block to every peer.
 type ownMessages struct {
 	wake chan struct{}
 
@@ -47,37 +49,40 @@ func newOwnMessages() *ownMessages {
 	return &ownMessages{wake: make(chan struct{}, 1), unsent: map[*pb.Message]*ownMessage{}}
 }
 
-// noticeOwn is a validator only because no tracer is shown what the node itself publishes.
-func (k *Keeper) noticeOwn(_ context.Context, from peer.ID, message *pubsub.Message) pubsub.ValidationResult {
-	if from == k.Host.ID() {
-		k.ledger.noteValid(message)
-		k.own.mu.Lock()
-		defer k.own.mu.Unlock()
-		k.own.unsent[message.Message] = &ownMessage{published: time.Now(), sentTo: map[peer.ID]bool{}}
-		signal(k.own.wake)
+// noticeOwn records each message that the node publishes, and accepts every message. It is registered as a validator
+// only because gossipsub does not show the node's own messages to tracers.
+func (g *Guard) noticeOwn(_ context.Context, from peer.ID, message *pubsub.Message) pubsub.ValidationResult {
+	if from == g.Host.ID() {
+		g.ledger.noteValid(message)
+		g.own.mu.Lock()
+		defer g.own.mu.Unlock()
+		g.own.unsent[message.Message] = &ownMessage{published: time.Now(), sentTo: map[peer.ID]bool{}}
+		signal(g.own.wake)
 	}
 	return pubsub.ValidationAccept
 }
 
-// SendRPC notes whom the router has sent one of the node's own messages.
-func (k *Keeper) SendRPC(rpc *pubsub.RPC, to peer.ID) {
-	k.own.mu.Lock()
-	defer k.own.mu.Unlock()
+// SendRPC notes the peers to which the router has sent one of the node's own messages.
+func (g *Guard) SendRPC(rpc *pubsub.RPC, to peer.ID) {
+	g.own.mu.Lock()
+	defer g.own.mu.Unlock()
 	for _, message := range rpc.Publish {
-		if own := k.own.unsent[message]; own != nil {
+		if own := g.own.unsent[message]; own != nil {
 			own.sentTo[to] = true
 		}
 	}
 }
 
-func (k *Keeper) spreadOwn(ctx context.Context) {
+// spreadOwn sends each of the node's own messages on to stakers, as soon as any subscribes to its topic. It runs until
+// ctx ends.
+func (g *Guard) spreadOwn(ctx context.Context) {
 	for {
 		select {
-		case <-k.own.wake:
+		case <-g.own.wake:
 		case <-time.After(retryInterval):
 		case <-ctx.Done():
 		}
-		due := k.own.due()
+		due := g.own.due()
 		if !wait.For(ctx, routersTurn) {
 			return
 		}
@@ -85,28 +90,29 @@ func (k *Keeper) spreadOwn(ctx context.Context) {
 		for _, message := range due {
 			topic := message.GetTopic()
 			if _, listed := stakers[topic]; !listed {
-				stakers[topic] = slices.DeleteFunc(k.PubSub.ListPeers(topic), func(id peer.ID) bool { return k.rank(id) == overlay.Stranger })
+				stakers[topic] = slices.DeleteFunc(g.PubSub.ListPeers(topic), func(id peer.ID) bool { return g.rank(id) == overlay.Stranger })
 			}
 			if len(stakers[topic]) > 0 {
-				_ = k.onLoop(ctx, func(router *pubsub.GossipSubRouter) { k.topUp(router, message, stakers[topic]) }) // it stays due
+				_ = g.onLoop(ctx, func(router *pubsub.GossipSubRouter) { g.topUp(router, message, stakers[topic]) }) // it stays due
 			}
 		}
-		k.own.trim(due)
+		g.own.trim(due)
 	}
 }
 
-// topUp sends a message to those of the best ownReach subscribers that have not had it.
-func (k *Keeper) topUp(router *pubsub.GossipSubRouter, message *pb.Message, stakers []peer.ID) {
-	sentTo := k.own.take(message)
-	merits := map[peer.ID]int{}
+// topUp makes sure that the best ownReach of the stakers get a message. Among stakers of equal rank it prefers those
+// that the router has already sent it to, which saves copies.
+func (g *Guard) topUp(router *pubsub.GossipSubRouter, message *pb.Message, stakers []peer.ID) {
+	sentTo := g.own.take(message)
+	priorities := map[peer.ID]int{}
 	for _, id := range stakers {
-		merits[id] = 2 * int(k.rank(id))
+		priorities[id] = 2 * int(g.rank(id))
 		if sentTo[id] {
-			merits[id]++
+			priorities[id]++
 		}
 	}
 	rand.Shuffle(len(stakers), func(i, j int) { stakers[i], stakers[j] = stakers[j], stakers[i] })
-	slices.SortStableFunc(stakers, func(a, b peer.ID) int { return cmp.Compare(merits[b], merits[a]) })
+	slices.SortStableFunc(stakers, func(a, b peer.ID) int { return cmp.Compare(priorities[b], priorities[a]) })
 	for _, id := range stakers[:min(len(stakers), ownReach)] {
 		if !sentTo[id] {
 			router.SendControl(id, &pb.ControlMessage{}, message)
@@ -121,6 +127,7 @@ func (o *ownMessages) due() []*pb.Message {
 	return slices.SortedFunc(maps.Keys(o.unsent), func(a, b *pb.Message) int { return o.unsent[b].published.Compare(o.unsent[a].published) })
 }
 
+// take removes a message, and returns the peers that the router has sent it to.
 func (o *ownMessages) take(message *pb.Message) (sentTo map[peer.ID]bool) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
@@ -128,7 +135,8 @@ func (o *ownMessages) take(message *pb.Message) (sentTo map[peer.ID]bool) {
 	return o.unsent[message].sentTo
 }
 
-// trim drops the messages that have waited longest for a staker.
+// trim drops the messages that are older than voteLife, and all but the latest maxUnsent. tried is sorted with the
+// latest first.
 func (o *ownMessages) trim(tried []*pb.Message) {
 	o.mu.Lock()
 	defer o.mu.Unlock()

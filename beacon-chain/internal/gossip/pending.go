@@ -15,9 +15,10 @@ import (
 
 // The memory that pending messages may take, in bytes.
 const (
-	// sharedMemory holds about as many votes as Prysm's own queue, which is one slot's on mainnet.
+	// sharedMemory is for all peers together. It holds about as many attestations as Prysm's own queue, which is one
+	// slot's worth on mainnet.
 	sharedMemory = 20 << 20
-	// Each peer also has some to itself.
+	// stakerMemory and strangerMemory are what each peer has to itself.
 	stakerMemory, strangerMemory = 512 << 10, 32 << 10
 	// entryOverhead is what keeping a message takes beyond its bytes.
 	entryOverhead = 400
@@ -25,20 +26,22 @@ const (
 	knownBlocks = 4096
 )
 
-// pending has the messages that wait for their turn, or for a block that the node lacks.
+// pending holds the messages that wait for their turn, or for a block that the node lacks.
 //
-// Prysm would put such a vote in a queue that all peers share, ask chosen peers for its root, and later check it without
-// scoring its sender. From here it goes through gossipsub like any other message, and a made-up root causes no request.
+// Prysm would put an attestation for an unknown block in a queue that all peers share. It would ask chosen peers for
+// the block, and later check the attestation without scoring its sender. A message that waits here instead goes through
+// gossipsub like any other once its block has come, and a made-up root causes no request.
 type pending struct {
 	budget.Tally
+	// known caches the roots that fork choice has been found to have.
 	known *lru.Cache[Root, struct{}]
 	wake  chan struct{}
 
 	mu     sync.Mutex
 	byRoot map[Root][]*entry
-	// unchecked has the roots that fork choice is yet to be asked about.
+	// unchecked is the set of roots that fork choice has yet to be asked about.
 	unchecked map[Root]bool
-	// shared has the messages that take shared memory, which holds each only once.
+	// shared is the set of messages in shared memory, which holds only one copy of each.
 	shared     map[wireID]bool
 	sharedSize int
 }
@@ -53,11 +56,11 @@ type entry struct {
 
 func (m message) memory() int { return m.Size() + entryOverhead }
 
-// queue has the pending messages of one stream. Its fields are under the lock of all.
+// queue holds the pending messages of one stream. Its fields are guarded by all.mu.
 type queue struct {
 	all  *pending
 	peer peer.ID
-	// awaiting has the entries that lack their block, by topic. ready has the others, in order.
+	// awaiting holds the entries that lack their block, by topic. ready holds the other entries, in order.
 	awaiting map[string]map[*entry]bool
 	ready    []*entry
 	ownSize  int
@@ -79,7 +82,8 @@ func (p *pending) open(id peer.ID) *queue {
 	return &queue{all: p, peer: id, awaiting: map[string]map[*entry]bool{}, filled: make(chan struct{}, 1)}
 }
 
-// lacksBlockOf is also true of a block that fork choice has not been asked about.
+// lacksBlockOf reports whether a message needs a block that is not in the known cache. That includes a block that fork
+// choice has not been asked about yet.
 func (p *pending) lacksBlockOf(m message) bool {
 	if !m.needsBlock {
 		return false
@@ -95,7 +99,8 @@ func (q *queue) ownMemory() int {
 	return strangerMemory
 }
 
-// isSpareCopy reports a message that is pending in shared memory, and that the peer has no room of its own for.
+// isSpareCopy reports whether a message can be dropped as a copy: it is already in shared memory, and the peer has no
+// room for it in its own.
 func (q *queue) isSpareCopy(m message) bool {
 	room := q.ownMemory()
 	q.all.mu.Lock()
@@ -103,13 +108,15 @@ func (q *queue) isSpareCopy(m message) bool {
 	return q.all.shared[m.id] && q.ownSize+m.memory() > room
 }
 
-// add drops a message that there is no memory for.
+// add queues a message. If there is no memory for it, the message is dropped and counted.
 func (q *queue) add(m message) {
 	if !q.keep(&entry{message: m, queue: q, arrived: time.Now()}, q.ownMemory()) {
 		q.all.CountDrop(q.peer)
 	}
 }
 
+// keep stores an entry in its peer's own memory, whose size is room, or else in shared memory. It returns false if both
+// are full.
 func (q *queue) keep(e *entry, room int) bool {
 	p := q.all
 	p.mu.Lock()
@@ -131,7 +138,8 @@ func (q *queue) keep(e *entry, room int) bool {
 		return true
 	}
 
-	// The first message for a block also finds out whether the node has had it all along.
+	// The first message that waits for a block triggers a check of fork choice, since the node may have had the block
+	// all along.
 	if len(p.byRoot[e.needs]) == 0 {
 		p.unchecked[e.needs] = true
 		signal(p.wake)
@@ -144,7 +152,7 @@ func (q *queue) keep(e *entry, room int) bool {
 	return true
 }
 
-// The next three are called with the lock held.
+// makeReady, stopAwaiting and free are called with pending.mu held.
 
 func (e *entry) makeReady() {
 	e.queue.ready = append(e.queue.ready, e)
@@ -160,7 +168,8 @@ func (e *entry) stopAwaiting() {
 }
 
 func (e *entry) free() {
-	if p := e.queue.all; e.isShared {
+	p := e.queue.all
+	if e.isShared {
 		delete(p.shared, e.id)
 		p.sharedSize -= e.memory()
 	} else {
@@ -229,7 +238,7 @@ func (p *pending) expire() {
 	}
 }
 
-// drop is called with the lock held.
+// drop removes the unwanted entries among those that wait for a root. The caller holds p.mu.
 func (p *pending) drop(root Root, unwanted func(*entry) bool) {
 	p.byRoot[root] = slices.DeleteFunc(p.byRoot[root], func(e *entry) bool {
 		if !unwanted(e) {
@@ -245,6 +254,7 @@ func (p *pending) drop(root Root, unwanted func(*entry) bool) {
 	}
 }
 
+// recheck has checkBlocks ask fork choice about a root.
 func (p *pending) recheck(root Root) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
@@ -252,7 +262,8 @@ func (p *pending) recheck(root Root) {
 	signal(p.wake)
 }
 
-// checkBlocks asks fork choice on a goroutine of its own, so that no stream stands still during an import.
+// checkBlocks asks fork choice about the unchecked roots, and releases the messages whose block it has. It runs on its
+// own goroutine, so that no stream stalls during an import.
 func (p *pending) checkBlocks(ctx context.Context, hasBlock func(Root) bool) {
 	for {
 		select {
@@ -283,7 +294,7 @@ func (p *pending) release(root Root) {
 	delete(p.byRoot, root)
 }
 
-// signal does nothing if a signal is waiting already.
+// signal wakes the receiver of a channel without blocking. It does nothing if a signal is already waiting.
 func signal(wake chan<- struct{}) {
 	select {
 	case wake <- struct{}{}:

@@ -27,7 +27,7 @@ func voteFor(root Root) (data *ethpb.AttestationData, signature []byte) {
 	return &ethpb.AttestationData{BeaconBlockRoot: root[:], Source: checkpoint, Target: checkpoint}, signature
 }
 
-// aggregateOf has so many bytes of voters' bits.
+// aggregateOf returns an aggregate attestation for a root, with size bytes of aggregation bits.
 func aggregateOf(root Root, size int) *pb.Message {
 	data, signature := voteFor(root)
 	voters := bitfield.NewBitlist(uint64(8 * size))
@@ -49,13 +49,13 @@ func aggregateFor(root Root) *pb.Message { return aggregateOf(root, 64) }
 
 func (n *node) importBlock(root Root) {
 	n.imported.Store(root, true)
-	n.keeper.BlockImported(root)
+	n.guard.BlockImported(root)
 }
 
 func (n *node) awaitingBlocks() (count int) {
-	n.keeper.pending.mu.Lock()
-	defer n.keeper.pending.mu.Unlock()
-	for _, votes := range n.keeper.pending.byRoot {
+	n.guard.pending.mu.Lock()
+	defer n.guard.pending.mu.Unlock()
+	for _, votes := range n.guard.pending.byRoot {
 		count += len(votes)
 	}
 	return count
@@ -120,7 +120,7 @@ func TestVotesForMadeUpBlocksNeverReachPrysmNorDisplaceAStakers(t *testing.T) {
 		n.importBlock(late)
 		time.Sleep(time.Second)
 		require.Equal(t, 500, n.validatedFrom(staker))
-		votes := n.keeper.Totals().Pending
+		votes := n.guard.Totals().Pending
 		require.Positive(t, votes.Strangers.Dropped)
 		require.Zero(t, votes.Stakers.Dropped)
 
@@ -129,7 +129,7 @@ func TestVotesForMadeUpBlocksNeverReachPrysmNorDisplaceAStakers(t *testing.T) {
 	})
 }
 
-// Gossipsub would penalise the peer each time, and Prysm ban it after nine.
+// If it were asked, gossipsub would penalise the peer for each late answer, and Prysm would ban it after nine.
 func TestAPeerIsNotAskedAgainAndAgainForVotesThatMustWait(t *testing.T) {
 	inBubble(t, true, func(t *testing.T, n *node) {
 		n.judge(always(pubsub.ValidationAccept))

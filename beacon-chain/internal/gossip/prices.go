@@ -12,11 +12,13 @@ import (
 
 const (
 	framePrice = 5 * time.Microsecond
-	// entryPrice is for a message, a subscription, or one IHAVE, GRAFT or the like. fieldPrice is for parsing each field in those.
+	// entryPrice is for a message, a subscription, or one IHAVE, GRAFT or the like. fieldPrice is for parsing each
+	// field in those.
 	entryPrice = 2 * time.Microsecond
 	fieldPrice = 400 * time.Nanosecond
-	// freePerByte is how much of a frame's reading and parsing is refunded. Like the transport's own work on those bytes,
-	// it is bounded by the node's link. So the many copies of each message that honest peers send cost them nothing.
+	// freePerByte is how much of the price of reading and parsing a frame is refunded, for each byte. The node's
+	// bandwidth already bounds that work, as it bounds the transport's own. Thanks to the refund, honest peers pay
+	// nothing for the many copies of each message that they send.
 	freePerByte = 40 * time.Nanosecond
 	// decompressedByte is for each byte beyond twice the compressed length.
 	decompressedByte = 2 * time.Nanosecond
@@ -25,14 +27,16 @@ const (
 	scoringPrice = 15 * time.Microsecond
 	lookupPrice  = 100 * time.Nanosecond
 
-	// ignoredPrice is for a message that Prysm ignores. Most of it is for gossipsub's memory of it, for two epochs.
+	// ignoredPrice is for a message that Prysm ignores. Most of it pays for gossipsub remembering the message for two
+	// epochs.
 	ignoredPrice   = 250 * time.Microsecond
 	signaturePrice = 2 * time.Millisecond
-	// sidecarPrice is for its KZG proofs. Prysm checks the signature once for all sidecars of a block.
+	// sidecarPrice is for a sidecar's KZG proofs. Prysm checks the signature only once for all sidecars of a block.
 	sidecarPrice = 4 * time.Millisecond
 )
 
-// price is what a message costs if gossipsub has seen it, if Prysm ignores it, and if it fails Prysm's last check.
+// price is what a message costs for each outcome: if gossipsub has already seen it, if Prysm ignores it, and if it
+// fails Prysm's last check.
 type price struct{ ifCopy, ifIgnored, ifInvalid budget.Cost }
 
 func priceOf(topic string, decoded []byte) (p price) {
@@ -76,10 +80,11 @@ func controlPrice(rpc *pb.RPC, sizeOf func(messageID string) int) budget.Cost {
 	return total
 }
 
-// controlField is the number of RPC.control.
+// controlField is the protobuf field number of RPC.control.
 const controlField = 3
 
-// parsingPrice counts the fields of an encoded RPC, which can be two bytes long each. It allocates nothing.
+// parsingPrice prices an encoded RPC by counting its fields, without allocating. The size alone would not do, because a
+// field can be as short as two bytes.
 func parsingPrice(rpc []byte) (total budget.Cost, wellFormed bool) {
 	field := func(protowire.Number, []byte) bool {
 		total += fieldPrice
@@ -97,14 +102,14 @@ func parsingPrice(rpc []byte) (total budget.Cost, wellFormed bool) {
 		case number < controlField:
 			return entry(number, value)
 		}
-		// A later version's field need not hold a message.
+		// A field from a later version of the protocol need not hold a protobuf message, so it is not looked into.
 		return field(number, value)
 	})
 	return total, wellFormed
 }
 
-// eachField reports whether the message is well formed, and visit has agreed to all of it.
-// A field that has no length is given no value.
+// eachField calls visit for each field of a protobuf message. It reports whether the message is well formed and every
+// call returned true. Only a length-delimited field is given a value.
 func eachField(message []byte, visit func(number protowire.Number, value []byte) bool) bool {
 	for len(message) > 0 {
 		number, kind, length := protowire.ConsumeField(message)
@@ -128,7 +133,7 @@ func slotLength() time.Duration {
 	return time.Duration(params.BeaconConfig().SecondsPerSlot) * time.Second
 }
 
-// voteLife is how long a vote is worth sending or keeping.
+// voteLife returns how long an attestation is worth sending or keeping, which is an epoch.
 func voteLife() time.Duration {
 	return time.Duration(params.BeaconConfig().SlotsPerEpoch) * slotLength()
 }

@@ -13,19 +13,21 @@ import (
 )
 
 const (
-	// A valid message earns back its price and this part of it again. That pays for what an honest peer cannot
-	// avoid, and what grows with the chain's traffic: control messages, and messages that come too late.
+	// bonusDivisor sets the bonus for a valid message, which earns back its price and this fraction of it again. The
+	// bonus pays for costs that an honest peer cannot avoid and that grow with the chain's traffic: control messages,
+	// and messages that come too late.
 	bonusDivisor = 4
-	// Gossipsub says nothing of some messages that it drops, such as a graylisted peer's.
-	// One that it has not begun to validate after this long is taken for such a message.
+	// queueTimeout is how long gossipsub gets to begin validating a message. After that the message counts as dropped.
+	// Gossipsub drops some messages without telling its tracers, such as those of a graylisted peer.
 	queueTimeout = time.Second
 )
 
-// wireID names a message by its topic and its compressed bytes, under a secret seed. Unlike gossipsub's ID it needs no decompression.
+// wireID identifies a message by a hash of its topic and its compressed bytes, under a secret seed. Unlike gossipsub's
+// message ID, it can be computed without decompressing.
 type wireID uint64
 
-// ticket is the charge for a message that gossipsub has been given.
-type ticket struct {
+// openCharge is the unsettled charge for a message that has been passed to gossipsub.
+type openCharge struct {
 	charge *budget.Charge
 	price  price
 	opened time.Time
@@ -38,31 +40,32 @@ type delivery struct {
 	id   wireID
 }
 
-// ledger has the open tickets, and what is known of the messages of the last slot or two.
+// ledger holds the open charges, and what is known about the messages of the current and the previous slot.
 type ledger struct {
 	seed maphash.Seed
 
 	mu      sync.Mutex
-	tickets map[delivery]*ticket
-	// The first of each is this slot's, and the second the last one's.
+	charges map[delivery]*openCharge
+	// seen is the set of messages whose copies are dropped. Here and in sizes, index 0 is the current slot and index 1
+	// the previous one.
 	seen [2]map[wireID]bool
-	// sizes are those of valid messages, by gossipsub's ID.
+	// sizes holds the size of each valid message by gossipsub's ID, to price an IWANT.
 	sizes [2]map[string]int
 }
 
 func newLedger() *ledger {
-	return &ledger{seed: maphash.MakeSeed(), tickets: map[delivery]*ticket{}, seen: [2]map[wireID]bool{{}, {}}, sizes: [2]map[string]int{{}, {}}}
+	return &ledger{seed: maphash.MakeSeed(), charges: map[delivery]*openCharge{}, seen: [2]map[wireID]bool{{}, {}}, sizes: [2]map[string]int{{}, {}}}
 }
 
 func (l *ledger) idOf(message *pb.Message) wireID {
 	return wireID(maphash.Comparable(l.seed, [2]uint64{maphash.String(l.seed, message.GetTopic()), maphash.Bytes(l.seed, message.Data)}))
 }
 
-// isCopy reports a message that gossipsub would only decompress, hash, and drop as seen.
+// isCopy reports whether gossipsub would only decompress a message, hash it, and drop it as already seen.
 func (l *ledger) isCopy(from peer.ID, id wireID) bool {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	_, open := l.tickets[delivery{from, id}]
+	_, open := l.charges[delivery{from, id}]
 	return open || l.seen[0][id] || l.seen[1][id]
 }
 
@@ -72,35 +75,36 @@ func (l *ledger) sizeOf(name string) int {
 	return max(l.sizes[0][name], l.sizes[1][name])
 }
 
-func (l *ledger) open(from peer.ID, id wireID, t *ticket) {
+func (l *ledger) open(from peer.ID, id wireID, c *openCharge) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if earlier, open := l.tickets[delivery{from, id}]; open {
+	if earlier, open := l.charges[delivery{from, id}]; open {
 		earlier.charge.Forfeit()
 	}
-	t.opened = time.Now()
-	l.tickets[delivery{from, id}] = t
+	c.opened = time.Now()
+	l.charges[delivery{from, id}] = c
 }
 
-// settle closes a message's ticket, and refunds what its outcome did not cost.
+// settle closes a message's charge, and refunds what was paid beyond the cost of its outcome.
 func (l *ledger) settle(message *pubsub.Message, cost func(price) budget.Cost) {
 	key := delivery{message.ReceivedFrom, l.idOf(message.Message)}
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if t, open := l.tickets[key]; open {
-		delete(l.tickets, key)
-		t.charge.Settle(t.charge.Paid() - cost(t.price))
+	if c, open := l.charges[key]; open {
+		delete(l.charges, key)
+		c.charge.Settle(c.charge.Paid() - cost(c.price))
 	}
 }
 
+// markSeen sets whether copies of a message are dropped, and notes that its validation has begun.
 func (l *ledger) markSeen(message *pubsub.Message, seen bool) {
 	id := l.idOf(message.Message)
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	delete(l.seen[1], id)
 	l.seen[0][id] = seen
-	if t := l.tickets[delivery{message.ReceivedFrom, id}]; t != nil {
-		t.validating = true
+	if c := l.charges[delivery{message.ReceivedFrom, id}]; c != nil {
+		c.validating = true
 	}
 }
 
@@ -110,7 +114,7 @@ func (l *ledger) noteValid(message *pubsub.Message) {
 	l.sizes[0][message.ID] = len(message.Data)
 }
 
-// age is called once a slot.
+// age forgets the messages of the previous slot. It is called once a slot.
 func (l *ledger) age() {
 	l.mu.Lock()
 	defer l.mu.Unlock()
@@ -118,38 +122,39 @@ func (l *ledger) age() {
 	l.sizes = [2]map[string]int{{}, l.sizes[0]}
 }
 
+// forfeitUnanswered closes, without a refund, the charges of the messages that gossipsub has dropped silently.
 func (l *ledger) forfeitUnanswered() {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	for key, t := range l.tickets {
-		if !t.validating && time.Since(t.opened) > queueTimeout {
-			delete(l.tickets, key)
-			t.charge.Forfeit()
+	for key, c := range l.charges {
+		if !c.validating && time.Since(c.opened) > queueTimeout {
+			delete(l.charges, key)
+			c.charge.Forfeit()
 		}
 	}
 }
 
 // ValidateMessage is called once gossipsub counts a message as seen. From then on its copies are dropped unread.
-func (k *Keeper) ValidateMessage(message *pubsub.Message) { k.ledger.markSeen(message, true) }
+func (g *Guard) ValidateMessage(message *pubsub.Message) { g.ledger.markSeen(message, true) }
 
 // DeliverMessage rewards the first sender of a valid message.
-func (k *Keeper) DeliverMessage(message *pubsub.Message) {
-	k.ledger.settle(message, func(p price) budget.Cost { return -p.ifInvalid / bonusDivisor })
-	k.ledger.noteValid(message)
+func (g *Guard) DeliverMessage(message *pubsub.Message) {
+	g.ledger.settle(message, func(p price) budget.Cost { return -p.ifInvalid / bonusDivisor })
+	g.ledger.noteValid(message)
 }
 
 // DuplicateMessage settles a copy that reached gossipsub.
-func (k *Keeper) DuplicateMessage(message *pubsub.Message) {
-	k.ledger.settle(message, func(p price) budget.Cost { return p.ifCopy })
+func (g *Guard) DuplicateMessage(message *pubsub.Message) {
+	g.ledger.settle(message, func(p price) budget.Cost { return p.ifCopy })
 }
 
 // RejectMessage settles a message that was ignored or invalid, or that gossipsub had no room for.
-func (k *Keeper) RejectMessage(message *pubsub.Message, reason string) {
+func (g *Guard) RejectMessage(message *pubsub.Message, reason string) {
 	if reason != pubsub.RejectValidationFailed {
-		k.ledger.settle(message, func(p price) budget.Cost { return p.ifIgnored })
+		g.ledger.settle(message, func(p price) budget.Cost { return p.ifIgnored })
 		return
 	}
 	// Copies of an invalid message go on to gossipsub, which scores their senders too.
-	k.ledger.markSeen(message, false)
-	k.ledger.settle(message, func(p price) budget.Cost { return p.ifInvalid })
+	g.ledger.markSeen(message, false)
+	g.ledger.settle(message, func(p price) budget.Cost { return p.ifInvalid })
 }

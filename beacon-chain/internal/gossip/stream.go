@@ -27,9 +27,10 @@ const (
 	// frameTimeout is how long one frame may take from its first byte, waits for the budget included.
 	// A peer that is so far behind is disconnected, which also frees what libp2p has buffered for it.
 	frameTimeout = 30 * time.Second
-	// A frame is paid for in pieces of this size, so that a stated length alone holds no budget.
+	// pieceSize is how much of a frame is paid for at a time, so that merely stating a large length ties up no budget.
 	pieceSize = 64 << 10
-	// A larger buffer is not reused, or a peer could hold it for the price of one piece.
+	// maxReusedFrame is the largest buffer that is reused. A peer could otherwise hold a large one for the price of one
+	// piece.
 	maxReusedFrame = 4 * pieceSize
 )
 
@@ -42,20 +43,21 @@ var (
 )
 
 // interceptStreams puts an inbound in front of each of gossipsub's stream handlers.
-func (k *Keeper) interceptStreams() error {
+func (g *Guard) interceptStreams() error {
 	for _, id := range pubsub.GossipSubDefaultProtocols {
-		handler, err := handlerOf(k.Host.Mux(), id)
+		handler, err := handlerOf(g.Host.Mux(), id)
 		if err != nil {
 			return fmt.Errorf("find gossipsub's handler for %s: %w", id, err)
 		}
-		k.Host.SetStreamHandler(id, func(stream network.Stream) {
-			k.serve(stream, func(paid network.Stream) { _ = handler(id, paid) }) // it returns no error
+		g.Host.SetStreamHandler(id, func(stream network.Stream) {
+			g.serve(stream, func(paid network.Stream) { _ = handler(id, paid) }) // it returns no error
 		})
 	}
 	return nil
 }
 
-// handlerOf asks for a protocol as a peer would, since that is how a host gives out its handlers.
+// handlerOf returns the host's stream handler for a protocol. A host gives out its handlers only through negotiation,
+// so handlerOf negotiates as a peer would.
 func handlerOf(mux protocol.Negotiator, id protocol.ID) (protocol.HandlerFunc, error) {
 	var proposal bytes.Buffer
 	for _, token := range []string{multistream.ProtocolID, string(id)} {
@@ -72,9 +74,9 @@ func handlerOf(mux protocol.Negotiator, id protocol.ID) (protocol.HandlerFunc, e
 // inbound is a peer's stream as gossipsub reads it. It yields only frames that have been paid for.
 type inbound struct {
 	network.Stream
-	keeper *Keeper
-	peer   peer.ID
-	queue  *queue
+	guard *Guard
+	peer  peer.ID
+	queue *queue
 
 	// ctx ends with the stream.
 	ctx     context.Context
@@ -83,10 +85,12 @@ type inbound struct {
 	current bytes.Reader
 }
 
-func (k *Keeper) serve(stream network.Stream, gossipsub network.StreamHandler) {
-	in := &inbound{Stream: stream, keeper: k, peer: stream.Conn().RemotePeer(), frames: make(chan []byte)}
+// serve runs gossipsub's handler on a stream, with an inbound in between. One goroutine reads the peer's frames, and
+// another submits its queued messages. If the peer misbehaves, its connection is closed.
+func (g *Guard) serve(stream network.Stream, gossipsub network.StreamHandler) {
+	in := &inbound{Stream: stream, guard: g, peer: stream.Conn().RemotePeer(), frames: make(chan []byte)}
 	in.ctx, in.end = context.WithCancelCause(context.Background())
-	in.queue = k.pending.open(in.peer)
+	in.queue = g.pending.open(in.peer)
 	defer in.queue.close()
 
 	var running sync.WaitGroup
@@ -98,7 +102,7 @@ func (k *Keeper) serve(stream network.Stream, gossipsub network.StreamHandler) {
 	in.end(nil)
 	_ = stream.Reset()
 	if errors.Is(context.Cause(in.ctx), errMisbehaved) {
-		k.blockPool.CountDrop(in.peer)
+		g.blockPool.CountDrop(in.peer)
 		_ = stream.Conn().Close()
 	}
 }
@@ -115,7 +119,7 @@ func (in *inbound) Read(buffer []byte) (int, error) {
 	return in.current.Read(buffer)
 }
 
-// Reset is how gossipsub ends a stream that its peer has replaced.
+// Reset stops the stream's goroutines too. Gossipsub calls it when the peer has opened a newer stream.
 func (in *inbound) Reset() error {
 	in.end(network.ErrReset)
 	return in.Stream.Reset()
@@ -153,12 +157,13 @@ func (in *inbound) readFrames() error {
 	}
 }
 
+// readFrame reads and charges for one frame, and admits its messages and then its control messages.
 func (in *inbound) readFrame(wire io.Reader, size uint64) error {
 	if size > p2p.MaxMessageSize() {
 		return errMalformed
 	}
-	// The charge stands for the frame's memory until its last message has been passed on.
-	charge, refund := in.keeper.blockPool.Open(in.peer), budget.Cost(0)
+	// The charge stays open until the frame's last message has been passed on, so it also bounds the frame's memory.
+	charge, refund := in.guard.blockPool.Open(in.peer), budget.Cost(0)
 	defer func() { charge.Settle(refund) }()
 	rpc, err := in.decodeFrame(wire, int(size), charge)
 	if errors.Is(err, budget.ErrTooCostly) {
@@ -166,8 +171,8 @@ func (in *inbound) readFrame(wire io.Reader, size uint64) error {
 	} else if err != nil {
 		return err
 	}
-	// Over mplex an unread frame would block the whole connection, so this waits only once it is read.
-	if err := in.keeper.awaitScore(in.ctx, in.Conn()); err != nil {
+	// The wait for a score comes after the read, because over mplex an unread frame would block the whole connection.
+	if err := in.guard.awaitScore(in.ctx, in.Conn()); err != nil {
 		return err
 	}
 	refund = min(charge.Paid(), budget.Cost(size)*freePerByte)
@@ -182,6 +187,7 @@ func (in *inbound) readFrame(wire io.Reader, size uint64) error {
 // frameBuffers are reused, since most frames are copies that are dropped at once.
 var frameBuffers = sync.Pool{New: func() any { return new([]byte) }}
 
+// decodeFrame reads and parses a frame. It adds the price of each step to the charge before it takes that step.
 func (in *inbound) decodeFrame(wire io.Reader, size int, charge *budget.Charge) (*pb.RPC, error) {
 	buffer := frameBuffers.Get().(*[]byte)
 	frame := (*buffer)[:0]

@@ -41,18 +41,19 @@ func contentOf(topic string) content {
 	return otherContent
 }
 
-// isBlockData reports blocks and their sidecars, which votes must never hold up.
+// isBlockData reports whether a topic carries blocks or sidecars, which attestations must never delay.
 func (c content) isBlockData() bool { return c <= columnContent }
 
-// Where a sidecar's fixed part has its block's parent root, which follows the header's slot and proposer.
+// These are the positions of the parent root in the SSZ of a sidecar. It follows the slot and the proposer in the block
+// header.
 const (
 	parentInColumn = 8 + 3*4 + 16
 	parentInBlob   = 8 + fieldparams.BlobLength + 2*48 + 16
 )
 
-// neededBlock returns the block without which a message cannot be validated: a vote's head, or the parent of a sidecar's block.
-// Prysm would ask its peers for that root before it has checked any signature.
-// What does not decode needs no block, and is Prysm's to reject.
+// neededBlock returns the block without which a message cannot be validated. That is the head that an attestation votes
+// for, or the parent of a sidecar's block. Prysm would ask its peers for that root before it has checked any signature.
+// A message that does not decode needs no block, and is left for Prysm to reject.
 func neededBlock(topic string, decoded []byte) (root Root, needed bool) {
 	digest, _ := p2p.ExtractGossipDigest(topic) // the node has joined the topic
 	fork, _, _ := params.ForkDataFromDigest(digest)

@@ -5,7 +5,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 )
 
-// noopTracer is the part of pubsub.RawTracer that a Keeper has no use for.
+// noopTracer is the part of pubsub.RawTracer that a Guard has no use for.
 type noopTracer struct{}
 
 func (noopTracer) Graft(peer.ID, string)                {}

@@ -1,5 +1,7 @@
-// Package lastlinks remembers some of the stakers that held the node's slots. After a restart they know the node
-// again and make room for it, rounds before it can claim a place anywhere else.
+// Package lastlinks saves the ENRs of some of the node's overlay peers in a JSON file.
+//
+// After a restart the node dials them as fallback peers. They recognise it as a staker and make room for it, several
+// rounds before it can reserve a place anywhere else.
 package lastlinks
 
 import (
@@ -19,7 +21,8 @@ import (
 const (
 	fileName      = "last-links.json"
 	formatVersion = 1
-	// Most is half of the fallback peers, so that a node whose slots were captured also dials others.
+	// Most is how many links are saved. It is half of the fallback peers, so that a node whose overlay was captured by
+	// an attacker also dials others.
 	Most = 8
 )
 
@@ -28,7 +31,7 @@ type file struct {
 	ENRs    []*enode.Node `json:"enrs"`
 }
 
-// Load returns none for a missing file.
+// Load reads the saved links from a directory. It returns none if the file is missing.
 func Load(dir string) ([]*enode.Node, error) {
 	path := filepath.Join(dir, fileName)
 	data, err := os.ReadFile(path)
@@ -48,7 +51,7 @@ func Load(dir string) ([]*enode.Node, error) {
 	return links[:min(len(links), Most)], nil
 }
 
-// Save replaces the file.
+// Save replaces the file of links in a directory.
 func Save(dir string, links []*enode.Node) error {
 	data, err := json.MarshalIndent(file{Version: formatVersion, ENRs: links}, "", "  ")
 	if err != nil {

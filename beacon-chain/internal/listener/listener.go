@@ -1,4 +1,8 @@
-// Package listener stands where Prysm expects discv5. Through it Prysm keeps the node's ENR current.
+// Package listener provides the stand-in for Prysm's discv5 listener.
+//
+// Prysm updates and serves the node's ENR through its listener, so it needs one even with --no-discovery. This one
+// gives Prysm the ENR and nothing else: its searches find no nodes, because package overlay does all of the dialling.
+// In hybrid mode it also holds the real discv5, which Prysm never sees.
 package listener
 
 import (
@@ -10,7 +14,7 @@ import (
 	"github.com/ethereum/go-ethereum/p2p/enode"
 )
 
-// How often a search of Prysm's looks whether its subnets have peers by now.
+// searchPause is how often Prysm's subnet search gets to check whether its subnets have peers yet.
 const searchPause = 250 * time.Millisecond
 
 var errNoDiscv5 = errors.New("AetherWeave answers no discv5 queries")
@@ -28,8 +32,8 @@ func (l *Listener) Self() *enode.Node { return l.Local.Node() }
 // LocalNode returns the ENR for Prysm to update.
 func (l *Listener) LocalNode() *enode.LocalNode { return l.Local }
 
-// RandomNodes gives Prysm's subnet search nothing, since that search stores each address that it is
-// shown. Package overlay finds the peers, and Prysm's search waits for them.
+// RandomNodes returns an empty iterator, because Prysm's subnet search stores every address that it is shown. That
+// search then waits until package overlay has found the peers.
 func (*Listener) RandomNodes() enode.Iterator { return &pause{closed: make(chan struct{})} }
 
 // Close stops discv5.
@@ -39,7 +43,7 @@ func (l *Listener) Close() {
 	}
 }
 
-// Prysm calls the rest only from the discv5 loop that --no-discovery turns off.
+// Prysm calls the following methods only from its discv5 loop, which --no-discovery turns off.
 
 // Lookup finds nothing.
 func (*Listener) Lookup(enode.ID) []*enode.Node { return nil }
@@ -56,7 +60,7 @@ func (*Listener) RequestENR(*enode.Node) (*enode.Node, error) { return nil, errN
 // RebootListener has nothing to reboot.
 func (*Listener) RebootListener() error { return nil }
 
-// pause is an empty iterator that takes its time. Prysm would spin on one that ended at once.
+// pause is an empty iterator that blocks for searchPause. Prysm would busy-loop on one that ended at once.
 type pause struct {
 	closed  chan struct{}
 	closing sync.Once

@@ -10,11 +10,11 @@ import (
 // handler sends an slog.Logger's records to logrus.
 type handler struct {
 	entry *logrus.Entry
-	// shownFrom gives the verbosity that a record of some level needs.
+	// shownFrom maps a record's level to the verbosity from which the record is shown.
 	shownFrom func(logrus.Level) logrus.Level
 }
 
-// Handler returns one for our own log, which is shown like Prysm's.
+// Handler returns an slog handler that writes to a logrus entry, so that AetherWeave's lines look like Prysm's.
 func Handler(entry *logrus.Entry) slog.Handler {
 	return handler{entry: entry, shownFrom: func(level logrus.Level) logrus.Level { return level }}
 }

@@ -1,4 +1,7 @@
-// Package logging makes Prysm's log the only one, so that its flags govern every line.
+// Package logging sends all log output to Prysm's logger, logrus, so that Prysm's log flags govern every line.
+//
+// It has adapters for slog, zap and gRPC, which AetherWeave and the libraries log through. It also has a logrus hook
+// that masks the credentials of endpoints.
 package logging
 
 import (
@@ -20,7 +23,8 @@ import (
 func CaptureLibraries() {
 	gologshim.SetDefaultHandler(libraryHandler("libp2p"))
 	gethlog.SetDefault(gethlog.NewLogger(libraryHandler("geth")))
-	// This takes the standard log too. It comes second, since go-ethereum has just set it.
+	// This redirects the standard log package too. It must come after go-ethereum's SetDefault, which also sets slog's
+	// default.
 	slog.SetDefault(slog.New(Handler(prefixed("library"))))
 	grpclog.SetLoggerV2(grpclog.NewLoggerV2(io.Discard, io.Discard, prefixed("grpc").WriterLevel(logrus.ErrorLevel)))
 	ipfslog.SetPrimaryCore(zapCore{prefixed("libp2p")})
@@ -29,7 +33,8 @@ func CaptureLibraries() {
 
 func prefixed(prefix string) *logrus.Entry { return logrus.WithField("prefix", prefix) }
 
-// libraryHandler follows stock Prysm, whose libraries speak only when the operator asks for detail.
+// libraryHandler returns the handler for a library's log. Errors show from the verbosity debug on, and other lines only
+// at trace. Stock Prysm also keeps its libraries quiet unless the operator asks for detail.
 func libraryHandler(prefix string) slog.Handler {
 	return handler{entry: prefixed(prefix), shownFrom: func(level logrus.Level) logrus.Level {
 		if level <= logrus.ErrorLevel {
@@ -49,7 +54,7 @@ func ipfsLevel() ipfslog.LogLevel {
 	return ipfslog.LevelPanic
 }
 
-// zapCore takes gossipsub's log, which has been filtered by level already.
+// zapCore passes gossipsub's log to logrus. Its lines have already been filtered by level.
 type zapCore struct{ entry *logrus.Entry }
 
 func (zapCore) Enabled(zapcore.Level) bool { return true }
@@ -63,7 +68,7 @@ func (z zapCore) Check(entry zapcore.Entry, checked *zapcore.CheckedEntry) *zapc
 func (z zapCore) With(fields []zapcore.Field) zapcore.Core { return zapCore{z.withFields(fields)} }
 
 func (z zapCore) Write(entry zapcore.Entry, fields []zapcore.Field) error {
-	// zap's levels are slog's, in steps of one where those go in fours.
+	// zap's levels match slog's, but are one apart where slog's are four apart.
 	level := logrusLevel(slog.Level(4 * int(entry.Level)))
 	z.withFields(fields).WithField("logger", entry.LoggerName).Log(level, entry.Message)
 	return nil
@@ -77,8 +82,8 @@ func (z zapCore) withFields(fields []zapcore.Field) *logrus.Entry {
 	return z.entry.WithFields(encoded.Fields)
 }
 
-// MaskCredentials keeps the endpoints' credentials out of every line, Prysm's own included. It must
-// come before any hook that writes lines out.
+// MaskCredentials removes the endpoints' credentials from every log line, Prysm's own included. It must be called
+// before any hook is added that writes lines out.
 func MaskCredentials() { logrus.AddHook(maskingHook{}) }
 
 type maskingHook struct{}

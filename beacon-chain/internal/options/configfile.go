@@ -14,9 +14,11 @@ import (
 	"github.com/aetherweave/aetherweave/internal/foundation/base/textfile"
 )
 
-// LoadConfigFile applies --config-file. Prysm's reader takes an address for a number, and passes over
-// a misspelt key, which for the contract's would leave the node unprotected. So our flags are read
-// first, as the text that was typed.
+// LoadConfigFile applies --config-file. It reads AetherWeave's flags itself, as the text that was typed, and then lets
+// Prysm read the rest.
+//
+// Prysm's reader would parse an address as a number. It would also ignore a misspelt key, and a misspelt contract flag
+// would leave the node unprotected.
 func LoadConfigFile(c *cli.Context, all []cli.Flag) error {
 	path := flagpath.Expand(c.String(cmd.ConfigFileFlag.Name))
 	if path == "" || strings.Contains(path, "://") {
@@ -40,7 +42,7 @@ func LoadConfigFile(c *cli.Context, all []cli.Flag) error {
 			return setting.Fault(path, err)
 		}
 	}
-	done, err := handOver(c, cmd.ConfigFileFlag.Name, text)
+	done, err := pipeToPrysm(c, cmd.ConfigFileFlag.Name, text)
 	if err != nil {
 		return err
 	}
@@ -54,7 +56,8 @@ func LoadConfigFile(c *cli.Context, all []cli.Flag) error {
 	return err
 }
 
-// applyIfOurs also takes a single contact, where Prysm wants a list.
+// applyIfOurs applies a setting of one of AetherWeave's flags, and refuses a misspelt one. It also accepts a single
+// value for bootstrap-node, where Prysm requires a list.
 func applyIfOurs(c *cli.Context, setting flagfile.Setting) error {
 	plain := setting.Plain()
 	ours := isOurs(plain)

@@ -25,18 +25,20 @@ import (
 	"github.com/aetherweave/aetherweave/internal/foundation/eth/endpoint"
 )
 
-const secretPatience = 30 * time.Second
+// secretTimeout is how long the node waits for the JWT secret's file to appear.
+const secretTimeout = 30 * time.Second
 
 // Dialer connects to the endpoint that the contract is read from.
 type Dialer func(context.Context) (*rpc.Client, error)
 
-// Engine is the execution endpoint, for Prysm and for us.
+// Engine is the execution endpoint. It holds Prysm's options for it, and a dialer for reading the contract through it.
 type Engine struct {
 	Prysm []prysmexecution.Option
 	dial  Dialer
 }
 
-// ParseEngine reads the flags of the execution endpoint as Prysm does, and its JWT secret only once.
+// ParseEngine reads the flags of the execution endpoint as Prysm does. It reads the JWT secret only once, because its
+// file may be a pipe.
 func ParseEngine(c *cli.Context) (*Engine, error) {
 	target := network.HttpEndpoint(c.String(flags.ExecutionEngineEndpoint.Name))
 	endpoint.Conceal(target.Url)
@@ -48,12 +50,12 @@ func ParseEngine(c *cli.Context) (*Engine, error) {
 		if err != nil {
 			return nil, fmt.Errorf("--%s: %w", flags.ExecutionJWTSecretFlag.Name, err)
 		}
-		done, err := handOver(c, flags.ExecutionJWTSecretFlag.Name, hex.EncodeToString(secret))
+		done, err := pipeToPrysm(c, flags.ExecutionJWTSecretFlag.Name, hex.EncodeToString(secret))
 		if err != nil {
 			return nil, err
 		}
 		defer done()
-		// Prysm's client signs a fresh token for each request, as the 60 s limit on their age needs.
+		// Prysm's client signs a fresh token for each request, since a token is valid for only 60 s.
 		target.Auth = network.AuthorizationData{Method: authorization.Bearer, Value: string(secret), JwtId: c.String(flags.JwtId.Name)}
 	}
 
@@ -98,9 +100,10 @@ func readJWTSecret(ctx context.Context, path string) ([]byte, error) {
 	return secret, nil
 }
 
-// awaitFile gives an execution client that starts beside the node the time to write its secret.
+// awaitFile waits up to secretTimeout for a file to exist. An execution client that starts together with the node needs
+// time to write its secret.
 func awaitFile(ctx context.Context, path string) {
-	ctx, cancel := context.WithTimeout(ctx, secretPatience)
+	ctx, cancel := context.WithTimeout(ctx, secretTimeout)
 	defer cancel()
 	missing := func() bool {
 		_, err := os.Stat(path)
@@ -109,7 +112,7 @@ func awaitFile(ctx context.Context, path string) {
 	if !missing() {
 		return
 	}
-	log.WithField("path", path).Warnf("There is no JWT secret yet: waiting %s for the execution client to write it", secretPatience)
+	log.WithField("path", path).Warnf("There is no JWT secret yet: waiting %s for the execution client to write it", secretTimeout)
 	for wait.For(ctx, time.Second) {
 		if !missing() {
 			return
@@ -126,7 +129,7 @@ func (o *Options) parseEndpoint(c *cli.Context) error {
 	if err != nil {
 		return fmt.Errorf("--%s: %w", rpcFlag.Name, err)
 	}
-	// Another party's endpoint gets neither the JWT nor the headers.
+	// This endpoint may be a third party's, so it is sent neither the JWT nor the execution endpoint's headers.
 	o.Dial = func(ctx context.Context) (*rpc.Client, error) { return endpoint.Dial(ctx, url) }
 	return nil
 }

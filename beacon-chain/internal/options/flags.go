@@ -23,7 +23,7 @@ var (
 	}
 	contractFlag = &cli.StringFlag{
 		Name: "aetherweave-contract", Category: category,
-		Usage: "Address of the staking contract. Without it, this is stock Prysm.",
+		Usage: "Address of the staking contract. Without it, the node runs as stock Prysm.",
 	}
 	portFlag = &cli.IntFlag{
 		Name: "aetherweave-port", Category: category, Value: 13100,
@@ -35,7 +35,7 @@ var (
 	}
 	forgiveFlag = &cli.DurationFlag{
 		Name: "aetherweave-forgive-every", Category: category, DefaultText: "only as Prysm does, hourly",
-		Usage: "Forgive each consensus peer one fault this often. A staker is forgiven all whenever it returns, so no network needs this.",
+		Usage: "How often to take one fault off each consensus peer's count. No network needs this, because a staker's score is reset whenever it returns.",
 	}
 	unhealthyFlag = &cli.BoolFlag{
 		Name: "aetherweave-unhealthy-on-alarm", Category: category,
@@ -43,7 +43,7 @@ var (
 	}
 	referenceFlag = &cli.StringFlag{
 		Name: "aetherweave-reference-api", Category: category,
-		Usage: "URL of an independent beacon API, or a file that holds the URL. The node reports when their heads or finality part.",
+		Usage: "URL of an independent beacon API, or a file that holds the URL. The node warns when that API's head or finalized block stays different from its own.",
 	}
 
 	ownFlags = append(sharedFlags.List(), discoveryFlag, contractFlag, portFlag, rpcFlag, forgiveFlag, unhealthyFlag, referenceFlag)
@@ -53,5 +53,6 @@ func isOurs(name string) bool {
 	return slices.ContainsFunc(ownFlags, func(flag cli.Flag) bool { return flag.Names()[0] == name })
 }
 
-// RefuseRepeats leaves Prysm's flags alone: launchers append to them, and count on the last value winning.
+// RefuseRepeats returns an error if one of AetherWeave's flags is repeated with different values. It allows repeats of
+// Prysm's flags, because launchers append to them and rely on the last value winning.
 func RefuseRepeats(c *cli.Context) error { return repeatflag.Check(c, isOurs) }

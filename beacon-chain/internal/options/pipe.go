@@ -7,9 +7,10 @@ import (
 	"github.com/urfave/cli/v2"
 )
 
-// handOver points a flag at text that we have read from its file, for Prysm to read in turn. The file
-// may be a pipe, which can be read only once, or in an encoding that Prysm does not take.
-func handOver(c *cli.Context, name, text string) (done func(), err error) {
+// pipeToPrysm points a file flag at a pipe that yields text, so that Prysm can read what this package has already read.
+// The original file may be a pipe, which can be read only once, or be in an encoding that Prysm does not accept. done
+// restores the flag.
+func pipeToPrysm(c *cli.Context, name, text string) (done func(), err error) {
 	reader, writer, err := os.Pipe()
 	if err != nil {
 		return nil, err

@@ -19,17 +19,20 @@ import (
 // Flags returns AetherWeave's flags and Prysm's, all of which a config file can set.
 func Flags() []cli.Flag { return cmd.WrapFlags(slices.Concat(ownFlags, prysmFlags())) }
 
-// With these blank, Prysm would serve every address, or keep its data wherever it was started.
+// neverBlank lists Prysm's flags for which a blank value is dangerous. Prysm would listen on every address, or keep its
+// data in the working directory.
 var neverBlank = []*cli.StringFlag{cmd.DataDirFlag, cmd.MonitoringHostFlag, debug.PProfAddrFlag, flags.HTTPServerHost, flags.RPCHost}
 
-// SettleBlanks leaves Prysm's other flags alone, since a blank can have a meaning there.
+// SettleBlanks applies blankflag.Settle to AetherWeave's flags and to neverBlank. It leaves Prysm's other flags alone,
+// because a blank value can have a meaning there.
 func SettleBlanks(c *cli.Context) error {
 	return blankflag.Settle(c, func(name string) bool {
 		return !isOurs(name) && !slices.ContainsFunc(neverBlank, func(flag *cli.StringFlag) bool { return flag.Name == name })
 	})
 }
 
-// Prysm keeps its list in a main package, so a test holds this one to the stock binary.
+// prysmFlags is a copy of Prysm's list of flags, which is in a main package and cannot be imported. A test compares it
+// with the stock binary.
 func prysmFlags() []cli.Flag {
 	process := []cli.Flag{
 		cmd.AcceptTosFlag, cmd.ConfigFileFlag, cmd.LogFileName, cmd.LogFormat, cmd.MaxGoroutines, cmd.VerbosityFlag,

@@ -8,11 +8,13 @@ import (
 
 const (
 	maxDiscv5Dials = 32
-	// A node serves about one subnet in 32, so a search goes through many.
+	// searchWidth is how many candidates one search for subnet peers looks at. It is large because a node serves only
+	// about one subnet in 32.
 	searchWidth = 256
 )
 
-// WantedFromDiscv5 is how many candidates DialFromDiscv5 could use now. It is 0 when the node is full, and no subnet is short.
+// WantedFromDiscv5 returns how many candidates DialFromDiscv5 could use. That is 0 when the node is full and no subnet
+// is short of peers.
 func (o *Overlay) WantedFromDiscv5() int {
 	free := o.freePlaces()
 	switch {
@@ -24,7 +26,8 @@ func (o *Overlay) WantedFromDiscv5() int {
 	return searchWidth
 }
 
-// DialFromDiscv5 fills the free places and the short subnets with candidates that have shown no stake. They stay strangers.
+// DialFromDiscv5 fills the free places and the short subnets with candidates from discv5. They have shown no stake, so
+// they remain strangers.
 func (o *Overlay) DialFromDiscv5(ctx context.Context, candidates []Candidate) {
 	var dials sync.WaitGroup
 	defer dials.Wait()
@@ -35,13 +38,14 @@ func (o *Overlay) DialFromDiscv5(ctx context.Context, candidates []Candidate) {
 	o.dialForSubnets(ctx, needs, candidates)
 }
 
-// needsOfDiscv5 counts the strangers that the node has dialled. One that has called may be any free key.
+// needsOfDiscv5 returns the subnets' needs for hybrid mode, in which strangers that the node has dialled count as
+// subscribers too. Inbound strangers do not count, because they may be free keys.
 func (o *Overlay) needsOfDiscv5() []Need {
 	return o.counting(o.host.Needs(), func(r *record) bool { return reliedOn(r) || r.purpose == SubnetPeer || r.outbound })
 }
 
-// freePlaces is how many peers the node dials next for no purpose. It leaves some for callers without stake.
-// Stakers need none left, since they take a stranger's place.
+// freePlaces returns how many strangers the node should dial next, just to fill its places. It leaves some places for
+// inbound peers without stake. Stakers need none left for them, because they take a stranger's place.
 func (o *Overlay) freePlaces() int {
 	left := o.limits.open()
 	for _, c := range o.host.Connections() {

@@ -49,7 +49,7 @@ func onTheFirstDay(t *testing.T, test func(*testing.T, *discv5)) {
 		t.Run(fmt.Sprint(stakers, " stakers"), func(t *testing.T) {
 			inWorld(t, func(t *testing.T, w *world) {
 				overlay := candidates(0, stakers)
-				w.fillSlots(overlay)
+				w.fillOverlay(overlay)
 				test(t, &discv5{world: w, random: rand.New(rand.NewPCG(1, uint64(stakers)))})
 				require.Equal(t, stakers, w.connectedAmong(overlay))
 				require.LessOrEqual(t, len(w.connected), defaultLimits.Peers)
@@ -69,7 +69,7 @@ func TestAHybridNodeStopsDiallingWhenItIsFullAndStillTakesCallers(t *testing.T) 
 		guests, stakers := candidates(100, 10), candidates(200, 40)
 		d.arrive(guests)
 		require.Len(t, d.connected, defaultLimits.Peers)
-		d.claim(stakers)
+		d.reserve(stakers)
 		d.arrive(stakers)
 		require.Equal(t, 40, d.connectedAmong(stakers))
 	})

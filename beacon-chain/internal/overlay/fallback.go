@@ -7,15 +7,16 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave"
 )
 
-// Enough to sync from.
+// maxFallbackPeers is enough peers to sync from.
 const maxFallbackPeers = 16
 
-// keepFallback peers with contacts and remembered peers while the node has no overlay peer, or cannot check
-// stakes. Its overlay peers do not count then: a table under an old root may be an attacker's alone.
+// keepFallback dials contacts and remembered peers while the node has no overlay peer, or cannot check stakes. In the
+// second case its overlay peers do not count, because a table under an old stake root may hold only an attacker's
+// records. Otherwise it releases one fallback peer in each round, unless the alarm is raised or the draws are doubtful.
 func (o *Overlay) keepFallback(ctx context.Context) {
 	status := o.discovery.Status()
 	o.mu.RLock()
-	stranded := !status.Protected || len(o.peers.keptFor(Slot)) == 0
+	stranded := !status.Protected || len(o.peers.keptFor(OverlayPeer)) == 0
 	missing := maxFallbackPeers - len(o.peers.keptFor(Fallback))
 	o.mu.RUnlock()
 
@@ -28,6 +29,8 @@ func (o *Overlay) keepFallback(ctx context.Context) {
 	}
 }
 
+// chooseFallback returns up to wanted candidates that are not kept already, not backing off, and acceptable to the
+// host.
 func (o *Overlay) chooseFallback(candidates []Candidate, wanted int) (chosen []Candidate) {
 	o.mu.RLock()
 	defer o.mu.RUnlock()
@@ -36,20 +39,21 @@ func (o *Overlay) chooseFallback(candidates []Candidate, wanted int) (chosen []C
 			break
 		}
 		again := slices.ContainsFunc(chosen, func(c Candidate) bool { return c.ID == candidate.ID })
-		if again || o.peers.of(candidate.ID).purpose != Stranger || o.mustRest(candidate) {
+		if again || o.peers.of(candidate.ID).purpose != Stranger || o.mustBackOff(candidate) {
 			continue
 		}
 		if candidate.Key != (aetherweave.NetPk{}) {
-			o.pardonAbsent(candidate)
+			o.resetScoreIfDisconnected(candidate)
 		}
-		if o.host.Objection(candidate) == nil {
+		if o.host.CheckCandidate(candidate) == nil {
 			chosen = append(chosen, candidate)
 		}
 	}
 	return chosen
 }
 
-// dropOneFallback lets go of one peer a round, so that a sync that relies on them can move over.
+// dropOneFallback releases a random fallback peer. They go one at a time, so that a sync that relies on them can move
+// to other peers.
 func (o *Overlay) dropOneFallback() {
 	o.mu.Lock()
 	defer o.mu.Unlock()

@@ -8,20 +8,21 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave"
 )
 
-// Prysm skips its handshake on a connection that is made within a second of the last one's end.
+// reconnectDelay is the least time between the end of a connection and the next dial to that peer. Prysm skips its
+// handshake on a connection that is made within a second of the last one's end.
 const reconnectDelay = 2 * time.Second
 
-var errSharedHost = fmt.Errorf("%w: its consensus key holds a slot under another stake", aetherweave.ErrUnsuitable)
+var errSharedHost = fmt.Errorf("%w: its consensus key is already an overlay peer under another stake", aetherweave.ErrUnsuitable)
 
-// Connect implements aetherweave.Links. A peer that had dialled us counts like any other, since the
-// choice was ours.
+// Connect implements aetherweave.Links. It makes a lottery winner an overlay peer. An existing inbound connection
+// serves as well as a new one, because it was still this node that chose the peer.
 func (o *Overlay) Connect(ctx context.Context, staker aetherweave.Peer) error {
 	candidate, ok := o.discovery.Candidate(staker)
 	if !ok {
 		return fmt.Errorf("%w: it has no consensus address", aetherweave.ErrUnsuitable)
 	}
-	o.pardonAbsent(candidate)
-	if err := o.host.Objection(candidate); err != nil {
+	o.resetScoreIfDisconnected(candidate)
+	if err := o.host.CheckCandidate(candidate); err != nil {
 		return err
 	}
 	o.mu.RLock()
@@ -32,14 +33,14 @@ func (o *Overlay) Connect(ctx context.Context, staker aetherweave.Peer) error {
 	case <-ctx.Done():
 		return ctx.Err()
 	}
-	return o.dial(ctx, candidate, Slot)
+	return o.dial(ctx, candidate, OverlayPeer)
 }
 
-// pardonAbsent lets a fault end a staker's connection, and no more. To hold it for longer would treat a
-// staker worse than a free key, which is simply replaced.
-func (o *Overlay) pardonAbsent(c Candidate) {
+// resetScoreIfDisconnected clears a staker's faults before it is dialled again. So a fault ends a staker's connection
+// and has no further effect. A longer penalty would treat a staker worse than a free key, which is simply replaced.
+func (o *Overlay) resetScoreIfDisconnected(c Candidate) {
 	if !o.host.Connected(c.ID) {
-		o.host.Pardon(c.ID)
+		o.host.ResetScore(c.ID)
 	}
 }
 
@@ -47,7 +48,7 @@ func (o *Overlay) pardonAbsent(c Candidate) {
 func (o *Overlay) Connected(staker aetherweave.Peer) bool {
 	o.mu.RLock()
 	defer o.mu.RUnlock()
-	id, held := o.peers.slotOf(staker.NetPk)
+	id, held := o.peers.overlayPeerOf(staker.NetPk)
 	return held && o.host.Connected(id)
 }
 
@@ -55,18 +56,18 @@ func (o *Overlay) Connected(staker aetherweave.Peer) bool {
 func (o *Overlay) Release(staker aetherweave.Peer) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	if id, held := o.peers.slotOf(staker.NetPk); held {
+	if id, held := o.peers.overlayPeerOf(staker.NetPk); held {
 		o.peers[id].release()
 	}
 }
 
+// release ends the node's own use for a peer. dropReleased later decides whether to disconnect it.
 func (r *record) release() {
 	r.purpose = Stranger
 	r.released = true
 }
 
-// dropReleased spares a connection that the other side made, or has claimed: this node may have won one of
-// its tickets.
+// dropReleased disconnects the released peers that neither side needs.
 func (o *Overlay) dropReleased(connections []Connection, needs []Need) {
 	for _, c := range connections {
 		if o.unwanted(c, needs) {
@@ -75,6 +76,9 @@ func (o *Overlay) dropReleased(connections []Connection, needs []Need) {
 	}
 }
 
+// unwanted reports whether a released peer should be disconnected. It keeps a peer that made the connection or holds a
+// reservation, because this node may be one of that peer's overlay peers. It also keeps a peer that has a new purpose,
+// or that a subnet needs.
 func (o *Overlay) unwanted(c Connection, needs []Need) bool {
 	o.mu.Lock()
 	defer o.mu.Unlock()
@@ -86,5 +90,5 @@ func (o *Overlay) unwanted(c Connection, needs []Need) bool {
 		r.released = false
 		return false
 	}
-	return !r.claims
+	return !r.hasReservation
 }

@@ -1,5 +1,3 @@
-// Package overlay keeps the record of each consensus peer, and decides which the node has beside the
-// library's overlay: who else is dialled, who is let in, and who makes way when the node is full.
 package overlay
 
 import (
@@ -14,7 +12,8 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave"
 )
 
-// A peer that has failed or left is not dialled for a subnet, or as a fallback, for this long.
+// redialDelay is the back-off of a peer that has failed or left. For this long it is not dialled for a subnet or as a
+// fallback.
 const redialDelay = 10 * time.Second
 
 // Candidate is a consensus host that could be dialled.
@@ -35,18 +34,18 @@ type Connection struct {
 	Opened  time.Time
 }
 
-// Discovery is where candidates come from.
+// Discovery is the AetherWeave node, from which the candidates come.
 type Discovery interface {
 	Status() aetherweave.Status
 	Denied(aetherweave.NetPk) bool
-	// Doubtful reports that the overlay's draws may not be fair ones.
+	// Doubtful reports whether the lottery's draws may be biased, as while the node starts or hears of too few stakers.
 	Doubtful() bool
-	// Candidate reads a staker's consensus addresses, of which a pure bootnode has none.
+	// Candidate reads a staker's consensus addresses. It returns false if there are none, as for a pure bootnode.
 	Candidate(aetherweave.Peer) (Candidate, bool)
 	// Private returns the private table.
 	Private() []Candidate
-	// Claims returns the stakers that have claimed a place, the latest claim first.
-	Claims() []Candidate
+	// Reservations returns the stakers that have reserved a place on this node, the latest reservation first.
+	Reservations() []Candidate
 	// Fallback returns the bootstrap contacts and remembered peers.
 	Fallback(ctx context.Context) []Candidate
 }
@@ -55,18 +54,18 @@ type Discovery interface {
 type Host interface {
 	Connected(peer.ID) bool
 	Connections() []Connection
-	// Objection applies the host's own scoring and fork filter.
-	Objection(Candidate) error
-	// Faulted reports a peer that the host has had trouble with.
-	Faulted(peer.ID) bool
-	// Dial returns once the peer has had time to turn the connection away.
+	// CheckCandidate returns an error if the host's own scoring or fork filter refuses a candidate.
+	CheckCandidate(Candidate) error
+	// HasFaults reports whether the host has counted a fault against a peer, or has had a goodbye from it.
+	HasFaults(peer.ID) bool
+	// Dial connects to a candidate. It returns only once the peer has had time to turn the connection away.
 	Dial(context.Context, Candidate) error
 	// Refresh tells the host of a connected peer's latest ENR.
 	Refresh(Candidate)
-	// Trusted reports one of the operator's own peers.
+	// Trusted reports whether a peer is on the operator's --peer list.
 	Trusted(peer.ID) bool
-	// Pardon drops all that the host holds against a peer.
-	Pardon(peer.ID)
+	// ResetScore clears all faults and penalties that the host has recorded for a peer.
+	ResetScore(peer.ID)
 	Disconnect(peer.ID)
 	// Ban disconnects, and marks the peer as bad.
 	Ban(peer.ID)
@@ -79,7 +78,7 @@ type Host interface {
 // Limits are how many peers the host takes.
 type Limits struct {
 	Peers, Inbound int
-	// StakersOnly is how many of Peers are kept from strangers and subnet peers.
+	// StakersOnly is how many of the Peers places are closed to strangers and subnet peers.
 	StakersOnly int
 }
 
@@ -88,25 +87,28 @@ func (l *Limits) open() Limits {
 	return Limits{Peers: l.Peers - l.StakersOnly, Inbound: l.Inbound - l.StakersOnly*l.Inbound/max(l.Peers, 1)}
 }
 
-// Overlay is safe for concurrent use, but only one goroutine may call Maintain.
+// Overlay manages the node's consensus peers. It is safe for concurrent use, but only one goroutine may call Maintain.
 type Overlay struct {
 	discovery Discovery
 	host      Host
 	limits    Limits
 	random    *rand.Rand
-	round     uint64
+	// round is the last round in which keepFallback could release a fallback peer.
+	round uint64
 
-	// Gossip reads standings, so the host's gossip is never called with this held.
+	// mu guards the fields below. Gossipsub takes it to read standings, so gossipsub must never be called while it is
+	// held.
 	mu     sync.RWMutex
 	peers  records
 	totals Totals
-	// dropped are subnet peers that are yet to be disconnected, which is too slow to do under the lock.
+	// dropped lists the subnet peers that have yet to be disconnected. Disconnecting is too slow to do under the lock.
 	dropped []peer.ID
 }
 
 // Totals count what an Overlay has done since it started.
 type Totals struct {
-	// The links that were made for each purpose.
+	// Slots, Subnet and Fallback count the links made to overlay peers, subnet peers and fallback peers. The fields
+	// match those of metrics.Links.
 	Slots, Subnet, Fallback uint64
 	// TurnedAway counts the peers that lost their place, or found none.
 	TurnedAway uint64
@@ -130,7 +132,7 @@ func (o *Overlay) Totals() Totals {
 	return o.totals
 }
 
-// Standing returns what a peer is to the node now.
+// Standing returns a peer's current standing.
 func (o *Overlay) Standing(id peer.ID) Standing {
 	o.mu.RLock()
 	defer o.mu.RUnlock()
@@ -146,11 +148,12 @@ func (o *Overlay) Census() map[Standing]int {
 	return census
 }
 
-// Maintain looks after every peer that holds no slot, once.
+// Maintain does one pass of upkeep. It updates the records, bans denied stakers, drops released peers, and dials
+// fallback and subnet peers. Overlay peers are dialled by the library's lottery instead, through Connect.
 func (o *Overlay) Maintain(ctx context.Context) {
 	table := o.discovery.Private()
 	connections := o.host.Connections()
-	o.update(connections, table, o.discovery.Claims())
+	o.update(connections, table, o.discovery.Reservations())
 	o.banDenied()
 
 	needs := o.host.Needs()
@@ -160,13 +163,13 @@ func (o *Overlay) Maintain(ctx context.Context) {
 }
 
 // update brings the records in line with the connections and with what discovery knows.
-func (o *Overlay) update(connections []Connection, table, claims []Candidate) {
+func (o *Overlay) update(connections []Connection, table, reservations []Candidate) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	o.peers.noteClaims(claims)
+	o.peers.noteReservations(reservations)
 	for _, candidate := range table {
 		if o.host.Connected(candidate.ID) {
-			o.peers.vouch(candidate)
+			o.peers.bindStake(candidate)
 			o.host.Refresh(candidate)
 		}
 	}
@@ -178,7 +181,7 @@ func (o *Overlay) update(connections []Connection, table, claims []Candidate) {
 		switch {
 		case o.host.Connected(id):
 			r.renewProof()
-		case r.purpose == Slot: // the lottery releases it
+		case r.purpose == OverlayPeer: // the lottery releases it
 		case r.purpose != Stranger || r.released:
 			r.purpose = Stranger
 			r.released = false
@@ -187,7 +190,7 @@ func (o *Overlay) update(connections []Connection, table, claims []Candidate) {
 	}
 }
 
-// banDenied also forgets whom there is no more reason to know.
+// banDenied bans the peers whose stakes are denied. It also drops the records that are of no more use.
 func (o *Overlay) banDenied() {
 	keys := map[peer.ID]aetherweave.NetPk{}
 	o.mu.RLock()
@@ -201,8 +204,9 @@ func (o *Overlay) banDenied() {
 	denied := map[peer.ID]bool{}
 	for id, key := range keys {
 		denied[id] = o.discovery.Denied(key)
-		// The host forgets a ban long before a denial ends.
-		if denied[id] && (o.host.Connected(id) || o.host.Objection(Candidate{AddrInfo: peer.AddrInfo{ID: id}}) == nil) {
+		// The host forgets a ban long before a denial ends, so the ban is renewed whenever the host would accept the
+		// peer again.
+		if denied[id] && (o.host.Connected(id) || o.host.CheckCandidate(Candidate{AddrInfo: peer.AddrInfo{ID: id}}) == nil) {
 			o.host.Ban(id)
 		}
 	}
@@ -217,10 +221,10 @@ func (o *Overlay) banDenied() {
 	})
 }
 
-// dial keeps the candidate for a purpose if it connects.
+// dial connects to a candidate, and keeps it for the purpose unless it already has a higher one.
 func (o *Overlay) dial(ctx context.Context, candidate Candidate, purpose Standing) error {
 	o.mu.Lock()
-	r := o.peers.vouch(candidate)
+	r := o.peers.bindStake(candidate)
 	r.dials++
 	r.dialledFor = max(r.dialledFor, purpose)
 	o.mu.Unlock()
@@ -236,7 +240,7 @@ func (o *Overlay) dial(ctx context.Context, candidate Candidate, purpose Standin
 	switch {
 	case err != nil:
 		r.endedAt = time.Now()
-	case purpose == Slot && r.purpose == Slot:
+	case purpose == OverlayPeer && r.purpose == OverlayPeer:
 		return errSharedHost
 	case purpose > r.purpose:
 		o.keep(candidate, purpose)
@@ -244,14 +248,14 @@ func (o *Overlay) dial(ctx context.Context, candidate Candidate, purpose Standin
 	return err
 }
 
-// keep is called with o.mu held.
+// keep gives a connected peer a purpose, and counts the link. The caller holds o.mu.
 func (o *Overlay) keep(candidate Candidate, purpose Standing) {
-	r := o.peers.vouch(candidate)
+	r := o.peers.bindStake(candidate)
 	r.purpose = purpose
 	r.since = time.Now()
 	r.renewProof()
 	switch purpose {
-	case Slot:
+	case OverlayPeer:
 		o.totals.Slots++
 	case SubnetPeer:
 		o.totals.Subnet++
@@ -268,7 +272,8 @@ func (o *Overlay) dialAll(ctx context.Context, candidates []Candidate, purpose S
 	dials.Wait()
 }
 
-// mustRest is for peers that hold no slot. The caller holds o.mu.
-func (o *Overlay) mustRest(candidate Candidate) bool {
-	return o.peers.of(candidate.ID).resting() && !o.host.Connected(candidate.ID)
+// mustBackOff reports whether a candidate is disconnected and within its redialDelay. Overlay peers are not subject to
+// it. The caller holds o.mu.
+func (o *Overlay) mustBackOff(candidate Candidate) bool {
+	return o.peers.of(candidate.ID).backingOff() && !o.host.Connected(candidate.ID)
 }

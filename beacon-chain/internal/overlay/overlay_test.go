@@ -24,10 +24,10 @@ type world struct {
 	overlay *Overlay
 	t       *testing.T
 
-	status                  aetherweave.Status
-	doubtful                bool
-	table, claims, fallback []Candidate
-	denied                  map[aetherweave.NetPk]bool
+	status                        aetherweave.Status
+	doubtful                      bool
+	table, reservations, fallback []Candidate
+	denied                        map[aetherweave.NetPk]bool
 	// wanted is how many peers each attestation subnet should have, and serves who is on which.
 	wanted map[uint64]int
 	serves map[peer.ID][]uint64
@@ -64,12 +64,12 @@ func (w *world) Status() aetherweave.Status                    { return w.status
 func (w *world) Doubtful() bool                                { return w.doubtful }
 func (w *world) Denied(key aetherweave.NetPk) bool             { return w.denied[key] }
 func (w *world) Private() []Candidate                          { return w.table }
-func (w *world) Claims() []Candidate                           { return w.claims }
+func (w *world) Reservations() []Candidate                     { return w.reservations }
 func (w *world) Fallback(context.Context) []Candidate          { return w.fallback }
-func (w *world) Faulted(peer.ID) bool                          { return false }
+func (w *world) HasFaults(peer.ID) bool                        { return false }
 func (w *world) Refresh(Candidate)                             {}
 func (w *world) Trusted(id peer.ID) bool                       { return w.connected[id].Trusted }
-func (w *world) Pardon(id peer.ID)                             { delete(w.bad, id) }
+func (w *world) ResetScore(id peer.ID)                         { delete(w.bad, id) }
 func (w *world) Disconnect(id peer.ID)                         { delete(w.connected, id) }
 func (w *world) Ban(id peer.ID)                                { w.bad[id] = true; w.Disconnect(id) }
 func (w *world) Connections() []Connection                     { return slices.Collect(maps.Values(w.connected)) }
@@ -84,7 +84,7 @@ func (w *world) Connected(id peer.ID) bool {
 	return connected
 }
 
-func (w *world) Objection(c Candidate) error {
+func (w *world) CheckCandidate(c Candidate) error {
 	if w.bad[c.ID] {
 		return errors.New("bad")
 	}
@@ -94,7 +94,8 @@ func (w *world) Objection(c Candidate) error {
 func (w *world) Dial(_ context.Context, c Candidate) error {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	if w.dials++; w.dead[c.ID] {
+	w.dials++
+	if w.dead[c.ID] {
 		return errors.New("dead")
 	}
 	if !w.Connected(c.ID) {
@@ -126,13 +127,13 @@ func (w *world) rounds(n int) {
 	}
 }
 
-func (w *world) fillSlots(list []Candidate) {
+func (w *world) fillOverlay(list []Candidate) {
 	for _, c := range list {
 		require.NoError(w.t, w.overlay.Connect(w.t.Context(), staker(c)))
 	}
 }
 
-// arrive lets each dial in, as the host does, and gives the overlay its turn.
+// arrive has each candidate dial in. As in the real host, Admit decides on it and MakeRoom follows.
 func (w *world) arrive(list []Candidate) {
 	for _, c := range list {
 		require.LessOrEqual(w.t, len(w.connected), w.overlay.limits.Peers)
@@ -144,9 +145,9 @@ func (w *world) arrive(list []Candidate) {
 	}
 }
 
-func (w *world) claim(list []Candidate) {
+func (w *world) reserve(list []Candidate) {
 	for _, c := range list {
-		w.claims = slices.Insert(w.claims, 0, c)
+		w.reservations = slices.Insert(w.reservations, 0, c)
 	}
 }
 
@@ -154,22 +155,22 @@ func (w *world) connectedAmong(list []Candidate) int {
 	return len(slices.DeleteFunc(slices.Clone(list), func(c Candidate) bool { return !w.Connected(c.ID) }))
 }
 
-func TestNeitherFreeKeysNorEarlierClaimsKeepAStakerOut(t *testing.T) {
+func TestNeitherFreeKeysNorEarlierReservationsKeepAStakerOut(t *testing.T) {
 	inWorld(t, func(t *testing.T, w *world) {
-		slots, guests, flood, attackers, honest := candidates(0, 32), candidates(100, 5), candidates(1000, 2000), candidates(4000, 300), candidates(5000, 64)
-		w.fillSlots(slots)
+		winners, guests, flood, attackers, honest := candidates(0, 32), candidates(100, 5), candidates(1000, 2000), candidates(4000, 300), candidates(5000, 64)
+		w.fillOverlay(winners)
 		w.connected["friend"] = Connection{ID: "friend", Trusted: true, Inbound: true, Opened: time.Now().Add(time.Hour)}
 		w.arrive(guests)
 		w.arrive(flood[:1000])
 		require.Len(t, w.connected, defaultLimits.Peers, "spare places are anyone's")
 
-		w.claim(attackers)
+		w.reserve(attackers)
 		w.arrive(attackers)
-		w.claim(honest)
+		w.reserve(honest)
 		w.arrive(honest)
 		w.arrive(flood[1000:])
 		require.Len(t, w.connected, defaultLimits.Peers)
-		require.Equal(t, []int{64, 32, 5}, []int{w.connectedAmong(honest), w.connectedAmong(slots), w.connectedAmong(guests)})
+		require.Equal(t, []int{64, 32, 5}, []int{w.connectedAmong(honest), w.connectedAmong(winners), w.connectedAmong(guests)})
 		require.True(t, w.Connected("friend"))
 	})
 }
@@ -177,13 +178,13 @@ func TestNeitherFreeKeysNorEarlierClaimsKeepAStakerOut(t *testing.T) {
 func TestStakersHaveRoomWithTwoThirdsBehindNATAndStrangersNoMoreThanBefore(t *testing.T) {
 	inWorld(t, func(t *testing.T, w *world) {
 		w.overlay = New(w, w, Limits{Peers: 184, Inbound: 147, StakersOnly: 48})
-		w.fillSlots(candidates(0, 34))
+		w.fillOverlay(candidates(0, 34))
 		w.arrive(candidates(1000, 500))
 		require.Len(t, w.connected, defaultLimits.Peers)
 		require.Zero(t, w.overlay.WantedFromDiscv5())
 
 		stakers := candidates(5000, 130)
-		w.claim(stakers)
+		w.reserve(stakers)
 		w.arrive(stakers)
 		w.arrive(candidates(2000, 500))
 		require.Equal(t, len(stakers), w.connectedAmong(stakers))
@@ -201,24 +202,24 @@ func TestInboundPeersStayUnderTheHostsOwnLimitForThem(t *testing.T) {
 func TestAReleasedLinkEndsUnlessItIsTheOtherSides(t *testing.T) {
 	inWorld(t, func(t *testing.T, w *world) {
 		all := candidates(0, 4)
-		ours, theirs, claimed, kept := all[0], all[1], all[2], all[3]
+		ours, theirs, reserving, kept := all[0], all[1], all[2], all[3]
 		w.arrive([]Candidate{theirs})
-		w.claim([]Candidate{claimed})
-		w.fillSlots(all)
-		for _, c := range []Candidate{ours, theirs, claimed} {
-			require.True(t, w.overlay.Standing(c.ID) == Slot && w.overlay.Connected(staker(c)))
+		w.reserve([]Candidate{reserving})
+		w.fillOverlay(all)
+		for _, c := range []Candidate{ours, theirs, reserving} {
+			require.True(t, w.overlay.Standing(c.ID) == OverlayPeer && w.overlay.Connected(staker(c)))
 			w.overlay.Release(staker(c))
-			require.False(t, w.overlay.Standing(c.ID) == Slot || w.overlay.Connected(staker(c)))
+			require.False(t, w.overlay.Standing(c.ID) == OverlayPeer || w.overlay.Connected(staker(c)))
 		}
 		w.rounds(1)
-		require.ElementsMatch(t, []peer.ID{theirs.ID, claimed.ID, kept.ID}, slices.Collect(maps.Keys(w.connected)))
-		w.claims = nil
+		require.ElementsMatch(t, []peer.ID{theirs.ID, reserving.ID, kept.ID}, slices.Collect(maps.Keys(w.connected)))
+		w.reservations = nil
 		w.rounds(1)
-		require.False(t, w.Connected(claimed.ID))
+		require.False(t, w.Connected(reserving.ID))
 	})
 }
 
-func TestBadDeadAndDeniedPeersHoldNoSlots(t *testing.T) {
+func TestBadDeadAndDeniedPeersAreNotOverlayPeers(t *testing.T) {
 	inWorld(t, func(t *testing.T, w *world) {
 		all := candidates(0, 4)
 		w.arrive(all[:1])
@@ -227,7 +228,7 @@ func TestBadDeadAndDeniedPeersHoldNoSlots(t *testing.T) {
 		require.ErrorContains(t, w.overlay.Connect(t.Context(), staker(all[1])), "dead")
 		require.ErrorIs(t, w.overlay.Connect(t.Context(), aetherweave.Peer{}), aetherweave.ErrUnsuitable)
 		w.Disconnect(all[0].ID)
-		w.fillSlots(all[2:])
+		w.fillOverlay(all[2:])
 		w.rounds(1)
 
 		w.table, w.denied[all[3].Key] = all[:3], true
@@ -237,7 +238,7 @@ func TestBadDeadAndDeniedPeersHoldNoSlots(t *testing.T) {
 		w.rounds(1)
 		require.True(t, w.bad[all[3].ID], "a ban is renewed while the key is denied")
 		w.arrive(all[3:])
-		require.True(t, w.bad[all[3].ID], "and is not pardoned at the door")
+		require.True(t, w.bad[all[3].ID], "and its score is not reset when it dials in")
 	})
 }
 
@@ -247,7 +248,7 @@ func TestContactsArePeersOnlyWhileThereIsNothingBetter(t *testing.T) {
 		w.rounds(1)
 		require.Len(t, w.connected, maxFallbackPeers)
 
-		w.fillSlots(candidates(0, 5))
+		w.fillOverlay(candidates(0, 5))
 		w.doubtful = true
 		w.rounds(5)
 		require.Equal(t, maxFallbackPeers, w.connectedAmong(w.fallback))
@@ -257,12 +258,12 @@ func TestContactsArePeersOnlyWhileThereIsNothingBetter(t *testing.T) {
 	})
 }
 
-// An attacker that cites the old root can be a stale node's whole table.
-func TestAnUnprotectedNodeReplacesItsFallbackPeersWhateverItsSlotsHold(t *testing.T) {
+// An attacker whose records cite the old stake root can fill the whole table of a node that is out of date.
+func TestAnUnprotectedNodeReplacesItsFallbackPeersWhoeverItsOverlayPeersAre(t *testing.T) {
 	inWorld(t, func(t *testing.T, w *world) {
 		w.status.Protected, w.fallback = false, candidates(1000, 100)
 		attackers := candidates(0, 32)
-		w.fillSlots(attackers)
+		w.fillOverlay(attackers)
 		for turn := range 3 {
 			w.rounds(2)
 			require.Equal(t, maxFallbackPeers, w.connectedAmong(w.fallback))
@@ -288,7 +289,8 @@ func TestAdvertisingEverySubnetWinsNoMoreThanTheStakesShareAndNoPlaceForEver(t *
 		}
 		attackers := w.table[:32]
 		for i, c := range w.table {
-			if w.serves[c.ID] = []uint64{uint64(i % 64), uint64((i + 7) % 64)}; i < len(attackers) {
+			w.serves[c.ID] = []uint64{uint64(i % 64), uint64((i + 7) % 64)}
+			if i < len(attackers) {
 				w.serves[c.ID] = every
 			}
 		}

@@ -12,30 +12,31 @@ import (
 )
 
 const (
-	// A staker is known again for so long after its last claim or link, and so many are known.
+	// stakerMemory is how long a staker is recognised after its last reservation or link. At most maxKnownStakers
+	// disconnected stakers are remembered.
 	stakerMemory    = 24 * time.Hour
 	maxKnownStakers = 1024
 )
 
-// Standing is how far the node relies on a peer. Each outranks those before it.
+// Standing says how far the node relies on a peer. Each value outranks those before it.
 type Standing uint8
 
 // The standings.
 const (
-	// Stranger is served, and never relied on.
+	// Stranger is any peer without another standing. It is served, but not relied on.
 	Stranger Standing = iota
-	// Claimant is a staker that has chosen this node.
-	Claimant
-	// Fallback is a contact, a remembered peer, or one of the operator's own.
+	// Reserved is a staker that has reserved a place on this node. The status and the metrics call it "claimant".
+	Reserved
+	// Fallback is a contact, a remembered peer, or a peer on the operator's --peer list.
 	Fallback
 	// SubnetPeer is a staker that was drawn for a subnet.
 	SubnetPeer
-	// Slot is a staker from the uniform draw.
-	Slot
+	// OverlayPeer is a staker that has won the node's lottery. The status and the metrics call it "slot".
+	OverlayPeer
 )
 
-// Chosen reports a peer that the node or its operator picked, so that an attacker could not volunteer.
-func (s Standing) Chosen() bool { return s > Claimant }
+// Chosen reports whether the node or its operator picked the peer. An attacker cannot volunteer for such a standing.
+func (s Standing) Chosen() bool { return s > Reserved }
 
 // Budgeted implements budget.Peers.
 type Budgeted struct {
@@ -43,70 +44,75 @@ type Budgeted struct {
 	Standing func(peer.ID) Standing
 }
 
-// Connected reports a peer that has a connection.
+// Connected reports whether a peer has a connection.
 func (b Budgeted) Connected(id peer.ID) bool { return b.Network.Connectedness(id) == network.Connected }
 
-// HasOwnBudget reports a peer that a stake or the operator vouches for, so that it cannot be multiplied for free.
+// HasOwnBudget reports whether a peer is more than a stranger. A stake or the operator stands behind such a peer, so an
+// attacker cannot multiply it for free.
 func (b Budgeted) HasOwnBudget(id peer.ID) bool { return b.Standing(id) > Stranger }
 
 // record is all that the overlay knows of one consensus key.
 type record struct {
-	// purpose is what the node keeps the peer for, and since when. It is Stranger for nothing.
+	// purpose is what the node keeps the peer for, or Stranger if it does not keep it. since is when it got that
+	// purpose.
 	purpose Standing
 	since   time.Time
-	// dials are under way, and dialledFor is the best of their purposes.
+	// dials counts the running dials to the peer, and dialledFor is the highest of their purposes.
 	dials      int
 	dialledFor Standing
-	// released marks a connection that we have no more use for, and the other side may have.
+	// released marks a connection that this node has no more use for, though the other side may have.
 	released bool
-	endedAt  time.Time
+	// endedAt is when a dial last failed, or a kept connection ended. The back-off runs from then.
+	endedAt time.Time
 
-	// key is zero unless a stake has vouched for the peer.
+	// key is the NetPk of the staker whose record names this consensus key. It is zero if there is none.
 	key aetherweave.NetPk
-	// provenAt is when the peer last held a claim, or a link as a staker. Being in the private table does
-	// not count: how a peer is treated must not tell it that.
-	provenAt time.Time
-	claims   bool
-	trusted  bool
+	// provenAt is when the peer last held a reservation, or a link as a staker. Being in the private table does not
+	// count, because a peer must not be able to tell that from how it is treated.
+	provenAt       time.Time
+	hasReservation bool
+	trusted        bool
 	// outbound is set for a peer that the node has dialled, for whatever purpose.
 	outbound bool
 }
 
 func (r *record) standing() Standing {
 	standing := max(r.purpose, r.dialledFor)
-	// Anyone can be found in discv5.
+	// A subnet peer without stake comes from discv5, where anyone can be found. So it remains a stranger.
 	if standing == SubnetPeer && !r.staked() {
 		standing = Stranger
 	}
 	if r.trusted {
 		return max(standing, Fallback)
 	}
-	if r.claims {
-		return max(standing, Claimant)
+	if r.hasReservation {
+		return max(standing, Reserved)
 	}
 	return standing
 }
 
 func (r *record) staked() bool { return r.key != aetherweave.NetPk{} }
 
+// proven reports whether the peer is still recognised as a staker.
 func (r *record) proven() bool { return time.Since(r.provenAt) < stakerMemory }
 
-// renewProof is for a peer that is connected. A fallback peer's stake may be long gone.
+// renewProof renews provenAt for a connected staker that is a subnet peer or an overlay peer. It does not for a
+// fallback peer, whose stake may be long gone.
 func (r *record) renewProof() {
 	if r.purpose >= SubnetPeer && r.staked() {
 		r.provenAt = time.Now()
 	}
 }
 
-// kept reports a peer that has a place of its own.
+// kept reports whether the node keeps the peer for a purpose, or is dialling it. Such a peer always has a place.
 func (r *record) kept() bool { return r.purpose != Stranger || r.dials > 0 }
 
-func (r *record) resting() bool { return time.Since(r.endedAt) < redialDelay }
+func (r *record) backingOff() bool { return time.Since(r.endedAt) < redialDelay }
 
-// records has an entry only for a peer of which there is something to know.
+// records holds the peers' records. A peer about which nothing is known has no entry.
 type records map[peer.ID]*record
 
-// of returns a copy, which is blank for a peer without an entry.
+// of returns a copy of a peer's record, or a blank record if there is none.
 func (all records) of(id peer.ID) *record {
 	var copied record
 	if r := all[id]; r != nil {
@@ -115,6 +121,7 @@ func (all records) of(id peer.ID) *record {
 	return &copied
 }
 
+// edit returns a peer's record for changing, and creates it if there is none.
 func (all records) edit(id peer.ID) *record {
 	if all[id] == nil {
 		all[id] = &record{}
@@ -132,19 +139,20 @@ func (all records) keptFor(purpose Standing) (ids []peer.ID) {
 	return ids
 }
 
-func (all records) slotOf(key aetherweave.NetPk) (peer.ID, bool) {
+func (all records) overlayPeerOf(key aetherweave.NetPk) (peer.ID, bool) {
 	for id, r := range all {
-		if r.purpose == Slot && r.key == key {
+		if r.purpose == OverlayPeer && r.key == key {
 			return id, true
 		}
 	}
 	return "", false
 }
 
-// vouch notes whose stake a peer is. A stake vouches for one consensus key at a time.
-func (all records) vouch(c Candidate) *record {
+// bindStake notes which staker a consensus key belongs to, and returns its record. A stake backs one consensus key at a
+// time, so the staker's other keys lose their proof. An overlay peer stays bound to the stake that won its place.
+func (all records) bindStake(c Candidate) *record {
 	r := all.edit(c.ID)
-	if r.key == c.Key || r.purpose == Slot || c.Key == (aetherweave.NetPk{}) {
+	if r.key == c.Key || r.purpose == OverlayPeer || c.Key == (aetherweave.NetPk{}) {
 		return r
 	}
 	for _, other := range all {
@@ -156,24 +164,26 @@ func (all records) vouch(c Candidate) *record {
 	return r
 }
 
-// noteClaims takes the claims that hold now, the latest first.
-func (all records) noteClaims(claims []Candidate) {
+// noteReservations replaces the set of peers that hold a reservation. The list has the latest first, and provenAt keeps
+// that order by a nanosecond for each position.
+func (all records) noteReservations(reservations []Candidate) {
 	for _, r := range all {
-		r.claims = false
+		r.hasReservation = false
 	}
 	now := time.Now()
-	for later, c := range claims {
-		r := all.vouch(c)
-		r.claims = true
+	for later, c := range reservations {
+		r := all.bindStake(c)
+		r.hasReservation = true
 		r.provenAt = now.Add(-time.Duration(later))
 	}
 }
 
-// forget drops the entries that say nothing any more, and the stakers that were proven longest ago.
+// forget drops the records that hold nothing of use. Of the stakers that are merely remembered, it keeps the
+// maxKnownStakers that were proven most recently.
 func (all records) forget(needed func(peer.ID, *record) bool) {
 	var idle []peer.ID
 	maps.DeleteFunc(all, func(id peer.ID, r *record) bool {
-		if r.kept() || r.resting() || r.claims || needed(id, r) {
+		if r.kept() || r.backingOff() || r.hasReservation || needed(id, r) {
 			return false
 		}
 		if r.proven() {

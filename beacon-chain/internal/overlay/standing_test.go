@@ -22,29 +22,29 @@ func withoutStake(list []Candidate) []Candidate {
 func TestEachPeerHasOneStanding(t *testing.T) {
 	inWorld(t, func(t *testing.T, w *world) {
 		all, found := candidates(0, 6), withoutStake(candidates(10, 1))
-		slot, subnet, contact, claimant, inTable, stranger := all[0], all[1], all[2], all[3], all[4], all[5]
-		w.status.Protected, w.fallback, w.table = false, []Candidate{contact, slot}, []Candidate{slot, subnet, inTable}
+		winner, subnet, contact, reserver, inTable, stranger := all[0], all[1], all[2], all[3], all[4], all[5]
+		w.status.Protected, w.fallback, w.table = false, []Candidate{contact, winner}, []Candidate{winner, subnet, inTable}
 		w.wanted, w.serves[subnet.ID], w.serves[found[0].ID] = map[uint64]int{0: 1, 1: 1}, []uint64{0}, []uint64{1}
-		w.claim([]Candidate{claimant, slot})
-		w.arrive([]Candidate{claimant, inTable, stranger})
+		w.reserve([]Candidate{reserver, winner})
+		w.arrive([]Candidate{reserver, inTable, stranger})
 		w.connected["friend"] = Connection{ID: "friend", Trusted: true}
-		w.fillSlots([]Candidate{slot})
+		w.fillOverlay([]Candidate{winner})
 		w.rounds(1)
 		w.overlay.DialFromDiscv5(t.Context(), found)
 
 		for id, standing := range map[peer.ID]Standing{
-			slot.ID: Slot, subnet.ID: SubnetPeer, contact.ID: Fallback, "friend": Fallback, claimant.ID: Claimant,
+			winner.ID: OverlayPeer, subnet.ID: SubnetPeer, contact.ID: Fallback, "friend": Fallback, reserver.ID: Reserved,
 			stranger.ID: Stranger, found[0].ID: Stranger,
 			inTable.ID: Stranger, // or it would learn that it is in the private slice
 		} {
 			require.Equal(t, standing, w.overlay.Standing(id), id)
 		}
-		require.Equal(t, map[Standing]int{Slot: 1, SubnetPeer: 1, Fallback: 2, Claimant: 1, Stranger: 3}, w.overlay.Census())
+		require.Equal(t, map[Standing]int{OverlayPeer: 1, SubnetPeer: 1, Fallback: 2, Reserved: 1, Stranger: 3}, w.overlay.Census())
 		require.False(t, slices.ContainsFunc(w.overlay.needsOfDiscv5(), Need.Short))
 
-		w.claims = nil
+		w.reservations = nil
 		w.rounds(1)
-		require.Equal(t, Stranger, w.overlay.Standing(claimant.ID), "a claim that has lapsed buys no reliance")
+		require.Equal(t, Stranger, w.overlay.Standing(reserver.ID), "a reservation that has lapsed gives no standing")
 	})
 }
 
@@ -60,7 +60,7 @@ func TestFreeKeysDoNotStopTheSubnetSearch(t *testing.T) {
 		for _, c := range flood {
 			w.serves[c.ID] = []uint64{10, 11, 40}
 		}
-		w.fillSlots(w.table[:32])
+		w.fillOverlay(w.table[:32])
 		w.arrive(flood)
 		for range 5 {
 			w.rounds(1)
@@ -73,15 +73,15 @@ func TestFreeKeysDoNotStopTheSubnetSearch(t *testing.T) {
 	})
 }
 
-func TestAStakerThatRestartsIsKnownAgainAndPardonedForADay(t *testing.T) {
+func TestAStakerThatRestartsIsKnownAgainAndHasItsScoreResetForADay(t *testing.T) {
 	inWorld(t, func(t *testing.T, w *world) {
 		all := candidates(0, 3)
-		claimant, slot, guest := all[0], all[1], all[2]
-		w.claim([]Candidate{claimant})
-		w.arrive([]Candidate{claimant, guest})
-		w.fillSlots([]Candidate{slot})
-		w.overlay.Release(staker(slot))
-		w.claims = nil
+		reserver, winner, guest := all[0], all[1], all[2]
+		w.reserve([]Candidate{reserver})
+		w.arrive([]Candidate{reserver, guest})
+		w.fillOverlay([]Candidate{winner})
+		w.overlay.Release(staker(winner))
+		w.reservations = nil
 		crash := func() {
 			for _, c := range all {
 				w.Ban(c.ID)
@@ -101,7 +101,7 @@ func TestAStakerThatRestartsIsKnownAgainAndPardonedForADay(t *testing.T) {
 		w.arrive(all)
 		require.Zero(t, w.connectedAmong(all))
 
-		require.NoError(t, w.overlay.Connect(t.Context(), staker(slot)), "a draw is never refused for an old fault")
+		require.NoError(t, w.overlay.Connect(t.Context(), staker(winner)), "a draw is never refused for an old fault")
 	})
 }
 
@@ -110,29 +110,29 @@ func TestOneStakeIsKnownUnderOneConsensusKeyAndMemoryIsBounded(t *testing.T) {
 		masks := candidates(0, 50)
 		for _, mask := range masks {
 			mask.Key = masks[0].Key
-			w.claims = []Candidate{mask}
+			w.reservations = []Candidate{mask}
 			w.rounds(1)
 		}
-		w.claims = nil
+		w.reservations = nil
 		w.arrive(candidates(1000, 200))
 		w.arrive(masks)
 		require.Equal(t, 1, w.connectedAmong(masks))
 
 		for batch := range slices.Chunk(candidates(2000, 3000), 500) {
-			w.claims = batch
+			w.reservations = batch
 			w.rounds(1)
 		}
-		w.claims = nil
+		w.reservations = nil
 		w.rounds(1)
 		require.LessOrEqual(t, len(w.overlay.peers), maxKnownStakers+len(w.connected))
 	})
 }
 
-func TestTwoStakesCannotFillTwoSlotsWithOneLink(t *testing.T) {
+func TestTwoStakesCannotFillTwoPlacesWithOneLink(t *testing.T) {
 	inWorld(t, func(t *testing.T, w *world) {
 		first, second := candidates(0, 1)[0], candidates(1, 1)[0]
 		second.ID = first.ID
-		w.fillSlots([]Candidate{first})
+		w.fillOverlay([]Candidate{first})
 		require.ErrorIs(t, w.overlay.Connect(t.Context(), staker(second)), aetherweave.ErrUnsuitable)
 		require.True(t, w.overlay.Connected(staker(first)))
 	})

@@ -10,12 +10,12 @@ import (
 )
 
 const (
-	// Subnet peers take at most one in this many of the host's places.
+	// peersPerSubnetPeer limits subnet peers to one in this many of the places that are open to strangers.
 	peersPerSubnetPeer = 5
 	maxSubnetDials     = 8
-	// A new subnet peer has this long to subscribe before it is judged.
+	// subnetProbation is how long a new subnet peer has to subscribe before it can be replaced.
 	subnetProbation = 30 * time.Second
-	// Or one that never hangs up would stay for ever.
+	// subnetPeerLife is when a subnet peer expires, so that an attacker cannot keep a place by staying connected.
 	subnetPeerLife = time.Hour
 )
 
@@ -34,16 +34,16 @@ const (
 type Need struct {
 	Kind  SubnetKind
 	Index uint64
-	// Peers are on it now, and Wanted should be.
+	// Peers lists the subnet's subscribers, and Wanted is how many there should be.
 	Peers  []peer.ID
 	Wanted int
 }
 
-// Short reports that the subnet has too few peers.
+// Short reports whether the subnet has too few peers.
 func (n Need) Short() bool { return len(n.Peers) < n.Wanted }
 
-// searchSubnets dials stakers for the subnets that are short of them, the emptiest first. Strangers count for
-// nothing here, since it costs nothing to subscribe.
+// searchSubnets dials stakers for the subnets that are short of them, the emptiest subnet first. Strangers do not count
+// as subscribers here, because subscribing costs nothing.
 func (o *Overlay) searchSubnets(ctx context.Context, needs []Need, table []Candidate) {
 	o.expireSubnetPeers()
 	o.dialForSubnets(ctx, o.counting(needs, reliedOn), table)
@@ -63,7 +63,7 @@ func (o *Overlay) dialForSubnets(ctx context.Context, needs []Need, candidates [
 
 func reliedOn(r *record) bool { return r.standing() > Stranger }
 
-// counting returns the needs with only the subscribers that count.
+// counting returns a copy of the needs that lists only the subscribers for which counts is true.
 func (o *Overlay) counting(needs []Need, counts func(*record) bool) []Need {
 	o.mu.RLock()
 	defer o.mu.RUnlock()
@@ -99,6 +99,8 @@ func (o *Overlay) dropSubnetPeer(id peer.ID) {
 	}
 }
 
+// chooseForSubnets draws at most one candidate for each short subnet, and at most maxSubnetDials in all. At the limit
+// of subnet peers, a candidate is chosen only if a less useful peer can be dropped for it.
 func (o *Overlay) chooseForSubnets(needs []Need, table []Candidate) (chosen []Candidate) {
 	short := slices.DeleteFunc(slices.Clone(needs), func(need Need) bool { return !need.Short() })
 	if len(short) == 0 {
@@ -108,10 +110,11 @@ func (o *Overlay) chooseForSubnets(needs []Need, table []Candidate) (chosen []Ca
 
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	// Each failure in a handshake is one more fault, and a few would get a peer refused for hours.
+	// Candidates with faults are skipped. Each failed handshake adds a fault, and a few of those get a peer refused for
+	// hours.
 	offers := o.offersOf(slices.DeleteFunc(slices.Clone(table), func(c Candidate) bool {
 		r := o.peers.of(c.ID)
-		return r.kept() || reliedOn(r) || o.mustRest(c) || o.host.Faulted(c.ID) || o.host.Objection(c) != nil
+		return r.kept() || reliedOn(r) || o.mustBackOff(c) || o.host.HasFaults(c.ID) || o.host.CheckCandidate(c) != nil
 	}))
 	for _, need := range short {
 		if len(chosen) == maxSubnetDials {
@@ -128,7 +131,7 @@ func (o *Overlay) chooseForSubnets(needs []Need, table []Candidate) (chosen []Ca
 	return chosen
 }
 
-// offers remembers what candidates advertise, which takes decoding.
+// offers holds candidates, and caches the subnets that each advertises, which are costly to decode.
 type offers struct {
 	candidates []Candidate
 	host       Host
@@ -144,8 +147,8 @@ func (o *Overlay) offersOf(candidates []Candidate) offers {
 	return offers{candidates: candidates, host: o.host, advertised: map[offer][]uint64{}}
 }
 
-// of is a candidate's weight for a subnet. Each stake has a weight of one to share out, so nothing is
-// won by advertising them all.
+// of returns a candidate's weight for a subnet. Each candidate has a total weight of one, divided among the subnets
+// that it advertises. So it gains nothing by advertising them all.
 func (f offers) of(candidate Candidate, need Need) float64 {
 	key := offer{id: candidate.ID, kind: need.Kind}
 	subnets, known := f.advertised[key]
@@ -159,6 +162,7 @@ func (f offers) of(candidate Candidate, need Need) float64 {
 	return 1 / float64(len(subnets))
 }
 
+// pick draws a random candidate for a subnet, in proportion to the candidates' weights.
 func (o *Overlay) pick(from offers, need Need) (picked Candidate, found bool) {
 	total := 0.0
 	for _, candidate := range from.candidates {
@@ -171,14 +175,14 @@ func (o *Overlay) pick(from offers, need Need) (picked Candidate, found bool) {
 	return picked, total > 0
 }
 
-// freeSubnetPlace drops the subnet peer that would be missed least, if it is worth less than a peer for
-// this subnet.
+// freeSubnetPlace drops the subnet peer that would be missed least, and reports whether it did. It drops one only if
+// every subnet that needs that peer would still have more peers than the wanting subnet has.
 func (o *Overlay) freeSubnetPlace(wanting Need, needs []Need) bool {
 	var spare peer.ID
-	mostCompany := len(wanting.Peers) + 1
+	highest := len(wanting.Peers) + 1
 	for _, id := range o.peers.keptFor(SubnetPeer) {
-		if company := leastCompany(id, needs); company > mostCompany && time.Since(o.peers[id].since) >= subnetProbation {
-			spare, mostCompany = id, company
+		if fewest := fewestPeersIfNeeded(id, needs); fewest > highest && time.Since(o.peers[id].since) >= subnetProbation {
+			spare, highest = id, fewest
 		}
 	}
 	if spare != "" {
@@ -187,8 +191,9 @@ func (o *Overlay) freeSubnetPlace(wanting Need, needs []Need) bool {
 	return spare != ""
 }
 
-// leastCompany is the number of peers on the emptiest subnet that would be short without this one.
-func leastCompany(id peer.ID, needs []Need) int {
+// fewestPeersIfNeeded looks at the subnets that would be short without a peer, and returns the number of peers on the
+// emptiest. It returns math.MaxInt if no subnet needs the peer.
+func fewestPeersIfNeeded(id peer.ID, needs []Need) int {
 	least := math.MaxInt
 	for _, need := range needs {
 		if len(need.Peers) <= need.Wanted && slices.Contains(need.Peers, id) {
@@ -198,12 +203,12 @@ func leastCompany(id peer.ID, needs []Need) int {
 	return least
 }
 
-// keepForSubnet takes on a released staker that the search would only have to replace. The caller
-// holds o.mu.
+// keepForSubnet turns a released staker into a subnet peer if a subnet needs it, and reports whether it did. The search
+// would otherwise have to replace it. The caller holds o.mu.
 func (o *Overlay) keepForSubnet(id peer.ID, needs []Need) bool {
 	r := o.peers[id]
 	needs = o.countingLocked(needs, func(other *record) bool { return reliedOn(other) || other.key == r.key })
-	if !r.proven() || len(o.peers.keptFor(SubnetPeer)) >= o.subnetLimit() || leastCompany(id, needs) == math.MaxInt {
+	if !r.proven() || len(o.peers.keptFor(SubnetPeer)) >= o.subnetLimit() || fewestPeersIfNeeded(id, needs) == math.MaxInt {
 		return false
 	}
 	r.purpose = SubnetPeer

@@ -23,8 +23,8 @@ import (
 	"github.com/aetherweave/aetherweave/internal/application/service/awenr"
 )
 
-// NewLocalNode builds the ENR that Prysm builds only when it runs discv5. The subnet bits and the
-// custody count start at their least, and Prysm raises them.
+// NewLocalNode builds the node's ENR, which Prysm does only when it runs discv5. The subnet bits and the custody count
+// start at their minimum, and Prysm raises them later.
 func NewLocalNode(c *cli.Context, key *ecdsa.PrivateKey, entry awenr.Entry, ports Ports) (*enode.LocalNode, error) {
 	ip := advertisedIP(c.String(cmd.P2PHost.Name), c.String(cmd.P2PHostDNS.Name), c.String(cmd.P2PIP.Name))
 	db, err := enode.OpenDB(filepath.Join(c.String(cmd.DataDirFlag.Name), "discovery"))
@@ -33,7 +33,8 @@ func NewLocalNode(c *cli.Context, key *ecdsa.PrivateKey, entry awenr.Entry, port
 	}
 
 	local := enode.NewLocalNode(db, key)
-	// In hybrid mode, discv5 may learn a better address than one that no flag has fixed.
+	// The address is only a fallback unless --p2p-host-ip fixes it, because in hybrid mode discv5 may learn a better
+	// one.
 	local.SetFallbackIP(ip)
 	if dialable(c.String(cmd.P2PHost.Name)) != nil {
 		local.SetStaticIP(ip)
@@ -57,8 +58,9 @@ func NewLocalNode(c *cli.Context, key *ecdsa.PrivateKey, entry awenr.Entry, port
 	return local, setFork(local, time.Now())
 }
 
-// NewKeeper follows the machine's address, --p2p-host-dns and --enable-upnp. Prysm's own mapping takes random
-// outside ports that no ENR names, so the consensus ports are mapped here too.
+// NewKeeper returns the task that keeps the ENR's address current. It follows the machine's address, --p2p-host-dns and
+// --enable-upnp. It maps the consensus ports on the router too, because Prysm's own mapping takes random outside ports
+// that no ENR names.
 func NewKeeper(c *cli.Context, local *enode.LocalNode, entry awenr.Entry, ports Ports, swarm Swarm, log *slog.Logger) *address.Keeper {
 	k := &address.Keeper{Local: local, Resolve: address.Resolve, Log: log, Ports: []address.Port{
 		{Protocol: "TCP", Number: entry.Port, Entry: func(port uint16) enr.Entry {
@@ -73,7 +75,8 @@ func NewKeeper(c *cli.Context, local *enode.LocalNode, entry awenr.Entry, ports 
 	}
 	localIP := c.String(cmd.P2PIP.Name)
 	k.Listen = (&sockets{swarm: swarm, ports: ports, given: net.ParseIP(localIP), ofInterface: interfaceIP, log: log}).keep
-	// udp6 cannot be added to an ENR that is in use. Without it, the specification has peers take udp.
+	// Only tcp6 is added, because udp6 cannot be added to an ENR that is in use. The ENR specification tells peers to
+	// use udp when udp6 is missing.
 	k.IPv6 = func() { local.Set(enr.TCP6(ports.TCP)) }
 	if dialable(c.String(cmd.P2PHost.Name)) == nil {
 		k.Name = c.String(cmd.P2PHostDNS.Name)
@@ -87,8 +90,9 @@ func NewKeeper(c *cli.Context, local *enode.LocalNode, entry awenr.Entry, ports 
 	return k
 }
 
-// advertisedIP goes by --p2p-host-ip, then --p2p-host-dns, then --p2p-local-ip, then the interfaces. It
-// passes over one that is of no use, since stock Prysm starts with it too.
+// advertisedIP returns the address for the ENR. It tries --p2p-host-ip, --p2p-host-dns, --p2p-local-ip and the network
+// interfaces, in that order. It skips an unusable value rather than fail, because stock Prysm starts with such a value
+// too.
 func advertisedIP(hostIP, hostDNS, localIP string) net.IP {
 	log := logrus.WithField("prefix", "aetherweave")
 	if ip := dialable(hostIP); ip != nil {
@@ -110,8 +114,8 @@ func advertisedIP(hostIP, hostDNS, localIP string) net.IP {
 	return interfaceIP()
 }
 
-// interfaceIP is the address that Prysm would bind. Prysm's own IPAddr panics if the interfaces cannot be read, as
-// for want of a descriptor.
+// interfaceIP returns the address that Prysm would bind, or loopback if the interfaces cannot be read. Prysm's own
+// IPAddr panics in that case, which can come from a lack of file descriptors.
 func interfaceIP() net.IP {
 	text, err := prysmnetwork.ExternalIP()
 	if err != nil {
@@ -120,7 +124,7 @@ func interfaceIP() net.IP {
 	return net.ParseIP(text)
 }
 
-// dialable returns nil for text that is not such an address.
+// dialable parses an IP address that peers could dial. It returns nil for any other text.
 func dialable(text string) net.IP {
 	ip := net.ParseIP(text)
 	if ip.IsUnspecified() || ip.IsMulticast() {

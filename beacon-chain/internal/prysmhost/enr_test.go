@@ -41,7 +41,7 @@ func TestAnIPv6NodeNamesItsPortsForIPv6AndTheFullestENRFits(t *testing.T) {
 	local, err := NewLocalNode(parseFlags(t, "--p2p-host-ip", "2001:db8::5"), key, entry, Ports{TCP: 65534, QUIC: 65533, UDP: 65532})
 	require.NoError(t, err)
 	defer local.Database().Close()
-	// What Fulu adds, and an IPv4 address that discv5's peers can claim for the node.
+	// The ENR gets the entries that Fulu adds, and an IPv4 address that discv5's peers can report for the node.
 	local.Set(enr.WithEntry("cgc", uint64(128)))
 	local.Set(enr.WithEntry("nfd", [4]byte{1, 2, 3, 4}))
 	local.Set(enr.WithEntry("syncnets", []byte{0x0f}))

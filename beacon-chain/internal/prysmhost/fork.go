@@ -54,14 +54,16 @@ func sameFork(ours, theirs *enode.Node) bool {
 	return bytes.Equal(a.NextForkVersion, b.NextForkVersion) && (!params.FuluEnabled() || aNext == bNext)
 }
 
-// announces reports a record from just before a fork, whose node was ready for it. Every honest record is
-// one for a round or two, and an attacker that changed its own early would win every draw.
+// announces reports whether an ENR names the given fork as its next one. Such an ENR was signed before that fork by a
+// node that was ready for it, and is still accepted after it. For a round or two after a fork, all honest records are
+// of this kind. If they were refused, an attacker that updated its own records early would win every draw.
 func announces(node *enode.Node, fork params.NetworkScheduleEntry) bool {
 	entry, _, ok := loadFork(node)
 	return ok && entry.NextForkEpoch == fork.Epoch && bytes.Equal(entry.NextForkVersion, fork.ForkVersion[:])
 }
 
-// ForkProblem names a fork that the node cannot follow, by what is known of its chain or what stakers announce.
+// ForkProblem returns an error if the chain has a fork that the node cannot follow. It goes by what is known about
+// public chains, and by the forks that the stakers' ENRs announce.
 func ForkProblem(own *enode.Node, stakers []*enode.Node) error {
 	if obstacle := forks.Obstacle(params.BeaconConfig()); obstacle != nil {
 		return obstacle

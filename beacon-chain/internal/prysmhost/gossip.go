@@ -13,15 +13,16 @@ import (
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/overlay"
 )
 
-// Chain is what gossip needs to know of the node's.
+// Chain is what package gossip needs to know about the node's chain.
 type Chain interface {
 	HasBlock(gossip.Root) bool
 	Syncing() bool
 }
 
-// SteerGossip attaches a keeper to the gossipsub of a service that has not started.
-func SteerGossip(ctx context.Context, consensus *p2p.Service, standing func(peer.ID) overlay.Standing, chain Chain) (*gossip.Keeper, error) {
-	// Joining a topic tells no peer, and Prysm shares the handle if it needs one.
+// SteerGossip attaches a gossip.Guard to the gossipsub of a p2p service that has not started.
+func SteerGossip(ctx context.Context, consensus *p2p.Service, standing func(peer.ID) overlay.Standing, chain Chain) (*gossip.Guard, error) {
+	// The guard needs the handle of some topic. Joining a topic tells no peer, and Prysm shares the handle if it joins
+	// the same one.
 	exits := fmt.Sprintf(p2p.ExitSubnetTopicFormat, params.ForkDigest(0)) + consensus.Encoding().ProtocolSuffix()
 	return gossip.Attach(ctx, gossip.Config{
 		Host:     consensus.Host(),

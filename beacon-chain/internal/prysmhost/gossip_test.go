@@ -31,11 +31,11 @@ import (
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/overlay"
 )
 
-// gossipNode is Prysm's own p2p service on loopback, subscribed to blocks. A stock one has no keeper.
+// gossipNode is Prysm's own p2p service on loopback, subscribed to blocks. A stock node has no guard.
 type gossipNode struct {
 	*p2p.Service
 	metrics.Reporter
-	keeper *gossip.Keeper
+	guard *gossip.Guard
 	// blocks has the block topic of each fork. Their meshes are independent, which steadies the figures.
 	blocks []*pubsub.Subscription
 	bytes  atomic.Int64
@@ -79,9 +79,9 @@ func newGossipNode(t *testing.T, standing func(peer.ID) overlay.Standing) *gossi
 	require.NoError(t, err)
 	t.Cleanup(func() { _ = n.Host().Close() })
 	if standing != nil {
-		n.keeper, err = SteerGossip(t.Context(), n.Service, standing, syncedChain{})
+		n.guard, err = SteerGossip(t.Context(), n.Service, standing, syncedChain{})
 		require.NoError(t, err)
-		go n.keeper.Run(t.Context())
+		go n.guard.Run(t.Context())
 	}
 	n.Start()
 	for _, fork := range params.SortedNetworkScheduleEntries() {
@@ -102,7 +102,8 @@ func newGossipNode(t *testing.T, standing func(peer.ID) overlay.Standing) *gossi
 	return n
 }
 
-// distant gives each connection a round trip of 100 ms. Without it, a block's delay is only its place in one process's run queue.
+// distant gives each connection a round trip of 100 ms. Without it, a block's delay is only its place in one process's
+// run queue.
 type distant struct{ network.Multiplexer }
 
 func (d distant) NewConn(conn net.Conn, isServer bool, scope network.PeerScope) (network.MuxedConn, error) {
@@ -152,7 +153,7 @@ func (c *delayedConn) Close() error {
 	return c.Conn.Close()
 }
 
-// group is the figures of one kind of node.
+// group holds the measurements of one kind of node.
 type group struct {
 	bytes  int64
 	delays []time.Duration
@@ -172,7 +173,7 @@ func TestGossipCostsNoMoreThanStockPrysmsWithFewStakersOrNone(t *testing.T) {
 			var staked sync.Map
 			standing := func(id peer.ID) overlay.Standing {
 				if _, is := staked.Load(id); is {
-					return overlay.Slot
+					return overlay.OverlayPeer
 				}
 				return overlay.Stranger
 			}
@@ -205,7 +206,7 @@ func TestGossipCostsNoMoreThanStockPrysmsWithFewStakersOrNone(t *testing.T) {
 			}
 			for _, n := range all {
 				for _, staker := range stakersOnly {
-					if n.keeper != nil {
+					if n.guard != nil {
 						connect(n, staker)
 					}
 				}
@@ -226,7 +227,7 @@ func TestGossipCostsNoMoreThanStockPrysmsWithFewStakersOrNone(t *testing.T) {
 // spreadBlocks has the nodes publish in turn, and requires that every node gets every block.
 func spreadBlocks(t *testing.T, all []*gossipNode, blocks, size int) (ours, stock *group) {
 	ours, stock = &group{}, &group{}
-	groupOf := func(n *gossipNode) *group { return map[bool]*group{true: ours, false: stock}[n.keeper != nil] }
+	groupOf := func(n *gossipNode) *group { return map[bool]*group{true: ours, false: stock}[n.guard != nil] }
 	for _, n := range all {
 		n.bytes.Store(0)
 	}

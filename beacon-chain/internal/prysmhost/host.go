@@ -1,4 +1,11 @@
-// Package prysmhost is Prysm's consensus host as the overlay needs it.
+// Package prysmhost adapts Prysm's p2p service, the consensus host, to the rest of this program.
+//
+// Host implements overlay.Host with Prysm's peer store and libp2p's swarm. It dials and scores peers (host.go), filters
+// them by fork (fork.go), and works out which subnets need peers (subnets.go).
+//
+// The package also does what Prysm leaves undone without discv5, or does only at its start. It builds the ENR (enr.go),
+// keeps the listeners on the machine's current address (listen.go), and detects a clock change that has stopped Prysm's
+// slot tickers (timers.go).
 package prysmhost
 
 import (
@@ -24,9 +31,10 @@ import (
 
 const (
 	dialTimeout = 5 * time.Second
-	// A full peer of an earlier release takes a connection, and drops it a second later.
+	// settlingTime is how long a connection must last for a dial to count as a success. A full node of an earlier
+	// release accepts a connection, and drops it a second later.
 	settlingTime = 1750 * time.Millisecond
-	// Prysm gives a caller ten seconds to send its status.
+	// handshakeTime is a little more than the ten seconds that Prysm gives an inbound peer to send its status.
 	handshakeTime = 12 * time.Second
 )
 
@@ -39,12 +47,12 @@ var (
 // Host implements overlay.Host.
 type Host struct {
 	P2P *p2p.Service
-	// Store is behind P2P.Peers.
+	// Store is the store behind P2P.Peers.
 	Store *peerdata.Store
 	Local *enode.LocalNode
 }
 
-// Candidate reads an ENR's consensus addresses, of which a pure bootnode has none.
+// Candidate reads an ENR's consensus addresses. It returns false if there are none, as for a pure bootnode.
 func Candidate(node *enode.Node) (overlay.Candidate, bool) {
 	if !node.IPAddr().IsValid() {
 		return overlay.Candidate{}, false
@@ -60,7 +68,7 @@ func Candidate(node *enode.Node) (overlay.Candidate, bool) {
 	return overlay.Candidate{AddrInfo: infos[0], ENR: node}, true
 }
 
-// Allows applies --p2p-allowlist and --p2p-denylist.
+// Allows reports whether --p2p-allowlist and --p2p-denylist allow an address.
 func (h Host) Allows(address netip.Addr) bool {
 	ip, err := manet.FromIP(address.AsSlice())
 	return err == nil && h.P2P.InterceptAddrDial("", ip)
@@ -88,12 +96,12 @@ func (h Host) Connections() (connections []overlay.Connection) {
 	return connections
 }
 
-// Limits are those at which Prysm would prune peers, and soon stop accepting them.
+// Limits returns the peer counts beyond which Prysm would prune peers, and soon stop accepting them.
 func (h Host) Limits() overlay.Limits {
 	return overlay.Limits{Peers: int(h.P2P.Peers().ConnectedPeerLimit()), Inbound: h.P2P.Peers().InboundLimit()}
 }
 
-// Arrivals signals each new connection, and drops a signal that finds another waiting.
+// Arrivals returns a channel that signals new connections. Signals that have not been received yet are merged into one.
 func (h Host) Arrivals() <-chan struct{} {
 	arrivals := make(chan struct{}, 1)
 	h.P2P.Host().Network().Notify(&network.NotifyBundle{ConnectedF: func(network.Network, network.Conn) {
@@ -105,8 +113,8 @@ func (h Host) Arrivals() <-chan struct{} {
 	return arrivals
 }
 
-// Objection implements overlay.Host.
-func (h Host) Objection(c overlay.Candidate) error {
+// CheckCandidate implements overlay.Host.
+func (h Host) CheckCandidate(c overlay.Candidate) error {
 	switch {
 	case c.ID == h.P2P.PeerID():
 		return errOwnID
@@ -116,20 +124,20 @@ func (h Host) Objection(c overlay.Candidate) error {
 	return h.P2P.Peers().IsBad(c.ID)
 }
 
-// Faulted implements overlay.Host.
-func (h Host) Faulted(id peer.ID) bool {
+// HasFaults implements overlay.Host.
+func (h Host) HasFaults(id peer.ID) bool {
 	faults, _ := h.P2P.Peers().Scorers().BadResponsesScorer().Count(id) // -1 for a peer that it has not met
 	return faults > 0 || h.SaidGoodbye(id)
 }
 
-// SaidGoodbye reports a peer that Prysm would not dial yet. The overlay pays no heed to that: it is an hour for
-// one that has only restarted, and an attacker never says goodbye.
+// SaidGoodbye reports whether Prysm would wait before it dials a peer again, as it does after a goodbye. Overlay peers
+// are dialled regardless: the wait is an hour for a peer that has only restarted, and an attacker never says goodbye.
 func (h Host) SaidGoodbye(id peer.ID) bool { return !h.P2P.Peers().IsReadyToDial(id) }
 
-// Dial implements overlay.Host. It adds nothing to Prysm's peer store, since a record can name any key and
-// address. Prysm adds the peer itself, once it has answered.
+// Dial implements overlay.Host. It adds nothing to Prysm's peer store, because a staker's record can name any key and
+// address. Prysm adds the peer itself, once the peer has answered.
 func (h Host) Dial(ctx context.Context, c overlay.Candidate) error {
-	// The lottery decides when to try again. libp2p's own pause would outlast a claim.
+	// The dial bypasses libp2p's back-off, which would outlast a reservation. The lottery decides when to try again.
 	connecting, cancel := context.WithTimeout(network.WithForceDirectDial(ctx, "aetherweave"), dialTimeout)
 	defer cancel()
 	if err := h.P2P.Host().Connect(connecting, c.AddrInfo); err != nil {
@@ -164,8 +172,9 @@ func (h Host) Refresh(c overlay.Candidate) {
 // Trusted implements overlay.Host.
 func (h Host) Trusted(id peer.ID) bool { return h.P2P.Peers().IsTrustedPeers(id) }
 
-// Pardon implements overlay.Host. It also drops the peer's metadata, whose sequence number a restart may lower.
-func (h Host) Pardon(id peer.ID) {
+// ResetScore implements overlay.Host. It also drops the peer's metadata, because a restart may have lowered its
+// sequence number.
+func (h Host) ResetScore(id peer.ID) {
 	h.Store.Lock()
 	defer h.Store.Unlock()
 	if known, ok := h.Store.PeerData(id); ok {
@@ -177,8 +186,8 @@ func (h Host) Pardon(id peer.ID) {
 	}
 }
 
-// Reconcile marks as connected the peers that Prysm takes to be gone, as it does one whose new connection
-// overtook the end of its last. It would never poll them, nor ask them for anything.
+// Reconcile corrects Prysm's state for connected peers that it has marked as disconnected. That happens when a peer's
+// new connection overtakes the end of its last one. Prysm would never poll such a peer, nor ask it for anything.
 func (h Host) Reconcile() {
 	for _, c := range h.Connections() {
 		state, err := h.P2P.Peers().ConnectionState(c.ID)
@@ -189,9 +198,10 @@ func (h Host) Reconcile() {
 	}
 }
 
-// ForgetGone bounds Prysm's records of peers that have gone, the longest gone first.
-// Prysm prunes them to its limit only twice an hour, and never those of bad peers, which free keys can make without end.
-// Twice its limit is left, since Prysm recounts the peers' addresses only when it has something to prune.
+// ForgetGone deletes Prysm's records of disconnected peers beyond twice its limit, the oldest status first.
+//
+// Prysm prunes to its limit only twice an hour. It never prunes bad peers, which free keys can create without end.
+// ForgetGone leaves an excess because Prysm recounts the peers' addresses only when it has something to prune.
 func (h Host) ForgetGone() {
 	h.Store.Lock()
 	defer h.Store.Unlock()

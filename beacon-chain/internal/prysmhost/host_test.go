@@ -55,20 +55,20 @@ func TestPrysmsAllowAndDenyListsJudgeHeartbeatAddresses(t *testing.T) {
 
 func TestPrysmsReasonForRefusingAPeerIsGiven(t *testing.T) {
 	h, other := newHost(t, ""), overlay.Candidate{AddrInfo: peer.AddrInfo{ID: "other"}}
-	require.ErrorIs(t, h.Objection(overlay.Candidate{AddrInfo: peer.AddrInfo{ID: h.P2P.PeerID()}}), errOwnID)
+	require.ErrorIs(t, h.CheckCandidate(overlay.Candidate{AddrInfo: peer.AddrInfo{ID: h.P2P.PeerID()}}), errOwnID)
 	h.P2P.Peers().Add(nil, other.ID, nil, network.DirUnknown)
-	require.NoError(t, h.Objection(other))
+	require.NoError(t, h.CheckCandidate(other))
 
 	h.Ban(other.ID)
-	require.ErrorContains(t, h.Objection(other), "bad responses")
-	for forgiven := 0; h.Objection(other) != nil; forgiven++ {
+	require.ErrorContains(t, h.CheckCandidate(other), "bad responses")
+	for forgiven := 0; h.CheckCandidate(other) != nil; forgiven++ {
 		require.Less(t, forgiven, 10)
 		h.Forgive()
 	}
 }
 
-// The victim is a real host, which answers under a key of its own. Prysm has counted six IDs against an
-// address before it knows of any connection, so none may reach its store.
+// The victim is a real host, which answers under a key of its own. Prysm counts the IDs at an address even without a
+// connection, and refuses the address at six. So no made-up ID may reach its store.
 func TestAnAddressThatOnlyARecordNamesNeverReachesPrysmsStore(t *testing.T) {
 	victim, err := libp2p.New(libp2p.ListenAddrStrings("/ip4/127.0.0.1/tcp/0"))
 	require.NoError(t, err)

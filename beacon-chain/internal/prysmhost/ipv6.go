@@ -8,8 +8,8 @@ import (
 	"github.com/ethereum/go-ethereum/rlp"
 )
 
-// addIPv6Ports repeats the ports under their IPv6 names, which are all that some clients read beside an
-// IPv6 address. There is no room for quic6: the fullest ENR has 297 of its 300 bytes.
+// addIPv6Ports repeats the ports under their IPv6 keys, because some clients read only those for an IPv6 address. There
+// is no room for quic6: the fullest ENR already takes 297 of its 300 bytes.
 func addIPv6Ports(local *enode.LocalNode, ports Ports) {
 	local.Set(enr.TCP6(ports.TCP))
 	if ports.UDP != 0 {
@@ -19,8 +19,9 @@ func addIPv6Ports(local *enode.LocalNode, ports Ports) {
 	}
 }
 
-// lastingUDP6 is a udp6 entry that a LocalNode keeps. It deletes whatever it has filed under that name
-// while the port equals udp's, so this is filed under another, and gives its true name to be signed.
+// lastingUDP6 is a udp6 entry that a LocalNode does not delete. A LocalNode deletes the entry that it has stored under
+// "udp6" whenever the port equals that of "udp". So this entry gives another key while it is being stored, and "udp6"
+// afterwards, when the ENR is signed.
 type lastingUDP6 struct {
 	port  uint16
 	filed bool

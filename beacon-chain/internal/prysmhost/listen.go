@@ -13,15 +13,15 @@ import (
 
 var errNoAddress = errors.New("this machine has no address but loopback, so no peer can reach the node: it will take one as soon as there is one")
 
-// Swarm is what libp2p's swarm has for changing its listeners.
+// Swarm is the part of libp2p's swarm that changes its listeners.
 type Swarm interface {
 	ListenAddresses() []multiaddr.Multiaddr
 	AddListenAddr(multiaddr.Multiaddr) error
 	ListenClose(...multiaddr.Multiaddr)
 }
 
-// sockets keeps the consensus host listening where Prysm would if it started now. Prysm binds once, to the address
-// that the machine has at that moment, and libp2p gives a listener up after an error.
+// sockets keeps the consensus host listening on the machine's current address. Prysm binds only once, to the address
+// that the machine has at its start, and libp2p does not reopen a listener after an error.
 type sockets struct {
 	swarm Swarm
 	ports Ports
@@ -31,11 +31,13 @@ type sockets struct {
 	log         *slog.Logger
 }
 
+// keep opens the listeners that are missing. It closes the stale ones only once all of the wanted ones are open.
 func (s *sockets) keep() error {
 	ip := s.given
 	if ip == nil || ip.IsUnspecified() {
 		current := s.ofInterface()
-		// The sockets stay as they are, since the last address is the likeliest to come back.
+		// Without an address the listeners are left as they are, because the last address is the likeliest to come
+		// back.
 		if current.IsLoopback() {
 			return errNoAddress
 		}
@@ -66,7 +68,7 @@ func (s *sockets) keep() error {
 	return errors.Join(failures...)
 }
 
-// isStale spares the listener of a relay, which has no port.
+// isStale reports whether a listener is not among the wanted ones. A relay's listener has no port, and is never stale.
 func isStale(address multiaddr.Multiaddr, wanted []multiaddr.Multiaddr) bool {
 	return boundPorts([]multiaddr.Multiaddr{address}) != Ports{} && !slices.ContainsFunc(wanted, address.Equal)
 }

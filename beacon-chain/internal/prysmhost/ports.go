@@ -10,13 +10,14 @@ import (
 	"github.com/urfave/cli/v2"
 )
 
-// Ports are the node's. One that it does not use is 0.
+// Ports holds the node's consensus and discv5 ports. An unused port is 0.
 type Ports struct {
 	TCP, QUIC, UDP uint16
 }
 
-// ConsensusPorts are those that the host has bound, which a flag of 0 does not tell. Prysm starts with only one of
-// the two if the other is taken, and that one is then its flag's, to be bound later.
+// ConsensusPorts returns the TCP and QUIC ports that the host has bound. The flags alone would not tell, since a flag
+// may be 0. If one of the two ports was taken, Prysm starts without it. ConsensusPorts then returns that flag's value,
+// to be bound later.
 func ConsensusPorts(c *cli.Context, swarm Swarm) Ports {
 	ports := boundPorts(swarm.ListenAddresses())
 	ports.TCP = cmp.Or(ports.TCP, uint16(c.Uint(cmd.P2PTCPPort.Name)))

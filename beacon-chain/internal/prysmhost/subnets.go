@@ -21,14 +21,14 @@ import (
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/overlay"
 )
 
-// family is one kind of subnet, as Prysm has it.
+// family describes one kind of subnet in Prysm's terms.
 type family struct {
 	kind        overlay.SubnetKind
 	topicFormat string
 	count       uint64
-	// onDuty reports a subnet that the node needs peers on, though it has not subscribed.
+	// onDuty reports whether the node needs peers on a subnet even without being subscribed to it.
 	onDuty func(index uint64) bool
-	// atLeast is how many peers any subnet should have, for a message that comes unannounced.
+	// atLeast is how many peers every other subnet should have, in case the node must publish there without notice.
 	atLeast int
 }
 
@@ -43,15 +43,16 @@ func (h Host) families(now primitives.Slot) []family {
 	if epoch < config.FuluForkEpoch {
 		return append(all, family{overlay.Blob, p2p.BlobSubnetTopicFormat, blobSubnets(), never, 0})
 	}
-	// A proposer publishes every column. The node's own are needed for its first sync, before Prysm subscribes to any.
+	// A node with validators needs peers on every column's subnet, because a proposer publishes every column. Any node
+	// needs peers for its own columns in its first sync, before Prysm has subscribed to any.
 	sampled := h.sampledSubnets()
 	needed := func(index uint64) bool { return len(attesting) > 0 || sampled[index] }
 	return append(all, family{overlay.DataColumn, p2p.DataColumnSubnetTopicFormat, config.DataColumnSidecarSubnetCount, needed, 0})
 }
 
-// sampledSubnets returns those of the columns that the node must have of every block.
+// sampledSubnets returns the subnets of the columns that the node must have of every block.
 func (h Host) sampledSubnets() map[uint64]bool {
-	// Prysm waits for the count until its chain has started. Until then the least is assumed.
+	// Prysm blocks on the custody count until its chain has started. Until then, the minimum is assumed.
 	ctx, cancel := context.WithTimeout(context.Background(), 10*time.Millisecond)
 	defer cancel()
 	groups, _ := h.P2P.CustodyGroupCount(ctx)
@@ -67,7 +68,8 @@ func blobSubnets() uint64 {
 	return max(config.BlobsidecarSubnetCount, config.BlobsidecarSubnetCountElectra)
 }
 
-// attesterSubnets covers an epoch each way, in which every validator has a duty.
+// attesterSubnets returns the subnets on which the node's validators attest within an epoch before or after a slot.
+// Every validator has a duty in that span.
 func attesterSubnets(now primitives.Slot) map[uint64]bool {
 	span := params.BeaconConfig().SlotsPerEpoch
 	subnets := map[uint64]bool{}
@@ -120,7 +122,8 @@ func (Host) Advertised(c overlay.Candidate, kind overlay.SubnetKind) (subnets []
 	return subnets
 }
 
-// setBits reads an SSZ bit vector, and nothing from an entry that is missing or malformed.
+// setBits returns the indexes of the set bits in an ENR entry that is an SSZ bit vector. It returns none if the entry
+// is missing or malformed.
 func setBits(node *enode.Node, key string) (set []uint64) {
 	var vector []byte
 	_ = node.Load(enr.WithEntry(key, &vector))

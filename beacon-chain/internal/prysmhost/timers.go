@@ -9,27 +9,28 @@ import (
 	"github.com/OffchainLabs/prysm/v6/genesis"
 )
 
-// Timers tells when setting the clock has stopped Prysm's slot tickers, which drive fork choice, the subnets and
-// the ENR's fork. A ticker sleeps until the slot that it has worked out to be next, and never looks back. Timers
-// is safe for concurrent use.
+// Timers detects that a change of the wall clock has stopped Prysm's slot tickers, which drive fork choice, the subnets
+// and the ENR's fork. A ticker works out when the next slot begins, and sleeps until then without checking the clock
+// again. Timers is safe for concurrent use.
 type Timers struct {
 	started, genesis time.Time
 	slot             time.Duration
 
 	mu sync.Mutex
-	// latest is the furthest that the clock has been.
+	// latest is the latest time that the wall clock has shown.
 	latest time.Time
 }
 
-// NewTimers must be called before Prysm's services start.
+// NewTimers starts to watch the clock. It must be called before Prysm's services start.
 func NewTimers() *Timers {
 	return &Timers{started: time.Now(), genesis: genesis.Time(), slot: time.Duration(params.BeaconConfig().SecondsPerSlot) * time.Second}
 }
 
-// Problem also takes note of the clock, so it must be called at least once in a slot.
+// Problem returns an error while the tickers are stopped. It also samples the clock, so it must be called at least once
+// a slot.
 func (t *Timers) Problem() error { return t.problemAt(time.Now().Round(0), time.Since(t.started)) }
 
-// problemAt takes the wall clock's reading and the monotonic clock's.
+// problemAt is Problem for given readings of the wall clock and the monotonic clock.
 func (t *Timers) problemAt(now time.Time, uptime time.Duration) error {
 	t.mu.Lock()
 	defer t.mu.Unlock()

@@ -32,9 +32,10 @@ var (
 
 const (
 	mbit = 125_000
-	// A sync that has not ended by then is measured by how far it has come.
+	// benchLimit ends a sync, which is then measured by how far it has come.
 	benchLimit = 150 * time.Second
-	// The chain begins before Fulu, and the node after the blob limit has been raised.
+	// benchStart is the node's first head. The chain begins before Fulu, and this slot is after the blob limit has been
+	// raised.
 	benchStart       = 64
 	checkpointBlocks = 96
 )
@@ -54,13 +55,13 @@ var (
 	fullNode  = testbeacon.Peer{Custody: 4}
 )
 
-// addStrangers adds honest ones, of which a tenth are supernodes.
+// addStrangers adds honest strangers, of which a tenth are supernodes.
 func addStrangers(n *testbeacon.Network, count int) {
 	n.Add(count/10, supernode)
 	n.Add(count-count/10, fullNode)
 }
 
-// addLiars adds every kind in turn. They all claim to keep every column.
+// addLiars adds liars of every kind in turn. They all report custody of every column.
 func addLiars(n *testbeacon.Network, count int) (added []peer.ID) {
 	for i := range count {
 		added = append(added, n.Add(1, testbeacon.Peer{Custody: 128, Conduct: 1 + testbeacon.Conduct(i%int(testbeacon.Conducts-1))})...)
@@ -100,9 +101,10 @@ type benchResult struct {
 	Name  string  `json:"name"`
 	Ours  float64 `json:"ours"`
 	Stock float64 `json:"stock"`
-	// BytesRatio is what we downloaded for each block that we imported, over what stock Prysm did.
+	// BytesRatio is our bytes downloaded for each imported block, divided by stock Prysm's.
 	BytesRatio float64 `json:"bytes_ratio"`
-	// The cores that were busy, with the peers' work too. Near the machine's count, the run has measured the CPU.
+	// OursCores and StockCores are the mean number of busy cores, including the peers' work. A value near the machine's
+	// count means that the CPU has limited the run.
 	OursCores  float64 `json:"ours_cores"`
 	StockCores float64 `json:"stock_cores"`
 }

@@ -16,7 +16,7 @@ import (
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/seam"
 )
 
-// chain is Prysm's blockchain as catchup.Chain.
+// chain implements catchup.Chain with Prysm's blockchain service.
 type chain struct {
 	*blockchain.Service
 	parts     seam.InitialSync
@@ -49,7 +49,8 @@ func (c *chain) knowsValidator(index primitives.ValidatorIndex) bool {
 	return err == nil && uint64(index) < uint64(state.NumValidators())
 }
 
-// checkSignature goes by the head's validators, and fails with ErrInvalidSignature only for one that it knows.
+// checkSignature verifies a block's signature against the validators of the head state. It returns ErrInvalidSignature
+// only if that state has the proposer.
 func (c *chain) checkSignature(ctx context.Context, block blocks.ROBlock) error {
 	state, err := c.HeadStateReadOnly(ctx)
 	if err != nil {

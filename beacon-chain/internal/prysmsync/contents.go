@@ -22,7 +22,7 @@ type contents struct {
 	blocks []blocks.ROBlock
 	// withBlobs and withColumns are the blocks whose sidecars are not all stored yet.
 	withBlobs, withColumns []blocks.ROBlock
-	// custody is what the node had to keep when the blocks came.
+	// custody is the node's custody at the time when the blocks came.
 	custody custody
 
 	mu    sync.Mutex
@@ -31,13 +31,14 @@ type contents struct {
 	columns map[catchup.Column][]blocks.VerifiedRODataColumn
 }
 
-// custody is the columns that the node samples.
+// custody is the set of columns that the node samples, with the number of custody groups that it follows from.
 type custody struct {
 	groups  uint64
 	columns []catchup.Column
 }
 
-// ownCustody must not be called before Fulu is scheduled, since Prysm would wait for ever.
+// ownCustody returns the node's current custody. It must not be called unless Fulu is scheduled, because Prysm would
+// then block for ever.
 func (f *fetcher) ownCustody() custody {
 	groups, _ := f.steered.CustodyGroupCount(context.Background()) // it fails only when its context ends
 	groups = min(max(groups, params.BeaconConfig().SamplesPerSlot), params.BeaconConfig().NumberOfCustodyGroups)
@@ -45,6 +46,7 @@ func (f *fetcher) ownCustody() custody {
 	return custody{groups: groups, columns: slices.Sorted(maps.Keys(info.CustodyColumns))}
 }
 
+// newContents works out which blocks of a chain still need blobs or columns.
 func (f *fetcher) newContents(chain []blocks.ROBlock) *contents {
 	c := &contents{fetcher: f, blocks: chain, columns: map[catchup.Column][]blocks.VerifiedRODataColumn{}}
 	if chain[len(chain)-1].Version() >= version.Fulu {
@@ -100,7 +102,8 @@ func (c *contents) lacking(columns []catchup.Column) []catchup.Column {
 	return slices.DeleteFunc(slices.Clone(columns), func(column catchup.Column) bool { return c.columns[column] != nil })
 }
 
-// columnsOf returns the columns that the node must keep of the nth block in withColumns. It rebuilds those that nobody sent.
+// columnsOf returns the columns that the node must keep of the nth block in withColumns. It rebuilds those that nobody
+// sent.
 func (c *contents) columnsOf(nth int) (sidecars []blocks.VerifiedRODataColumn, err error) {
 	c.mu.Lock()
 	for _, column := range c.columns {

@@ -20,7 +20,7 @@ import (
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/catchup"
 )
 
-// maxSegmentBytes ends an answer early. It is five times what 64 blocks take on mainnet.
+// maxSegmentBytes is the size at which an answer is cut short. It is five times what 64 blocks take on mainnet.
 const maxSegmentBytes = 32 << 20
 
 var (
@@ -28,12 +28,12 @@ var (
 	errUnknownProposer = errors.New("the block's proposer is no validator that the node knows")
 )
 
-// fetcher is Prysm's host as catchup.Network.
+// fetcher implements catchup.Network with Prysm's p2p service.
 type fetcher struct {
 	chain   *chain
 	steered *steered
 
-	// prepare sets these.
+	// verifiers and forks are set by prepare, once the chain has started.
 	verifiers *verification.Initializer
 	forks     regularsync.ContextByteVersions
 }
@@ -49,7 +49,7 @@ func (f *fetcher) prepare(ctx context.Context) (err error) {
 func (f *fetcher) Peers() (peers []catchup.Status) {
 	known := f.steered.Peers()
 	for _, id := range f.steered.Host().Network().Peers() {
-		p := catchup.Status{ID: id, Standing: f.steered.roster.standing(id)}
+		p := catchup.Status{ID: id, Standing: f.steered.ranking.standing(id)}
 		if status, err := known.ChainState(id); err == nil {
 			p.HeardAt, _ = known.ChainStateLastUpdated(id) // it is known
 			p.Head = catchup.Point{Root: bytesutil.ToBytes32(status.HeadRoot), Slot: status.HeadSlot}
@@ -83,7 +83,7 @@ func (f *fetcher) FetchBlocks(ctx context.Context, id peer.ID, wanted catchup.Ra
 			err = errEnough
 		}
 		if err != nil {
-			// Prysm would wait for the peer to close the stream.
+			// Without this, Prysm would wait for the peer to close the stream.
 			cancel()
 		}
 		return err
@@ -112,13 +112,15 @@ func pointOf(block blocks.ROBlock) catchup.Point {
 
 func invalid(cause error) error { return fmt.Errorf("%w: %w", catchup.ErrInvalid, cause) }
 
-// blockAnswer checks each block as it arrives, so that a peer without a validator's key can send only real ones.
-// That it was the validator's turn to propose is checked by the import, before anything is stored.
+// blockAnswer collects the blocks of an answer, and checks the signature of each as it arrives. So a peer without a
+// validator's key can send only real blocks. The import checks that it was the signer's turn to propose, before
+// anything is stored.
 type blockAnswer struct {
 	chain  *chain
 	blocks []blocks.ROBlock
 	bytes  int
-	// unchecked is set while the last block's proposer is newer than the head. The signature of its child covers it.
+	// unchecked is set while the last block's proposer is unknown to the head state, so that its signature could not be
+	// checked. Such a block is kept only if a child with a valid signature follows it.
 	unchecked bool
 }
 
@@ -129,7 +131,7 @@ func (a *blockAnswer) add(ctx context.Context, signed interfaces.ReadOnlySignedB
 	}
 	slot := block.Block().Slot()
 	if len(a.blocks) > 0 && block.Block().ParentRoot() != a.blocks[len(a.blocks)-1].Root() {
-		// An honest peer can have changed its chain in the middle of the answer.
+		// This is not ErrInvalid, because an honest peer can have a reorg in the middle of its answer.
 		return fmt.Errorf("the block of slot %d is not the child of the one before it", slot)
 	}
 	if slot > a.chain.Now()+1 {
@@ -149,10 +151,11 @@ func (a *blockAnswer) add(ctx context.Context, signed interfaces.ReadOnlySignedB
 	return nil
 }
 
-// sender asks the very peer that is named.
+// sender returns a p2p service that sends each request to the peer that it names, without any steering.
 func (f *fetcher) sender() p2p.P2P { return cancellable{f.steered.P2P} }
 
-// cancellable ends a request with its context. Prysm heeds that only until the stream is open.
+// cancellable resets a request's stream when its context ends. Prysm itself watches the context only until the stream
+// is open.
 type cancellable struct{ p2p.P2P }
 
 func (c cancellable) Send(ctx context.Context, request any, topic string, id peer.ID) (network.Stream, error) {

@@ -15,16 +15,17 @@ import (
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/catchup"
 )
 
-// forgeryFilter fails to decode a block whose signature is wrong.
+// forgeryFilter is a network encoding that refuses to decode a block with a wrong signature.
 //
-// Prysm would mark its root as bad. A root does not cover the signature, so whoever is first with such a copy
-// could make the node reject the real block's votes and all of its descendants.
+// Prysm would mark such a block's root as bad, but a root does not cover the signature. So a peer that was first with a
+// forged copy could make the node reject the real block's attestations and all of its descendants.
 type forgeryFilter struct {
 	encoder.NetworkEncoding
 	chain proposers
 }
 
-// proposers are the validators of the head, and the blocks that they can build on.
+// proposers is what forgeryFilter needs from the chain: the validators of the head state, and the blocks in fork
+// choice.
 type proposers interface {
 	Holds(catchup.Root) bool
 	knowsValidator(primitives.ValidatorIndex) bool
@@ -45,6 +46,8 @@ func (f forgeryFilter) DecodeWithMaxLength(stream io.Reader, message ssz.Unmarsh
 	return f.refuseForged(message)
 }
 
+// refuseForged returns an error for a block with a wrong signature, and for a block by an unknown proposer on a known
+// parent. It lets every other message pass.
 func (f forgeryFilter) refuseForged(message ssz.Unmarshaler) error {
 	signed, isBlock := message.(interfaces.ReadOnlySignedBeaconBlock)
 	if !isBlock {
@@ -55,7 +58,8 @@ func (f forgeryFilter) refuseForged(message ssz.Unmarshaler) error {
 		if f.chain.Holds(signed.Block().ParentRoot()) {
 			return errUnknownProposer
 		}
-		// The node may be behind, so Prysm judges it. Hashing the block here would be wasted.
+		// The node may be behind and not know the proposer yet, so the block is left to Prysm. Hashing it here would be
+		// wasted.
 		return nil
 	}
 	block, err := blocks.NewROBlock(signed)

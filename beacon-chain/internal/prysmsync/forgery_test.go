@@ -50,7 +50,7 @@ func TestABlockUnderAWrongSignatureNeverReachesPrysm(t *testing.T) {
 	filter := forgeryFilter{NetworkEncoding: encoder.SszNetworkEncoder{}, chain: headOf{head, &hashed, &hasParent}}
 	types.InitializeDataMaps()
 
-	// It returns what gossip and a request by root make of the block.
+	// receive returns the errors from decoding a block as gossip and as the answer to a request.
 	receive := func(index primitives.ValidatorIndex, signer bls.SecretKey) [2]error {
 		block := &ethpb.BeaconBlock{Slot: 1, ProposerIndex: index, ParentRoot: root, StateRoot: root, Body: &ethpb.BeaconBlockBody{
 			RandaoReveal: make([]byte, 96), Graffiti: root, Eth1Data: &ethpb.Eth1Data{DepositRoot: root, BlockHash: root},

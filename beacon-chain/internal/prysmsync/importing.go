@@ -19,15 +19,17 @@ import (
 	"github.com/aetherweave/aetherweave/internal/foundation/base/wait"
 )
 
-// gossipWait is how long an import from gossip gets to end, once it has its sidecars.
+// gossipWait is how long importOne waits for Prysm to finish a block from gossip, once that block's sidecars are
+// stored.
 const gossipWait = 5 * time.Second
 
 var errStillImporting = errors.New("its import from gossip has not ended")
 
-// Import takes the blocks that peers have finalized as one batch, and the others one by one, as Prysm does.
+// Import implements catchup.Contents. Like Prysm, it imports the blocks that peers have finalized as one batch, and the
+// others one by one.
 //
-// A batch is faster. But it becomes the head without asking fork choice, gives fork choice no votes and saves no hot
-// states. So it is also used only for blocks that extend the head of a node that is syncing.
+// A batch import is faster. But it sets the head without asking fork choice, gives fork choice no attestations, and
+// saves no hot states. So it is used only for blocks that extend the head of a node that is syncing.
 func (c *contents) Import(ctx context.Context, finalized primitives.Slot) error {
 	if c.custodyGrew() {
 		return catchup.ErrOutdated
@@ -41,7 +43,8 @@ func (c *contents) Import(ctx context.Context, finalized primitives.Slot) error 
 		final++
 	}
 	if final > 0 && c.chain.parts.Synced.IsNotSet() && lacking[0].Block().ParentRoot() == c.chain.Head().Root {
-		// If that fails, the blocks go one by one. Only that way does Prysm tell a wrong signature from a failure of its own.
+		// If the batch fails, its blocks are imported one by one. Only then does Prysm distinguish a wrong signature
+		// from a failure of its own.
 		if c.importBatch(ctx, lacking[:final]) == nil {
 			lacking = lacking[final:]
 		}
@@ -56,12 +59,12 @@ func (c *contents) Import(ctx context.Context, finalized primitives.Slot) error 
 
 func (c *contents) importOne(ctx context.Context, block blocks.ROBlock) error {
 	if err := c.chain.ReceiveBlock(ctx, block, block.Root(), storeOnceValid{c}); err != nil {
-		return c.blame(ctx, block, err)
+		return c.classifyFailure(ctx, block, err)
 	}
 	if c.chain.InForkchoice(block.Root()) {
 		return nil
 	}
-	// Prysm has ignored the block, since it has it from gossip and is waiting for its sidecars.
+	// Prysm has ignored the block, because it is already importing it from gossip and is waiting for its sidecars.
 	if err := c.store(block); err != nil {
 		return err
 	}
@@ -75,11 +78,12 @@ func (c *contents) importOne(ctx context.Context, block blocks.ROBlock) error {
 	return nil
 }
 
-// blame marks the failures that are the block's.
+// classifyFailure wraps the error of an import in catchup.ErrInvalid if the block is at fault.
 //
-// Prysm reports the execution client's error if that comes first, and an invalid block can cause one.
-// A failure of the node's own keeps it from resuming a halted chain, so such a block is validated again.
-func (c *contents) blame(ctx context.Context, block blocks.ROBlock, cause error) error {
+// Prysm reports the execution client's error if that comes first, and an invalid block can cause such an error. But a
+// failure that counts as the node's own keeps it from resuming a halted chain. So if the block's parent is the head,
+// the state transition is run again to decide.
+func (c *contents) classifyFailure(ctx context.Context, block blocks.ROBlock, cause error) error {
 	if blockchain.IsInvalidBlock(cause) || errors.Is(cause, verification.ErrInvalid) || electra.IsExecutionRequestError(cause) {
 		return invalid(cause)
 	}
@@ -99,7 +103,8 @@ func (c *contents) blame(ctx context.Context, block blocks.ROBlock, cause error)
 	return cause
 }
 
-// importBatch stores the columns first, since Prysm looks for a batch's only on disk. It removes them if the batch fails.
+// importBatch imports blocks through Prysm's batch path. It stores their columns first, because that path looks for
+// them only on disk. It removes them again if the batch fails.
 func (c *contents) importBatch(ctx context.Context, batch []blocks.ROBlock) (err error) {
 	var stored []blocks.ROBlock
 	defer func() {
@@ -110,7 +115,7 @@ func (c *contents) importBatch(ctx context.Context, batch []blocks.ROBlock) (err
 		}
 	}()
 	for _, block := range batch {
-		if c.placeOf(block) < 0 {
+		if c.indexInWithColumns(block) < 0 {
 			continue
 		}
 		stored = append(stored, block)
@@ -120,20 +125,20 @@ func (c *contents) importBatch(ctx context.Context, batch []blocks.ROBlock) (err
 	}
 	ctx, stop := c.whileCustodyHolds(ctx)
 	defer stop()
-	// The cache would fill with states that nobody asks for again.
+	// The skip-slot cache would otherwise fill with states that are never asked for again.
 	transition.SkipSlotCache.Disable()
 	defer transition.SkipSlotCache.Enable()
 	return c.chain.ReceiveBlockBatch(ctx, batch, storeOnceValid{c})
 }
 
-// placeOf returns a block's index in withColumns, or -1.
-func (c *contents) placeOf(block blocks.ROBlock) int {
+// indexInWithColumns returns a block's index in withColumns, or -1.
+func (c *contents) indexInWithColumns(block blocks.ROBlock) int {
 	return slices.IndexFunc(c.withColumns, func(other blocks.ROBlock) bool { return other.Root() == block.Root() })
 }
 
 // store writes a block's sidecars to disk.
 func (c *contents) store(block blocks.ROBlock) error {
-	if nth := c.placeOf(block); nth >= 0 {
+	if nth := c.indexInWithColumns(block); nth >= 0 {
 		columns, err := c.columnsOf(nth)
 		if err != nil {
 			return err
@@ -155,8 +160,8 @@ func (c *contents) custodyGrew() bool {
 	return c.custody.groups > 0 && c.ownCustody().groups > c.custody.groups
 }
 
-// whileCustodyHolds ends an import if the custody grows, as when validators attach. Prysm would wait for ever for
-// the further columns.
+// whileCustodyHolds returns a context that ends if the node's custody grows, as it does when validators attach. An
+// import would otherwise wait for ever for the additional columns.
 func (c *contents) whileCustodyHolds(ctx context.Context) (context.Context, context.CancelFunc) {
 	ctx, cancel := context.WithCancel(ctx)
 	go func() {
@@ -170,7 +175,8 @@ func (c *contents) whileCustodyHolds(ctx context.Context) (context.Context, cont
 	return ctx, cancel
 }
 
-// storeOnceValid implements das.AvailabilityStore, which Prysm asks after it has validated a block and its payload.
+// storeOnceValid implements das.AvailabilityStore. Prysm calls it after it has validated a block and its payload, so it
+// is the point at which the block's sidecars are written to disk.
 type storeOnceValid struct{ *contents }
 
 func (s storeOnceValid) IsDataAvailable(_ context.Context, _ primitives.Slot, block blocks.ROBlock) error {
@@ -180,5 +186,5 @@ func (s storeOnceValid) IsDataAvailable(_ context.Context, _ primitives.Slot, bl
 	return s.store(block)
 }
 
-// Persist is never called: the sidecars are already here.
+// Persist is never called, because contents already holds the sidecars.
 func (storeOnceValid) Persist(primitives.Slot, ...blocks.ROBlob) error { return errors.ErrUnsupported }

@@ -21,7 +21,7 @@ import (
 // The recorded chain has blobs in its first epoch, and data columns from its second.
 const fuluSlot, lastSlot = 32, 40
 
-// No test measures time with this: it only ends one that has hung.
+// hung is a timeout that only ends a test that has hung. No test measures time with it.
 const hung = 3 * time.Minute
 
 type importer struct {
@@ -40,7 +40,7 @@ func newImporter(t *testing.T, chain *testbeacon.Chain, from primitives.Slot) *i
 	return n
 }
 
-// fetch has a new peer like that send the blocks from the head up to a slot.
+// fetch adds a peer like the given one, and requests the blocks from the node's head up to a slot from it.
 func (n *importer) fetch(like testbeacon.Peer, upTo primitives.Slot) (peer.ID, *catchup.Segment, error) {
 	like.Custody = 128
 	id := n.Add(1, like)[0]

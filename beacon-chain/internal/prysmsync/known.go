@@ -9,20 +9,24 @@ import (
 	ethpb "github.com/OffchainLabs/prysm/v6/proto/prysm/v1alpha1"
 )
 
-// A restart leaves the unfinalized blocks in the database, and not in fork choice. Gossip takes such a block for
-// known, finds its child outside fork choice, and marks that child and every descendant as bad: the node then
-// stays on a fork of its own. So to gossip, a block is known only if it can be built on, or is final.
+// known reports whether a block is in fork choice or is finalized. Only such a block counts as known to gossip.
+//
+// After a restart, the unfinalized blocks are in the database but not in fork choice. Prysm's gossip validation would
+// take such a block as known, and then find its child outside fork choice. It would mark that child and every
+// descendant as bad, and the node would stay on a fork of its own.
 func known(ctx context.Context, chain *blockchain.Service, root [32]byte) bool {
 	return chain.InForkchoice(root) || chain.IsFinalized(ctx, root)
 }
 
+// forkChoiceChain is the blockchain service that Prysm's sync service sees. Its HasBlock also requires known.
 type forkChoiceChain struct{ *blockchain.Service }
 
 func (c forkChoiceChain) HasBlock(ctx context.Context, root [32]byte) bool {
 	return c.Service.HasBlock(ctx, root) && known(ctx, c.Service, root)
 }
 
-// FinalizedCheckpt has a zero root at genesis, as the spec's status has. Lodestar hangs up on Prysm's, which is the block's.
+// FinalizedCheckpt returns a zero root for the genesis checkpoint, as the spec requires in a status. Prysm gives the
+// genesis block's root, for which Lodestar disconnects.
 func (c forkChoiceChain) FinalizedCheckpt() *ethpb.Checkpoint {
 	checkpoint := c.Service.FinalizedCheckpt()
 	if checkpoint.Epoch == 0 {
@@ -31,6 +35,7 @@ func (c forkChoiceChain) FinalizedCheckpt() *ethpb.Checkpoint {
 	return checkpoint
 }
 
+// forkChoiceDatabase is the database that Prysm's sync service sees. Its HasBlock also requires known.
 type forkChoiceDatabase struct {
 	db.NoHeadAccessDatabase
 	chain *blockchain.Service

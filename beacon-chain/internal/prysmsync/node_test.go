@@ -28,7 +28,7 @@ func newSyncing(t *testing.T, node *testbeacon.Node, network *testbeacon.Network
 	require.NoError(t, err)
 	s.sync, err = newSync(node.P2P, node.Chain, parts, func(id peer.ID) overlay.Standing {
 		if _, chosen := s.chosen.Load(id); chosen {
-			return overlay.Slot
+			return overlay.OverlayPeer
 		}
 		return overlay.Stranger
 	}, log)

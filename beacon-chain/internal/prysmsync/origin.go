@@ -16,8 +16,8 @@ import (
 
 const originRetry = 5 * time.Second
 
-// completeOrigin fetches the sidecars of the block that a checkpoint sync began from, which no request for
-// later blocks or for history covers.
+// completeOrigin fetches and stores the sidecars of the block from which a checkpoint sync began. Neither the range
+// syncer nor backfill covers that block. It keeps trying until it succeeds or ctx ends.
 func (f *fetcher) completeOrigin(ctx context.Context, log *slog.Logger) {
 	var origin *contents
 	for wait.For(ctx, originRetry) {
@@ -44,7 +44,7 @@ func (f *fetcher) completeOrigin(ctx context.Context, log *slog.Logger) {
 	}
 }
 
-// originBlock finds none if the node began from genesis, or has pruned that block.
+// originBlock reads the checkpoint's block. found is false if the node began from genesis, or has pruned that block.
 func (f *fetcher) originBlock(ctx context.Context) (block blocks.ROBlock, found bool, err error) {
 	root, err := f.chain.parts.DB.OriginCheckpointBlockRoot(ctx)
 	if errors.Is(err, db.ErrNotFoundOriginBlockRoot) {
@@ -63,10 +63,10 @@ func (f *fetcher) originBlock(ctx context.Context) (block blocks.ROBlock, found 
 
 // gather asks each peer in turn for the sidecars that it should have, and returns what is still missing.
 func (f *fetcher) gather(ctx context.Context, origin *contents) []catchup.Column {
-	for _, id := range f.steered.roster.inOrder(catchup.ColumnsByRange) {
+	for _, id := range f.steered.ranking.inOrder(catchup.ColumnsByRange) {
 		custody := f.steered.custodyOf(id)
 		wanted := slices.DeleteFunc(origin.Missing(), func(column catchup.Column) bool { return column != catchup.AllBlobs && !custody[column] })
-		if len(wanted) > 0 && !f.steered.roster.peers.BackingOff(id, catchup.ColumnsByRange) {
+		if len(wanted) > 0 && !f.steered.ranking.peers.BackingOff(id, catchup.ColumnsByRange) {
 			_ = origin.FetchSidecars(ctx, id, wanted, &catchup.Meter{}) // the next peer is asked
 		}
 	}

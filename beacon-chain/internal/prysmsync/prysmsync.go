@@ -1,5 +1,3 @@
-// Package prysmsync puts the node's own choice of peers wherever Prysm's sync would pick one by its claims.
-// beacon-chain/README.md lists those places.
 package prysmsync
 
 import (
@@ -29,7 +27,7 @@ import (
 	"github.com/aetherweave/aetherweave/internal/foundation/base/wait"
 )
 
-// Sync is installed in a node that has not started, and must then be Run.
+// Sync is the node's sync, joined to Prysm's services. Install makes it before the node starts, and Run runs it.
 type Sync struct {
 	chain   *chain
 	fetcher *fetcher
@@ -38,7 +36,8 @@ type Sync struct {
 	log     *slog.Logger
 }
 
-// Install takes over initial sync and resync, and steers backfill and the requests by root.
+// Install replaces Prysm's initial sync and resync, and takes over the choice of peers for backfill and for requests by
+// root.
 func Install(services *runtime.ServiceRegistry, standing func(peer.ID) overlay.Standing, backfillBatch uint64, log *slog.Logger) (*Sync, error) {
 	var (
 		consensus *p2p.Service
@@ -62,7 +61,7 @@ func Install(services *runtime.ServiceRegistry, standing func(peer.ID) overlay.S
 	if err != nil {
 		return nil, err
 	}
-	s.fetcher.steered.roster.backfillBatch = backfillBatch
+	s.fetcher.steered.ranking.backfillBatch = backfillBatch
 
 	parts.ClockWaiter = noGenesis{}
 	disableResync()
@@ -73,14 +72,14 @@ func Install(services *runtime.ServiceRegistry, standing func(peer.ID) overlay.S
 		regularsync.WithInitialSync(noResync{initial})(regular),
 		regularsync.WithChainService(forkChoiceChain{blocks})(regular),
 		regularsync.WithDatabase(forkChoiceDatabase{NoHeadAccessDatabase: parts.DB, chain: blocks})(regular),
-		seam.SetAssigner(history, s.fetcher.steered.roster),
+		seam.SetAssigner(history, s.fetcher.steered.ranking),
 	)
 }
 
 func newSync(consensus *p2p.Service, blocks *blockchain.Service, parts seam.InitialSync, standing func(peer.ID) overlay.Standing, log *slog.Logger) (*Sync, error) {
-	cfg := pace(log)
+	cfg := syncConfig(log)
 	peers := catchup.NewPeers(cfg)
-	order := &roster{swarm: consensus.Host().Network(), standing: standing, peers: peers, batch: cfg.Batch}
+	order := &ranking{swarm: consensus.Host().Network(), standing: standing, peers: peers, batch: cfg.Batch}
 	s := &Sync{clocks: parts.ClockWaiter, log: log}
 	s.chain = &chain{Service: blocks, parts: parts}
 	s.fetcher = &fetcher{chain: s.chain, steered: newSteered(consensus, order, s.chain)}
@@ -88,7 +87,7 @@ func newSync(consensus *p2p.Service, blocks *blockchain.Service, parts seam.Init
 	return s, seam.SetHost(consensus, watchingHost{Host: consensus.Host(), peers: peers})
 }
 
-func pace(log *slog.Logger) catchup.Config {
+func syncConfig(log *slog.Logger) catchup.Config {
 	config, given := params.BeaconConfig(), flags.Get()
 	return catchup.Config{
 		SlotLength:    time.Duration(config.SecondsPerSlot) * time.Second,
@@ -100,18 +99,18 @@ func pace(log *slog.Logger) catchup.Config {
 	}
 }
 
-// UsesStrangers is that of catchup.Syncer.
+// UsesStrangers reports whether the node depends on peers that it has not chosen. See catchup.Syncer.UsesStrangers.
 func (s *Sync) UsesStrangers() bool { return s.syncer.UsesStrangers() }
 
-// HasBlock reports a block that is in fork choice. It waits while one is being imported.
+// HasBlock reports whether a block is in fork choice. It blocks while an import runs.
 func (s *Sync) HasBlock(root [32]byte) bool { return s.chain.Holds(root) }
 
-// Syncing reports that the node is catching up.
+// Syncing reports whether the node is catching up.
 func (s *Sync) Syncing() bool { return s.chain.parts.Synced.IsNotSet() }
 
-// AwaitHandshake returns true once Prysm can send a peer its status and answer the peer's, and false if ctx ends first.
+// AwaitHandshake waits until Prysm can both send and answer a status. It returns false if ctx ends first.
 func (s *Sync) AwaitHandshake(ctx context.Context) bool {
-	for !s.fetcher.steered.canGreet() {
+	for !s.fetcher.steered.handshakeReady() {
 		if !wait.For(ctx, 10*time.Millisecond) {
 			return false
 		}
@@ -119,7 +118,8 @@ func (s *Sync) AwaitHandshake(ctx context.Context) bool {
 	return true
 }
 
-// WatchImports tells imported of each block that the node takes in, until ctx ends. An import waits for it.
+// WatchImports calls imported with the root of each block that the node imports, until ctx ends. A slow call holds up
+// the imports.
 func (s *Sync) WatchImports(ctx context.Context, imported func(root [32]byte)) {
 	events := make(chan *feed.Event, 1)
 	defer s.chain.parts.StateNotifier.StateFeed().Subscribe(events).Unsubscribe()
@@ -155,14 +155,16 @@ func (s *Sync) Run(ctx context.Context) {
 	s.syncer.Run(ctx)
 }
 
-// noGenesis makes Prysm's initial sync end before it has asked anyone, and without marking the node as synced.
+// noGenesis is a clock waiter whose clock has no genesis time. With it, Prysm's initial sync ends before it has asked
+// any peer, and without marking the node as synced.
 type noGenesis struct{}
 
 func (noGenesis) WaitForClock(context.Context) (*startup.Clock, error) {
 	return startup.NewClock(time.Time{}, params.BeaconConfig().GenesisValidatorsRoot), nil
 }
 
-// pruneRateLimiters has Prysm drop each peer's empty buckets, which it would keep for ever.
+// pruneRateLimiters makes Prysm's rate limiters drop empty buckets periodically. Prysm would keep one for each peer for
+// ever.
 func pruneRateLimiters(regular *regularsync.Service) error {
 	limiters, err := seam.RateLimiters(regular)
 	started := map[*leakybucket.Collector]bool{}

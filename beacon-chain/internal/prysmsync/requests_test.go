@@ -15,17 +15,18 @@ import (
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/overlay"
 )
 
-// steering is who decides the peer that a request goes to.
+// steering says what picks the peer for a kind of request.
 type steering uint8
 
 const (
 	// aboutThePeer is a request that only the peer that it names can answer.
 	aboutThePeer steering = iota
-	// neverSent is one that Prysm only serves.
+	// neverSent is a request that Prysm only serves.
 	neverSent
-	// byCaller is sent only by package catchup, or by backfill to the peer that the roster has assigned.
+	// byCaller is a request that only package catchup sends, or that backfill sends to the peer that ranking has
+	// assigned.
 	byCaller
-	// bySend has its peer replaced or refused by steered.Send.
+	// bySend is a request whose peer steered.Send replaces or refuses.
 	bySend
 )
 
@@ -68,7 +69,7 @@ func TestEveryRequestThatPrysmHasIsSteeredOrNeedNotBe(t *testing.T) {
 		example := examples[name]
 		n := newNode(t)
 		stranger := n.add(1, overlay.Stranger, 128)[0]
-		n.add(1, overlay.Slot, 128)
+		n.add(1, overlay.OverlayPeer, 128)
 		require.NoError(t, p2p.VerifyTopicMapping(topic, example), "the type of %s has changed", topic)
 		require.NotEqual(t, stranger, n.ask(example, topic, stranger), topic)
 	}

@@ -90,7 +90,8 @@ func (c *contents) fetchColumns(ctx context.Context, from peer.ID, columns []cat
 	return nil
 }
 
-// arrange returns each column's sidecars in the order of their blocks, one column after another.
+// arrange checks the sidecars of an answer against their blocks. It returns them column by column, and within a column
+// in the order of the blocks.
 func (c *contents) arrange(sent []blocks.RODataColumn, columns []catchup.Column) (wanted []blocks.RODataColumn, err error) {
 	type key struct {
 		block  catchup.Root

@@ -51,7 +51,7 @@ func newNode(t *testing.T) *node {
 		return standing.(overlay.Standing)
 	}
 	require.NoError(t, seam.SetHost(service, watchingHost{Host: service.Host(), peers: table}))
-	n.steered = newSteered(service, &roster{swarm: service.Host().Network(), standing: standing, peers: table, batch: 64, backfillBatch: 32}, headOf{})
+	n.steered = newSteered(service, &ranking{swarm: service.Host().Network(), standing: standing, peers: table, batch: 64, backfillBatch: 32}, headOf{})
 	return n
 }
 
@@ -84,7 +84,7 @@ func (n *node) add(count int, standing overlay.Standing, custody uint64) (ids []
 	return ids
 }
 
-// ask returns who got the request, if anyone.
+// ask sends a request, and returns the peer that got it, or "" if none did.
 func (n *node) ask(request any, topic string, picked peer.ID) peer.ID {
 	stream, err := n.Send(n.t.Context(), request, topic, picked)
 	if err != nil {
@@ -97,13 +97,13 @@ func (n *node) ask(request any, topic string, picked peer.ID) peer.ID {
 
 func TestABlockIsSoughtAmongTheChosenFirstWhoeverPrysmPicks(t *testing.T) {
 	n := newNode(t)
-	strangers, claimant, chosen := n.add(10, overlay.Stranger, 4), n.add(1, overlay.Claimant, 4), n.add(3, overlay.Slot, 4)
+	strangers, reserved, chosen := n.add(10, overlay.Stranger, 4), n.add(1, overlay.Reserved, 4), n.add(3, overlay.OverlayPeer, 4)
 	var asked []peer.ID
 	for range 20 {
 		asked = append(asked, n.ask(&types.BeaconBlockByRootsReq{{1}}, p2p.RPCBlocksByRootTopicV2, strangers[0]))
 	}
 	require.ElementsMatch(t, chosen, asked[:3])
-	require.Equal(t, claimant[0], asked[3])
+	require.Equal(t, reserved[0], asked[3])
 	require.Contains(t, strangers, asked[4])
 	require.Subset(t, asked[5:13], chosen, "and it comes back to them")
 	require.Contains(t, chosen, n.ask(&types.BeaconBlockByRootsReq{{2}}, p2p.RPCBlocksByRootTopicV2, strangers[0]), "a root that nobody has costs them nothing")
@@ -114,26 +114,26 @@ func TestABlockIsSoughtAmongTheChosenFirstWhoeverPrysmPicks(t *testing.T) {
 
 func TestMadeUpRootsNeitherOverdrawAChosenPeerNorWinAStrangerATurn(t *testing.T) {
 	n := newNode(t)
-	slot, stranger := n.add(1, overlay.Slot, 4)[0], n.add(1, overlay.Stranger, 4)[0]
+	chosen, stranger := n.add(1, overlay.OverlayPeer, 4)[0], n.add(1, overlay.Stranger, 4)[0]
 	var asked []peer.ID
 	for i := range 50 {
 		roots := make(types.BeaconBlockByRootsReq, 128)
 		roots[0][0] = byte(i)
 		asked = append(asked, n.ask(&roots, p2p.RPCBlocksByRootTopicV2, stranger))
 	}
-	require.Equal(t, []peer.ID{slot, ""}, []peer.ID{asked[0], asked[len(asked)-1]})
+	require.Equal(t, []peer.ID{chosen, ""}, []peer.ID{asked[0], asked[len(asked)-1]})
 	require.NotContains(t, asked, stranger)
 	time.Sleep(time.Second / 2) // for the limit on the number of requests
-	require.True(t, n.roster.peers.Spend(slot, catchup.BlocksByRange, 48, 0), "that much is left for catching up")
+	require.True(t, n.ranking.peers.Spend(chosen, catchup.BlocksByRange, 48, 0), "that much is left for catching up")
 }
 
 func TestAStrangerIsAskedOnlyForColumnsThatNoChosenPeerServes(t *testing.T) {
 	scheduleFulu(t)
 	n := newNode(t)
-	stranger, slot := n.add(1, overlay.Stranger, 128)[0], n.add(1, overlay.Slot, 4)[0]
+	stranger, chosen := n.add(1, overlay.Stranger, 128)[0], n.add(1, overlay.OverlayPeer, 4)[0]
 	var held, lacking uint64
 	for column := range uint64(128) {
-		if n.custodyOf(slot)[column] {
+		if n.custodyOf(chosen)[column] {
 			held = column
 		} else {
 			lacking = column
@@ -143,22 +143,22 @@ func TestAStrangerIsAskedOnlyForColumnsThatNoChosenPeerServes(t *testing.T) {
 		return n.ask(types.DataColumnsByRootIdentifiers{{BlockRoot: make([]byte, 32), Columns: []uint64{column}}}, p2p.RPCDataColumnSidecarsByRootTopicV1, id)
 	}
 	require.Empty(t, ask(stranger, held))
-	require.Equal(t, slot, ask(slot, held))
-	require.Equal(t, stranger, ask(stranger, held), "the slot did not deliver")
+	require.Equal(t, chosen, ask(chosen, held))
+	require.Equal(t, stranger, ask(stranger, held), "the chosen peer did not deliver")
 	require.Equal(t, stranger, ask(stranger, lacking))
 }
 
 func TestBackfillWaitsForChosenPeersUntilTheyFailToDeliver(t *testing.T) {
 	n := newNode(t)
-	strangers, chosen := n.add(5, overlay.Stranger, 4), n.add(2, overlay.Slot, 4)
-	assigned, err := n.roster.Assign(map[peer.ID]bool{chosen[0]: true}, 4)
+	strangers, chosen := n.add(5, overlay.Stranger, 4), n.add(2, overlay.OverlayPeer, 4)
+	assigned, err := n.ranking.Assign(map[peer.ID]bool{chosen[0]: true}, 4)
 	require.NoError(t, err)
 	require.Equal(t, chosen[1:], assigned)
 
 	for _, id := range chosen {
 		require.Equal(t, id, n.ask(&ethpb.BeaconBlocksByRangeRequest{Count: 1, Step: 1}, p2p.RPCBlocksByRangeTopicV2, id))
 	}
-	assigned, _ = n.roster.Assign(nil, 4)
+	assigned, _ = n.ranking.Assign(nil, 4)
 	require.Len(t, assigned, 4)
 	require.Subset(t, strangers, assigned)
 }

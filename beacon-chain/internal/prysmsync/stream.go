@@ -16,14 +16,16 @@ import (
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/catchup"
 )
 
-// Each answer has a bucket of time, which drains while the node waits and is refilled by the bytes that come.
-// Prysm's own deadline begins anew with each block, so that a drip could hold a request for ten minutes.
+// Each answer has a bucket of time. The bucket starts at fullTimeout, drains while the node waits, and gains a second
+// for every slowestRate bytes. The stream is reset when the bucket is empty. Prysm's own deadline restarts with each
+// block, so a peer that sent slowly could hold a request for ten minutes.
 const (
 	fullTimeout = 10 * time.Second
 	slowestRate = 16 << 10 // bytes a second
 )
 
-// methods has the requests for blocks and sidecars, by Prysm's names. Of Prysm's services only backfill asks for blocks by range.
+// methods maps Prysm's names of the requests for blocks and sidecars to catchup's. Backfill is the only one of Prysm's
+// services that still asks for blocks by range.
 var methods = map[string]catchup.Method{
 	p2p.BeaconBlocksByRangeMessageName: catchup.Backfill,
 	p2p.BlobSidecarsByRangeName:        catchup.BlobsByRange,
@@ -44,12 +46,14 @@ func methodOf(id protocol.ID) (catchup.Method, bool) {
 
 type meterKey struct{}
 
-// metered is for a request whose caller judges the answer itself. It goes only to a peer that is connected.
+// metered returns the context for a request whose outcome the caller judges itself. The answer's bytes are counted in
+// meter. A peer that has disconnected is not dialled for such a request.
 func metered(ctx context.Context, meter *catchup.Meter) (context.Context, context.CancelFunc) {
 	return context.WithCancel(network.WithNoDial(context.WithValue(ctx, meterKey{}, meter), "a peer that has gone is not asked"))
 }
 
-// watchingHost times each answer with blocks or sidecars. It reports how those end that Prysm has asked for.
+// watchingHost applies the bucket of time to each answer with blocks or sidecars. For the requests of Prysm's own
+// services, it also reports the outcome to the table of peers.
 type watchingHost struct {
 	host.Host
 	peers *catchup.Peers
@@ -71,10 +75,11 @@ func (h watchingHost) NewStream(ctx context.Context, id peer.ID, protocols ...pr
 		report(false)
 		return nil, err
 	}
-	// An honest peer has nothing for a root that a stranger has made up.
+	// An empty answer to a request for blocks by root is no failure, because a stranger may have made the root up.
 	return &watchedStream{Stream: stream, left: fullTimeout, meter: meter, report: report, mayBeEmpty: method == catchup.BlocksByRoot}, nil
 }
 
+// watchedStream is the stream of an answer. left is the time in its bucket.
 type watchedStream struct {
 	network.Stream
 	left                       time.Duration

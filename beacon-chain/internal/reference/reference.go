@@ -1,5 +1,8 @@
-// Package reference compares the node's chain with that of a beacon API which the operator trusts to be elsewhere.
-// It only reads that API's head and finality, and nothing that it reads reaches the chain or the peers.
+// Package reference compares the node's chain with that of an independent beacon API, as a second check for an eclipse.
+//
+// A Watch samples the head and the finalized checkpoint of both chains at an interval. It reports that the chains have
+// parted if their last few samples share no head, or no finalized block. The result is only for the operator: nothing
+// that is read from the API affects the node's chain or its peers.
 package reference
 
 import (
@@ -16,8 +19,8 @@ import (
 	"github.com/aetherweave/aetherweave/internal/foundation/eth/endpoint"
 )
 
-// Two chains agree if they have shared a head, and a finalized block, within this many looks. Blocks reach two nodes
-// at different times, and a short reorg is no parting.
+// looks is how many recent samples are compared. Two chains agree if they share a head and a finalized block within
+// those. One sample would not do, because blocks reach two nodes at different times, and a short reorg is harmless.
 const looks = 4
 
 // View is a chain at one moment.
@@ -28,10 +31,10 @@ type View struct {
 	FinalizedEpoch uint64
 }
 
-// Source looks at a chain.
+// Source returns the current View of a chain.
 type Source func(context.Context) (View, error)
 
-// API looks at a beacon API. Its errors show nothing of the URL's secrets.
+// API returns a Source that reads a beacon API. Its errors do not reveal any secret in the URL.
 func API(base endpoint.Base) Source {
 	type header struct {
 		Root   common.Hash
@@ -61,7 +64,7 @@ func API(base endpoint.Base) Source {
 	}
 }
 
-// Watch is safe for concurrent use, but only one goroutine may call Run.
+// Watch compares two chains. It is safe for concurrent use, but only one goroutine may call Run.
 type Watch struct {
 	Ours, Theirs Source
 
@@ -76,7 +79,7 @@ type verdict struct {
 	problem error
 }
 
-// Run looks at both chains once in each interval, until ctx ends. It tells changed of each new verdict.
+// Run samples both chains once in each interval, until ctx ends. It calls changed whenever the verdict changes.
 func (w *Watch) Run(ctx context.Context, interval time.Duration, changed func(statusapi.Reference, error)) {
 	for wait.For(ctx, interval) {
 		before, _ := w.Verdict()
@@ -87,7 +90,8 @@ func (w *Watch) Run(ctx context.Context, interval time.Duration, changed func(st
 	}
 }
 
-// Verdict returns the state, and what the operator should be told of it.
+// Verdict returns the state of the comparison. If the chains have parted or the API is unreachable, it also returns an
+// error for the operator.
 func (w *Watch) Verdict() (statusapi.Reference, error) {
 	if v := w.verdict.Load(); v != nil {
 		return v.state, v.problem
@@ -121,6 +125,7 @@ func (w *Watch) look(ctx context.Context) {
 	}
 }
 
+// shared reports whether any recent view of our chain is the same as any recent view of theirs.
 func (w *Watch) shared(same func(ours, theirs View) bool) bool {
 	return slices.ContainsFunc(w.recent, func(a pair) bool {
 		return slices.ContainsFunc(w.recent, func(b pair) bool { return same(a.ours, b.theirs) })

@@ -15,7 +15,7 @@ import (
 	"github.com/aetherweave/aetherweave/internal/foundation/eth/endpoint"
 )
 
-// chain gives the view at a slot of a chain that has left the others at another, or never.
+// chain returns a function that gives a chain's view at each slot. From forkSlot on, its heads are marked with fork.
 func chain(fork byte, forkSlot int) func(slot int) View {
 	return func(slot int) View {
 		view := View{Head: common.Hash{0, byte(slot)}, HeadSlot: uint64(slot), Finalized: common.Hash{byte(slot / 8)}, FinalizedEpoch: uint64(slot / 8)}

@@ -21,16 +21,16 @@ import (
 )
 
 const (
-	// smallPayload holds a status, metadata, an error message, or a request for a range of all columns.
+	// smallPayload is large enough for a status, metadata, an error message, or a request for a range of all columns.
 	smallPayload = 2 << 10
-	// rootsPayload holds a request for all columns of 128 blocks.
+	// rootsPayload is large enough for a request for all columns of 128 blocks.
 	rootsPayload = 160 << 10
 	digestSize   = 4
 )
 
 var errTooLarge = errors.New("the payload is larger or costlier than any that its protocol has")
 
-// format is what one protocol's streams may hold.
+// format describes what the streams of one protocol may hold.
 type format struct {
 	// maxRequest is 0 if a request has no payload.
 	maxRequest      uint64
@@ -72,9 +72,10 @@ func formatOf(id protocol.ID) format {
 	return f
 }
 
-// maxColumnSize goes by the most blobs that any fork of the chain allows. The type's own limit is 4,096.
+// maxColumnSize returns the largest size of a column sidecar, given the most blobs that any fork of the chain allows.
+// The SSZ type itself would allow 4,096 blobs.
 func maxColumnSize() uint64 {
-	// A cell, a commitment and a proof.
+	// Each blob adds a cell, a commitment and a proof.
 	const perBlob = 2048 + 48 + 48
 	blobs := uint64(0)
 	for _, fork := range params.SortedNetworkScheduleEntries() {
@@ -83,11 +84,11 @@ func maxColumnSize() uint64 {
 	return blobs*perBlob + smallPayload
 }
 
-// Each has buffers of 140 kB.
+// decompressors are reused, because each has 140 kB of buffers.
 var decompressors = sync.Pool{New: func() any { return snappy.NewReader(nil) }}
 
-// readPayload reads a length and the snappy frames that hold so many bytes. It returns them as they came, and decoded.
-// It takes memory as the bytes come, and not by the stated length.
+// readPayload reads a length prefix and the snappy frames that hold that many bytes. It returns the payload both as it
+// came and decompressed. It allocates memory as the bytes arrive, and not by the stated length.
 func readPayload(wire io.Reader, maxSize uint64) (raw, decoded []byte, err error) {
 	var kept, plain bytes.Buffer
 	wire = io.TeeReader(wire, &kept)
@@ -108,7 +109,7 @@ func readPayload(wire io.Reader, maxSize uint64) (raw, decoded []byte, err error
 	return kept.Bytes(), plain.Bytes(), nil
 }
 
-// byteReader does not read ahead, since the next chunk is not its own.
+// byteReader reads single bytes without buffering, so that it consumes nothing of the next chunk.
 type byteReader struct{ io.Reader }
 
 func (r byteReader) ReadByte() (byte, error) {
@@ -124,7 +125,7 @@ type response struct {
 	dropped func()
 
 	checked bytes.Reader
-	// code is the result of the chunk that has begun, if inChunk is set.
+	// code is the result code of the current chunk. It is valid only if inChunk is set.
 	code    byte
 	inChunk bool
 	failure error
@@ -142,7 +143,8 @@ func (r *response) Read(buffer []byte) (int, error) {
 	return r.checked.Read(buffer)
 }
 
-// readOn reads a chunk's result code, or the rest of it. Prysm has a deadline for each.
+// readOn alternately reads a chunk's result code and the rest of the chunk. The two are passed on separately, because
+// Prysm sets a deadline for each.
 func (r *response) readOn() (_ []byte, err error) {
 	r.inChunk = !r.inChunk
 	if r.inChunk {
@@ -154,7 +156,7 @@ func (r *response) readOn() (_ []byte, err error) {
 	case errors.Is(err, errTooLarge):
 		r.dropped()
 	case errors.Is(err, io.EOF):
-		// Prysm would take that for the end of a whole answer.
+		// Prysm would take io.EOF in the middle of a chunk for the end of a complete answer.
 		err = io.ErrUnexpectedEOF
 	}
 	return rest, err

@@ -1,8 +1,12 @@
 // Package reqresp bounds what a consensus peer's requests and responses can cost.
 //
-// Prysm allocates whatever length a payload states, up to 10 MB, and limits the rate of requests for each key alone.
-// Here a payload is refused if its protocol has none so large or so costly.
-// A request and its answer are charged to the sender's budget.
+// Prysm allocates whatever length a payload states, up to 10 MB. Its rate limits apply to each key alone, so more keys
+// buy more work.
+//
+// This package wraps the host that Prysm's req/resp protocols use. It reads each payload before Prysm does, and refuses
+// one that is larger or costlier than its protocol allows (payload.go). An inbound request and its answer are charged
+// to the requester's budget. A response to one of the node's own requests is checked chunk by chunk, and is not
+// charged.
 package reqresp
 
 import (
@@ -26,7 +30,7 @@ import (
 )
 
 const (
-	// A caller gives up on an answer after about so long.
+	// requestTimeout is about how long a requester waits for an answer.
 	requestTimeout = 5 * time.Second
 
 	// itemPrice is for looking up one slot or root, and maxItems the most that Prysm serves at once.
@@ -40,20 +44,21 @@ const (
 	identifyByte = 200 * time.Nanosecond
 )
 
-// The shared budget serves 25 MB a second. That is four peers that all ask for as much as Prysm allows one.
+// limits are the budgets for requests. The shared one serves 25 MB a second, which is enough for four peers at Prysm's
+// rate limit.
 var limits = budget.Limits{
 	Shared:  budget.Allowance{Burst: time.Second, PerSecond: 200 * time.Millisecond},
 	Staker:  budget.Allowance{Burst: 256 * time.Millisecond, PerSecond: 20 * time.Millisecond},
 	Reserve: 4 * time.Millisecond,
 }
 
-// Limiter has the budgets for requests. Run refills them.
+// Limiter holds the budgets for requests. Run refills them.
 type Limiter struct{ *budget.Pool }
 
-// NewLimiter returns one for the node's peers.
+// NewLimiter returns a Limiter for the node's peers.
 func NewLimiter(peers budget.Peers) Limiter { return Limiter{budget.NewPool(limits, peers)} }
 
-// spend waits for as long as a caller would.
+// spend charges a peer, and waits at most requestTimeout for it to pay. A failure is counted as a drop.
 func (l Limiter) spend(id peer.ID, cost budget.Cost) error {
 	ctx, cancel := context.WithTimeout(context.Background(), requestTimeout)
 	defer cancel()
@@ -64,7 +69,8 @@ func (l Limiter) spend(id peer.ID, cost budget.Cost) error {
 	return err
 }
 
-// ChargeRead holds up a stream that has no price list of its own: one that negotiates its protocol, or libp2p's identify.
+// ChargeRead charges for a read from a stream that neither this package nor gossip prices, such as protocol negotiation
+// or libp2p's identify. It blocks until the peer has paid, or for requestTimeout.
 func (l Limiter) ChargeRead(id peer.ID, on protocol.ID, size int64) {
 	if !strings.HasPrefix(string(on), "/eth2/") && !strings.HasPrefix(string(on), "/meshsub/") {
 		_ = l.spend(id, readPrice+budget.Cost(size)*identifyByte) // the wait was its limit
@@ -101,7 +107,7 @@ func (h limitedHost) SetStreamHandler(id protocol.ID, handler network.StreamHand
 	})
 }
 
-// refuse answers with ResourceUnavailable, which clients score more kindly than a reset.
+// refuse answers with ResourceUnavailable, which clients penalise less than a reset.
 func refuse(stream network.Stream) {
 	const resourceUnavailable = 3
 	answer, reason := bytes.NewBuffer([]byte{resourceUnavailable}), types.ErrorMessage("busy")
@@ -116,11 +122,12 @@ type request struct {
 	network.Stream
 	limiter Limiter
 	payload []byte
-	// failure is why there is no payload. Prysm is shown it, and scores the peer.
+	// failure is the error from reading the payload. Read returns it to Prysm, which scores the peer down.
 	failure error
 }
 
-// admit returns false if the peer could not pay in time.
+// admit reads the request's payload, and charges for its bytes and for each slot or root that it names. It returns
+// false if the peer could not pay in time.
 func (r *request) admit(f format) bool {
 	if f.maxRequest == 0 {
 		return true

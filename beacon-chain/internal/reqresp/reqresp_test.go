@@ -74,7 +74,7 @@ func (n *node) newPeer() host.Host {
 	return h
 }
 
-// ask returns the length of the answer.
+// ask sends the node a request, and returns the length of the answer.
 func (n *node) ask(from host.Host, topic string, payload []byte) int64 {
 	stream, err := from.NewStream(n.t.Context(), n.ID(), protocolOf(topic))
 	if err != nil {

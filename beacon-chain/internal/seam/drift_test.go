@@ -24,7 +24,8 @@ const pinsFile = "testdata/prysm-functions.txt"
 
 var rewritePins = flag.Bool("rewrite-pins", false, "record the hashes of the Prysm that go.mod names")
 
-// watch selects the functions of Prysm whose behaviour our code copies or relies on, where no other test would see a change.
+// watch selects the functions of Prysm whose behaviour our code copies or relies on, where no other test would see a
+// change.
 type watch struct {
 	// under is a directory or a file.
 	under string
@@ -43,9 +44,9 @@ var watches = []watch{
 	// What it does with a batch.
 	{under: "beacon-chain/sync/initial-sync/round_robin.go", named: `^(process|validUnprocessed|roundRobinSync)`},
 	{under: "beacon-chain/blockchain", named: `^(ReceiveBlock|ReceiveBlockBatch|onBlockBatch|handleDA|areSidecarsAvailable|areDataColumnsAvailable)$`},
-	// The rate limits that the table of peers mirrors.
+	// The rate limits that catchup.Peers mirrors.
 	{under: "beacon-chain/sync/rate_limiter.go", named: `^newRateLimiter$`},
-	// Where it believes a claim, or sends a request.
+	// Where it believes a peer's status, or sends a request.
 	{under: "beacon-chain", mentioning: `\.(BestFinalized|BestNonFinalized|HighestEpoch)\(|\.MinimumSyncPeers\b`},
 	{under: "beacon-chain/sync", mentioning: `\b(Send\w+Request|FetchDataColumnSidecars)\(`},
 	// What each gossip validator does before it checks a signature.

@@ -1,4 +1,9 @@
 // Package seam is the only code that touches the private fields of Prysm and of its gossipsub.
+//
+// Each accessor finds its field by name through reflection, and checks the field's type before it uses an unsafe
+// pointer. So a field that has changed in a newer Prysm causes an error that names it. The tests also pin a hash of
+// each function of Prysm's whose behaviour this program relies on. beacon-chain/README.md says what to do when they
+// fail.
 package seam
 
 import (
@@ -29,8 +34,8 @@ import (
 //go:linkname prysmVersion github.com/OffchainLabs/prysm/v6/runtime/version.gitTag
 var prysmVersion string
 
-// SetVersion sets what Prysm tells the beacon API and its peers. Its own build does that with a linker
-// flag, which 'go install' would leave out.
+// SetVersion sets the version that Prysm reports to the beacon API and to its peers. Prysm's own build sets it with a
+// linker flag, which 'go install' would leave out.
 func SetVersion(version string) { prysmVersion = version }
 
 // Services returns the registry of a node that has been built and not yet started.
@@ -60,19 +65,20 @@ func HTTPServer(api *httprest.Server) (*http.Server, error) { return read[*http.
 // SetHost replaces the host through which Prysm opens its streams.
 func SetHost(service *p2p.Service, h host.Host) error { return write(service, "host", h) }
 
-// SetAssigner replaces what picks backfill's peers.
+// SetAssigner replaces the assigner that picks backfill's peers.
 func SetAssigner(service *backfill.Service, assigner backfill.PeerAssigner) error {
 	return write(service, "pa", assigner)
 }
 
-// InitialSync is what Prysm's initial sync is given, and the flags by which it tells the rest of the node.
+// InitialSync holds the dependencies of Prysm's initial sync, and the two flags through which it reports its state to
+// the rest of the node.
 type InitialSync struct {
 	*initialsync.Config
 	Verifiers       *verification.InitializerWaiter
 	Started, Synced *abool.AtomicBool
 }
 
-// InitialSyncOf takes a service that has not started.
+// InitialSyncOf returns the parts of an initial sync service that has not started.
 func InitialSyncOf(service *initialsync.Service) (parts InitialSync, err error) {
 	err = errors.Join(
 		readInto(&parts.Config, service, "cfg"),
@@ -83,7 +89,7 @@ func InitialSyncOf(service *initialsync.Service) (parts InitialSync, err error) 
 	return parts, err
 }
 
-// ReplaceService has the node start, stop and check another service in the place of one that is registered.
+// ReplaceService swaps a registered service for another, which the node then starts, stops and checks in its place.
 func ReplaceService(registry *runtime.ServiceRegistry, registered, replacement runtime.Service) error {
 	services, err := read[map[reflect.Type]runtime.Service](registry, "services")
 	if err == nil {
@@ -101,14 +107,14 @@ func RateLimiters(service *regularsync.Service) (map[string]*leakybucket.Collect
 	return read[map[string]*leakybucket.Collector](limiter, "limiterMap")
 }
 
-// Router is what gossipsub has no option for. It may be used only on gossipsub's loop.
+// Router exposes the parts of gossipsub's router that no option reaches. It may be used only on gossipsub's event loop.
 type Router struct {
 	Scoring *pubsub.PeerScoreParams
-	// ForgetUnwanted drops what a peer has said in IDONTWANT.
+	// ForgetUnwanted drops the message IDs that a peer has sent in IDONTWANT.
 	ForgetUnwanted func(peer.ID)
 }
 
-// RouterOf takes a router that scores its peers.
+// RouterOf returns the private parts of a router, which must have peer scoring turned on.
 func RouterOf(router *pubsub.GossipSubRouter) (r Router, err error) {
 	// The type of this map's values is private too.
 	unwanted := reflect.ValueOf(router).Elem().FieldByName("unwanted")
@@ -141,22 +147,22 @@ func read[Field, Owner any](owner Owner, name string) (value Field, err error) {
 }
 
 func readInto[Field, Owner any](value *Field, owner Owner, name string) error {
-	slot, err := field[Field](owner, name)
+	pointer, err := field[Field](owner, name)
 	if err == nil {
-		*value = *slot
+		*value = *pointer
 	}
 	return err
 }
 
 func write[Field, Owner any](owner Owner, name string, value Field) error {
-	slot, err := field[Field](owner, name)
+	pointer, err := field[Field](owner, name)
 	if err == nil {
-		*slot = value
+		*pointer = value
 	}
 	return err
 }
 
-// field takes a pointer to a struct.
+// field returns a pointer to the named field of owner, which must be a pointer to a struct.
 func field[Field, Owner any](owner Owner, name string) (*Field, error) {
 	value := reflect.ValueOf(owner).Elem().FieldByName(name)
 	if !value.IsValid() || value.Type() != reflect.TypeFor[Field]() {
@@ -165,6 +171,7 @@ func field[Field, Owner any](owner Owner, name string) (*Field, error) {
 	return (*Field)(unsafe.Pointer(value.UnsafeAddr())), nil //nolint:gosec // the type is checked above
 }
 
+// moved returns the error for a field that is missing, or has another type than expected.
 func moved[Owner any](owner Owner, name, wanted string) error {
 	return fmt.Errorf("this Prysm has no field %s.%s of type %s: see beacon-chain/README.md", reflect.TypeOf(owner).Elem(), name, wanted)
 }

@@ -1,4 +1,4 @@
-package door
+package gater
 
 import (
 	"context"
@@ -37,7 +37,8 @@ func newAddress() multiaddr.Multiaddr {
 	return multiaddr.StringCast(fmt.Sprint("/ip4/127.0.0.1/tcp/", memoryPorts.Add(1)))
 }
 
-// memoryTCP stands in for the sockets of libp2p's TCP transport. The gater, the limits, Noise and yamux above it are real.
+// memoryTCP stands in for the sockets of libp2p's TCP transport. The gater, the limits, Noise and yamux above it are
+// real.
 type memoryTCP struct {
 	upgrader transport.Upgrader
 	limits   network.ResourceManager

@@ -12,27 +12,30 @@ import (
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/catchup"
 )
 
-// noResync leaves falling behind to package catchup, which never stops.
+// noResync is Prysm's initial sync with Resync turned off. Package catchup runs all the time, so it also handles a node
+// that has fallen behind.
 type noResync struct{ *initialsync.Service }
 
 func (noResync) Resync() error { return nil }
 
-// disableResync keeps Prysm from deciding on a resync, for which it drops the blocks that wait for a parent.
-// It does so when twice --min-sync-peers claim to be ahead. Nothing else that runs reads that flag again, but to see whether it is 0.
+// disableResync keeps Prysm from deciding on a resync, for which it would drop the blocks that wait for a parent. Prysm
+// decides so when twice --min-sync-peers peers report that they are ahead, so disableResync raises that value out of
+// reach. All other code that still reads the value only checks whether it is 0.
 func disableResync() {
 	if given := flags.Get(); given.MinimumSyncPeers > 0 {
 		given.MinimumSyncPeers = math.MaxInt16
 	}
 }
 
-// judgedByChosenPeers is Prysm's sync service, whose health check fails when the head is old and any one peer claims a later one.
+// judgedByChosenPeers wraps Prysm's sync service to correct its health check. Prysm's check fails when the head is old
+// and any single peer reports a later one.
 type judgedByChosenPeers struct {
 	runtime.Service
 	head  func() primitives.Slot
 	peers func() []catchup.Status
 }
 
-// Status lets that failure stand only if most chosen peers make the claim, or the node has none.
+// Status passes on Prysm's failure only if most chosen peers report a later head, or if the node has no chosen peers.
 func (j judgedByChosenPeers) Status() error {
 	err := j.Service.Status()
 	if err == nil {

@@ -1,4 +1,4 @@
-package door
+package gater
 
 import (
 	"errors"
@@ -34,21 +34,21 @@ func (openGater) InterceptSecured(network.Direction, peer.ID, network.ConnMultia
 }
 func (openGater) InterceptUpgraded(network.Conn) (bool, control.DisconnectReason) { return true, 0 }
 
-// newNode without a door has libp2p's default limits for a machine of 8 GiB.
-func newNode(t *testing.T, d *Door, admit func(peer.ID) bool) (h host.Host) {
+// newNode returns a host with an echo protocol. Without a gater, it has libp2p's default limits for a machine of 8 GiB.
+func newNode(t *testing.T, g *Gater, admit func(peer.ID) bool) (h host.Host) {
 	options := []libp2p.Option{overMemory, libp2p.ListenAddrs(newAddress()), libp2p.ConnectionGater(openGater{}), libp2p.DisableMetrics()}
 	build := func() (err error) {
 		h, err = libp2p.New(options...)
 		return err
 	}
-	if d == nil {
+	if g == nil {
 		usual, err := rcmgr.NewResourceManager(rcmgr.NewFixedLimiter(rcmgr.DefaultLimits.Scale(1<<30, 4096)))
 		require.NoError(t, err)
 		options = append(options, libp2p.ResourceManager(usual))
 		require.NoError(t, build())
 	} else {
-		require.NoError(t, d.Fit(build))
-		d.Open(Keeper{Swarm: h.Network(), Admit: admit, ChargeRead: func(peer.ID, protocol.ID, int64) {}})
+		require.NoError(t, g.Install(build))
+		g.Open(Hooks{Swarm: h.Network(), Admit: admit, ChargeRead: func(peer.ID, protocol.ID, int64) {}})
 	}
 	t.Cleanup(func() { _ = h.Close() })
 	h.SetStreamHandler(echo, func(stream network.Stream) {
@@ -185,25 +185,25 @@ func TestAPeerThatCallsAgainReplacesItsDeadConnection(t *testing.T) {
 	})
 }
 
-func TestADialWaitsForTheDoorToOpen(t *testing.T) {
+func TestADialWaitsForTheGaterToOpen(t *testing.T) {
 	onSimulatedClock(t, func(t *testing.T) {
-		d := New()
-		d.ConnectionGater = openGater{}
-		require.False(t, d.InterceptPeerDial("friend"), "Prysm dials a --peer again")
-		time.AfterFunc(time.Second, func() { d.Open(Keeper{}) })
+		g := New()
+		g.ConnectionGater = openGater{}
+		require.False(t, g.InterceptPeerDial("friend"), "Prysm dials a --peer again")
+		time.AfterFunc(time.Second, func() { g.Open(Hooks{}) })
 		began := time.Now()
-		require.True(t, d.InterceptPeerDial("friend"))
+		require.True(t, g.InterceptPeerDial("friend"))
 		require.Equal(t, time.Second, time.Since(began))
 	})
 }
 
 func TestEveryProposalOfAProtocolIsCharged(t *testing.T) {
 	onSimulatedClock(t, func(t *testing.T) {
-		d, charged := New(), atomic.Int64{}
-		node := newNode(t, d, anyone)
-		keeper := *d.keeper.Load()
-		keeper.ChargeRead = func(peer.ID, protocol.ID, int64) { charged.Add(1) }
-		d.keeper.Store(&keeper)
+		g, charged := New(), atomic.Int64{}
+		node := newNode(t, g, anyone)
+		hooks := *g.hooks.Load()
+		hooks.ChargeRead = func(peer.ID, protocol.ID, int64) { charged.Add(1) }
+		g.hooks.Store(&hooks)
 
 		caller := call(t, freeKey(), node)
 		stream, err := caller.Network().NewStream(t.Context(), node.ID())

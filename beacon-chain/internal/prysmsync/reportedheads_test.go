@@ -14,37 +14,37 @@ import (
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/overlay"
 )
 
-// believer is Prysm's sync service once any peer has claimed a later head.
-type believer struct{ runtime.Service }
+// outOfSync acts like Prysm's sync service once any peer has reported a later head.
+type outOfSync struct{ runtime.Service }
 
-func (believer) Status() error { return errors.New("out of sync") }
+func (outOfSync) Status() error { return errors.New("out of sync") }
 
 func TestOnlyMostChosenPeersCanFailTheHealthCheck(t *testing.T) {
-	claiming := func(count int, standing overlay.Standing, head primitives.Slot) []catchup.Status {
+	reporting := func(count int, standing overlay.Standing, head primitives.Slot) []catchup.Status {
 		return slices.Repeat([]catchup.Status{{Standing: standing, Head: catchup.Point{Slot: head}}}, count)
 	}
 	health := func(groups ...[]catchup.Status) error {
 		return judgedByChosenPeers{
-			Service: believer{}, head: func() primitives.Slot { return 100 }, peers: func() []catchup.Status { return slices.Concat(groups...) },
+			Service: outOfSync{}, head: func() primitives.Slot { return 100 }, peers: func() []catchup.Status { return slices.Concat(groups...) },
 		}.Status()
 	}
-	liars := slices.Concat(claiming(100, overlay.Stranger, 1000), claiming(50, overlay.Claimant, 1000))
-	require.NoError(t, health(liars, claiming(16, overlay.Slot, 1000), claiming(16, overlay.Slot, 100)))
-	require.Error(t, health(claiming(17, overlay.Slot, 1000), claiming(15, overlay.Slot, 100)))
+	liars := slices.Concat(reporting(100, overlay.Stranger, 1000), reporting(50, overlay.Reserved, 1000))
+	require.NoError(t, health(liars, reporting(16, overlay.OverlayPeer, 1000), reporting(16, overlay.OverlayPeer, 100)))
+	require.Error(t, health(reporting(17, overlay.OverlayPeer, 1000), reporting(15, overlay.OverlayPeer, 100)))
 	require.Error(t, health(liars), "a node without chosen peers has only what Prysm has")
 }
 
-func TestNoNumberOfClaimsMakesPrysmDropItsPendingBlocks(t *testing.T) {
+func TestNoNumberOfReportedHeadsMakesPrysmDropItsPendingBlocks(t *testing.T) {
 	n := newNode(t)
 	n.add(6, overlay.Stranger, 4)
 	defer flags.Init(flags.Get())
 	flags.Init(&flags.GlobalFlags{MinimumSyncPeers: 3})
-	// This is what Prysm asks before it drops them.
-	claimed := func() primitives.Epoch {
+	// Prysm makes this call to decide whether to drop its pending blocks.
+	reported := func() primitives.Epoch {
 		epoch, _ := n.Peers().BestNonFinalized(2*flags.Get().MinimumSyncPeers, 0)
 		return epoch
 	}
-	require.Positive(t, claimed())
+	require.Positive(t, reported())
 	disableResync()
-	require.Zero(t, claimed())
+	require.Zero(t, reported())
 }

@@ -14,7 +14,8 @@ import (
 	"github.com/aetherweave/aetherweave/beacon-chain/internal/overlay"
 )
 
-// forRandomWorlds runs a property with the node's head at left, and the clock there or some way on.
+// forRandomWorlds checks a property in several seeded worlds. In each, the node's head is at slot left, and the clock
+// is ahead of it by one of the values of behind.
 func forRandomWorlds(t *testing.T, runs uint64, behind []primitives.Slot, property func(*testing.T, *world)) {
 	for seed := range runs {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
@@ -29,7 +30,7 @@ func forRandomWorlds(t *testing.T, runs uint64, behind []primitives.Slot, proper
 
 func (w *world) oneOf(counts ...int) int { return counts[w.random.IntN(len(counts))] }
 
-// addLiars draws each from every kind but those named.
+// addLiars adds n liars, each of a random kind other than the excepted ones.
 func (w *world) addLiars(n int, standing overlay.Standing, except ...string) {
 	names := slices.DeleteFunc(slices.Sorted(maps.Keys(liars)), func(name string) bool { return slices.Contains(except, name) })
 	for range n {
@@ -37,10 +38,11 @@ func (w *world) addLiars(n int, standing overlay.Standing, except ...string) {
 	}
 }
 
-// addHaltWitnesses adds peers that are stuck on the node's head, or name whatever head it has.
-func (w *world) addHaltWitnesses(n int, standing overlay.Standing) {
+// addHaltReporters adds peers that make the chain look halted. Each is stuck at the node's first head, or reports
+// whatever head the node has.
+func (w *world) addHaltReporters(n int, standing overlay.Standing) {
 	for range n {
-		w.add(1, standing, remote{chain: branch{every: 1, endsAt: left}, claims: claim(w.oneOf(int(ownHead), int(nodesHead)))})
+		w.add(1, standing, remote{chain: branch{every: 1, endsAt: left}, reports: headReport(w.oneOf(int(ownHead), int(nodesHead)))})
 	}
 }
 
@@ -50,22 +52,23 @@ func (w *world) holdsFor(t *testing.T, length time.Duration, what string, holds 
 	}
 }
 
-// It assumes one honest peer at the head, and that no majority of three or more chosen peers says the chain has halted.
+// The property assumes one honest peer at the head. It also assumes that no majority of three or more chosen peers says
+// that the chain has halted.
 func TestPropertyWhileTheChainGoesOnTheNodeIsNeverSyncedOnAnOldHead(t *testing.T) {
 	forRandomWorlds(t, scaled[uint64](5, 200), []primitives.Slot{0, 20, 300, 50_000}, func(t *testing.T, w *world) {
 		failure := w.random.IntN(3)
 		w.offline, w.noColumns = failure == 1, failure == 2
 		current := w.oneOf(0, 0, 1, 5, 21)
-		w.add(current, overlay.Slot, remote{chain: honest})
+		w.add(current, overlay.OverlayPeer, remote{chain: honest})
 		w.add(w.oneOf(1, 3, 30), overlay.Stranger, remote{chain: honest})
-		w.add(w.oneOf(0, 1, 20), overlay.Slot, remote{chain: branch{every: 1, endsAt: left - 100}})
+		w.add(w.oneOf(0, 1, 20), overlay.OverlayPeer, remote{chain: branch{every: 1, endsAt: left - 100}})
 		if current == 0 {
-			w.addHaltWitnesses(w.oneOf(0, 1, 2), overlay.Slot)
+			w.addHaltReporters(w.oneOf(0, 1, 2), overlay.OverlayPeer)
 		} else {
-			w.addHaltWitnesses(w.oneOf(0, current), overlay.Slot)
-			w.addLiars(w.oneOf(0, current/2), overlay.Slot)
+			w.addHaltReporters(w.oneOf(0, current), overlay.OverlayPeer)
+			w.addLiars(w.oneOf(0, current/2), overlay.OverlayPeer)
 		}
-		w.addHaltWitnesses(w.oneOf(0, 3, 60), overlay.Stranger)
+		w.addHaltReporters(w.oneOf(0, 3, 60), overlay.Stranger)
 		w.addLiars(w.oneOf(0, 20), overlay.Stranger)
 		w.run(t)
 		if !w.noColumns {
@@ -81,13 +84,13 @@ func TestPropertyWhileTheChainGoesOnTheNodeIsNeverSyncedOnAnOldHead(t *testing.T
 	})
 }
 
-// A fork that the liars really have would be a block to import, and the end of the halt.
+// The liars with a real fork are left out, because their blocks would be imported and end the halt.
 func TestPropertyAHaltedChainResumesWhateverAMinorityOfChosenPeersAndAnyStrangersDo(t *testing.T) {
 	forRandomWorlds(t, scaled[uint64](2, 40), []primitives.Slot{0, 300}, func(t *testing.T, w *world) {
 		halted := branch{every: 1, endsAt: left}
-		witnesses := w.oneOf(2, 3, 8, 21)
-		w.add(witnesses, overlay.Slot, remote{chain: halted})
-		w.addLiars(w.oneOf(1, witnesses-1), overlay.Slot, "a fork")
+		agreeing := w.oneOf(2, 3, 8, 21)
+		w.add(agreeing, overlay.OverlayPeer, remote{chain: halted})
+		w.addLiars(w.oneOf(1, agreeing-1), overlay.OverlayPeer, "a fork")
 		w.addLiars(w.oneOf(0, 60), overlay.Stranger, "a fork")
 		for _, r := range w.remotes {
 			if r.chain == honest {
@@ -106,24 +109,24 @@ func TestPropertyAHaltedChainResumesWhateverAMinorityOfChosenPeersAndAnyStranger
 
 func TestPropertyLiarsAloneCannotMakeACurrentNodeUnhealthy(t *testing.T) {
 	forRandomWorlds(t, scaled[uint64](2, 60), []primitives.Slot{0, 300}, func(t *testing.T, w *world) {
-		w.add(w.oneOf(3, 20), overlay.Standing(w.oneOf(int(overlay.Slot), int(overlay.Stranger))), remote{chain: honest})
-		w.addLiars(w.oneOf(0, 1, 8), overlay.Slot, "a fork")
+		w.add(w.oneOf(3, 20), overlay.Standing(w.oneOf(int(overlay.OverlayPeer), int(overlay.Stranger))), remote{chain: honest})
+		w.addLiars(w.oneOf(0, 1, 8), overlay.OverlayPeer, "a fork")
 		w.addLiars(w.oneOf(0, 40), overlay.Stranger, "a fork")
 		w.run(t)
 		w.gossip(t, honest)
 		require.Less(t, w.until(w.caughtUp), 2*epochLength)
-		w.addLiars(32, overlay.Slot)
+		w.addLiars(32, overlay.OverlayPeer)
 		w.holdsFor(t, 2*epochLength, "it is syncing", w.isSynced)
 	})
 }
 
-// The 21 were synced from a checkpoint, and so have failed to serve the node's history.
+// The 21 honest peers were synced from a checkpoint, so they have failed to serve the history that the node needs.
 func TestTheNodeIsNotSyncedOnAForkThatMostChosenPeersContradict(t *testing.T) {
 	const now = left + 1000
 	forRandomWorlds(t, scaled[uint64](2, 20), []primitives.Slot{now - left}, func(t *testing.T, w *world) {
 		w.finalizesUpTo = now - 340
-		w.add(21, overlay.Slot, remote{chain: honest, lacksBefore: now - 400, refuses: true})
-		w.add(11, overlay.Slot, remote{chain: branch{leavesAt: now - 300, every: 3}})
+		w.add(21, overlay.OverlayPeer, remote{chain: honest, lacksBefore: now - 400, refuses: true})
+		w.add(11, overlay.OverlayPeer, remote{chain: branch{leavesAt: now - 300, every: 3}})
 		w.run(t)
 		require.Less(t, w.until(w.isSynced), epochLength)
 		require.Equal(t, honest.upTo(w.Head().Slot), w.Head())
@@ -134,7 +137,7 @@ func TestANodeThatCannotImportStaysSyncingAndThenRecovers(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		w := newWorld(honest, left, back)
 		w.offline = true
-		w.add(5, overlay.Slot, remote{chain: honest})
+		w.add(5, overlay.OverlayPeer, remote{chain: honest})
 		w.run(t)
 		w.holdsFor(t, 3*epochLength, "it is synced", w.isSyncing)
 		w.set(func() { w.offline = false })
@@ -145,7 +148,7 @@ func TestANodeThatCannotImportStaysSyncingAndThenRecovers(t *testing.T) {
 func TestTheFirstSyncWaitsForItsQuorum(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		w := newWorld(honest, left, left+2*slotsPerEpoch)
-		w.add(2, overlay.Slot, remote{chain: honest})
+		w.add(2, overlay.OverlayPeer, remote{chain: honest})
 		w.run(t)
 		time.Sleep(10 * time.Minute)
 		require.True(t, w.isSyncing())
@@ -161,18 +164,18 @@ func TestANodeWithoutPeersIsSyncingOnceItsHeadIsOld(t *testing.T) {
 		require.Less(t, w.until(w.isSynced), time.Second)
 		require.InDelta(t, epochLength+2*slotLength, w.until(w.isSyncing), float64(time.Second))
 		time.Sleep(10 * epochLength)
-		w.add(3, overlay.Slot, remote{chain: honest})
+		w.add(3, overlay.OverlayPeer, remote{chain: honest})
 		require.Less(t, w.until(w.caughtUp), 2*time.Minute)
 	})
 }
 
-// It has fewer peers than --min-sync-peers, which stock Prysm does not mind either if it was there at genesis.
+// The node has fewer peers than --min-sync-peers. Stock Prysm accepts that too, if it was running at genesis.
 func TestATinyNewChainWaitsForItsFirstBlock(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		w := newWorld(honest, left, 1)
 		w.final = 0
 		w.hold(honest, 1)
-		w.add(1, overlay.Slot, remote{chain: branch{every: 1, endsAt: 1}})
+		w.add(1, overlay.OverlayPeer, remote{chain: branch{every: 1, endsAt: 1}})
 		w.run(t)
 		w.until(w.isSynced)
 		w.holdsFor(t, 3*epochLength, "it is syncing", w.isSynced)
@@ -182,7 +185,7 @@ func TestATinyNewChainWaitsForItsFirstBlock(t *testing.T) {
 func TestANodeThatLosesItsPeersInTheMiddleOfASyncDoesNotTakeItForDone(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		w := newWorld(honest, left, 10*left)
-		w.add(3, overlay.Slot, remote{chain: honest})
+		w.add(3, overlay.OverlayPeer, remote{chain: honest})
 		w.run(t)
 		time.Sleep(time.Minute)
 		w.set(func() { w.remotes = nil })
@@ -191,12 +194,12 @@ func TestANodeThatLosesItsPeersInTheMiddleOfASyncDoesNotTakeItForDone(t *testing
 	})
 }
 
-func TestPeersThatAreFarAheadOnAnotherBranchAreNoWitnessesOfAHalt(t *testing.T) {
+func TestPeersThatAreFarAheadOnAnotherBranchAreNoEvidenceOfAHalt(t *testing.T) {
 	dead := branch{leavesAt: left, every: 2, endsAt: left + 3000}
 	for name, setUp := range map[string]func() *world{
 		"one chosen peer serves it slowly": func() *world {
 			w := newWorld(dead, dead.endsAt, dead.endsAt+100)
-			w.add(1, overlay.Slot, remote{chain: honest})
+			w.add(1, overlay.OverlayPeer, remote{chain: honest})
 			w.add(3, overlay.Stranger, remote{chain: dead})
 			return w
 		},
@@ -204,7 +207,7 @@ func TestPeersThatAreFarAheadOnAnotherBranchAreNoWitnessesOfAHalt(t *testing.T) 
 			w := newWorld(honest, left+100, left+150)
 			w.final = left - slotsPerEpoch
 			w.hold(honest, left+100)
-			w.add(5, overlay.Slot, remote{chain: branch{leavesAt: left, every: 3}})
+			w.add(5, overlay.OverlayPeer, remote{chain: branch{leavesAt: left, every: 3}})
 			return w
 		},
 	} {
