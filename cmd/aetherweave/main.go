@@ -1,4 +1,5 @@
-// Command aetherweave is the operator's and the researcher's tool.
+// Command aetherweave manages keys, stakes and staking contracts, and runs a standalone node, a devnet or the
+// simulator. Package cli implements it.
 package main
 
 import (

@@ -24,7 +24,7 @@ import (
 const beaconPrefix = "aetherweave-"
 
 var (
-	// nodeFlagFor has the flag of 'aetherweave node' that does what one of Prysm's does.
+	// nodeFlagFor maps a flag of Prysm to the flag of 'aetherweave node' that does the same.
 	nodeFlagFor = map[string]string{
 		"datadir": "datadir", "jwt-secret": "jwt-secret", "p2p-host-ip": "host-ip", "p2p-host-dns": "host-dns", "bootstrap-node": "contact",
 	}
@@ -32,7 +32,8 @@ var (
 	beaconOnly = []string{"port", "forgive-every", "unhealthy-on-alarm", "reference-api"}
 )
 
-// beaconConfig is a config file of beacon-chain. The doctor reads what bears on discovery, and passes over Prysm's other flags.
+// beaconConfig is a config file of beacon-chain. The doctor reads the flags that affect discovery, and ignores the
+// rest.
 type beaconConfig struct {
 	path     string
 	settings []flagfile.Setting
@@ -47,7 +48,7 @@ func isForBeaconNode(settings []flagfile.Setting) bool {
 	return (prefixed || has("accept-terms-of-use", "execution-endpoint", "bootstrap-node", "jwt-secret")) && !has("contract", "rpc")
 }
 
-// apply sets the flags of 'aetherweave node' that mean the same.
+// apply translates the file's settings into the equivalent flags of 'aetherweave node', and sets those on c.
 func (b *beaconConfig) apply(c *cli.Context) error {
 	if err := ignoreEnvironment(c); err != nil {
 		return err
@@ -67,7 +68,8 @@ func (b *beaconConfig) apply(c *cli.Context) error {
 	return c.Set("listen", net.JoinHostPort(b.value("p2p-local-ip"), cmp.Or(b.value(beaconPrefix+"port"), "13100")))
 }
 
-// ignoreEnvironment unsets what the variables have set, since beacon-chain does not read them.
+// ignoreEnvironment unsets the values that came from AETHERWEAVE_RPC and AETHERWEAVE_CONTRACT, because beacon-chain
+// does not read those variables.
 func ignoreEnvironment(c *cli.Context) error {
 	c.Generic("rpc").(*endpointList).fromEnvironment = ""
 	if c.String("contract") != os.Getenv("AETHERWEAVE_CONTRACT") {
@@ -76,7 +78,8 @@ func ignoreEnvironment(c *cli.Context) error {
 	return c.Set("contract", "")
 }
 
-// nodeFlagOf is empty for a flag that has no match. It refuses what beacon-chain would.
+// nodeFlagOf returns the flag of 'aetherweave node' that matches a setting, or "" if there is none. It fails for an
+// aetherweave flag that beacon-chain would refuse.
 func nodeFlagOf(setting flagfile.Setting) (string, error) {
 	plain := setting.Plain()
 	if !strings.HasPrefix(plain, "aetherweave") {
@@ -95,7 +98,7 @@ func nodeFlagOf(setting flagfile.Setting) (string, error) {
 	return name, nil
 }
 
-// value is empty for a flag that the file does not set.
+// value returns the file's value for a flag, or "" if the file does not set it.
 func (b *beaconConfig) value(name string) string {
 	i := slices.IndexFunc(b.settings, func(s flagfile.Setting) bool { return s.Name == name })
 	if i < 0 {
@@ -119,10 +122,10 @@ func (b *beaconConfig) problem() error {
 	return errors.Join(problems...)
 }
 
-// dialEngine connects as the beacon node does when it has no --aetherweave-rpc.
+// dialEngine returns a dialler for the engine API, which the beacon node uses when it has no --aetherweave-rpc.
 func (b *beaconConfig) dialEngine(c *cli.Context) func(context.Context) (*rpc.Client, error) {
 	engine := endpoint.ParseEngine(cmp.Or(flagpath.Expand(b.value("execution-endpoint")), "http://localhost:8551"))
-	// The systemd unit passes the secret that lies beside the file.
+	// The default is the jwt.hex beside the config file, because the systemd unit passes that one.
 	secret, fault := readJWTSecret(cmp.Or(c.String("jwt-secret"), filepath.Join(filepath.Dir(b.path), "jwt.hex")))
 	if fault == nil {
 		engine.Secret = secret

@@ -13,15 +13,16 @@ import (
 	"github.com/urfave/cli/v2"
 )
 
-// To find a key whose address begins with so many equal bytes would take 2⁸⁰ tries.
+// keylessPrefix is how many equal leading bytes show that nobody has an address's key. To find such a key would take
+// 2⁸⁰ tries.
 const keylessPrefix = 11
 
 func allowContractFlag() cli.Flag {
 	return &cli.BoolFlag{Name: "allow-contract", Usage: "let a contract that is not a Safe own or receive the deposit"}
 }
 
-// requireSpendable refuses an address from which ether could never move again, given some that are known to be so.
-// That covers precompiles and burn addresses.
+// requireSpendable refuses an address from which ether could never move again. That is one of ownContracts, or an
+// address without a key, such as a precompile or a burn address.
 func requireSpendable(address common.Address, ownContracts ...common.Address) error {
 	switch {
 	case slices.Contains(ownContracts, address):
@@ -32,8 +33,8 @@ func requireSpendable(address common.Address, ownContracts ...common.Address) er
 	return nil
 }
 
-// checkBeneficiary judges who is to own a stake or be paid one. No code shows whether a contract will ever pass ether
-// on, so any but a Safe takes the operator's word.
+// checkBeneficiary checks an address that is to own a stake or to be paid one. A contract's code does not show whether
+// it will ever pass ether on, so any contract but a Safe needs --allow-contract.
 func (d *deployment) checkBeneficiary(c *cli.Context, address common.Address) error {
 	hasher, err := d.Poseidon(d.at)
 	if err != nil {
@@ -64,7 +65,8 @@ func (d *deployment) warnIfUnused(c *cli.Context, address common.Address) {
 	}
 }
 
-// isSafe asks for the owners. The copy that all Safes share their code with has a threshold too, but no owner.
+// isSafe reports whether a contract is a Safe, by asking for its owners. The threshold would not do: the singleton
+// whose code all Safes share has a threshold too, but no owner.
 func (d *deployment) isSafe(c *cli.Context, address common.Address) bool {
 	getOwners := crypto.Keccak256([]byte("getOwners()"))[:4]
 	output, err := d.client.CallContract(c.Context, ethereum.CallMsg{To: &address, Data: getOwners}, d.at.BlockNumber)
@@ -76,7 +78,8 @@ func (d *deployment) isSafe(c *cli.Context, address common.Address) bool {
 	return err == nil && len(values[0].([]common.Address)) > 0
 }
 
-// beneficiary reads the flag that names one, and falls back on the sender. A sender that signs here has a key.
+// beneficiary returns the checked address that a flag names, or the sender's if the flag is unset. A sender that has a
+// signer is not checked, because it evidently has a key.
 func (d *deployment) beneficiary(c *cli.Context, flag string, p *payer) (common.Address, error) {
 	address, err := addressOr(c, flag, p.address)
 	if err != nil || (address == p.address && p.signer != nil) {

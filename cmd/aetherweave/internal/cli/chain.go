@@ -19,9 +19,9 @@ import (
 )
 
 const (
-	// A shorter wait for a rate limit is not worth a word.
+	// notablePause is the shortest wait for a rate limit that the operator is told of.
 	notablePause = 3 * time.Second
-	// A transaction may take a slot to be mined.
+	// slotLength is the beacon chain's slot, which is how long a transaction may take to be mined.
 	slotLength = 12 * time.Second
 )
 
@@ -66,7 +66,7 @@ func addressFlag(c *cli.Context, name string) (common.Address, error) {
 	return address, nil
 }
 
-// deployment is a staking contract that has answered.
+// deployment is a staking contract whose parameters have been read, with the block at which its state is read.
 type deployment struct {
 	*contracts.StakingCaller
 	client  *ethclient.Client
@@ -74,7 +74,7 @@ type deployment struct {
 	params  contracts.StakingParameters
 	version staking.Version
 	chainID *big.Int
-	// at names the block of head.
+	// at makes a call read the state of head.
 	at   *bind.CallOpts
 	head staking.Head
 }
@@ -115,8 +115,8 @@ func readContract(c *cli.Context, client *ethclient.Client, address common.Addre
 	return d, err
 }
 
-// refresh has the next reads go by the newest block that the endpoint has shown. All of them name that block,
-// since a gateway's back ends need not have the same head.
+// refresh moves head to the newest block that the endpoint shows in a few tries. Every later read names that block,
+// because a gateway's back ends need not have the same head.
 func (d *deployment) refresh(ctx context.Context) error {
 	for range refusalsBelieved {
 		if err := d.moveTo(ctx, nil); err != nil {
@@ -126,7 +126,7 @@ func (d *deployment) refresh(ctx context.Context) error {
 	return nil
 }
 
-// moveTo never moves back. It takes nil for the head.
+// moveTo sets head to a block, or to the endpoint's head if block is nil. It never moves head back.
 func (d *deployment) moveTo(ctx context.Context, block *big.Int) error {
 	header, err := d.client.HeaderByNumber(ctx, block)
 	if err != nil {
@@ -156,12 +156,13 @@ func (d *deployment) epochAt(when time.Time) uint64 {
 	return uint64(max(when.Unix()-int64(d.params.StartTime), 0)) / uint64(d.params.EpochLength)
 }
 
-// freezeOf returns when the epoch's deposits and unstakes close.
+// freezeOf returns when the stake epoch's deposits and unstakes close.
 func (d *deployment) freezeOf(epoch uint64) time.Time {
 	return d.startOf(epoch + 1).Add(-time.Duration(d.params.FreezeLength) * time.Second)
 }
 
-// foreseeFreeze refuses a change that the last block would take, and the next would not.
+// foreseeFreeze returns the contract's Frozen error during a freeze, and also shortly before one. A transaction that is
+// sent then would be valid in the last block, but not in the next.
 func (d *deployment) foreseeFreeze() error {
 	now := d.head.Now()
 	epoch := d.epochAt(now)

@@ -17,23 +17,23 @@ type action struct {
 	summary string
 	data    func(stake) []byte
 	value   *big.Int
-	// all is the state of the stakes that --all stands for.
+	// all is the status of the stakes that --all selects.
 	all staking.Status
-	// freezes is set if the contract refuses it during a freeze.
+	// freezes is set if the contract refuses the action during a freeze.
 	freezes bool
-	// done reports a stake that needs it no more.
+	// done reports whether a stake is already in the state that the action leads to.
 	done func(stakeState) bool
-	// explain, if set, may put a truer cause in the place of an error.
+	// explain, if set, may replace an error with a more exact cause.
 	explain func(stakeState, error) error
 }
 
-// change is an action on one stake. One that had been done before has no outcome.
+// change is an action on one stake. If the action had been done before the command ran, the change has no outcome.
 type change struct {
 	stake
 	transaction
 }
 
-// job is what a command that changes stakes starts from.
+// job holds the contract, the payer and the stakes of a command that changes stakes.
 type job struct {
 	*deployment
 	payer  payer
@@ -48,7 +48,7 @@ func openJob(c *cli.Context) (j job, err error) {
 	return j, err
 }
 
-// run does the action to the stakes, under one question.
+// run applies the action to all of the job's stakes. It asks the operator to confirm them together.
 func (j *job) run(c *cli.Context, a action) error {
 	changes, open, err := j.listChangesWhenOpen(c, a)
 	if err != nil {
@@ -61,7 +61,8 @@ func (j *job) run(c *cli.Context, a action) error {
 	refusal := j.explainAll(a, changes)
 	printing := j.payer.signer == nil
 	switch {
-	// What is printed is all that was asked for, since its reader may not see a word about the rest.
+	// Unsigned transactions are printed all or not at all, because their reader may not see a note that some are
+	// missing.
 	case refusal != nil && (printing || !namesSeveral(c)):
 		return refusal
 	case len(txs) == 0 && printing:
@@ -76,12 +77,13 @@ func (j *job) run(c *cli.Context, a action) error {
 		return err
 	}
 	if j.refresh(c.Context) == nil {
-		_ = j.explainAll(a, changes) // each change keeps its own
+		_ = j.explainAll(a, changes) // each change keeps its own error
 	}
 	return j.reportChanges(c, changes)
 }
 
-// listChangesWhenOpen looks again after a freeze, which is long enough for anything to have happened.
+// listChangesWhenOpen is listChanges, but it fails in a freeze or waits for its end. After waiting it lists the changes
+// again, because the stakes may have changed meanwhile.
 func (j *job) listChangesWhenOpen(c *cli.Context, a action) (changes, open []*change, err error) {
 	changes, open, err = j.listChanges(c, a)
 	if err != nil || len(open) == 0 || !a.freezes || j.foreseeFreeze() == nil {
@@ -93,7 +95,8 @@ func (j *job) listChangesWhenOpen(c *cli.Context, a action) (changes, open []*ch
 	return j.listChanges(c, a)
 }
 
-// listChanges also returns those that are still to be made. A single stake always is, so that the contract says why not.
+// listChanges returns a change for each stake, and in open those that are still to be made. Outside a batch the change
+// is always open, so that the contract's refusal tells the operator why it cannot be made.
 func (j *job) listChanges(c *cli.Context, a action) (changes, open []*change, err error) {
 	if err := j.payer.awaitEarlier(c, j.client); err != nil {
 		return nil, nil, err
@@ -128,7 +131,8 @@ func (d *deployment) isDone(a action, id common.Hash) func(*bind.CallOpts) (bool
 	}
 }
 
-// prepareAll leaves each refusal with its change, and returns the others' transactions.
+// prepareAll drafts a transaction for each open change, and returns those that can be sent. A refusal by the contract
+// or a lack of funds is recorded in the change. Any other error ends the command.
 func (j *job) prepareAll(c *cli.Context, a action, open []*change) (txs []*transaction, err error) {
 	for _, ch := range open {
 		if err := j.requireOpen(c, a); err != nil {
@@ -145,7 +149,7 @@ func (j *job) prepareAll(c *cli.Context, a action, open []*change) (txs []*trans
 	return txs, nil
 }
 
-// explainAll returns the first error of the changes.
+// explainAll lets the action explain each change's error, and returns the first error.
 func (d *deployment) explainAll(a action, changes []*change) (first error) {
 	for _, ch := range slices.Backward(changes) {
 		if ch.err == nil {

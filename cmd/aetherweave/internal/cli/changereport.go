@@ -12,7 +12,8 @@ import (
 	"github.com/aetherweave/aetherweave/internal/foundation/eth/endpoint"
 )
 
-// reportChanges does not fail with the endpoint: a transaction that has succeeded has, whatever else is known.
+// reportChanges prints the stakes' new state. A failure to read that state does not fail the command, because the
+// transactions have succeeded all the same.
 func (d *deployment) reportChanges(c *cli.Context, changes []*change) error {
 	if !namesSeveral(c) && changes[0].err != nil {
 		return changes[0].err
@@ -21,7 +22,7 @@ func (d *deployment) reportChanges(c *cli.Context, changes []*change) error {
 	const attempts = 10
 	var reports []stakeReport
 	var fault error
-	_ = poll(c, "the new state", func(_ context.Context, polls int) bool { // fault says why it stopped
+	_ = poll(c, "the new state", func(_ context.Context, polls int) bool { // fault says why the polling stopped
 		reports, fault = d.readChanged(c, changes)
 		return fault == nil || polls == attempts || errors.Is(fault, endpoint.ErrThrottled)
 	})
@@ -47,7 +48,8 @@ func noteMined(c *cli.Context, changes []*change) {
 	}
 }
 
-// readChanged reads no earlier block than a change's, since a gateway may ask a back end that has not seen that one.
+// readChanged reads the changed stakes at a block that includes every change. The endpoint's head may be older, because
+// a gateway may ask a back end that is behind.
 func (d *deployment) readChanged(c *cli.Context, changes []*change) (reports []stakeReport, err error) {
 	if err := d.refresh(c.Context); err != nil {
 		return nil, err
@@ -73,7 +75,7 @@ func (d *deployment) readChanged(c *cli.Context, changes []*change) (reports []s
 	return reports, nil
 }
 
-// doneMeanwhile reports that another command has done what this one could not.
+// doneMeanwhile reports whether another command has made the change that this one failed to make.
 func (ch *change) doneMeanwhile(at *bind.CallOpts) bool {
 	done, err := ch.done(at)
 	return done && err == nil

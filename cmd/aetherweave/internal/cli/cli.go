@@ -1,4 +1,19 @@
-// Package cli is the aetherweave command.
+// Package cli implements the aetherweave command: key, stake, contract, node, doctor, status, devnet, params and sim.
+//
+// Main builds the tree of commands, and gives each of them --json and the same handling of mistakes. A command prints
+// its result on standard output, as rows or as JSON. An error has a code that scripts can rely on (failure.go).
+//
+// The commands that change stakes share one path. A deployment reads the contract at one block, so that its answers
+// agree. A job applies an action, such as a deposit, to each selected stake (change.go). A payer prices the
+// transactions, asks the operator once, and then either sends them or prints them for signing elsewhere. The outcome is
+// read from the chain, because an endpoint's answer to a send may be lost or wrong (transaction.go).
+//
+// A command may be stopped at any point and run again. It first looks for the wallet's pending transactions (stuck.go),
+// and a batch skips the stakes that are already done. Small files in the user's cache directory, called marks, tell the
+// next run what this one has sent or printed (marks.go).
+//
+// The node command runs package standalone. The devnet command starts a separate program, so that this one links
+// nothing of Prysm.
 package cli
 
 import (
@@ -18,7 +33,8 @@ import (
 	"github.com/aetherweave/aetherweave/internal/foundation/base/version"
 )
 
-// Main returns the exit code. Results go to stdout; progress, questions and errors to stderr.
+// Main runs the command in args, and returns the exit code. Results go to stdout. Progress, questions and errors go to
+// stderr.
 func Main(args []string, stdin io.Reader, stdout, stderr io.Writer) int {
 	ctx, stop := signal.NotifyContext(context.Background(), unattended.StopSignals()...)
 	defer stop()
@@ -60,7 +76,7 @@ func finish(commands []*cli.Command) {
 			if err := repeatflag.Check(c, func(string) bool { return true }); err != nil {
 				return usageError(c, err, true)
 			}
-			// A blank flag leaves its value to the config file, which settles them.
+			// The config file may fill in a flag that is blank, so the flags are settled after it has been read.
 			if c.String("config-file") != "" {
 				return flagpath.ExpandFlags(c)
 			}
@@ -88,7 +104,8 @@ func usageError(c *cli.Context, err error, _ bool) error {
 	return failf(codeUsage, "%w: see '%s --help'", err, c.Command.HelpName)
 }
 
-// required stands in for the library's check, which prints the help to standard output.
+// required returns a flag's value, and fails if it is empty. It replaces urfave/cli's own check, which prints the help
+// to standard output.
 func required(c *cli.Context, name string) (string, error) {
 	if c.String(name) == "" {
 		return "", failf(codeUsage, "--%s is required", name)

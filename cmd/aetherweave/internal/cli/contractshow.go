@@ -13,7 +13,7 @@ import (
 	"github.com/aetherweave/aetherweave/internal/foundation/eth/staking"
 )
 
-// contractReport has its times in seconds.
+// contractReport is the JSON of 'contract show'. Its times are in seconds.
 type contractReport struct {
 	Contract        common.Address  `json:"contract"`
 	ChainID         string          `json:"chain_id"`
@@ -90,7 +90,7 @@ func (d *deployment) fixedFacts() contractReport {
 	}
 }
 
-// parameterRows shows all that can never change.
+// parameterRows lists the contract's parameters, none of which can change after deployment.
 func parameterRows(p contracts.StakingParameters, version staking.Version) []row {
 	seconds := func(count uint64) string { return fmt.Sprint(time.Duration(count) * time.Second) }
 	start := "when it is mined"
@@ -118,7 +118,8 @@ func parameterRows(p contracts.StakingParameters, version staking.Version) []row
 	}
 }
 
-// namesDevelopmentKeys knows both hashes that releases have given them.
+// namesDevelopmentKeys reports whether a contract names the development proving keys. Releases have hashed the keys in
+// two ways, so it checks for both hashes.
 func namesDevelopmentKeys(p contracts.StakingParameters) bool {
 	all, _ := aetherweave.KeysHash(nil) // only a ceremony's files can fail
 	verifying, _ := aetherweave.VerifyingKeysHash(nil)

@@ -19,7 +19,7 @@ import (
 	"github.com/aetherweave/aetherweave/internal/foundation/eth/wallet"
 )
 
-// The wallet may have sent this many transactions since a run that was cut short.
+// searchedNonces is how many of the wallet's latest nonces are searched for the contracts of an interrupted run.
 const searchedNonces = 64
 
 // deployer is one run of 'contract deploy'.
@@ -43,7 +43,7 @@ func deployContract(c *cli.Context) (err error) {
 	if d.parameters, err = readParameters(c); err != nil {
 		return err
 	}
-	// This checks the parameters before anything is spent.
+	// The rehearsal checks the parameters before anything is spent.
 	if d.rehearsal, err = rehearse(staking.Rewarding, d.parameters); err != nil {
 		return err
 	}
@@ -75,7 +75,8 @@ func deployContract(c *cli.Context) (err error) {
 	return d.deployBoth(c)
 }
 
-// creation is a transaction whose nonce decides the address of what it creates.
+// creation wraps a draft that creates a contract. The transaction keeps its nonce, which decides the contract's
+// address.
 func (d *deployer) creation(draft *wallet.Draft) *transaction {
 	t := &transaction{draft: draft, keepsNonce: true}
 	t.done = func(at *bind.CallOpts) (bool, error) {
@@ -84,7 +85,8 @@ func (d *deployer) creation(draft *wallet.Draft) *transaction {
 	return t
 }
 
-// isWanted reports a staking contract with this run's parameters. Another run may have made one at the same address.
+// isWanted reports whether address holds a staking contract with this run's parameters. Another run may have created a
+// different one at the same address.
 func (d *deployer) isWanted(at *bind.CallOpts, address common.Address) (bool, error) {
 	found, err := staking.ReadParameters(at, d.client, address)
 	if errors.Is(err, staking.ErrNotStaking) {
@@ -97,7 +99,7 @@ func (d *deployer) isWanted(at *bind.CallOpts, address common.Address) (bool, er
 	return bytes.Equal(staking.CreationCode(found, address), staking.CreationCode(d.parameters, address)), nil
 }
 
-// prepareFirst settles the nonce of the run's first transaction.
+// prepareFirst drafts the run's first transaction, and chooses its nonce.
 func (d *deployer) prepareFirst(c *cli.Context, code []byte) (*transaction, error) {
 	draft, err := d.prepare(c, d.client, ethereum.CallMsg{Data: code})
 	if err != nil {
@@ -133,8 +135,8 @@ func (d *deployer) sendLast(c *cli.Context, contract *transaction, result deploy
 	return d.finish(c, result)
 }
 
-// deployBoth cannot have the chain estimate the contract until the hasher is there. Until then it takes the
-// two to cost in the same ratio as in the rehearsal.
+// deployBoth deploys the hasher and then the staking contract. The chain cannot estimate the contract's gas before the
+// hasher exists. So the estimate is the hasher's, scaled by the ratio of the two in the rehearsal.
 func (d *deployer) deployBoth(c *cli.Context) error {
 	hasher, err := d.prepareFirst(c, contracts.PoseidonCode())
 	if err != nil {
@@ -151,7 +153,7 @@ func (d *deployer) deployBoth(c *cli.Context) error {
 	if hasher.err != nil {
 		return hasher.err
 	}
-	// A gateway may not show the hasher yet, and then the guess stands.
+	// A gateway may not show the hasher yet. The estimate then fails, and the scaled one is used.
 	if estimated, err := d.prepare(c, d.client, ethereum.CallMsg{Data: code}); err == nil && estimated.Gas > contract.draft.Gas {
 		return fmt.Errorf("the hasher is deployed, but the contract needs %d gas, which is more than you agreed to: run this command again", estimated.Gas)
 	}
@@ -165,18 +167,20 @@ func (d *deployer) summary(action string, result deployReport) []row {
 	}, parameterRows(d.parameters, result.Version)...)
 }
 
-// expect says where the contract will be if its transaction has that nonce, and leaves a mark for the next run.
+// expect returns the addresses that result if the contract's transaction has that nonce. It leaves a mark, by which the
+// next run finds the contract if this one is interrupted.
 func (d *deployer) expect(nonce uint64, hasher common.Address) deployReport {
 	result := deployReport{Contract: crypto.CreateAddress(d.address, nonce), Poseidon: hasher, Version: staking.Rewarding}
-	// This may fail: the summary names the contract's address anyway.
+	// A failure to leave the mark is ignored, because the summary names the contract's address too.
 	if d.signer != nil {
 		leaveMark(d.markPath(result), "")
 	}
 	return result
 }
 
-// earlierRuns finds the wallet's latest hasher, which any number of contracts can share. It also finds the
-// contract of a run that ended before it could name it. Only the mark tells that from a wish for a second network.
+// earlierRuns finds the wallet's latest hasher, which any number of contracts can share. It also finds the contract of
+// a run that was stopped before it had printed the address. Only that run's mark tells such a contract from one beside
+// which the operator wants a second network.
 func (d *deployer) earlierRuns(c *cli.Context) (deployReport, error) {
 	next, err := d.client.NonceAt(c.Context, d.address, nil)
 	if err != nil {

@@ -64,7 +64,7 @@ func runEclipse(c *cli.Context) error {
 	return report(c, result, row{name, "is cut off. Its alarm rises within half a minute. Add --heal to end that."})
 }
 
-// parseTrailingFlags takes those after the first argument, where the library has stopped.
+// parseTrailingFlags parses the flags that follow the first argument, where urfave/cli stops parsing.
 func parseTrailingFlags(c *cli.Context) (err error) {
 	set := flag.NewFlagSet(c.Command.Name, flag.ContinueOnError)
 	set.SetOutput(io.Discard)
@@ -102,7 +102,7 @@ func runDevnet(c *cli.Context) (err error) {
 		if cfg.Dir, err = os.MkdirTemp("", "aetherweave-devnet-"); err != nil {
 			return err
 		}
-		defer os.Remove(cfg.Dir) // only if nothing was started
+		defer os.Remove(cfg.Dir) // removes it only if it is empty
 	}
 	progress := c.App.Writer
 	if c.Bool("json") {
@@ -111,7 +111,7 @@ func runDevnet(c *cli.Context) (err error) {
 	return callDevnet(c, devnetcall.Request{Run: &cfg}, func(event devnetcall.Event) {
 		fmt.Fprint(progress, event.Progress)
 		if event.Manifest != nil && c.Bool("json") {
-			_ = writeJSON(c.App.Writer, event.Manifest) // devnet.json has it too
+			_ = writeJSON(c.App.Writer, event.Manifest) // devnet.json has the manifest too
 		}
 	})
 }

@@ -69,7 +69,7 @@ func readEvents(output io.Reader, handle func(devnetcall.Event)) error {
 	}
 }
 
-// helperDir is where `make install` has put the devnet's programs, or else this program's directory.
+// helperDir returns the directory in which `make install` has put the devnet's programs, or else this program's own.
 func helperDir() (string, error) {
 	self, err := os.Executable()
 	if err == nil {

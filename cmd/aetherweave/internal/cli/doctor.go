@@ -41,7 +41,8 @@ type check struct {
 	Detail string `json:"detail,omitempty"`
 }
 
-// checkOfArea names the check that a status's problem fails. Any other area is a check of its own.
+// checkOfArea maps the area of a problem in a node's status to the check that the problem fails. An area that is not
+// listed becomes a check of its own.
 var checkOfArea = map[string]string{
 	"chain": "endpoint", "logs": "endpoint", "rpc": "endpoint", "stake_proof": "contract", "twin": "key", "commit": "key", "slashed": "stake",
 	"calls": "contacts", "reachability": "address",
@@ -75,7 +76,8 @@ func runDoctor(c *cli.Context) error {
 	return cmp.Or(report(c, result, rows...), fault)
 }
 
-// summarize makes one check of all findings with one name. It has the first problem, from which others tend to follow.
+// summarize merges the findings of each name into one check. The check reports the first problem, because the others
+// tend to follow from it.
 func summarize(findings []aetherweave.Finding) (checks []check) {
 	for _, finding := range findings {
 		i := slices.IndexFunc(checks, func(c check) bool { return c.Name == finding.Name })
@@ -90,7 +92,8 @@ func summarize(findings []aetherweave.Finding) (checks []check) {
 	return checks
 }
 
-// examineConfiguration takes a nil beacon for the flags of 'aetherweave node'.
+// examineConfiguration checks a node's settings, whether or not the node is running. If beacon is nil, the settings are
+// those of 'aetherweave node'.
 func examineConfiguration(c *cli.Context, beacon *beaconConfig) (examination, error) {
 	if _, err := newNodeLog(c, io.Discard); err != nil {
 		return examination{}, err
@@ -109,7 +112,7 @@ func examineConfiguration(c *cli.Context, beacon *beaconConfig) (examination, er
 	subject := fmt.Sprintf("the settings of %s, with the contract %s and the key %s", program, cfg.Node.Contract, nodeFlags.KeyPath(c, &cfg.Settings))
 	var keyFault error
 	if cfg.Node.Key, keyFault = nodeFlags.OpenKey(c, &cfg.Settings); keyFault != nil {
-		// The other checks need a key, and do not care which.
+		// The other checks need a key, and any key will do.
 		cfg.Node.Key = aetherweave.GenerateKey()
 	}
 	if errors.Is(keyFault, fs.ErrNotExist) {
@@ -136,7 +139,7 @@ func examineConfiguration(c *cli.Context, beacon *beaconConfig) (examination, er
 	return examination{subject, findings}, nil
 }
 
-// excuseBootnode passes the check of the stake for a key that has none.
+// excuseBootnode turns the finding that the key has no stake into a pass, because a bootnode needs none.
 func excuseBootnode(findings []aetherweave.Finding) {
 	for i, finding := range findings {
 		if errors.Is(finding.Problem, staking.ErrNoStake) {
@@ -149,7 +152,8 @@ func replace(findings []aetherweave.Finding, name string, problem error) {
 	findings[slices.IndexFunc(findings, func(f aetherweave.Finding) bool { return f.Name == name })].Problem = problem
 }
 
-// checkAccess takes the owner of the data directory for the user who will run the node.
+// checkAccess checks that the node's user can read its key and its files. It assumes that the node will run as the
+// owner of the data directory.
 func checkAccess(dataDir, keyPath string) error {
 	info, err := os.Stat(dataDir)
 	if err != nil {

@@ -17,14 +17,14 @@ type examination struct {
 	findings []aetherweave.Finding
 }
 
-// examine prefers a running node, unless the operator has described one to try.
+// examine checks the running node, unless the operator's flags describe a node whose settings are to be checked.
 func examine(c *cli.Context) (examination, error) {
 	tryFlags := describesNode(c)
 	beacon, err := applyEitherConfigFile(c)
 	if err != nil {
 		return examination{}, fmt.Errorf("--config-file: %w", err)
 	}
-	// Without these, a config file does not say where its node keeps the key: a systemd unit does.
+	// A config file describes a node only if it says where the key is. Otherwise a systemd unit supplies that.
 	tryFlags = tryFlags || c.IsSet("datadir") || c.IsSet("key")
 	e, err := examineNode(c, beacon, tryFlags)
 	if beacon != nil {
@@ -34,7 +34,8 @@ func examine(c *cli.Context) (examination, error) {
 	return e, err
 }
 
-// describesNode reports whether the command line, and not the environment, has a flag that only a node would use.
+// describesNode reports whether the command line has a flag that only a node would use. Environment variables do not
+// count.
 func describesNode(c *cli.Context) bool {
 	given := c.NumFlags()
 	for _, name := range []string{"json", "config-file", "url", "status-host", "status-port"} {
@@ -45,7 +46,8 @@ func describesNode(c *cli.Context) bool {
 	return given > 0
 }
 
-// applyEitherConfigFile returns nil unless the file is one of beacon-chain.
+// applyEitherConfigFile applies a config file of either program to c. It returns a beaconConfig only for a file of
+// beacon-chain.
 func applyEitherConfigFile(c *cli.Context) (*beaconConfig, error) {
 	settings, err := readConfigFile(c)
 	if err != nil {

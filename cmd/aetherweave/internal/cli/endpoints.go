@@ -20,7 +20,8 @@ const (
 	endpointVariable = "AETHERWEAVE_RPC"
 )
 
-// endpointsFlag is the node's --rpc, which can be repeated. The library's own list would split a URL at its commas.
+// endpointsFlag is the node's --rpc, which can be repeated. A plain cli.StringSliceFlag would split a URL at its
+// commas.
 type endpointsFlag struct{ *cli.StringSliceFlag }
 
 func newEndpointsFlag() cli.Flag {
@@ -38,13 +39,13 @@ func (f endpointsFlag) Apply(set *flag.FlagSet) error {
 	return nil
 }
 
-// endpointList is that flag's value.
+// endpointList is the value of an endpointsFlag.
 type endpointList struct {
 	given           []string
 	fromEnvironment string
 }
 
-// Set passes over a blank, which counts as unset.
+// Set adds an endpoint. It ignores a blank value, which counts as unset.
 func (l *endpointList) Set(value string) error {
 	value = strings.TrimSpace(value)
 	if strings.HasPrefix(value, "--") {
@@ -56,10 +57,10 @@ func (l *endpointList) Set(value string) error {
 	return nil
 }
 
-// String is blank, since a URL may hold a key.
+// String returns "", because a URL may hold an API key.
 func (*endpointList) String() string { return "" }
 
-// Get gives the type by which a config file knows that the flag takes a list.
+// Get returns the endpoints as a cli.StringSlice. That type tells the config file's reader that the flag takes a list.
 func (l *endpointList) Get() any {
 	if len(l.given) == 0 && l.fromEnvironment != "" {
 		return *cli.NewStringSlice(l.fromEnvironment)

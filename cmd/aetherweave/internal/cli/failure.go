@@ -19,8 +19,8 @@ import (
 	"github.com/aetherweave/aetherweave/internal/foundation/eth/wallet"
 )
 
-// errorCode tells a script why a command has failed. Scripts depend on each, and docs/fleet.md lists them. A refusal of
-// the contract has its Solidity name in snake case.
+// errorCode tells a script why a command has failed. Scripts depend on the values, and docs/fleet.md lists them. The
+// code of a refusal by the contract is the Solidity error's name in snake case.
 type errorCode string
 
 const (
@@ -53,7 +53,7 @@ type codedError struct {
 
 func (e codedError) Unwrap() error { return e.error }
 
-// withCode returns nil for nil.
+// withCode attaches a code to an error. It returns nil if err is nil.
 func withCode(code errorCode, err error) error {
 	if err == nil {
 		return nil
@@ -100,7 +100,7 @@ type failure struct {
 	Message string    `json:"message"`
 }
 
-// failureOf returns nil for nil.
+// failureOf converts an error for JSON output. It returns nil if err is nil.
 func failureOf(err error) *failure {
 	if err == nil {
 		return nil
@@ -108,18 +108,20 @@ func failureOf(err error) *failure {
 	return &failure{Code: codeOf(err), Message: endpoint.Redact(err).Error()}
 }
 
-// reportedError is one that a command has put into its own JSON.
+// reportedError is an error that a command has already put into its own JSON, so that printFailure adds no second
+// object.
 type reportedError struct{ error }
 
 func (e reportedError) Unwrap() error { return e.error }
 
-// printFailure reads --json from the arguments themselves, since the error may be that they cannot be parsed.
+// printFailure prints an error to stderr, and with --json to stdout too. It searches args for --json itself, because
+// the error may be that they cannot be parsed.
 func printFailure(err error, args []string, stdout, stderr io.Writer) {
 	fmt.Fprintln(stderr, "Error:", endpoint.Redact(err))
 	asksForJSON := func(arg string) bool {
 		return strings.HasPrefix(arg, "-") && slices.Contains([]string{"json", "json=true", "json=1"}, strings.TrimLeft(arg, "-"))
 	}
 	if slices.ContainsFunc(args, asksForJSON) && !is[reportedError](err) {
-		_ = writeJSON(stdout, map[string]*failure{"error": failureOf(err)}) // stderr has it too
+		_ = writeJSON(stdout, map[string]*failure{"error": failureOf(err)}) // stderr has the error too
 	}
 }

@@ -14,7 +14,8 @@ import (
 
 const freezePollInterval = 2 * time.Second
 
-// sendAll allows for a freeze that has begun while the question was open, or before a transaction was mined.
+// sendAll sends the transactions. A freeze may begin while the operator is being asked, or before a transaction is
+// mined. With --wait, the transactions that it has blocked are sent again when it ends.
 func (j *job) sendAll(c *cli.Context, a action, txs []*transaction) error {
 	if err := j.requireOpen(c, a); err != nil {
 		return err
@@ -31,12 +32,13 @@ func (j *job) sendAll(c *cli.Context, a action, txs []*transaction) error {
 	}
 }
 
-// awaitNextTry reports whether the contract is open again. If not, the transactions keep their refusal.
+// awaitNextTry waits for the freeze to end, and reports whether it has. If not, the transactions keep their Frozen
+// error.
 func (d *deployment) awaitNextTry(c *cli.Context, a action) bool {
 	return wait.For(c.Context, freezePollInterval) && d.refresh(c.Context) == nil && d.requireOpen(c, a) == nil
 }
 
-// requireOpen fails during a freeze, or with --wait returns when that has ended.
+// requireOpen fails if a freeze blocks the action. With --wait it waits for the freeze to end instead.
 func (d *deployment) requireOpen(c *cli.Context, a action) error {
 	frozen := d.foreseeFreeze()
 	switch {
@@ -50,13 +52,13 @@ func (d *deployment) requireOpen(c *cli.Context, a action) error {
 		if !wait.For(c.Context, freezePollInterval) {
 			return failf(codeInterrupted, "%w for the freeze to end", errStoppedWaiting)
 		}
-		_ = d.refresh(c.Context) // the clock ends the wait too
+		_ = d.refresh(c.Context) // the local clock ends the wait even if this fails
 	}
 	return d.awaitOpeningBlock(c)
 }
 
-// awaitOpeningBlock gives the chain some slots to show the new epoch, since not every endpoint can price a call before
-// that. One that mines only for a transaction never will.
+// awaitOpeningBlock waits a few slots for the first block of the new stake epoch, because not every endpoint can price
+// a call before that block. The wait is limited, because a chain that mines only on demand would never produce it.
 func (d *deployment) awaitOpeningBlock(c *cli.Context) error {
 	const slots = 3
 	ctx, cancel := context.WithTimeout(c.Context, min(slots*slotLength, time.Duration(d.params.FreezeLength)*time.Second/2))

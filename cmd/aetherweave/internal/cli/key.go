@@ -53,8 +53,8 @@ func repeatPassphrase(c *cli.Context, first string) error {
 	return err
 }
 
-// confirmAccents treats the passphrase of a weakly sealed key as a new one: opening the key has tested only part of it.
-// Where nobody can repeat it, the old file is kept.
+// confirmAccents has the operator repeat the passphrase of a weakly sealed key, because opening such a key does not
+// test the passphrase's accents. Without a terminal to ask on, it keeps a copy of the old file instead.
 func confirmAccents(c *cli.Context, file keyFile) error {
 	note(c, "This key opens whatever the accents in its passphrase are. From now on, each of them counts.")
 	if _, ok := terminalOf(c); ok {

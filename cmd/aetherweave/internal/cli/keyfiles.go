@@ -60,7 +60,7 @@ func keyPaths(c *cli.Context) (paths []string, err error) {
 	return paths, nil
 }
 
-// openKeys asks for a passphrase once at most.
+// openKeys opens the keys that the flags name. It asks for a passphrase at most once.
 func openKeys(c *cli.Context) (files []keyFile, err error) {
 	paths, err := keyPaths(c)
 	if err != nil {
@@ -101,7 +101,7 @@ func (f keyFile) warnIfWeak(c *cli.Context) {
 	}
 }
 
-// createFile never overwrites, since the path may be that of a key.
+// createFile writes a new file. It never overwrites one, because the path may be that of a key.
 func createFile(path string, data []byte) error {
 	err := durable.Create(path, data)
 	if errors.Is(err, fs.ErrExist) {

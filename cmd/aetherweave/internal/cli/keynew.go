@@ -30,7 +30,7 @@ func newKeyFlags() []cli.Flag {
 	)
 }
 
-// keySource gives the key with an index.
+// keySource returns the key with an index.
 type keySource func(index uint32) (*aetherweave.Key, error)
 
 func newKey(c *cli.Context) error {
@@ -74,7 +74,7 @@ func readKeySource(c *cli.Context) (keySource, error) {
 		}
 		return func(uint32) (*aetherweave.Key, error) { return aetherweave.GenerateKey(), nil }, nil
 	}
-	// A blank must not give random keys to someone who will back up only the mnemonic.
+	// A blank --mnemonic-file is an error. Otherwise someone who backs up only the mnemonic would get random keys.
 	path, err := required(c, "mnemonic-file")
 	if err != nil {
 		return nil, err
@@ -108,7 +108,7 @@ func saveKey(key *aetherweave.Key, path, passphrase string) (keyFile, error) {
 	return keyFile{Key: key, path: path, passphrase: passphrase}, nil
 }
 
-// newKeys names each file after its index, so a second run knows which are missing.
+// newKeys makes a directory of keys. It names each file after its index, so that a second run knows which are missing.
 func newKeys(c *cli.Context, source keySource) error {
 	dir, err := required(c, "keys")
 	if err != nil {
@@ -144,7 +144,8 @@ func newKeys(c *cli.Context, source keySource) error {
 	return reportKeys(c, files)
 }
 
-// ensureKey keeps a file that is there, if it is what this run would have made.
+// ensureKey saves a key at path. If a file is there already, it keeps that file, provided that this run could have made
+// it.
 func ensureKey(c *cli.Context, key *aetherweave.Key, path, passphrase string) (keyFile, error) {
 	if _, err := os.Lstat(path); errors.Is(err, fs.ErrNotExist) {
 		return saveKey(key, path, passphrase)
@@ -161,7 +162,7 @@ func ensureKey(c *cli.Context, key *aetherweave.Key, path, passphrase string) (k
 	return file, nil
 }
 
-// newMnemonic writes to a file, which keeps the words out of a terminal's history.
+// newMnemonic makes a mnemonic. It writes the words to a file, which keeps them out of a terminal's history.
 func newMnemonic(c *cli.Context) error {
 	path, err := required(c, "mnemonic-file")
 	if err != nil {

@@ -13,7 +13,7 @@ import (
 
 const lockRetry = 20 * time.Millisecond
 
-// markPath is where one run leaves word for the next.
+// markPath returns the path of a mark: a small file in which one run of the command leaves a note for the next.
 func markPath(name string) string {
 	dir, err := os.UserCacheDir()
 	if err != nil {
@@ -28,8 +28,9 @@ func leaveMark(path, text string) {
 	}
 }
 
-// lockNonces has commands on one wallet take turns at choosing nonces. It may fail, and commands on other machines
-// do not see it. Those find out from the endpoint, which is slower.
+// lockNonces takes a file lock, so that commands on one wallet choose their nonces in turn. The lock is best effort,
+// and commands on other machines do not see it. Without it, a command learns of a clash from the endpoint, which is
+// slower.
 func (p *payer) lockNonces(c *cli.Context) (unlock func()) {
 	path := markPath(fmt.Sprintf("nonces-%x.lock", p.address[:8]))
 	_ = os.MkdirAll(filepath.Dir(path), 0o700) // the lock then fails too

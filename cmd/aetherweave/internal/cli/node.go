@@ -85,7 +85,8 @@ func runNode(c *cli.Context) error {
 
 func logsJSON(c *cli.Context) bool { return c.String("log-format") == "json" }
 
-// announce prints no rows beside a JSON log, since a supervisor may merge the two outputs.
+// announce logs the node's contact and status URL, and prints them. It prints no rows beside a JSON log, because a
+// supervisor may merge the two outputs.
 func announce(c *cli.Context, log *slog.Logger, node *standalone.Node) {
 	started := struct {
 		Contact string `json:"contact"`
@@ -93,7 +94,7 @@ func announce(c *cli.Context, log *slog.Logger, node *standalone.Node) {
 	}{node.Contact().String(), node.StatusURL()}
 	log.Info("Started", "version", version.Release, "contact", started.Contact, "status", started.Status)
 	if c.Bool("json") || !logsJSON(c) {
-		// A node whose output has gone is still of use.
+		// The node keeps running even if its standard output cannot be written.
 		_ = report(c, started, row{"Contact", started.Contact}, row{"Status", started.Status})
 	}
 }
@@ -143,7 +144,7 @@ func applySettings(c *cli.Context, settings []flagfile.Setting) (err error) {
 	return settleFlags(c)
 }
 
-// readNodeConfig leaves out the key.
+// readNodeConfig reads all of the node's settings except its key.
 func readNodeConfig(c *cli.Context, log *slog.Logger) (cfg standalone.Config, err error) {
 	if _, err := required(c, "contract"); err != nil {
 		return cfg, err
@@ -175,7 +176,7 @@ func readMetricsAddress(c *cli.Context, cfg *standalone.Config) error {
 func readAddresses(c *cli.Context, cfg *standalone.Config) (err error) {
 	listen := strings.TrimSpace(c.String("listen"))
 	if strings.HasPrefix(listen, ":") {
-		listen = "[::]" + listen // both families
+		listen = "[::]" + listen // both IPv4 and IPv6
 	}
 	cfg.Node.Listen, err = netip.ParseAddrPort(listen)
 	if err != nil {
@@ -244,7 +245,7 @@ func readForwardIP(c *cli.Context, beaconAPI endpoint.Base) (netip.Addr, error) 
 	case "none":
 		return netip.Addr{}, nil
 	default:
-		// Whoever can reach such a port can use it.
+		// Anyone who can reach a forwarder's port can use it, so a public address is refused.
 		ip, err := netip.ParseAddr(text)
 		if err != nil || (!ip.IsLoopback() && !ip.IsPrivate()) {
 			return ip, fmt.Errorf("--forward-ip is %q: expected a loopback or private address of this node, or none", text)

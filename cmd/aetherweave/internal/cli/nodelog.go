@@ -9,7 +9,7 @@ import (
 	"github.com/urfave/cli/v2"
 )
 
-// newNodeLog follows --log-format and --verbosity.
+// newNodeLog returns the logger that --log-format and --verbosity ask for.
 func newNodeLog(c *cli.Context, out io.Writer) (*slog.Logger, error) {
 	var level slog.Level
 	if level.UnmarshalText([]byte(c.String("verbosity"))) != nil {
@@ -28,7 +28,7 @@ func jsonHandler(out io.Writer, level slog.Level) slog.Handler {
 	return slog.NewJSONHandler(out, &slog.HandlerOptions{Level: level, ReplaceAttr: asPrinted})
 }
 
-// asPrinted gives a key or an address as the text log does, where JSON would list its bytes or its fields.
+// asPrinted formats a value such as a key or an address as the text log does. JSON would list its bytes or its fields.
 func asPrinted(_ []string, attr slog.Attr) slog.Attr {
 	if kind := attr.Value.Kind(); kind == slog.KindAny || kind == slog.KindDuration {
 		return slog.String(attr.Key, attr.Value.String())
@@ -36,7 +36,8 @@ func asPrinted(_ []string, attr slog.Attr) slog.Attr {
 	return attr
 }
 
-// captureLibraries keeps the libraries' own lines from breaking a JSON log. As by default, libp2p tells only of errors.
+// captureLibraries makes the libraries log in JSON too, so that their lines do not break a JSON log. libp2p still logs
+// only errors, which is its default.
 func captureLibraries(log *slog.Logger, out io.Writer) {
 	slog.SetDefault(log)
 	gologshim.SetDefaultHandler(jsonHandler(out, slog.LevelError))

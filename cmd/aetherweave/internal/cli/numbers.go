@@ -16,7 +16,7 @@ func numbers(c *cli.Context, name string) (values []float64, err error) {
 	}
 	for text := range strings.SplitSeq(c.String(name), ",") {
 		text = strings.TrimSpace(text)
-		// "0,5" and "10,000" are one number where they come from.
+		// In some locales "0,5" and "10,000" are single numbers, so they are refused and not read as lists.
 		if len(values) > 0 && (strings.HasPrefix(text, "00") || (values[len(values)-1] == 0 && name == "alpha" && !strings.Contains(text, "."))) {
 			return nil, fmt.Errorf("--%s %s: a comma separates values; write 0.5 and 10000", name, c.String(name))
 		}
@@ -29,7 +29,7 @@ func numbers(c *cli.Context, name string) (values []float64, err error) {
 	return values, nil
 }
 
-// counts is numbers for whole ones, which may be written as 1e6 or 10_000.
+// counts reads a flag of whole numbers, which may be written as 1e6 or 10_000.
 func counts(c *cli.Context, name string) (whole []int, err error) {
 	values, err := numbers(c, name)
 	for _, value := range values {
@@ -41,7 +41,7 @@ func counts(c *cli.Context, name string) (whole []int, err error) {
 	return whole, err
 }
 
-// count returns 0 if the flag is empty, and refuses a 0 that was typed.
+// count reads a flag of one positive whole number. It returns 0 if the flag is empty.
 func count(c *cli.Context, name string) (int, error) {
 	switch values, err := counts(c, name); {
 	case err != nil || len(values) == 0:

@@ -16,7 +16,8 @@ import (
 	"github.com/aetherweave/aetherweave/internal/foundation/eth/wallet"
 )
 
-// A gateway's back end may be behind, so a refusal is believed only when it has come so many times.
+// refusalsBelieved is how many times a refusal must come before it is believed. A gateway may send any one request to a
+// back end that is behind.
 const refusalsBelieved = 3
 
 func walletFlags() []cli.Flag {
@@ -52,11 +53,11 @@ func payerFlags() []cli.Flag {
 type payer struct {
 	address common.Address
 	signer  wallet.Signer // nil with --unsigned
-	// stuck are pending transactions whose nonces this command's may take, the lowest first.
+	// stuck are the pending transactions that this command may replace, the lowest nonce first.
 	stuck []earlier
 	// usedNonces is a nonce below which all are known to be mined, whatever the endpoint says next.
 	usedNonces uint64
-	// nextNonce is the first that was neither mined nor pending when the command began.
+	// nextNonce is the first nonce that was neither mined nor pending when the command began.
 	nextNonce uint64
 }
 
@@ -123,7 +124,8 @@ func (p *payer) prepare(c *cli.Context, client *ethclient.Client, call ethereum.
 	return draft, nil
 }
 
-// explainRefusal names the last block if only its age stands in the way.
+// explainRefusal turns a refusal by the contract into advice. If the call is refused only because the endpoint's last
+// block is too old, the error says so.
 func explainRefusal(c *cli.Context, client *ethclient.Client, refusal error) error {
 	if staking.RevertName(refusal) == "" {
 		return refusal
@@ -139,7 +141,7 @@ func explainRefusal(c *cli.Context, client *ethclient.Client, refusal error) err
 	return staking.Explain(refusal, head.Now())
 }
 
-// price gives the transactions the places of stuck ones, and then the fees that the flags ask for.
+// price lets the transactions replace stuck ones, and then sets the fees that the flags ask for.
 func (p *payer) price(c *cli.Context, txs []*transaction) error {
 	if err := p.replaceStuck(c, txs); err != nil {
 		return err
@@ -168,7 +170,7 @@ func (p *payer) price(c *cli.Context, txs []*transaction) error {
 	return nil
 }
 
-// amountFlag returns nil for one that is not set.
+// amountFlag parses a flag as an amount of ether. It returns nil if the flag is not set.
 func amountFlag(c *cli.Context, name string) (amount *big.Int, err error) {
 	if text := c.String(name); text != "" {
 		if amount, err = units.ParseAmount(text); err != nil {
@@ -189,7 +191,8 @@ func (p *payer) requireFunds(c *cli.Context, client *ethclient.Client, needed *b
 	return failf(codeNoFunds, "%s holds %s, and needs at least %s", p.address, units.FormatEther(balance), units.FormatEther(needed))
 }
 
-// agree prices the transactions, shows the cost and asks. Without a signer it prints them, and nothing is to be sent.
+// agree prices the transactions, shows their cost, and asks the operator to confirm. Without a signer it exports the
+// transactions instead and returns false, because there is nothing to send.
 func (p *payer) agree(c *cli.Context, client *ethclient.Client, summary []row, txs ...*transaction) (agreed bool, err error) {
 	if err := p.price(c, txs); err != nil {
 		return false, err

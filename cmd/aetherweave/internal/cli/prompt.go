@@ -15,7 +15,7 @@ import (
 
 var errInterrupted = failf(codeInterrupted, "interrupted")
 
-// confirm takes anything but yes for no.
+// confirm asks a question, unless --yes is set. It fails for any answer but yes.
 func confirm(c *cli.Context, question string) error {
 	if c.Bool("yes") {
 		return nil
@@ -34,7 +34,7 @@ func confirm(c *cli.Context, question string) error {
 	return failf(codeNotConfirmed, "not confirmed, so nothing was sent (--yes skips the question)")
 }
 
-// readLine takes nothing beyond the line, which may be the answer to another question.
+// readLine reads one line without buffering, because the next line may be the answer to another question.
 func readLine(input io.Reader) (string, error) {
 	var line []byte
 	for next := []byte{0}; next[0] != '\n'; line = append(line, next[0]) {
@@ -66,7 +66,7 @@ func terminalOf(c *cli.Context) (descriptor int, ok bool) {
 
 func askPassword(c *cli.Context, prompt string) (string, error) {
 	terminal, _ := terminalOf(c)
-	// An interrupt would leave the echo off.
+	// Restore the terminal afterwards, because an interrupt would leave its echo off.
 	if state, err := term.GetState(terminal); err == nil {
 		defer func() { _ = term.Restore(terminal, state) }()
 	}

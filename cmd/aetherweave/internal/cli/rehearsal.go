@@ -37,7 +37,8 @@ func rehearse(version staking.Version, parameters contracts.StakingParameters) (
 	return r, nil
 }
 
-// checkCode keeps money from a contract that only answers like ours.
+// checkCode compares the code of the contract and its hasher with that of a local deployment. This keeps money from
+// going to a contract that only imitates ours.
 func (d *deployment) checkCode() error {
 	r, err := rehearse(d.version, d.params)
 	if err != nil {

@@ -15,11 +15,11 @@ import (
 
 const (
 	leavesPerPage = 1000
-	// So many stakes are read at once in a search for an owner's.
+	// concurrentReads is how many stakes are read at once in a search for an owner's stakes.
 	concurrentReads = 8
 )
 
-// stake is one that a command's flags name.
+// stake is a stake that a command's flags name.
 type stake struct {
 	id common.Hash
 	// key and its path are zero if the stake was named by its ID.
@@ -32,12 +32,13 @@ func namingFlags() []cli.Flag {
 		&cli.StringSliceFlag{Name: "stake-id", Usage: "a stake's `ID`, instead of its key; repeat for more"})
 }
 
-// namesSeveral reports flags that make a batch, whatever its size. A batch skips what is done, and prints a list.
+// namesSeveral reports whether the flags ask for a batch, which may hold any number of stakes. A batch skips the stakes
+// that are already done, and prints a list.
 func namesSeveral(c *cli.Context) bool {
 	return c.String("keys") != "" || c.Bool("all") || len(c.StringSlice("stake-id")) > 1
 }
 
-// namedStakes returns none for --all.
+// namedStakes returns the stakes that the flags name. For --all it returns none, and the caller looks them up.
 func namedStakes(c *cli.Context) (stakes []stake, err error) {
 	ways := 0
 	for _, given := range []bool{c.String("key") != "", c.String("keys") != "", c.IsSet("stake-id"), c.Bool("all")} {
@@ -112,8 +113,9 @@ func openStakes(c *cli.Context) (*deployment, []stake, error) {
 	return d, stakes, err
 }
 
-// stakesOf finds an owner's stakes that are in a wanted state, oldest first. It reads every stake: those of genesis have no
-// events, and endpoints prune or cap old ones. So the endpoint does not learn which are the owner's either.
+// stakesOf finds an owner's stakes that have a wanted status, the oldest first. It reads every stake and uses no
+// events, because stakes from genesis have none, and endpoints prune or cap old ones. Reading every stake also hides
+// from the endpoint which are the owner's.
 func (d *deployment) stakesOf(owner common.Address, wanted func(staking.Status) bool) (stakes []stake, err error) {
 	ids, err := d.allStakeIDs()
 	if err != nil {

@@ -24,13 +24,14 @@ import (
 const (
 	pollInterval     = 500 * time.Millisecond
 	pollsPerProgress = 10
-	// A transaction tries so many nonces that other commands on its wallet have taken.
+	// maxNonces is how many nonces a transaction tries when other commands on its wallet keep taking them.
 	maxNonces = 64
 )
 
 var errStoppedWaiting = errors.New("stopped waiting")
 
-// poll returns once done does, or at --timeout or an interrupt. Those also end the context that done is given.
+// poll calls done at intervals until it returns true. It fails at --timeout or at an interrupt, which also cancel the
+// context that done is given.
 func poll(c *cli.Context, awaited string, done func(ctx context.Context, polls int) bool) error {
 	started := time.Now()
 	ctx, cancel := context.WithTimeout(c.Context, c.Duration("timeout"))
@@ -50,8 +51,9 @@ func poll(c *cli.Context, awaited string, done func(ctx context.Context, polls i
 	return nil
 }
 
-// send gives each transaction an outcome. It goes by what the chain shows, and not by how the endpoint answers. One whose
-// nonce another has taken is sent again. The contract refuses to do anything twice, so that risks a fee at most.
+// send submits the transactions, and waits until each has an outcome. The outcome comes from the chain, and not from
+// the endpoint's answer. A transaction whose nonce another has taken is sent again. That risks a fee at most, because
+// the contract refuses to do anything twice.
 func (p *payer) send(c *cli.Context, client *ethclient.Client, txs ...*transaction) {
 	for attempt := 1; len(txs) > 0; attempt++ {
 		p.submitAll(c, client, txs)
@@ -65,7 +67,8 @@ func (p *payer) send(c *cli.Context, client *ethclient.Client, txs ...*transacti
 	}
 }
 
-// submitAll stops at a fault that is not the contract's refusal, since the rest would meet it too.
+// submitAll submits the transactions in order, and skips any that the contract would refuse. Any other error stops it,
+// because the remaining transactions would meet that error too.
 func (p *payer) submitAll(c *cli.Context, client *ethclient.Client, txs []*transaction) {
 	defer p.lockNonces(c)()
 	next, fault := wallet.PendingNonce(c.Context, client, p.address)
@@ -78,7 +81,7 @@ func (p *payer) submitAll(c *cli.Context, client *ethclient.Client, txs []*trans
 		if fault != nil {
 			continue
 		}
-		// Another wallet may have done the same while the question was open.
+		// Another wallet may have made the same change while the operator was being asked.
 		if t.err = contractsRefusal(c, client, t.call()); t.err != nil {
 			continue
 		}
@@ -90,7 +93,8 @@ func (p *payer) submitAll(c *cli.Context, client *ethclient.Client, txs []*trans
 	}
 }
 
-// submit takes the first nonce from next on for which the pool holds nothing.
+// submit signs and broadcasts a transaction. Unless the transaction must keep its nonce, it takes the first nonce from
+// next on that is free in the endpoint's pool.
 func (p *payer) submit(c *cli.Context, client *ethclient.Client, t *transaction, next uint64) (err error) {
 	for nonce := next; ; nonce++ {
 		if !t.keepsNonce {
@@ -109,14 +113,15 @@ func (p *payer) submit(c *cli.Context, client *ethclient.Client, t *transaction,
 	}
 }
 
-// sign gives a person at an external signer as long as a transaction has to be mined.
+// sign has the signer sign a draft. It allows the whole of --timeout, because a person may have to approve the request
+// at an external signer.
 func (p *payer) sign(c *cli.Context, draft *wallet.Draft) (*types.Transaction, error) {
 	ctx, cancel := context.WithTimeout(c.Context, max(c.Duration("timeout"), endpoint.Timeout))
 	defer cancel()
 	return p.signer.Sign(ctx, draft)
 }
 
-// broadcast fails only if the transaction has gone nowhere.
+// broadcast sends a signed transaction. It fails only if the endpoint has certainly not taken it.
 func broadcast(c *cli.Context, client *ethclient.Client, tx *types.Transaction) error {
 	err := client.SendTransaction(c.Context, tx)
 	switch {
@@ -133,7 +138,8 @@ func broadcast(c *cli.Context, client *ethclient.Client, tx *types.Transaction) 
 	return nil
 }
 
-// contractsRefusal is nil for a call that would succeed, or that the endpoint has not judged.
+// contractsRefusal simulates a call, and returns the contract's reason for refusing it. It returns nil if the call
+// would succeed, or if the endpoint gives no verdict.
 func contractsRefusal(c *cli.Context, client *ethclient.Client, call ethereum.CallMsg) (refusal error) {
 	for range refusalsBelieved {
 		_, refusal = client.CallContract(c.Context, call, nil)
@@ -153,7 +159,8 @@ func isKnown(c *cli.Context, client *ethclient.Client, tx *types.Transaction) bo
 	return false
 }
 
-// noteSent may fail: the next run then needs --replace.
+// noteSent leaves a mark with the transaction's hash, by which the next run finds it. If that fails, the next run needs
+// --replace.
 func (p *payer) noteSent(tx *types.Transaction) { leaveMark(p.sentPath(tx.Nonce()), tx.Hash().Hex()) }
 
 func (p *payer) forgetMined(t *transaction) {

@@ -29,7 +29,7 @@ type signedTx struct {
 	summary string
 }
 
-// sendSigned is safe to run again, since a signed transaction can be mined only once.
+// sendSigned implements 'stake send'. It is safe to run again, because a signed transaction can be mined only once.
 func sendSigned(c *cli.Context) error {
 	path, err := required(c, "signed")
 	if err != nil {
@@ -91,7 +91,8 @@ func (s *signedTx) decode(entry json.RawMessage) (err error) {
 	return err
 }
 
-// requireNoGap refuses transactions that would wait in the pool, and be mined whenever the gap is filled.
+// requireNoGap refuses transactions whose nonces leave a gap. They would wait in the pool, and be mined at whatever
+// time the gap is filled.
 func requireNoGap(c *cli.Context, client *ethclient.Client, open []*transaction) error {
 	next := map[common.Address]uint64{}
 	for _, t := range open {
@@ -109,7 +110,7 @@ func requireNoGap(c *cli.Context, client *ethclient.Client, open []*transaction)
 	return nil
 }
 
-// entriesOf takes a JSON list, one JSON value, or words of hex.
+// entriesOf splits text into transactions. The text is a JSON list, one JSON value, or words of hex.
 func entriesOf(text string) (entries []json.RawMessage) {
 	switch {
 	case json.Unmarshal([]byte(text), &entries) == nil:
@@ -123,8 +124,8 @@ func entriesOf(text string) (entries []json.RawMessage) {
 	return entries
 }
 
-// inspect makes the checks that the command which printed the transaction has made, since time has passed, and since
-// anything may have been signed. It gives one that has been mined its outcome.
+// inspect repeats the checks of the command that printed the transaction, because time has passed, and because anything
+// may have been signed. If the transaction has been mined already, inspect records its outcome.
 func (s *signedTx) inspect(c *cli.Context, client *ethclient.Client) error {
 	chainID, err := client.ChainID(c.Context)
 	if err != nil {
@@ -163,7 +164,7 @@ func (s *signedTx) inspect(c *cli.Context, client *ethclient.Client) error {
 	return cmp.Or(d.requireOpen(c, a), contractsRefusal(c, client, s.call()))
 }
 
-// describe sets the transaction's summary, and how to tell that it has had its effect.
+// describe sets the transaction's summary and its done function, and returns the action that it performs.
 func (s *signedTx) describe(d *deployment, call staking.Call) action {
 	a, namesID := map[string]action{
 		"deposit": d.depositing(s.from, call.Beneficiary),
@@ -220,7 +221,7 @@ func reportSigned(c *cli.Context, list []*signedTx) error {
 	type sent struct {
 		Tx    common.Hash `json:"tx"`
 		Nonce uint64      `json:"nonce"`
-		// Mined is set only on a receipt's word.
+		// Mined is set only if there is a receipt.
 		Mined bool     `json:"mined"`
 		Error *failure `json:"error,omitempty"`
 	}

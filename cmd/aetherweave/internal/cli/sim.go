@@ -132,7 +132,7 @@ func simSettings(c *cli.Context) (s sim.Settings, err error) {
 		NAT: c.Float64("nat"), Accept: c.Float64("accept"), LinkRounds: c.Float64("link-rounds"), Idle: c.Float64("idle"), Flood: c.Bool("flood"),
 		Attack: c.String("attack"), Offline: c.Float64("offline"), Replay: c.String("replay"), Replace: c.Float64("replace"), FullQuota: c.Bool("full-quota"),
 	}
-	// To the library, a 0 would ask for the default.
+	// Refuse an explicit 0, which package sim would take as a request for the default.
 	for _, name := range []string{"theta", "gamma", "accept", "link-rounds"} {
 		if c.IsSet(name) && c.Float64(name) == 0 {
 			return s, fmt.Errorf("--%s must be above 0", name)
@@ -158,7 +158,7 @@ func simulate(c *cli.Context, scenarios ...string) error {
 	if err != nil {
 		return err
 	}
-	// Whatever can fail is tried before the first round.
+	// Check the settings and the output directory first, so that a mistake is found before any simulation runs.
 	for _, name := range scenarios {
 		if err := sim.Check(name, settings); err != nil {
 			return err

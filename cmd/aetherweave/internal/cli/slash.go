@@ -24,7 +24,7 @@ func (d *deployment) slashing(summary string, secret common.Hash) action {
 	}
 }
 
-// slash takes the first offender of a list whose stake is still there.
+// slash implements 'stake slash'. It slashes the first offender in the evidence whose deposit is still in the contract.
 func slash(c *cli.Context) error {
 	path, err := required(c, "evidence")
 	if err != nil {
@@ -74,14 +74,16 @@ func readEvidence(path string) (list []aetherweave.Evidence, err error) {
 	return list, nil
 }
 
-// A deposit names its stake ID before it is mined, so anyone can make the same one first, as its owner.
+// squatted returns the warning for a stake ID that someone else owns. A pending deposit shows its stake ID, so anyone
+// can deposit the same ID first and become its owner.
 func squatted(owner common.Address) string {
 	return fmt.Sprintf("this stake ID is staked under %s, which is not your address. If that is no other wallet of yours, someone has deposited it first: "+
 		"they can unstake it and watch which node goes quiet. Do not run a node on this key. Make a new one and stake that; "+
 		"'aetherweave stake burn' destroys their deposit", owner)
 }
 
-// burn slashes the key's own stake ID.
+// burn implements 'stake burn'. It slashes the key's own stake ID, to destroy a deposit that someone else has made
+// under it.
 func burn(c *cli.Context) error {
 	j, err := openJob(c)
 	if err != nil {
@@ -100,7 +102,7 @@ func burn(c *cli.Context) error {
 	note(c, "WARNING: this destroys the %s that %s has staked under this key. Be sure that the address is not yours.", units.FormatEther(j.params.StakeUnit), state.owner)
 	note(c, "It publishes the key's stake secret. Anyone can then burn the key's deposits on every network, and it can never stake here again.")
 	j.warnOfReuse(c, own)
-	// Pricing the call already shows the secret to the endpoint.
+	// Ask before the call is priced, because pricing already shows the secret to the endpoint.
 	if err := confirm(c, "Give up this key?"); err != nil {
 		return err
 	}

@@ -28,14 +28,14 @@ func (d *deployment) stateAt(at *bind.CallOpts, id common.Hash) (stakeState, err
 	return stakeState{status: staking.Status(held.Status), owner: held.Owner, index: held.Index, release: time.Unix(int64(held.ReleaseTime), 0)}, err
 }
 
-// isForeign reports a funded stake whose owner is none of ours.
+// isForeign reports whether the stake is funded, and owned by none of the addresses in ours.
 func (s stakeState) isForeign(ours ...common.Address) bool {
 	return s.status.Funded() && !slices.Contains(ours, s.owner)
 }
 
 type stakeReport struct {
 	StakeID common.Hash `json:"stake_id"`
-	// Key is the file that named the stake, in a list.
+	// Key is the key file that named the stake. Only a list has it.
 	Key string `json:"key,omitempty"`
 	// State is none, pending, active, leaving, claimable or slashed.
 	State string          `json:"state"`
@@ -116,7 +116,8 @@ func listStakes(c *cli.Context) error {
 	return d.printList(c, reports)
 }
 
-// openListed goes by the first owner unless the flags name stakes.
+// openListed opens the contract, and returns the stakes that the flags name. If they name none, it returns all stakes
+// of the first address in ours.
 func openListed(c *cli.Context, ours []common.Address) (*deployment, []stake, error) {
 	if slices.ContainsFunc([]string{"key", "keys", "datadir", "stake-id"}, c.IsSet) {
 		return openStakes(c)
@@ -136,10 +137,12 @@ func openListed(c *cli.Context, ours []common.Address) (*deployment, []stake, er
 	return d, stakes, err
 }
 
-// members are those under an epoch's root: Stakers of the first Size deposits.
+// members counts the deposits under a stake epoch's root. The root covers the first Size deposits, of which Stakers are
+// active.
 type members struct{ Stakers, Size uint32 }
 
-// membersIn also takes an epoch that has no block yet, in which every change so far has taken effect.
+// membersIn counts the members in a stake epoch. If that epoch has no block yet, it uses the contract's current counts,
+// because every change so far takes effect in it.
 func (d *deployment) membersIn(epoch uint64) (m members, err error) {
 	if epoch == d.epochAt(d.head.Time) {
 		commitment, err := d.CommitmentAt(d.at, epoch)
@@ -152,7 +155,7 @@ func (d *deployment) membersIn(epoch uint64) (m members, err error) {
 	return m, err
 }
 
-// readStakes checks the stakes' owners against ours, if there are any.
+// readStakes returns a report for each stake. If ours is not empty, a stake with another owner is marked as squatted.
 func (d *deployment) readStakes(stakes []stake, ours []common.Address) ([]stakeReport, error) {
 	now := d.head.Now()
 	epoch := d.epochAt(now)
@@ -226,7 +229,7 @@ func (d *deployment) printStake(c *cli.Context, r stakeReport) error {
 		row{"Contract", d.describe()})...)
 }
 
-// printList fails after printing if a stake has an error. That has the code of the first.
+// printList prints the reports. If any stake has an error, it then fails with the code of the first.
 func (d *deployment) printList(c *cli.Context, reports []stakeReport) error {
 	var rows []row
 	var failed []error

@@ -18,21 +18,23 @@ import (
 )
 
 const (
-	// A pending transaction that so many blocks have passed over is not waited for any longer.
+	// blocksBeforeStuck is how many blocks may leave out a pending transaction before it counts as stuck.
 	blocksBeforeStuck = 4
-	// No pool holds more for one wallet, so an endpoint that says so is wrong.
+	// maxPending caps the pending transactions that are looked up. No pool holds more for one wallet, so an endpoint
+	// that reports more is wrong.
 	maxPending = 5000
 )
 
 // earlier is a transaction of the wallet that has not been mined.
 type earlier struct {
 	nonce uint64
-	// tx is nil if neither this machine nor the endpoint can say what it is.
+	// tx is nil if neither this machine's marks nor the endpoint's pool identify the transaction.
 	tx *types.Transaction
 }
 
-// awaitEarlier lets the wallet's pending transactions be mined. One may be an earlier run of this
-// command, which the contract cannot refuse us for until then. Those that will not be are left in p.stuck.
+// awaitEarlier waits for the wallet's pending transactions to be mined. One of them may come from an earlier run of
+// this command, and the contract cannot refuse our duplicate until it is mined. The transactions that will not be mined
+// are left in p.stuck.
 func (p *payer) awaitEarlier(c *cli.Context, client *ethclient.Client) error {
 	pending, err := wallet.PendingNonce(c.Context, client, p.address)
 	if err != nil {
@@ -65,7 +67,7 @@ func (p *payer) awaitEarlier(c *cli.Context, client *ethclient.Client) error {
 	return nil
 }
 
-// awaitMining returns once all below that nonce have been mined, or the first of the rest is stuck.
+// awaitMining returns once every nonce below pending has been mined, or the first unmined transaction is stuck.
 func (p *payer) awaitMining(c *cli.Context, client *ethclient.Client, pending uint64) error {
 	since, err := client.BlockNumber(c.Context)
 	if err != nil {
@@ -91,7 +93,8 @@ func (p *payer) awaitMining(c *cli.Context, client *ethclient.Client, pending ui
 	return nil
 }
 
-// underpriced is empty unless the transaction is known, and cannot be mined at today's base fee.
+// underpriced explains that a transaction's fee cap is below the current base fee. It returns "" if that is not so, or
+// not known.
 func underpriced(ctx context.Context, client *ethclient.Client, tx *types.Transaction) string {
 	if tx == nil {
 		return ""
@@ -103,8 +106,9 @@ func underpriced(ctx context.Context, client *ethclient.Client, tx *types.Transa
 	return fmt.Sprintf("it pays at most %s for gas, and the base fee is now %s", units.FormatGwei(tx.GasFeeCap()), units.FormatGwei(head.BaseFee))
 }
 
-// replaceStuck gives each transaction the nonce of a stuck one that does the same. The first stuck one must go in any
-// case. If none does the same, that cancels something, and the operator must have asked for it.
+// replaceStuck gives each transaction the nonce of a stuck one that makes the same call. The first stuck transaction
+// blocks all others, so it must be replaced in any case. If none of txs makes the same call, replacing it cancels it,
+// and that needs --replace.
 func (p *payer) replaceStuck(c *cli.Context, txs []*transaction) error {
 	stuck := p.stuck
 	p.stuck = nil
@@ -147,13 +151,13 @@ func (e earlier) yieldTo(t *transaction) {
 	if e.tx != nil {
 		t.draft.Outbid(e.tx)
 	} else {
-		// It was most likely priced as this one is.
+		// The stuck transaction is unknown. It was most likely priced as this one is.
 		t.draft.Outbid(types.NewTx(&t.draft.DynamicFeeTx))
 	}
 }
 
-// findPending looks up the nonces from first to before end. It asks for the transaction that this machine last sent
-// with each, and otherwise goes by the pool.
+// findPending looks up the pending transactions with nonces in [first, end). For each nonce it prefers the transaction
+// that this machine last sent, and otherwise takes the one in the endpoint's pool.
 func (p *payer) findPending(ctx context.Context, client *ethclient.Client, first, end uint64) (found []earlier) {
 	if first >= end {
 		return nil

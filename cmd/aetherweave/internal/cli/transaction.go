@@ -22,7 +22,7 @@ var errDisplaced = failf(codeNonceUsed, "the transaction's nonce has been used, 
 
 // transaction is one call, from its draft to its outcome.
 type transaction struct {
-	// draft is nil for one that was signed elsewhere.
+	// draft is nil for a transaction that was signed elsewhere.
 	draft *wallet.Draft
 	// keepsNonce is set if the draft's nonce must not change: it replaces a transaction, or decides a contract's address.
 	keepsNonce bool
@@ -34,18 +34,18 @@ type transaction struct {
 	txOutcome
 }
 
-// txOutcome is zero while a transaction is pending.
+// txOutcome is what has become of a transaction. It is zero while the transaction is pending.
 type txOutcome struct {
-	// block is the first that is known to show its effect.
+	// block is the first block that is known to show the transaction's effect.
 	block *big.Int
-	// receipt is nil if only the state has shown that.
+	// receipt is nil if the effect was seen only in the chain's state.
 	receipt *types.Receipt
 	err     error
 }
 
 func (o txOutcome) known() bool { return o.block != nil || o.err != nil }
 
-// minedTx is zero unless there is a receipt.
+// minedTx is the JSON of a transaction's receipt. It is zero if there is no receipt.
 type minedTx struct {
 	Tx      *common.Hash `json:"tx,omitempty"`
 	GasUsed uint64       `json:"gas_used,omitempty"`
@@ -65,10 +65,11 @@ func (t *transaction) call() ethereum.CallMsg {
 	return ethereum.CallMsg{From: t.from, To: t.signed.To(), Value: t.signed.Value(), Data: t.signed.Data()}
 }
 
-// awaitAll gives each transaction that has been sent an outcome.
+// awaitAll waits until each transaction that has been sent has an outcome.
 func awaitAll(c *cli.Context, client *ethclient.Client, txs []*transaction) {
 	stopped := poll(c, "the transactions to be mined", func(ctx context.Context, polls int) bool {
-		// A nonce is mined only after all before it.
+		// waiting holds each sender's first unmined nonce. Its later nonces cannot be mined yet, so they are not looked
+		// up.
 		waiting := map[common.Address]uint64{}
 		for _, t := range txs {
 			if t.known() {
@@ -94,13 +95,14 @@ func awaitAll(c *cli.Context, client *ethclient.Client, txs []*transaction) {
 	}
 }
 
-// look takes any error for no news: an index may still be being built, or a connection have dropped.
+// look checks once what has become of the transaction. It treats any error as "still pending", because the endpoint may
+// still be building its index, or the connection may have dropped.
 func (t *transaction) look(ctx context.Context, client *ethclient.Client) txOutcome {
 	receipt, err := client.TransactionReceipt(ctx, t.signed.Hash())
 	if err == nil {
 		return t.judgeReceipt(ctx, client, receipt)
 	}
-	// A missing receipt proves nothing. The nonce and the state of one and the same block do.
+	// A missing receipt proves nothing, so decide by the sender's nonce and the contract's state at one block.
 	head, err := client.HeaderByNumber(ctx, nil)
 	if err != nil {
 		return txOutcome{}
@@ -142,7 +144,7 @@ func (t *transaction) explainFailure(ctx context.Context, client *ethclient.Clie
 
 // nudge sends the transaction again, since it may have been lost. The same bytes cannot be mined twice.
 func (t *transaction) nudge(ctx context.Context, c *cli.Context, client *ethclient.Client) {
-	_ = client.SendTransaction(ctx, t.signed) // the pool says that it has it
+	_ = client.SendTransaction(ctx, t.signed) // fails if the pool still has the transaction
 	if reason := underpriced(ctx, client, t.signed); reason != "" {
 		note(c, "%s is stuck for now: %s. Stop this command and run it again to price it anew.", t.signed.Hash(), reason)
 	}

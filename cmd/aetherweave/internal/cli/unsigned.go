@@ -12,7 +12,8 @@ import (
 	"github.com/aetherweave/aetherweave/internal/foundation/eth/wallet"
 )
 
-// A printed transaction keeps its nonce from others for this long. After that it counts as abandoned.
+// printedFor is how long an unsigned transaction keeps its nonce after it is printed. After that it counts as
+// abandoned.
 const printedFor = 24 * time.Hour
 
 // export hands over transactions that someone else is to sign.
@@ -31,8 +32,8 @@ func (p *payer) export(c *cli.Context, txs []*transaction) error {
 	return writeJSON(c.App.Writer, requests)
 }
 
-// numberUnsigned gives each a nonce of its own. The endpoint knows nothing of what an earlier run has printed, so
-// each run leaves marks. The same call gets the same nonce again.
+// numberUnsigned gives each unsigned transaction its own nonce. The endpoint does not know what earlier runs have
+// printed, so each run leaves marks for the nonces that it uses. The same call gets the same nonce again.
 func (p *payer) numberUnsigned(c *cli.Context, txs []*transaction) {
 	defer p.lockNonces(c)()
 	next := p.nextNonce
@@ -90,7 +91,8 @@ func (p *payer) writeSafeBatch(c *cli.Context, path string, txs []*transaction) 
 	return report(c, result, row{"Safe batch", fmt.Sprintf("%s, with %d transactions: import it in the Safe's Transaction Builder", path, len(txs))})
 }
 
-// checkSafeFlags looks for the file at once, since an old batch must not pass for this run's.
+// checkSafeFlags refuses the flags that do not go with --safe-batch. It also refuses an existing file at once, so that
+// an old batch is not mistaken for this run's.
 func checkSafeFlags(c *cli.Context) error {
 	for _, name := range []string{"nonce", "max-fee", "priority-fee", "replace"} {
 		if c.IsSet(name) {

@@ -1,4 +1,17 @@
-// Package companion keeps the staked slots of a consensus client filled, through its HTTP API.
+// Package companion supplies an unmodified consensus client with overlay peers, through the client's HTTP API.
+//
+// The library's overlay draws the stakers, and calls Companion through aetherweave.Links. Connect checks that a staker
+// answers, asks the client to dial it, and waits until the client lists it as connected. Prysm, Lighthouse, Teku and
+// Lodestar each have their own routes for that, which a dialect describes (clients.go).
+//
+// Some clients trust a peer that they are given. Such a grant of trust is written to disk before it is made
+// (grants.go). It is revoked once it is not needed (revoke.go), at the next start if the node has crashed. Prysm and
+// Teku have no route that ends a connection. They are given the address of a local forwarder instead, and the companion
+// ends the link by closing that.
+//
+// Run polls the client for its peers and its identity. The node's own record is a copy of the client's ENR with an "aw"
+// entry added, signed with the client's key (record.go). For a client whose discv5 is off, the companion builds that
+// ENR from the client's API (source.go). A client that has no peer at all is given the node's contacts (fallback.go).
 package companion
 
 import (
@@ -34,7 +47,7 @@ type api struct {
 	http *http.Client
 }
 
-// ParseAPI takes the URL of a beacon API, or of one of its routes.
+// ParseAPI parses the URL of a beacon API, or of one of its routes.
 func ParseAPI(text string) (endpoint.Base, error) { return endpoint.ParseBase(text, "/eth/v") }
 
 func newAPI(base endpoint.Base) *api {
@@ -42,7 +55,7 @@ func newAPI(base endpoint.Base) *api {
 	return &api{base: base, http: &http.Client{Transport: endpoint.NewTransport(requestTimeout, nil), CheckRedirect: refuse}}
 }
 
-// send takes a body of JSON, or none.
+// send makes one request, and returns the body of the response. The request's body is JSON, or nil.
 func (a *api) send(ctx context.Context, method, path string, body []byte) ([]byte, error) {
 	request, err := http.NewRequestWithContext(ctx, method, a.base.URL(path), bytes.NewReader(body))
 	if err != nil {
@@ -69,7 +82,7 @@ func (a *api) send(ctx context.Context, method, path string, body []byte) ([]byt
 	return nil, &refusal{status: response.Status, request: method + " " + route, body: string(reason)}
 }
 
-// refusal is an answer with an error's status. Its text leaves out the body, in which a gateway may repeat an API key.
+// refusal is a response with an error status. Its text leaves out the body, in which a gateway may repeat an API key.
 type refusal struct{ status, request, body string }
 
 func (r *refusal) Error() string {

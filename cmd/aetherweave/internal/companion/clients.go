@@ -14,7 +14,7 @@ import (
 
 type peerCall func(ctx context.Context, a *api, to target) error
 
-// standing is what a client makes of a peer.
+// standing is how a client treats a peer.
 type standing uint8
 
 const (
@@ -23,25 +23,28 @@ const (
 	banned
 )
 
-// dialect is how one client is asked for a peer. A nil call is one that the client lacks.
+// dialect holds the API calls that add and remove a peer in one client. A call is nil if the client has no route for
+// it.
 type dialect struct {
 	name string
 	add  peerCall
 	// addRoute is where add posts.
 	addRoute string
-	// standings lists the peers that the client holds apart, which are left as they are.
+	// standings lists the peers that the client trusts or has banned. The companion does not override either.
 	standings func(ctx context.Context, a *api) (map[peer.ID]standing, error)
-	// untrust takes back what add has granted, and keeps the connection.
+	// untrust revokes the trust that add has granted, and keeps the connection.
 	untrust peerCall
-	// drop ends the connection, and takes back whatever add has granted.
+	// drop ends the connection, and revokes any trust that add has granted.
 	drop peerCall
-	// grants is set if add does more than dial.
+	// grants is set if add makes the client trust the peer, and not only dial it.
 	grants bool
-	// recalls is how long the client also dials the addresses that a peer has told it of, and so goes round a forwarder.
+	// recalls is how long the client remembers the addresses that a peer has announced. During that time it dials those
+	// too, and so bypasses a forwarder.
 	recalls time.Duration
-	// port is its default TCP port for peers.
+	// port is the client's default TCP port for peers.
 	port uint16
-	// bindsOnce is set if by default it listens only on the address that the machine had at its start.
+	// bindsOnce is set if the client by default listens only on the address that the machine had when the client
+	// started.
 	bindsOnce bool
 	// hint says how to get a missing route.
 	hint string
@@ -131,7 +134,7 @@ func dialectOf(version string) (*dialect, error) {
 	return nil, fmt.Errorf("the client is %.60q, and only these can be given peers: %s", version, strings.Join(known, ", "))
 }
 
-// revoke returns nil for a client that cannot take back what add has granted.
+// revoke returns the call that revokes what add has granted, or nil if the client has none.
 func (d *dialect) revoke() peerCall {
 	if d.untrust != nil {
 		return d.untrust

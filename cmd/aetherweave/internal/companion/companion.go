@@ -35,7 +35,7 @@ type Config struct {
 	BeaconAPI endpoint.Base
 	// KeyFile holds the client's p2p key. Without it the node has no record, and is a guest.
 	KeyFile string
-	// Key is what the file held at the start, or nil. The file may be a pipe, which can be read only once.
+	// Key is the key that KeyFile held at the start, or nil. The file may be a pipe, which can be read only once.
 	Key *ecdsa.PrivateKey
 	// Entry gives the record's "aw" entry, which changes when the node learns whether it takes dials.
 	Entry func() awenr.Entry
@@ -53,7 +53,7 @@ type Config struct {
 
 	Discovery Discovery
 	ChainID   func(context.Context) (*big.Int, error)
-	// Publish is given the node's record, and nil when it has none.
+	// Publish is called with the node's record, or with nil when the node has none.
 	Publish func(*enode.Node)
 	Log     *slog.Logger
 }
@@ -66,29 +66,30 @@ type Companion struct {
 	source   recordSource
 
 	mu sync.Mutex
-	// client is nil while it cannot be given peers.
+	// client is nil while the client cannot be given peers.
 	client *dialect
-	// absence says why. fault is what else keeps peers from it, and recordFault what keeps the node from a record.
+	// absence is why client is nil. fault is any other reason why the client gets no peers. recordFault is why the node
+	// has no record.
 	absence, fault, recordFault error
-	// portFault is what keeps stakers from dialling it.
+	// portFault is why stakers cannot dial the client.
 	portFault  error
 	forwarding forwarding
 	// forwarded is when a forwarder was last opened.
 	forwarded time.Time
 	stopped   bool
-	// original is the client's ENR, hostIP the address and takesDials the entry's word, of which the node's record was made.
+	// original, hostIP and takesDials are the inputs of the node's current record. original is the client's ENR.
 	original   *enode.Node
 	hostIP     netip.Addr
 	takesDials bool
 	key        *ecdsa.PrivateKey
 	fork       clientFork
-	// connected is the client's last word on its peers.
+	// connected holds the peers that the client listed at the last poll.
 	connected peerSet
 	peers     peerRecords
 	totals    metrics.Links
 }
 
-// New reads what an earlier run has left, and does not call the client yet.
+// New returns a Companion with the grants that an earlier run has left. It does not call the client yet.
 func New(cfg Config) (*Companion, error) {
 	granted, err := loadGrants(cfg.Dir)
 	if err != nil {
@@ -97,14 +98,14 @@ func New(cfg Config) (*Companion, error) {
 	return &Companion{cfg: cfg, api: newAPI(cfg.BeaconAPI), patience: defaultPatience, peers: granted, key: cfg.Key}, nil
 }
 
-// Run follows the client until ctx ends.
+// Run polls the client until ctx ends.
 func (c *Companion) Run(ctx context.Context) {
 	for daemon.Tick(ctx) {
-		_ = c.Refresh(ctx) // it is now the companion's problem
+		_ = c.Refresh(ctx) // Problem reports the error
 	}
 }
 
-// Stop takes back all that was granted. Call it once nothing else uses the companion.
+// Stop revokes every grant. Call it once nothing else uses the companion.
 func (c *Companion) Stop() {
 	ctx, cancel := context.WithTimeout(context.Background(), stopTimeout)
 	defer cancel()
@@ -192,14 +193,14 @@ func (c *Companion) look(ctx context.Context) (*dialect, error) {
 		}
 		err = fmt.Errorf("%w. Or --consensus-port is another client's", err)
 	}
-	// A client without a usable ENR needs peers all the more: Lighthouse learns its address from them.
+	// A client without a usable ENR is still given peers, because Lighthouse learns its address from them.
 	if c.cfg.KeyFile != "" {
 		c.recordFault = err
 	}
 	return client, nil
 }
 
-// notePort needs c.mu held.
+// notePort sets portFault, and logs a new fault. The caller holds c.mu.
 func (c *Companion) notePort(fault error) {
 	if fault != nil && c.portFault == nil {
 		c.cfg.Log.Warn(fault.Error(), "area", "client")
@@ -207,7 +208,8 @@ func (c *Companion) notePort(fault error) {
 	c.portFault = fault
 }
 
-// meet is repeated after every outage, since another client may have taken the port.
+// meet identifies the client, and checks its chain and its routes. It runs again after every outage, because another
+// client may have taken the port.
 func (c *Companion) meet(ctx context.Context) (*dialect, error) {
 	version, err := c.api.version(ctx)
 	if err != nil {
@@ -255,14 +257,14 @@ func (c *Companion) noteClient(client *dialect, absence error) {
 	}
 	c.absence = absence
 	c.client = client
-	// Any other fault says nothing of its links.
+	// Only a refused connection shows that the client has stopped, and so has lost its links.
 	if refusedConnection(absence) {
 		c.connected = nil
 		c.forwarding = untried
 		for _, p := range c.peers {
 			p.rotated = false
 		}
-		// Any trust after its restart is the operator's, from its command line.
+		// A restart clears our grants. Any peer that the client trusts afterwards is from the operator's command line.
 		c.forgetGrants()
 	}
 }

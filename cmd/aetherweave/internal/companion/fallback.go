@@ -13,8 +13,8 @@ const (
 	fallbackInterval = 10 * time.Second
 )
 
-// KeepFallback gives a client that has no peer at all the node's contacts. Its execution client may need
-// them to sync, before the node can read any stake root.
+// KeepFallback gives the node's contacts to a client that has no peer at all. Its execution client may need them to
+// sync, and until it has synced the node cannot read a stake root.
 func (c *Companion) KeepFallback(ctx context.Context) {
 	var tried time.Time
 	for daemon.Tick(ctx) {

@@ -12,7 +12,7 @@ var errOtherFork = errors.New("it is on another fork than the client")
 // digest names a fork. It is zero where an ENR gives none.
 type digest [4]byte
 
-// clientFork is what the client's ENR has said.
+// clientFork holds the fork digests that the client's ENR has shown.
 type clientFork struct{ previous, current, next digest }
 
 func digestsOf(record *enode.Node) (current, next digest) {
@@ -32,8 +32,9 @@ func (f *clientFork) follow(record *enode.Node) {
 	f.current, f.next = current, next
 }
 
-// admits allows for a record from just before or after a fork. Every honest one is that for a round or two,
-// and an attacker that changed its own in time would win every draw.
+// admits reports whether a record is on the client's fork. It also accepts a record from just before or after a fork,
+// because every honest record is out of step for a round or two. Otherwise an attacker that updated its own records in
+// time would win every draw.
 func (f *clientFork) admits(record *enode.Node) bool {
 	if f.current == (digest{}) {
 		return true

@@ -13,11 +13,12 @@ import (
 	"github.com/aetherweave/aetherweave/internal/foundation/eth/endpoint"
 )
 
-// A staker has this long to take a connection, and as long again for its first byte. Prysm would wait ten
-// seconds, and dial nobody else meanwhile.
+// answerTimeout is how long a staker has to accept a connection. It has as long again to send its first byte. Prysm
+// would wait ten seconds, and dial nobody else meanwhile.
 const answerTimeout = 3 * time.Second
 
-// Beside the link there may be a redial, or a dial of an entry that the client has kept for the same port.
+// maxForwarded limits a forwarder's connections. Beside the link itself there may be a redial, or a dial of an old
+// entry that the client has kept for the same port.
 const maxForwarded = 4
 
 // forwarder is a local port that leads to one staker, for a client that has no route to end a link. The
@@ -66,7 +67,7 @@ func (f *forwarder) accept(ctx context.Context, staker netip.AddrPort) {
 	for {
 		client, err := f.listener.Accept()
 		if err != nil {
-			return // it is closed
+			return // the listener is closed
 		}
 		noteDial()
 		select {
@@ -81,7 +82,7 @@ func (f *forwarder) accept(ctx context.Context, staker netip.AddrPort) {
 	}
 }
 
-// forward returns when either side has ended, or ctx has.
+// forward copies data between the client and the staker, until either side closes or ctx ends.
 func forward(ctx context.Context, client net.Conn, to netip.AddrPort) {
 	defer client.Close()
 	staker, err := dialStaker(ctx, to)
@@ -110,7 +111,8 @@ func dialStaker(ctx context.Context, at netip.AddrPort) (net.Conn, error) {
 	return (&net.Dialer{Timeout: answerTimeout}).DialContext(ctx, "tcp", at.String())
 }
 
-// DefaultForwardIP is loopback for a client on this machine. For another, only the operator knows what it can dial.
+// DefaultForwardIP returns loopback for a client on this machine. For any other it returns the zero address, because
+// only the operator knows which address that client can dial.
 func DefaultForwardIP(beaconAPI endpoint.Base) netip.Addr {
 	if onThisMachine(beaconAPI) {
 		return netip.AddrFrom4([4]byte{127, 0, 0, 1})

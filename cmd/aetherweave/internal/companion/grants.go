@@ -15,8 +15,8 @@ import (
 
 const grantsVersion = 1
 
-// grantsFile lists the peers that the client trusts at our request. A peer is on the disk before the client
-// is asked, so that the next start can take back what a crash has left.
+// grantsFile lists the peers that the client trusts at our request. A peer is written to it before the client is asked,
+// so that the next start can revoke what a crash has left.
 type grantsFile struct {
 	Version int      `json:"aetherweave_trusted_peers"`
 	ENRs    []string `json:"enrs"`
@@ -24,7 +24,7 @@ type grantsFile struct {
 
 func grantsPath(dir string) string { return filepath.Join(dir, "trusted-peers.json") }
 
-// loadGrants returns those of an earlier run, as retired.
+// loadGrants returns the peers that an earlier run has had the client trust. They are in the state retired.
 func loadGrants(dir string) (peerRecords, error) {
 	data, err := os.ReadFile(grantsPath(dir))
 	if errors.Is(err, fs.ErrNotExist) {
@@ -62,7 +62,7 @@ func decodeGrants(data []byte) (peerRecords, error) {
 	return granted, nil
 }
 
-// saveGrants needs c.mu held.
+// saveGrants writes the granted peers to disk. The caller holds c.mu.
 func (c *Companion) saveGrants() error {
 	file := grantsFile{Version: grantsVersion, ENRs: []string{}}
 	for _, p := range c.peers {

@@ -18,11 +18,11 @@ import (
 	manet "github.com/multiformats/go-multiaddr/net"
 )
 
-// Prysm fails its whole identity route with this while its discv5 is off.
+// prysmLacksENR is the error with which Prysm fails its whole identity route while its discv5 is off.
 const prysmLacksENR = "Could not obtain enr"
 
-// identity is what a client says of itself. With its discv5 off, Teku and Lodestar leave out the ENR, and Prysm
-// everything.
+// identity is the response of a client's identity route. While discv5 is off, Teku and Lodestar leave out the ENR, and
+// Prysm gives nothing at all.
 type identity struct {
 	PeerID    string `json:"peer_id"`
 	ENR       string

@@ -30,8 +30,8 @@ var ErrNoKeyYet = errors.New("waiting for the client to write its key file")
 
 var errKeyFormat = errors.New("it is not a secp256k1 key as Prysm, Lighthouse, Teku or Lodestar store it")
 
-// LoadKey reads a client's p2p key. Prysm's is hex, Lighthouse's hex or raw bytes, Teku's libp2p's encoding in
-// hex or raw, and Lodestar's that encoding inside JSON.
+// LoadKey reads a client's p2p key. Prysm stores it as hex, and Lighthouse as hex or raw bytes. Teku stores libp2p's
+// encoding, as hex or raw bytes. Lodestar stores that encoding inside JSON.
 func LoadKey(path string) (*ecdsa.PrivateKey, error) {
 	file, err := os.Open(path)
 	if errors.Is(err, fs.ErrNotExist) {
@@ -69,7 +69,7 @@ func parseKey(data []byte) (*ecdsa.PrivateKey, error) {
 	return key, nil
 }
 
-// unwrapText returns data as it is unless it is hex or Lodestar's JSON.
+// unwrapText decodes a key file that is hex or Lodestar's JSON. It returns any other data unchanged.
 func unwrapText(data []byte) []byte {
 	text, err := textfile.Decode(data)
 	if err != nil || len(data) == secretSize {

@@ -12,17 +12,19 @@ import (
 
 const dialInterval = 250 * time.Millisecond
 
-// patience is how long each part of a dial may take.
+// timeouts limit the steps of a dial.
 type patience struct {
-	// firstDial is for the client to dial any forwarder at all, and queue for it to come to a certain one.
+	// firstDial is how long the client has to dial a forwarder. queue is the further wait if the client is known to
+	// reach forwarders, and so is only busy with others.
 	firstDial, queue time.Duration
-	// handshake follows that. Without a forwarder, direct is for the whole.
+	// handshake is how long the connection may take after that dial. direct limits a whole dial without a forwarder.
 	handshake, direct time.Duration
-	// retry is between two forwarders for a client that has dialled none. It may only have been starting.
+	// retry is the wait before another forwarder is tried on a client that has dialled none. It may only have been
+	// starting.
 	retry time.Duration
 }
 
-// Prysm looks at its trusted peers every five seconds, and dials them one after another.
+// defaultTimeouts are long, because Prysm checks its trusted peers every five seconds, and dials them one at a time.
 var defaultPatience = patience{firstDial: time.Minute, queue: 3 * time.Minute, handshake: 10 * time.Second, direct: 20 * time.Second, retry: 10 * time.Minute}
 
 var (
@@ -62,15 +64,15 @@ func (c *Companion) Release(staker aetherweave.Peer) {
 	}
 }
 
-// retire needs c.mu held.
+// retire marks a peer as not needed, and ends its link if that runs through a forwarder. The caller holds c.mu.
 func (c *Companion) retire(p *peerRecord) {
 	if p.retire() {
-		// Or a draw before the next poll would take the link to be there still.
+		// Forget the connection at once. Otherwise a draw before the next poll would take the link to be still there.
 		delete(c.connected, p.id)
 	}
 }
 
-// dial gives the peer that state if the client has or makes a connection.
+// dial has the client connect to a peer, unless it is connected already. On success the peer's state becomes goal.
 func (c *Companion) dial(ctx context.Context, to target, contact aetherweave.Contact, goal state) error {
 	p, client, err := c.beginDial(to, goal)
 	if err != nil {
@@ -98,7 +100,8 @@ func (c *Companion) dial(ctx context.Context, to target, contact aetherweave.Con
 	return nil
 }
 
-// ask may read p.target without the lock, since nothing else changes a record while it is dialling.
+// ask vets a peer, has the client dial it, and waits for the connection. It reads p.target without the lock, because
+// nothing else changes a record in the state dialling.
 func (c *Companion) ask(ctx context.Context, client *dialect, p *peerRecord, contact aetherweave.Contact) error {
 	if err := c.vet(ctx, client, p, contact); err != nil {
 		return err
@@ -129,9 +132,10 @@ func (c *Companion) ask(ctx context.Context, client *dialect, p *peerRecord, con
 	return c.awaitConnection(ctx, to, nil, c.patience.handshake)
 }
 
-// vet keeps from the client a peer that it would gain nothing from, or be harmed by.
+// vet checks a peer before the client is told of it. It refuses a peer that would be useless or harmful to the client.
 func (c *Companion) vet(ctx context.Context, client *dialect, p *peerRecord, contact aetherweave.Contact) error {
-	// A client counts each ID that it is told of against its address, and a record can name any address.
+	// Check that the key answers at the address. A record can name any address, and a client counts each peer ID that
+	// it is given against that address.
 	if _, err := c.cfg.Discovery.Resolve(ctx, contact); err != nil {
 		return fmt.Errorf("its key does not answer at its address: %w", err)
 	}
@@ -151,7 +155,7 @@ func (c *Companion) vet(ctx context.Context, client *dialect, p *peerRecord, con
 	case err != nil:
 		return fmt.Errorf("%w: %w", aetherweave.ErrUnsuitable, err)
 	case standings[p.id] == banned:
-		// Lighthouse would lift the ban.
+		// Adding the peer would make Lighthouse lift the ban.
 		return errBanned
 	case standings[p.id] == trusted && !p.granted:
 		return fmt.Errorf("%w: it is one of the operator's own peers", aetherweave.ErrUnsuitable)
@@ -159,7 +163,7 @@ func (c *Companion) vet(ctx context.Context, client *dialect, p *peerRecord, con
 	return nil
 }
 
-// openWay notes a grant before it is made, and returns the peer's forwarder if it is to have one.
+// openWay writes a grant to disk before it is made. It opens and returns a forwarder if the peer is to have one.
 func (c *Companion) openWay(client *dialect, p *peerRecord) (way *forwarder, err error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -193,7 +197,8 @@ const (
 	unreached
 )
 
-// awaitDial does not hold the client's delay against the staker.
+// awaitDial waits for the client to dial a forwarder. A timeout is ErrUnsuitable, because the client's delay is not the
+// staker's fault.
 func (c *Companion) awaitDial(ctx context.Context, to target, way *forwarder) error {
 	err := c.awaitConnection(ctx, to, way.dialled, c.patience.firstDial)
 	if errors.Is(err, errNoConnection) && c.noteForwarding(unreached) == reached {
@@ -211,7 +216,8 @@ func (c *Companion) awaitDial(ctx context.Context, to target, way *forwarder) er
 	return nil
 }
 
-// noteForwarding returns what is now known. One dial shows that the client can.
+// noteForwarding records whether the client has dialled a forwarder, and returns the resulting state. One dial proves
+// that the client can, so a later timeout does not undo reached.
 func (c *Companion) noteForwarding(seen forwarding) forwarding {
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -221,7 +227,7 @@ func (c *Companion) noteForwarding(seen forwarding) forwarding {
 	return c.forwarding
 }
 
-// noteFault takes what is amiss on our side, and returns it as Connect's error.
+// noteFault records a fault on our side, or clears it if fault is nil. It wraps the fault in ErrUnsuitable for Connect.
 func (c *Companion) noteFault(fault error) error {
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -241,7 +247,8 @@ func (c *Companion) isConnected(to target) bool {
 	return c.connected[to.id]
 }
 
-// awaitConnection also returns once sooner is closed.
+// awaitConnection waits up to limit for the client to list the peer as connected. It also returns once sooner is
+// closed.
 func (c *Companion) awaitConnection(ctx context.Context, to target, sooner <-chan struct{}, limit time.Duration) error {
 	timeout := time.After(limit)
 	for !c.isConnected(to) {

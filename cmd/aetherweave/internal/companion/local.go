@@ -17,8 +17,8 @@ func onThisMachine(beaconAPI endpoint.Base) bool {
 	return ip.IsLoopback() || beaconAPI.Hostname() == "localhost"
 }
 
-// localIPs are where the node takes heartbeats, the best first. A record has one address for both ports, so the
-// client must listen on one of them too.
+// localIPs returns the addresses at which the node takes heartbeats, the best first. A record has one address for both
+// ports, so the client must listen on one of them too.
 func (c *Companion) localIPs() []netip.Addr {
 	if c.cfg.ListenIP.IsValid() && !c.cfg.ListenIP.IsUnspecified() {
 		return []netip.Addr{c.cfg.ListenIP}
@@ -26,7 +26,7 @@ func (c *Companion) localIPs() []netip.Addr {
 	return address.AllOfInterfaces()
 }
 
-// probeHosts are where the client's consensus port may be.
+// probeHosts returns the hosts on which the client's consensus port may be.
 func (c *Companion) probeHosts() (hosts []string) {
 	if onThisMachine(c.cfg.BeaconAPI) {
 		for _, ip := range c.localIPs() {
@@ -36,7 +36,8 @@ func (c *Companion) probeHosts() (hosts []string) {
 	return slices.Compact(append(hosts, c.cfg.BeaconAPI.Hostname()))
 }
 
-// examineLoopback probes a client that lists loopback among its addresses, since its ENR may have another all the same.
+// examineLoopback returns a fault if the client listens only on loopback. It probes a client that lists loopback among
+// its addresses, because the client's ENR may show another address all the same.
 func (c *Companion) examineLoopback(ctx context.Context, client *dialect, said identity) error {
 	endpoints := said.endpoints(multiaddr.P_TCP)
 	i := slices.IndexFunc(endpoints, func(endpoint netip.AddrPort) bool { return endpoint.Addr().IsLoopback() })

@@ -10,22 +10,24 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave"
 )
 
-// A client that cannot be made to drop a peer is given no more than this many for each slot.
+// peersPerPlace limits the peers that a client is given for each place in the overlay. The limit matters for a client
+// that cannot be made to drop a peer.
 const peersPerSlot = 2
 
-// state is what a peer is to the companion.
+// state is a peer's stage in the companion.
 type state uint8
 
 const (
-	// dialling is from the draw until the client has connected, or has failed to.
+	// dialling lasts from the draw until the client has connected, or has failed to.
 	dialling state = iota
-	// linked holds a slot.
+	// linked is a peer that holds a place in the overlay.
 	linked
 	// fallback is a contact that the client was given while it had no peer at all.
 	fallback
-	// retired is of no more use. Its record stays until nothing of it is left in the client.
+	// retired is a peer that is not needed any more. Its record stays until the client has no trust or link left for
+	// it.
 	retired
-	// ending is one that is being taken out of the client.
+	// ending is a retired peer that the client is being asked to remove.
 	ending
 )
 
@@ -35,22 +37,23 @@ type peerRecord struct {
 	state  state
 	since  time.Time
 	staker aetherweave.NetPk
-	// ours is set if the client has connected at our request, and granted while it trusts the peer at it.
+	// ours is set if the client has connected at our request. granted is set while it trusts the peer at our request.
 	ours, granted bool
 	forwarder     *forwarder
-	// rotated is set if we have closed its forwarder on a link that stood.
+	// rotated is set if we have closed the peer's forwarder while it carried a link.
 	rotated bool
 }
 
-// resting reports a peer that the client would now connect to by a way that we cannot close.
+// wouldBypassForwarder reports whether the client still remembers the peer's own address. It would then connect
+// directly, and we could not end that link.
 func (p *peerRecord) resting(client *dialect) bool {
 	return p.rotated && time.Since(p.since) < client.recalls
 }
 
 func (p *peerRecord) become(next state) { p.state, p.since = next, time.Now() }
 
-// retire also ends a link that runs through us, and reports whether there was one. A link that has gone round
-// the forwarder stays ours, and so counts against what the client may be given.
+// retire marks the peer as retired, and closes its forwarder. It reports whether that has ended a link. A link that has
+// bypassed the forwarder stays ours, and so counts towards the limit on the peers that the client is given.
 func (p *peerRecord) retire() (ended bool) {
 	p.become(retired)
 	if p.forwarder == nil {
@@ -74,7 +77,7 @@ func (all peerRecords) count(wanted func(*peerRecord) bool) (count int) {
 	return count
 }
 
-// slotOf returns nil for a staker that holds none.
+// overlayPeer returns the record of a staker that holds a place in the overlay, or nil if the staker holds none.
 func (all peerRecords) slotOf(staker aetherweave.NetPk) *peerRecord {
 	for _, p := range all {
 		if p.state == linked && p.staker == staker {
@@ -86,7 +89,8 @@ func (all peerRecords) slotOf(staker aetherweave.NetPk) *peerRecord {
 
 var errSharedKey = errors.New("another staker has the same consensus key")
 
-// beginDial's errors are no fault of the peer unless they say so, and then they count towards the alarm.
+// beginDial puts a peer into the state dialling. An error that wraps ErrUnsuitable is not the peer's fault. Any other
+// error is, and counts towards the alarm.
 func (c *Companion) beginDial(to target, goal state) (*peerRecord, *dialect, error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()

@@ -18,7 +18,7 @@ import (
 
 const (
 	probeInterval = time.Minute
-	// Prysm takes four connections from an address in 30 s.
+	// probeRetry is the wait after a failed probe. Prysm accepts four connections from an address in 30 s.
 	probeRetry = 10 * time.Second
 )
 
@@ -37,13 +37,13 @@ type prober struct {
 	due   time.Time
 }
 
-// locate returns the first of hosts at which the port takes a connection.
+// locate returns the peer at the first of hosts that accepts a connection on the port. It caches the result.
 func (p *prober) locate(ctx context.Context, hosts []string, port uint16) (clientHost, error) {
 	if time.Now().Before(p.due) {
 		return p.found, p.fault
 	}
 	found, err := probe(ctx, hosts, port)
-	// A client that is full is still the one that it was.
+	// A client that is full hangs up without naming itself, so keep the identity that was found before.
 	if !errors.Is(err, errHungUp) || p.found.id == "" {
 		p.found, p.fault = found, err
 	}
@@ -71,8 +71,9 @@ func probe(ctx context.Context, hosts []string, port uint16) (clientHost, error)
 	return clientHost{}, fmt.Errorf("nothing listens on TCP port %d of %v: set --consensus-port to the client's port for peers", port, hosts)
 }
 
-// peerAt begins a Noise handshake that expects the wrong peer. So it ends once the other side has named itself,
-// and the client never has a peer to count or to score. It closes conn.
+// peerAt returns the peer ID at the other end of conn, and closes conn. It starts a Noise handshake that expects the
+// wrong peer. The handshake fails once the other side has named itself, so the client never has a peer to count or to
+// score.
 func peerAt(ctx context.Context, conn net.Conn) (peer.ID, error) {
 	defer conn.Close()
 	ctx, cancel := context.WithTimeout(ctx, answerTimeout)

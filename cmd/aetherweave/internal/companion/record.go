@@ -18,13 +18,14 @@ import (
 // ErrWrongKey marks a consensus key that is not the client's.
 var ErrWrongKey = errors.New("--consensus-key is not this client's")
 
-// These go, in this order, from a copy that would be over the 300 bytes of an ENR.
+// dispensable are the entries that are dropped, in this order, from a copy that would exceed the 300 bytes of an ENR.
 var dispensable = []string{"client", "quic6", "udp6", "nfd", "quic"}
 
 // unsignedID is the entry in which enode.SignNull names a record's node.
 const unsignedID = "nulladdr"
 
-// followRecord needs c.mu held.
+// followRecord publishes a new record if the client's ENR, the host IP or the "aw" entry has changed. The caller holds
+// c.mu.
 func (c *Companion) followRecord(original *enode.Node) error {
 	hostIP := c.cfg.HostIP()
 	entry := c.cfg.Entry()
@@ -37,7 +38,7 @@ func (c *Companion) followRecord(original *enode.Node) error {
 	if err == nil {
 		own, err = copyOf(original, c.key, entry, hostIP)
 	}
-	// A record that names another client's key or address must not go on being signed.
+	// After an error own is nil, which withdraws the record. The old one may name another client's key or address.
 	c.cfg.Publish(own)
 	c.original = nil
 	if err == nil {
@@ -48,12 +49,13 @@ func (c *Companion) followRecord(original *enode.Node) error {
 	return err
 }
 
-// followKey reads the file until it holds the client's key. A client writes it at its first start, and anew when it is reset.
+// followKey reads the key file again unless c.key is the client's key. A client writes the file at its first start, and
+// again when it is reset.
 func (c *Companion) followKey(client enode.ID) error {
 	if c.key != nil && enode.PubkeyToIDV4(&c.key.PublicKey) == client {
 		return nil
 	}
-	// A pipe would block for want of a writer.
+	// Do not read a pipe a second time: that would block for want of a writer.
 	if info, err := os.Stat(c.cfg.KeyFile); c.key != nil && (err != nil || !info.Mode().IsRegular()) {
 		return nil
 	}

@@ -8,10 +8,10 @@ import (
 	"syscall"
 )
 
-// refusedConnection tells a client that has stopped from one that is only slow.
+// refusedConnection reports whether err shows that the client has stopped, and is not merely slow.
 func refusedConnection(err error) bool { return errors.Is(err, syscall.ECONNREFUSED) }
 
-// tidy takes out of the client all that no peer needs. A failure leaves it for the next time.
+// tidy revokes the grants and drops the links that are not needed any more. The next call retries what has failed.
 func (c *Companion) tidy(ctx context.Context, client *dialect) {
 	for _, p := range c.leftovers(client) {
 		c.mu.Lock()
@@ -20,7 +20,7 @@ func (c *Companion) tidy(ctx context.Context, client *dialect) {
 			p.state = ending
 		}
 		c.mu.Unlock()
-		// It has been drawn again meanwhile.
+		// Skip a peer that has been drawn again meanwhile.
 		if before == dialling || (before != retired && client.untrust == nil) {
 			continue
 		}
@@ -47,7 +47,7 @@ func (c *Companion) noteRevoked(p *peerRecord, client *dialect, err error) {
 	}
 }
 
-// leftovers forgets the records that are done with, and returns those that the client must be told of.
+// leftovers deletes the records that are finished with, and returns the peers that the client must be told to revoke.
 func (c *Companion) leftovers(client *dialect) (due []*peerRecord) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -68,7 +68,7 @@ func (c *Companion) leftovers(client *dialect) (due []*peerRecord) {
 			delete(c.peers, p.id)
 		case client.drop == nil:
 		case !c.connected[p.id] && !c.stopped && spared < peersPerSlot*c.cfg.Degree:
-			// Lighthouse never again dials a peer that is removed while it is away. So it goes when it is back.
+			// Lighthouse never again dials a peer that was removed while disconnected. So wait for it to reconnect.
 			spared++
 		default:
 			due = append(due, p)
@@ -77,7 +77,8 @@ func (c *Companion) leftovers(client *dialect) (due []*peerRecord) {
 	return due
 }
 
-// retireUnused needs c.mu held.
+// retireUnused retires a fallback peer once it has disconnected, or once half of the overlay's places are filled. After
+// Stop it retires every peer. The caller holds c.mu.
 func (c *Companion) retireUnused() {
 	slots := c.peers.count(func(p *peerRecord) bool { return p.state == linked })
 	for _, p := range c.peers {
@@ -91,7 +92,8 @@ func (c *Companion) retireUnused() {
 	}
 }
 
-// forgetGrants is for a client that has forgotten them, or cannot give them up. It needs c.mu held.
+// forgetGrants clears the list of grants, for a client that has forgotten them or cannot revoke them. The caller holds
+// c.mu.
 func (c *Companion) forgetGrants() {
 	if c.peers.count(func(p *peerRecord) bool { return p.granted }) == 0 {
 		return

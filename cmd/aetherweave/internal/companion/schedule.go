@@ -108,7 +108,7 @@ func (s *schedule) fuluEpoch() quantity {
 	return *s.spec.FuluEpoch
 }
 
-// hasFulu reports that the fork is scheduled, from when on an ENR must have its entries.
+// hasFulu reports whether Fulu is scheduled. From then on an ENR must have Fulu's entries.
 func (s *schedule) hasFulu() bool { return s.fuluEpoch() != farFutureEpoch }
 
 // entriesAt returns "eth2", and "nfd" if the chain has it.
@@ -127,7 +127,7 @@ func (s *schedule) entriesAt(now time.Time) []enr.Entry {
 	return entries
 }
 
-// changeAfter returns the epoch of the next fork, be it only of the blob parameters.
+// changeAfter returns the beacon chain's epoch of the next fork, counting forks that change only the blob parameters.
 func (s *schedule) changeAfter(epoch quantity) quantity {
 	next := quantity(farFutureEpoch)
 	for _, fork := range s.forks {

@@ -18,10 +18,10 @@ import (
 
 // clientRecord is the ENR that the client has, or would have with its discv5 on.
 type clientRecord struct {
-	// Node is nil if not even the fork is known. With a fault it has only the fork.
+	// Node is nil if not even the fork is known. If fault is set, Node holds only the fork.
 	*enode.Node
 	fault error
-	// probed is set if the key in it is that of whoever listens on --consensus-port, who may be another client.
+	// probed is set if the key was learned by probing --consensus-port, where another client may be listening.
 	probed bool
 	// portFault is what keeps stakers from dialling the client.
 	portFault error
@@ -36,7 +36,8 @@ type recordSource struct {
 	built *enode.Node
 }
 
-// reread is for after an outage, in which the client may have been upgraded, moved or reset.
+// reread drops the cached schedule and probe. It is called after an outage, in which the client may have been upgraded,
+// moved or reset.
 func (s *recordSource) reread() {
 	s.schedule = nil
 	s.prober.due = time.Time{}
@@ -92,7 +93,8 @@ func (c *Companion) buildRecord(ctx context.Context, client *dialect, said ident
 	return r
 }
 
-// hostIn takes the address that the most peers could dial.
+// hostIn returns the host that the client's identity names, if it names one. Of its addresses it takes the one that the
+// most peers could dial.
 func (c *Companion) hostIn(said identity) (host clientHost, told bool) {
 	id, err := peer.Decode(said.PeerID)
 	endpoints := said.endpoints(multiaddr.P_TCP)
@@ -121,7 +123,8 @@ func (c *Companion) addressEntries(host clientHost, said identity) []enr.Entry {
 	return entries
 }
 
-// subnetEntries claims no more than the client has said, or than every node must hold.
+// subnetEntries returns the ENR's entries for subnets and custody. They announce no more than the client has reported,
+// or than every node must hold.
 func subnetEntries(said identity, chain *schedule) ([]enr.Entry, error) {
 	m, err := said.metadata()
 	if err != nil {
@@ -138,8 +141,8 @@ func subnetEntries(said identity, chain *schedule) ([]enr.Entry, error) {
 	return entries, nil
 }
 
-// number raises the sequence number whenever the entries change. It starts from the time, so that nothing need be
-// stored for a record to replace those of an earlier run.
+// number builds a record, and raises its sequence number whenever the entries change. The number starts from the time,
+// so that the record replaces those of an earlier run without anything being stored.
 func (s *recordSource) number(id enode.ID, entries []enr.Entry) *enode.Node {
 	var last uint64
 	if s.built != nil {

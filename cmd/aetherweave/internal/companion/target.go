@@ -36,7 +36,7 @@ func targetOf(record *enode.Node) (target, error) {
 	return target{record: record, id: id, endpoint: endpoint}, nil
 }
 
-// location is a multiaddr without the peer ID.
+// location returns the target's multiaddr without the peer ID.
 func (t target) location() string {
 	family, ip := "ip6", t.endpoint.Addr().Unmap()
 	if ip.Is4() {

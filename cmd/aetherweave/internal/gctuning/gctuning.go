@@ -1,4 +1,5 @@
-// Package gctuning tunes the process's two heaps for a program that allocates little and runs for long.
+// Package gctuning tunes the Go heap and the C heap for a program that allocates little and runs for long. It makes Go
+// collect garbage sooner, and makes glibc return the prover's large buffers to the system.
 package gctuning
 
 /*
@@ -21,14 +22,15 @@ import (
 )
 
 const (
-	// Go's default lets garbage double the heap. A node allocates little, so more collections cost it little.
+	// gcPercent replaces Go's default, which lets garbage double the heap. A node allocates little, so the extra
+	// collections are cheap.
 	gcPercent = 25
-	// glibc's own starting value. Unless it is set, it grows to the prover's largest buffer, and
-	// each thread that has ever proved then keeps megabytes.
+	// mappedBufferBytes is glibc's initial mmap threshold. Unless the threshold is set, it grows to the prover's
+	// largest buffer, and each thread that has ever made a proof then keeps megabytes.
 	mappedBufferBytes = 128 << 10
 )
 
-// Apply leaves alone what the environment has set.
+// Apply tunes both heaps. It leaves alone a setting that an environment variable has made.
 func Apply() {
 	if os.Getenv("GOGC") == "" {
 		debug.SetGCPercent(gcPercent)

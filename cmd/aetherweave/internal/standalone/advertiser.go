@@ -15,17 +15,17 @@ import (
 	"github.com/aetherweave/aetherweave/internal/application/service/awenr"
 )
 
-// advertiser knows the address that the node has now. It is safe for concurrent use.
+// advertiser tracks the address that the node advertises. It is safe for concurrent use.
 type advertiser struct {
 	cfg *Config
 
 	mu sync.Mutex
-	// named is the last address that --host-dns has had, and fault why that could not be looked up again.
+	// named is the last address that --host-dns has resolved to. fault is the error of the latest lookup.
 	named netip.Addr
 	fault error
 }
 
-// given is the operator's word on the address, and invalid without one.
+// given returns the address from --host-ip or --host-dns. It is invalid if the operator has given neither.
 func (a *advertiser) given() netip.Addr {
 	if a.cfg.HostIP.IsValid() {
 		return a.cfg.HostIP
@@ -35,7 +35,7 @@ func (a *advertiser) given() netip.Addr {
 	return a.named
 }
 
-// ip goes by --host-ip, then --host-dns, then --listen, then the interfaces.
+// ip returns the address to advertise. It tries --host-ip, --host-dns, --listen and the interfaces, in that order.
 func (a *advertiser) ip() netip.Addr {
 	if given := a.given(); given.IsValid() {
 		return given
@@ -46,7 +46,7 @@ func (a *advertiser) ip() netip.Addr {
 	return address.OfInterfaces()
 }
 
-// lookUp keeps the last address after a failure.
+// lookUp resolves --host-dns. If that fails, the last address stays.
 func (a *advertiser) lookUp(ctx context.Context) {
 	if a.cfg.HostDNS == "" {
 		return
@@ -69,8 +69,8 @@ func (a *advertiser) problem() error {
 	return a.fault
 }
 
-// bootnodeRecord names no consensus port, so nobody draws a bootnode as a peer. That is also why the
-// key that signs it need not last.
+// bootnodeRecord returns an ENR without a consensus port, so that nobody draws a bootnode as a peer. For the same
+// reason the key that signs it is thrown away.
 func bootnodeRecord(ip netip.Addr, entry awenr.Entry) (*enode.Node, error) {
 	key, err := crypto.GenerateKey()
 	if err != nil {

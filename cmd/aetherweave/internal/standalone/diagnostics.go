@@ -33,7 +33,7 @@ func (n *Node) openDiagnostics(ctx context.Context) (err error) {
 	if err != nil {
 		return err
 	}
-	// The evidence holds stake secrets, and a profile costs CPU, so this port has neither.
+	// The metrics port serves neither evidence, which holds stake secrets, nor profiles, which cost CPU.
 	public := http.NewServeMux()
 	public.Handle("GET /metrics", metrics)
 	public.Handle("GET "+statusapi.HealthPath, statusapi.HealthHandler(n.daemon.Report))

@@ -16,7 +16,8 @@ import (
 	"github.com/aetherweave/aetherweave/internal/foundation/eth/wallet"
 )
 
-// Examine adds to the library's checks those of what this program puts around it. A name may come more than once.
+// Examine runs the library's checks, and adds those of this program's ports, endpoints, client and wallet. Several
+// findings may have the same name.
 func Examine(ctx context.Context, cfg Config, running bool) ([]aetherweave.Finding, error) {
 	chain := &endpoint.Lazy{Dial: cfg.Dial}
 	addresses := awenr.NewAddresses()
@@ -59,7 +60,8 @@ func Examine(ctx context.Context, cfg Config, running bool) ([]aetherweave.Findi
 	return findings, nil
 }
 
-// examineRecord returns the record that the node would publish, and for a companion what is found of its client.
+// examineRecord returns the record that the node would publish. For a companion it also returns a finding on the
+// client.
 func examineRecord(ctx context.Context, own *advertiser, chain *endpoint.Lazy) (*enode.Node, []aetherweave.Finding, error) {
 	cfg := own.cfg
 	entry := cfg.entry(cfg.Node.Listen.Port())
@@ -81,7 +83,8 @@ func examineRecord(ctx context.Context, own *advertiser, chain *endpoint.Lazy) (
 	return record, []aetherweave.Finding{{Name: "client", Detail: detail, Problem: problem}}, nil
 }
 
-// cannotSend is nil for an endpoint that does not answer at all, which another check says.
+// cannotSend returns an error if the endpoint does not take transactions. It returns nil for an endpoint that does not
+// answer at all, because another check reports that.
 func cannotSend(ctx context.Context, chain *endpoint.Lazy) error {
 	ctx, cancel := context.WithTimeout(ctx, endpoint.Timeout)
 	defer cancel()

@@ -1,4 +1,9 @@
-// Package standalone is discovery without a beacon node inside: a bootnode, or the companion of a client.
+// Package standalone is 'aetherweave node': discovery without a beacon node in the same process.
+//
+// A Node wraps a daemon.Daemon, and runs in one of two ways. Without a beacon API it is a bootnode, which publishes a
+// record that has no consensus port. With one it is a companion: it draws an overlay, and package companion has the
+// consensus client connect to those peers. In both ways the node follows changes of its own address, and serves metrics
+// and profiles. Examine makes the doctor's checks on the same Config.
 package standalone
 
 import (
@@ -35,7 +40,7 @@ type Config struct {
 	HostDNS string
 	// MetricsAddress is empty unless the metrics have a port of their own.
 	MetricsAddress string
-	// Bootnode is the operator's word that the node needs no stake.
+	// Bootnode is set if the operator has declared that the node needs no stake.
 	Bootnode bool
 	// failover is nil with one endpoint.
 	failover *endpoint.Failover
@@ -70,7 +75,7 @@ func (c *Config) failoverProblem() error {
 	return c.failover.Problem()
 }
 
-// Node is one that has opened its ports.
+// Node is a standalone node whose ports are open.
 type Node struct {
 	cfg    Config
 	daemon *daemon.Daemon
@@ -79,12 +84,13 @@ type Node struct {
 	published netip.Addr
 	// serveMetrics is nil without a metrics port.
 	serveMetrics daemon.Task
-	// These are nil for a bootnode.
+	// companion and overlay are nil for a bootnode.
 	companion *companion.Companion
 	slots     *aetherweave.Overlay
 }
 
-// Open fails for what waiting will not mend. An endpoint or a client that is down is not such a thing.
+// Open opens the node's files and ports. It fails only for a fault that waiting will not mend, so an endpoint or a
+// client that is down is no error.
 func Open(ctx context.Context, cfg Config) (*Node, error) {
 	n := &Node{cfg: cfg}
 	n.own = &advertiser{cfg: &n.cfg}
@@ -127,7 +133,8 @@ func (n *Node) publishOwnRecord() error {
 	return err
 }
 
-// followAddress leaves a companion's record to the companion, which asks for the address every second.
+// followAddress looks up the node's address at intervals, and updates a bootnode's record. A companion updates its own
+// record, and asks for the address every second.
 func (n *Node) followAddress(ctx context.Context) {
 	log := n.cfg.Node.Logger
 	var fault error
@@ -141,7 +148,7 @@ func (n *Node) followAddress(ctx context.Context) {
 			last = ip
 		}
 		if n.companion == nil {
-			_ = n.publishOwnRecord() // it has worked once, with as many bytes
+			_ = n.publishOwnRecord() // it has succeeded once, with a record of the same size
 		}
 		if !wait.For(ctx, address.FollowInterval) {
 			return
@@ -203,7 +210,7 @@ func (n *Node) Run(ctx context.Context) error {
 // StatusURL is where the status route answers.
 func (n *Node) StatusURL() string { return n.daemon.StatusURL() }
 
-// Contact is what others bootstrap from.
+// Contact returns the key and the address from which other nodes can bootstrap.
 func (n *Node) Contact() aetherweave.Contact {
 	key := n.cfg.Node.Key.NetPk()
 	endpoint, err := n.daemon.Addresses.Endpoint(key, n.daemon.Addresses.Own())
