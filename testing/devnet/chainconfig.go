@@ -11,7 +11,7 @@ import (
 
 const blobForkEpoch = 2
 
-// asOnMainnet is what Prysm would assume, and other clients require to be written out.
+// asOnMainnet holds the settings that Prysm would assume, but that other clients need to have written out.
 const asOnMainnet = `TERMINAL_BLOCK_HASH: 0x0000000000000000000000000000000000000000000000000000000000000000
 TERMINAL_BLOCK_HASH_ACTIVATION_EPOCH: 18446744073709551615
 SECONDS_PER_ETH1_BLOCK: 14
@@ -99,8 +99,8 @@ GENESIS_FORK_VERSION: 0x10a37e00
 	return append(config, asOnMainnet...)
 }
 
-// newerChainConfig is the rest, for which a newer client would take mainnet's values. Our Prysm logs these keys
-// as unknown, and goes on.
+// newerChainConfig is the rest of config.yaml, without which a newer client would take mainnet's values. Our Prysm logs
+// these keys as unknown, and goes on.
 func (c *Config) newerChainConfig() []byte {
 	config := fmt.Appendf(nil, "SLOT_DURATION_MS: %d\n", 1000*c.slotSeconds)
 	for i, fork := range []string{"GLOAS", "HEZE"} {
@@ -109,7 +109,7 @@ func (c *Config) newerChainConfig() []byte {
 	return config
 }
 
-// appendFork gives each fork a version that no public chain has. The genesis fork is the 0th.
+// appendFork appends a fork's epoch, and a version that no public chain has. nth counts from 0 for the genesis fork.
 func appendFork(config []byte, name string, nth int, epoch uint64) []byte {
 	return fmt.Appendf(config, "%s_FORK_VERSION: 0x%x0a37e00\n%[1]s_FORK_EPOCH: %[3]d\n", name, nth+1, epoch)
 }

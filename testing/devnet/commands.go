@@ -22,7 +22,8 @@ func (c *Config) gethCommand(m *member) []string {
 		filepath.Join(c.BinDir, "geth"),
 		flag("config", m.path("geth.toml")), flag("datadir", m.path("geth")),
 		flag("override.genesis", filepath.Join(c.Dir, executionGenesisFile)), "--syncmode=full", "--cache=128",
-		// By default a stop loses the state of a block that is not the head yet, and only a peer could resupply it.
+		// Keep every state. By default geth loses, when it stops, the state of a block that is not the head yet, and
+		// only a peer could resupply it.
 		"--state.scheme=hash", "--gcmode=archive",
 		"--nodiscover", "--maxpeers=0", "--nat=none", "--bootnodes=", "--ipcdisable",
 		"--http", flag("http.addr", loopback), flag("http.port", m.ethRPC), "--http.api=eth,net,web3",

@@ -1,4 +1,12 @@
 // Package devnet runs a chain of geth, beacon and validator processes on loopback.
+//
+// Run first lays out a directory with each node's keys and ports, and a genesis that holds the staking contract and the
+// stakes (layout.go). It starts the processes, waits until they answer, and writes their URLs and commands to
+// devnet.json (launch.go). It then polls every node, prints what has changed, and explains a chain that does not
+// finalize (stall.go). The same polls feed the timeline of the live page (page.go).
+//
+// Eclipse cuts a node off through its denylist. With Config.Strangers, package siege attacks the devnet's own nodes
+// from free keys.
 package devnet
 
 import (
@@ -20,7 +28,8 @@ const (
 	tableFactor    = 4
 	chainID        = 32382
 
-	// The attacker's keys share the machine with the nodes. On two cores that leaves too little for shorter slots.
+	// secondsPerSlotUnderSiege is longer, because the attacker's keys share the machine with the nodes. On two cores
+	// that leaves too little CPU for shorter slots.
 	secondsPerSlotUnderSiege = 4
 )
 
@@ -31,7 +40,7 @@ type Config struct {
 	// BinDir holds what `make build` makes.
 	BinDir string
 
-	// Nodes counts the honest staked nodes, which share the validators. The others add to it.
+	// Nodes counts the honest staked nodes, which share the validators. The other kinds of node come on top of those.
 	Nodes, Cheaters, Guests, Stock int
 	// Companions are unmodified Prysm nodes, each with a staked 'aetherweave node'.
 	Companions int
@@ -52,8 +61,8 @@ type Config struct {
 
 	// UntilFinalized ends the run once every node has finalized, or fails it at the Deadline.
 	UntilFinalized bool
-	// Deadline counts from the start. Zero chooses one that suits the devnet, and leaves out the time
-	// that its nodes take to start.
+	// Deadline counts from the start of the run. Zero chooses a deadline that suits the devnet, and that does not count
+	// the time that the nodes take to start.
 	Deadline time.Duration
 
 	// Progress is told of each change in a node's state.
@@ -98,7 +107,7 @@ func (c *Config) complete() error {
 
 func (c *Config) running() int { return c.Nodes + c.Cheaters + c.Guests + c.Stock + c.Companions }
 
-// genesisDelay lets the processes start and find each other before the first block.
+// genesisDelay is the time until genesis, in which the processes can start and find each other.
 func (c *Config) genesisDelay() time.Duration {
 	return 20*time.Second + time.Duration(c.running())*4*time.Second
 }
@@ -107,7 +116,7 @@ func (c *Config) epochLength() time.Duration {
 	return time.Duration(c.slotsPerEpoch()*c.slotSeconds) * time.Second
 }
 
-// defaultDeadline adds to the four epochs that finality takes if all goes well.
+// defaultDeadline adds four minutes to the four epochs that finality takes if all goes well.
 func (c *Config) defaultDeadline() time.Duration { return 4*c.epochLength() + 4*time.Minute }
 
 func (c *Config) slotsPerEpoch() int {

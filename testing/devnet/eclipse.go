@@ -47,8 +47,8 @@ func (m *Manifest) eclipse(name string, heal bool) (string, error) {
 	return "", fmt.Errorf("the devnet has no node %q: use %s", name, strings.Join(names, ", "))
 }
 
-// eclipse puts the nodes' common address on the node's denylist, since a firewall would need root. The alarm knows
-// nothing of that list. Free keys have other addresses, and stay.
+// eclipse cuts the node off, or heals it. It puts the address that all nodes share on the node's denylist, because a
+// firewall would need root. The alarm knows nothing of that list. Free keys have other addresses, and stay connected.
 func (n *Node) eclipse(heal bool) error {
 	if n.Denylist == "" {
 		return fmt.Errorf("%s runs stock Prysm, which cannot be cut off while it runs", n.Name)
@@ -62,7 +62,7 @@ func (n *Node) eclipse(heal bool) error {
 	return nil
 }
 
-// Eclipsed reports a node that has been cut off.
+// Eclipsed reports whether the node has been cut off.
 func (n *Node) Eclipsed() bool {
 	_, err := os.Stat(n.Denylist)
 	return err == nil

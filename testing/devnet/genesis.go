@@ -24,11 +24,11 @@ const (
 	chainConfigFile      = "config.yaml"
 	beaconGenesisFile    = "genesis.ssz"
 	executionGenesisFile = "genesis.json"
-	// Lighthouse wants this in its --testnet-dir.
+	// depositBlockFile is required by Lighthouse in its --testnet-dir.
 	depositBlockFile = "deposit_contract_block.txt"
 )
 
-// stakingAlloc holds the contract with its stakes, and the funded accounts.
+// stakingAlloc returns the genesis accounts: the contract with its stakes, and the funded wallets.
 func stakingAlloc(genesisTime time.Time, stakes []genesis.Stake, funded []common.Address) (types.GenesisAlloc, error) {
 	parameters, err := devnetspec.Parameters(roundSeconds, tableFactor)
 	if err != nil {

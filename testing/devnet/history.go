@@ -8,11 +8,12 @@ import (
 )
 
 const (
-	// The page shows this many polls, which is about five minutes.
+	// historyLength is how many polls the page shows, which is about five minutes.
 	historyLength = 300
-	// A block takes a moment to reach the others, so a head is a node's own only once it is this many polls old.
+	// relayPolls is how many polls old a head must be before it counts as a node's own fork. A block takes a moment to
+	// reach the others.
 	relayPolls = 2
-	// A node is behind once the others are this many slots ahead.
+	// slotsBehind is how many slots another node must be ahead for a node to count as behind.
 	slotsBehind = 3
 )
 
@@ -38,7 +39,7 @@ func (h *history) add(observations []Observation) {
 	h.polls = append(h.polls[max(len(h.polls)+1-historyLength, 0):], slices.Clone(observations))
 }
 
-// span is polls in a row in which a node was in one state.
+// span is a run of consecutive polls in which a node was in one state.
 type span struct {
 	From, Length int
 	Chain        chainState

@@ -15,7 +15,7 @@ import (
 )
 
 const (
-	// A slow machine is waited for. This only ends the wait for a process that hangs.
+	// startTimeout is long, so that a slow machine is waited for. It only ends the wait for a process that hangs.
 	startTimeout     = 30 * time.Minute
 	progressInterval = 30 * time.Second
 	peeringPatience  = 2 * time.Minute
@@ -74,8 +74,8 @@ func (r *run) startClients(ctx context.Context, members []*member) (err error) {
 	return nil
 }
 
-// firstStart has a node skip the initial sync, as it would if it were up before genesis. One that is late
-// would wait for a peer with blocks, and there are none until the validators start.
+// firstStart changes a node's command to skip the initial sync, as the node would if it were up before genesis.
+// Otherwise a late node would wait for a peer with blocks, and there are none until the validators start.
 func firstStart(argv []string) []string {
 	argv = slices.Clone(argv)
 	argv[slices.Index(argv, syncFromOnePeer)] = "--min-sync-peers=0"
@@ -94,7 +94,7 @@ func (r *run) awaitClients(ctx context.Context, members []*member) error {
 		return nil
 	}
 
-	// Otherwise each node's validators would begin a chain of their own.
+	// Wait until every node has a peer. Otherwise each node's validators would begin a chain of their own.
 	if late {
 		r.say("The nodes came up after genesis, so the validators wait until they have peers")
 	}
@@ -134,7 +134,7 @@ func (r *run) announce() error {
 	return nil
 }
 
-// await fails as soon as any process dies.
+// await polls until ready returns true. It fails as soon as any process dies.
 func (r *run) await(ctx context.Context, name, log string, ready func() bool) error {
 	r.obstacle = "still waiting for " + name
 	timeout := time.After(startTimeout)

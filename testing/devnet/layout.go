@@ -23,7 +23,7 @@ const (
 	walletFile   = "wallet.key"
 )
 
-// claimDir locks the directory, and clears what an earlier devnet left in it, and only that.
+// lockDir locks the directory, and removes the nodes and the manifest that an earlier devnet has left in it.
 func claimDir(dir string) (*flock.Flock, error) {
 	if err := os.MkdirAll(dir, 0o700); err != nil {
 		return nil, err

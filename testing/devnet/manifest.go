@@ -48,7 +48,7 @@ type Node struct {
 	Log           string   `json:"log"`
 	// Denylist is the file that cuts the node off. It is empty for stock Prysm.
 	Denylist string `json:"denylist,omitempty"`
-	// These are set for a companion, whose Status is that process's.
+	// CompanionPID and CompanionArgv are set for a node with a companion. Status is then the companion's.
 	CompanionPID  int      `json:"companion_pid,omitempty"`
 	CompanionArgv []string `json:"companion_argv,omitempty"`
 

@@ -35,11 +35,11 @@ type member struct {
 
 	key    *aetherweave.Key // nil for a stock node
 	p2pKey *ecdsa.PrivateKey
-	// slasher pays for slashes, and is set for honest staked nodes.
+	// slasher is the wallet of the node's stake slasher. Only an honest staked node has one.
 	slasher common.Address
 	// contact is the one node that this one is told of.
 	contact string
-	// The validators from firstValidator up to lastValidator, which is not included.
+	// The node runs the validators in [firstValidator, lastValidator).
 	firstValidator, lastValidator int
 }
 

@@ -20,7 +20,7 @@ type Observation struct {
 	HeadSlot  uint64           `json:"head_slot"`
 	HeadRoot  common.Hash      `json:"head_root"`
 	Finalized uint64           `json:"finalized_epoch"`
-	// These are the beacon API's.
+	// Syncing, Optimistic and ExecutionOffline come from the beacon API's syncing route.
 	Syncing          bool `json:"syncing"`
 	Optimistic       bool `json:"optimistic"`
 	ExecutionOffline bool `json:"execution_offline"`
@@ -57,7 +57,7 @@ func (n *Node) Observe(ctx context.Context) (o Observation) {
 		}
 	}]](ctx, n.BeaconAPI+"/eth/v1/beacon/states/head/finality_checkpoints")
 	o.Up = err == nil
-	// Only the live page needs it.
+	// Only the live page needs the head's root, so an error is ignored.
 	header, _ := statusapi.Get[envelope[struct{ Root common.Hash }]](ctx, n.BeaconAPI+"/eth/v1/beacon/headers/head")
 	o.HeadRoot = header.Data.Root
 	o.Peers = peers.Data.Connected

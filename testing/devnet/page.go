@@ -24,7 +24,7 @@ import (
 // The ring of nodes, in the units of the page's SVG.
 const (
 	ringCentre, ringRadius = 200, 140
-	// A node's strangers crowd around it in rings of so many.
+	// A node's strangers are drawn around it in rings of crowdRing dots.
 	crowdRadius, crowdGap, crowdRing = 35, 5, 36
 )
 
@@ -62,7 +62,7 @@ type pageNode struct {
 // ShortHead is the start of the head's root, which tells two forks apart.
 func (n pageNode) ShortHead() string { return n.HeadRoot.Hex()[2:8] }
 
-// Polls is the length of its timeline.
+// Polls is the length of the node's timeline.
 func (n pageNode) Polls() (polls int) {
 	for _, s := range n.Timeline {
 		polls += s.Length
@@ -156,7 +156,7 @@ func count(set bool) int {
 	return 0
 }
 
-// ask takes the links from the beacon API, since the status route names no peer.
+// ask observes the node, and reads its links from the beacon API, because the status route names no peer.
 func (n *pageNode) ask(ctx context.Context) {
 	type identity struct {
 		PeerID string `json:"peer_id"`
@@ -173,7 +173,8 @@ func (n *pageNode) ask(ctx context.Context) {
 	}
 }
 
-// isSlashed asks the first honest node that answers. A cheater's chain stops when it is cut off.
+// isSlashed reports whether a stake is slashed. It asks the first honest node that answers, because a cheater's chain
+// stops when it is cut off.
 func (m *Manifest) isSlashed(ctx context.Context, stakeID string) bool {
 	for _, node := range m.Nodes {
 		if node.Role != Staked || stakeID == "" {

@@ -27,7 +27,7 @@ type process struct {
 // supervisor owns the devnet's processes.
 type supervisor struct {
 	all []*process
-	// deaths has room for every process, so that none waits to be heard.
+	// deaths receives each process that has ended. It has room for all of them, so that a send never blocks.
 	deaths chan *process
 }
 

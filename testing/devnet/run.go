@@ -78,7 +78,7 @@ func (r *run) launchAndWatch(ctx context.Context, pagePort net.Listener) (err er
 	return err
 }
 
-// outcome takes an interrupt for the ordinary end, unless finality was asked for.
+// outcome returns the run's result. An interrupt is the ordinary end, and is an error only if finality was asked for.
 func (r *run) outcome(ctx context.Context, err error) error {
 	switch {
 	case ctx.Err() == nil || err == nil:
@@ -94,7 +94,8 @@ func (r *run) chainStart() time.Time {
 	return time.Now().Add(max(time.Until(r.genesis()), 0))
 }
 
-// watch goes on when a node dies, so that a user can kill one and start it again.
+// watch polls the nodes, and prints what has changed. It goes on when a node dies, so that a user can kill one and
+// start it again.
 func (r *run) watch(ctx context.Context) error {
 	shown := make([]string, len(r.manifest.Nodes))
 	stall := newStallWatch(r.chainStart(), r.epochLength())
@@ -109,7 +110,7 @@ func (r *run) watch(ctx context.Context) error {
 			// A line for every slot would bury the rest, so the head shows when something else changes.
 			steady := observations[i]
 			steady.HeadSlot = 0
-			// Nor does each stranger that comes or goes get one.
+			// Nor is a line printed for each stranger that comes or goes.
 			if r.siege != nil {
 				steady.Peers, steady.Status.Peers.Stranger = 0, min(steady.Status.Peers.Stranger, 1)
 			}
@@ -143,7 +144,7 @@ func (r *run) watch(ctx context.Context) error {
 	}
 }
 
-// finalized leaves out cheaters, whom the others cut off.
+// finalized reports whether every node has finalized. It ignores cheaters, whom the others cut off.
 func (r *run) finalized(observations []Observation) bool {
 	for i, o := range observations {
 		if r.manifest.Nodes[i].Role != Cheater && o.Finalized == 0 {

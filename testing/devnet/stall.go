@@ -26,7 +26,7 @@ func newStallWatch(start time.Time, epoch time.Duration) *stallWatch {
 	return &stallWatch{epoch: epoch, due: start.Add(epochsToFirstFinality * epoch)}
 }
 
-// stalled goes by the honest node that lags most.
+// stalled reports whether finality is overdue at the honest node that lags most.
 func (w *stallWatch) stalled(now time.Time, nodes []Node, observations []Observation) bool {
 	var finalized []uint64
 	for i, o := range observations {

@@ -29,7 +29,8 @@ func (c *Config) companionCommand(m *member) []string {
 		flag("contact", m.contact), flag("beacon-api", url(m.api, "")), flag("consensus-key", m.path("p2p.key")), flag("consensus-port", m.tcp))
 }
 
-// layBootnode makes an unstaked node the only contact of all. It reads the contract from the first's geth.
+// layBootnode sets up an unstaked node as the only contact of all members. It reads the contract from the first
+// member's geth.
 func (c *Config) layBootnode(members []*member) (*Node, error) {
 	boot, err := newMember(c.Dir, bootnodeName, Guest)
 	if err != nil {

@@ -14,7 +14,7 @@ import (
 	"github.com/aetherweave/aetherweave/testing/devnet/internal/siege"
 )
 
-// Each has a libp2p host in the devnet's own process.
+// maxStrangers limits the free keys, each of which has a libp2p host in the devnet's own process.
 const maxStrangers = 1000
 
 // strangerAddress gives each free key a range of its own on loopback.
@@ -37,7 +37,7 @@ func (c *Config) siegeConfig(genesis time.Time, beaconAPI string) siege.Config {
 	}
 }
 
-// prepareSiege aims at the members, and at nothing else.
+// prepareSiege sets up the siege. Its only targets are the devnet's members.
 func (r *run) prepareSiege(_ context.Context, members []*member) (err error) {
 	if r.Strangers == 0 {
 		return nil
@@ -63,8 +63,9 @@ func (r *run) prepareSiege(_ context.Context, members []*member) (err error) {
 	return err
 }
 
-// besiege begins in the chain's second epoch, and goes on until the returned function is called. The keys tell every
-// kind of lie and send every kind of flood at once. They relay in one epoch to earn their score, and fall silent in the next.
+// besiege starts the siege, which begins in the chain's second epoch, and runs until the returned function is called.
+// The keys tell every kind of lie and send every kind of flood at once. They relay gossip in one epoch to earn score,
+// and fall silent in the next.
 func (r *run) besiege(ctx context.Context) (stop func()) {
 	if r.siege == nil {
 		return func() {}

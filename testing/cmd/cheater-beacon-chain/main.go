@@ -9,7 +9,7 @@ import (
 	beaconchain "github.com/aetherweave/aetherweave/beacon-chain"
 )
 
-// Long enough to be in the other nodes' tables and overlays.
+// honestRounds is how long the cheater behaves first: long enough to get into the other nodes' tables and overlays.
 const honestRounds = 4
 
 func main() {

@@ -94,7 +94,7 @@ func summarise(p *profile.Profile) {
 	line("Native threads, which are the prover's", native)
 }
 
-// onNativeThread finds the samples of threads that Go did not start, and cannot label.
+// onNativeThread reports whether a sample is from a thread that Go did not start, and so cannot label.
 func onNativeThread(sample *profile.Sample) bool {
 	return slices.ContainsFunc(sample.Location, func(at *profile.Location) bool {
 		return len(at.Line) > 0 && at.Line[0].Function.Name == "runtime._ExternalCode"

@@ -10,7 +10,7 @@ import (
 	"golang.org/x/tools/go/packages"
 )
 
-// An internal package may move, so only the names of its types are kept.
+// internalPath matches an internal package. Such a package may move, so only the names of its types are recorded.
 var internalPath = regexp.MustCompile(`(^|/)internal(/|$)`)
 
 // GoAPI lists what the importable packages of the module in dir export.
@@ -64,7 +64,7 @@ func describeShape(name string, named types.Type) []string {
 			}
 		}
 	case *types.Interface:
-		// All on one line, since a new method breaks those who implement it.
+		// The methods go on one line, because a new method breaks those who implement the interface.
 		var methods []string
 		for method := range shape.Methods() {
 			methods = append(methods, method.Name()+" "+spell(method.Type()))
@@ -87,7 +87,7 @@ func describeMethods(name string, named types.Type) (lines []string) {
 	return lines
 }
 
-// spell leaves out the names of parameters, which no caller depends on.
+// spell writes a type without the names of its parameters, which no caller depends on.
 func spell(t types.Type) string {
 	signature, isFunction := t.(*types.Signature)
 	if !isFunction {

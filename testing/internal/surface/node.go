@@ -10,7 +10,7 @@ import (
 var (
 	metricType   = regexp.MustCompile(`(?m)^# TYPE (aetherweave_\S+ \w+)$`)
 	metricSeries = regexp.MustCompile(`(?m)^(aetherweave_\S+) `)
-	// Which outcomes have been counted depends on the run.
+	// outcomeLabel matches a label whose values are left out, because they depend on the run.
 	outcomeLabel = regexp.MustCompile(`outcome="\w+"`)
 )
 

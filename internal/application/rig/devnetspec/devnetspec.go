@@ -1,5 +1,5 @@
-// Package devnetspec is what the native devnet and the Kurtosis package have in common. The package
-// gets it through `make generate`.
+// Package devnetspec holds the contract parameters and node flags that the native devnet and the Kurtosis package
+// share. The devnet imports them, and `make generate` writes them into the Kurtosis package.
 package devnetspec
 
 import (
@@ -8,7 +8,7 @@ import (
 	"github.com/aetherweave/aetherweave/contracts/genesis"
 )
 
-// The contract's times, in rounds.
+// The lengths of the stake epoch, the freeze, the withdrawal delay and a record's life, in rounds.
 const (
 	EpochRounds      = 8
 	FreezeRounds     = 2
@@ -16,7 +16,7 @@ const (
 	ExpiryRounds     = 10
 )
 
-// Parameters are the contract's, with the development keys.
+// Parameters returns the contract's parameters for a devnet. They name the development keys.
 func Parameters(roundSeconds uint32, tableFactor uint8) (contracts.StakingParameters, error) {
 	keysHash, err := aetherweave.KeysHash(nil)
 	p := contracts.DefaultParameters(keysHash)
@@ -25,7 +25,7 @@ func Parameters(roundSeconds uint32, tableFactor uint8) (contracts.StakingParame
 	return p, err
 }
 
-// NodeFlags are those of every AetherWeave node.
+// NodeFlags returns the flags that every AetherWeave node of a devnet has.
 func NodeFlags(discovery, seedMode, keyFile string) []string {
 	return []string{
 		"--discovery=" + discovery, "--aetherweave-contract=" + genesis.Address().Hex(), "--aetherweave-key=" + keyFile,
@@ -33,5 +33,5 @@ func NodeFlags(discovery, seedMode, keyFile string) []string {
 	}
 }
 
-// SlasherFlags are added for an honest staker.
+// SlasherFlags returns the flags that turn on the stake slasher, which an honest staker adds.
 func SlasherFlags(walletFile string) []string { return []string{"--aetherweave-wallet=" + walletFile} }

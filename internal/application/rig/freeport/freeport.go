@@ -1,4 +1,5 @@
-// Package freeport finds loopback ports for programs that must be told theirs in advance.
+// Package freeport finds loopback ports for programs that must be told theirs in advance. It steps through a fixed
+// range from a random start, and tests each port by binding it.
 package freeport
 
 import (

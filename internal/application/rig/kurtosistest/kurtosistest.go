@@ -1,5 +1,6 @@
-// Package kurtosistest runs the Kurtosis package on go.starlark.net, with a plan that records and an
-// ethereum-package that does nothing but keep its arguments.
+// Package kurtosistest runs the Kurtosis package without Kurtosis. It interprets the package's Starlark with
+// go.starlark.net. The plan records what is printed, and a stub of ethereum-package records its arguments, for a test
+// to check.
 package kurtosistest
 
 import (
@@ -18,8 +19,8 @@ import (
 
 const ethereumPackage = "github.com/ethpandaops/ethereum-package/main.star@6.0.0"
 
-// Arguments holds, by name and by type, those of ethereum-package 6.0.0's parameters that the
-// package may use. Any other is an error, as it is there.
+// Arguments holds the parameters of ethereum-package 6.0.0 that our package may use, with their names and types. Any
+// other parameter is an error, as it is in ethereum-package.
 type Arguments struct {
 	Participants  []Participant     `json:"participants"`
 	ExtraFiles    map[string]string `json:"extra_files"`
@@ -28,7 +29,7 @@ type Arguments struct {
 		SecondsPerSlot int    `json:"seconds_per_slot"`
 		GenesisDelay   int    `json:"genesis_delay"`
 		FuluForkEpoch  uint64 `json:"fulu_fork_epoch"`
-		// Both are JSON in a string.
+		// PreloadedContracts and PrefundedAccounts are JSON in a string.
 		PreloadedContracts string `json:"additional_preloaded_contracts"`
 		PrefundedAccounts  string `json:"prefunded_accounts"`
 	} `json:"network_params"`

@@ -8,7 +8,8 @@ import (
 	ethpb "github.com/OffchainLabs/prysm/v6/proto/prysm/v1alpha1"
 )
 
-// blobSet is real blobs with real proofs. Every block has the same ones, since each takes a fifth of a second to prove.
+// blobSet holds real blobs with real proofs. Every block carries the same blobs, because each takes a fifth of a second
+// to prove.
 type blobSet struct {
 	blobs       []*kzg.Blob
 	commitments [][]byte
@@ -48,7 +49,7 @@ func newBlobSet(n int) (*blobSet, error) {
 	return set, nil
 }
 
-// BlobSidecars returns those of a block before Fulu.
+// BlobSidecars returns the blob sidecars of a block from before Fulu.
 func (c *Chain) BlobSidecars(block blocks.ROBlock) (sidecars []*ethpb.BlobSidecar, err error) {
 	body := block.Block().Body()
 	commitments, err := body.BlobKzgCommitments()
@@ -72,7 +73,7 @@ func (c *Chain) BlobSidecars(block blocks.ROBlock) (sidecars []*ethpb.BlobSideca
 	return sidecars, nil
 }
 
-// ColumnSidecars returns some of a block's.
+// ColumnSidecars returns a block's data column sidecars for the given columns.
 func (c *Chain) ColumnSidecars(block blocks.ROBlock, columns []uint64) (sidecars []*ethpb.DataColumnSidecar, err error) {
 	shared, err := c.sharedByColumns(block)
 	if err != nil || len(shared.KzgCommitments) == 0 {
@@ -92,7 +93,8 @@ func (c *Chain) ColumnSidecars(block blocks.ROBlock, columns []uint64) (sidecars
 	return sidecars, nil
 }
 
-// sharedByColumns is remembered, since it takes hashing the block, and the peers share the node's CPU.
+// sharedByColumns returns the fields that all column sidecars of a block share. It caches them, because they need the
+// block to be hashed, and the peers run on the same CPU as the node under test.
 func (c *Chain) sharedByColumns(block blocks.ROBlock) (shared *ethpb.DataColumnSidecar, err error) {
 	if known, ok := c.columnParts.Load(block.Root()); ok {
 		return known.(*ethpb.DataColumnSidecar), nil

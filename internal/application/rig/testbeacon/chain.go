@@ -1,4 +1,9 @@
-// Package testbeacon records a valid beacon chain, serves it over libp2p, and gives a test Prysm's own blockchain to import it into.
+// Package testbeacon is a rig for testing sync against a real beacon chain.
+//
+// Record builds a valid chain of 64 validators, with signed blocks, votes and blobs. NewNode gives a test Prysm's own
+// blockchain service and database to import that chain into, with a stub for the execution client. NewNetwork surrounds
+// the node with libp2p peers on loopback that serve the chain. Each peer has a speed, the rate limits of a real client,
+// and a Conduct, which may be dishonest.
 package testbeacon
 
 import (
@@ -28,15 +33,15 @@ import (
 
 const validators = 64
 
-// Shape is what a chain looks like.
+// Shape describes the chain to record.
 type Shape struct {
-	// Slots each have a block. The clock is at the last of them.
+	// Slots is the chain's length. Every slot has a block.
 	Slots primitives.Slot
-	// Age is how many slots the clock is further on.
+	// Age is how many slots the clock is ahead of the last block.
 	Age primitives.Slot
-	// FuluEpoch is at least 1. Blobs become data columns there.
+	// FuluEpoch is the epoch at which blobs become data columns. It is at least 1.
 	FuluEpoch primitives.Epoch
-	// PayloadBytes of transactions, and so many Blobs, are in each block.
+	// PayloadBytes is the size of each block's transactions, and Blobs the number of its blobs.
 	PayloadBytes, Blobs int
 	// Voters is how many of a committee's two validators vote. With fewer than both, nothing is finalized.
 	Voters int
@@ -44,7 +49,7 @@ type Shape struct {
 	Checkpoints []primitives.Slot
 }
 
-// Chain is a recorded one.
+// Chain is a recorded beacon chain.
 type Chain struct {
 	Shape
 	Genesis state.BeaconState
@@ -61,7 +66,7 @@ type Chain struct {
 	columnParts sync.Map
 }
 
-// Record also sets Prysm's global configuration and flags, until the test ends.
+// Record builds a chain of the given shape. It also sets Prysm's global configuration and flags, until the test ends.
 func Record(t *testing.T, shape Shape) *Chain {
 	c := &Chain{Shape: shape, States: map[primitives.Slot]state.BeaconState{}, random: rand.NewChaCha8(sha256.Sum256(nil))}
 	configure(t, shape.FuluEpoch)

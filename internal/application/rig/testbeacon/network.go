@@ -27,7 +27,7 @@ import (
 
 // Link is the node's connection to its peers. The zero value adds no delay.
 type Link struct {
-	// BytesPerSecond are shared by all answers.
+	// BytesPerSecond is the bandwidth that all responses share.
 	BytesPerSecond float64
 	RoundTrip      time.Duration
 	// PeerBytesPerSecond is the median of the peers' own speeds, which are log-normal.
@@ -50,7 +50,7 @@ type Network struct {
 // Conduct is what a peer does.
 type Conduct uint8
 
-// The conducts. All but the first claim a head beyond the clock.
+// The conducts. Every conduct but Honest reports a head that is ahead of the clock.
 const (
 	Honest Conduct = iota
 	AnswersNothing
@@ -61,16 +61,16 @@ const (
 	SendsOneChunk
 	// ForgesSidecars sends real blocks, and sidecars whose cells are wrong.
 	ForgesSidecars
-	// Conducts counts them.
+	// Conducts is the number of conducts.
 	Conducts
 )
 
-// Peer describes one.
+// Peer describes a peer to add to a Network.
 type Peer struct {
 	Conduct Conduct
 	// Custody is how many groups of columns it keeps.
 	Custody uint64
-	// Blocks are those of its chain, by slot, if that is not the recorded one.
+	// Blocks is the peer's chain, indexed by slot. If it is nil, the peer has the recorded chain.
 	Blocks []blocks.ROBlock
 }
 
@@ -78,16 +78,16 @@ func limiter(bytesPerSecond float64) *rate.Limiter {
 	if bytesPerSecond == 0 {
 		return rate.NewLimiter(rate.Inf, 0)
 	}
-	// An idle line must not save up for more than about one block.
+	// The burst is small, so that an idle link cannot save up for more than about one block.
 	return rate.NewLimiter(rate.Limit(bytesPerSecond), 4*pieceBytes)
 }
 
-// NewNetwork returns one without peers.
+// NewNetwork returns a network for the node that has no peers yet.
 func (c *Chain) NewNetwork(t *testing.T, node *Node, link Link, seed byte) *Network {
 	return &Network{Link: link, t: t, chain: c, node: node, line: limiter(link.BytesPerSecond), source: rand.NewChaCha8([32]byte{seed})}
 }
 
-// Add connects so many peers, and gives the node their statuses as a handshake would.
+// Add connects count peers of one kind, and gives the node their statuses as a handshake would.
 func (n *Network) Add(count int, like Peer) (added []peer.ID) {
 	if like.Blocks == nil {
 		like.Blocks = n.chain.Blocks

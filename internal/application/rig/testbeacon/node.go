@@ -52,9 +52,9 @@ type Node struct {
 // Engine stands in for the execution client, and finds every payload valid.
 type Engine struct {
 	execution.EngineCaller
-	// PayloadTime is what executing one takes.
+	// PayloadTime is how long a payload takes to execute.
 	PayloadTime time.Duration
-	// Down makes every call fail, as one does to a client that is not running.
+	// Down makes every call fail, as it would if the client were not running.
 	Down atomic.Bool
 }
 
@@ -85,10 +85,10 @@ func (f *countingForkChoice) ProcessAttestation(ctx context.Context, voters []ui
 	f.ForkChoice.ProcessAttestation(ctx, voters, block, target)
 }
 
-// VotesInForkChoice counts those that it has been given.
+// VotesInForkChoice counts the votes that fork choice has been given.
 func (n *Node) VotesInForkChoice() int { return int(n.forkChoice.votes.Load()) }
 
-// SavesHotStates reports that a state which is not finalized would be written to the database.
+// SavesHotStates reports whether a state that is not finalized would be written to the database.
 func (n *Node) SavesHotStates(t *testing.T) bool {
 	const savedSlot = 128
 	state, err := n.Chain.HeadState(t.Context())
@@ -104,7 +104,7 @@ type notifier struct{ feed event.Feed }
 
 func (n *notifier) StateFeed() event.SubscriberSender { return &n.feed }
 
-// NewNode starts from genesis, or from one of the chain's checkpoints. It stops when the test ends.
+// NewNode returns a node that starts from genesis, or from one of the chain's checkpoints. It stops when the test ends.
 func (c *Chain) NewNode(t *testing.T, from primitives.Slot) *Node {
 	ctx := t.Context()
 	n := &Node{forkChoice: &countingForkChoice{ForkChoice: doublylinkedtree.New()}, Engine: &Engine{}}
@@ -143,7 +143,7 @@ func (c *Chain) NewNode(t *testing.T, from primitives.Slot) *Node {
 		BlobStorage: n.Blobs, DataColumnStorage: n.Columns,
 	}, initialsync.WithVerifierWaiter(verifiers), initialsync.WithSyncChecker(checker))
 	require.NoError(t, n.Chain.StartFromSavedState(finalized))
-	// That loads the trusted setup, which takes seconds and is no part of a sync.
+	// Wait for the trusted setup to load. That takes seconds, and must not count as part of a sync.
 	_, err = verifiers.WaitForInitializer(ctx)
 	require.NoError(t, err)
 	return n

@@ -52,7 +52,7 @@ func (c *Chain) propose(ctx context.Context, st state.BeaconState, parent [32]by
 	return block, st, err
 }
 
-// Sign has the validator sign that the block names as its proposer.
+// Sign signs a block with the key of the validator that it names as its proposer.
 func (c *Chain) Sign(block *ethpb.BeaconBlockElectra) (signed blocks.ROBlock, err error) {
 	epoch := slots.ToEpoch(block.Slot)
 	signature, err := c.sign(block.ProposerIndex, params.BeaconConfig().DomainBeaconProposer, epoch, block)
@@ -121,7 +121,7 @@ func (c *Chain) randomBytes(n int) []byte {
 	return bytes
 }
 
-// vote returns that of the slot before a block, for the block's parent.
+// vote returns the attestation that a block includes. It is from the slot before, and votes for the block's parent.
 func (c *Chain) vote(ctx context.Context, st state.BeaconState, block *ethpb.BeaconBlockElectra) (*ethpb.AttestationElectra, error) {
 	slot := block.Slot - 1
 	epoch := slots.ToEpoch(slot)

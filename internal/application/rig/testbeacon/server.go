@@ -25,7 +25,7 @@ import (
 )
 
 const (
-	// Answers are paced in pieces of this size.
+	// pieceBytes is the size of the pieces in which a response is paced.
 	pieceBytes = 32 << 10
 	dripRate   = 17 << 10
 )
@@ -36,7 +36,7 @@ var (
 	errEnded   = errors.New("the answer has ended")
 )
 
-// limit is a rate limit: so much in a period, and so much at once.
+// limit is a rate limit of amount in each period, with at most burst at once.
 type limit struct {
 	amount, burst int
 	period        time.Duration
@@ -48,7 +48,7 @@ func (l limit) fresh() *rate.Limiter {
 
 type client struct{ requests, slots, columns limit }
 
-// clientLimits are those of Prysm, Lighthouse and Teku.
+// clientLimits are the rate limits of Prysm, Lighthouse and Teku.
 var clientLimits = []client{
 	{limit{5, 10, time.Second}, limit{64, 128, 30 * time.Second}, limit{4096, 8192, 30 * time.Second}},
 	{limit{500, 500, time.Second}, limit{128, 128, 10 * time.Second}, limit{16384, 16384, 10 * time.Second}},
@@ -93,12 +93,12 @@ func handle[Request any, Pointer interface {
 		case s.Conduct == Stalls:
 			wait.For(ctx, time.Minute)
 		case s.Conduct != AnswersNothing && s.admit(stream, s.limits.requests, 1):
-			_ = serve(stream, request) // the node has hung up
+			_ = serve(stream, request) // fails only if the node has hung up
 		}
 	})
 }
 
-// admit answers with an error if a rate limit is broken.
+// admit charges a request to a rate limit. If that is exceeded, it answers with an error and returns false.
 func (s *server) admit(stream network.Stream, limiter *rate.Limiter, amount uint64) bool {
 	if limiter.AllowN(time.Now(), int(amount)) {
 		return true
@@ -189,7 +189,7 @@ func (s *server) writeColumns(stream network.Stream, block blocks.ROBlock, colum
 	return err
 }
 
-// write sends one chunk of an answer, at the pace of the peer and of the node's line.
+// write sends one chunk of a response, at the speed of both the peer and the node's link.
 func (s *server) write(stream network.Stream, of blocks.ROBlock, message ssz.Marshaler) error {
 	digest := params.ForkDigest(slots.ToEpoch(of.Block().Slot()))
 	chunk := bytes.NewBuffer(append([]byte{0}, digest[:]...))

@@ -1,4 +1,4 @@
-// Package testblocks makes beacon blocks that decode, and that nobody has signed. They are for tests and the devnet's attacker.
+// Package testblocks makes beacon blocks that decode but are not signed. Tests and the devnet's attacker use them.
 package testblocks
 
 import (
@@ -9,7 +9,7 @@ import (
 	"github.com/prysmaticlabs/go-bitfield"
 )
 
-// Blocks share these, so a caller replaces a field and does not write into it.
+// All blocks share these values, so a caller must replace a field and not write into it.
 var (
 	root      = make([]byte, fieldparams.RootLength)
 	signature = make([]byte, fieldparams.BLSSignatureLength)
@@ -26,7 +26,7 @@ func denebPayload(transactions [][]byte) *enginev1.ExecutionPayloadDeneb {
 	}
 }
 
-// Electra returns a block of that fork, which Fulu lays out alike.
+// Electra returns an Electra block. Fulu's blocks have the same layout.
 func Electra(transactions [][]byte) *ethpb.SignedBeaconBlockElectra {
 	return &ethpb.SignedBeaconBlockElectra{Signature: signature, Block: &ethpb.BeaconBlockElectra{
 		ParentRoot: root, StateRoot: root, Body: &ethpb.BeaconBlockBodyElectra{

@@ -7,7 +7,7 @@ import (
 	"github.com/ethereum/go-ethereum/common/hexutil"
 )
 
-// blockParameter is where each method that reads the state has its block.
+// blockParameter maps each method that reads the state to the position of its block parameter.
 var blockParameter = map[string]int{"eth_getBlockByNumber": 0, "eth_call": 1, "eth_getCode": 1, "eth_getBalance": 1, "eth_getTransactionCount": 1}
 
 // BackEnds returns the URL of a gateway with several back ends. For each request, lag says how many blocks behind

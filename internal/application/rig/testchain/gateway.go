@@ -14,7 +14,7 @@ type Answer struct {
 	ID      json.RawMessage `json:"id"`
 	Result  json.RawMessage `json:"result,omitempty"`
 	Error   *Fault          `json:"error,omitempty"`
-	// HTTPStatus, if set, is sent with an error page instead.
+	// HTTPStatus, if set, is sent with an error page in place of the response.
 	HTTPStatus int `json:"-"`
 }
 
@@ -25,7 +25,7 @@ type Fault struct {
 	Data    json.RawMessage `json:"data,omitempty"`
 }
 
-// Gateway returns the URL of a proxy that answers as it likes. ask passes the request on to the chain.
+// Gateway starts a proxy whose responses come from answer, and returns its URL. ask passes the request on to the chain.
 func (c *Chain) Gateway(answer func(method string, ask func() Answer) Answer) string {
 	return c.serve(func(call request) Answer {
 		return answer(call.Method, func() Answer { return c.forward(call) })

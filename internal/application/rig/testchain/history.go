@@ -30,14 +30,14 @@ type History struct {
 	latest time.Time
 }
 
-// Status is the contract's word on a stake.
+// Status returns a stake's status in the contract.
 func (c *Chain) Status(stakeID common.Hash) staking.Status {
 	stake, err := c.Contract.StakeOf(nil, stakeID.Big())
 	require.NoError(c.t, err)
 	return staking.Status(stake.Status)
 }
 
-// Step makes one change, and names it.
+// Step makes one random change, which may be a reorg, and describes it.
 func (h *History) Step() string {
 	h.latest = h.Time()
 	if h.Random.IntN(5) > 0 {

@@ -1,5 +1,8 @@
-// Package testchain is go-ethereum's simulated chain with the staking contract in genesis, served
-// over JSON-RPC on loopback.
+// Package testchain is go-ethereum's simulated chain with the staking contract in genesis, served over JSON-RPC on
+// loopback.
+//
+// A test mines each block itself, through methods such as Deposit and MineAt. Gateway and BackEnds put a proxy before
+// the chain, which fails or lags as a hosted endpoint does. History drives the chain through random changes and reorgs.
 package testchain
 
 import (
@@ -30,7 +33,7 @@ import (
 	"github.com/aetherweave/aetherweave/internal/foundation/eth/staking"
 )
 
-// Chain mines a block only when told to.
+// Chain is a simulated chain. It mines a block only when told to.
 type Chain struct {
 	*simulated.Backend
 	URL string
@@ -47,14 +50,13 @@ type Chain struct {
 	unit *big.Int
 }
 
-// New starts a chain whose genesis block opens epoch 1. A new block's time is the wall clock's or
-// one second after its parent's, whichever is later, so a genesis in the future gives a test full
-// control of time.
+// New starts a chain whose genesis block opens stake epoch 1. A new block's time is the wall clock's or one second
+// after its parent's, whichever is later. So a genesis in the future gives a test full control of time.
 func New(t testing.TB, parameters contracts.StakingParameters, genesisTime time.Time, stakeIDs ...common.Hash) *Chain {
 	return NewWithLeastTip(t, ethconfig.Defaults.Miner.GasPrice, parameters, genesisTime, stakeIDs...)
 }
 
-// NewWithLeastTip is New with a miner that passes over a lower tip, which its pool still takes.
+// NewWithLeastTip is New with a miner that leaves out any transaction with a lower tip. The pool still accepts those.
 func NewWithLeastTip(t testing.TB, tip *big.Int, parameters contracts.StakingParameters, genesisTime time.Time, stakeIDs ...common.Hash) *Chain {
 	wallet, err := crypto.GenerateKey()
 	require.NoError(t, err)
@@ -70,7 +72,7 @@ func NewWithLeastTip(t testing.TB, tip *big.Int, parameters contracts.StakingPar
 
 	port, err := freeport.Next()
 	require.NoError(t, err)
-	// Not in t.TempDir, whose path can be too long for a socket.
+	// The socket is not in t.TempDir, whose path can be too long for one.
 	c.IPC = filepath.Join(os.TempDir(), fmt.Sprintf("aetherweave-test-%d.ipc", port))
 	c.Backend = simulated.NewBackend(alloc, func(stack *node.Config, eth *ethconfig.Config) {
 		stack.HTTPHost, stack.HTTPPort, stack.HTTPModules = "127.0.0.1", int(port), []string{"eth", "net", "web3"}
@@ -117,7 +119,7 @@ func (c *Chain) Slash(stakeSecret common.Hash) {
 	c.mine(tx)
 }
 
-// DeployFirstVersion deploys the contract as it was released, and makes it the chain's own.
+// DeployFirstVersion deploys version 1 of the contract, as 0.1.0 released it, and points the Chain at that.
 func (c *Chain) DeployFirstVersion(parameters contracts.StakingParameters) {
 	hasher, err := c.Contract.Poseidon(nil)
 	require.NoError(c.t, err)
@@ -128,7 +130,7 @@ func (c *Chain) DeployFirstVersion(parameters contracts.StakingParameters) {
 	require.NoError(c.t, err)
 }
 
-// Send returns once a transaction is in the pending block.
+// Send signs and sends a transaction, and returns once it is in the pending block.
 func (c *Chain) Send(key *ecdsa.PrivateKey, to *common.Address, value *big.Int, data []byte) *types.Transaction {
 	from, chainID := crypto.PubkeyToAddress(key.PublicKey), params.AllDevChainProtocolChanges.ChainID
 	nonce, err := c.RPC.NonceAt(c.t.Context(), from, nil)
@@ -144,7 +146,8 @@ func (c *Chain) Send(key *ecdsa.PrivateKey, to *common.Address, value *big.Int, 
 	return tx
 }
 
-// AwaitPending waits for the pool, which takes transactions in the background.
+// AwaitPending waits until the pool holds the transaction with that nonce. The pool adds transactions in the
+// background.
 func (c *Chain) AwaitPending(from common.Address, nonce uint64) {
 	require.Eventually(c.t, func() bool {
 		next, err := c.RPC.PendingNonceAt(c.t.Context(), from)

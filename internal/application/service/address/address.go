@@ -1,4 +1,7 @@
-// Package address keeps the ENR's address true while a name, a router or the machine changes it.
+// Package address keeps the address in the node's ENR correct when that address changes.
+//
+// A Keeper polls its sources: a DNS name, the machine's interfaces, and a router that speaks UPnP or NAT-PMP. It writes
+// the result into the ENR, and renews the router's port mappings. After a failure the last address stays.
 package address
 
 import (
@@ -25,11 +28,11 @@ const (
 	lookUpTimeout  = 10 * time.Second
 
 	routerInterval = 5 * time.Minute
-	// A mapping outlives one failed refresh, and does not outlive a crash for long.
+	// mappingLifetime lets a port mapping survive one failed refresh, yet expire soon after a crash.
 	mappingLifetime = 3 * routerInterval
 )
 
-// Port is one that peers must reach.
+// Port is a port that peers must be able to reach.
 type Port struct {
 	Protocol string // TCP or UDP
 	Number   uint16
@@ -37,7 +40,7 @@ type Port struct {
 	Entry func(outside uint16) enr.Entry
 }
 
-// Keeper is for one goroutine, but any may call Problem.
+// Keeper keeps an ENR's address up to date. One goroutine runs it, and any may call Problem.
 type Keeper struct {
 	Local *enode.LocalNode
 	// Name, if set, gives the IP address, through Resolve.
@@ -45,12 +48,12 @@ type Keeper struct {
 	Resolve func(ctx context.Context, name string) (net.IP, error)
 	// Interface, if set, gives the IP address where nothing else does.
 	Interface func() net.IP
-	// Listen, if set, moves the node's sockets to where they now belong.
+	// Listen, if set, moves the node's sockets to the machine's current address.
 	Listen func() error
-	// IPv6, if set, is called whenever the ENR is given an address of that family.
+	// IPv6, if set, is called whenever the ENR is given an IPv6 address.
 	IPv6 func()
-	// FindRouter, if set, looks for one that speaks UPnP or NAT-PMP. It is asked to map Ports, and gives
-	// the IP address if neither Name nor a static one does.
+	// FindRouter, if set, looks for a router that speaks UPnP or NAT-PMP. The router is asked to map Ports. It also
+	// gives the IP address if there is neither a Name nor a static address.
 	FindRouter func() nat.Interface
 	Ports      []Port
 	Log        *slog.Logger
@@ -73,7 +76,7 @@ func Resolve(ctx context.Context, name string) (net.IP, error) {
 	return ips[max(slices.IndexFunc(ips, func(ip net.IP) bool { return ip.To4() != nil }), 0)], nil
 }
 
-// Run refreshes until ctx ends, and then takes the mappings down. After a failure the last address stays.
+// Run refreshes the address until ctx ends, and then removes the port mappings. After a failure the last address stays.
 func (k *Keeper) Run(ctx context.Context) {
 	defer k.unmap()
 	var refreshed time.Time
@@ -113,7 +116,7 @@ func (k *Keeper) follow(ctx context.Context) (err error) {
 		err = errors.Join(err, k.followName(ctx))
 	}
 	if k.Interface != nil && !k.named && !k.routed {
-		// Loopback means that the machine has lost its address, and the last is the likeliest to come back.
+		// Loopback means that the machine has lost its address. Keep the last one, which is the likeliest to come back.
 		if ip := k.Interface(); !ip.IsLoopback() {
 			k.setFallback(ip)
 		}
@@ -133,7 +136,8 @@ func (k *Keeper) followName(ctx context.Context) error {
 	return nil
 }
 
-// setFallback also takes back an address of the other family, which an ENR would keep beside it.
+// setFallback sets the ENR's fallback address. It clears any address of the other family, which the ENR would otherwise
+// keep.
 func (k *Keeper) setFallback(ip net.IP) {
 	k.Local.SetFallbackIP(ip)
 	if ip.To4() != nil {
@@ -152,7 +156,7 @@ func (k *Keeper) mapPorts() error {
 	}
 	ip, err := k.router.ExternalIP()
 	if err != nil {
-		k.router = nil // go-ethereum's looks only once
+		k.router = nil // go-ethereum's router searches only once, so get a new one next time
 		return fmt.Errorf("ask the router: %w", err)
 	}
 	var failures []error

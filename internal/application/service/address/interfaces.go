@@ -25,7 +25,7 @@ func AllOfInterfaces() (ips []netip.Addr) {
 	return ips
 }
 
-// CompareReach puts the address first that more peers could dial.
+// CompareReach orders addresses so that the one that more peers could dial comes first.
 func CompareReach(a, b netip.Addr) int { return cmp.Compare(reach(b), reach(a)) }
 
 func reach(ip netip.Addr) int {

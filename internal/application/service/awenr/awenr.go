@@ -1,5 +1,8 @@
-// Package awenr is the ENR as a record's address. The record's signature covers the ENR, and the
-// ENR's "aw" entry names the record's key, so each of the node's two keys vouches for the other.
+// Package awenr uses an ENR as the address in an AetherWeave record.
+//
+// The record's signature covers the ENR, and the ENR's "aw" entry names the record's key. So each of the node's two
+// keys vouches for the other. The entry also holds the port for heartbeats, and says whether the node takes dials.
+// Addresses implements the library's interfaces on this, and caches the ENRs that it has verified.
 package awenr
 
 import (
@@ -18,14 +21,14 @@ import (
 	"github.com/aetherweave/aetherweave/internal/foundation/base/bounded"
 )
 
-// Every node of a network of ten thousand, or both tables at a million.
+// cachedRecords is enough for every node in a network of ten thousand, or for both tables in one of a million.
 const cachedRecords = 1 << 14
 
 // Entry is the "aw" entry.
 type Entry struct {
 	NetPk aetherweave.NetPk
 	Port  uint16
-	// Rest has the field of TakesDials, and lets later versions add more.
+	// Rest holds the field that TakesDials reads, and lets later versions add more.
 	Rest []rlp.RawValue `rlp:"tail"`
 }
 
@@ -57,13 +60,13 @@ type Addresses struct {
 	own           atomic.Pointer[func() *enode.Node]
 	local         atomic.Pointer[enode.LocalNode]
 	ownTakesDials atomic.Bool
-	// A record is renewed every round, and the ENR in it seldom. The node meets every staker's in time, so it
-	// keeps only a summary, which takes a fifth of the room of a parsed ENR.
+	// contacts caches a summary of each verified ENR, because a record is renewed every round but its ENR seldom
+	// changes. In time the node meets every staker's ENR, and a summary takes a fifth of the room of a parsed one.
 	contacts *lru.Cache[payloadHash, summary]
 	parsed   *lru.Cache[string, *enode.Node]
 }
 
-// NewAddresses returns a scheme that has no address of its own yet.
+// NewAddresses returns an Addresses that has no address of its own yet.
 func NewAddresses() *Addresses {
 	return &Addresses{
 		contacts: bounded.Cache[payloadHash, summary](cachedRecords, nil),
@@ -123,7 +126,7 @@ func (a *Addresses) summaryOf(payload []byte) (summary, error) {
 	return known, nil
 }
 
-// Parse is Decode with a cache, for those who go through a whole table again and again.
+// Parse is Decode with a cache, for callers that go through a whole table repeatedly.
 func (a *Addresses) Parse(payload []byte) (*enode.Node, error) {
 	if node, ok := a.parsed.Get(string(payload)); ok {
 		return node, nil

@@ -1,4 +1,8 @@
-// Package contacts reads --bootstrap-node.
+// Package contacts reads the bootstrap contacts of --bootstrap-node and --contact.
+//
+// Parse takes ENRs, multiaddrs and files that list them, in the forms in which clients print them. It sorts them into a
+// List by their use: heartbeats, discv5 or consensus peering. A contact with a DNS name is kept apart until LookUp
+// resolves it, so that the node can follow the name.
 package contacts
 
 import (
@@ -23,12 +27,12 @@ import (
 )
 
 const (
-	// A /dnsaddr name can lead to more names, and whoever answers for it chooses how many.
+	// These limit a /dnsaddr lookup. Such a name can lead to more names, and whoever controls it chooses how many.
 	maxNameDepth        = 3
 	maxAddressesPerName = 32
 )
 
-// List is the contacts by what they are good for.
+// List holds the contacts, sorted by their use.
 type List struct {
 	// Heartbeat holds ENRs with an "aw" entry, and multiaddrs of discovery hosts.
 	Heartbeat []aetherweave.Contact
@@ -36,13 +40,14 @@ type List struct {
 	Unresolved []aetherweave.Contact
 	// ENRs are for discv5, and for consensus peers while the node is unprotected.
 	ENRs []*enode.Node
-	// Consensus holds multiaddrs of consensus hosts, also for while it is unprotected.
+	// Consensus holds multiaddrs of consensus hosts, which are also dialled while the node is unprotected.
 	Consensus []peer.AddrInfo
-	// Named have a DNS name, and are in none of the others. LookUp puts them there.
+	// Named are the contacts with a DNS name. They are in none of the other fields until LookUp has resolved them.
 	Named []multiaddr.Multiaddr
 }
 
-// LookUp returns the list with the addresses that its names have now. The error names those that have none.
+// LookUp returns a copy of the list with the current addresses of its names added. The error lists the names that
+// failed.
 func (l *List) LookUp(ctx context.Context, resolver *madns.Resolver) (*List, error) {
 	found := &List{
 		Heartbeat:  slices.Clone(l.Heartbeat),
@@ -119,7 +124,7 @@ func (l *List) addMultiaddr(text string) error {
 	if !madns.Matches(address) {
 		return l.addAddress(address)
 	}
-	// The name may be down for now, but a mistake in the rest is worth stopping for.
+	// The name is not resolved here, since it may be down for a while. The rest of the address is checked at once.
 	if address[0].Code() != multiaddr.P_DNSADDR {
 		anywhere := multiaddr.StringCast("/ip4/192.0.2.1").Encapsulate(address[1:])
 		if new(List).addAddress(anywhere) != nil {
@@ -145,7 +150,7 @@ func (l *List) addAddress(address multiaddr.Multiaddr) error {
 	return nil
 }
 
-// addConsensus takes a bare UDP address for discv5's, which is how the beacon API prints that.
+// addConsensus adds a consensus host. It takes a bare UDP address to be discv5's, because the beacon API prints it so.
 func (l *List) addConsensus(info peer.AddrInfo, key crypto.PubKey) error {
 	if len(info.Addrs) != 1 || len(info.Addrs[0]) != 2 || info.Addrs[0][1].Code() != multiaddr.P_UDP {
 		l.Consensus = append(l.Consensus, info)

@@ -17,12 +17,12 @@ var (
 	multiaddrPrefix = regexp.MustCompile(`^/(ip4|ip6|dns|dns4|dns6|dnsaddr)/`)
 	// Logs put "ENR=" first, and some clients take the record without its "enr:".
 	enrText = regexp.MustCompile(`^(?i:enr=)?(?:(?i:enr:)(?://)?(.*?)|(-[\w-]{100,}))=*$`)
-	// What surrounds the entries of a YAML or JSON list, or of a plain one.
+	// separators matches what surrounds the entries of a YAML list, a JSON list or a plain one.
 	separators = regexp.MustCompile(`^\s*-+(\s|$)|[\s\p{Z},;"']+|(^|\s)\[|\]\s*$`)
 	listName   = regexp.MustCompile(`^\s*[\w-]+:(\s|$)`)
 )
 
-// Parse takes ENRs, multiaddrs and paths of files that list them.
+// Parse reads ENRs, multiaddrs and paths of files that list them.
 func Parse(values []string) (*List, error) {
 	list := &List{}
 	for _, value := range values {
@@ -68,7 +68,7 @@ func (l *List) addFile(path string) error {
 }
 
 func (l *List) addText(text string) error {
-	// Whatever YAML Prysm would read, with its folded lines and anchors.
+	// First try a YAML list as Prysm would read it, with folded lines and anchors.
 	var items []yaml.Node
 	if yaml.Unmarshal([]byte(text), &items) == nil && allScalars(items) {
 		for _, item := range items {
@@ -88,7 +88,8 @@ func (l *List) addText(text string) error {
 	return nil
 }
 
-// allScalars also wants each on a line of its own: YAML would join those of a badly indented list.
+// allScalars reports whether every item is a single scalar. An item that contains " - " is not: YAML has joined it from
+// the lines of a badly indented list.
 func allScalars(items []yaml.Node) bool {
 	for _, item := range items {
 		if item.Kind != yaml.ScalarNode || strings.Contains(item.Value, " - ") {

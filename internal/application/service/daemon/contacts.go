@@ -15,7 +15,8 @@ import (
 
 const (
 	lookUpTimeout = 20 * time.Second
-	// Contacts are dialled only by a node that is short of peers, so only then does a move matter at once.
+	// Contacts' names are looked up more often while the node is short of peers, because only then are contacts
+	// dialled.
 	lookUpWhenShort = 10 * time.Second
 	lookUpWhenWell  = 5 * time.Minute
 	resolveInterval = 10 * time.Second
@@ -26,7 +27,7 @@ func (d *Daemon) HasContacts() bool {
 	return len(d.given.Heartbeat)+len(d.given.Named)+len(d.Remembered()) > 0
 }
 
-// Fallback returns the consensus hosts of the contacts and remembered peers. One goroutine may call it.
+// Fallback returns the consensus hosts of the contacts and remembered peers. Only one goroutine may call it.
 func (d *Daemon) Fallback(ctx context.Context) ([]*enode.Node, []peer.AddrInfo) {
 	known := d.current.Load()
 	if time.Since(d.resolvedAt) >= resolveInterval {
@@ -36,7 +37,7 @@ func (d *Daemon) Fallback(ctx context.Context) ([]*enode.Node, []peer.AddrInfo) 
 	return slices.Concat(known.ENRs, d.ENRsOf(d.resolved), d.ENRsOf(d.Remembered())), known.Consensus
 }
 
-// ENRsOf leaves out a peer that has none.
+// ENRsOf returns the peers' ENRs, and skips any peer without a valid one.
 func (d *Daemon) ENRsOf(peers []aetherweave.Peer) (nodes []*enode.Node) {
 	for _, peer := range peers {
 		if node, err := d.Addresses.Parse(peer.Address); err == nil {

@@ -1,5 +1,9 @@
-// Package daemon is a node as both programs run it: with ENRs for addresses, its contacts, the slasher,
-// the status route and the metrics.
+// Package daemon is the part of a running node that beacon-chain and 'aetherweave node' share.
+//
+// Flags defines the common flags, and reads them into Settings. Open then builds the library's Node, with ENRs for its
+// addresses, and adds the stake slasher, the status routes and the metrics. Run starts each of those as a goroutine,
+// beside the program's own tasks and one that follows the contacts' DNS names. The daemon calls back through Program
+// for what only the program knows, such as its consensus peers.
 package daemon
 
 import (
@@ -29,7 +33,7 @@ import (
 
 // Settings are what either program's flags say.
 type Settings struct {
-	// Node lacks Chain, Addresses and Contacts.
+	// Node is the library's configuration. Open fills in its Chain, Addresses and Contacts.
 	Node          aetherweave.Config
 	Dial          func(context.Context) (*rpc.Client, error)
 	StatusAddress string
@@ -40,17 +44,17 @@ type Settings struct {
 	MaxGasPrice *big.Int
 }
 
-// Program is what the program around a daemon knows of the node.
+// Program is what a Daemon needs from the program that runs it.
 type Program interface {
 	// Describe fills in the discovery mode, the overlay, the contact and the program's own problems.
 	Describe(*statusapi.Status)
 	// Links counts what the program has done about consensus peers.
 	Links() metrics.Links
-	// ShortOfPeers reports that contacts are being dialled.
+	// ShortOfPeers reports whether the node has so few peers that it dials its contacts.
 	ShortOfPeers() bool
 }
 
-// Daemon is safe for concurrent use, but for Fallback.
+// Daemon is a node with its services. It is safe for concurrent use, except for Fallback.
 type Daemon struct {
 	*aetherweave.Node
 	Addresses *awenr.Addresses
@@ -64,7 +68,7 @@ type Daemon struct {
 	log     *slog.Logger
 
 	given *contacts.List
-	// current is given with its names looked up.
+	// current is the list in given, with its DNS names resolved.
 	current    atomic.Pointer[contacts.List]
 	resolved   []aetherweave.Peer
 	resolvedAt time.Time
@@ -110,7 +114,7 @@ func Open(ctx context.Context, settings Settings, bootstrap *contacts.List, prog
 // Task is one of the goroutines of a running node.
 type Task func(context.Context)
 
-// Run runs the daemon's tasks and the program's, each under its name in profiles, until ctx ends.
+// Run runs the daemon's tasks and the program's until ctx ends. Profiles label each task with its name.
 func (d *Daemon) Run(ctx context.Context, more map[string]Task) {
 	var running sync.WaitGroup
 	defer running.Wait()
@@ -141,7 +145,7 @@ func (d *Daemon) StatusURL() string {
 	return "http://" + d.status.Addr().String() + statusapi.StatusPath
 }
 
-// Report is the status route's answer.
+// Report returns the body of the status route.
 func (d *Daemon) Report() statusapi.Status {
 	status := statusapi.Status{Status: d.Status(), Discovery: "aetherweave"}
 	if problem := d.slasher.Problem(); problem != nil {

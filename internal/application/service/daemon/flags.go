@@ -24,12 +24,12 @@ import (
 // DefaultDegree is how many overlay peers a node wants.
 const DefaultDegree = 32
 
-// Flags are those that both programs have. The beacon node puts a prefix before each name.
+// Flags defines and reads the flags that both programs have. The beacon node puts a prefix before each name.
 type Flags struct {
 	Prefix, Category string
 }
 
-// List defines them.
+// List returns the flags' definitions.
 func (f Flags) List() []cli.Flag {
 	text := func(name, value, usage string) *cli.StringFlag {
 		return &cli.StringFlag{Name: f.Prefix + name, Category: f.Category, Value: value, Usage: usage}
@@ -75,10 +75,10 @@ func (f Flags) List() []cli.Flag {
 	}
 }
 
-// Read checks them and the program's own contract flag. It leaves Dial and Node.Listen to the program, and
-// the key to LoadKey.
+// Read checks the flags, and the program's own contract flag, and returns their settings. The program must still set
+// Dial and Node.Listen, and call LoadKey.
 func (f Flags) Read(c *cli.Context, dataDir string, log *slog.Logger) (s Settings, err error) {
-	// To the library, a 0 would ask for the default.
+	// Refuse a 0, which the library would take as a request for the default.
 	for _, name := range []string{"theta", "cpu-share"} {
 		if c.Float64(f.Prefix+name) == 0 {
 			return s, fmt.Errorf("--%s%s must be above 0", f.Prefix, name)
@@ -120,7 +120,7 @@ func (f Flags) StatusAddress(c *cli.Context) (string, error) {
 	return net.JoinHostPort(c.String(f.Prefix+"status-host"), strconv.Itoa(int(port))), err
 }
 
-// Port refuses a 0, with which nobody would know where to call.
+// Port reads a flag that holds a port. It refuses 0, because nobody would know which port the system had chosen.
 func (f Flags) Port(c *cli.Context, name string) (uint16, error) {
 	port := c.Int(f.Prefix + name)
 	if port < 1 || port > 65535 {
@@ -134,7 +134,7 @@ func (f Flags) KeyPath(c *cli.Context, s *Settings) string {
 	return cmp.Or(c.String(f.Prefix+"key"), filepath.Join(s.Node.DataDir, "key.json"))
 }
 
-// OpenKey makes none.
+// OpenKey opens the node's key. Unlike LoadKey, it never makes one.
 func (f Flags) OpenKey(c *cli.Context, s *Settings) (*aetherweave.Key, error) {
 	passphrase, err := f.password(c, "key-password-file")
 	if err != nil {
@@ -151,7 +151,8 @@ func (f Flags) openKey(path, passphrase string) (*aetherweave.Key, error) {
 	return key, err
 }
 
-// LoadKey comes after every other check, since it may make a key.
+// LoadKey opens the node's key, and first makes one if the default file is missing. Call it after every other check, so
+// that a start that fails leaves no new key.
 func (f Flags) LoadKey(c *cli.Context, s *Settings) error {
 	passphrase, err := f.password(c, "key-password-file")
 	if err != nil {
@@ -164,7 +165,7 @@ func (f Flags) LoadKey(c *cli.Context, s *Settings) error {
 			return err
 		}
 	}
-	// Only a key that was read from its file is locked.
+	// Open even a new key from its file, because only a key that was read from its file is locked.
 	s.Node.Key, err = f.openKey(path, passphrase)
 	if err == nil && othersCanRead(path) && !c.Bool(f.Prefix+"allow-readable-key") {
 		s.Node.Logger.Warn("Other users can read the key file: chmod 600 it", "path", path)

@@ -1,5 +1,5 @@
-// Package metrics exports the node's state to Prometheus. Every label has a fixed set of values, and
-// none names a peer or a stake.
+// Package metrics exports the node's state to Prometheus. It keeps no state: each scrape reads the status and the
+// counters anew from Sources. Every label has a fixed set of values, and none names a peer or a stake.
 package metrics
 
 import (
@@ -24,13 +24,13 @@ var (
 type Slashing struct {
 	Offenders int
 	Submitted uint64
-	// Balance is the wallet's in wei. It is nil without a wallet, and until it has been read.
+	// Balance is the stake slasher's balance in wei. It is nil without a wallet, and until it has been read.
 	Balance *big.Int
 }
 
 // Links is what a node has done about consensus peers.
 type Links struct {
-	// The links that were made for each purpose.
+	// Slots, Subnet and Fallback count the links that were made to overlay peers, subnet peers and fallback peers.
 	Slots, Subnet, Fallback uint64
 	// TurnedAway counts the peers that lost their place, or found none.
 	TurnedAway uint64

@@ -15,20 +15,21 @@ import (
 
 const flightVersion = 1
 
-// inFlight is the last transaction that a pool may have taken. It tells the slasher's own from any other of the
-// wallet, also after a restart.
+// inFlight records the last slash transaction that a pool may have accepted. It lets the stake slasher tell its own
+// transaction from others of the same wallet, even after a restart.
 type inFlight struct {
 	Version int                `json:"version"`
 	From    common.Address     `json:"from"`
 	Block   uint64             `json:"block"`
 	Tx      *types.Transaction `json:"tx"`
-	// Replaces is the one that the pool still holds if Tx has not arrived.
+	// Replaces is the transaction that Tx outbids. The pool still holds that one if Tx has not arrived.
 	Replaces *common.Hash `json:"replaces,omitempty"`
 }
 
 func (s *Slasher) flightPath() string { return filepath.Join(s.Dir, "slash-in-flight.json") }
 
-// loadFlight takes a damaged file for none. The evidence is kept elsewhere, so only the price is lost.
+// loadFlight reads the transaction in flight, and returns nil if the file is missing or damaged. The evidence is stored
+// elsewhere, so damage loses only the price.
 func (s *Slasher) loadFlight() *inFlight {
 	var flight inFlight
 	data, err := os.ReadFile(s.flightPath())
@@ -38,7 +39,8 @@ func (s *Slasher) loadFlight() *inFlight {
 	return &flight
 }
 
-// ownPending returns the slasher's transaction of that nonce if the pool holds one, and the block in which it was sent.
+// ownPending returns the stake slasher's transaction with that nonce if the pool holds one, and the block at which it
+// was sent.
 func (s *Slasher) ownPending(ctx context.Context, client *ethclient.Client, nonce uint64) (*types.Transaction, uint64) {
 	flight := s.loadFlight()
 	if flight == nil || flight.Tx.Nonce() != nonce || flight.From != s.address() {

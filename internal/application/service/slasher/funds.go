@@ -18,7 +18,7 @@ const slashGas = 500_000
 // ErrUnfunded marks a wallet that could not pay for a slash today.
 var ErrUnfunded = errors.New("the stake slasher's wallet cannot pay for a slash")
 
-// CheckFunds returns a wallet's balance, also with ErrUnfunded.
+// CheckFunds returns a wallet's balance. If that cannot pay for a slash, it returns ErrUnfunded as well.
 func CheckFunds(ctx context.Context, client *ethclient.Client, account common.Address) (*big.Int, error) {
 	balance, err := client.BalanceAt(ctx, account, nil)
 	if err != nil {
@@ -35,10 +35,10 @@ func CheckFunds(ctx context.Context, client *ethclient.Client, account common.Ad
 	return balance, nil
 }
 
-// Balance is the wallet's in wei, or nil until it has been read. It may be called while Run runs.
+// Balance returns the wallet's balance in wei, or nil until it has been read. It may be called while Run runs.
 func (s *Slasher) Balance() *big.Int { return s.balance.Load() }
 
-// checkFunds keeps its last verdict while the endpoint fails.
+// checkFunds updates the balance, and warns if it is too low. If the endpoint fails, the last verdict stands.
 func (s *Slasher) checkFunds(ctx context.Context) {
 	ctx, cancel := context.WithTimeout(ctx, stepTimeout)
 	defer cancel()

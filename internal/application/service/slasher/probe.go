@@ -9,10 +9,11 @@ import (
 	"github.com/aetherweave/aetherweave/internal/foundation/eth/wallet"
 )
 
-// An endpoint that lacks a method is tried again this often, since the operator may have mended it.
+// probeInterval is how often the balance is read, and how often an endpoint that lacks a method is tried again.
 const probeInterval = time.Minute
 
-// checkEndpoint finds at once what the first offender would otherwise show. It reports whether all is well.
+// checkEndpoint reports whether the endpoint can send a transaction. It runs at the start, so that the operator learns
+// of a fault before the first offender appears.
 func (s *Slasher) checkEndpoint(ctx context.Context) bool {
 	if s.lacking.Load() != nil && time.Since(s.probed) < probeInterval {
 		return false

@@ -17,13 +17,13 @@ import (
 	"github.com/aetherweave/aetherweave/internal/foundation/eth/wallet"
 )
 
-// A transaction that has waited this many blocks is sent again at a higher price.
+// stuckAfter is how many blocks a transaction waits before it is sent again at a higher price.
 const stuckAfter = 8
 
 var errUnpaid = errors.New("an offender cannot be slashed")
 
-// submit offers today's price, and raises it only to replace a transaction of its own. The wallet may have other users,
-// and to replace one of theirs could cancel an unstake.
+// submit sends a slash at the current price. It raises the price only to replace its own stuck transaction. The wallet
+// may have other users, and replacing one of their transactions could cancel an unstake.
 func (s *Slasher) submit(ctx context.Context, client *ethclient.Client, evidence *aetherweave.Evidence, head uint64) error {
 	nonce, err := client.NonceAt(ctx, s.address(), nil)
 	if err != nil {
@@ -61,7 +61,8 @@ func (s *Slasher) submit(ctx context.Context, client *ethclient.Client, evidence
 	return s.send(ctx, client, evidence, flight)
 }
 
-// requireFreeNonce fails while the pool holds a transaction with that nonce. Nothing could be mined before it anyway.
+// requireFreeNonce fails while the pool holds another transaction with that nonce. A later nonce would not help,
+// because it could not be mined first.
 func (s *Slasher) requireFreeNonce(ctx context.Context, client *ethclient.Client, nonce, head uint64) error {
 	pending, err := wallet.PendingNonce(ctx, client, s.address())
 	if err != nil || pending <= nonce {
@@ -84,7 +85,7 @@ func (s *Slasher) send(ctx context.Context, client *ethclient.Client, evidence *
 	case wallet.Refused(err):
 		return fmt.Errorf("%w: the endpoint refuses the transaction: %w", errUnpaid, err)
 	case err != nil && !wallet.Known(err):
-		// It may have arrived all the same.
+		// The transaction may have arrived despite the error, so record it.
 		return errors.Join(fmt.Errorf("send a slash: %w", err), s.saveFlight(flight))
 	}
 	s.submitted.Add(1)
@@ -92,7 +93,7 @@ func (s *Slasher) send(ctx context.Context, client *ethclient.Client, evidence *
 	return s.saveFlight(flight)
 }
 
-// draft keeps within the wallet's means, and the operator's limit.
+// draft prices a slash within the wallet's balance and the operator's limit on the gas price.
 func (s *Slasher) draft(ctx context.Context, client *ethclient.Client, evidence *aetherweave.Evidence, balance *big.Int) (*wallet.Draft, error) {
 	draft, err := wallet.Prepare(ctx, client, s.slashCall(evidence))
 	if err != nil {

@@ -1,4 +1,16 @@
-// Package slasher submits a node's evidence to the contract.
+// Package slasher is the stake slasher: it submits a node's evidence to the staking contract. It is unrelated to
+// Prysm's slasher of validators.
+//
+// The node's stored evidence is the queue. At each new block, Step reads every offender's stake from the contract, and
+// sends at most one slash. An offender leaves the queue only when its slash is finalized, so a slash that a reorg
+// undoes is sent again.
+//
+// Many witnesses hold the same evidence, and all but the first to slash would waste their fees. So each waits for a
+// random number of blocks, and for a slash that is already pending (turn.go). Nobody waits when the offender is about
+// to withdraw its deposit.
+//
+// The transaction in flight is stored on disk (flight.go). That lets the stake slasher reprice it when it is stuck, and
+// never replace a transaction that another user of the wallet has sent (send.go).
 package slasher
 
 import (
@@ -26,19 +38,19 @@ const (
 	stepTimeout  = 30 * time.Second
 )
 
-// Slasher sends one transaction at a time, so that none is stuck behind another's nonce.
+// Slasher is the stake slasher. It sends one transaction at a time, so that none is stuck behind another's nonce.
 type Slasher struct {
 	Chain       func(context.Context) (*ethclient.Client, error)
 	Wallet      wallet.Signer
 	MaxGasPrice *big.Int
-	// Evidence is the queue. The node keeps it across restarts.
+	// Evidence returns the queue of offenders. The node keeps it across restarts.
 	Evidence func() []aetherweave.Evidence
 	// Dir holds the transaction in flight.
 	Dir string
 	Log *slog.Logger
 
 	due map[common.Hash]uint64 // the block at which our turn comes, by stake
-	// settled holds the stakes whose slash is final. Any other can come back.
+	// settled holds the stakes whose slash is finalized. A reorg can undo any other slash.
 	settled map[common.Hash]bool
 	// deferred counts the blocks for which a pending slash has been waited for, by stake.
 	deferred map[common.Hash]int
@@ -49,7 +61,8 @@ type Slasher struct {
 
 	submitted atomic.Uint64
 	balance   atomic.Pointer[big.Int]
-	// lacking is what the endpoint cannot do. unpaid is why a slash is not sent, and unfunded why the next would not be.
+	// lacking is what the endpoint cannot do. unpaid is why a due slash has not been sent. unfunded is set while the
+	// balance could not pay for the next one.
 	lacking, unpaid, unfunded atomic.Pointer[error]
 }
 
@@ -64,7 +77,7 @@ func (s *Slasher) Problem() error {
 // Submitted counts the transactions sent. It may be called while Run runs.
 func (s *Slasher) Submitted() uint64 { return s.submitted.Load() }
 
-// Run submits until ctx ends.
+// Run submits slashes until ctx ends.
 func (s *Slasher) Run(ctx context.Context) {
 	s.Log.Info("Slashes will be paid for by this wallet", "address", s.address())
 	var lastFault string
@@ -91,7 +104,8 @@ func (s *Slasher) Run(ctx context.Context) {
 	}
 }
 
-// Step does what the head block calls for.
+// Step checks the offenders at the head block, and sends at most one slash. It does nothing at a block that it has
+// handled.
 func (s *Slasher) Step(ctx context.Context) error {
 	if s.due == nil {
 		s.due, s.settled = map[common.Hash]uint64{}, map[common.Hash]bool{}
@@ -131,7 +145,8 @@ func (s *Slasher) open() []aetherweave.Evidence {
 	return slices.DeleteFunc(slices.Clone(s.Evidence()), func(evidence aetherweave.Evidence) bool { return s.settled[evidence.StakeID] })
 }
 
-// submitOne lets a fault with one offender hold up no other.
+// submitOne sends a slash for the first offender for which that succeeds. An error with one offender does not block the
+// rest.
 func (s *Slasher) submitOne(ctx context.Context, client *ethclient.Client, offenders []offender, head uint64) (faults []error) {
 	for _, offender := range offenders {
 		if s.defers(ctx, client, offender) {

@@ -20,21 +20,22 @@ import (
 )
 
 const (
-	// Witnesses wait up to this many blocks for each doubling of the network. The wait is drawn so
-	// that the number who have acted doubles in that time, and the first is mined before a second
-	// is likely.
+	// blocksPerDoubling is how many blocks witnesses wait, at most, for each doubling of the network. The wait is drawn
+	// so that the number of witnesses who have acted doubles in that time. The first slash is then mined before a
+	// second is likely to be sent.
 	blocksPerDoubling = 4
-	// A slash that is pending elsewhere may be a decoy that never lands, so it is waited for only so long.
+	// deferBlocks limits the wait for someone else's pending slash, which may be a decoy that is never mined.
 	deferBlocks = 3
-	// No witness holds back from lastCall before the offender's release until tooLate before it, which
-	// leaves a slash ten blocks to land in.
+	// Witnesses skip their wait from lastCall before the offender's release until tooLate before it. tooLate leaves a
+	// slash ten blocks in which to be mined.
 	lastCall = 30 * time.Minute
 	tooLate  = 2 * time.Minute
-	// Witnesses need no stake. Where haste wins nothing, each reckons with at least this many.
+	// crowd is the least number of witnesses that is assumed for an offender that is free, where haste wins nothing.
+	// Witnesses need no stake, so there may be more of them than stakers.
 	crowd = 256
 )
 
-// offender is one whose turn has come.
+// offender is an offender that this node's turn has come to slash.
 type offender struct {
 	*aetherweave.Evidence
 	urgency urgency
@@ -44,10 +45,10 @@ type urgency uint8
 
 const (
 	notDue urgency = iota
-	// free is a stake that its owner can claim ahead of any slash. Haste would only multiply the failures.
+	// free is a stake that its owner can claim ahead of any slash. Haste would only multiply the failed transactions.
 	free
 	due
-	// escaping is one that will soon be free.
+	// escaping is a stake that will soon be free.
 	escaping
 )
 
@@ -61,8 +62,9 @@ func urgencyAt(releaseTime uint64, head *types.Header) urgency {
 	return free
 }
 
-// dueOffenders puts the most urgent first, and otherwise shuffles: witnesses that all chose the same one would
-// slash only one a block between them. A fault with one offender holds up no other.
+// dueOffenders returns the offenders whose turn has come, the most urgent first. Equally urgent ones are shuffled,
+// because witnesses that all chose the same one would together slash only one in each block. An error with one offender
+// does not block the rest.
 func (s *Slasher) dueOffenders(ctx context.Context, client *ethclient.Client, open []aetherweave.Evidence, head *types.Header) (offenders []offender, faults []error) {
 	for _, i := range rand.Perm(len(open)) {
 		urgency, err := s.urgencyOf(ctx, client, &open[i], head)
@@ -121,13 +123,14 @@ func (s *Slasher) settleIfFinal(ctx context.Context, contract *contracts.Staking
 	}
 }
 
-// Wait turns a uniform draw from [0, 1) into the blocks that one of many witnesses holds back.
+// Wait returns how many blocks a witness waits before it slashes, given the number of witnesses and a uniform draw from
+// [0, 1).
 func Wait(witnesses uint32, draw float64) uint64 {
 	return uint64(blocksPerDoubling * math.Log2(1+draw*float64(witnesses)))
 }
 
-// defers reports that a slash or a claim seems to be on its way, and is worth waiting for. An offender that
-// is free has no use for a decoy, so that wait has no end.
+// defers reports whether to wait, because a slash or a claim of this stake seems to be pending. For an offender that is
+// free the wait has no limit, because it has no use for a decoy.
 func (s *Slasher) defers(ctx context.Context, client *ethclient.Client, o offender) bool {
 	if o.urgency == escaping || (o.urgency == due && s.deferred[o.StakeID] >= deferBlocks) {
 		return false

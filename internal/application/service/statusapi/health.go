@@ -8,23 +8,26 @@ import (
 // HealthPath answers 200 for a node that does its job, and otherwise 503.
 const HealthPath = "/healthz"
 
-// disablingAreas are the problems under which a node does not do its job. With any other it still finds peers.
+// disablingAreas are the areas of problems that keep a node from doing its job. With any other problem it still finds
+// peers.
 var disablingAreas = []string{"chain", "clock", "stake_proof", "commit", "twin", "slashed", "client"}
 
 // Health is the health route's body.
 type Health struct {
 	Healthy bool `json:"healthy"`
-	// Causes has "unprotected", "eclipse" and areas of problems. It has none of their texts, so it can be shown to anyone.
+	// Causes lists "unprotected", "eclipse" and the areas of problems. It leaves out the problems' texts, so it is safe
+	// to show to anyone.
 	Causes []string `json:"causes"`
 }
 
-// Health judges a status.
+// Health derives the node's health from its status.
 func (s *Status) Health() Health {
 	causes := []string{}
 	if !s.Protected {
 		causes = append(causes, "unprotected")
 	}
-	// A bootnode hears of stakers by being called, so it would never recover once a load balancer had dropped it.
+	// The alarm does not make a bootnode unhealthy. A bootnode hears of stakers by being called, so it would never
+	// recover once a load balancer had dropped it.
 	if s.Alarm && !s.Bootnode {
 		causes = append(causes, "eclipse")
 	}
@@ -45,6 +48,6 @@ func HealthHandler(status func() Status) http.Handler {
 		if !health.Healthy {
 			w.WriteHeader(http.StatusServiceUnavailable)
 		}
-		_ = json.NewEncoder(w).Encode(health) // the client has gone
+		_ = json.NewEncoder(w).Encode(health) // fails only if the client has gone
 	})
 }

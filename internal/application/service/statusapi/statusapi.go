@@ -1,4 +1,5 @@
-// Package statusapi is the node's status route, for both ends.
+// Package statusapi defines a node's HTTP routes for its status, evidence and health. It holds the JSON types, the
+// Handler that serves them, and Get, with which a client reads them.
 package statusapi
 
 import (
@@ -33,9 +34,9 @@ type Status struct {
 	Overlay int `json:"overlay"`
 	// Peers counts the connected consensus peers. A companion knows only of its overlay.
 	Peers Peers `json:"peers"`
-	// UsesStrangers is set while the node syncs from peers that it has not chosen, for want of others.
+	// UsesStrangers is set while the node syncs from peers that it has not chosen, because no chosen peer can serve it.
 	UsesStrangers bool `json:"uses_strangers"`
-	// Budgets counts what consensus peers have lost to their budgets. A companion has none.
+	// Budgets counts the inputs that were dropped or delayed for exceeding a budget. A companion has no budgets.
 	Budgets Budgets `json:"budgets"`
 	// Contact is the multiaddr that other nodes can bootstrap from.
 	Contact string `json:"contact"`
@@ -46,7 +47,7 @@ type Status struct {
 // Reference says how the node's chain compares with that of an independent beacon API.
 type Reference string
 
-// Its values.
+// The values of Reference.
 const (
 	ReferenceUnknown     Reference = "unknown"
 	ReferenceAgrees      Reference = "agrees"
@@ -54,7 +55,8 @@ const (
 	ReferenceUnreachable Reference = "unreachable"
 )
 
-// Peers counts consensus peers by their standing.
+// Peers counts consensus peers by their standing. Slot counts the overlay peers, and Claimant the stakers with a
+// reservation.
 type Peers struct {
 	Slot     int `json:"slot"`
 	Subnet   int `json:"subnet"`
@@ -80,7 +82,7 @@ func (b Budgets) All() iter.Seq2[string, Budget] {
 	}
 }
 
-// Budget tells apart the budget that strangers share from the stakers' own.
+// Budget has separate counts for the budget that strangers share, and for the stakers' own budgets.
 type Budget struct {
 	Strangers Excess `json:"strangers"`
 	Stakers   Excess `json:"stakers"`
@@ -112,7 +114,7 @@ func Handler(status func() Status, evidence func() []aetherweave.Evidence) *http
 
 func reply[Body Status | []aetherweave.Evidence](w http.ResponseWriter, body Body) {
 	w.Header().Set("Content-Type", "application/json")
-	_ = json.NewEncoder(w).Encode(body) // the client has gone
+	_ = json.NewEncoder(w).Encode(body) // fails only if the client has gone
 }
 
 // Get fetches and decodes JSON.

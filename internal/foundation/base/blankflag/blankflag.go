@@ -1,4 +1,5 @@
-// Package blankflag deals with what an unset shell variable leaves of a flag.
+// Package blankflag handles the blank flags and environment variables that an unset shell variable leaves behind. It
+// treats them as not given.
 package blankflag
 
 import (
@@ -18,7 +19,7 @@ func UnsetEnvironment(prefix string) {
 	}
 }
 
-// Given is cli.Context.IsSet, for which a blank text or an empty list does not count.
+// Given is like cli.Context.IsSet, except that a blank text or an empty list does not count as set.
 func Given(c *cli.Context, name string) bool {
 	if list, isList := c.Value(name).(cli.StringSlice); isList && len(list.Value()) == 0 {
 		return false
@@ -27,8 +28,8 @@ func Given(c *cli.Context, name string) bool {
 	return c.IsSet(name) && (!isText || !isBlank(text))
 }
 
-// Settle gives each blank text flag its default, unless keeps says that a blank has a meaning for it. A blank
-// data directory is an error, since the default one would give the node another key.
+// Settle resets each blank text flag to its default, unless keeps reports that a blank has a meaning for that flag. A
+// blank data directory is an error, because the default one would give the node another key.
 func Settle(c *cli.Context, keeps func(name string) bool) error {
 	for _, flag := range c.Command.Flags {
 		name := flag.Names()[0]

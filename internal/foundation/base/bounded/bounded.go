@@ -1,10 +1,10 @@
-// Package bounded makes caches whose size is a constant.
+// Package bounded makes LRU caches whose size is a constant, so that their callers have no error to handle.
 package bounded
 
 import lru "github.com/hashicorp/golang-lru/v2"
 
-// Cache drops its least recently used entry when it is full, and tells evicted if that is set. It
-// is safe for concurrent use.
+// Cache returns an LRU cache that is safe for concurrent use. If evicted is not nil, it is called for each entry that
+// the cache drops.
 func Cache[Key comparable, Value any](size int, evicted func(Key, Value)) *lru.Cache[Key, Value] {
 	cache, err := lru.NewWithEvict(size, evicted)
 	if err != nil {

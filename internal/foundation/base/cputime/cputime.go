@@ -18,7 +18,7 @@ func Of(work func()) time.Duration {
 	return Process() - before
 }
 
-// OnThread returns the CPU time of work alone, which must start no goroutines.
+// OnThread returns the CPU time of work alone, by locking it to one thread. work must start no goroutines.
 func OnThread(work func()) time.Duration {
 	runtime.LockOSThread()
 	defer runtime.UnlockOSThread()

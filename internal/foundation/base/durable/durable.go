@@ -20,8 +20,8 @@ var (
 // Replace puts data at path. When it returns, the data has reached the disk. After a crash, path
 // holds either the old data or the new.
 func Replace(path string, data []byte) error {
-	// One name, so that crashes leave one stray file at most. The caller holds the directory's lock.
-	// It is made anew, since what is there may be another user's, or a link.
+	// The temporary file has a fixed name, so that crashes leave at most one behind. That is safe because the caller
+	// holds the directory's lock. An existing one is removed first, because it may be another user's, or a link.
 	_ = os.Remove(path + ".tmp")
 	file, err := createNew(path + ".tmp")
 	if err != nil {
@@ -42,12 +42,14 @@ func Create(path string, data []byte) error {
 		if err == nil || errors.Is(err, fs.ErrExist) {
 			return err
 		}
-		// Systems differ in how they say that they have no links, and the other way is as safe from overwriting.
+		// Fall back on any other error, because systems differ in how they report that they have no hard links. The
+		// fallback never overwrites either.
 		return createInPlace(to, data)
 	})
 }
 
-// createInPlace does not reserve the name and rename onto it: another process may have locked the file by then.
+// createInPlace creates the file at path, and writes to it directly. It does not reserve the name and then rename onto
+// it, because another process may have locked the file by then.
 func createInPlace(path string, data []byte) error {
 	file, err := createNew(path)
 	if err != nil {
@@ -64,7 +66,7 @@ func createNew(path string) (*os.File, error) {
 	return file, owner.Explain(err)
 }
 
-// ReplaceBeside is like Replace without a lock, and gives the file the owner and mode of another.
+// ReplaceBeside is like Replace, but needs no lock, and gives the file the owner and mode of the file at model.
 func ReplaceBeside(path string, data []byte, model string) error {
 	info, err := os.Stat(model)
 	if err != nil {
@@ -74,7 +76,7 @@ func ReplaceBeside(path string, data []byte, model string) error {
 	if err != nil {
 		return err
 	}
-	// Or a command run as root would lock the node's own user out.
+	// Otherwise a command that runs as root would lock the node's own user out.
 	adopt := func(file *os.File) error { return owner.Match(file, info) }
 	return publish(file, data, adopt, path, os.Rename)
 }
@@ -96,7 +98,8 @@ func fill(file *os.File, data []byte, adopt func(*os.File) error) error {
 	return errors.Join(err, adopt(file), fsync(file), file.Close())
 }
 
-// syncDir passes over a file system that cannot sync a directory, since nothing more can be done there.
+// syncDir flushes a directory to disk. It succeeds on a file system that cannot do that, because nothing more can be
+// done there.
 func syncDir(path string) error {
 	dir, err := os.Open(path)
 	if err != nil {

@@ -1,4 +1,5 @@
-// Package flagfile reads flags from a YAML file.
+// Package flagfile reads flags from a YAML file. Parse returns the file's settings with their line numbers, and Apply
+// sets each as a flag, unless the command line or the environment has set it.
 package flagfile
 
 import (
@@ -20,7 +21,8 @@ type Setting struct {
 	Value *yaml.Node
 }
 
-// Parse keeps each value as it was typed, since YAML would take an address for a number.
+// Parse returns the settings in a file's text. It keeps each value as it was typed, because YAML would take an address
+// for a number.
 func Parse(path, text string) (settings []Setting, err error) {
 	var document yaml.Node
 	if err := yaml.Unmarshal([]byte(text), &document); err != nil {
@@ -46,13 +48,13 @@ func resolved(value *yaml.Node) *yaml.Node {
 	return value
 }
 
-// Plain is the flag that a key such as "--Status_Port" was meant to be.
+// Plain returns the name of the flag that a key such as "--Status_Port" was meant to be.
 func (s Setting) Plain() string {
 	name := strings.TrimLeft(strings.TrimSpace(s.Name), "-")
 	return strings.ReplaceAll(strings.ToLower(name), "_", "-")
 }
 
-// Fault adds where the setting stands.
+// Fault adds the file, the line and the key to an error.
 func (s Setting) Fault(path string, err error) error {
 	return fmt.Errorf("%s, line %d: %q %w", path, s.Line, s.Name, err)
 }
@@ -79,7 +81,7 @@ func set(c *cli.Context, name string, value *yaml.Node) error {
 		return errors.New("needs one value")
 	}
 	text := strings.TrimSpace(value.Value)
-	// Decoding a boolean knows "yes" and "off".
+	// Decode the value as a YAML boolean, which also accepts "yes" and "off".
 	if on, isBool := c.Value(name).(bool); isBool && value.Decode(&on) == nil {
 		text = fmt.Sprint(on)
 	}

@@ -1,4 +1,5 @@
-// Package flagpath expands the ~ that no shell has: after an equals sign, in the environment or in a file.
+// Package flagpath expands a leading ~ in paths where the shell does not: after an equals sign, in the environment or
+// in a config file.
 package flagpath
 
 import (
@@ -12,8 +13,8 @@ import (
 	"github.com/urfave/cli/v2"
 )
 
-// Expand replaces a leading ~ or ~USER. A path that exists as it is written stays, since the first
-// release took it that way and may have stored a key there.
+// Expand replaces a leading ~ or ~USER with the home directory. A path that exists as it is written is not changed,
+// because 0.1.0 took it literally and may have stored a key there.
 func Expand(path string) string {
 	if !strings.HasPrefix(path, "~") {
 		return path
@@ -59,8 +60,8 @@ func homeIn(account *user.User, err error) (string, error) {
 	return account.HomeDir, nil
 }
 
-// ExpandFlags expands every flag of the running command. Nothing but a path begins with a tilde, so no
-// list of flags has to be kept.
+// ExpandFlags expands every flag of the running command. Only a path begins with a tilde, so it needs no list of the
+// flags that hold paths.
 func ExpandFlags(c *cli.Context) error {
 	for _, flag := range c.Command.Flags {
 		if err := expandFlag(c, flag.Names()[0]); err != nil {

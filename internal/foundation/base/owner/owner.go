@@ -1,4 +1,6 @@
-// Package owner keeps a command that runs as root from locking a service's own user out of its files.
+// Package owner keeps a command that runs as root from locking a service's own user out of its files. A file or
+// directory that root makes is given to the owner of its parent. The package also explains a "permission denied" by
+// naming the file's owner.
 package owner
 
 import (
@@ -77,7 +79,7 @@ func MkdirAll(path string) error {
 	if err := os.MkdirAll(path, 0o700); err != nil {
 		return Explain(err)
 	}
-	// The parent's owner could have put a link in its place.
+	// Do not follow a link, which the parent's owner could have put in the directory's place.
 	made, err := os.OpenFile(path, os.O_RDONLY|syscall.O_NOFOLLOW|syscall.O_DIRECTORY, 0)
 	if err != nil {
 		return err
@@ -85,7 +87,7 @@ func MkdirAll(path string) error {
 	return errors.Join(Inherit(made), made.Close())
 }
 
-// Explain adds to "permission denied" whose the file is. It returns any other error as it is.
+// Explain adds the file's owner and mode to a "permission denied" error. It returns any other error unchanged.
 func Explain(err error) error {
 	failure, ok := errors.AsType[*fs.PathError](err)
 	if !ok || !errors.Is(err, fs.ErrPermission) {
@@ -99,8 +101,8 @@ func Explain(err error) error {
 	return err
 }
 
-// CheckReadable reports whether another user could read a file or a directory. Groups count for nothing here,
-// so it passes whatever a group may read.
+// CheckReadable fails if the user could not read a file or a directory. It does not look up the user's groups, so it
+// passes whatever the file's group may read.
 func CheckReadable(path string, by User) error {
 	info, err := os.Stat(path)
 	if err != nil || by == Root || Of(info) == by || info.Mode().Perm()&0o044 != 0 {

@@ -1,4 +1,5 @@
-// Package repeatflag refuses a command line of which a part would be ignored.
+// Package repeatflag refuses a command line that gives a single-valued flag two different values, since one would be
+// ignored. It parses the arguments a second time to find them.
 package repeatflag
 
 import (
@@ -11,8 +12,8 @@ import (
 	"github.com/urfave/cli/v2"
 )
 
-// Check fails if a flag of c's command takes one value and was given different ones, since the parser keeps only
-// the last. It looks at the flags for which covers is true. The error has no value in it, as one may be a secret.
+// Check fails if a flag of c's command takes one value and was given different ones, since the parser keeps only the
+// last. It checks the flags for which covers is true. The error quotes no value, because one may be a secret.
 func Check(c *cli.Context, covers func(name string) bool) error {
 	values := typedValues(c)
 	for _, f := range c.Command.Flags {
@@ -48,8 +49,8 @@ func typedValues(c *cli.Context) map[string][]string {
 	return values
 }
 
-// arguments are those after the command's name. A subcommand's are left over from its parent, and no context
-// keeps the program's own.
+// arguments returns the arguments after the command's name. A subcommand's are what its parent has left over. No
+// context keeps the program's own, so those come from os.Args.
 func arguments(c *cli.Context) []string {
 	if lineage := c.Lineage(); len(lineage) > 1 && lineage[1].Command != nil {
 		return lineage[1].Args().Tail()

@@ -1,4 +1,5 @@
-// Package textfile reads small text files however an editor saved them.
+// Package textfile reads small text files, however an editor has saved them. It honours a byte-order mark, normalizes
+// line ends, and refuses a file that is too large or is not text.
 package textfile
 
 import (
@@ -33,7 +34,7 @@ func Read(path string) (string, error) {
 	return text, checkUTF8(path, text)
 }
 
-// ReadWithComments is Read for a format with # comments, which may be in any encoding.
+// ReadWithComments is Read for a format with # comments. It accepts bytes that are not UTF-8 inside a comment.
 func ReadWithComments(path string) (string, error) {
 	text, err := decode(path)
 	if err != nil {
@@ -43,7 +44,7 @@ func ReadWithComments(path string) (string, error) {
 	return text, checkUTF8(path, text)
 }
 
-// WithoutComments keeps the lines where they are.
+// WithoutComments removes the # comments from a text, and keeps its line numbers.
 func WithoutComments(text string) string { return comment.ReplaceAllString(text, "") }
 
 func decode(path string) (string, error) {
@@ -100,7 +101,8 @@ func ReadPassword(path string) (string, error) {
 	return lines[0], nil
 }
 
-// PasswordHint is what to add to "wrong password": a space at either end is easy to overlook.
+// PasswordHint returns a hint to add to "wrong password" if the password begins or ends with a space, which is easy to
+// overlook.
 func PasswordHint(password string) string {
 	if strings.TrimSpace(password) == password {
 		return ""

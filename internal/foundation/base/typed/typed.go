@@ -1,4 +1,4 @@
-// Package typed reads addresses and hashes as people type them.
+// Package typed parses addresses and hashes as people type them: with or without 0x, quotes or surrounding space.
 package typed
 
 import (
@@ -9,7 +9,8 @@ import (
 	"github.com/ethereum/go-ethereum/common"
 )
 
-// Address refuses a mixed-case address whose EIP-55 checksum is wrong: that is a typing error.
+// Address parses an address. It refuses a mixed-case one whose EIP-55 checksum is wrong, because that is a typing
+// error.
 func Address(text string) (common.Address, error) {
 	digits, raw, err := hexOfLength(text, common.AddressLength)
 	if err != nil {

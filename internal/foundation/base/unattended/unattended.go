@@ -1,4 +1,5 @@
-// Package unattended lets a daemon outlive whatever happens to its terminal, its log or its listeners.
+// Package unattended keeps a daemon running whatever happens to its terminal, its log or its listeners. IgnoreTerminal
+// ignores the terminal's signals, Writer drops output that nobody reads, and Listener retries a failed Accept.
 package unattended
 
 import (
@@ -11,12 +12,13 @@ import (
 	"time"
 )
 
+// writeTimeout is how long a Writer waits for a write before it takes the reader to have stalled.
 const patience = time.Second
 
 // IgnoreTerminal keeps a closed terminal or a broken pipe from ending the process.
 func IgnoreTerminal() { signal.Ignore(syscall.SIGHUP, syscall.SIGPIPE, syscall.SIGTTOU) }
 
-// StopSignals are those that end a command. Under nohup a hang-up is not among them.
+// StopSignals returns the signals that end a command. Under nohup, SIGHUP is not among them.
 func StopSignals() []os.Signal {
 	if signal.Ignored(syscall.SIGHUP) {
 		return []os.Signal{os.Interrupt, syscall.SIGTERM}
@@ -24,7 +26,8 @@ func StopSignals() []os.Signal {
 	return []os.Signal{os.Interrupt, syscall.SIGTERM, syscall.SIGHUP}
 }
 
-// Writer never fails, and drops what it is given while its reader has stalled. It is safe for concurrent use.
+// Writer wraps an output that may block or fail. It never fails, and drops what it is given while the reader has
+// stalled. It is safe for concurrent use.
 type Writer struct {
 	Out io.Writer
 
@@ -33,7 +36,7 @@ type Writer struct {
 	last chan struct{}
 }
 
-// Write waits for the line to be written, so that none is lost when the process ends.
+// Write waits up to writeTimeout for the line to be written, so that no line is lost when the process ends.
 func (w *Writer) Write(line []byte) (int, error) {
 	w.mu.Lock()
 	defer w.mu.Unlock()

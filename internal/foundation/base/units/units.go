@@ -1,4 +1,4 @@
-// Package units reads and writes amounts and times as people do.
+// Package units parses amounts of ether, and formats amounts and durations for people to read.
 package units
 
 import (
@@ -57,7 +57,7 @@ func Relative(when, now time.Time) string {
 	return "in " + FormatDuration(when.Sub(now))
 }
 
-// FormatDuration rounds up, so that whoever waits that long has waited enough.
+// FormatDuration writes a duration, such as "12 min". It rounds up, so that whoever waits that long has waited enough.
 func FormatDuration(d time.Duration) string {
 	const day = 24 * time.Hour
 	ceil := func(unit time.Duration) int64 { return int64((d + unit - 1) / unit) }

@@ -1,4 +1,4 @@
-// Package wait sleeps for no longer than a context lasts.
+// Package wait has a sleep that ends early when its context does.
 package wait
 
 import (

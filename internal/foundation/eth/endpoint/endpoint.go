@@ -1,4 +1,14 @@
-// Package endpoint connects to an execution client's JSON-RPC, and keeps its credentials out of errors.
+// Package endpoint connects to an execution client's JSON-RPC, and copes with the faults of hosted gateways.
+//
+// Dial returns an ordinary rpc.Client over a stack of HTTP transports. One gives each attempt a timeout, and backs off
+// when the gateway reports a rate limit (throttle.go). One repeats a request for a block that the back end lacks, since
+// the next back end may have it (lag.go). WebSocket and IPC connections go behind the same stack through a relay, and
+// are dialled again when they fail or freeze (socket.go).
+//
+// Lazy puts off dialling until the first use. Failover sends each request to the first usable one of several endpoints.
+//
+// A URL may hold an API key. The package remembers the credentials of each URL that it has parsed, and Redact and Scrub
+// mask them in errors and logs (redact.go).
 package endpoint
 
 import (
@@ -19,15 +29,15 @@ import (
 	"github.com/aetherweave/aetherweave/internal/foundation/base/textfile"
 )
 
-// Timeout ends one attempt at a request, on every transport.
+// Timeout limits one attempt at a request, on every transport.
 const Timeout = 20 * time.Second
 
 const maxRedirects = 10
 
 var errNotAnEndpoint = errors.New("expected a URL such as http://127.0.0.1:8545, an IPC socket, or a file that holds one of them")
 
-// URL checks an endpoint given as a URL, an IPC socket, or a file that holds one of them. The file keeps
-// an API key off the command line.
+// URL checks an endpoint, and returns its location. The endpoint is a URL, an IPC socket, or a file that holds one of
+// them. A file keeps an API key off the command line.
 func URL(location string) (string, error) {
 	location = strings.TrimSpace(location)
 	if info, err := os.Stat(location); err == nil && info.Mode().Type() != fs.ModeSocket {
@@ -62,12 +72,12 @@ func isSocket(location string) bool {
 	if info, err := os.Stat(location); err == nil {
 		return info.Mode().Type() == fs.ModeSocket
 	}
-	// The client may not have started yet.
+	// Accept a socket that does not exist, because the client may not have started yet.
 	return strings.HasSuffix(location, ".ipc") && !strings.Contains(location, "://")
 }
 
-// Dial connects to what URL has returned. The client waits out a rate limit, and repeats a request for a block
-// that one of a gateway's back ends lacks. It has no subscriptions.
+// Dial connects to a location that URL has returned. The client waits out a rate limit, and repeats a request for a
+// block that one of a gateway's back ends lacks. It supports no subscriptions.
 func Dial(ctx context.Context, location string) (*rpc.Client, error) {
 	return DialNoting(ctx, location, nil)
 }
@@ -86,7 +96,7 @@ func dial(ctx context.Context, location string, patient *patientTransport) (*rpc
 		return nil, errNotAnEndpoint
 	}
 	options := []rpc.ClientOption{rpc.WithHTTPClient(&http.Client{Transport: insistent{patient}, CheckRedirect: stayOnHost})}
-	// Over a WebSocket, go-ethereum would send the password still percent-encoded.
+	// Set the header here, because over a WebSocket go-ethereum would send the password still percent-encoded.
 	if parsed.User != nil {
 		options = append(options, rpc.WithHeader("Authorization", "Basic "+basicToken(parsed.User)))
 		parsed.User = nil
@@ -105,7 +115,8 @@ func basicToken(account *url.Userinfo) string {
 	return base64.StdEncoding.EncodeToString([]byte(account.Username() + ":" + password))
 }
 
-// stayOnHost refuses a redirect that would show another server the URL, as the referrer.
+// stayOnHost refuses a redirect to another host, which would see the URL as the referrer. It also refuses one from
+// HTTPS to HTTP.
 func stayOnHost(next *http.Request, earlier []*http.Request) error {
 	first := earlier[0].URL
 	downgraded := first.Scheme == "https" && next.URL.Scheme != "https"

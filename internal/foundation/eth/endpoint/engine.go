@@ -37,7 +37,7 @@ func ParseEngine(value string) *Engine {
 	return engine
 }
 
-// Dial takes the transports that Prysm takes: HTTP and IPC.
+// Dial connects over one of the transports that Prysm accepts: HTTP or IPC.
 func (e *Engine) Dial(ctx context.Context) (*rpc.Client, error) {
 	parsed, err := url.Parse(e.location)
 	switch {

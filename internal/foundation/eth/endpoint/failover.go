@@ -25,17 +25,17 @@ type Failover struct {
 	interval time.Duration
 
 	mu sync.Mutex
-	// chain is that of the first endpoint to answer, and nil until one has.
+	// chain is the chain of the first endpoint to answer. It is nil until one has.
 	chain *chain
-	// states has one for each member, and is nil before the first check.
+	// states has an entry for each member. It is nil before the first check.
 	states  []state
 	checked time.Time
-	// checking is nil unless a check runs, which closes it.
+	// checking is non-nil while a check runs, and is closed when that ends.
 	checking chan struct{}
 	inUse    int
 }
 
-// NewFailover takes what URL has returned, the preferred endpoint first.
+// NewFailover returns a Failover over locations that URL has returned. The preferred endpoint comes first.
 func NewFailover(locations []string, log *slog.Logger) *Failover {
 	f := &Failover{log: log, interval: checkInterval}
 	for i, location := range locations {
@@ -78,7 +78,7 @@ func (f *Failover) call(ctx context.Context, method string, args ...any) (result
 			return result, err
 		}
 		f.fail(i, err)
-		// The endpoint's own error tells a method that it forbids from an outage.
+		// Return the endpoint's own error, so that the caller can tell a forbidden method from an outage.
 		if ctx.Err() != nil || !f.anyUsable() {
 			return nil, fmt.Errorf("%s: %w", member.name, err)
 		}
@@ -129,7 +129,7 @@ func (f *Failover) check(ctx context.Context, before []state) {
 	f.checking = nil
 }
 
-// setState needs the lock.
+// setState records a member's state, and logs a new fault. The caller holds f.mu.
 func (f *Failover) setState(i int, next state) {
 	if f.states == nil {
 		f.states = make([]state, len(f.members))
@@ -140,7 +140,7 @@ func (f *Failover) setState(i int, next state) {
 	f.states[i] = next
 }
 
-// fail sets an endpoint aside until a check has passed it, since it may come back on another chain.
+// fail marks an endpoint as unusable until it has passed a check, because it may come back on another chain.
 func (f *Failover) fail(i int, err error) {
 	f.mu.Lock()
 	defer f.mu.Unlock()

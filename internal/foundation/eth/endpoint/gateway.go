@@ -9,7 +9,8 @@ import (
 // Base is where an HTTP API is served. A gateway may add a path, a query and a password.
 type Base struct{ location url.URL }
 
-// ParseBase takes a URL that may lack its scheme, and may end in one of the API's routes, which all start with root.
+// ParseBase parses an API's URL, which may lack its scheme. It cuts off any route at the end. All routes start with
+// root.
 func ParseBase(text, root string) (Base, error) {
 	if text = strings.TrimSpace(text); !strings.Contains(text, "://") {
 		text = "http://" + text
@@ -23,7 +24,7 @@ func ParseBase(text, root string) (Base, error) {
 	return Base{location: *location}, nil
 }
 
-// URL returns that of a route, which may have a query of its own.
+// URL returns the URL of a route. The route may have a query of its own.
 func (b Base) URL(route string) string {
 	path, query, _ := strings.Cut(route, "?")
 	location := b.location.JoinPath(path)
@@ -31,8 +32,8 @@ func (b Base) URL(route string) string {
 	return location.String()
 }
 
-// Hostname leaves out the port.
+// Hostname returns the host without its port.
 func (b Base) Hostname() string { return b.location.Hostname() }
 
-// Path is the gateway's, with any key in it masked.
+// Path returns the path that the gateway adds, with any key in it masked.
 func (b Base) Path() string { return Scrub(strings.TrimRight(b.location.Path, "/")) }

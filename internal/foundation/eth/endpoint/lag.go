@@ -16,20 +16,22 @@ import (
 )
 
 const (
-	// If only one back end in three has a block, all of these miss it once in 650 times.
+	// maxAsks limits the repeats of a request. If only one back end in three has a block, all of them miss it once in
+	// 650 times.
 	maxAsks = 16
-	// The pauses grow by this much. They are short, since the next back end may have the block already.
+	// askInterval is the step by which the pauses between repeats grow. It is short, because the next back end may have
+	// the block already.
 	askInterval = 2 * time.Millisecond
 )
 
 var (
 	unknownBlockText = regexp.MustCompile(`(?i)(header|block)\b.*(not found|not be found)|unknown block|beyond (the )?current head|block.*in the future|invalid block range|BlockOutOfRange`)
-	// A chain may have none of these blocks, whichever back end is asked.
+	// blockTagText matches errors about block tags. A chain may have no such block at all, so a repeat would not help.
 	blockTagText = regexp.MustCompile(`(?i)finalized|safe|pending`)
 )
 
-// Insist asks until the answer is the one sought, a bounded number of times. A gateway may pass each request
-// to another back end, so one answer that lacks something does not show that the chain lacks it.
+// Insist calls found until it returns true, at most maxAsks times. A gateway may pass each request to another back end,
+// so one answer that lacks something does not show that the chain lacks it.
 func Insist(ctx context.Context, found func() bool) {
 	for asked := 1; !found() && asked < maxAsks; asked++ {
 		if !wait.For(ctx, time.Duration(asked)*askInterval) {

@@ -12,8 +12,8 @@ import (
 	"github.com/ethereum/go-ethereum/rpc"
 )
 
-// Lazy dials at first use, and again until that works: an IPC or WebSocket endpoint cannot be
-// dialled while it is down. After that the client reconnects by itself.
+// Lazy is a connection that is dialled at its first use, and at each later use until that succeeds. An IPC or WebSocket
+// endpoint cannot be dialled while it is down. Once connected, the client reconnects by itself.
 type Lazy struct {
 	Dial func(context.Context) (*rpc.Client, error)
 
@@ -46,7 +46,7 @@ func (l *Lazy) current() *ethclient.Client {
 	return l.client
 }
 
-// forget has the next use dial again, and reports whether that client was still the current one.
+// forget drops the client, so that the next use dials again. It reports whether that client was still the current one.
 func (l *Lazy) forget(client *ethclient.Client) bool {
 	l.mu.Lock()
 	defer l.mu.Unlock()
@@ -71,27 +71,27 @@ func with[Result any](ctx context.Context, l *Lazy, ask func(*ethclient.Client) 
 	return ask(client)
 }
 
-// ChainID is ethclient's.
+// ChainID calls the ethclient.Client method of that name.
 func (l *Lazy) ChainID(ctx context.Context) (*big.Int, error) {
 	return with(ctx, l, func(c *ethclient.Client) (*big.Int, error) { return c.ChainID(ctx) })
 }
 
-// HeaderByNumber is ethclient's.
+// HeaderByNumber calls the ethclient.Client method of that name.
 func (l *Lazy) HeaderByNumber(ctx context.Context, number *big.Int) (*types.Header, error) {
 	return with(ctx, l, func(c *ethclient.Client) (*types.Header, error) { return c.HeaderByNumber(ctx, number) })
 }
 
-// FilterLogs is ethclient's.
+// FilterLogs calls the ethclient.Client method of that name.
 func (l *Lazy) FilterLogs(ctx context.Context, query ethereum.FilterQuery) ([]types.Log, error) {
 	return with(ctx, l, func(c *ethclient.Client) ([]types.Log, error) { return c.FilterLogs(ctx, query) })
 }
 
-// CodeAt is ethclient's.
+// CodeAt calls the ethclient.Client method of that name.
 func (l *Lazy) CodeAt(ctx context.Context, account common.Address, block *big.Int) ([]byte, error) {
 	return with(ctx, l, func(c *ethclient.Client) ([]byte, error) { return c.CodeAt(ctx, account, block) })
 }
 
-// CallContract is ethclient's.
+// CallContract calls the ethclient.Client method of that name.
 func (l *Lazy) CallContract(ctx context.Context, call ethereum.CallMsg, block *big.Int) ([]byte, error) {
 	return with(ctx, l, func(c *ethclient.Client) ([]byte, error) { return c.CallContract(ctx, call, block) })
 }

@@ -14,8 +14,8 @@ import (
 
 const (
 	checkTimeout = 5 * time.Second
-	// An endpoint is stuck if its head is both this far behind another's and this old. By the age, no endpoint
-	// can displace one that keeps up, whatever head it claims.
+	// An endpoint is stuck if its head is more than stuckBlocks behind another's, and older than stuckAge. The age
+	// ensures that no endpoint can displace one that keeps up, whatever head it reports.
 	stuckBlocks = 3
 	stuckAge    = 30 * time.Second
 )
@@ -26,7 +26,7 @@ type member struct {
 	connection *Lazy
 }
 
-// chain tells networks apart, also those that share a chain ID.
+// chain identifies a network. The genesis hash tells apart networks that share a chain ID.
 type chain struct {
 	id uint64
 	// genesis is zero if the endpoint has pruned that block.
@@ -108,7 +108,8 @@ func (c *chain) matches(other *chain) bool {
 	return other != nil && c.id == other.id && (c.genesis == other.genesis || c.genesis == pruned || other.genesis == pruned)
 }
 
-// chainToFollow keeps to a chain until every endpoint has moved to one other, as a single endpoint could.
+// chainToFollow returns the chain that the Failover keeps to. That changes only when every endpoint has moved to the
+// same other chain, as a single endpoint could.
 func chainToFollow(followed *chain, states []state) *chain {
 	first := slices.IndexFunc(states, func(s state) bool { return s.chain != nil })
 	if first < 0 {

@@ -15,24 +15,25 @@ import (
 
 const (
 	mask = "***"
-	// Shorter text would be masked all over a log, and is no secret worth the name.
+	// shortestSecret is the least length that is masked. Shorter text would match all over a log, and is no real
+	// secret.
 	shortestSecret = 4
 )
 
-// credentials belongs to the process, as its log does.
+// credentials holds the secrets to mask. It is global, because the log that it protects is too.
 var credentials struct {
 	sync.RWMutex
 	longestFirst []string
 }
 
 var (
-	// A part of a path or query that may be a key, as "v3" and "ethereum" are not.
+	// keyLike matches a part of a path or query that may be an API key. It does not match "v3" or "ethereum".
 	keyLike = regexp.MustCompile(`^(.{16,}|.{7,}\d.*|.*\d.{7,})$`)
-	// An error page with any of this may be repeating the request.
+	// echoLike matches an error page that may be repeating the request.
 	echoLike = regexp.MustCompile(`[/%?]|[\w-]{20,}`)
 )
 
-// Conceal has Scrub and Redact mask a URL's credentials from now on, however a server repeats them.
+// Conceal registers a URL's credentials, so that Scrub and Redact mask them in whatever form a server repeats them.
 func Conceal(location string) {
 	parsed, err := url.Parse(location)
 	if err != nil || parsed.Host == "" {

@@ -11,8 +11,8 @@ import (
 	"github.com/ethereum/go-ethereum/rpc"
 )
 
-// relay is an HTTP transport that passes each JSON-RPC call to a function. go-ethereum's client takes no other
-// kind of transport from outside, so this is how a socket or a failover gets behind one. It carries no subscriptions.
+// relay is an HTTP transport that passes each JSON-RPC call to a function. It is how a socket or a Failover gets behind
+// an rpc.Client, which accepts no other kind of custom transport. It carries no subscriptions.
 type relay func(ctx context.Context, method string, args ...any) (json.RawMessage, error)
 
 type message struct {
@@ -37,7 +37,7 @@ func answered(err error) bool {
 	return err == nil || refused
 }
 
-// clientOver calls the endpoint by that name in its errors.
+// clientOver returns a client that uses the transport. Its errors call the endpoint by name.
 func clientOver(ctx context.Context, name string, transport http.RoundTripper) (*rpc.Client, error) {
 	return rpc.DialOptions(ctx, "http://"+name, rpc.WithHTTPClient(&http.Client{Transport: transport}))
 }
@@ -54,7 +54,7 @@ func (r relay) RoundTrip(request *http.Request) (*http.Response, error) {
 	return &http.Response{StatusCode: http.StatusOK, Header: http.Header{}, Body: io.NopCloser(bytes.NewReader(reply))}, nil
 }
 
-// serve takes one call or a batch.
+// serve answers one call or a batch.
 func (r relay) serve(ctx context.Context, body []byte) (reply json.RawMessage, err error) {
 	var batch []json.RawMessage
 	if json.Unmarshal(body, &batch) != nil {

@@ -11,8 +11,8 @@ import (
 	"github.com/ethereum/go-ethereum/rpc"
 )
 
-// dialSocket returns a client for a WebSocket or IPC endpoint that keeps to the rules of one for HTTP. go-ethereum's
-// own waits without end for an answer, and keeps a connection that has frozen.
+// dialSocket returns a client for a WebSocket or IPC endpoint, with the same timeouts and retries as one for HTTP.
+// go-ethereum's own client waits for an answer for ever, and keeps a connection that has frozen.
 func dialSocket(ctx context.Context, name string, patient *patientTransport, dial func(context.Context) (*rpc.Client, error)) (*rpc.Client, error) {
 	s := &socket{connection: &Lazy{Dial: dial}, timeout: patient.timeout}
 	connecting, cancel := context.WithTimeout(ctx, s.timeout)
@@ -23,7 +23,7 @@ func dialSocket(ctx context.Context, name string, patient *patientTransport, dia
 	patient.next = relay(s.call)
 	client, err := clientOver(ctx, name, insistent{patient})
 	if err == nil {
-		// To close a client for HTTP does nothing, so the connection is closed when the client is collected.
+		// Closing an HTTP client does nothing, so close the connection when the client is garbage collected.
 		runtime.AddCleanup(client, (*Lazy).close, s.connection)
 	}
 	return client, err
@@ -38,7 +38,7 @@ func (s *socket) connect(ctx context.Context) (*ethclient.Client, error) {
 	return untilDone(ctx, func() (*ethclient.Client, error) { return s.connection.Client(ctx) })
 }
 
-// call gives up a connection that has failed or kept silent, so that the next call dials anew.
+// call makes one call. It drops a connection that has failed or timed out, so that the next call dials again.
 func (s *socket) call(ctx context.Context, method string, args ...any) (json.RawMessage, error) {
 	client, err := s.connect(ctx)
 	if err != nil {
@@ -49,13 +49,14 @@ func (s *socket) call(ctx context.Context, method string, args ...any) (json.Raw
 		return result, err
 	})
 	if !answered(err) && !errors.Is(err, context.Canceled) && s.connection.forget(client) {
-		// Other calls may still be answered on it.
+		// Close it only later, because other calls may still be answered on it.
 		time.AfterFunc(s.timeout, client.Close)
 	}
 	return result, err
 }
 
-// untilDone returns when ctx ends, even if the task does not. A handshake or a write heeds a deadline, but no cancellation.
+// untilDone runs a task, and returns when ctx ends even if the task has not. A socket's handshake or write heeds a
+// deadline, but not a cancellation.
 func untilDone[Result any](ctx context.Context, task func() (Result, error)) (none Result, err error) {
 	type outcome struct {
 		result Result

@@ -16,32 +16,33 @@ import (
 )
 
 const (
-	// A longer wait is a quota that has run out, and the operator should hear of it.
+	// longestPause is the longest back-off that is waited out. A longer one means that a quota has run out, and the
+	// operator should hear of that.
 	longestPause  = 2 * time.Minute
 	shortestPause = time.Second
 	maxRefusals   = 8
-	// Some gateways refuse with status 200, and an error no longer than this.
+	// refusalBytes is how much of a body is searched for an error, because some gateways refuse with status 200.
 	refusalBytes = 512
 )
 
-// ErrThrottled means that a gateway's rate limit has outlasted our patience.
+// ErrThrottled means that a gateway's rate limit has lasted longer than a request may wait.
 var ErrThrottled = errors.New("the endpoint's rate limit is used up")
 
 var rateLimitText = regexp.MustCompile(`(?i)rate.?limit|too many requests|rate exceeded|per second`)
 
-// patientTransport waits as long as a gateway asks, and then repeats the request.
+// backoffTransport keeps to a gateway's rate limit. It waits as long as the gateway asks, and then repeats the request.
 type patientTransport struct {
 	next    http.RoundTripper
 	timeout time.Duration
 	pausing func(time.Duration)
 
 	mu sync.Mutex
-	// notBefore holds back every request, and outlasts one that gave up.
+	// notBefore is when the back-off ends. It holds back every request, even after the one that caused it has given up.
 	notBefore time.Time
 }
 
-// NewTransport returns one that keeps to a gateway's rate limit. The timeout is for each attempt. pausing, if
-// it is not nil, is told of each wait.
+// NewTransport returns a transport that keeps to a gateway's rate limit. The timeout is for each attempt. If pausing is
+// not nil, it is told of each wait.
 func NewTransport(timeout time.Duration, pausing func(time.Duration)) http.RoundTripper {
 	return newPatientTransport(timeout, pausing)
 }
@@ -96,7 +97,7 @@ func (t *patientTransport) awaitTurn(ctx context.Context) error {
 	until := t.notBefore
 	left := time.Until(until)
 	if left > longestPause {
-		// The operator may buy more, so it is asked again before then.
+		// Do not keep so long a back-off, because the operator may buy more quota before it ends.
 		t.notBefore = time.Time{}
 	}
 	t.mu.Unlock()
@@ -152,7 +153,8 @@ func isThrottled(response *http.Response) bool {
 	return bytes.Contains(body, []byte(`"error"`)) && rateLimitText.Match(body)
 }
 
-// peek returns the body of one of patientTransport's responses if it is short, and leaves it to be read.
+// peek returns the body of a response from backoffTransport if it is short, and nil otherwise. The body can still be
+// read.
 func peek(response *http.Response) []byte {
 	body := response.Body.(*peekedBody)
 	start, _ := io.ReadAll(io.LimitReader(body.Reader, refusalBytes)) // the caller's next read fails too
@@ -163,7 +165,7 @@ func peek(response *http.Response) []byte {
 	return start
 }
 
-// pauseAskedBy measures a date by the gateway's own clock.
+// pauseAskedBy returns the wait that a Retry-After header asks for. It measures a date against the gateway's own clock.
 func pauseAskedBy(header http.Header) time.Duration {
 	asked := header.Get("Retry-After")
 	if seconds, err := strconv.ParseUint(asked, 10, 31); err == nil {
@@ -177,8 +179,8 @@ func pauseAskedBy(header http.Header) time.Duration {
 	return max(until.Sub(now), shortestPause)
 }
 
-// Patiently gives a query so long for each attempt, and does not count the time that a rate limit takes. It
-// insists on a block that is not found. It also serves a client that has no transport of ours.
+// Patiently runs a query with a timeout for each attempt, and does not count the time spent waiting for a rate limit.
+// It repeats the query if a block is not found. It also works for a client that does not use this package's transports.
 func Patiently[Result any](ctx context.Context, timeout time.Duration, ask func(context.Context) (Result, error)) (result Result, err error) {
 	ctx = context.WithValue(ctx, callerInsists{}, true)
 	for range maxRefusals {
@@ -196,7 +198,8 @@ func Patiently[Result any](ctx context.Context, timeout time.Duration, ask func(
 	return result, err
 }
 
-// pauseAfter is 0 unless the error is a rate limit that may yet pass.
+// pauseAfter returns how long to back off after an error. It returns 0 unless the error is a rate limit that may yet
+// pass.
 func pauseAfter(err error) time.Duration {
 	if asked, ok := errors.AsType[pause](err); ok {
 		return asked.length

@@ -1,4 +1,5 @@
-// Package evm runs transactions on go-ethereum's EVM, in memory and without a chain.
+// Package evm runs transactions on go-ethereum's EVM, in memory and without a chain. It records which storage slots are
+// written, so that a contract can be exported to a genesis file.
 package evm
 
 import (
@@ -17,13 +18,13 @@ import (
 	"github.com/holiman/uint256"
 )
 
-// Machine is a world state and a clock. Gas is counted, and free.
+// Machine is a world state and a clock. It counts gas, but charges nothing for it.
 type Machine struct {
 	// Time is the block timestamp that transactions see.
 	Time uint64
 
 	state   *state.StateDB
-	storage map[common.Address]map[common.Hash]bool // the slots ever written
+	storage map[common.Address]map[common.Hash]bool // the storage slots ever written
 }
 
 // Revert is a failed execution.

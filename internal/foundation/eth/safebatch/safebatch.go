@@ -1,4 +1,5 @@
-// Package safebatch writes the files that a Safe's Transaction Builder imports.
+// Package safebatch writes the JSON files that a Safe's Transaction Builder imports. It computes their checksum as the
+// Builder does.
 package safebatch
 
 import (
@@ -15,7 +16,7 @@ import (
 	"github.com/ethereum/go-ethereum/crypto"
 )
 
-// Batch is calls that one Safe is to make together.
+// Batch is a list of calls that one Safe is to make together.
 type Batch struct {
 	Name      string
 	ChainID   *big.Int
@@ -24,7 +25,7 @@ type Batch struct {
 	Calls     []Call
 }
 
-// Call is one of them.
+// Call is one call of a Batch.
 type Call struct {
 	To    common.Address
 	Value *big.Int
@@ -51,7 +52,8 @@ type transaction struct {
 	Data  hexutil.Bytes `json:"data"`
 }
 
-// Encode returns the file. Without its checksum the Builder would warn that it had been altered.
+// Encode returns the batch's file. It includes the checksum, without which the Builder would warn that the file had
+// been altered.
 func (b Batch) Encode() ([]byte, error) {
 	out := file{Version: "1.0", ChainID: b.ChainID.String(), CreatedAt: b.CreatedAt.UnixMilli(), Meta: meta{Safe: b.Safe.Hex()}}
 	for _, call := range b.Calls {

@@ -6,10 +6,11 @@ import "errors"
 var ErrSlashed = errors.New("this node's stake has been slashed, because its key committed twice in one round or its stake secret was known: " +
 	"the key can never stake again, so make a new one, and run it on one machine only")
 
-// ErrNoStake is the advice for a key without one, which a bootnode can do without.
+// ErrNoStake is the advice for a key that has no stake. A bootnode can ignore it.
 var ErrNoStake = errors.New("the key has no stake, so the node is a guest that nobody draws: run 'aetherweave stake deposit', or give a bootnode --bootnode")
 
-// Advise says what to do about a stake in a state that a node's status names. It is nil for one that is active or pending.
+// Advise says what to do about a stake, given its state as a node's status names it. It returns nil for an active or
+// pending stake.
 func Advise(state string) error {
 	switch state {
 	case "active", "pending":

@@ -1,4 +1,8 @@
-// Package staking builds the staking contract's calls and explains its reverts.
+// Package staking is a layer over the staking contract's generated bindings.
+//
+// It packs and decodes the calldata of deposits, unstakes, claims and slashes, and reads a contract's parameters and
+// version. Clients differ in where they put a revert's data, so Explain searches the whole of an error for one of the
+// contract's errors. It turns that into a sentence for the operator.
 package staking
 
 import (
@@ -22,12 +26,12 @@ var ABI = sync.OnceValue(func() *abi.ABI {
 	return parsed
 })
 
-// CreationCode deploys the contract.
+// CreationCode returns the code that deploys the current version of the contract.
 func CreationCode(parameters contracts.StakingParameters, poseidon common.Address) []byte {
 	return Rewarding.CreationCode(parameters, poseidon)
 }
 
-// CreationCode deploys that version of it.
+// CreationCode returns the code that deploys version v of the contract.
 func (v Version) CreationCode(parameters contracts.StakingParameters, poseidon common.Address) []byte {
 	code := common.FromHex(contracts.StakingMetaData.Bin)
 	if v == First {
@@ -36,25 +40,25 @@ func (v Version) CreationCode(parameters contracts.StakingParameters, poseidon c
 	return slices.Concat(code, pack("", parameters, poseidon))
 }
 
-// Deposit is the call of that name. It must carry the stake unit.
+// Deposit returns the calldata of a deposit. The transaction must carry the stake unit.
 func Deposit(stakeID common.Hash, owner common.Address) []byte {
 	return pack("deposit", stakeID.Big(), owner)
 }
 
-// Unstake is the call of that name.
+// Unstake returns the calldata of an unstake.
 func Unstake(stakeID common.Hash) []byte { return pack("unstake", stakeID.Big()) }
 
-// Claim is the call of that name.
+// Claim returns the calldata of a claim, which withdraws a deposit.
 func Claim(stakeID common.Hash, recipient common.Address) []byte {
 	return pack("claim", stakeID.Big(), recipient)
 }
 
-// Slash is the call of that name.
+// Slash returns the calldata of a slash.
 func Slash(stakeSecret common.Hash) []byte {
 	return pack("slash", new(big.Int).SetBytes(stakeSecret[:]))
 }
 
-// Call is one of those four.
+// Call is a decoded deposit, unstake, claim or slash.
 type Call struct {
 	Method string
 	// Subject is the stake's ID, or its secret in a slash.

@@ -9,7 +9,8 @@ import (
 	"github.com/aetherweave/aetherweave/internal/foundation/base/units"
 )
 
-// An endpoint whose head is older may be syncing, or its chain halted.
+// syncedWithin is the greatest age of a synced endpoint's head. With an older head it may be syncing, or its chain
+// halted.
 const syncedWithin = 5 * time.Minute
 
 // Head is an endpoint's last block.
@@ -23,7 +24,7 @@ func HeadOf(header *types.Header) Head {
 	return Head{Number: header.Number.Uint64(), Time: time.Unix(int64(header.Time), 0)}
 }
 
-// Now is the earliest time that the next block can have, which is what a deadline is judged by.
+// Now returns the earliest time that the next block can have. The contract judges a deadline by that time.
 func (h Head) Now() time.Time {
 	if clock := time.Now(); clock.After(h.Time) {
 		return clock
@@ -39,7 +40,7 @@ func (h Head) Describe(now time.Time) string {
 	return fmt.Sprintf("the endpoint's head, block %d, is %s old", h.Number, units.FormatDuration(now.Sub(h.Time)))
 }
 
-// Lag is nil for an endpoint that is up to date.
+// Lag returns an error if the head is too old, and nil for an endpoint that is up to date.
 func (h Head) Lag(now time.Time) error {
 	if now.Sub(h.Time) <= syncedWithin {
 		return nil

@@ -12,10 +12,11 @@ import (
 	"github.com/aetherweave/aetherweave/contracts"
 )
 
-// ErrNotStaking means that an address holds something else.
+// ErrNotStaking means that an address does not hold a staking contract.
 var ErrNotStaking = errors.New("not an AetherWeave staking contract")
 
-// ReadParameters tells a wrong address from a failing endpoint, which the bindings do not.
+// ReadParameters reads a contract's parameters. Unlike the bindings, it tells a wrong address from a failing endpoint,
+// by returning ErrNotStaking.
 func ReadParameters(at *bind.CallOpts, chain bind.ContractCaller, address common.Address) (p contracts.StakingParameters, err error) {
 	notStaking := fmt.Errorf("%s is %w", address, ErrNotStaking)
 	output, err := chain.CallContract(at.Context, ethereum.CallMsg{To: &address, Data: pack("parameters")}, at.BlockNumber)
@@ -30,7 +31,7 @@ func ReadParameters(at *bind.CallOpts, chain bind.ContractCaller, address common
 		return p, notStaking
 	}
 	p = *abi.ConvertType(values[0], new(contracts.StakingParameters)).(*contracts.StakingParameters)
-	// The constructor allows none of these.
+	// The constructor allows none of these values.
 	if p.EpochLength == 0 || p.FreezeLength >= p.EpochLength || p.RoundLength == 0 || p.TableFactor == 0 || p.AcceptedRoots == 0 {
 		return p, notStaking
 	}

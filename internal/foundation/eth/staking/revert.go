@@ -51,7 +51,8 @@ func RevertName(err error) string {
 	return ""
 }
 
-// Overdue reports a refusal that names a time, and that the time has come: the block that was asked is older.
+// Overdue reports whether err is a refusal that lasts until a time that has already come. The block that was asked is
+// then older than that time.
 func Overdue(err error, now time.Time) bool {
 	named, values := decodeRevert(err)
 	if named == nil || (named.Name != "Frozen" && named.Name != "NotReleased") {
@@ -60,13 +61,13 @@ func Overdue(err error, now time.Time) bool {
 	return !now.Before(time.Unix(int64(values[0].(uint64)), 0))
 }
 
-// Frozen is the contract's refusal, for a caller that can foresee it.
+// Frozen returns the contract's Frozen error, for a caller that can foresee it.
 func Frozen(reopens, now time.Time) error {
 	return &Revert{Name: "Frozen", text: fmt.Sprintf(revertTexts["Frozen"], units.Relative(reopens, now))}
 }
 
-// RefuseDeposit is the contract's answer to a deposit for a stake in that state, or nil. An endpoint does not get as far
-// as that answer for a sender who cannot pay.
+// RefuseDeposit returns the error with which the contract would refuse a deposit for a stake in that state, or nil. It
+// is needed for a sender who cannot pay, because the endpoint then fails before it runs the contract.
 func RefuseDeposit(status Status, release, now time.Time) error {
 	switch status {
 	case Staked:

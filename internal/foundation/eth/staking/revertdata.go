@@ -13,7 +13,7 @@ import (
 
 var hexRun = regexp.MustCompile(`(?:0x|\b)((?:[0-9a-fA-F]{2}){4,})\b`)
 
-// answerText is all that the endpoint said. Clients agree neither on the code of a revert nor on where
+// answerText returns an error's data and message together. Clients agree neither on the code of a revert nor on where
 // its data goes: bare, after "Reverted", inside an object, or in the message.
 func answerText(err error) string {
 	var withData rpc.DataError
@@ -24,7 +24,8 @@ func answerText(err error) string {
 	return string(data) + " " + err.Error()
 }
 
-// decodeRevert returns nil unless the answer holds one of the contract's errors.
+// decodeRevert finds one of the contract's errors in err, and returns it with its values. It returns nil if there is
+// none.
 func decodeRevert(err error) (*abi.Error, []any) {
 	if err == nil {
 		return nil, nil
@@ -42,7 +43,7 @@ func decodeRevert(err error) (*abi.Error, []any) {
 	return nil, nil
 }
 
-// reverted also recognises a revert without data.
+// reverted reports whether err is a revert, with or without data.
 func reverted(err error) bool {
 	return err != nil && strings.Contains(strings.ToLower(answerText(err)), "revert")
 }

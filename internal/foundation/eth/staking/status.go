@@ -3,7 +3,7 @@ package staking
 // Status is the contract's enum of that name.
 type Status uint8
 
-// Its values.
+// The values of Status.
 const (
 	None Status = iota
 	Staked

@@ -22,10 +22,10 @@ const (
 
 const unitsPerReward = 32
 
-// ReadVersion takes an address that ReadParameters has accepted.
+// ReadVersion reads a contract's version. The address must be one that ReadParameters has accepted.
 func ReadVersion(at *bind.CallOpts, chain bind.ContractCaller, address common.Address) (Version, error) {
 	output, err := chain.CallContract(at.Context, ethereum.CallMsg{To: &address, Data: pack("version")}, at.BlockNumber)
-	// The first version has no such call.
+	// Version 1 has no such call.
 	if reverted(err) || (err == nil && len(output) != common.HashLength) {
 		return First, nil
 	}

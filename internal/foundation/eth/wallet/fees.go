@@ -12,11 +12,11 @@ import (
 )
 
 var (
-	// geth builds no block with a lower tip, and an idle chain may suggest none at all.
+	// leastTip is the lowest tip that geth includes in a block. An idle chain may suggest no tip at all.
 	leastTip = big.NewInt(params.GWei / 1000)
-	// A suggestion above both this and the base fee is not believed.
+	// mostTip caps the endpoint's suggested tip. If the base fee is higher, that is the cap.
 	mostTip = big.NewInt(10 * params.GWei)
-	// geth's API refuses a transaction whose fee could be more.
+	// mostFee is the highest possible fee with which geth's API accepts a transaction.
 	mostFee = big.NewInt(params.Ether)
 )
 
@@ -43,14 +43,14 @@ func (d *Draft) Outbid(rival *types.Transaction) {
 	d.GasFeeCap = greater(d.GasFeeCap, above(rival.GasFeeCap()))
 }
 
-// SetTip keeps the room that the fee cap has for the base fee.
+// SetTip sets the tip, and moves the fee cap with it, so that the room for the base fee stays the same.
 func (d *Draft) SetTip(tip *big.Int) {
 	room := new(big.Int).Sub(d.GasFeeCap, d.GasTipCap)
 	d.GasTipCap = tip
 	d.GasFeeCap = room.Add(room, tip)
 }
 
-// SetFeeCap lowers the tip too, if that is more.
+// SetFeeCap sets the fee cap, and lowers the tip to it if the tip is higher.
 func (d *Draft) SetFeeCap(most *big.Int) {
 	d.GasFeeCap = most
 	d.GasTipCap = Lesser(d.GasTipCap, most)

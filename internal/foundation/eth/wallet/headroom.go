@@ -16,17 +16,20 @@ import (
 )
 
 const (
-	// So many deposits may get in between an estimate and its block.
+	// overtakingDeposits is how many deposits are allowed for between an estimate and the transaction's block.
 	overtakingDeposits = 1024
-	// Sealing a root stores a snapshot of two words, and may be the first to set two more.
+	// wordsPerSeal is how many new storage words sealing a root can take: two for its snapshot, and two that it may be
+	// the first to set.
 	wordsPerSeal = 4
-	// An estimate may be 1.5% too high, which several words make small.
+	// probedWords is how many words the probe of storage cost writes. An estimate may be 1.5% too high, and several
+	// words make that error small.
 	probedWords = 8
 )
 
-// headroom is what a call to the staking contract can cost beyond its estimate. Others' deposits can leave it
-// a hash and a new word for each level of the tree, and the first change of an epoch hashes each level once
-// more. The chain is asked what those cost. Gas that is not used is not paid for.
+// headroom returns the gas that a call to the staking contract can need beyond its estimate. After others' deposits,
+// the call may need a hash and a new word for each level of the tree. The first change of a stake epoch hashes each
+// level once more. headroom asks the chain what a hash and a word cost. A margin is free, since unused gas is not paid
+// for.
 func headroom(ctx context.Context, client *ethclient.Client, from, contract common.Address) (uint64, error) {
 	tree, err := contracts.NewStakingCaller(contract, client)
 	if err != nil {
@@ -56,7 +59,7 @@ func headroom(ctx context.Context, client *ethclient.Client, from, contract comm
 	return levels*(2*hash+word) + wordsPerSeal*word, nil
 }
 
-// storing is creation code that sets so many new words, and leaves no contract.
+// storing returns creation code that sets a number of new storage words, and leaves no contract.
 func storing(words byte) (code []byte) {
 	for word := range words {
 		code = append(code, byte(vm.PUSH1), 1, byte(vm.PUSH1), word, byte(vm.SSTORE))

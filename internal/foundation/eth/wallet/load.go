@@ -1,4 +1,11 @@
-// Package wallet signs and prices the transactions that pay for stakes and slashes.
+// Package wallet prices and signs the transactions that pay for stakes and slashes.
+//
+// Prepare turns a call into a Draft. It estimates the gas, adds headroom for others' deposits that may be mined first,
+// and sets the fees from the last block. A Signer then signs the draft, with a local key or at an external signer,
+// whose answer is verified.
+//
+// The callers send the transaction themselves. Refused, Known and Outbid tell them what an endpoint's error says about
+// whether the transaction has arrived.
 package wallet
 
 import (
@@ -16,7 +23,8 @@ import (
 	"github.com/aetherweave/aetherweave/internal/foundation/base/typed"
 )
 
-// Load reads a geth keystore, for which it asks for the password, or a file with a key in hex.
+// Load reads a wallet's key from a geth keystore, or from a file that holds it in hex. It calls password only for a
+// keystore.
 func Load(path string, password func() (string, error)) (*ecdsa.PrivateKey, error) {
 	text, err := textfile.Read(path)
 	if err != nil {
@@ -38,7 +46,7 @@ func parse(text string, password func() (string, error)) (*ecdsa.PrivateKey, err
 		return crypto.ToECDSA(raw[:])
 	}
 
-	// go-ethereum would panic on some damaged parameters, and take hours or all memory on others.
+	// Check the parameters first. go-ethereum would panic on some damaged ones, and take hours or all memory on others.
 	var shape struct {
 		Version int
 		Address string
@@ -65,7 +73,8 @@ func parse(text string, password func() (string, error)) (*ecdsa.PrivateKey, err
 
 var errDamaged = errors.New("the keystore is damaged")
 
-// unlock tries the empty password if it is given none, since geth --dev seals its wallet with that.
+// unlock decrypts a keystore. If no password can be had, it tries the empty one, with which geth --dev encrypts its
+// wallet.
 func unlock(text string, password func() (string, error)) (*ecdsa.PrivateKey, error) {
 	phrase, missing := password()
 	if missing == nil {

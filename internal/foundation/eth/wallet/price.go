@@ -19,13 +19,14 @@ import (
 // Draft is an unsigned transaction.
 type Draft struct {
 	types.DynamicFeeTx
-	// BaseFee is the last block's.
+	// BaseFee is the base fee of the last block.
 	BaseFee *big.Int
 
 	estimate, blockGas uint64
 }
 
-// FitTo gives up the margins that a balance cannot cover, first on the price and then on the gas.
+// FitTo lowers the draft's margins until the balance covers its fee, first the fee cap and then the gas limit. It
+// reports whether that was enough.
 func (d *Draft) FitTo(balance *big.Int) (fits bool) {
 	if d.MaxFee().Cmp(balance) > 0 {
 		affordable := new(big.Int).Div(balance, new(big.Int).SetUint64(d.Gas))
@@ -34,7 +35,7 @@ func (d *Draft) FitTo(balance *big.Int) (fits bool) {
 	return d.TrimGas(balance)
 }
 
-// TrimGas is FitTo for a price that must stay.
+// TrimGas is like FitTo, but lowers only the gas limit.
 func (d *Draft) TrimGas(balance *big.Int) (fits bool) {
 	if d.MaxFee().Cmp(balance) > 0 {
 		d.Gas = max(new(big.Int).Div(balance, d.GasFeeCap).Uint64(), d.estimate)
@@ -47,8 +48,8 @@ func (d *Draft) MaxFee() *big.Int {
 	return new(big.Int).Mul(d.GasFeeCap, new(big.Int).SetUint64(d.Gas))
 }
 
-// Scaled returns a draft for other data, which is thought to cost numerator/denominator of this one's gas.
-// It has a fifth to spare.
+// Scaled returns a draft for other data, whose gas is estimated as numerator/denominator of this draft's. Its gas limit
+// has a fifth to spare.
 func (d *Draft) Scaled(data []byte, numerator, denominator uint64) *Draft {
 	scaled := *d
 	scaled.Data = data
@@ -105,8 +106,9 @@ func Prepare(ctx context.Context, client *ethclient.Client, call ethereum.CallMs
 	return d, nil
 }
 
-// estimate goes by the last block. Some clients default to the pending one, in which anyone can make a call
-// fail. But only that one has today's time, for a deadline that has passed since the last.
+// estimate estimates a call's gas at the last block. Some clients default to the pending block, in which anyone can
+// make a call fail. It falls back on the pending block only for a deadline that has passed since the last, because only
+// that block has the current time.
 func estimate(ctx context.Context, client *ethclient.Client, call ethereum.CallMsg) (uint64, error) {
 	gas, err := client.EstimateGasAtBlock(ctx, call, nil)
 	if err == nil {

@@ -14,7 +14,8 @@ import (
 // ErrCannotSend marks an endpoint that answers, and lacks what a transaction needs.
 var ErrCannotSend = errors.New("no transaction can be sent")
 
-// Probe tries the methods that an engine port or a read-only gateway need not have. It sends nothing.
+// Probe checks that the endpoint has the methods that a transaction needs, which an engine port or a read-only gateway
+// may lack. It sends no transaction.
 func Probe(ctx context.Context, client *ethclient.Client) error {
 	if _, err := client.ChainID(ctx); err != nil {
 		return err
@@ -34,7 +35,7 @@ func Probe(ctx context.Context, client *ethclient.Client) error {
 	note("eth_maxPriorityFeePerGas", err)
 	_, err = client.BalanceAt(ctx, anyone, nil)
 	note("eth_getBalance", err)
-	// An endpoint that has the method refuses no bytes as malformed.
+	// An endpoint that has the method refuses an empty transaction as malformed.
 	note("eth_sendRawTransaction", client.Client().CallContext(ctx, nil, "eth_sendRawTransaction", "0x"))
 	if len(lacking) == 0 {
 		return nil

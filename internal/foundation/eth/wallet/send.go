@@ -17,14 +17,15 @@ import (
 
 const methodNotFound = -32601
 
-// The codes of an internal error and of a timeout.
+// inconclusiveCodes are the JSON-RPC codes of an internal error and of a timeout.
 var inconclusiveCodes = []int{-32603, -32002}
 
-// What a gateway may answer after it has passed a transaction on, in lower case and without spaces.
+// inconclusive lists phrases that a gateway may answer after it has passed a transaction on, in lower case and without
+// spaces.
 var inconclusive = []string{"noncetoolow", "oldnonce", "timeout", "timedout", "deadline", "upstream", "internal"}
 
-// Refused reports an answer to a send which shows that the transaction went nowhere. After any other
-// error it may have: a gateway can pass it on, and then time out or say that it is known already.
+// Refused reports whether the error of a send shows that the transaction has reached no pool. After any other error it
+// may have: a gateway can pass it on, and then time out or say that it is known already.
 func Refused(err error) bool {
 	answer, answered := errors.AsType[rpc.Error](err)
 	if !answered {
@@ -38,10 +39,11 @@ func forbidden(err error) bool {
 	return ok && slices.Contains([]int{http.StatusUnauthorized, http.StatusForbidden, http.StatusMethodNotAllowed}, page.StatusCode)
 }
 
-// Known reports an answer that the pool holds this very transaction.
+// Known reports whether err says that the pool already holds this very transaction.
 func Known(err error) bool { return says(err, "alreadyknown", "knowntransaction", "alreadyimported") }
 
-// Outbid reports an answer that the pool holds another with this nonce, which this one does not beat.
+// Outbid reports whether err says that the pool holds another transaction with this nonce, which this one does not
+// outbid.
 func Outbid(err error) bool {
 	return says(err, "replacementtransactionunderpriced", "replacementunderpriced", "replacementnotallowed", "couldnotreplace")
 }
@@ -54,14 +56,14 @@ func says(err error, phrases ...string) bool {
 	return slices.ContainsFunc(phrases, func(phrase string) bool { return strings.Contains(text, phrase) })
 }
 
-// Unsupported reports that the endpoint lacks the method that was called.
+// Unsupported reports whether err says that the endpoint lacks the method that was called.
 func Unsupported(err error) bool {
 	var answer rpc.Error
 	return errors.As(err, &answer) && answer.ErrorCode() == methodNotFound
 }
 
-// PendingNonce takes the highest of several answers. A gateway's back end may lack a pending transaction, and to take
-// its nonce could cancel it.
+// PendingNonce returns an account's next free nonce, as the highest of several answers. A gateway's back end may not
+// know of a pending transaction, and reusing that transaction's nonce could cancel it.
 func PendingNonce(ctx context.Context, client *ethclient.Client, account common.Address) (highest uint64, err error) {
 	const answers = 3
 	for range answers {

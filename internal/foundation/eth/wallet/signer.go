@@ -38,7 +38,7 @@ func (l Local) Sign(_ context.Context, draft *Draft) (*types.Transaction, error)
 
 // Remote is an account of an external signer, such as Web3Signer or Clef.
 type Remote struct {
-	// URL has passed endpoint.URL.
+	// URL is a location that endpoint.URL has returned.
 	URL     string
 	Account common.Address
 }
@@ -76,7 +76,8 @@ func (r Remote) ask(ctx context.Context, request Request) (answer json.RawMessag
 	return answer, err
 }
 
-// verify keeps a signer that is set up for another chain, or that alters a field, from spending anything.
+// verify checks that the signer has signed exactly the draft, for the right account. This keeps a signer that is set up
+// for another chain, or that alters a field, from spending anything.
 func (r Remote) verify(tx *types.Transaction, draft *Draft) error {
 	if tx.ChainId().Cmp(draft.ChainID) != 0 {
 		return fmt.Errorf("it signs for chain %d, and the endpoint serves chain %d", tx.ChainId(), draft.ChainID)

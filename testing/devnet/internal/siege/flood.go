@@ -43,7 +43,7 @@ const (
 	floods
 )
 
-// EveryFlood lists them all.
+// EveryFlood returns every kind of flood.
 func EveryFlood() (all []Flood) {
 	for kind := range floods {
 		all = append(all, kind)
@@ -55,16 +55,17 @@ const (
 	// floodRate is what all keys send together, in bytes a second: 10 Mbit/s.
 	floodRate = 10_000_000 / 8
 	maxBurst  = 1 << 20
-	// A key keeps to one flood for so long.
+	// floodTurn is how long a key keeps to one kind of flood.
 	floodTurn = 20 * time.Second
 
-	// While they flood, one key in so many refuses the node's gossip stream, and one leaves soon after it has come.
+	// During a flood, one key in unscoredShare refuses the node's gossip stream, and one in shortLivedShare leaves soon
+	// after it has come.
 	unscoredShare, shortLivedShare = 10, 7
-	// A key that floods is replaced after about so long, which sheds its score.
+	// keyLife and shortKeyLife are about how long a flooding key lasts before it is replaced, which sheds its score.
 	keyLife, shortKeyLife = 90 * time.Second, 10 * time.Second
 )
 
-// currentFlood is false while the key has no reason to flood that node.
+// currentFlood returns the flood that the key is to send to a node, or false if it is to send none.
 func (k *stranger) currentFlood(node peer.ID) (Flood, bool) {
 	tactics := k.tactics()
 	targeted := slices.ContainsFunc(tactics.Flooded, func(target int) bool { return k.siege.Nodes[target].ID == node })
@@ -75,7 +76,7 @@ func (k *stranger) currentFlood(node peer.ID) (Flood, bool) {
 	return tactics.Floods[(k.index+max(turn, 0))%len(tactics.Floods)], true
 }
 
-// keepFlooding takes turns with all other links at the siege's bandwidth, until ctx ends.
+// keepFlooding floods a node over one link until ctx ends. All links share the siege's bandwidth.
 func (k *stranger) keepFlooding(ctx context.Context, node peer.ID, l *link) {
 	for ctx.Err() == nil {
 		kind, flooding := k.currentFlood(node)
@@ -96,8 +97,8 @@ func (k *stranger) keepFlooding(ctx context.Context, node peer.ID, l *link) {
 	}
 }
 
-// nextJunk returns a frame once it may be sent. One link at a time makes its frame, since each costs the sender
-// megabytes, and hundreds of links wait for the bandwidth.
+// nextJunk returns a frame once the bandwidth allows it to be sent. Only one link at a time builds its frame, because a
+// frame takes megabytes, and hundreds of links wait for the bandwidth.
 func (s *Siege) nextJunk(ctx context.Context, kind Flood) (frame []byte, due bool) {
 	select {
 	case s.making <- struct{}{}:
@@ -109,7 +110,7 @@ func (s *Siege) nextJunk(ctx context.Context, kind Flood) (frame []byte, due boo
 	return frame, s.pace(ctx, len(frame))
 }
 
-// pace waits until so many more bytes may be sent.
+// pace waits until the bandwidth allows that many more bytes to be sent.
 func (s *Siege) pace(ctx context.Context, bytes int) bool {
 	if s.bandwidth.WaitN(ctx, bytes) != nil {
 		return false
@@ -130,7 +131,7 @@ func (k *stranger) floodUnscored(ctx context.Context, node peer.ID) {
 	k.keepFlooding(ctx, node, l)
 }
 
-// Prysm takes five requests a second from a peer.
+// requestPause is the wait between a key's requests. Prysm accepts five requests a second from a peer.
 const requestPause = 500 * time.Millisecond
 
 func (k *stranger) floodRequests(ctx context.Context, node peer.ID) {
@@ -169,7 +170,7 @@ func (k *stranger) floodNegotiation(ctx context.Context, node peer.ID) {
 	_, _ = io.CopyN(io.Discard, stream, int64(len(proposals)))
 }
 
-// awaitReplacement returns when a key has lived its life and is flooding, or ctx ends.
+// awaitReplacement returns when the key's lifetime has passed during a flood, or when ctx ends.
 func (k *stranger) awaitReplacement(ctx context.Context) {
 	life := keyLife
 	if k.index%shortLivedShare == 0 || k.tactics().ShortLived || len(k.tactics().Floods) == 0 {

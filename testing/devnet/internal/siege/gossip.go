@@ -23,27 +23,28 @@ import (
 
 const (
 	graftInterval = 2 * time.Second
-	// To graft before a backoff has ended is punished, and gossipsub clears one only every ten seconds.
+	// backoffMargin is added to a backoff, because gossipsub punishes an early graft, and clears backoffs only every
+	// ten seconds.
 	backoffMargin = 12 * time.Second
 	maxRemembered = 1 << 14
 	maxRPC        = 1 << 24
 )
 
-// gossip is what the strangers share: each message that any of them hears, all of them know.
+// gossip is the state that the strangers share: a message that one of them has heard is known to all.
 type gossip struct {
 	mu    sync.Mutex
 	seen  map[[sha256.Size]byte]bool
 	links map[peer.ID][]*link
 }
 
-// link is one stranger's gossipsub with one node.
+// link is one stranger's gossipsub stream to one node.
 type link struct {
 	out network.Stream
 	// writing is held for each frame. A flood can hold it for as long as the node does not read.
 	writing chan struct{}
 
 	mu sync.Mutex
-	// graftAt has the node's topics that this key is not in the mesh of, and when it may ask.
+	// graftAt maps each of the node's topics whose mesh this key is not in to the time at which it may graft.
 	graftAt map[string]time.Time
 }
 
@@ -61,14 +62,14 @@ func (l *link) send(rpc *pb.RPC) {
 	go func() {
 		select {
 		case l.writing <- struct{}{}:
-			_, _ = l.out.Write(frameOf(rpc)) // its reader will notice
+			_, _ = l.out.Write(frameOf(rpc)) // the link's reader will notice an error
 			<-l.writing
 		case <-time.After(time.Second):
 		}
 	}()
 }
 
-// writeWhole waits for as long as the node does not read.
+// writeWhole writes a frame, and blocks for as long as the node does not read.
 func (l *link) writeWhole(frame []byte) error {
 	l.writing <- struct{}{}
 	defer func() { <-l.writing }()
@@ -76,7 +77,7 @@ func (l *link) writeWhole(frame []byte) error {
 	return err
 }
 
-// serveGossip joins everything with each node that opens its own gossip stream.
+// serveGossip handles each node's gossip stream. It opens a stream back, and subscribes to every topic.
 func (k *stranger) serveGossip(ctx context.Context) {
 	k.SetStreamHandler(pubsub.GossipSubID_v11, func(in network.Stream) {
 		defer func() { _ = in.Reset() }()
@@ -142,7 +143,8 @@ func (l *link) note(rpc *pb.RPC) {
 	}
 }
 
-// keepGrafting spreads the keys' requests out, since each time that a mesh overflows it is thinned at random.
+// keepGrafting asks to join the node's meshes. The keys ask at random times, because a mesh that overflows is thinned
+// at random.
 func (l *link) keepGrafting(ctx context.Context) {
 	for wait.For(ctx, graftInterval+rand.N(10*graftInterval)) {
 		control := &pb.ControlMessage{}
@@ -175,7 +177,8 @@ func (g *gossip) add(node peer.ID, l *link) (remove func()) {
 	}
 }
 
-// relay has one key for each of the other nodes pass a new message on, unchecked and so before anyone honest.
+// relay passes each new message on to every other node, through one key for each. It checks nothing, and so delivers
+// before any honest peer.
 func (g *gossip) relay(from peer.ID, messages []*pb.Message) {
 	for _, message := range messages {
 		for _, l := range g.couriers(from, sha256.Sum256(message.Data)) {

@@ -24,7 +24,7 @@ import (
 const (
 	// unknownValidator makes a node ignore a message where it would otherwise score its sender.
 	unknownValidator = 1 << 40
-	// The devnet's validators, and those in a committee.
+	// validators is the number of the devnet's validators, and committeeSize the number in a committee.
 	validators, committeeSize = 64, 8
 )
 
@@ -104,7 +104,8 @@ func aggregate(vote *ethpb.AttestationData, aggregator uint64) *ethpb.SignedAggr
 	}}
 }
 
-// junkBlock has a parent and a proposer that nobody knows. Its transactions are all zeros, which compress well.
+// junkBlock returns a block with an unknown parent and an unknown proposer. Its transactions are all zeros, which
+// compress well.
 func (s *Siege) junkBlock(transactions, bytesInEach int) *ethpb.SignedBeaconBlockElectra {
 	parent := madeUpRoot()
 	signed := testblocks.Electra(slices.Repeat([][]byte{make([]byte, bytesInEach)}, transactions))

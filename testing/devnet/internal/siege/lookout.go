@@ -12,8 +12,8 @@ import (
 
 const lookInterval = 100 * time.Millisecond
 
-// lookOut tells the keys as soon as a node takes calls. If each tried for itself, they would take the CPU of the one
-// machine from a node that is starting.
+// lookOut polls a node, and tells the keys as soon as it accepts connections. If each key polled for itself, they would
+// take the machine's CPU from a node that is starting.
 func (s *Siege) lookOut(ctx context.Context, target int) {
 	node := s.Nodes[target]
 	for wait.For(ctx, lookInterval) {
@@ -29,7 +29,8 @@ func (s *Siege) lookOut(ctx context.Context, target int) {
 	}
 }
 
-// answers goes by the first byte of the handshake, since Prysm listens long before it has started.
+// answers reports whether a node sends the first byte of a handshake. An open port is not enough, because Prysm listens
+// long before it has started.
 func (s *Siege) answers(ctx context.Context, node Node) bool {
 	from := net.Dialer{Timeout: time.Second, LocalAddr: &net.TCPAddr{IP: s.Sources[rand.IntN(len(s.Sources))].AsSlice()}}
 	conn, err := from.DialContext(ctx, "tcp", node.Address.String())

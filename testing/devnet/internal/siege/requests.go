@@ -79,7 +79,7 @@ func reply(stream network.Stream, digest []byte, body ssz.Marshaler) error {
 	return err
 }
 
-// greet sends the status that a caller owes.
+// greet performs the status handshake, which the dialling side must begin.
 func (k *stranger) greet(ctx context.Context, node peer.ID) error {
 	ctx, cancel := context.WithTimeout(ctx, statusTimeout)
 	defer cancel()
@@ -120,7 +120,7 @@ func (k *stranger) readStatus(stream network.Stream) error {
 	return err
 }
 
-// statusFor tells the greatest lie that the node cannot see through.
+// statusFor returns the most misleading status that the node cannot detect as false.
 func (k *stranger) statusFor(stream network.Stream) ssz.Marshaler {
 	s, truth := k.siege, k.siege.scout.latest.Load()
 	finalized, head := truth.finalized, s.now()+2*s.SlotsPerEpoch
@@ -180,7 +180,7 @@ func (k *stranger) answerRange(ctx context.Context, stream network.Stream) {
 	}
 }
 
-// alter makes a block one of another chain, which links up and which nobody has signed.
+// alter changes a block into one of another chain. That chain's parent roots link up, but its signatures are invalid.
 func alter(block, parent *ethpb.BeaconBlockElectra) {
 	block.Body.Graffiti[0]++
 	if parent != nil {

@@ -19,7 +19,7 @@ import (
 	"github.com/aetherweave/aetherweave/internal/foundation/base/wait"
 )
 
-// scout knows the real chain.
+// scout learns the real chain from an honest node's beacon API.
 type scout struct {
 	api    string
 	now    func() primitives.Slot
@@ -64,7 +64,8 @@ func (s *scout) look(ctx context.Context) (*report, error) {
 	return &report{digest: [4]byte(fork), finalized: finality.Data.Finalized, vote: s.vote(ctx)}, err
 }
 
-// vote is all zeros if the node cannot say, as before genesis.
+// vote returns what honest validators vote for in this slot. Its roots are zero if the node cannot say, as before
+// genesis.
 func (s *scout) vote(ctx context.Context) *ethpb.AttestationData {
 	slot := s.now()
 	answer, _ := statusapi.Get[struct {
@@ -81,14 +82,14 @@ func (s *scout) vote(ctx context.Context) *ethpb.AttestationData {
 	}
 }
 
-// block returns nil for an empty slot. Fulu's blocks are laid out like Electra's.
+// block returns the real block of a slot, or nil for an empty slot. Fulu's blocks are laid out like Electra's.
 func (s *scout) block(ctx context.Context, slot primitives.Slot) *ethpb.SignedBeaconBlockElectra {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	encoded, known := s.blocks[slot]
 	if !known {
 		encoded = s.fetchBlock(ctx, slot)
-		// Some hours' worth.
+		// The cache holds some hours of blocks.
 		if s.blocks == nil || len(s.blocks) > 1<<12 {
 			s.blocks = map[primitives.Slot][]byte{}
 		}

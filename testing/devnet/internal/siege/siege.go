@@ -1,5 +1,9 @@
-// Package siege is free keys that do what they can to a devnet's beacon nodes. Only the devnet can import it,
-// and it refuses any address that is not on loopback or in the range set aside for tests.
+// Package siege attacks a devnet's own beacon nodes from free keys, to test their defences. Only the devnet can import
+// it, and it refuses any address that is not on loopback or in the range set aside for tests.
+//
+// Each key is a libp2p host, called a stranger, that dials the nodes and holds a place at each. A scout reads the real
+// chain from an honest node, so that the strangers' lies are plausible. Tactics say which status they report, how they
+// answer requests for blocks, and which floods they send. A test can change the tactics while the siege runs.
 package siege
 
 import (
@@ -22,14 +26,14 @@ import (
 
 var testRange = netip.MustParsePrefix("198.18.0.0/15")
 
-// Claim is the lie that a stranger tells of its chain.
+// Lie is the false status that a stranger reports of its chain.
 type Claim uint8
 
-// The claims.
+// The lies.
 const (
-	// LaterHead is two epochs beyond the clock.
+	// LaterHead reports a head two epochs ahead of the clock.
 	LaterHead Claim = iota
-	// LaterFinality is the latest that Prysm lets a peer claim, under a root that is made up.
+	// LaterFinality reports the latest finalized epoch that Prysm accepts from a peer, with a made-up root.
 	LaterFinality
 	claims
 )
@@ -51,7 +55,7 @@ const (
 type Tactics struct {
 	Claim  Claim
 	Answer Answer
-	// Mixed gives each stranger a claim and an answer of its own.
+	// Mixed gives each stranger a lie and an answer of its own.
 	Mixed bool
 	// Fork holds signed blocks in SSZ.
 	Fork [][]byte
@@ -70,7 +74,7 @@ type Tactics struct {
 	ShortLived bool
 }
 
-// Node is one of the devnet's.
+// Node is a beacon node of the devnet.
 type Node struct {
 	ID      peer.ID
 	Address netip.AddrPort
@@ -88,7 +92,7 @@ type Config struct {
 	SlotsPerEpoch primitives.Slot
 }
 
-// Siege is safe for concurrent use.
+// Siege runs the strangers. It is safe for concurrent use.
 type Siege struct {
 	Config
 	scout   scout

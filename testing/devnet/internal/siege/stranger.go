@@ -23,15 +23,15 @@ import (
 )
 
 const (
-	// A key that was refused before its handshake tries again soon. One that was turned away after it tries as
-	// often as the devnet's one machine can afford.
+	// retrySoon is the wait of a key that was refused before its handshake. retryLater is that of one that was turned
+	// away after it, and is as short as the devnet's one machine can afford.
 	retrySoon  = time.Second
 	retryLater = 30 * time.Second
 
 	hoarderShare       = 20
 	hoardedConnections = 7
 	hoardedStreams     = 256
-	// libp2p ends a stream that has named no protocol for so long.
+	// hoardTime is how long libp2p keeps a stream that has named no protocol.
 	hoardTime = 10 * time.Second
 )
 
@@ -45,7 +45,7 @@ type stranger struct {
 	finality sync.Map
 }
 
-// enlist listens only if the address has a port.
+// enlist starts a stranger's host at an address. The host listens only if the address has a port.
 func (s *Siege) enlist(ctx context.Context, key crypto.PrivKey, at netip.AddrPort) (*stranger, error) {
 	listen := libp2p.NoListenAddrs
 	if at.Port() != 0 {
@@ -112,11 +112,12 @@ func (k *stranger) besiege(ctx context.Context, target int) {
 	}
 }
 
-// hold reports whether the node took the key's status.
+// hold keeps the connection to a node for as long as that is a target. It reports whether the node accepted the key's
+// status.
 func (k *stranger) hold(ctx context.Context, node peer.AddrInfo, targeted func() bool) bool {
 	ctx, cancel := context.WithCancel(network.WithNoDial(ctx, "besiege dials"))
 	defer cancel()
-	// The first status teaches what the node has finalized, and so which lie the second can tell.
+	// Greet twice: the first reply shows what the node has finalized, and so which lie the second status can tell.
 	greetings := 0
 	if k.unscored {
 		go k.floodUnscored(ctx, node.ID)
@@ -149,7 +150,7 @@ func (k *stranger) hoard(ctx context.Context, node peer.AddrInfo, connectionsToo
 		return
 	}
 	transport := k.Network().(*swarm.Swarm).TransportForDialing(node.Addrs[0])
-	// A key that has just been replaced has none.
+	// A key that has just been replaced has no transport.
 	if transport == nil {
 		return
 	}
