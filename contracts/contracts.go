@@ -16,16 +16,16 @@ var poseidonBin string
 // PoseidonCode returns the creation code of the hasher that the staking contract calls.
 func PoseidonCode() []byte { return common.FromHex(poseidonBin) }
 
-// Nothing generates this file. Its source is Staking.sol at commit 142cc17.
+// firstVersionBin is not generated. Its source is Staking.sol as released in 0.1.0 (commit 142cc17).
 //
 //go:embed artifacts/StakingV1.bin
 var firstVersionBin string
 
-// FirstVersionCode returns the creation code of the first version, which pays no reward for a slash.
-// It is for recognising the contracts that the first release deployed.
+// FirstVersionCode returns the creation code of version 1 of the contract, which pays no reward for a slash. It is for
+// recognising the contracts that 0.1.0 deployed.
 func FirstVersionCode() []byte { return common.FromHex(firstVersionBin) }
 
-// DefaultParameters suit a long-lived network.
+// DefaultParameters returns parameters that suit a long-lived network.
 func DefaultParameters(verifyingKeysHash [32]byte) StakingParameters {
 	const hour, day = 3600, 24 * 3600
 	return StakingParameters{

@@ -1,8 +1,8 @@
 // Package genesis preloads the staking contract and its first stakes into a genesis block.
 //
-// Nodes without peers cannot agree on a deposit, so a new chain needs stakes from its first block.
-// The state comes from running the contract's constructor and deposits on an EVM, an epoch before
-// genesis, so the contract has no special case for it.
+// Nodes without peers cannot agree on a deposit, so a new chain needs stakes from its first block. Alloc runs the
+// contract's constructor and the deposits on an EVM, one stake epoch before genesis, and exports the resulting state.
+// So the contract needs no special case for genesis.
 package genesis
 
 import (
@@ -20,7 +20,7 @@ import (
 	"github.com/aetherweave/aetherweave/internal/foundation/eth/staking"
 )
 
-// Nobody has this account's key.
+// deployer is the account that creates the contracts. Nobody has its key.
 var deployer = common.BytesToAddress(crypto.Keccak256([]byte("aetherweave/1/genesis")))
 
 // Address is where Alloc puts the staking contract.
@@ -32,8 +32,8 @@ type Stake struct {
 	Owner common.Address
 }
 
-// Alloc returns the accounts to add to a genesis file. The stakes are active from activeFrom, which
-// must not be later than the genesis time. The parameters' start time is set an epoch before it.
+// Alloc returns the accounts to add to a genesis file. The stakes are active from activeFrom, which must not be later
+// than the genesis time. The contract's start time is set one stake epoch before activeFrom.
 func Alloc(parameters contracts.StakingParameters, activeFrom time.Time, stakes []Stake) (types.GenesisAlloc, error) {
 	start := activeFrom.Unix() - int64(parameters.EpochLength)
 	if start <= 0 {

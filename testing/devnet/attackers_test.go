@@ -42,7 +42,7 @@ type attack struct {
 	Liar  *liar
 }
 
-// runAttack does not return in a process that was started for one.
+// runAttack runs the attack for which this process was started, if any, and then does not return.
 func runAttack(t *testing.T) {
 	text := os.Getenv(attackVariable)
 	if text == "" {

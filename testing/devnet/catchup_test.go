@@ -80,7 +80,7 @@ func (s *spread) stop(i int) {
 	s.end(s.geths[i], syscall.SIGKILL)
 }
 
-// atHead reports a node that will do its duties, on the chain that node 0 has.
+// atHead reports whether a node will do its duties, on the chain that node 0 has.
 func (s *spread) atHead(i int) bool {
 	o := s.nodes[i].Observe(s.t.Context())
 	return o.Up && !o.Syncing && o.HeadSlot+2 >= s.slot() && s.onHonestChain(i, o.HeadSlot)
@@ -139,7 +139,7 @@ func TestInNamespacesAStakerCatchesUpUnderSiegeAsItDoesAlone(t *testing.T) {
 	s.untilAll("the victim's slots hold the four honest stakers and both turncoats", func(i int, o Observation) bool {
 		return i != victim || (o.Status.Overlay == 6 && o.Finalized > 0)
 	})
-	time.Sleep(2 * roundSeconds * time.Second) // it notes its links once a round
+	time.Sleep(2 * roundSeconds * time.Second) // the victim saves its links once a round
 	s.stop(victim)
 	s.stop(stock)
 	s.awaitEpoch(first + epochsAway)

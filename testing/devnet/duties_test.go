@@ -60,7 +60,7 @@ type proposal struct {
 	Validator int    `json:"validator_index,string"`
 }
 
-// rota is who had a duty in a span of epochs.
+// rota lists who had a duty in a span of epochs.
 type rota struct {
 	proposals []proposal
 	// So few validators have one committee in a slot.
@@ -173,7 +173,7 @@ func TestInNamespacesBlocksAndVotesGetOnChainUnderSiege(t *testing.T) {
 	attacker.use(tactics)
 	betrayed := s.watch(epochsMeasured)
 
-	// While it is away, free keys take its places, and it must be known again before it can claim one.
+	// While the node is away, free keys take its places. It must be known again before it can reserve one.
 	epoch := s.epoch()
 	s.end(s.beacons[stakers-1], syscall.SIGKILL)
 	s.awaitEpoch(epoch + 2)

@@ -24,8 +24,9 @@ import (
 	"google.golang.org/grpc/credentials/insecure"
 )
 
-// forgeFork has a third of the validators sign a chain of their own, from the start of that epoch
-// until now. The honest blocks that a node sent back there lacks come first. It borrows that node's host while the node is down.
+// forgeFork has a third of the validators sign a chain of their own, from the start of that epoch until now. The result
+// begins with the honest blocks that a node lacks after it is sent back to that epoch. forgeFork borrows node i's host
+// while the node is down.
 func (s *spread) forgeFork(i int, epoch uint64) (blocks [][]byte) {
 	t, m := s.t, s.members[i]
 	s.sendBack(i, epoch)
@@ -80,7 +81,7 @@ func (s *spread) forgeFork(i int, epoch uint64) (blocks [][]byte) {
 	return blocks
 }
 
-// blockAfter returns the honest chain's next.
+// blockAfter returns the honest chain's first block after a slot.
 func (s *spread) blockAfter(slot uint64) *ethpb.SignedBeaconBlockElectra {
 	for {
 		slot++

@@ -22,7 +22,7 @@ import (
 // iproute2 and nftables.
 type hosts struct{ t *testing.T }
 
-// hostsOwner is the test's process, also in one that it has started for an attack.
+// hostsOwner is the ID of the test's process, even in a process that the test has started for an attack.
 var hostsOwner = os.Getpid()
 
 func namespace(host string) string { return fmt.Sprintf("aw-%d-%s", hostsOwner, host) }
@@ -41,7 +41,7 @@ func newHosts(t *testing.T) hosts {
 	return h
 }
 
-// toHosts takes http://HOST:PORT for that host's own loopback.
+// toHosts returns a transport that sends a request for http://HOST:PORT to that host's own loopback.
 func toHosts() http.RoundTripper {
 	return &http.Transport{DialContext: func(ctx context.Context, _, address string) (net.Conn, error) {
 		host, port, _ := strings.Cut(address, ":")

@@ -20,7 +20,7 @@ import (
 	"github.com/aetherweave/aetherweave/internal/application/service/statusapi"
 )
 
-// What ethereum-package 6.0.0 gives every Prysm beacon node, before the participant's own flags.
+// launcherFlags are what ethereum-package 6.0.0 gives every Prysm beacon node, before the participant's own flags.
 const launcherFlags = `--accept-terms-of-use=true --datadir=/data/prysm/beacon-data/ --execution-endpoint=http://EL:8551
 --rpc-host=0.0.0.0 --rpc-port=4000 --http-host=0.0.0.0 --http-cors-domain=* --http-port=3500 --p2p-host-ip=CONTAINER
 --p2p-tcp-port=13000 --p2p-udp-port=12000 --p2p-quic-port=13000 --min-sync-peers=0 --verbosity=info --slots-per-archive-point=32
@@ -42,7 +42,7 @@ func container(t *testing.T, c *Config, m *member, r *kurtosistest.Recording, p 
 		pairs = append(pairs, "="+dir+"/", "="+m.dir+"/")
 	}
 	flags := slices.Concat(strings.Fields(launcherFlags), bootstrap, p.ExtraParams, []string{
-		// Only because all share one address.
+		// These are needed only because all nodes share one address.
 		"--p2p-local-ip=" + loopback, "--p2p-allowlist=127.0.0.0/8", "--p2p-colocation-whitelist=127.0.0.0/8",
 	})
 	program := map[string]string{

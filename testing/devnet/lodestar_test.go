@@ -76,7 +76,8 @@ func (n *lodestarNet) finalizeWithoutLodestar() {
 	}
 }
 
-// startLodestar gives it no peer and no bootnode, and keeps the stakers from dialling it. So its only peers are its companion's.
+// startLodestar starts Lodestar with no peer and no bootnode, and keeps the stakers from dialling it. So its only peers
+// come from its companion.
 func (n *lodestarNet) startLodestar() {
 	m := n.members[lodestarHost]
 	nft := "netns exec " + namespace(m.name) + " nft "
@@ -232,7 +233,7 @@ type syncState struct {
 	Optimistic bool   `json:"is_optimistic"`
 }
 
-// checkSynced wants a node at node 0's head, with its blocks executed and an epoch finalized.
+// checkSynced checks that a node is at node 0's head, with its blocks executed and an epoch finalized.
 func (n *lodestarNet) checkSynced(c *assert.CollectT, i int) {
 	head, err := ask[syncState](n.spread, i, "/eth/v1/node/syncing")
 	require.NoError(c, err)

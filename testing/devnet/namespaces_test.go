@@ -13,11 +13,11 @@ import (
 
 const (
 	slotLinks = `links_total{purpose="slot"}`
-	// What the degree leaves open to strangers by default.
+	// spreadMaxPeers is what the degree leaves open to strangers by default.
 	spreadMaxPeers = 49
 )
 
-// rotates waits until each node has filled as many slots anew as it has.
+// rotates waits until each node has drawn as many new overlay peers as it has places.
 func (s *spread) rotates(when string) {
 	s.t.Helper()
 	var before []int

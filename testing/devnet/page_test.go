@@ -17,7 +17,7 @@ import (
 
 const markup = `<img src=x onerror=alert(1)>`
 
-// mockNode answers as a beacon node whose peer has had its say in a problem's text.
+// mockNode answers as a beacon node with a problem whose text a peer has influenced.
 func mockNode(t *testing.T, self, peer string) Node {
 	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		quoted, _ := json.Marshal(markup)

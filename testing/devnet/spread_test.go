@@ -99,7 +99,7 @@ func laySpread(t *testing.T, cfg Config) *spread {
 	return s
 }
 
-// shareValidators gives all of them to those nodes.
+// shareValidators divides all validators among those nodes.
 func (s *spread) shareValidators(nodes ...int) {
 	for _, m := range s.members {
 		m.firstValidator, m.lastValidator = 0, 0
@@ -230,7 +230,7 @@ func (s *spread) finalizesAnew(when string) {
 	s.untilAll("all have their slots, and have finalized a new epoch "+when, func(i int, o Observation) bool { return s.settled(i, o) && o.Finalized > epoch })
 }
 
-// restart returns once the node is back with its slots, at the others' head.
+// restart restarts a node, and returns once it has its overlay peers again and is at the others' head.
 func (s *spread) restart(i int, with syscall.Signal) {
 	s.end(s.beacons[i], with)
 	s.startBeacon(i)
@@ -252,7 +252,7 @@ func (s *spread) metric(i int, series string) int {
 	return value
 }
 
-// ask takes a route of the beacon API.
+// ask fetches a route of a node's beacon API.
 func ask[Data any](s *spread, i int, route string) (Data, error) {
 	body, err := statusapi.Get[envelope[Data]](s.t.Context(), s.nodes[i].BeaconAPI+route)
 	return body.Data, err

@@ -144,7 +144,8 @@ func TestTheChainCrossesFuluAndABlobForkWithBlobs(t *testing.T) {
 		require.EqualValues(t, 128, custody)
 	}
 
-	// A node that joins now has one slot, and only its own few columns to keep. Its search finds the other peers.
+	// A node that joins now has one overlay peer, and only its own few columns to keep. Its search finds the other
+	// peers.
 	modest := slices.DeleteFunc(withFlag(joiner.Argv, "aetherweave-degree", "1"), func(arg string) bool { return arg == "--subscribe-all-data-subnets" })
 	late := start(t, modest...)
 	net.untilAll("it has synced, and has found subnet peers", []devnet.Node{joiner}, func(o devnet.Observation) bool {

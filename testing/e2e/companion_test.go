@@ -206,7 +206,7 @@ func TestBesideStockPrysmSlotsRotateAndNothingOutlastsThem(t *testing.T) {
 		return strings.Contains(enrsAt(t, stakers[0]), fmt.Sprint(" ", port, " "))
 	})
 
-	// As a guest it is dialled by nobody, so that each link of the client is one that the test has caused.
+	// As a guest the client is dialled by nobody, so each of its links is one that the test has caused.
 	signal(t, client.CompanionPID, syscall.SIGTERM)
 	beacon.interrupt(t)
 	net.untilAll("the stakers have forgotten it", stakers, allHold(3))
@@ -285,7 +285,7 @@ func TestANetworkWhoseOnlyContactIsAnUnstakedBootnodeFinalizes(t *testing.T) {
 	require.Contains(t, fetch(t, net.Bootnode.Pprof+"goroutine?debug=1"), `"aetherweave":"responder"`)
 }
 
-// The first release's devnet is given our beacon node for every second staker.
+// The devnet of 0.1.0 is given our beacon node for every second staker.
 func TestACheaterIsCaughtInANetworkThatIsHalfOfTheRelease(t *testing.T) {
 	released, bin := filepath.Join(firstRelease.build(t), "bin"), t.TempDir()
 	for _, name := range []string{"geth", "validator", "cheater-beacon-chain"} {

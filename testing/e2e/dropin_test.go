@@ -74,7 +74,7 @@ type single struct {
 	devnet.Node
 }
 
-// run returns once the node answers or has ended. flags replace the usual ones of their names.
+// run starts a node, and returns once it answers or has ended. flags replace the usual ones of the same names.
 func (r *rig) run(program string, flags ...string) (node single, started bool) {
 	api, status := r.port(), r.port()
 	node.BeaconAPI = "http://127.0.0.1:" + api

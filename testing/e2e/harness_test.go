@@ -1,4 +1,4 @@
-// Package e2e runs the programs in bin/, as a user would. `make build` must have run.
+// Package e2e runs the programs in bin/ as a user would, mostly on devnets. `make build` must have run.
 package e2e
 
 import (
@@ -23,7 +23,7 @@ import (
 	"github.com/aetherweave/aetherweave/testing/devnet"
 )
 
-// No test measures time with this: it only ends one that has hung.
+// hangTimeout only ends a test that has hung. No test measures time with it.
 const patience = 5 * time.Minute
 
 func binary(t *testing.T, name string) string {
@@ -130,7 +130,7 @@ func (net *network) untilAll(what string, nodes []devnet.Node, holds func(devnet
 	})
 }
 
-// requireNoProcessLeft looks for any that names the devnet's directory.
+// requireNoProcessLeft fails if any process still names the devnet's directory.
 func (net *network) requireNoProcessLeft() {
 	commands, err := filepath.Glob("/proc/[0-9]*/cmdline")
 	require.NoError(net.t, err)
@@ -145,7 +145,7 @@ func (net *network) requireNoProcessLeft() {
 
 func kill(t *testing.T, pid int) { signal(t, pid, syscall.SIGKILL) }
 
-// signal returns once the process has ended.
+// signal sends a signal, and returns once the process has ended.
 func signal(t *testing.T, pid int, with syscall.Signal) {
 	require.NoError(t, syscall.Kill(pid, with))
 	require.Eventually(t, func() bool { return syscall.Kill(pid, 0) != nil }, patience, 50*time.Millisecond)

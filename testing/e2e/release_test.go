@@ -32,7 +32,7 @@ func (r release) facts(t *testing.T, name string) surface.Facts {
 	return strings.Split(strings.TrimSpace(string(data)), "\n")
 }
 
-// surfacesOfTree takes a checkout that has been built.
+// surfacesOfTree lists the surfaces of a checkout that has been built.
 func surfacesOfTree(t *testing.T, dir string) surfaces {
 	api, err := surface.GoAPI(t.Context(), dir)
 	require.NoError(t, err)
@@ -47,7 +47,7 @@ func surfacesOfTree(t *testing.T, dir string) surfaces {
 	return surfaces{"go-api": api, "flags": flags, "abi": contract, "stored": stored}
 }
 
-// surfacesOfNode takes a staker that has both sent and received requests.
+// surfacesOfNode lists the surfaces of a running staker, which must have both sent and received requests.
 func surfacesOfNode(t *testing.T, node devnet.Node) surfaces {
 	status, err := surface.Fields(fetch(t, node.Status))
 	require.NoError(t, err)

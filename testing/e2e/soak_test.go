@@ -25,7 +25,7 @@ import (
 
 var soakDuration = flag.Duration("soak", 30*time.Minute, "how long the soak runs")
 
-// usage is a node's. The first and the last are discovery's alone.
+// usage is what a node holds. goroutines and heapKB count discovery alone.
 type usage struct{ goroutines, allGoroutines, descriptors, heapKB int }
 
 func readProfile(t *testing.T, url string) *profile.Profile {
@@ -62,7 +62,7 @@ func measureUsage(t *testing.T, node devnet.Node) usage {
 	return least
 }
 
-// median passes over a reading that caught a proof being made.
+// median takes the median of the readings, which ignores one that caught a proof being made.
 func median(readings []usage) usage {
 	of := func(field func(usage) int) int {
 		values := make([]int, len(readings))

@@ -35,7 +35,7 @@ func generate(stakes int) error {
 	return write(networkPath, built)
 }
 
-// write gives each node, and each deposit, one line.
+// write saves a file as JSON, with one line for each node and each deposit.
 func write[File *keyPool | *network](path string, file File) error {
 	data, err := json.Marshal(file)
 	if err != nil {

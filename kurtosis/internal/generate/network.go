@@ -17,9 +17,9 @@ import (
 )
 
 const (
-	// Stakes made in epoch 0 are active in every later one, so any start in the past will do.
+	// startTime can be any time in the past, because stakes made in stake epoch 0 are active in every later one.
 	startTime = 1_600_000_000
-	// The contract is built with these, and they are then found in its code.
+	// The contract is built with these unusual values, so that leaveOpen can find them in its code.
 	markedRound, markedS = 77_773, 251
 )
 
@@ -30,13 +30,13 @@ type network struct {
 	Contract  common.Address `json:"contract"`
 	Hasher    common.Address `json:"hasher"`
 	StakeUnit string         `json:"stake_unit"`
-	// Rounds gives the times that ContractCode leaves open.
+	// Rounds gives, in rounds, each of the times for which ContractCode has a placeholder.
 	Rounds       map[string]int `json:"rounds"`
 	NodeFlags    []string       `json:"node_flags"`
 	SlasherFlags []string       `json:"slasher_flags"`
 	HasherCode   hexutil.Bytes  `json:"hasher_code"`
 	ContractCode string         `json:"contract_code"`
-	// Storage is what the constructor wrote, and then each deposit.
+	// Storage lists what the constructor wrote, and then what each deposit wrote.
 	Storage []slots `json:"storage"`
 }
 
@@ -88,7 +88,8 @@ func buildNetwork(pool *keyPool) (*network, error) {
 	return n, nil
 }
 
-// leaveOpen relies on the compiler pushing nothing but an immutable as 32 bytes when fewer would do.
+// leaveOpen replaces an immutable's value in the code with a placeholder. It relies on the compiler using PUSH32 for a
+// small value only if that is an immutable.
 func leaveOpen(code, name string, value int) string {
 	const push32 = "7f"
 	return strings.ReplaceAll(code, fmt.Sprintf("%s%064x", push32, value), push32+"{"+name+"}")

@@ -11,13 +11,13 @@ import (
 )
 
 var (
-	// The trees whose packages store something, and the endings of what they store.
+	// storingTrees are the trees whose packages store files, and storedSuffixes are those files' extensions.
 	storingTrees   = []string{"aetherweave", "beacon-chain", "cmd", "internal"}
 	storedSuffixes = []string{".json", ".journal", ".networks"}
 )
 
-// Stored lists the fixtures of the stored formats by name and content, wherever their packages are. Those
-// packages' tests open them, and this keeps them from being edited or dropped.
+// Stored lists the fixtures of the stored formats by name and hash, wherever their packages are. Those packages' tests
+// open the fixtures, and this list keeps them from being edited or dropped.
 func Stored(dir string) (Facts, error) {
 	tree := os.DirFS(dir)
 	var lines []string

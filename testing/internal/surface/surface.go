@@ -1,5 +1,6 @@
-// Package surface lists what programs may rely on, as one fact a line. A later tree keeps its promise
-// to a release if it has every line of that release's lists.
+// Package surface lists what users of a release may rely on: the Go API, the flags, the contract's ABI, the metrics,
+// the status fields and the stored formats. Each list has one fact in a line. A later tree is compatible with a release
+// if it has every line of that release's lists.
 package surface
 
 import "slices"

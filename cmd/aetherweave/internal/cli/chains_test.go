@@ -113,7 +113,7 @@ func (c *realChain) until(what string, holds func() bool) {
 	}
 }
 
-// do tries again while the contract is frozen, or the stake is not released.
+// do runs a command, and tries again while the contract is frozen or the stake is not released.
 func (c *realChain) do(args ...string) (result map[string]any) {
 	c.until(strings.Join(args, " "), func() bool {
 		o := run("", append(args, "--rpc", c.url, "--wallet", c.wallet, "--yes", "--json")...)

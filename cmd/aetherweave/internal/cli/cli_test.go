@@ -26,7 +26,7 @@ import (
 
 const evidenceFixture = "../../../../aetherweave/testdata/evidence-v1.json"
 
-// Commands leave marks in the user's cache.
+// TestMain gives the tests a cache directory of their own, because commands leave marks in the user's.
 func TestMain(m *testing.M) {
 	cache, err := os.MkdirTemp("", "aetherweave-cache")
 	if err != nil || os.Setenv("XDG_CACHE_HOME", cache) != nil {
@@ -99,7 +99,7 @@ func newOperator(t *testing.T, stakes ...common.Hash) *operator {
 	return o
 }
 
-// run mines while the command waits.
+// run runs a command, and mines blocks while it waits.
 func (o *operator) run(input string, args ...string) (result outcome) {
 	o.mining(func() { result = run(input, append(args, "--rpc", o.URL)...) })
 	return result

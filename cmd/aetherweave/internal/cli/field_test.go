@@ -22,7 +22,7 @@ import (
 
 const week = 7 * 24 * time.Hour
 
-// idleOperator has a chain whose only block opened epoch 1 so long ago.
+// idleOperator has a chain whose only block opened stake epoch 1, and is age old.
 func idleOperator(t *testing.T, age time.Duration) *operator {
 	o := &operator{t: t, genesis: time.Now().Add(-age).Truncate(time.Second)}
 	o.Chain = testchain.New(t, contracts.DefaultParameters([32]byte{}), o.genesis, common.Hash{31: 1})

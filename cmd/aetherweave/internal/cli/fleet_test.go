@@ -123,7 +123,7 @@ func TestTheManualsKeyIsDerivedAndNoOtherPassesForIt(t *testing.T) {
 }
 
 func TestTwentyCommandsSideBySideOnOneWallet(t *testing.T) {
-	// A cache that cannot be written is as good as twenty machines, since it has neither marks nor a lock.
+	// With a cache that cannot be written there are neither marks nor a lock, as on twenty separate machines.
 	for _, cache := range []string{t.TempDir(), file(t, "")} {
 		t.Setenv("XDG_CACHE_HOME", cache)
 		o := newOperator(t)
@@ -158,7 +158,7 @@ func TestABatchThatIsStuckIsPricedAnewAsAWhole(t *testing.T) {
 	require.Equal(t, "pending", o.fleet("deposit", append(byID(6), "--replace", "--priority-fee=1gwei")...).json(t)["state"])
 }
 
-// signAll stands for a hardware wallet.
+// signAll signs the requests as a hardware wallet would.
 func (o *operator) signAll(requests ...wallet.Request) (lines string) {
 	for _, r := range requests {
 		tx := types.MustSignNewTx(o.Wallet, types.LatestSignerForChainID(r.ChainID.ToInt()), &types.DynamicFeeTx{

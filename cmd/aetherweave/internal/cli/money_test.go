@@ -138,7 +138,7 @@ func TestTheTimeoutEndsAWaitOnAnEndpointThatHasFrozen(t *testing.T) {
 	}, append(o.stakeArgs("deposit", 1), "--timeout", time.Second.String())...).requireCode(t, "timeout")
 }
 
-// signer answers eth_signTransaction with bare hex, as Web3Signer does, after alter has had its way.
+// signer answers eth_signTransaction with bare hex, as Web3Signer does. alter may change the request first.
 func (o *operator) signer(alter func(*wallet.Request)) string {
 	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		var call struct {

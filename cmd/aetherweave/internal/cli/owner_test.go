@@ -95,7 +95,7 @@ func TestAKeyOfTheReleaseIsSealedAnewThroughALink(t *testing.T) {
 	require.NoError(t, err)
 	require.Len(t, files, 1)
 
-	// Had the full text been the typing error, the right one would still open this.
+	// If the full text had been the typing error, the right passphrase would still open the kept file.
 	kept := run("", "key", "show", "--key", link+".weak", "--password-file", stripped, "--json").json(t)
 	require.Equal(t, before["stake_id"], kept["stake_id"])
 }

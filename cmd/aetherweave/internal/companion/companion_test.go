@@ -92,7 +92,7 @@ func (r *rig) staker(index byte, entries ...enr.Entry) (aetherweave.Peer, peer.I
 	return aetherweave.Peer{Contact: aetherweave.Contact{NetPk: key}, Address: payload}, to.id
 }
 
-// during ticks until the action has ended, and once more.
+// during runs an action, and ticks the companion until the action has ended, and once more.
 func (r *rig) during(action func() error) error {
 	done := make(chan error)
 	go func() { done <- action() }()
@@ -237,7 +237,7 @@ func TestAClientThatCannotDropPeersIsNotFilledWithoutEnd(t *testing.T) {
 	require.ErrorIs(t, fill(), aetherweave.ErrUnsuitable)
 	require.Equal(t, peersPerSlot+fallbackPeers, r.client.added)
 
-	// It restarts between two polls.
+	// The client restarts between two polls.
 	r.client.forget()
 	r.tick()
 	staker, _ := r.staker(99)

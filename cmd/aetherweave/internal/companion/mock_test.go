@@ -50,11 +50,11 @@ type mock struct {
 	trusted, banned peerSet
 	// connected holds nil for a peer that has dialled in.
 	connected map[peer.ID]net.Conn
-	// addresses are those that it dials again while it trusts them.
+	// addresses are those that the client dials again while it trusts the peers.
 	addresses map[peer.ID]string
-	// identified are those that peers have given for themselves.
+	// identified are the addresses that peers have announced for themselves.
 	identified map[peer.ID]string
-	// disconnecting are those that Lighthouse has removed while they were away.
+	// disconnecting are the peers that Lighthouse has removed while they were disconnected.
 	disconnecting peerSet
 	added         int
 	// bare has none of the client's own routes, stalled dials nobody, and elsewhere cannot reach loopback
@@ -62,10 +62,10 @@ type mock struct {
 	bare, stalled bool
 	elsewhere     func(address string) bool
 	failures      int
-	// answers replace its own, by route.
+	// answers replace the mock's own responses, by route.
 	answers map[string]answer
 
-	// turn is held by Prysm while it dials, since it does that one by one.
+	// turn is held while Prysm dials, because it dials one peer at a time.
 	turn sync.Mutex
 }
 
@@ -304,7 +304,7 @@ func (m *mock) own(r *http.Request) (reply any, known bool) {
 	switch {
 	case m.bare:
 	case r.Method == http.MethodPost && r.ContentLength == int64(len("{}")) && r.URL.Path == addRoutes[m.name]:
-		// It names no peer.
+		// The request names no peer.
 	case route == "Prysm GET /prysm/v1/node/trusted_peers":
 		return map[string]any{"peers": list(m.trusted, `"state": "CONNECTED"`)}, true
 	case route == "Prysm POST /prysm/v1/node/trusted_peers":
@@ -349,5 +349,5 @@ func (m *mock) add(id peer.ID, address string) {
 	m.startDial(id, address)
 }
 
-// expect is for a handler, which runs outside the test's goroutine.
+// expect checks an error in a handler, which runs outside the test's goroutine.
 func (m *mock) expect(err error) { assert.NoError(m.t, err) }

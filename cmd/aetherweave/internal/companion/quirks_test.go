@@ -66,7 +66,7 @@ func TestLighthouseCanBeGivenAStakerAgainAfterALostLink(t *testing.T) {
 	r.Release(staker)
 	r.tick()
 
-	// It comes back, and has no slot.
+	// The peer comes back, and has no place in the overlay.
 	r.hosts[id].hangUp(false)
 	r.untilUntrusted(id)
 	r.requireClientHas(id, false, false)

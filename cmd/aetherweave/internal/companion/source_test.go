@@ -83,7 +83,7 @@ func (r *rig) usePort(address net.Addr) {
 	r.source.reread()
 }
 
-// withoutDiscv5 has the client answer as the real one does then.
+// withoutDiscv5 has the client answer as the real one does while its discv5 is off.
 func withoutDiscv5(t *testing.T, name string) (*rig, libp2phost.Host) {
 	r := newRig(t, name)
 	r.cfg.ListenIP = netip.MustParseAddr("127.0.0.1")
@@ -121,7 +121,7 @@ func TestAClientWithoutAnENRIsGivenOne(t *testing.T) {
 			r.tick()
 			require.NoError(t, r.Problem())
 
-			// As a staker reads it.
+			// Parse the record as a staker would.
 			record := enode.MustParse(r.published.String())
 			to, err := targetOf(record)
 			require.NoError(t, err)
@@ -231,7 +231,7 @@ func TestAPrysmThatIsLeftOnLoopbackIsToldToRestart(t *testing.T) {
 		if discv5 {
 			r.answer(identityRoute, data(fmt.Sprintf(`{"enr": "%s", "p2p_addresses": ["%s", "/ip4/192.0.2.1/tcp/9000"]}`, r.client.record, h.Addrs()[0])))
 		}
-		// It stands for the address that the machine has gained.
+		// This stands for the address that the machine has gained.
 		r.cfg.ListenIP = netip.MustParseAddr("127.0.0.2")
 		r.tick()
 		require.ErrorContains(t, r.Problem(), "no staker can dial it: restart the client")

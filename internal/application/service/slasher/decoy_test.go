@@ -101,7 +101,7 @@ func TestOneOffenderHoldsUpNoOther(t *testing.T) {
 	other := w.anotherOffender()
 	require.Equal(t, 1, w.blocksToSlash(dueNow(w.start(), w.evidence, other), w.decoy(), other))
 
-	// Nor does one whose slash can never be sent.
+	// An offender whose slash can never be sent does not hold up the others either.
 	w = newWitness(t)
 	other, broken := w.anotherOffender(), w.evidence
 	broken.StakeSecret = common.Hash{31: 99}

@@ -15,7 +15,7 @@ import (
 	"github.com/aetherweave/aetherweave/internal/application/rig/testchain"
 )
 
-// Each slasher has one offender and no way to send, so that the history is the only one to act.
+// Each stake slasher has one offender and no way to send, so that only the history changes the chain.
 func TestASlasherGoesAfterAStakeExactlyWhileTheContractHoldsIt(t *testing.T) {
 	for seed := range uint64(4) {
 		p := contracts.DefaultParameters([32]byte{})

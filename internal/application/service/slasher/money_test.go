@@ -34,7 +34,8 @@ func (w *witness) pay(s *Slasher, wei *big.Int) {
 	w.Commit()
 }
 
-// slashesAtOnce allows for a pool that has not seen the last block's balances yet.
+// slashesAtOnce requires the slash to be sent at once. It allows for a pool that has not seen the last block's balances
+// yet.
 func (w *witness) slashesAtOnce(s *Slasher) {
 	require.Eventually(w.t, func() bool { return s.Step(w.t.Context()) == nil }, time.Minute, 10*time.Millisecond)
 	w.AwaitPending(s.address(), 0)
@@ -89,7 +90,8 @@ func TestAWalletThatCannotPayIsToldHowMuchWillDo(t *testing.T) {
 	require.NoError(t, s.Problem())
 }
 
-// The miner wants a tip of 2,000,000 wei, and the pool takes less.
+// underbidding returns a stake slasher on a chain whose miner wants a tip of 2,000,000 wei, and whose pool accepts
+// less.
 func (w *witness) underbidding(lostSends *int) *Slasher {
 	return dueNow(w.startThrough(func(method string, ask func() testchain.Answer) testchain.Answer {
 		if method == "eth_maxPriorityFeePerGas" {
@@ -200,7 +202,7 @@ func TestAStakeThatIsClaimedAndDepositedAgainIsSlashed(t *testing.T) {
 func TestASlashNeverReplacesAnotherTransactionOfItsWallet(t *testing.T) {
 	w := newWitness(t)
 	w.Deposit(common.Hash{31: 1})
-	// The miner passes this unstake over, and the pool keeps it.
+	// The miner leaves this unstake out, and the pool keeps it.
 	unstake, err := wallet.Prepare(t.Context(), w.RPC, ethereum.CallMsg{From: w.Owner, To: &w.Address, Data: staking.Unstake(common.Hash{31: 1})})
 	require.NoError(t, err)
 	unstake.Nonce = 1

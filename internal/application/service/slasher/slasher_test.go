@@ -41,7 +41,7 @@ func newWitness(t *testing.T) *witness {
 	return w
 }
 
-// start is a node's start: nothing is remembered but what is on disk.
+// start returns a stake slasher as after a node's start: it remembers only what is on disk.
 func (w *witness) start() *Slasher {
 	return &Slasher{
 		Chain:  func(context.Context) (*ethclient.Client, error) { return w.RPC, nil },
@@ -50,7 +50,7 @@ func (w *witness) start() *Slasher {
 	}
 }
 
-// blocks steps once a block. With lose, no transaction is ever mined.
+// blocks runs one Step for each of n blocks. With lose, no transaction is ever mined.
 func (w *witness) blocks(s *Slasher, n int, lose bool) (err error) {
 	for range n {
 		if lose {

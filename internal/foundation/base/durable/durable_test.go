@@ -30,7 +30,7 @@ func TestAFileBesideAnotherGetsItsMode(t *testing.T) {
 	require.Equal(t, fs.FileMode(0o400), info.Mode().Perm())
 }
 
-// failWith gives the tests a file system without hard links, on which syncing a directory or a file fails so.
+// failWith simulates a file system without hard links, on which syncing a directory or a file fails with these errors.
 func failWith(t *testing.T, ofDir error, ofFile func(name string) error) {
 	realLink, realSync := link, fsync
 	t.Cleanup(func() { link, fsync = realLink, realSync })

@@ -56,7 +56,7 @@ func (c *freezingConn) Read(buffer []byte) (int, error) {
 	return n, err
 }
 
-// onEachTransport serves go-ethereum's own server.
+// onEachTransport runs a test against go-ethereum's own server on each transport.
 func onEachTransport(t *testing.T, test func(t *testing.T, location string, listener *freezer)) {
 	for _, scheme := range []string{"http", "ws", "ipc"} {
 		t.Run(scheme, func(t *testing.T) {
