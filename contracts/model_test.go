@@ -18,7 +18,7 @@ type model struct {
 	now      uint64
 	d        uint64
 	leaves   []int64
-	fixed    [][]int64 // by epoch
+	fixed    [][]int64 // by stake epoch
 	owners   map[int64]common.Address
 	releases map[int64]uint64
 	slashed  map[int64]bool
@@ -139,7 +139,7 @@ func TestContractAgreesWithTheModel(t *testing.T) {
 					caller := []common.Address{taker, refuser}[step%2]
 					op, got, want = "slash", w.slashThrough(caller, secret), m.slash(caller, secret)
 				default:
-					// Steps of 50 s land exactly on the edges of freezes, epochs and releases.
+					// Steps of 50 s land exactly on the edges of freezes, stake epochs and releases.
 					m.advance([]uint64{50, 50, 100, 450, 2500}[random.IntN(5)])
 					w.Time = start + m.now
 					last := len(m.fixed) - 1

@@ -79,7 +79,7 @@ func TestFundsWaitUntilNoAcceptedRootHoldsTheStake(t *testing.T) {
 		require.Empty(t, w.unstake(alice, 1))
 		require.Empty(t, w.unstake(alice, 2))
 
-		// This epoch's root is the last to hold the stake, and d = 2.
+		// This stake epoch's root is the last to hold the stake, and d = 2.
 		w.Time = start + (unstakeEpoch+2)*epoch + delay - 1
 		require.Equal(t, "NotReleased", w.claim(alice, 1))
 		require.Equal(t, "AlreadyLeaving", w.deposit(alice, 1))

@@ -1,13 +1,14 @@
 # Prometheus alert rules. docs/troubleshooting.md says what to do about each problem.
 #
 # Page on severity critical, open a ticket on warning, and route info nowhere.
-# A rule is silent on a node while an alert for its cause fires there. So each cause must stand before its effects,
-# and a critical alert may yield only to another.
+# A rule is silent on a node while an alert for its cause fires there. So the rule for a cause must come before the rules
+# for its effects. Only a critical alert may silence another critical alert.
 groups:
   - name: aetherweave
     rules:
       - alert: AetherWeaveNodeDown
-        # A target counts if it has served our metrics, or if its job is named after us. The alert outlasts that week.
+        # A target counts if it has served our metrics in the last week, or if its job is named after us.
+        # Once the alert is active, it stays so beyond that week.
         expr: >-
           up == 0 and on (job, instance)
           (last_over_time(aetherweave_round[7d]) or up{job=~"(?i).*aetherweave.*"} or ALERTS{alertname="AetherWeaveNodeDown"})
@@ -44,7 +45,7 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} has heard from too few stakers since it started, or for hours"
       - alert: AetherWeaveEclipseAlarm
-        # The node has already weighed several rounds.
+        # The rule has no delay, because the node raises its alarm only after several rounds.
         expr: >-
           aetherweave_alarm == 1
           unless on (instance) ALERTS{alertstate="firing", alertname=~"AetherWeave(Slashed|ClockWrong|CutOff)"}
@@ -52,7 +53,7 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} reaches too few stakers, and may be cut off or surrounded"
       - alert: AetherWeavePartedFromReference
-        # It does not yield to AetherWeaveEclipseAlarm, which may be silenced.
+        # AetherWeaveEclipseAlarm does not suppress this rule, because an operator may have silenced that one.
         expr: >-
           aetherweave_reference{state="parted"} == 1
           unless on (instance) ALERTS{alertstate="firing", alertname=~"AetherWeave(Slashed|ClockWrong|CutOff)"}
@@ -121,8 +122,8 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "Peers cannot reach the discovery port of {{ $labels.instance }}"
-      # This takes every area that has no rule of its own, so that a new one alerts too. It leaves out those
-      # that follow from an endpoint that is down.
+      # This rule covers every area that has no rule of its own, so that a new area alerts too. It leaves out the
+      # problems that follow from an endpoint that is down.
       - alert: AetherWeaveProblem
         expr: >-
           aetherweave_problem{area!~"slashed|twin|clock|eclipse|reference|chain|commit|.*_file|calls|address|reachability"} == 1

@@ -7,7 +7,7 @@ def go_program(name):
     """Declares the program of the calling package, at the path where rules_go would put it.
 
     Args:
-        name (string): the target's and the program's.
+        name (string): the name of both the target and the program.
     """
     native.genrule(
         name = name,

@@ -37,7 +37,7 @@ type Stake struct {
 func Alloc(parameters contracts.StakingParameters, activeFrom time.Time, stakes []Stake) (types.GenesisAlloc, error) {
 	start := activeFrom.Unix() - int64(parameters.EpochLength)
 	if start <= 0 {
-		return nil, errors.New("the genesis time must be more than an epoch after 1970")
+		return nil, errors.New("the genesis time must be more than a stake epoch after 1970")
 	}
 	parameters.StartTime = uint64(start)
 	machine, err := evm.New(parameters.StartTime)

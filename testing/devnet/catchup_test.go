@@ -110,7 +110,7 @@ func (s *spread) catchUp(i int) time.Duration {
 
 type trial struct {
 	name   string
-	claim  siege.Claim
+	lie    siege.Lie
 	answer siege.Answer
 }
 
@@ -136,7 +136,7 @@ func TestInNamespacesAStakerCatchesUpUnderSiegeAsItDoesAlone(t *testing.T) {
 	attacker := s.laySiege(freeKeys, s.accomplices)
 	s.keepSnapshots(donor)
 	first := s.epoch() + 2
-	s.untilAll("the victim's slots hold the four honest stakers and both turncoats", func(i int, o Observation) bool {
+	s.untilAll("the victim's overlay holds the four honest stakers and both turncoats", func(i int, o Observation) bool {
 		return i != victim || (o.Status.Overlay == 6 && o.Finalized > 0)
 	})
 	time.Sleep(2 * roundSeconds * time.Second) // the victim saves its links once a round
@@ -170,7 +170,7 @@ func TestInNamespacesAStakerCatchesUpUnderSiegeAsItDoesAlone(t *testing.T) {
 	slices.Sort(alone)
 	t.Logf("AetherWeave alone: %v", alone)
 	for _, c := range trials {
-		took := timed(victim, &siege.Tactics{Claim: c.claim, Answer: c.answer, Targets: []int{victim}})
+		took := timed(victim, &siege.Tactics{Lie: c.lie, Answer: c.answer, Targets: []int{victim}})
 		t.Logf("AetherWeave against %s: %v", c.name, took)
 		if took > 2*alone[1] {
 			t.Errorf("against %s it took %v, and alone %v", c.name, took, alone[1])
@@ -189,7 +189,7 @@ func TestInNamespacesAStakerCatchesUpUnderSiegeAsItDoesAlone(t *testing.T) {
 	require.Less(t, took, catchUpLimit)
 	held := false
 	for _, c := range trials[:3] {
-		took := timed(stock, &siege.Tactics{Claim: c.claim, Answer: c.answer, Targets: []int{stock}})
+		took := timed(stock, &siege.Tactics{Lie: c.lie, Answer: c.answer, Targets: []int{stock}})
 		t.Logf("stock Prysm against %s: %v", c.name, took)
 		held = held || took >= catchUpLimit
 	}

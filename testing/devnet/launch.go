@@ -18,7 +18,7 @@ const (
 	// startTimeout is long, so that a slow machine is waited for. It only ends the wait for a process that hangs.
 	startTimeout     = 30 * time.Minute
 	progressInterval = 30 * time.Second
-	peeringPatience  = 2 * time.Minute
+	peeringTimeout   = 2 * time.Minute
 )
 
 func (r *run) launch(ctx context.Context) error {
@@ -98,10 +98,10 @@ func (r *run) awaitClients(ctx context.Context, members []*member) error {
 	if late {
 		r.say("The nodes came up after genesis, so the validators wait until they have peers")
 	}
-	impatient := time.Now().Add(peeringPatience)
+	deadline := time.Now().Add(peeringTimeout)
 	return r.await(ctx, "every node's first peer", r.manifest.Nodes[0].Log, func() bool {
 		alone := slices.ContainsFunc(r.manifest.Observe(ctx), func(o Observation) bool { return o.Peers == 0 })
-		return !alone || time.Now().After(impatient)
+		return !alone || time.Now().After(deadline)
 	})
 }
 

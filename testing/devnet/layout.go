@@ -24,7 +24,7 @@ const (
 )
 
 // lockDir locks the directory, and removes the nodes and the manifest that an earlier devnet has left in it.
-func claimDir(dir string) (*flock.Flock, error) {
+func lockDir(dir string) (*flock.Flock, error) {
 	if err := os.MkdirAll(dir, 0o700); err != nil {
 		return nil, err
 	}

@@ -12,7 +12,7 @@ import (
 )
 
 const (
-	slotLinks = `links_total{purpose="slot"}`
+	overlayLinks = `links_total{purpose="slot"}`
 	// spreadMaxPeers is what the degree leaves open to strangers by default.
 	spreadMaxPeers = 49
 )
@@ -22,9 +22,9 @@ func (s *spread) rotates(when string) {
 	s.t.Helper()
 	var before []int
 	for i := range s.nodes {
-		before = append(before, s.metric(i, slotLinks))
+		before = append(before, s.metric(i, overlayLinks))
 	}
-	s.untilAll("all have rotated their slots "+when, func(i int, _ Observation) bool { return s.metric(i, slotLinks) >= before[i]+spreadDegree })
+	s.untilAll("all have rotated their overlay peers "+when, func(i int, _ Observation) bool { return s.metric(i, overlayLinks) >= before[i]+spreadDegree })
 }
 
 // Every node dials from another address than it advertises.

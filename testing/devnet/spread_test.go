@@ -227,7 +227,7 @@ func (s *spread) settled(i int, o Observation) bool {
 func (s *spread) finalizesAnew(when string) {
 	s.t.Helper()
 	epoch := s.epoch()
-	s.untilAll("all have their slots, and have finalized a new epoch "+when, func(i int, o Observation) bool { return s.settled(i, o) && o.Finalized > epoch })
+	s.untilAll("all have their overlay peers, and have finalized a new epoch "+when, func(i int, o Observation) bool { return s.settled(i, o) && o.Finalized > epoch })
 }
 
 // restart restarts a node, and returns once it has its overlay peers again and is at the others' head.

@@ -28,7 +28,7 @@ func TestStockPrysmPeersAndFinalizesWithHybridNodes(t *testing.T) {
 	for _, node := range net.Nodes[:3] {
 		s := node.Observe(t.Context()).Status
 		require.Equal(t, "hybrid", s.Discovery)
-		require.Equal(t, []int{2, 2}, []int{s.PrivateTable, s.Overlay}, "stock nodes take no staked slot")
+		require.Equal(t, []int{2, 2}, []int{s.PrivateTable, s.Overlay}, "stock nodes take no place in the overlay")
 	}
 
 	// A node that is told of a stock node alone learns AetherWeave contacts through discv5.

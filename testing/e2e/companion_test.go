@@ -190,7 +190,7 @@ func peersOf(t *testing.T, node devnet.Node) (ids []string) {
 	return ids
 }
 
-func TestBesideStockPrysmSlotsRotateAndNothingOutlastsThem(t *testing.T) {
+func TestBesideStockPrysmOverlayPeersRotateAndNoLinkOutlastsItsPlace(t *testing.T) {
 	net := launch(t, "--nodes", "4", "--companions", "1")
 	stakers, client := net.Nodes[:4], net.Nodes[4]
 	allHold := func(count int) func(devnet.Observation) bool {
@@ -225,7 +225,7 @@ func TestBesideStockPrysmSlotsRotateAndNothingOutlastsThem(t *testing.T) {
 	companion := start(t, guest...)
 
 	var held []string
-	net.until("its one slot has gone to another staker, and the old link has ended", func() bool {
+	net.until("its one place has gone to another staker, and the old link has ended", func() bool {
 		peers := peersOf(t, client)
 		if !slices.Contains(peers, ownID) {
 			require.Empty(t, held, "the operator's own peer was dropped")
@@ -240,7 +240,7 @@ func TestBesideStockPrysmSlotsRotateAndNothingOutlastsThem(t *testing.T) {
 
 	net.until("the link stands without trust", func() bool { return trustedPeers(t, client) == 1 })
 	// The crash must come before Prysm's next look at its trusted peers.
-	require.Eventually(t, func() bool { return trustedPeers(t, client) > 1 }, patience, 10*time.Millisecond, "a dial is under way")
+	require.Eventually(t, func() bool { return trustedPeers(t, client) > 1 }, hangTimeout, 10*time.Millisecond, "a dial is under way")
 	require.NoError(t, companion.Process.Kill())
 	net.until("only the operator's own peer is left", func() bool { return slices.Equal(peersOf(t, client), []string{ownID}) })
 	next := start(t, guest...)
@@ -287,7 +287,7 @@ func TestANetworkWhoseOnlyContactIsAnUnstakedBootnodeFinalizes(t *testing.T) {
 
 // The devnet of 0.1.0 is given our beacon node for every second staker.
 func TestACheaterIsCaughtInANetworkThatIsHalfOfTheRelease(t *testing.T) {
-	released, bin := filepath.Join(firstRelease.build(t), "bin"), t.TempDir()
+	released, bin := filepath.Join(release010.build(t), "bin"), t.TempDir()
 	for _, name := range []string{"geth", "validator", "cheater-beacon-chain"} {
 		require.NoError(t, os.Symlink(filepath.Join(released, name), filepath.Join(bin, name)))
 	}

@@ -63,7 +63,7 @@ func requireAnswersOverQUIC(t *testing.T, node devnet.Node) {
 	require.NoError(t, err)
 	defer host.Close()
 	require.NoError(t, host.Connect(t.Context(), *target))
-	require.Equal(t, 3, node.Observe(t.Context()).Status.Overlay, "and a stranger gains no slot")
+	require.Equal(t, 3, node.Observe(t.Context()).Status.Overlay, "and a stranger gains no place in the overlay")
 }
 
 func TestWithoutContactsTheSameNodesFindNobody(t *testing.T) {

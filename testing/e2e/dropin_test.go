@@ -93,7 +93,7 @@ func (r *rig) run(program string, flags ...string) (node single, started bool) {
 		argv = slices.DeleteFunc(argv, func(usual string) bool { return strings.HasPrefix(usual, name+"=") })
 	}
 	node.process = start(r.t, append(argv, flags...)...)
-	require.Eventually(r.t, func() bool { return node.exited() || node.Observe(r.t.Context()).Up }, patience, 50*time.Millisecond)
+	require.Eventually(r.t, func() bool { return node.exited() || node.Observe(r.t.Context()).Up }, hangTimeout, 50*time.Millisecond)
 	return node, !node.exited()
 }
 
@@ -188,7 +188,7 @@ func TestANodeAsOperatorsConfigureIt(t *testing.T) {
 	second, started := r.run(program, "--config-file=~/config.yaml", "--datadir=~/data", "--bootstrap-node=~/contacts", "--aetherweave-allow-private",
 		"--execution-endpoint="+r.engine+"/v3/"+apiKey)
 	require.True(t, started)
-	require.Eventually(t, func() bool { return second.Observe(t.Context()).Peers == 1 }, patience, 100*time.Millisecond, "the contact's name leads to a peer")
+	require.Eventually(t, func() bool { return second.Observe(t.Context()).Peers == 1 }, hangTimeout, 100*time.Millisecond, "the contact's name leads to a peer")
 	require.Zero(t, r.unsigned.Load())
 	status := fetch(t, second.Status)
 	require.Contains(t, status, "404 Not Found")

@@ -24,7 +24,7 @@ import (
 )
 
 // hangTimeout only ends a test that has hung. No test measures time with it.
-const patience = 5 * time.Minute
+const hangTimeout = 5 * time.Minute
 
 func binary(t *testing.T, name string) string {
 	path, err := filepath.Abs(filepath.Join("../../bin", name))
@@ -67,7 +67,7 @@ func (p *process) output() string {
 func (p *process) exitCode(t *testing.T) int {
 	select {
 	case <-p.done:
-	case <-time.After(2 * patience):
+	case <-time.After(2 * hangTimeout):
 		_ = p.Process.Kill()
 		t.Fatal("the process did not exit")
 	}
@@ -114,7 +114,7 @@ func (net *network) until(what string, holds func() bool) {
 	started := time.Now()
 	for !holds() {
 		require.False(net.t, net.exited(), "the devnet ended before %s", what)
-		require.Less(net.t, time.Since(started), patience, "gave up waiting until %s", what)
+		require.Less(net.t, time.Since(started), hangTimeout, "gave up waiting until %s", what)
 		time.Sleep(250 * time.Millisecond)
 	}
 	net.t.Logf("%s, after %.0f s", what, time.Since(started).Seconds())
@@ -148,7 +148,7 @@ func kill(t *testing.T, pid int) { signal(t, pid, syscall.SIGKILL) }
 // signal sends a signal, and returns once the process has ended.
 func signal(t *testing.T, pid int, with syscall.Signal) {
 	require.NoError(t, syscall.Kill(pid, with))
-	require.Eventually(t, func() bool { return syscall.Kill(pid, 0) != nil }, patience, 50*time.Millisecond)
+	require.Eventually(t, func() bool { return syscall.Kill(pid, 0) != nil }, hangTimeout, 50*time.Millisecond)
 }
 
 // withFlag replaces a flag of the form --name=value.

@@ -54,6 +54,6 @@ func TestTheChatExampleBuildsOutsideTheCheckoutAsTheManualSays(t *testing.T) {
 	chain := newChain(t, time.Now(), key.StakeID())
 	chat := start(t, filepath.Join(module, "chat"), "-rpc", chain.URL, "-contract", chain.Address.Hex(), "-dir", dir)
 	const proved = "Proved stake"
-	require.Eventually(t, func() bool { return chat.exited() || strings.Contains(chat.output(), proved) }, patience, 50*time.Millisecond)
+	require.Eventually(t, func() bool { return chat.exited() || strings.Contains(chat.output(), proved) }, hangTimeout, 50*time.Millisecond)
 	require.Contains(t, chat.output(), proved)
 }

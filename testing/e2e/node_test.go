@@ -79,7 +79,7 @@ func (s *site) protected() (status statusapi.Status) {
 	require.Eventually(s.t, func() bool {
 		status, _ = statusapi.Get[statusapi.Status](s.t.Context(), s.status)
 		return status.Protected && status.Round > 0
-	}, patience, 50*time.Millisecond)
+	}, hangTimeout, 50*time.Millisecond)
 	return status
 }
 
@@ -210,7 +210,7 @@ func TestOfTwoNodesOnOneKeyTheSecondRefuses(t *testing.T) {
 	refused := func(p *process) bool {
 		return p.exited() && strings.Contains(p.output(), "another node on this machine is running this key")
 	}
-	require.Eventually(t, func() bool { return len(slices.DeleteFunc(slices.Clone(nodes), refused)) == 1 }, patience, 50*time.Millisecond)
+	require.Eventually(t, func() bool { return len(slices.DeleteFunc(slices.Clone(nodes), refused)) == 1 }, hangTimeout, 50*time.Millisecond)
 }
 
 func TestANodeOutlivesItsTerminalAndSaysWhyItStops(t *testing.T) {

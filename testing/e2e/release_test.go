@@ -15,9 +15,10 @@ import (
 // release is a commit whose users must not notice an upgrade.
 type release string
 
-const firstRelease, secondRelease, thirdRelease release = "142cc17", "4c55974", "b5c9e62"
+// The commits of 0.1.0, 0.2.0 and 0.3.0.
+const release010, release020, release030 release = "142cc17", "4c55974", "b5c9e62"
 
-var releases = []release{firstRelease, secondRelease, thirdRelease}
+var releases = []release{release010, release020, release030}
 
 // surfaces are lists of facts, by the name of their fixture.
 type surfaces map[string]surface.Facts

@@ -51,7 +51,7 @@ func codeOf(t *testing.T, location string) int {
 func (s *site) untilHealthIs(code int) {
 	s.t.Helper()
 	route := strings.Replace(s.status, statusapi.StatusPath, statusapi.HealthPath, 1)
-	require.Eventually(s.t, func() bool { return codeOf(s.t, route) == code }, patience, 50*time.Millisecond)
+	require.Eventually(s.t, func() bool { return codeOf(s.t, route) == code }, hangTimeout, 50*time.Millisecond)
 }
 
 func written(t *testing.T, dir, name, text string) string {
@@ -88,7 +88,7 @@ func TestANodeFallsBackOnItsSecondEndpointAndShowsItsHealthMetricsAndAJSONLog(t 
 	require.Contains(t, metrics, `aetherweave_problem{area="rpc"} 1`)
 	require.Eventually(t, func() bool {
 		return strings.Contains(fetch(t, "http://"+public+"/metrics"), "aetherweave_slasher_balance_ether 1000\n")
-	}, patience, 200*time.Millisecond)
+	}, hangTimeout, 200*time.Millisecond)
 	for _, route := range []string{"/debug/pprof/", statusapi.StatusPath, statusapi.EvidencePath} {
 		require.Equal(t, http.StatusNotFound, codeOf(t, "http://"+public+route), route)
 	}

@@ -64,6 +64,6 @@ func TestTheProgramsRunOnACPUWithoutADX(t *testing.T) {
 	require.NoError(t, err)
 	node := emulated("aetherweave", "node", "--datadir", dir, "--contract", chain.Address.Hex(), "--rpc", chain.URL,
 		"--listen", "127.0.0.1:0", "--status-port", fmt.Sprint(statusPort), "--allow-private")
-	require.Eventually(t, func() bool { return node.exited() || strings.Contains(node.output(), "Proved stake") }, patience, time.Second)
+	require.Eventually(t, func() bool { return node.exited() || strings.Contains(node.output(), "Proved stake") }, hangTimeout, time.Second)
 	require.False(t, node.exited())
 }

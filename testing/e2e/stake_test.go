@@ -73,7 +73,7 @@ func TestACheaterIsDeniedAndSlashedWhileTheChainFinalizes(t *testing.T) {
 func TestANewNodeJoinsColdStakesAndLeaves(t *testing.T) {
 	net := launch(t, "--nodes", "3", "--spares", "1")
 	old, joiner, client := net.Nodes, net.Spares[0], net.client()
-	net.untilAll("the genesis epoch is past", old, func(o devnet.Observation) bool { return o.Status.Epoch > 1 && o.Finalized > 0 })
+	net.untilAll("the first stake epoch is past", old, func(o devnet.Observation) bool { return o.Status.Epoch > 1 && o.Finalized > 0 })
 
 	// Its execution client knows only genesis, and its one contact is a multiaddr, not an ENR.
 	start(t, joiner.EthArgv...)
@@ -130,7 +130,7 @@ func TestANewNodeJoinsColdStakesAndLeaves(t *testing.T) {
 		return o.Status.Requesting && o.Status.Stakers == 4 && o.Status.PrivateTable == 3
 	})
 	activated := joiner.Observe(t.Context()).Status.Epoch
-	net.untilAll("two more epochs have begun", everyone, func(o devnet.Observation) bool {
+	net.untilAll("two more stake epochs have begun", everyone, func(o devnet.Observation) bool {
 		steady()
 		require.Equal(t, 3, o.Status.PrivateTable)
 		return o.Status.Epoch >= activated+2

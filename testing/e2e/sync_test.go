@@ -37,7 +37,7 @@ func (net *network) restartInTheFirstEpoch(more ...string) (restarted []*process
 		require.NoError(net.t, syscall.Kill(node.PID, syscall.SIGKILL))
 	}
 	for _, node := range pair {
-		require.Eventually(net.t, func() bool { return syscall.Kill(node.PID, 0) != nil }, patience, 10*time.Millisecond)
+		require.Eventually(net.t, func() bool { return syscall.Kill(node.PID, 0) != nil }, hangTimeout, 10*time.Millisecond)
 		restarted = append(restarted, start(net.t, slices.Concat(withFlag(node.Argv, "min-sync-peers", "0"), more)...))
 	}
 	return restarted
@@ -139,7 +139,7 @@ func TestADevnetUnderSiegeFinalizesAndShowsItsStrangers(t *testing.T) {
 	require.Greater(t, strings.Count(page, `class="stranger"`), 200)
 	status, _, err := tool(t, "status", "--url", net.Nodes[0].Status)
 	require.NoError(t, err)
-	require.Regexp(t, `2 slot, .* 1\d\d stranger`, status)
+	require.Regexp(t, `2 overlay, .* 1\d\d stranger`, status)
 	require.Regexp(t, `Over budget +gossip from strangers: [1-9]\d* dropped`, status)
 	require.Zero(t, net.interrupt(t))
 	net.requireNoProcessLeft()

@@ -55,7 +55,7 @@ func bootMachine(t *testing.T, chain *testchain.Chain) *machine {
 		}
 		state, _ := m.try("systemctl is-system-running")
 		return state == "running\n" || state == "degraded\n"
-	}, patience, 250*time.Millisecond)
+	}, hangTimeout, 250*time.Millisecond)
 	require.False(t, nspawn.exited())
 	t.Cleanup(func() {
 		if t.Failed() {

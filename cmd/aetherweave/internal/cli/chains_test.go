@@ -164,7 +164,7 @@ func (c *realChain) overtake(contract common.Address) {
 	c.t.Logf("the 255th deposit: %d gas; the 256th: %d, of %d allowed", cheapest, c.gasOf(c.send(ours).Hash()), ours.Gas)
 }
 
-func TestEveryCommandTheSlasherAndANodeWorkOnRealChains(t *testing.T) {
+func TestEveryCommandTheStakeSlasherAndANodeWorkOnRealChains(t *testing.T) {
 	for name, start := range map[string]func(c *realChain, port string){
 		"geth before Amsterdam": func(c *realChain, port string) { c.startGeth("bin/geth", port, false) },
 		"geth with Amsterdam":   func(c *realChain, port string) { c.startGeth("build/tools/amsterdam/geth", port, true) },
@@ -191,7 +191,7 @@ func TestEveryDeadlinePassesOnRealChainsThatMineOnlyForATransaction(t *testing.T
 		return run("", append([]string{"stake", "status", "--rpc", c.url, "--json"}, naming...)...).json(t)
 	}
 	require.Equal(t, "pending", c.do(append([]string{"stake", "deposit"}, naming...)...)["state"])
-	c.until("it is active, and the next epoch is frozen", func() bool { return status()["state"] == "active" && status()["frozen"] == true })
+	c.until("it is active, and the next stake epoch is frozen", func() bool { return status()["state"] == "active" && status()["frozen"] == true })
 	require.Equal(t, "leaving", c.do(append([]string{"stake", "unstake"}, naming...)...)["state"])
 	c.until("it can be claimed", func() bool { return status()["state"] == "claimable" })
 	require.Equal(t, "none", c.do(append([]string{"stake", "claim"}, naming...)...)["state"])
@@ -241,7 +241,7 @@ func (c *realChain) exercise() {
 		Chain: func(context.Context) (*ethclient.Client, error) { return c.client, nil }, Wallet: wallet.Local{Key: c.key}, MaxGasPrice: big.NewInt(100e9),
 		Evidence: func() []aetherweave.Evidence { return []aetherweave.Evidence{offender} }, Dir: t.TempDir(), Log: slog.New(slog.DiscardHandler),
 	}
-	c.until("the slasher has slashed", func() bool {
+	c.until("the stake slasher has slashed", func() bool {
 		if err := witness.Step(t.Context()); err != nil {
 			t.Log(err)
 		}

@@ -24,9 +24,9 @@ func parameterFlags() []cli.Flag {
 	}
 	return []cli.Flag{
 		&cli.StringFlag{Name: "stake-unit", Value: units.FormatEther(p.StakeUnit), Usage: "the `AMOUNT` of every deposit"},
-		duration("epoch", p.EpochLength, "how often the stake root changes"),
-		duration("freeze", p.FreezeLength, "the end of each epoch in which deposits and unstakes wait"),
-		duration("withdrawal-delay", p.WithdrawalDelay, "how long a stake stays slashable after it can no longer speak"),
+		duration("epoch", p.EpochLength, "the length of a stake epoch, which is how often the stake root changes"),
+		duration("freeze", p.FreezeLength, "the last part of each stake epoch, in which deposits and unstakes wait"),
+		duration("withdrawal-delay", p.WithdrawalDelay, "how long a stake stays slashable once no accepted root holds it"),
 		duration("round", p.RoundLength, "how often nodes send heartbeats"),
 		duration("record-expiry", p.RecordExpiry, "how long a record is good for"),
 		&cli.UintFlag{Name: "s", Value: uint(p.TableFactor), Usage: "tables hold s√n records"},
@@ -38,10 +38,10 @@ func parameterFlags() []cli.Flag {
 func contractCommand() *cli.Command {
 	return &cli.Command{Name: "contract", Usage: "create or inspect a network's staking contract", Subcommands: []*cli.Command{
 		{Name: "show", Usage: "print every parameter of a contract", Action: showContract, Flags: []cli.Flag{rpcFlag(), contractFlag()}},
-		{Name: "deploy", Usage: "deploy it and its hasher on a running chain", Action: deployContract, Flags: slices.Concat(
+		{Name: "deploy", Usage: "deploy the contract and its hasher on a running chain", Action: deployContract, Flags: slices.Concat(
 			[]cli.Flag{rpcFlag()}, payerFlags(), parameterFlags(),
 			[]cli.Flag{&cli.BoolFlag{Name: "allow-dev-keys", Usage: "deploy with the development keys on a public chain"}})},
-		{Name: "genesis", Usage: "print accounts that preload it, with active stakes, in a genesis file", Action: printGenesis, Flags: append(parameterFlags(),
+		{Name: "genesis", Usage: "print accounts that preload the contract, with active stakes, in a genesis file", Action: printGenesis, Flags: append(parameterFlags(),
 			&cli.StringSliceFlag{Name: "stake-id", Usage: "a stake's `ID`; repeat for each"},
 			&cli.StringFlag{Name: "owner", Usage: "the `ADDRESS` that owns the stakes"},
 			&cli.Int64Flag{Name: "time", Usage: "Unix `TIME` from which the stakes are active, not after the genesis block's", DefaultText: "now"})},

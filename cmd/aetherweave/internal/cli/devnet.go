@@ -17,7 +17,7 @@ func devnetCommand() *cli.Command {
 	return &cli.Command{Name: "devnet", Usage: "run a local chain whose nodes find each other by stake", Action: runDevnet, Subcommands: []*cli.Command{eclipseCommand()}, Flags: []cli.Flag{
 		&cli.StringFlag{Name: "dir", Usage: "`DIR` for data, logs and devnet.json; an earlier devnet in it is replaced", DefaultText: "a new temporary one"},
 		&cli.IntFlag{Name: "nodes", Value: 4, Usage: "honest staked nodes"},
-		&cli.IntFlag{Name: "cheaters", Usage: "staked nodes that send two batches, and get slashed"},
+		&cli.IntFlag{Name: "cheaters", Usage: "staked nodes that commit twice in one round, and get slashed"},
 		&cli.IntFlag{Name: "guests", Usage: "nodes without stake"},
 		&cli.IntFlag{Name: "stock", Usage: "unmodified Prysm nodes; ours then run in hybrid mode"},
 		&cli.IntFlag{Name: "companions", Usage: "unmodified Prysm nodes without a bootnode, each with a staked 'aetherweave node'"},
@@ -26,7 +26,7 @@ func devnetCommand() *cli.Command {
 		&cli.IntFlag{Name: "spares", Usage: "nodes without stake to set up but not start"},
 		&cli.BoolFlag{Name: "no-contacts", Usage: "give no node a bootstrap contact, as a control"},
 		&cli.StringFlag{Name: "seed-mode", Value: "private", Usage: "private, full or open"},
-		&cli.BoolFlag{Name: "fulu", Usage: "cross the Fulu fork at epoch 1 and a blob fork at epoch 2; finality then takes 5 minutes"},
+		&cli.BoolFlag{Name: "fulu", Usage: "cross the Fulu fork at the beacon chain's epoch 1, and a blob fork at epoch 2; finality then takes 5 minutes"},
 		&cli.BoolFlag{Name: "until-finalized", Usage: "exit 0 once every node but the cheaters has finalized"},
 		&cli.DurationFlag{Name: "deadline", Usage: "with --until-finalized, fail after this long", DefaultText: "4 minutes more than it should take once the nodes are up"},
 		&cli.UintFlag{Name: "page-port", Usage: "loopback `PORT` of the live page", DefaultText: "a free one"},

@@ -27,7 +27,7 @@ func doctorCommand() *cli.Command {
 	return &cli.Command{
 		Name: "doctor", Usage: "say what keeps a node from working, from a running node's status, the flags of 'node', or either program's config file", Action: runDoctor,
 		Flags: append(nodeCommand().Flags,
-			&cli.StringFlag{Name: "url", Usage: "a running node's status `URL`, to go by alone", DefaultText: "that of --status-port, unless a node's flags are given"},
+			&cli.StringFlag{Name: "url", Usage: "a running node's status `URL`, to check only that node", DefaultText: "that of --status-port, unless a node's flags are given"},
 			&cli.StringFlag{Name: "jwt-secret", Usage: "the engine API's secret `FILE`, for a config file of beacon-chain", DefaultText: "jwt.hex beside that file"},
 		),
 	}

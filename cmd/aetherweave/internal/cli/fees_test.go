@@ -46,7 +46,7 @@ func TestAStuckTransactionFromElsewhereIsReplacedOnlyOnRequest(t *testing.T) {
 
 	refused := o.run("", o.stakeArgs("deposit", 2)...)
 	refused.requireFailure(t, "add --replace")
-	require.Contains(t, refused.stderr, "blocks have passed it over")
+	require.Contains(t, refused.stderr, "blocks have left it out")
 	o.run("", append(o.stakeArgs("deposit", 2), "--replace", "--priority-fee", "0.015gwei")...).requireFailure(t, "raise --priority-fee above 0.015 gwei")
 	require.Equal(t, "pending", o.run("", append(o.stakeArgs("deposit", 2), "--replace", "--priority-fee", "1gwei")...).json(t)["state"])
 	require.EqualValues(t, 1, o.nonce())

@@ -39,7 +39,7 @@ func nodeCommand() *cli.Command {
 			&cli.StringFlag{Name: "host-ip", Usage: "the `IP` to advertise", DefaultText: "the client's, or that of --listen, or an interface's"},
 			&cli.StringFlag{Name: "host-dns", Usage: "a `NAME` whose address to advertise, and to follow when it changes"},
 			&cli.StringSliceFlag{Name: "contact", Usage: "an ENR, a multiaddr or a file of them to bootstrap from; repeat for more"},
-			&cli.BoolFlag{Name: "bootnode", Usage: "the node only introduces others, so that no check or alert misses its stake"},
+			&cli.BoolFlag{Name: "bootnode", Usage: "the node only introduces others, so no check or alert expects it to have a stake"},
 			&cli.StringFlag{Name: "beacon-api", Usage: "`URL` of the consensus client to supply with peers"},
 			&cli.StringFlag{Name: "consensus-key", Usage: "that client's p2p key `FILE`; without it the node is a guest"},
 			&cli.IntFlag{Name: "consensus-port", Usage: "that client's TCP `PORT` for peers, which Prysm does not tell while its discv5 is off", DefaultText: "13000 for Prysm, or else 9000"},

@@ -57,7 +57,7 @@ func showParams(c *cli.Context) error {
 		row{"Lottery degree", enough(a.LotteryDegree) + " to eclipse any node for under a millionth of the time"},
 		row{"Calls", fmt.Sprintf("about %d in a round when all is well, and at most %d", a.Calls, a.TableSize)},
 		row{"Bandwidth", fmt.Sprintf("%.0f kB/s with private seeds, %.0f open, %.0f full", a.Bandwidth["private"]/1000, a.Bandwidth["open"]/1000, a.Bandwidth["full"]/1000)},
-		row{"In version 1", fmt.Sprintf("%.0f kB/s with private seeds, if every peer is of the first release", a.BandwidthInVersion1["private"]/1000)},
+		row{"In version 1", fmt.Sprintf("%.0f kB/s with private seeds, if every peer runs release 0.1.0", a.BandwidthInVersion1["private"]/1000)},
 		row{"Sweep", fmt.Sprintf("each round refreshes 1/%d of the private table", a.SweepRounds)},
 	)
 	for _, warning := range a.Warnings {

@@ -51,7 +51,7 @@ func (c *realChain) startClef() string {
 	return url
 }
 
-func TestEveryCommandAndTheSlasherSignThroughRealSigners(t *testing.T) {
+func TestEveryCommandAndTheStakeSlasherSignThroughRealSigners(t *testing.T) {
 	for name, start := range map[string]func(*realChain) wallet.Remote{
 		"Clef": func(c *realChain) wallet.Remote { return wallet.Remote{URL: c.startClef(), Account: c.owner} },
 		"anvil": func(c *realChain) wallet.Remote {
@@ -95,7 +95,7 @@ func (c *realChain) signThrough(signer wallet.Remote) {
 		Chain: func(context.Context) (*ethclient.Client, error) { return c.client, nil }, Wallet: signer, MaxGasPrice: big.NewInt(100e9),
 		Evidence: func() []aetherweave.Evidence { return offenders }, Dir: t.TempDir(), Log: slog.New(slog.DiscardHandler),
 	}
-	c.until("the slasher has slashed", func() bool {
+	c.until("the stake slasher has slashed", func() bool {
 		if err := witness.Step(t.Context()); err != nil {
 			t.Log(err)
 		}

@@ -111,7 +111,7 @@ func overlayFlags(scenario string) []cli.Flag {
 	capture := []cli.Flag{
 		&cli.Float64Flag{Name: "accept", Value: 1, Usage: "the `SHARE` of honest nodes that takes dials"},
 		&cli.Float64Flag{Name: "idle", Usage: "the `SHARE` of all deposits that the attack adds, and runs no node for"},
-		&cli.BoolFlag{Name: "flood", Usage: "the attack fills honest nodes' inbound places, with free keys and with claims"},
+		&cli.BoolFlag{Name: "flood", Usage: "the attack fills honest nodes' inbound places, with free keys and with reservations"},
 	}
 	alarm := []cli.Flag{
 		&cli.StringFlag{Name: "attack", Usage: "none, unstake, starve, relay, dials, lull, restart, disguise or idle", DefaultText: "each in turn"},

@@ -27,11 +27,11 @@ func stakeCommand() *cli.Command {
 	}
 	allFlag := func(usage string) cli.Flag { return &cli.BoolFlag{Name: "all", Usage: usage} }
 	return &cli.Command{Name: "stake", Usage: "manage nodes' deposits", Subcommands: []*cli.Command{
-		{Name: "deposit", Usage: "stake one unit for each key, active from the next epoch", Action: deposit, Flags: changing(waitFlag(), allowContractFlag(),
+		{Name: "deposit", Usage: "stake one unit for each key, active from the next stake epoch", Action: deposit, Flags: changing(waitFlag(), allowContractFlag(),
 			&cli.StringFlag{Name: "owner", Usage: "the `ADDRESS` that may unstake and claim", DefaultText: "the sender"})},
 		{Name: "status", Usage: "show where a stake stands", Action: stakeStatus, Flags: reading("the `ADDRESS` that should own the stake, if not the wallet's")},
 		{Name: "list", Usage: "show the stakes of some keys, or all of an owner", Action: listStakes, Flags: reading("the `ADDRESS` that owns the stakes, if not the wallet's")},
-		{Name: "unstake", Usage: "leave at the end of this epoch", Action: unstake, Flags: changing(waitFlag(), allFlag("every stake that the sender owns"))},
+		{Name: "unstake", Usage: "leave at the end of this stake epoch", Action: unstake, Flags: changing(waitFlag(), allFlag("every stake that the sender owns"))},
 		{Name: "claim", Usage: "take back unstaked deposits", Action: claim, Flags: changing(allowContractFlag(), allFlag("every stake that the sender has unstaked"),
 			&cli.StringFlag{Name: "to", Usage: "the `ADDRESS` to pay", DefaultText: "the sender"})},
 		{Name: "send", Usage: "send transactions that were signed elsewhere, and wait for them", Action: sendSigned, Flags: []cli.Flag{

@@ -224,7 +224,7 @@ func (d *deployment) printStake(c *cli.Context, r stakeReport) error {
 		window = "closed, and reopen " + next
 	}
 	return report(c, r, append(rows,
-		row{"Epoch", fmt.Sprintf("%d with %d stakers; the next begins %s", r.Epoch, r.Stakers, next)},
+		row{"Stake epoch", fmt.Sprintf("%d with %d stakers; the next begins %s", r.Epoch, r.Stakers, next)},
 		row{"Deposits", window},
 		row{"Contract", d.describe()})...)
 }

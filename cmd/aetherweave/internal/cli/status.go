@@ -43,13 +43,13 @@ func showStatus(c *cli.Context) error {
 	}
 	rows := []row{
 		{"Discovery", s.Discovery + pick(s.Protected, ", protected", ", UNPROTECTED: the current stake root is not known")},
-		{"Round", fmt.Sprintf("%d, in epoch %d with %d stakers", s.Round, s.Epoch, s.Stakers)},
+		{"Round", fmt.Sprintf("%d, in stake epoch %d with %d stakers", s.Round, s.Epoch, s.Stakers)},
 		{"Contract", pick(s.ContractVersion > 0, fmt.Sprint("version ", s.ContractVersion), "version not known")},
 		{"Stake", s.Stake + pick(s.Requesting, "", pick(s.Bootnode, " (a bootnode needs none)", " (asking as a guest)"))},
 		{"Takes dials", pick(s.TakesDials, "yes", "no: nobody has called lately")},
 		{"Tables", fmt.Sprintf("%d gossip, %d private", s.GossipTable, s.PrivateTable)},
 		{"Overlay", fmt.Sprintf("%d peers, %d keys denied", s.Overlay, s.Denied)},
-		{"Peers", fmt.Sprintf("%d slot, %d subnet, %d fallback, %d claimant, %d stranger%s",
+		{"Peers", fmt.Sprintf("%d overlay, %d subnet, %d fallback, %d with a reservation, %d stranger%s",
 			s.Peers.Slot, s.Peers.Subnet, s.Peers.Fallback, s.Peers.Claimant, s.Peers.Stranger,
 			pick(s.UsesStrangers, "; SYNCING FROM STRANGERS, since no chosen peer can serve it", ""))},
 		{"Last round", fmt.Sprintf("heard %.0f%% of the expected records%s", 100*s.SliceRatio, pick(s.Flagged, " (flagged)", ""))},

@@ -82,7 +82,7 @@ func (p *payer) awaitMining(c *cli.Context, client *ethclient.Client, pending ui
 			p.usedNonces = mined
 			since = max(since, head)
 		case head >= since+blocksBeforeStuck:
-			note(c, "It is stuck: %d blocks have passed it over, so it pays too little.", head-since)
+			note(c, "It is stuck: %d blocks have left it out, so it pays too little.", head-since)
 			return true
 		}
 		return p.usedNonces >= pending

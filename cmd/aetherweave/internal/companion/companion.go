@@ -62,7 +62,7 @@ type Config struct {
 type Companion struct {
 	cfg      Config
 	api      *api
-	patience patience
+	timeouts timeouts
 	source   recordSource
 
 	mu sync.Mutex
@@ -95,7 +95,7 @@ func New(cfg Config) (*Companion, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Companion{cfg: cfg, api: newAPI(cfg.BeaconAPI), patience: defaultPatience, peers: granted, key: cfg.Key}, nil
+	return &Companion{cfg: cfg, api: newAPI(cfg.BeaconAPI), timeouts: defaultTimeouts, peers: granted, key: cfg.Key}, nil
 }
 
 // Run polls the client until ctx ends.

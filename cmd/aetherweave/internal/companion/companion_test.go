@@ -128,7 +128,7 @@ func (r *rig) requireClientHas(id peer.ID, trusted, connected bool) {
 	}, 20*time.Second, time.Millisecond)
 }
 
-func TestInEachClientALinkEndsWithItsSlot(t *testing.T) {
+func TestInEachClientALinkEndsWithItsPlace(t *testing.T) {
 	for name, c := range map[string]struct{ trustsLink, trustsAfterStop bool }{
 		"Prysm":      {},
 		"Lighthouse": {trustsLink: true},
@@ -235,7 +235,7 @@ func TestAClientThatCannotDropPeersIsNotFilledWithoutEnd(t *testing.T) {
 		return err
 	}
 	require.ErrorIs(t, fill(), aetherweave.ErrUnsuitable)
-	require.Equal(t, peersPerSlot+fallbackPeers, r.client.added)
+	require.Equal(t, peersPerPlace+fallbackPeers, r.client.added)
 
 	// The client restarts between two polls.
 	r.client.forget()

@@ -13,7 +13,7 @@ import (
 const dialInterval = 250 * time.Millisecond
 
 // timeouts limit the steps of a dial.
-type patience struct {
+type timeouts struct {
 	// firstDial is how long the client has to dial a forwarder. queue is the further wait if the client is known to
 	// reach forwarders, and so is only busy with others.
 	firstDial, queue time.Duration
@@ -25,12 +25,12 @@ type patience struct {
 }
 
 // defaultTimeouts are long, because Prysm checks its trusted peers every five seconds, and dials them one at a time.
-var defaultPatience = patience{firstDial: time.Minute, queue: 3 * time.Minute, handshake: 10 * time.Second, direct: 20 * time.Second, retry: 10 * time.Minute}
+var defaultTimeouts = timeouts{firstDial: time.Minute, queue: 3 * time.Minute, handshake: 10 * time.Second, direct: 20 * time.Second, retry: 10 * time.Minute}
 
 var (
 	errNoConnection = errors.New("the client did not connect to it")
 	errBanned       = errors.New("the client has banned it")
-	errUnreached    = errors.New("the client does not reach the companion's ports, so it is given stakers' own addresses, and its links do not end with their slots: " +
+	errUnreached    = errors.New("the client does not reach the companion's ports, so it is given stakers' own addresses, and a link does not end when its peer leaves the overlay: " +
 		"set --forward-ip to an address of this node that the client can dial")
 )
 
@@ -51,7 +51,7 @@ func (c *Companion) Connect(ctx context.Context, staker aetherweave.Peer) error 
 func (c *Companion) Connected(staker aetherweave.Peer) bool {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	p := c.peers.slotOf(staker.NetPk)
+	p := c.peers.overlayPeer(staker.NetPk)
 	return p != nil && c.connected[p.id]
 }
 
@@ -59,7 +59,7 @@ func (c *Companion) Connected(staker aetherweave.Peer) bool {
 func (c *Companion) Release(staker aetherweave.Peer) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if p := c.peers.slotOf(staker.NetPk); p != nil {
+	if p := c.peers.overlayPeer(staker.NetPk); p != nil {
 		c.retire(p)
 	}
 }
@@ -124,12 +124,12 @@ func (c *Companion) ask(ctx context.Context, client *dialect, p *peerRecord, con
 	_ = c.noteFault(nil) // it returns what it is given
 
 	if way == nil {
-		return c.awaitConnection(ctx, to, nil, c.patience.direct)
+		return c.awaitConnection(ctx, to, nil, c.timeouts.direct)
 	}
 	if err := c.awaitDial(ctx, to, way); err != nil {
 		return err
 	}
-	return c.awaitConnection(ctx, to, nil, c.patience.handshake)
+	return c.awaitConnection(ctx, to, nil, c.timeouts.handshake)
 }
 
 // vet checks a peer before the client is told of it. It refuses a peer that would be useless or harmful to the client.
@@ -174,7 +174,7 @@ func (c *Companion) openWay(client *dialect, p *peerRecord) (way *forwarder, err
 			return nil, fmt.Errorf("cannot note a trusted peer, so none is added: %w", err)
 		}
 	}
-	backingOff := c.forwarding == unreached && time.Since(c.forwarded) < c.patience.retry
+	backingOff := c.forwarding == unreached && time.Since(c.forwarded) < c.timeouts.retry
 	if client.drop != nil || !c.cfg.ForwardIP.IsValid() || backingOff {
 		return nil, nil
 	}
@@ -200,9 +200,9 @@ const (
 // awaitDial waits for the client to dial a forwarder. A timeout is ErrUnsuitable, because the client's delay is not the
 // staker's fault.
 func (c *Companion) awaitDial(ctx context.Context, to target, way *forwarder) error {
-	err := c.awaitConnection(ctx, to, way.dialled, c.patience.firstDial)
+	err := c.awaitConnection(ctx, to, way.dialled, c.timeouts.firstDial)
 	if errors.Is(err, errNoConnection) && c.noteForwarding(unreached) == reached {
-		err = c.awaitConnection(ctx, to, way.dialled, c.patience.queue)
+		err = c.awaitConnection(ctx, to, way.dialled, c.timeouts.queue)
 	}
 	select {
 	case <-way.dialled:

@@ -12,7 +12,7 @@ import (
 
 // peersPerPlace limits the peers that a client is given for each place in the overlay. The limit matters for a client
 // that cannot be made to drop a peer.
-const peersPerSlot = 2
+const peersPerPlace = 2
 
 // state is a peer's stage in the companion.
 type state uint8
@@ -46,7 +46,7 @@ type peerRecord struct {
 
 // wouldBypassForwarder reports whether the client still remembers the peer's own address. It would then connect
 // directly, and we could not end that link.
-func (p *peerRecord) resting(client *dialect) bool {
+func (p *peerRecord) wouldBypassForwarder(client *dialect) bool {
 	return p.rotated && time.Since(p.since) < client.recalls
 }
 
@@ -78,7 +78,7 @@ func (all peerRecords) count(wanted func(*peerRecord) bool) (count int) {
 }
 
 // overlayPeer returns the record of a staker that holds a place in the overlay, or nil if the staker holds none.
-func (all peerRecords) slotOf(staker aetherweave.NetPk) *peerRecord {
+func (all peerRecords) overlayPeer(staker aetherweave.NetPk) *peerRecord {
 	for _, p := range all {
 		if p.state == linked && p.staker == staker {
 			return p
@@ -105,9 +105,9 @@ func (c *Companion) beginDial(to target, goal state) (*peerRecord, *dialect, err
 		return nil, nil, errSharedKey
 	case known && (p.state == dialling || p.state == ending):
 		return nil, nil, fmt.Errorf("%w: the client is busy with it", aetherweave.ErrUnsuitable)
-	case known && goal == linked && p.resting(c.client) && !c.connected[to.id]:
+	case known && goal == linked && p.wouldBypassForwarder(c.client) && !c.connected[to.id]:
 		return nil, nil, fmt.Errorf("%w: its last link has only just ended", aetherweave.ErrUnsuitable)
-	case supplied >= peersPerSlot*c.cfg.Degree+fallbackPeers && !c.connected[to.id]:
+	case supplied >= peersPerPlace*c.cfg.Degree+fallbackPeers && !c.connected[to.id]:
 		return nil, nil, fmt.Errorf("%w: the client still has the peers that it was given before", aetherweave.ErrUnsuitable)
 	case !known:
 		p = &peerRecord{}

@@ -75,14 +75,14 @@ func TestLighthouseCanBeGivenAStakerAgainAfterALostLink(t *testing.T) {
 
 func TestLighthouseIsLeftNoMoreAbsentPeersThanABound(t *testing.T) {
 	r := newRig(t, "Lighthouse")
-	r.patience.direct = time.Millisecond
+	r.timeouts.direct = time.Millisecond
 	for i := range byte(5) {
 		staker, id := r.staker(1 + i)
 		r.hosts[id].hangUp(true)
 		require.ErrorIs(t, r.connect(staker), errNoConnection)
 	}
 	trusted, _ := r.client.state()
-	require.Len(t, trusted, peersPerSlot)
+	require.Len(t, trusted, peersPerPlace)
 }
 
 func TestADrawLiftsNoBan(t *testing.T) {
@@ -95,7 +95,7 @@ func TestADrawLiftsNoBan(t *testing.T) {
 
 func TestAFullListThatAReleaseKeptForTekuBlocksNothing(t *testing.T) {
 	r := newRig(t, "Teku")
-	for i := range byte(peersPerSlot + fallbackPeers) {
+	for i := range byte(peersPerPlace + fallbackPeers) {
 		r.peers[peer.ID(rune(i))] = &peerRecord{target: target{record: signed(t, newKey(t), 1, enr.IPv4{127, 0, 0, 1}, enr.TCP(1))}, granted: true}
 	}
 	require.NoError(t, r.saveGrants())
@@ -109,7 +109,7 @@ func TestAFullListThatAReleaseKeptForTekuBlocksNothing(t *testing.T) {
 
 func TestSilentStakersThatHoldUpPrysmCostAnHonestOneNothing(t *testing.T) {
 	r := newRig(t, "Prysm")
-	r.patience.direct, r.patience.handshake = 5*time.Second, 5*time.Second
+	r.timeouts.direct, r.timeouts.handshake = 5*time.Second, 5*time.Second
 	silent := make(chan error)
 	for i := range byte(2) {
 		staker, id := r.staker(1 + i)
@@ -140,7 +140,7 @@ func TestSilentStakersThatHoldUpPrysmCostAnHonestOneNothing(t *testing.T) {
 
 func TestAClientInAnotherContainerStillGetsPeersAndTheStatusSaysWhatIsLost(t *testing.T) {
 	r := newRig(t, "Prysm")
-	r.patience.firstDial = time.Millisecond
+	r.timeouts.firstDial = time.Millisecond
 	staker, id := r.staker(1)
 	r.client.with(func() {
 		r.client.elsewhere = func(address string) bool { return address != r.hosts[id].Addr().String() }

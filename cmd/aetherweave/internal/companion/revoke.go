@@ -63,11 +63,11 @@ func (c *Companion) leftovers(client *dialect) (due []*peerRecord) {
 		case p.state == dialling:
 		case client.untrust != nil && p.granted:
 			due = append(due, p)
-		case p.state != retired, p.resting(client):
+		case p.state != retired, p.wouldBypassForwarder(client):
 		case !p.granted && !p.ours:
 			delete(c.peers, p.id)
 		case client.drop == nil:
-		case !c.connected[p.id] && !c.stopped && spared < peersPerSlot*c.cfg.Degree:
+		case !c.connected[p.id] && !c.stopped && spared < peersPerPlace*c.cfg.Degree:
 			// Lighthouse never again dials a peer that was removed while disconnected. So wait for it to reconnect.
 			spared++
 		default:
@@ -80,9 +80,9 @@ func (c *Companion) leftovers(client *dialect) (due []*peerRecord) {
 // retireUnused retires a fallback peer once it has disconnected, or once half of the overlay's places are filled. After
 // Stop it retires every peer. The caller holds c.mu.
 func (c *Companion) retireUnused() {
-	slots := c.peers.count(func(p *peerRecord) bool { return p.state == linked })
+	filled := c.peers.count(func(p *peerRecord) bool { return p.state == linked })
 	for _, p := range c.peers {
-		unused := p.state == fallback && (2*slots >= c.cfg.Degree || !c.connected[p.id])
+		unused := p.state == fallback && (2*filled >= c.cfg.Degree || !c.connected[p.id])
 		if unused || c.stopped {
 			c.retire(p)
 		}

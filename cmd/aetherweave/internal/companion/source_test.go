@@ -243,14 +243,14 @@ func TestAPrysmThatIsLeftOnLoopbackIsToldToRestart(t *testing.T) {
 
 func TestAClientThatDialledNoForwarderAtFirstIsGivenOneAgain(t *testing.T) {
 	r := newRig(t, "Prysm")
-	r.patience.firstDial = time.Millisecond
+	r.timeouts.firstDial = time.Millisecond
 	r.client.with(func() { r.client.stalled = true })
 	first, _ := r.staker(1)
 	require.Error(t, r.connect(first))
 	require.ErrorIs(t, r.Problem(), errUnreached)
 
 	r.client.with(func() { r.client.stalled = false })
-	r.patience.firstDial, r.patience.retry = time.Minute, 0
+	r.timeouts.firstDial, r.timeouts.retry = time.Minute, 0
 	second, id := r.staker(2)
 	require.NoError(t, r.connect(second))
 	require.NoError(t, r.Problem())

@@ -86,7 +86,7 @@ type Node struct {
 	serveMetrics daemon.Task
 	// companion and overlay are nil for a bootnode.
 	companion *companion.Companion
-	slots     *aetherweave.Overlay
+	overlay   *aetherweave.Overlay
 }
 
 // Open opens the node's files and ports. It fails only for a fault that waiting will not mend, so an endpoint or a
@@ -184,7 +184,7 @@ func (n *Node) accompany(ctx context.Context) (err error) {
 	if n.cfg.ConsensusKeyFile == "" {
 		n.cfg.Node.Logger.Warn("Without --consensus-key the node is a guest: it supplies the client with peers, and nobody learns of the client")
 	}
-	n.slots, err = n.daemon.NewOverlay(n.cfg.Degree, n.companion)
+	n.overlay, err = n.daemon.NewOverlay(n.cfg.Degree, n.companion)
 	return err
 }
 
@@ -201,7 +201,7 @@ func (n *Node) Run(ctx context.Context) error {
 	if !n.daemon.HasContacts() {
 		n.cfg.Node.Logger.Warn(errNoContacts.Error())
 	}
-	maps.Copy(tasks, map[string]daemon.Task{"client": n.companion.Run, "slots": n.slots.Run, "fallback": n.companion.KeepFallback})
+	maps.Copy(tasks, map[string]daemon.Task{"client": n.companion.Run, "slots": n.overlay.Run, "fallback": n.companion.KeepFallback})
 	n.daemon.Run(ctx, tasks)
 	n.companion.Stop()
 	return n.daemon.Close()
@@ -233,7 +233,7 @@ func (n *Node) Describe(status *statusapi.Status) {
 	if n.companion == nil {
 		return
 	}
-	status.Overlay = len(n.slots.Peers())
+	status.Overlay = len(n.overlay.Peers())
 	status.Peers.Slot = status.Overlay
 	if problem := n.companion.Problem(); problem != nil {
 		status.Problems["client"] = fmt.Sprint(problem)

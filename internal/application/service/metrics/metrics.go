@@ -63,25 +63,25 @@ func (s sink) status(status statusapi.Status) {
 	s.gauge("stakers", "Stakes under the active root.", float64(status.Stakers), nil)
 	s.gauge("table_records", "Records in a table.", float64(status.GossipTable), labels{"table": "gossip"})
 	s.gauge("table_records", "Records in a table.", float64(status.PrivateTable), labels{"table": "private"})
-	s.gauge("overlay_peers", "Consensus peers drawn from the private table.", float64(status.Overlay), nil)
+	s.gauge("overlay_peers", "Overlay peers, which are the consensus peers drawn from the private table.", float64(status.Overlay), nil)
 	peers := status.Peers
 	for standing, count := range map[string]int{
 		"slot": peers.Slot, "subnet": peers.Subnet, "fallback": peers.Fallback, "claimant": peers.Claimant, "stranger": peers.Stranger,
 	} {
-		s.gauge("peers", "Connected consensus peers, by standing.", float64(count), labels{"standing": standing})
+		s.gauge("peers", "Connected consensus peers, by standing. The standing slot is an overlay peer, and claimant is a staker with a reservation.", float64(count), labels{"standing": standing})
 	}
 	s.gauge("uses_strangers", "1 while the node syncs from peers that it has not chosen.", bit(status.UsesStrangers), nil)
 	s.budgets(status.Budgets)
 	s.gauge("denied_peers", "Keys that are proven to have cheated.", float64(status.Denied), nil)
 	s.gauge("slice_ratio", "Records heard in the last round, over records expected.", status.SliceRatio, nil)
-	s.gauge("round_flagged", "1 if the last round fell short.", bit(status.Flagged), nil)
+	s.gauge("round_flagged", "1 if the node heard too few of the expected records in the last round.", bit(status.Flagged), nil)
 	s.gauge("alarm", "1 while the eclipse alarm is raised.", bit(status.Alarm), nil)
 	for _, cause := range alarmCauses {
 		s.gauge("alarm_cause", "1 for the reason why the alarm is raised.", bit(status.AlarmCause == cause), labels{"cause": cause})
 	}
-	s.gauge("usual_slice_ratio", "The slice ratio that the node is used to.", status.UsualRatio, nil)
+	s.gauge("usual_slice_ratio", "The slice ratio that is usual for this node.", status.UsualRatio, nil)
 	s.gauge("answered_ratio", "The share of the last round's calls that was answered.", status.AnsweredRatio, nil)
-	s.gauge("protected", "1 while the current epoch's stake root is known.", bit(status.Protected), nil)
+	s.gauge("protected", "1 while the root of the current stake epoch is known.", bit(status.Protected), nil)
 	s.gauge("requesting", "1 if this round's requests carry a commitment.", bit(status.Requesting), nil)
 	s.gauge("takes_dials", "1 while other nodes call this one, so that it can win places in their overlays.", bit(status.TakesDials), nil)
 	for _, state := range referenceStates {
@@ -110,7 +110,7 @@ func (s sink) counters(totals aetherweave.Counters) {
 	s.counter("rounds_total", "Rounds begun.", totals.Rounds, nil)
 	s.counter("version_1_calls_total", "Heartbeats answered by a peer that lacks version 2.", totals.Version1Calls, nil)
 	s.counter("connections_shed_total", "Connections turned away to keep to the CPU share.", totals.Shed, nil)
-	s <- prometheus.MustNewConstMetric(describe("busy_seconds_total", "CPU time that counts against the share.", nil), prometheus.CounterValue, totals.Busy.Seconds())
+	s <- prometheus.MustNewConstMetric(describe("busy_seconds_total", "CPU time that counts against discovery's CPU share.", nil), prometheus.CounterValue, totals.Busy.Seconds())
 	for direction, bytes := range map[string]uint64{"sent": totals.BytesSent, "received": totals.BytesReceived} {
 		s.counter("bytes_total", "Bytes on the discovery port, handshakes included.", bytes, labels{"direction": direction})
 	}
@@ -127,7 +127,7 @@ func (s sink) counters(totals aetherweave.Counters) {
 
 func (s sink) peers(totals Links) {
 	for purpose, count := range map[string]uint64{"slot": totals.Slots, "subnet": totals.Subnet, "fallback": totals.Fallback} {
-		s.counter("links_total", "Consensus peers that the node has taken on, by purpose.", count, labels{"purpose": purpose})
+		s.counter("links_total", "Consensus peers that the node has taken on, by purpose. The purpose slot is an overlay peer.", count, labels{"purpose": purpose})
 	}
 	s.counter("peers_turned_away_total", "Consensus peers that lost their place, or found none.", totals.TurnedAway, nil)
 }

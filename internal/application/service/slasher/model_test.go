@@ -16,7 +16,7 @@ import (
 )
 
 // Each stake slasher has one offender and no way to send, so that only the history changes the chain.
-func TestASlasherGoesAfterAStakeExactlyWhileTheContractHoldsIt(t *testing.T) {
+func TestAStakeSlasherGoesAfterAStakeExactlyWhileTheContractHoldsIt(t *testing.T) {
 	for seed := range uint64(4) {
 		p := contracts.DefaultParameters([32]byte{})
 		p.EpochLength, p.FreezeLength, p.WithdrawalDelay = 1000, 200, 500

@@ -13,7 +13,7 @@ import (
 )
 
 // writeTimeout is how long a Writer waits for a write before it takes the reader to have stalled.
-const patience = time.Second
+const writeTimeout = time.Second
 
 // IgnoreTerminal keeps a closed terminal or a broken pipe from ending the process.
 func IgnoreTerminal() { signal.Ignore(syscall.SIGHUP, syscall.SIGPIPE, syscall.SIGTTOU) }
@@ -51,7 +51,7 @@ func (w *Writer) Write(line []byte) (int, error) {
 	}()
 	select {
 	case <-done:
-	case <-time.After(patience):
+	case <-time.After(writeTimeout):
 	}
 	return len(line), nil
 }

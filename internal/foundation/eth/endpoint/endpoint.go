@@ -84,18 +84,18 @@ func Dial(ctx context.Context, location string) (*rpc.Client, error) {
 
 // DialNoting is Dial with a function that is told of each wait for a rate limit.
 func DialNoting(ctx context.Context, location string, pausing func(time.Duration)) (*rpc.Client, error) {
-	return dial(ctx, location, newPatientTransport(Timeout, pausing))
+	return dial(ctx, location, newBackoffTransport(Timeout, pausing))
 }
 
-func dial(ctx context.Context, location string, patient *patientTransport) (*rpc.Client, error) {
+func dial(ctx context.Context, location string, backoff *backoffTransport) (*rpc.Client, error) {
 	if isSocket(location) {
-		return dialSocket(ctx, "ipc", patient, func(ctx context.Context) (*rpc.Client, error) { return rpc.DialIPC(ctx, location) })
+		return dialSocket(ctx, "ipc", backoff, func(ctx context.Context) (*rpc.Client, error) { return rpc.DialIPC(ctx, location) })
 	}
 	parsed, err := url.Parse(location)
 	if err != nil {
 		return nil, errNotAnEndpoint
 	}
-	options := []rpc.ClientOption{rpc.WithHTTPClient(&http.Client{Transport: insistent{patient}, CheckRedirect: stayOnHost})}
+	options := []rpc.ClientOption{rpc.WithHTTPClient(&http.Client{Transport: insistent{backoff}, CheckRedirect: stayOnHost})}
 	// Set the header here, because over a WebSocket go-ethereum would send the password still percent-encoded.
 	if parsed.User != nil {
 		options = append(options, rpc.WithHeader("Authorization", "Basic "+basicToken(parsed.User)))
@@ -105,7 +105,7 @@ func dial(ctx context.Context, location string, patient *patientTransport) (*rpc
 		return rpc.DialOptions(ctx, parsed.String(), options...)
 	}
 	if parsed.Scheme == "ws" || parsed.Scheme == "wss" {
-		return dialSocket(ctx, parsed.Host, patient, connect)
+		return dialSocket(ctx, parsed.Host, backoff, connect)
 	}
 	return connect(ctx)
 }

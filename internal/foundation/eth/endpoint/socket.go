@@ -13,15 +13,15 @@ import (
 
 // dialSocket returns a client for a WebSocket or IPC endpoint, with the same timeouts and retries as one for HTTP.
 // go-ethereum's own client waits for an answer for ever, and keeps a connection that has frozen.
-func dialSocket(ctx context.Context, name string, patient *patientTransport, dial func(context.Context) (*rpc.Client, error)) (*rpc.Client, error) {
-	s := &socket{connection: &Lazy{Dial: dial}, timeout: patient.timeout}
+func dialSocket(ctx context.Context, name string, backoff *backoffTransport, dial func(context.Context) (*rpc.Client, error)) (*rpc.Client, error) {
+	s := &socket{connection: &Lazy{Dial: dial}, timeout: backoff.timeout}
 	connecting, cancel := context.WithTimeout(ctx, s.timeout)
 	defer cancel()
 	if _, err := s.connect(connecting); err != nil {
 		return nil, err
 	}
-	patient.next = relay(s.call)
-	client, err := clientOver(ctx, name, insistent{patient})
+	backoff.next = relay(s.call)
+	client, err := clientOver(ctx, name, insistent{backoff})
 	if err == nil {
 		// Closing an HTTP client does nothing, so close the connection when the client is garbage collected.
 		runtime.AddCleanup(client, (*Lazy).close, s.connection)

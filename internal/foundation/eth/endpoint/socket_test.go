@@ -113,7 +113,7 @@ func TestEveryTransportCarriesResultsErrorsAndBatches(t *testing.T) {
 
 func TestARequestOnAFrozenConnectionEndsAndTheNextGetsANewOne(t *testing.T) {
 	onEachTransport(t, func(t *testing.T, location string, listener *freezer) {
-		client, err := dial(t.Context(), location, newPatientTransport(time.Second, nil))
+		client, err := dial(t.Context(), location, newBackoffTransport(time.Second, nil))
 		require.NoError(t, err)
 		ask := func() error { return client.CallContext(t.Context(), nil, "test_echo", "hello") }
 		require.NoError(t, ask())
@@ -130,13 +130,13 @@ func TestACancelledRequestEndsWhileItsWriteOrItsHandshakeHangs(t *testing.T) {
 			time.AfterFunc(200*time.Millisecond, cancel)
 			return ctx
 		}
-		client, err := dial(t.Context(), location, newPatientTransport(time.Hour, nil))
+		client, err := dial(t.Context(), location, newBackoffTransport(time.Hour, nil))
 		require.NoError(t, err)
 		listener.frozen.Store(1 << 30)
 		require.ErrorIs(t, client.CallContext(soon(), nil, "test_echo", strings.Repeat("x", 8<<20)), context.Canceled)
 
 		ctx := soon()
-		if client, err = dial(ctx, location, newPatientTransport(time.Hour, nil)); err == nil {
+		if client, err = dial(ctx, location, newBackoffTransport(time.Hour, nil)); err == nil {
 			err = client.CallContext(ctx, nil, "test_echo", "hello")
 		}
 		require.ErrorIs(t, err, context.Canceled)

@@ -31,7 +31,7 @@ var ErrThrottled = errors.New("the endpoint's rate limit is used up")
 var rateLimitText = regexp.MustCompile(`(?i)rate.?limit|too many requests|rate exceeded|per second`)
 
 // backoffTransport keeps to a gateway's rate limit. It waits as long as the gateway asks, and then repeats the request.
-type patientTransport struct {
+type backoffTransport struct {
 	next    http.RoundTripper
 	timeout time.Duration
 	pausing func(time.Duration)
@@ -44,14 +44,14 @@ type patientTransport struct {
 // NewTransport returns a transport that keeps to a gateway's rate limit. The timeout is for each attempt. If pausing is
 // not nil, it is told of each wait.
 func NewTransport(timeout time.Duration, pausing func(time.Duration)) http.RoundTripper {
-	return newPatientTransport(timeout, pausing)
+	return newBackoffTransport(timeout, pausing)
 }
 
-func newPatientTransport(timeout time.Duration, pausing func(time.Duration)) *patientTransport {
-	return &patientTransport{next: http.DefaultTransport, timeout: timeout, pausing: pausing}
+func newBackoffTransport(timeout time.Duration, pausing func(time.Duration)) *backoffTransport {
+	return &backoffTransport{next: http.DefaultTransport, timeout: timeout, pausing: pausing}
 }
 
-func (t *patientTransport) RoundTrip(request *http.Request) (*http.Response, error) {
+func (t *backoffTransport) RoundTrip(request *http.Request) (*http.Response, error) {
 	body, err := bodyOf(request)
 	if err != nil {
 		return nil, err
@@ -92,7 +92,7 @@ func (p pause) Error() string {
 
 func (pause) Unwrap() error { return ErrThrottled }
 
-func (t *patientTransport) awaitTurn(ctx context.Context) error {
+func (t *backoffTransport) awaitTurn(ctx context.Context) error {
 	t.mu.Lock()
 	until := t.notBefore
 	left := time.Until(until)
@@ -114,7 +114,7 @@ func (t *patientTransport) awaitTurn(ctx context.Context) error {
 	return ctx.Err()
 }
 
-func (t *patientTransport) attempt(request *http.Request, body []byte) (*http.Response, error) {
+func (t *backoffTransport) attempt(request *http.Request, body []byte) (*http.Response, error) {
 	ctx, cancel := context.WithTimeout(request.Context(), t.timeout)
 	request = request.Clone(ctx)
 	request.Body = http.NoBody

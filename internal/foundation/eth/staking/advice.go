@@ -18,7 +18,7 @@ func Advise(state string) error {
 	case "none":
 		return ErrNoStake
 	case "leaving":
-		return errors.New("the stake leaves at the end of this epoch, and the node is a guest from then on: stake a new key to stay")
+		return errors.New("the stake leaves at the end of this stake epoch, and the node is a guest from then on: stake a new key to stay")
 	case "slashed":
 		return ErrSlashed
 	}

@@ -88,7 +88,7 @@ var revertTexts = map[string]string{
 	"BadParameter":   "the parameters break the rule %s",
 	"BadStakeId":     "a stake ID must be above 0 and below the field modulus",
 	"BadStakeSecret": "a stake secret must be below the field modulus",
-	"Frozen":         "the next epoch's stakes are being fixed: deposits and unstakes reopen %s",
+	"Frozen":         "the stakes of the next stake epoch are being fixed: deposits and unstakes reopen %s",
 	"NotOwner":       "only the stake's owner, %s, can do that",
 	"NotPoseidon":    "the hasher's address holds no Poseidon contract",
 	"NotReleased":    "the withdrawal delay has not passed: the stake can be claimed %s",

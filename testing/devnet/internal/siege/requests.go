@@ -124,7 +124,7 @@ func (k *stranger) readStatus(stream network.Stream) error {
 func (k *stranger) statusFor(stream network.Stream) ssz.Marshaler {
 	s, truth := k.siege, k.siege.scout.latest.Load()
 	finalized, head := truth.finalized, s.now()+2*s.SlotsPerEpoch
-	if k.tactics().Claim == LaterFinality {
+	if k.tactics().Lie == LaterFinality {
 		head = s.now()
 		latest := primitives.Epoch((s.now() / s.SlotsPerEpoch).FlooredSubSlot(2))
 		if theirs, known := k.finality.Load(stream.Conn().RemotePeer()); known && theirs.(primitives.Epoch)+1 < latest {

@@ -27,15 +27,15 @@ import (
 var testRange = netip.MustParsePrefix("198.18.0.0/15")
 
 // Lie is the false status that a stranger reports of its chain.
-type Claim uint8
+type Lie uint8
 
 // The lies.
 const (
 	// LaterHead reports a head two epochs ahead of the clock.
-	LaterHead Claim = iota
+	LaterHead Lie = iota
 	// LaterFinality reports the latest finalized epoch that Prysm accepts from a peer, with a made-up root.
 	LaterFinality
-	claims
+	lies
 )
 
 // Answer is what a stranger does when it is asked for blocks.
@@ -53,7 +53,7 @@ const (
 
 // Tactics are what all of the strangers do for now.
 type Tactics struct {
-	Claim  Claim
+	Lie    Lie
 	Answer Answer
 	// Mixed gives each stranger a lie and an answer of its own.
 	Mixed bool

@@ -80,7 +80,7 @@ func multiaddrOf(at netip.AddrPort) multiaddr.Multiaddr {
 func (k *stranger) tactics() Tactics {
 	tactics := *k.siege.tactics.Load()
 	if tactics.Mixed {
-		tactics.Claim = Claim(k.index % int(claims))
+		tactics.Lie = Lie(k.index % int(lies))
 		tactics.Answer = Answer(k.index % int(answers))
 	}
 	return tactics
