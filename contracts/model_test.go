@@ -31,7 +31,8 @@ var taker, refuser = common.Address{0x7a}, common.Address{0x7b}
 
 func (m *model) advance(seconds uint64) {
 	for range seconds {
-		if m.now++; m.now%epoch == epoch-freeze {
+		m.now++
+		if m.now%epoch == epoch-freeze {
 			m.fixed = append(m.fixed, slices.Clone(m.leaves))
 		}
 	}

@@ -56,7 +56,8 @@ func TestEachRoleGetsItsImageKeysAndFlags(t *testing.T) {
 		for _, param := range p.ExtraParams {
 			require.Regexp(t, `^--[\w=/.-]+$`, param, "the launcher joins them for a shell, unquoted")
 		}
-		if wallet := mounted(t, r, p, "aetherweave-wallet"); i < 3 {
+		wallet := mounted(t, r, p, "aetherweave-wallet")
+		if i < 3 {
 			key, err := crypto.HexToECDSA(wallet)
 			require.NoError(t, err)
 			require.Positive(t, alloc[crypto.PubkeyToAddress(key.PublicKey)].Balance.Sign())

@@ -114,7 +114,8 @@ func TestTheKurtosisPackagesNetworkRunsAsItsLauncherWouldStartIt(t *testing.T) {
 		members, r.manifest.Nodes = append(members, m), append(r.manifest.Nodes, c.describe(m))
 		start(m, "geth", c.gethCommand(m))
 		require.NoError(t, r.await(t.Context(), m.name, m.path("geth.log"), func() bool { return gethAnswers(t.Context(), url(m.ethRPC, "")) }))
-		if start(m, "beacon", container(t, c, m, recording, recording.Participants[i], bootstrap)); i == 0 {
+		start(m, "beacon", container(t, c, m, recording, recording.Participants[i], bootstrap))
+		if i == 0 {
 			bootstrap = []string{"--bootstrap-node=" + ready(t, r, m)}
 		}
 	}

@@ -119,7 +119,8 @@ func (m *Manifest) survey(ctx context.Context) *page {
 		node := &p.Nodes[i]
 		status := node.Observation.Status
 		// A node that is cut off keeps an old count.
-		if p.Round = max(p.Round, status.Round); status.Protected {
+		p.Round = max(p.Round, status.Round)
+		if status.Protected {
 			p.Stakers = max(p.Stakers, status.Stakers)
 		}
 		p.Finalized, p.HeadSlot = max(p.Finalized, node.Finalized), max(p.HeadSlot, node.HeadSlot)
@@ -161,7 +162,8 @@ func (n *pageNode) ask(ctx context.Context) {
 	type identity struct {
 		PeerID string `json:"peer_id"`
 	}
-	if n.Observation = n.Observe(ctx); !n.Up {
+	n.Observation = n.Observe(ctx)
+	if !n.Up {
 		return
 	}
 	// A node that stops answering now is drawn without links.

@@ -90,7 +90,8 @@ func laySpread(t *testing.T, cfg Config) *spread {
 	}
 	s.beacons, s.geths = make([]*process, len(s.members)), make([]*process, len(s.members))
 	t.Cleanup(func() {
-		if s.stopAll(); t.Failed() {
+		s.stopAll()
+		if t.Failed() {
 			t.Log("The logs are in", cfg.Dir)
 		} else {
 			require.NoError(t, os.RemoveAll(cfg.Dir))

@@ -52,7 +52,8 @@ func start(t *testing.T, argv ...string) *process {
 	}()
 	t.Cleanup(func() {
 		p.interrupt(t)
-		if output := p.output(); t.Failed() {
+		output := p.output()
+		if t.Failed() {
 			t.Logf("%s:\n%s", filepath.Base(argv[0]), output[max(len(output)-4000, 0):])
 		}
 	})

@@ -129,7 +129,8 @@ func TestTheDoctorNamesEachFaultAndChangesNothing(t *testing.T) {
 		return "rpc=" + chain.Gateway(func(method string, ask func() testchain.Answer) testchain.Answer {
 			mu.Lock()
 			defer mu.Unlock()
-			if asked = append(asked, method); method == lacks {
+			asked = append(asked, method)
+			if method == lacks {
 				return testchain.Answer{Error: &testchain.Fault{Code: -32601, Message: "no such method"}}
 			}
 			return ask()

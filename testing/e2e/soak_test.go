@@ -40,7 +40,8 @@ func measureUsage(t *testing.T, node devnet.Node) usage {
 	for range 6 {
 		var ours, all int
 		for _, sample := range readProfile(t, node.Pprof+"goroutine").Sample {
-			if all += int(sample.Value[0]); len(sample.Label["aetherweave"]) > 0 {
+			all += int(sample.Value[0])
+			if len(sample.Label["aetherweave"]) > 0 {
 				ours += int(sample.Value[0])
 			}
 		}

@@ -73,7 +73,8 @@ func background(t *testing.T, program string, args ...string) {
 	require.NoError(t, command.Start())
 	t.Cleanup(func() {
 		_ = command.Wait()
-		if output, _ := os.ReadFile(log.Name()); t.Failed() {
+		output, _ := os.ReadFile(log.Name())
+		if t.Failed() {
 			t.Logf("%s:\n%s", program, output[max(len(output)-3000, 0):])
 		}
 	})
@@ -91,7 +92,8 @@ func (c *realChain) startGeth(program, port string, amsterdam bool) {
 	var genesis map[string]any
 	require.NoError(c.t, json.Unmarshal(dump, &genesis))
 	config := genesis["config"].(map[string]any)
-	if delete(config, "bogotaTime"); amsterdam {
+	delete(config, "bogotaTime")
+	if amsterdam {
 		config["amsterdamTime"] = 0
 	}
 	genesis["gasLimit"] = hexutil.EncodeUint64(60e6)

@@ -22,7 +22,8 @@ func confirm(c *cli.Context, question string) error {
 	}
 	fmt.Fprint(c.App.ErrWriter, question+" [y/N] ")
 	answer, err := interruptible(c, func() (string, error) { return readLine(c.App.Reader) })
-	if answer = strings.ToLower(strings.TrimSpace(answer)); answer == "y" || answer == "yes" {
+	answer = strings.ToLower(strings.TrimSpace(answer))
+	if answer == "y" || answer == "yes" {
 		return nil
 	}
 	if err != nil {

@@ -62,7 +62,8 @@ func readEvidence(path string) (list []aetherweave.Evidence, err error) {
 	if err != nil {
 		return nil, err
 	}
-	if text = strings.TrimSpace(text); !strings.HasPrefix(text, "[") {
+	text = strings.TrimSpace(text)
+	if !strings.HasPrefix(text, "[") {
 		text = "[" + text + "]"
 	}
 	if err := json.Unmarshal([]byte(text), &list); err != nil {

@@ -238,7 +238,8 @@ func (d *deployment) printList(c *cli.Context, reports []stakeReport) error {
 		if r.Squatted {
 			note(c, "WARNING: %s: %s.", r.StakeID, squatted(*r.Owner))
 		}
-		if reports[i].Error = failureOf(r.err); r.err != nil {
+		reports[i].Error = failureOf(r.err)
+		if r.err != nil {
 			failed = append(failed, r.err)
 			text += ". FAILED: " + reports[i].Error.Message
 		}

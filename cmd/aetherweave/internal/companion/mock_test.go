@@ -212,7 +212,8 @@ func (m *mock) handshake(id peer.ID, address string) (net.Conn, bool) {
 	}
 	var greeting string
 	_ = conn.SetReadDeadline(time.Now().Add(10 * time.Second))
-	if _, _ = fmt.Fscanln(conn, &greeting); greeting != id.String() {
+	_, _ = fmt.Fscanln(conn, &greeting)
+	if greeting != id.String() {
 		_ = conn.Close()
 		return nil, false
 	}

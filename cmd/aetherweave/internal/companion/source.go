@@ -75,18 +75,21 @@ func (c *Companion) buildRecord(ctx context.Context, client *dialect, said ident
 	}
 
 	host, told := c.hostIn(said)
-	if r.probed = !told; r.probed {
+	r.probed = !told
+	if r.probed {
 		if host, r.fault = s.prober.locate(ctx, c.probeHosts(), cmp.Or(c.cfg.ConsensusPort, client.port)); r.fault != nil {
 			return r
 		}
 		r.portFault = c.loopbackFault(host)
 	}
 	id, err := nodeID(host.id)
-	if r.fault = err; err != nil {
+	r.fault = err
+	if err != nil {
 		return r
 	}
 	subnets, err := subnetEntries(said, s.schedule)
-	if r.fault = err; err != nil {
+	r.fault = err
+	if err != nil {
 		return r
 	}
 	r.Node = s.number(id, slices.Concat(fork, subnets, c.addressEntries(host, said)))

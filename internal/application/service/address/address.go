@@ -170,7 +170,8 @@ func (k *Keeper) mapPorts() error {
 			failures = append(failures, fmt.Errorf("map %s port %d: %w", port.Protocol, port.Number, err))
 			continue
 		}
-		if k.granted[i] = outside; !mapped || outside != wanted {
+		k.granted[i] = outside
+		if !mapped || outside != wanted {
 			k.Log.Info("Mapped a port", "protocol", port.Protocol, "port", port.Number, "outside", outside)
 		}
 		k.Local.Set(port.Entry(outside))

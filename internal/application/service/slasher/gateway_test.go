@@ -65,7 +65,8 @@ func TestASlashThatThePoolRefusesIsAProblemUntilItIsTaken(t *testing.T) {
 func TestASlashThatAGatewayPassedOnAndDeniedIsPaidForOnce(t *testing.T) {
 	w := newWitness(t)
 	s := w.startThrough(func(method string, ask func() testchain.Answer) testchain.Answer {
-		if answer := ask(); method != "eth_sendRawTransaction" {
+		answer := ask()
+		if method != "eth_sendRawTransaction" {
 			return answer
 		}
 		return testchain.Answer{Error: &testchain.Fault{Code: -32000, Message: "already known"}}

@@ -12,7 +12,8 @@ type Base struct{ location url.URL }
 // ParseBase parses an API's URL, which may lack its scheme. It cuts off any route at the end. All routes start with
 // root.
 func ParseBase(text, root string) (Base, error) {
-	if text = strings.TrimSpace(text); !strings.Contains(text, "://") {
+	text = strings.TrimSpace(text)
+	if !strings.Contains(text, "://") {
 		text = "http://" + text
 	}
 	location, err := url.Parse(text)
