@@ -186,7 +186,8 @@ func (n *lodestarNet) requireGossip() {
 	})
 }
 
-// requireNewcomerSyncs starts a node of ours at genesis, with no route to a staker. It learns of Lodestar from the companion.
+// requireNewcomerSyncs starts a node of ours at genesis, with no route to a staker. It learns of Lodestar from the
+// companion.
 // Lodestar hangs up on a peer whose status has a finalized root other than zero at epoch 0.
 func (n *lodestarNet) requireNewcomerSyncs() {
 	for i := range lodestarStakers {

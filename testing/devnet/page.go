@@ -118,8 +118,8 @@ func (m *Manifest) survey(ctx context.Context) *page {
 	for i := range p.Nodes {
 		node := &p.Nodes[i]
 		status := node.Observation.Status
-		// A node that is cut off keeps an old count.
 		p.Round = max(p.Round, status.Round)
+		// A node that is cut off keeps an old count of stakers.
 		if status.Protected {
 			p.Stakers = max(p.Stakers, status.Stakers)
 		}

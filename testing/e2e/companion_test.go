@@ -108,7 +108,8 @@ func withoutFlags(argv []string, names ...string) []string {
 	})
 }
 
-// restartAsDocumented replaces the devnet's client and its companion. The client makes a new key, so no earlier record leads to it.
+// restartAsDocumented replaces the devnet's client and its companion. The client makes a new key, so no earlier record
+// leads to it.
 func (net *network) restartAsDocumented(node devnet.Node) (prysm []string, client *process) {
 	t := net.t
 	signal(t, node.CompanionPID, syscall.SIGTERM)

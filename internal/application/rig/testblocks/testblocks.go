@@ -59,7 +59,8 @@ func WithPayloads(transactions [][]byte) map[string]ssz.Marshaler {
 	}
 }
 
-// WithoutPayloads returns a block of each fork before Bellatrix. Their exits fill the bytes where later forks have offsets.
+// WithoutPayloads returns a block of each fork before Bellatrix. Their exits fill the bytes where later forks have
+// offsets.
 func WithoutPayloads() map[string]ssz.Marshaler {
 	var exits []*ethpb.SignedVoluntaryExit
 	for range 16 {

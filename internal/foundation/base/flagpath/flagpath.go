@@ -30,7 +30,8 @@ func Expand(path string) string {
 	return filepath.Join(home, rest)
 }
 
-// DefaultDataDir is Prysm's default for --datadir, so that both programs find the same key. It is empty for a user without a home.
+// DefaultDataDir is Prysm's default for --datadir, so that both programs find the same key. It is empty for a user
+// without a home.
 func DefaultDataDir() string {
 	home, err := homeOf("")
 	switch {

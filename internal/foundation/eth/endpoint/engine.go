@@ -21,7 +21,8 @@ type Engine struct {
 	account string
 }
 
-// ParseEngine reads a value of Prysm's --execution-endpoint. A comma may be followed by "Basic user:password" or by "Bearer secret".
+// ParseEngine reads a value of Prysm's --execution-endpoint. A comma may be followed by "Basic user:password" or by
+// "Bearer secret".
 func ParseEngine(value string) *Engine {
 	location, authorization, _ := strings.Cut(value, ",")
 	engine := &Engine{location: strings.TrimSpace(location)}

@@ -70,7 +70,8 @@ func (b Batch) Encode() ([]byte, error) {
 	return append(data, '\n'), err
 }
 
-// canonical is the text that the Builder hashes. An object is the list of its sorted keys, and then each value with a comma.
+// canonical is the text that the Builder hashes. An object is the list of its sorted keys, and then each value with a
+// comma.
 func canonical(value json.RawMessage) string {
 	var parts []string
 	switch value[0] {

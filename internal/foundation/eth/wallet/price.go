@@ -63,7 +63,8 @@ func (d *Draft) Sign(key *ecdsa.PrivateKey) (*types.Transaction, error) {
 	return types.SignNewTx(key, types.LatestSignerForChainID(d.ChainID), &d.DynamicFeeTx)
 }
 
-// Prepare prices a creation or a call to the staking contract, and gives it the sender's next nonce. A call that would revert fails here.
+// Prepare prices a creation or a call to the staking contract, and gives it the sender's next nonce. A call that would
+// revert fails here.
 func Prepare(ctx context.Context, client *ethclient.Client, call ethereum.CallMsg) (*Draft, error) {
 	gas, err := estimate(ctx, client, call)
 	if err != nil {
