@@ -24,7 +24,7 @@ import (
 // The ring of nodes, in the units of the page's SVG.
 const (
 	ringCentre, ringRadius = 200, 140
-	// A node's strangers crowd around it in rings of so many.
+	// A node's strangers are drawn around it in rings of crowdRing dots.
 	crowdRadius, crowdGap, crowdRing = 35, 5, 36
 )
 
@@ -62,7 +62,7 @@ type pageNode struct {
 // ShortHead is the start of the head's root, which tells two forks apart.
 func (n pageNode) ShortHead() string { return n.HeadRoot.Hex()[2:8] }
 
-// Polls is the length of its timeline.
+// Polls is the length of the node's timeline.
 func (n pageNode) Polls() (polls int) {
 	for _, s := range n.Timeline {
 		polls += s.Length
@@ -118,8 +118,9 @@ func (m *Manifest) survey(ctx context.Context) *page {
 	for i := range p.Nodes {
 		node := &p.Nodes[i]
 		status := node.Observation.Status
-		// A node that is cut off keeps an old count.
-		if p.Round = max(p.Round, status.Round); status.Protected {
+		p.Round = max(p.Round, status.Round)
+		// A node that is cut off keeps an old count of stakers.
+		if status.Protected {
 			p.Stakers = max(p.Stakers, status.Stakers)
 		}
 		p.Finalized, p.HeadSlot = max(p.Finalized, node.Finalized), max(p.HeadSlot, node.HeadSlot)
@@ -156,12 +157,13 @@ func count(set bool) int {
 	return 0
 }
 
-// ask takes the links from the beacon API, since the status route names no peer.
+// ask observes the node, and reads its links from the beacon API, because the status route names no peer.
 func (n *pageNode) ask(ctx context.Context) {
 	type identity struct {
 		PeerID string `json:"peer_id"`
 	}
-	if n.Observation = n.Observe(ctx); !n.Up {
+	n.Observation = n.Observe(ctx)
+	if !n.Up {
 		return
 	}
 	// A node that stops answering now is drawn without links.
@@ -173,7 +175,8 @@ func (n *pageNode) ask(ctx context.Context) {
 	}
 }
 
-// isSlashed asks the first honest node that answers. A cheater's chain stops when it is cut off.
+// isSlashed reports whether a stake is slashed. It asks the first honest node that answers, because a cheater's chain
+// stops when it is cut off.
 func (m *Manifest) isSlashed(ctx context.Context, stakeID string) bool {
 	for _, node := range m.Nodes {
 		if node.Role != Staked || stakeID == "" {

@@ -28,7 +28,7 @@ func TestStockPrysmPeersAndFinalizesWithHybridNodes(t *testing.T) {
 	for _, node := range net.Nodes[:3] {
 		s := node.Observe(t.Context()).Status
 		require.Equal(t, "hybrid", s.Discovery)
-		require.Equal(t, []int{2, 2}, []int{s.PrivateTable, s.Overlay}, "stock nodes take no staked slot")
+		require.Equal(t, []int{2, 2}, []int{s.PrivateTable, s.Overlay}, "stock nodes take no place in the overlay")
 	}
 
 	// A node that is told of a stock node alone learns AetherWeave contacts through discv5.
@@ -144,7 +144,8 @@ func TestTheChainCrossesFuluAndABlobForkWithBlobs(t *testing.T) {
 		require.EqualValues(t, 128, custody)
 	}
 
-	// A node that joins now has one slot, and only its own few columns to keep. Its search finds the other peers.
+	// A node that joins now has one overlay peer, and only its own few columns to keep. Its search finds the other
+	// peers.
 	modest := slices.DeleteFunc(withFlag(joiner.Argv, "aetherweave-degree", "1"), func(arg string) bool { return arg == "--subscribe-all-data-subnets" })
 	late := start(t, modest...)
 	net.untilAll("it has synced, and has found subnet peers", []devnet.Node{joiner}, func(o devnet.Observation) bool {

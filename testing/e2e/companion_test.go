@@ -108,7 +108,8 @@ func withoutFlags(argv []string, names ...string) []string {
 	})
 }
 
-// restartAsDocumented replaces the devnet's client and its companion. The client makes a new key, so no earlier record leads to it.
+// restartAsDocumented replaces the devnet's client and its companion. The client makes a new key, so no earlier record
+// leads to it.
 func (net *network) restartAsDocumented(node devnet.Node) (prysm []string, client *process) {
 	t := net.t
 	signal(t, node.CompanionPID, syscall.SIGTERM)
@@ -190,7 +191,7 @@ func peersOf(t *testing.T, node devnet.Node) (ids []string) {
 	return ids
 }
 
-func TestBesideStockPrysmSlotsRotateAndNothingOutlastsThem(t *testing.T) {
+func TestBesideStockPrysmOverlayPeersRotateAndNoLinkOutlastsItsPlace(t *testing.T) {
 	net := launch(t, "--nodes", "4", "--companions", "1")
 	stakers, client := net.Nodes[:4], net.Nodes[4]
 	allHold := func(count int) func(devnet.Observation) bool {
@@ -206,7 +207,7 @@ func TestBesideStockPrysmSlotsRotateAndNothingOutlastsThem(t *testing.T) {
 		return strings.Contains(enrsAt(t, stakers[0]), fmt.Sprint(" ", port, " "))
 	})
 
-	// As a guest it is dialled by nobody, so that each link of the client is one that the test has caused.
+	// As a guest the client is dialled by nobody, so each of its links is one that the test has caused.
 	signal(t, client.CompanionPID, syscall.SIGTERM)
 	beacon.interrupt(t)
 	net.untilAll("the stakers have forgotten it", stakers, allHold(3))
@@ -225,7 +226,7 @@ func TestBesideStockPrysmSlotsRotateAndNothingOutlastsThem(t *testing.T) {
 	companion := start(t, guest...)
 
 	var held []string
-	net.until("its one slot has gone to another staker, and the old link has ended", func() bool {
+	net.until("its one place has gone to another staker, and the old link has ended", func() bool {
 		peers := peersOf(t, client)
 		if !slices.Contains(peers, ownID) {
 			require.Empty(t, held, "the operator's own peer was dropped")
@@ -240,7 +241,7 @@ func TestBesideStockPrysmSlotsRotateAndNothingOutlastsThem(t *testing.T) {
 
 	net.until("the link stands without trust", func() bool { return trustedPeers(t, client) == 1 })
 	// The crash must come before Prysm's next look at its trusted peers.
-	require.Eventually(t, func() bool { return trustedPeers(t, client) > 1 }, patience, 10*time.Millisecond, "a dial is under way")
+	require.Eventually(t, func() bool { return trustedPeers(t, client) > 1 }, hangTimeout, 10*time.Millisecond, "a dial is under way")
 	require.NoError(t, companion.Process.Kill())
 	net.until("only the operator's own peer is left", func() bool { return slices.Equal(peersOf(t, client), []string{ownID}) })
 	next := start(t, guest...)
@@ -285,9 +286,9 @@ func TestANetworkWhoseOnlyContactIsAnUnstakedBootnodeFinalizes(t *testing.T) {
 	require.Contains(t, fetch(t, net.Bootnode.Pprof+"goroutine?debug=1"), `"aetherweave":"responder"`)
 }
 
-// The first release's devnet is given our beacon node for every second staker.
+// The devnet of 0.1.0 is given our beacon node for every second staker.
 func TestACheaterIsCaughtInANetworkThatIsHalfOfTheRelease(t *testing.T) {
-	released, bin := filepath.Join(firstRelease.build(t), "bin"), t.TempDir()
+	released, bin := filepath.Join(release010.build(t), "bin"), t.TempDir()
 	for _, name := range []string{"geth", "validator", "cheater-beacon-chain"} {
 		require.NoError(t, os.Symlink(filepath.Join(released, name), filepath.Join(bin, name)))
 	}

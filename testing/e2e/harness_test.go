@@ -1,4 +1,4 @@
-// Package e2e runs the programs in bin/, as a user would. `make build` must have run.
+// Package e2e runs the programs in bin/ as a user would, mostly on devnets. `make build` must have run.
 package e2e
 
 import (
@@ -23,8 +23,8 @@ import (
 	"github.com/aetherweave/aetherweave/testing/devnet"
 )
 
-// No test measures time with this: it only ends one that has hung.
-const patience = 5 * time.Minute
+// hangTimeout only ends a test that has hung. No test measures time with it.
+const hangTimeout = 5 * time.Minute
 
 func binary(t *testing.T, name string) string {
 	path, err := filepath.Abs(filepath.Join("../../bin", name))
@@ -52,7 +52,8 @@ func start(t *testing.T, argv ...string) *process {
 	}()
 	t.Cleanup(func() {
 		p.interrupt(t)
-		if output := p.output(); t.Failed() {
+		output := p.output()
+		if t.Failed() {
 			t.Logf("%s:\n%s", filepath.Base(argv[0]), output[max(len(output)-4000, 0):])
 		}
 	})
@@ -67,7 +68,7 @@ func (p *process) output() string {
 func (p *process) exitCode(t *testing.T) int {
 	select {
 	case <-p.done:
-	case <-time.After(2 * patience):
+	case <-time.After(2 * hangTimeout):
 		_ = p.Process.Kill()
 		t.Fatal("the process did not exit")
 	}
@@ -114,7 +115,7 @@ func (net *network) until(what string, holds func() bool) {
 	started := time.Now()
 	for !holds() {
 		require.False(net.t, net.exited(), "the devnet ended before %s", what)
-		require.Less(net.t, time.Since(started), patience, "gave up waiting until %s", what)
+		require.Less(net.t, time.Since(started), hangTimeout, "gave up waiting until %s", what)
 		time.Sleep(250 * time.Millisecond)
 	}
 	net.t.Logf("%s, after %.0f s", what, time.Since(started).Seconds())
@@ -130,7 +131,7 @@ func (net *network) untilAll(what string, nodes []devnet.Node, holds func(devnet
 	})
 }
 
-// requireNoProcessLeft looks for any that names the devnet's directory.
+// requireNoProcessLeft fails if any process still names the devnet's directory.
 func (net *network) requireNoProcessLeft() {
 	commands, err := filepath.Glob("/proc/[0-9]*/cmdline")
 	require.NoError(net.t, err)
@@ -145,10 +146,10 @@ func (net *network) requireNoProcessLeft() {
 
 func kill(t *testing.T, pid int) { signal(t, pid, syscall.SIGKILL) }
 
-// signal returns once the process has ended.
+// signal sends a signal, and returns once the process has ended.
 func signal(t *testing.T, pid int, with syscall.Signal) {
 	require.NoError(t, syscall.Kill(pid, with))
-	require.Eventually(t, func() bool { return syscall.Kill(pid, 0) != nil }, patience, 50*time.Millisecond)
+	require.Eventually(t, func() bool { return syscall.Kill(pid, 0) != nil }, hangTimeout, 50*time.Millisecond)
 }
 
 // withFlag replaces a flag of the form --name=value.

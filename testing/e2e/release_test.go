@@ -15,9 +15,10 @@ import (
 // release is a commit whose users must not notice an upgrade.
 type release string
 
-const firstRelease, secondRelease, thirdRelease release = "142cc17", "4c55974", "b5c9e62"
+// The commits of 0.1.0, 0.2.0 and 0.3.0.
+const release010, release020, release030 release = "142cc17", "4c55974", "b5c9e62"
 
-var releases = []release{firstRelease, secondRelease, thirdRelease}
+var releases = []release{release010, release020, release030}
 
 // surfaces are lists of facts, by the name of their fixture.
 type surfaces map[string]surface.Facts
@@ -32,7 +33,7 @@ func (r release) facts(t *testing.T, name string) surface.Facts {
 	return strings.Split(strings.TrimSpace(string(data)), "\n")
 }
 
-// surfacesOfTree takes a checkout that has been built.
+// surfacesOfTree lists the surfaces of a checkout that has been built.
 func surfacesOfTree(t *testing.T, dir string) surfaces {
 	api, err := surface.GoAPI(t.Context(), dir)
 	require.NoError(t, err)
@@ -47,7 +48,7 @@ func surfacesOfTree(t *testing.T, dir string) surfaces {
 	return surfaces{"go-api": api, "flags": flags, "abi": contract, "stored": stored}
 }
 
-// surfacesOfNode takes a staker that has both sent and received requests.
+// surfacesOfNode lists the surfaces of a running staker, which must have both sent and received requests.
 func surfacesOfNode(t *testing.T, node devnet.Node) surfaces {
 	status, err := surface.Fields(fetch(t, node.Status))
 	require.NoError(t, err)

@@ -25,7 +25,7 @@ import (
 
 var soakDuration = flag.Duration("soak", 30*time.Minute, "how long the soak runs")
 
-// usage is a node's. The first and the last are discovery's alone.
+// usage is what a node holds. goroutines and heapKB count discovery alone.
 type usage struct{ goroutines, allGoroutines, descriptors, heapKB int }
 
 func readProfile(t *testing.T, url string) *profile.Profile {
@@ -40,7 +40,8 @@ func measureUsage(t *testing.T, node devnet.Node) usage {
 	for range 6 {
 		var ours, all int
 		for _, sample := range readProfile(t, node.Pprof+"goroutine").Sample {
-			if all += int(sample.Value[0]); len(sample.Label["aetherweave"]) > 0 {
+			all += int(sample.Value[0])
+			if len(sample.Label["aetherweave"]) > 0 {
 				ours += int(sample.Value[0])
 			}
 		}
@@ -62,7 +63,7 @@ func measureUsage(t *testing.T, node devnet.Node) usage {
 	return least
 }
 
-// median passes over a reading that caught a proof being made.
+// median takes the median of the readings, which ignores one that caught a proof being made.
 func median(readings []usage) usage {
 	of := func(field func(usage) int) int {
 		values := make([]int, len(readings))

@@ -1,4 +1,3 @@
-// Package cli is the aetherweave command.
 package cli
 
 import (
@@ -18,7 +17,8 @@ import (
 	"github.com/aetherweave/aetherweave/internal/foundation/base/version"
 )
 
-// Main returns the exit code. Results go to stdout; progress, questions and errors to stderr.
+// Main runs the command in args, and returns the exit code. Results go to stdout. Progress, questions and errors go to
+// stderr.
 func Main(args []string, stdin io.Reader, stdout, stderr io.Writer) int {
 	ctx, stop := signal.NotifyContext(context.Background(), unattended.StopSignals()...)
 	defer stop()
@@ -60,7 +60,7 @@ func finish(commands []*cli.Command) {
 			if err := repeatflag.Check(c, func(string) bool { return true }); err != nil {
 				return usageError(c, err, true)
 			}
-			// A blank flag leaves its value to the config file, which settles them.
+			// The config file may fill in a flag that is blank, so the flags are settled after it has been read.
 			if c.String("config-file") != "" {
 				return flagpath.ExpandFlags(c)
 			}
@@ -88,7 +88,8 @@ func usageError(c *cli.Context, err error, _ bool) error {
 	return failf(codeUsage, "%w: see '%s --help'", err, c.Command.HelpName)
 }
 
-// required stands in for the library's check, which prints the help to standard output.
+// required returns a flag's value, and fails if it is empty. It replaces urfave/cli's own check, which prints the help
+// to standard output.
 func required(c *cli.Context, name string) (string, error) {
 	if c.String(name) == "" {
 		return "", failf(codeUsage, "--%s is required", name)

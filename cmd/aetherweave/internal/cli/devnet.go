@@ -17,7 +17,7 @@ func devnetCommand() *cli.Command {
 	return &cli.Command{Name: "devnet", Usage: "run a local chain whose nodes find each other by stake", Action: runDevnet, Subcommands: []*cli.Command{eclipseCommand()}, Flags: []cli.Flag{
 		&cli.StringFlag{Name: "dir", Usage: "`DIR` for data, logs and devnet.json; an earlier devnet in it is replaced", DefaultText: "a new temporary one"},
 		&cli.IntFlag{Name: "nodes", Value: 4, Usage: "honest staked nodes"},
-		&cli.IntFlag{Name: "cheaters", Usage: "staked nodes that send two batches, and get slashed"},
+		&cli.IntFlag{Name: "cheaters", Usage: "staked nodes that commit twice in one round, and get slashed"},
 		&cli.IntFlag{Name: "guests", Usage: "nodes without stake"},
 		&cli.IntFlag{Name: "stock", Usage: "unmodified Prysm nodes; ours then run in hybrid mode"},
 		&cli.IntFlag{Name: "companions", Usage: "unmodified Prysm nodes without a bootnode, each with a staked 'aetherweave node'"},
@@ -26,7 +26,7 @@ func devnetCommand() *cli.Command {
 		&cli.IntFlag{Name: "spares", Usage: "nodes without stake to set up but not start"},
 		&cli.BoolFlag{Name: "no-contacts", Usage: "give no node a bootstrap contact, as a control"},
 		&cli.StringFlag{Name: "seed-mode", Value: "private", Usage: "private, full or open"},
-		&cli.BoolFlag{Name: "fulu", Usage: "cross the Fulu fork at epoch 1 and a blob fork at epoch 2; finality then takes 5 minutes"},
+		&cli.BoolFlag{Name: "fulu", Usage: "cross the Fulu fork at the beacon chain's epoch 1, and a blob fork at epoch 2; finality then takes 5 minutes"},
 		&cli.BoolFlag{Name: "until-finalized", Usage: "exit 0 once every node but the cheaters has finalized"},
 		&cli.DurationFlag{Name: "deadline", Usage: "with --until-finalized, fail after this long", DefaultText: "4 minutes more than it should take once the nodes are up"},
 		&cli.UintFlag{Name: "page-port", Usage: "loopback `PORT` of the live page", DefaultText: "a free one"},
@@ -64,7 +64,7 @@ func runEclipse(c *cli.Context) error {
 	return report(c, result, row{name, "is cut off. Its alarm rises within half a minute. Add --heal to end that."})
 }
 
-// parseTrailingFlags takes those after the first argument, where the library has stopped.
+// parseTrailingFlags parses the flags that follow the first argument, where urfave/cli stops parsing.
 func parseTrailingFlags(c *cli.Context) (err error) {
 	set := flag.NewFlagSet(c.Command.Name, flag.ContinueOnError)
 	set.SetOutput(io.Discard)
@@ -102,7 +102,7 @@ func runDevnet(c *cli.Context) (err error) {
 		if cfg.Dir, err = os.MkdirTemp("", "aetherweave-devnet-"); err != nil {
 			return err
 		}
-		defer os.Remove(cfg.Dir) // only if nothing was started
+		defer os.Remove(cfg.Dir) // removes it only if it is empty
 	}
 	progress := c.App.Writer
 	if c.Bool("json") {
@@ -111,7 +111,7 @@ func runDevnet(c *cli.Context) (err error) {
 	return callDevnet(c, devnetcall.Request{Run: &cfg}, func(event devnetcall.Event) {
 		fmt.Fprint(progress, event.Progress)
 		if event.Manifest != nil && c.Bool("json") {
-			_ = writeJSON(c.App.Writer, event.Manifest) // devnet.json has it too
+			_ = writeJSON(c.App.Writer, event.Manifest) // devnet.json has the manifest too
 		}
 	})
 }

@@ -1,4 +1,3 @@
-// Package companion keeps the staked slots of a consensus client filled, through its HTTP API.
 package companion
 
 import (
@@ -34,7 +33,7 @@ type api struct {
 	http *http.Client
 }
 
-// ParseAPI takes the URL of a beacon API, or of one of its routes.
+// ParseAPI parses the URL of a beacon API, or of one of its routes.
 func ParseAPI(text string) (endpoint.Base, error) { return endpoint.ParseBase(text, "/eth/v") }
 
 func newAPI(base endpoint.Base) *api {
@@ -42,7 +41,7 @@ func newAPI(base endpoint.Base) *api {
 	return &api{base: base, http: &http.Client{Transport: endpoint.NewTransport(requestTimeout, nil), CheckRedirect: refuse}}
 }
 
-// send takes a body of JSON, or none.
+// send makes one request, and returns the body of the response. The request's body is JSON, or nil.
 func (a *api) send(ctx context.Context, method, path string, body []byte) ([]byte, error) {
 	request, err := http.NewRequestWithContext(ctx, method, a.base.URL(path), bytes.NewReader(body))
 	if err != nil {
@@ -69,7 +68,7 @@ func (a *api) send(ctx context.Context, method, path string, body []byte) ([]byt
 	return nil, &refusal{status: response.Status, request: method + " " + route, body: string(reason)}
 }
 
-// refusal is an answer with an error's status. Its text leaves out the body, in which a gateway may repeat an API key.
+// refusal is a response with an error status. Its text leaves out the body, in which a gateway may repeat an API key.
 type refusal struct{ status, request, body string }
 
 func (r *refusal) Error() string {

@@ -92,7 +92,7 @@ func (r *rig) staker(index byte, entries ...enr.Entry) (aetherweave.Peer, peer.I
 	return aetherweave.Peer{Contact: aetherweave.Contact{NetPk: key}, Address: payload}, to.id
 }
 
-// during ticks until the action has ended, and once more.
+// during runs an action, and ticks the companion until the action has ended, and once more.
 func (r *rig) during(action func() error) error {
 	done := make(chan error)
 	go func() { done <- action() }()
@@ -128,7 +128,7 @@ func (r *rig) requireClientHas(id peer.ID, trusted, connected bool) {
 	}, 20*time.Second, time.Millisecond)
 }
 
-func TestInEachClientALinkEndsWithItsSlot(t *testing.T) {
+func TestInEachClientALinkEndsWithItsPlace(t *testing.T) {
 	for name, c := range map[string]struct{ trustsLink, trustsAfterStop bool }{
 		"Prysm":      {},
 		"Lighthouse": {trustsLink: true},
@@ -235,9 +235,9 @@ func TestAClientThatCannotDropPeersIsNotFilledWithoutEnd(t *testing.T) {
 		return err
 	}
 	require.ErrorIs(t, fill(), aetherweave.ErrUnsuitable)
-	require.Equal(t, peersPerSlot+fallbackPeers, r.client.added)
+	require.Equal(t, peersPerPlace+fallbackPeers, r.client.added)
 
-	// It restarts between two polls.
+	// The client restarts between two polls.
 	r.client.forget()
 	r.tick()
 	staker, _ := r.staker(99)

@@ -15,8 +15,8 @@ import (
 	"github.com/aetherweave/aetherweave/internal/application/rig/testchain"
 )
 
-// Each slasher has one offender and no way to send, so that the history is the only one to act.
-func TestASlasherGoesAfterAStakeExactlyWhileTheContractHoldsIt(t *testing.T) {
+// Each stake slasher has one offender and no way to send, so that only the history changes the chain.
+func TestAStakeSlasherGoesAfterAStakeExactlyWhileTheContractHoldsIt(t *testing.T) {
 	for seed := range uint64(4) {
 		p := contracts.DefaultParameters([32]byte{})
 		p.EpochLength, p.FreezeLength, p.WithdrawalDelay = 1000, 200, 500

@@ -1,4 +1,3 @@
-// Package endpoint connects to an execution client's JSON-RPC, and keeps its credentials out of errors.
 package endpoint
 
 import (
@@ -19,15 +18,15 @@ import (
 	"github.com/aetherweave/aetherweave/internal/foundation/base/textfile"
 )
 
-// Timeout ends one attempt at a request, on every transport.
+// Timeout limits one attempt at a request, on every transport.
 const Timeout = 20 * time.Second
 
 const maxRedirects = 10
 
 var errNotAnEndpoint = errors.New("expected a URL such as http://127.0.0.1:8545, an IPC socket, or a file that holds one of them")
 
-// URL checks an endpoint given as a URL, an IPC socket, or a file that holds one of them. The file keeps
-// an API key off the command line.
+// URL checks an endpoint, and returns its location. The endpoint is a URL, an IPC socket, or a file that holds one of
+// them. A file keeps an API key off the command line.
 func URL(location string) (string, error) {
 	location = strings.TrimSpace(location)
 	if info, err := os.Stat(location); err == nil && info.Mode().Type() != fs.ModeSocket {
@@ -62,31 +61,31 @@ func isSocket(location string) bool {
 	if info, err := os.Stat(location); err == nil {
 		return info.Mode().Type() == fs.ModeSocket
 	}
-	// The client may not have started yet.
+	// Accept a socket that does not exist, because the client may not have started yet.
 	return strings.HasSuffix(location, ".ipc") && !strings.Contains(location, "://")
 }
 
-// Dial connects to what URL has returned. The client waits out a rate limit, and repeats a request for a block
-// that one of a gateway's back ends lacks. It has no subscriptions.
+// Dial connects to a location that URL has returned. The client waits out a rate limit, and repeats a request for a
+// block that one of a gateway's back ends lacks. It supports no subscriptions.
 func Dial(ctx context.Context, location string) (*rpc.Client, error) {
 	return DialNoting(ctx, location, nil)
 }
 
 // DialNoting is Dial with a function that is told of each wait for a rate limit.
 func DialNoting(ctx context.Context, location string, pausing func(time.Duration)) (*rpc.Client, error) {
-	return dial(ctx, location, newPatientTransport(Timeout, pausing))
+	return dial(ctx, location, newBackoffTransport(Timeout, pausing))
 }
 
-func dial(ctx context.Context, location string, patient *patientTransport) (*rpc.Client, error) {
+func dial(ctx context.Context, location string, backoff *backoffTransport) (*rpc.Client, error) {
 	if isSocket(location) {
-		return dialSocket(ctx, "ipc", patient, func(ctx context.Context) (*rpc.Client, error) { return rpc.DialIPC(ctx, location) })
+		return dialSocket(ctx, "ipc", backoff, func(ctx context.Context) (*rpc.Client, error) { return rpc.DialIPC(ctx, location) })
 	}
 	parsed, err := url.Parse(location)
 	if err != nil {
 		return nil, errNotAnEndpoint
 	}
-	options := []rpc.ClientOption{rpc.WithHTTPClient(&http.Client{Transport: insistent{patient}, CheckRedirect: stayOnHost})}
-	// Over a WebSocket, go-ethereum would send the password still percent-encoded.
+	options := []rpc.ClientOption{rpc.WithHTTPClient(&http.Client{Transport: insistent{backoff}, CheckRedirect: stayOnHost})}
+	// Set the header here, because over a WebSocket go-ethereum would send the password still percent-encoded.
 	if parsed.User != nil {
 		options = append(options, rpc.WithHeader("Authorization", "Basic "+basicToken(parsed.User)))
 		parsed.User = nil
@@ -95,7 +94,7 @@ func dial(ctx context.Context, location string, patient *patientTransport) (*rpc
 		return rpc.DialOptions(ctx, parsed.String(), options...)
 	}
 	if parsed.Scheme == "ws" || parsed.Scheme == "wss" {
-		return dialSocket(ctx, parsed.Host, patient, connect)
+		return dialSocket(ctx, parsed.Host, backoff, connect)
 	}
 	return connect(ctx)
 }
@@ -105,7 +104,8 @@ func basicToken(account *url.Userinfo) string {
 	return base64.StdEncoding.EncodeToString([]byte(account.Username() + ":" + password))
 }
 
-// stayOnHost refuses a redirect that would show another server the URL, as the referrer.
+// stayOnHost refuses a redirect to another host, which would see the URL as the referrer. It also refuses one from
+// HTTPS to HTTP.
 func stayOnHost(next *http.Request, earlier []*http.Request) error {
 	first := earlier[0].URL
 	downgraded := first.Scheme == "https" && next.URL.Scheme != "https"

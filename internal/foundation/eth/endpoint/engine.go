@@ -21,7 +21,8 @@ type Engine struct {
 	account string
 }
 
-// ParseEngine reads a value of Prysm's --execution-endpoint. A comma may be followed by "Basic user:password" or by "Bearer secret".
+// ParseEngine reads a value of Prysm's --execution-endpoint. A comma may be followed by "Basic user:password" or by
+// "Bearer secret".
 func ParseEngine(value string) *Engine {
 	location, authorization, _ := strings.Cut(value, ",")
 	engine := &Engine{location: strings.TrimSpace(location)}
@@ -37,7 +38,7 @@ func ParseEngine(value string) *Engine {
 	return engine
 }
 
-// Dial takes the transports that Prysm takes: HTTP and IPC.
+// Dial connects over one of the transports that Prysm accepts: HTTP or IPC.
 func (e *Engine) Dial(ctx context.Context) (*rpc.Client, error) {
 	parsed, err := url.Parse(e.location)
 	switch {

@@ -1,4 +1,3 @@
-// Package wallet signs and prices the transactions that pay for stakes and slashes.
 package wallet
 
 import (
@@ -16,7 +15,8 @@ import (
 	"github.com/aetherweave/aetherweave/internal/foundation/base/typed"
 )
 
-// Load reads a geth keystore, for which it asks for the password, or a file with a key in hex.
+// Load reads a wallet's key from a geth keystore, or from a file that holds it in hex. It calls password only for a
+// keystore.
 func Load(path string, password func() (string, error)) (*ecdsa.PrivateKey, error) {
 	text, err := textfile.Read(path)
 	if err != nil {
@@ -38,7 +38,7 @@ func parse(text string, password func() (string, error)) (*ecdsa.PrivateKey, err
 		return crypto.ToECDSA(raw[:])
 	}
 
-	// go-ethereum would panic on some damaged parameters, and take hours or all memory on others.
+	// Check the parameters first. go-ethereum would panic on some damaged ones, and take hours or all memory on others.
 	var shape struct {
 		Version int
 		Address string
@@ -65,7 +65,8 @@ func parse(text string, password func() (string, error)) (*ecdsa.PrivateKey, err
 
 var errDamaged = errors.New("the keystore is damaged")
 
-// unlock tries the empty password if it is given none, since geth --dev seals its wallet with that.
+// unlock decrypts a keystore. If no password can be had, it tries the empty one, with which geth --dev encrypts its
+// wallet.
 func unlock(text string, password func() (string, error)) (*ecdsa.PrivateKey, error) {
 	phrase, missing := password()
 	if missing == nil {
