@@ -23,7 +23,7 @@ func TestTheTutorialWorksWordForWord(t *testing.T) {
 		script = append(script, string(block[1]))
 	}
 
-	ctx, cancel := context.WithTimeout(t.Context(), 2*patience)
+	ctx, cancel := context.WithTimeout(t.Context(), 2*hangTimeout)
 	defer cancel()
 	shell := exec.CommandContext(ctx, "unshare", "--net", "--pid", "--mount-proc", "--kill-child", "bash", "-e", "-c", strings.Join(script, "\n"))
 	shell.Dir = "../.."
