@@ -60,6 +60,7 @@ func TestANodeThatReturnsFromAnOutageLeavesTheKeyToItsStandby(t *testing.T) {
 	down.Store(false)
 	net.runUntil(4, hasFoundItsTwin, primary)
 	require.Equal(t, committed, primary.Counters().ShareProofs.Count)
-	net.runUntil(3, func(m *member) bool { return m.Status().Requesting }, standby)
+	// The standby listens again if one of its checks has met the primary's record.
+	net.runUntil(5, func(m *member) bool { return m.Status().Requesting }, standby)
 	requireNobodyDenied(t, stakers...)
 }

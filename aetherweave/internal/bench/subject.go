@@ -132,8 +132,9 @@ func measurePass(r *rig, measured pass, results figures) error {
 		results[pass+"_own_calls_answered"] = float64(sent) / float64(len(r.spec.Peers))
 		return nil
 	}
-	calls := sent - twin.CheckPeers
-	if received < sent || !status.Requesting || (measured.FullQuota && calls != uint64(len(r.spec.Peers))) {
+	// The checks for a twin count among the requests that a node receives, and not among those that it sends.
+	calls := sent
+	if received < calls+twin.CheckPeers || !status.Requesting || (measured.FullQuota && calls != uint64(len(r.spec.Peers))) {
 		return fmt.Errorf("the %s round was not a whole one: %+v %+v", pass, after, status)
 	}
 	results[pass+"_total_s"], results[pass+"_crypto_s"] = total.Seconds(), time.Duration(r.crypto.Load()).Seconds()

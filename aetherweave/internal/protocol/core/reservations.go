@@ -16,8 +16,8 @@ const (
 	quotaPerReservationPosition = 5
 	// A reservation lasts long enough for a node to keep this many alive with half of its positions.
 	sustainedReservations = 64
-	// From outside the slice, reservations are relayed this many times less often than heartbeats.
-	heartbeatsPerRelayedReservation = 8
+	// A reservation from outside the slice is relayed with the chance of being in a slice, divided by this.
+	reservationRelayDivisor = 8
 	// This limit is several times any node's inbound places.
 	maxReservations = 1024
 )
@@ -68,7 +68,7 @@ func (c *Core) callQuota() int {
 // reservations were never relayed, a staker could make them under any number of commitments. But relaying one from
 // outside the slice shows others that its sender has called this node.
 func (c *Core) mayRelayReservation(from keys.NetPk) bool {
-	return c.gossip.score(from) <= c.size.MaxScore || c.witnessed.score(from) <= c.size.MaxScore/heartbeatsPerRelayedReservation
+	return c.gossip.score(from) <= c.size.MaxScore || c.witnessed.score(from) <= c.size.MaxScore/reservationRelayDivisor
 }
 
 type reservationHolder struct {

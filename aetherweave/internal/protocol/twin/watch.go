@@ -37,6 +37,11 @@ const (
 	// A node whose answers fall by this factor has lost its uplink, though its neighbours may still answer. No minority
 	// of its peers can cause that.
 	collapse = 8
+	// A twin is proved by its records of this many rounds. One record alone may be from a node that has just stopped, or
+	// from this machine before a revert.
+	sightingsToStop = 2
+	// A node that was committing waits for this many. A newcomer has stopped signing by then, so only one of the two stops.
+	sightingsToStopIncumbent = 4
 )
 
 // Config is what a Watch is made from.
@@ -88,12 +93,12 @@ type listening struct {
 	told int
 	// exhausted counts the rounds that have brought hardly anyone new.
 	exhausted int
-	// sighted is set if this search began with a record that the node did not sign.
-	sighted bool
+	// sightingsLeft counts the rounds in which a record that the node did not sign must still show, to prove a twin.
+	sightingsLeft int
 }
 
 // New returns a watch that listens.
-func New(cfg Config) *Watch { return &Watch{cfg: cfg, listening: &listening{}} }
+func New(cfg Config) *Watch { return &Watch{cfg: cfg, listening: &listening{sightingsLeft: sightingsToStop}} }
 
 // BeginRound takes a round's plan, and the node's record for it, which is nil for a guest. spent says that the key may
 // have signed in this round before: in an earlier run, or before the clock was set back.
@@ -132,7 +137,7 @@ func (w *Watch) BeginRound(plan core.Plan, record *wire.NetRecord, spent bool) [
 }
 
 func (w *Watch) listen(since wire.Round) {
-	w.listening = &listening{since: since, met: map[keys.NetPk]bool{}}
+	w.listening = &listening{since: since, met: map[keys.NetPk]bool{}, sightingsLeft: sightingsToStop}
 }
 
 // counts reports whether this round's answers would show a twin.
@@ -195,12 +200,12 @@ func (w *Watch) NoteAnswer(call core.Call, response *wire.Response, shown bool) 
 	}
 }
 
-// noteSighting handles a record that the node did not sign. The first one restarts the search, and a second in a later
-// round proves a twin. One record alone may be from a node that has just stopped, or from this machine before a revert.
+// noteSighting handles a record that the node did not sign. It restarts the search, so a round has at most one sighting.
 func (w *Watch) noteSighting() {
-	w.found = w.found || w.listening.sighted
+	left := w.listening.sightingsLeft - 1
+	w.found = w.found || left <= 0
 	w.listen(w.round)
-	w.listening.sighted = true
+	w.listening.sightingsLeft = left
 }
 
 // countAnswer counts an answer towards the search. It counts no contacts, since their keys are free.
@@ -230,6 +235,7 @@ func (w *Watch) Confirm(responses []*wire.Response) bool {
 		if response != nil && w.showsTwin(response, w.round) {
 			// The record may be a twin's, or this machine's from before a revert. Listening tells which.
 			w.listen(w.round)
+			w.listening.sightingsLeft = sightingsToStopIncumbent
 			return false
 		}
 	}

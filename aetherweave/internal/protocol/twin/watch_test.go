@@ -214,3 +214,20 @@ func TestAClearedNodeAsksTheSamePeersBeforeEachCommitment(t *testing.T) {
 	require.False(t, n.Found(), "it may have been this machine, before a revert")
 	require.Equal(t, 2, n.listens(always(span(11, 10)...)))
 }
+
+// A newcomer signs in up to four rounds before it has found the incumbent.
+func TestANodeThatWasCommittingOutlastsANewcomerButNotAClone(t *testing.T) {
+	for twinSigns, stops := range map[int]bool{4: false, 5: true} {
+		n := newNode(4)
+		n.listens(always(1, 2, 3))
+		require.False(t, n.Confirm([]*wire.Response{showing(signedIn(n.round, 2)), nil, nil}))
+		for range twinSigns - 1 {
+			require.Empty(t, n.run([]int{1, 2, 3}))
+			n.NoteAnswer(callTo(1), showing(signedIn(n.round, 2)), true)
+		}
+		require.Equal(t, stops, n.Found())
+		if !stops {
+			require.Equal(t, 2, n.listens(always(1, 2, 3)))
+		}
+	}
+}
