@@ -27,6 +27,8 @@ const (
 	// within one of this many parts of a round, until it has asked for recordsPerBurst records.
 	burstsPerRound  = 20
 	recordsPerBurst = 8192
+	// Bursts of optional calls are this many times shorter, since a round can stop only between two bursts.
+	optionalBurstDivisor = 3
 )
 
 // caller makes the node's own requests.
@@ -179,12 +181,19 @@ func (c *caller) sendReservation(ctx context.Context, to Peer, reservation *wire
 // departures returns when each call leaves, which is at the delay of the last call in its burst. phase shifts the
 // bursts, and must differ between nodes, or a whole network's bursts would coincide.
 func departures(plan core.Plan, window, phase time.Duration) []time.Duration {
-	windowOf := func(call core.Call) time.Duration { return (call.Delay + phase) / window }
+	// burstOf names a call's burst by the time at which that begins.
+	burstOf := func(position int) time.Duration {
+		length := window
+		if position >= len(plan.Calls)-plan.Optional {
+			length /= optionalBurstDivisor
+		}
+		return (plan.Calls[position].Delay + phase).Truncate(length)
+	}
 	delays := make([]time.Duration, len(plan.Calls))
 	last := len(plan.Calls) - 1
 	asked := 0
 	for i, call := range slices.Backward(plan.Calls) {
-		if asked >= recordsPerBurst || windowOf(call) != windowOf(plan.Calls[last]) {
+		if asked >= recordsPerBurst || burstOf(i) != burstOf(last) {
 			last = i
 			asked = 0
 		}

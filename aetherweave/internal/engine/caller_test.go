@@ -15,10 +15,10 @@ import (
 func TestBurstsLeaveALittleLateAndAskForBoundedResponses(t *testing.T) {
 	const window = 6 * time.Second
 	for _, c := range []struct {
-		stakers       uint64
-		seeds, bursts int
-	}{{4, 1, 8}, {10_000, 2, 15}, {10_000, 0, 45}, {1_000_000, 0, 4000}} {
-		plan := core.Plan{Size: core.NewSize(4, c.stakers)}
+		stakers                 uint64
+		seeds, optional, bursts int
+	}{{4, 1, 0, 8}, {10_000, 2, 0, 15}, {10_000, 2, 320, 39}, {10_000, 0, 0, 45}, {1_000_000, 0, 0, 4000}} {
+		plan := core.Plan{Size: core.NewSize(4, c.stakers), Optional: c.optional}
 		for i := range time.Duration(plan.Size.Quota) {
 			plan.Calls = append(plan.Calls, core.Call{Seeds: make([]wire.Seed, c.seeds), Delay: i * 90 * time.Second / time.Duration(plan.Size.Quota)})
 		}

@@ -60,6 +60,8 @@ type Plan struct {
 	Version1Tables bool
 	// Spared counts the calls that the last round left out because its slice had filled.
 	Spared int
+	// Optional counts the calls at the end of Calls that this round may leave out.
+	Optional int
 }
 
 // Recipients lists the keys to commit to.
@@ -121,6 +123,7 @@ func (c *Core) BeginRound(now time.Time, entropy Entropy, contacts []keys.NetPk)
 	plan.Version1Tables = c.assignSeeds(calls, worthCalling)
 	c.spread(calls, entropy.Choices, c.cfg.RoundStart(c.round+1).Sub(now))
 	c.beginCalls(calls, worthCalling)
+	plan.Optional = len(calls) - c.calls.least
 	plan.Reservations = c.blankReservations(entropy.Choices)
 	return plan
 }
