@@ -13,6 +13,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/aetherweave/aetherweave/internal/application/service/awenr"
+	"github.com/aetherweave/aetherweave/internal/foundation/base/version"
 	"github.com/aetherweave/aetherweave/testing/devnet"
 )
 
@@ -40,6 +41,7 @@ func TestFourStakedNodesFindEachOtherAndFinalize(t *testing.T) {
 		log, err := os.ReadFile(node.Log)
 		require.NoError(t, err)
 		metrics := fetch(t, node.Metrics)
+		require.Equal(t, []string{version.Prysm + "+aetherweave." + version.Release}, matches(`(?m)^prysm_version\{.*version="(.*)"\} 1`, metrics))
 		require.Contains(t, metrics, "aetherweave_overlay_peers 3")
 		require.NotContains(t, string(log), "Started discovery v5")
 		require.NotContains(t, string(log)+metrics+fetch(t, node.Status), node.StakeID[2:])

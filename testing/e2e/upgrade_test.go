@@ -79,4 +79,10 @@ func (r release) upgradeNodeByNode(t *testing.T) {
 		}
 	}
 	requireAllThatWasReleased(t, surfacesOfNode(t, stakers[0]))
+
+	signal(t, stakers[1].PID, syscall.SIGTERM)
+	rolledBack := start(t, stakers[1].Argv...)
+	stakers[1].PID = rolledBack.Process.Pid
+	works("with " + stakers[1].Name + " rolled back")
+	require.NotContains(t, rolledBack.output(), "was damaged")
 }

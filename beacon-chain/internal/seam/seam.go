@@ -25,18 +25,10 @@ import (
 	"github.com/OffchainLabs/prysm/v6/beacon-chain/verification"
 	leakybucket "github.com/OffchainLabs/prysm/v6/container/leaky-bucket"
 	"github.com/OffchainLabs/prysm/v6/runtime"
-	_ "github.com/OffchainLabs/prysm/v6/runtime/version" // for its variable
 	pubsub "github.com/libp2p/go-libp2p-pubsub"
 	"github.com/libp2p/go-libp2p/core/host"
 	"github.com/libp2p/go-libp2p/core/peer"
 )
-
-//go:linkname prysmVersion github.com/OffchainLabs/prysm/v6/runtime/version.gitTag
-var prysmVersion string
-
-// SetVersion sets the version that Prysm reports to the beacon API and to its peers. Prysm's own build sets it with a
-// linker flag, which 'go install' would leave out.
-func SetVersion(version string) { prysmVersion = version }
 
 // Services returns the registry of a node that has been built and not yet started.
 func Services(beacon *node.BeaconNode) (*runtime.ServiceRegistry, error) {
