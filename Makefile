@@ -21,6 +21,8 @@ ONE_THREAD := $(addprefix ./beacon-chain/internal/,budget catchup gater gossip r
 QUICK := ./aetherweave/internal/network/... ./aetherweave/internal/storage/journal ./internal/foundation/base/... ./internal/application/service/...
 QUICK += $(addprefix ./aetherweave/internal/protocol/,alarm cache core lottery recipients verifier wire) ./beacon-chain/internal/options
 SIMULATIONS := ./aetherweave/sim ./aetherweave/sim/internal/search
+# The long tests that measure our node beside stock Prysm.
+COMPARISONS := CatchesUpUnderSiege|GetOnChainUnderSiege|FloodsCostAValidator|ShortLivedKeys|GossipCosts
 SEQUENTIAL = $(filter-out $(shell go list $(CONCURRENT) $(ONE_THREAD) $(SIMULATIONS) ./testing/e2e),$(shell go list ./...))
 
 # One of Prysm's BLS objects would otherwise make the stack executable.
@@ -38,7 +40,7 @@ export GOFLAGS := $(filter-out -tags=%,$(shell go env GOFLAGS)) -tags=$(PROVER)
 FASTEST_PROVER := $(if $(shell grep -s -w -m 1 adx /proc/cpuinfo),,$(PROVER))
 LONG := -tags=long,$(PROVER)
 
-.PHONY: build programs devnet kurtosis profile test lint unit simulations e2e test-long test-bazel soak fuzz bench bench-sync swarm figures
+.PHONY: build programs devnet kurtosis profile test lint unit simulations e2e test-long compare test-bazel soak fuzz bench bench-sync swarm figures
 .PHONY: help test-quick list-dependencies dependencies test-docker generate check-generated dist install clean
 .NOTPARALLEL:
 
@@ -102,12 +104,15 @@ e2e: build
 
 # It needs root, git's history, and Debian's prometheus, chromium, iproute2, nftables, qemu-user, debootstrap, systemd-container, exfatprogs and exfat-fuse.
 test-long: build $(NPM_TOOLS) $(CHAINS) $(LODESTAR) build/tools/debian ## every devnet scenario, and networks across namespaces
-	go test $(LDFLAGS_GO) $(LONG) -p 1 -count 1 -timeout 240m -v -skip Soak ./testing/e2e ./testing/devnet
-	go test $(LDFLAGS_GO) $(LONG) -count 1 -timeout 20m -v -run GossipCosts ./beacon-chain/internal/prysmhost
+	go test $(LDFLAGS_GO) $(LONG) -p 1 -count 1 -timeout 240m -v -skip 'Soak|$(COMPARISONS)' ./testing/e2e ./testing/devnet
 	go test $(LONG) -count 1 -timeout 30m ./beacon-chain/internal/catchup
 	go test $(LONG) -count 1 -timeout 60m -v -run LastRelease ./aetherweave/sim/internal/search
 	go test $(LONG) -count 1 -timeout 60m -v -run 'Namespaces|Ceremony|BehindNAT|Replacing' ./aetherweave
 	go test $(LDFLAGS_GO) $(LONG) -count 1 -timeout 20m -v -run 'RealChains|RealSigners' ./cmd/aetherweave/internal/cli
+
+# It needs root, and Debian's iproute2 and nftables.
+compare: build ## our node beside stock Prysm: under floods, under siege, and with no attacker
+	go test $(LDFLAGS_GO) $(LONG) -p 1 -count 1 -timeout 240m -v -run '$(COMPARISONS)' ./testing/devnet ./beacon-chain/internal/prysmhost
 
 test-docker: ## build the image on bases made locally, and start a node from it
 	testing/docker.sh
