@@ -98,7 +98,9 @@ type listening struct {
 }
 
 // New returns a watch that listens.
-func New(cfg Config) *Watch { return &Watch{cfg: cfg, listening: &listening{sightingsLeft: sightingsToStop}} }
+func New(cfg Config) *Watch {
+	return &Watch{cfg: cfg, listening: &listening{sightingsLeft: sightingsToStop}}
+}
 
 // BeginRound takes a round's plan, and the node's record for it, which is nil for a guest. spent says that the key may
 // have signed in this round before: in an earlier run, or before the clock was set back.

@@ -89,7 +89,8 @@ func (n *node) run(answering []int, silent ...int) []core.Call {
 
 // listens counts the rounds without checks.
 func (n *node) listens(answering func(round int) []int) (rounds int) {
-	for ; rounds < 100 && len(n.run(answering(rounds))) == 0; rounds++ {
+	for rounds < 100 && len(n.run(answering(rounds))) == 0 {
+		rounds++
 	}
 	return rounds
 }
