@@ -49,6 +49,8 @@ func meanPace(t *testing.T, runs uint64, behind primitives.Slot, populate func(*
 }
 
 func TestTheImportOrTheBandwidthIsKeptBusyAndLittleIsFetchedTwice(t *testing.T) {
+	// The order of goroutines moves one run's speed by up to a tenth, so the bound is on a mean.
+	const runs = 6
 	for name, populate := range map[string]func(*world){
 		"32 supernodes": func(w *world) { w.add(32, overlay.OverlayPeer, remote{chain: honest}) },
 		"three supernodes": func(w *world) {
@@ -67,7 +69,7 @@ func TestTheImportOrTheBandwidthIsKeptBusyAndLittleIsFetchedTwice(t *testing.T) 
 		},
 	} {
 		for bandwidth, behind := range map[float64]primitives.Slot{100 * mbit: scaled[primitives.Slot](2048, 8192), 10 * mbit: 512} {
-			got := meanPace(t, scaled[uint64](1, 3), behind, func(w *world) {
+			got := meanPace(t, runs, behind, func(w *world) {
 				w.bandwidth = bandwidth
 				populate(w)
 			})
