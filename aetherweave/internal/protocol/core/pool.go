@@ -53,13 +53,15 @@ func (c *Core) gather(warm bool) {
 	// Leave out the slices of an outage once it has raised the alarm, so that the node recovers as soon as the outage
 	// ends. A pool does not begin during an outage either.
 	offline := c.health.turnout.Heard == 0 && (c.health.turnout.Raised || pool.Slices == 0)
-	if offline || c.awaitsNewRoot() {
+	if offline || (pool.Slices > 0 && c.awaitsNewRoot()) {
 		return
 	}
 	if !c.poolIsCurrent() {
 		pool.begin(c.private.root, c.size.Stakers)
 	}
-	if pool.Slices > 0 || warm {
+	// A slice from the warm-up or from a root's first rounds is thin without any attack. The count of slices does not
+	// begin with one, since that would raise a false alarm.
+	if pool.Slices > 0 || (warm && !c.awaitsNewRoot()) {
 		pool.Slices++
 	}
 	for i := range c.private.entries {
@@ -77,7 +79,7 @@ func (c *Core) gather(warm bool) {
 // root before.
 func (c *Core) awaitsNewRoot() bool {
 	seededIn := c.round - wire.Round(c.sweep.Part)
-	return c.pool.Slices > 0 && seededIn < c.former.freshUntil
+	return seededIn < c.former.freshUntil
 }
 
 // begin empties the pool for a new root. It carries no member over, since nobody can tell whose stake has left the

@@ -93,6 +93,24 @@ func TestANewRootEmptiesThePoolOfStakesThatHaveLeft(t *testing.T) {
 	require.Nil(t, s.Draw(wire.Seed{}, nobody), "nor does a node that was stopped carry them over")
 }
 
+func TestANewNodesPoolDoesNotBeginWithASliceFromARootsFirstRounds(t *testing.T) {
+	const n = 2500
+	s := newSubject(n)
+	s.beginEpoch(n)
+	s.hear(1, n, below(0))
+	s.hear(2, n, func(record *wire.NetRecord) bool {
+		if indexOf(record.NetPk) >= n/4 {
+			record.StakeRoot = root
+		}
+		return true
+	})
+	require.NotNil(t, s.Draw(wire.Seed{}, nobody), "the node can draw peers meanwhile")
+
+	status := s.hear(2, n, all)
+	require.Positive(t, status.Pool.Slices)
+	require.Greater(t, status.Pool.Turnout, 0.9)
+}
+
 func TestEmptyRoundsCountUntilTheAlarmIsRaisedAndNotAfter(t *testing.T) {
 	const n = 900
 	s := newSubject(n)
