@@ -20,7 +20,7 @@
 // or cryptography.
 //
 // With -program, every staker is scripted, with a libp2p host and a real stake proof. Their commits are noise
-// of the right size, so the 400 that call the node in a round only introduce themselves. After 40 rounds an epoch
+// of the right size, so those that call the node in a round only introduce themselves. After 40 rounds an epoch
 // ends, and every record changes at once. The new ones are signed but have no stake proofs, so the node fetches
 // and caches them all, and then keeps the old ones in its tables.
 //
