@@ -116,9 +116,13 @@ func TestASecondNodeWithTheSameKeyStopsBeforeItCommits(t *testing.T) {
 	require.Positive(t, twin.Counters().RequestsSent["denied"])
 	require.Contains(t, twin.Status().Problems["twin"], "another node is using this key")
 	require.NotContains(t, twin.Status().Problems, "slashed")
+
+	// The older node pauses if it has been shown the twin's record, and resumes once the twin has stopped signing.
+	net.converge(stakers...)
 	require.Zero(t, twin.Counters().ShareProofs.Count)
 	for _, m := range stakers {
 		require.Zero(t, m.Status().Denied)
+		require.Empty(t, m.Status().Problems["twin"])
 		require.True(t, m.Status().Requesting)
 	}
 }
