@@ -34,6 +34,10 @@ type network struct {
 	timeout     time.Duration // only for ending a test that has hung
 	now         atomic.Int64
 	members     []*member
+
+	mu sync.Mutex
+	// moved is closed, and replaced, whenever the clock moves.
+	moved chan struct{}
 }
 
 type member struct {
@@ -89,7 +93,7 @@ func testParameters(t testing.TB, roundSeconds uint32) contracts.StakingParamete
 func newNetwork(t testing.TB, stakers int) *network { return newNetworkWithRounds(t, stakers, 1) }
 
 func newNetworkWithRounds(t testing.TB, stakers int, roundSeconds uint32) *network {
-	net := &network{t: t, timeout: 3 * time.Minute, roundLength: time.Duration(roundSeconds) * time.Second}
+	net := &network{t: t, timeout: 3 * time.Minute, roundLength: time.Duration(roundSeconds) * time.Second, moved: make(chan struct{})}
 	net.genesis = time.Unix((time.Now().Unix()/int64(roundSeconds)+100_000)*int64(roundSeconds), 0)
 	net.now.Store(net.genesis.UnixNano())
 	keys, ids := make([]*aetherweave.Key, stakers), make([]common.Hash, stakers)
@@ -119,7 +123,7 @@ func (net *network) add(key *aetherweave.Key) *member {
 		m.cfg.Contacts = []aetherweave.Contact{net.members[0].contact()}
 	}
 	m.options = []aetherweave.Option{func(set *parts.Set) {
-		set.Now = net.time
+		set.Now, set.AwaitPoll = net.time, net.awaitPoll
 		set.CallsEnded = func(round wire.Round) { m.called.Store(uint64(round)) }
 		set.RecordsChecked = func(round wire.Round) { m.checked.Store(uint64(round)) }
 	}}
@@ -139,6 +143,28 @@ func (m *member) contact() aetherweave.Contact {
 }
 
 func (net *network) time() time.Time { return time.Unix(0, net.now.Load()) }
+
+// awaitPoll has a node read the contract when the test's clock has moved, and seldom while it stands. Four polls in
+// each real second would be a third of these tests' work.
+func (net *network) awaitPoll(ctx context.Context, _ time.Duration) bool {
+	net.mu.Lock()
+	moved := net.moved
+	net.mu.Unlock()
+	select {
+	case <-moved:
+	case <-time.After(2 * time.Second):
+	case <-ctx.Done():
+	}
+	return ctx.Err() == nil
+}
+
+func (net *network) advance(by time.Duration) {
+	net.now.Add(int64(by))
+	net.mu.Lock()
+	defer net.mu.Unlock()
+	close(net.moved)
+	net.moved = make(chan struct{})
+}
 
 func (net *network) round() uint64 { return uint64(net.now.Load() / int64(net.roundLength)) }
 
@@ -184,7 +210,7 @@ func (net *network) eventually(holds func() bool, explanation ...any) {
 }
 
 func (net *network) shift(by time.Duration) {
-	net.now.Add(int64(by))
+	net.advance(by)
 	net.settle()
 }
 

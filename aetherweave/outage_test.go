@@ -82,10 +82,8 @@ func TestANodeKeepsItsPeersThroughEveryFaultOfItsEndpoint(t *testing.T) {
 		"empty string":                   instead("eth_call", `"result": "0x"`),
 	} {
 		current.Store(&f)
-		net.eventually(func() bool {
-			net.chain.Commit()
-			return strings.Contains(m.Status().Problems["chain"], cause)
-		}, cause)
+		net.chain.Commit()
+		net.eventually(func() bool { return strings.Contains(m.Status().Problems["chain"], cause) }, cause)
 		require.Regexp(t, `^.{1,400}$`, m.Status().Problems["chain"], "one short line")
 		net.run(1)
 		status := m.Status()

@@ -108,17 +108,18 @@ func (n *Node) assemble(contract *follower.Follower, params core.Params, commitm
 		onDenied: m.evidence.keep,
 	}
 	m.stakes = &stakeWatcher{
-		contract: contract,
-		secret:   secret,
-		system:   n.system,
-		core:     m.core,
-		evidence: m.evidence,
-		slash:    recallSlash(&n.cfg, contract),
-		now:      n.parts.Now,
-		problems: n.problems,
-		counters: n.counters,
-		log:      log,
-		ready:    make(chan struct{}),
+		contract:  contract,
+		secret:    secret,
+		system:    n.system,
+		core:      m.core,
+		evidence:  m.evidence,
+		slash:     recallSlash(&n.cfg, contract),
+		now:       n.parts.Now,
+		awaitPoll: n.parts.AwaitPoll,
+		problems:  n.problems,
+		counters:  n.counters,
+		log:       log,
+		ready:     make(chan struct{}),
 	}
 	m.core.onTwin = m.stakes.noteTwin
 	m.alarm = &alarmKeeper{problems: n.problems}

@@ -16,7 +16,6 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/core"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/zk"
-	"github.com/aetherweave/aetherweave/internal/foundation/base/wait"
 	"github.com/aetherweave/aetherweave/internal/foundation/eth/staking"
 )
 
@@ -33,16 +32,17 @@ var (
 // stakeWatcher follows the contract, proves the node's stake under each root, and says whether the node
 // may speak for that stake.
 type stakeWatcher struct {
-	contract *follower.Follower
-	secret   *keys.Secret
-	system   *zk.System
-	core     *sharedCore
-	evidence *evidenceStore
-	slash    *slashKeeper
-	now      func() time.Time
-	problems *problems
-	counters *counters
-	log      *slog.Logger
+	contract  *follower.Follower
+	secret    *keys.Secret
+	system    *zk.System
+	core      *sharedCore
+	evidence  *evidenceStore
+	slash     *slashKeeper
+	now       func() time.Time
+	awaitPoll func(context.Context, time.Duration) bool
+	problems  *problems
+	counters  *counters
+	log       *slog.Logger
 	// ready is closed once the core has the stakes, and the node's own stake has been proved.
 	ready chan struct{}
 
@@ -64,7 +64,7 @@ func (w *stakeWatcher) run(ctx context.Context) {
 			return
 		}
 		w.problems.report(chainProblem, err)
-		if !wait.For(ctx, interval) {
+		if !w.awaitPoll(ctx, interval) {
 			return
 		}
 	}

@@ -4,6 +4,7 @@
 package parts
 
 import (
+	"context"
 	cryptorand "crypto/rand"
 	"math/rand/v2"
 	"time"
@@ -11,12 +12,15 @@ import (
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/core"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/verifier"
 	"github.com/aetherweave/aetherweave/aetherweave/internal/protocol/wire"
+	"github.com/aetherweave/aetherweave/internal/foundation/base/wait"
 )
 
 // Set is one node's parts.
 type Set struct {
-	Now     func() time.Time
-	Entropy func() core.Entropy
+	Now func() time.Time
+	// AwaitPoll waits until the contract is to be read again. It returns false if ctx has ended.
+	AwaitPoll func(ctx context.Context, interval time.Duration) bool
+	Entropy   func() core.Entropy
 	// NewVerifier is called twice: for the private table, and then for the gossip table.
 	NewVerifier func(verifier.Config) core.Crypto
 	Issue       func(honest *Issuer, plan core.Plan, record *wire.NetRecord) ([]*wire.Credentials, error)
@@ -33,6 +37,7 @@ type Set struct {
 func Honest() Set {
 	return Set{
 		Now:         time.Now,
+		AwaitPoll:   wait.For,
 		Entropy:     drawEntropy,
 		NewVerifier: func(cfg verifier.Config) core.Crypto { return verifier.New(cfg) },
 		Issue:       (*Issuer).Issue,

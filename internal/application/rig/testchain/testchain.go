@@ -83,8 +83,10 @@ func NewWithLeastTip(t testing.TB, tip *big.Int, parameters contracts.StakingPar
 	t.Cleanup(func() { _ = c.Close() })
 
 	c.URL = fmt.Sprintf("http://127.0.0.1:%d", port)
-	c.RPC, err = ethclient.Dial(c.URL)
+	// Compressing each small answer would cost more than making it.
+	client, err := rpc.DialOptions(t.Context(), c.URL, rpc.WithHeader("Accept-Encoding", "identity"))
 	require.NoError(t, err)
+	c.RPC = ethclient.NewClient(client)
 	t.Cleanup(c.RPC.Close)
 	c.Contract, err = contracts.NewStaking(c.Address, c.RPC)
 	require.NoError(t, err)
