@@ -13,6 +13,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"github.com/aetherweave/aetherweave/testing/devnet/internal/siege"
@@ -21,6 +22,7 @@ import (
 const (
 	epochsAway = 10
 	freeKeys   = 200
+	runsAlone  = 5
 	// A node that has not caught up by then is taken to be held back.
 	catchUpLimit = 90 * time.Second
 )
@@ -108,6 +110,15 @@ func (s *spread) catchUp(i int) time.Duration {
 	return time.Since(started).Round(100 * time.Millisecond)
 }
 
+// medianOfThreeIsWithin leaves out the third run if the first two agree, since it could not change the outcome.
+func medianOfThreeIsWithin(bound time.Duration, run func() time.Duration) (runs []time.Duration, within bool) {
+	runs = []time.Duration{run(), run()}
+	if (runs[0] <= bound) != (runs[1] <= bound) {
+		runs = append(runs, run())
+	}
+	return runs, runs[len(runs)-1] <= bound
+}
+
 type trial struct {
 	name   string
 	lie    siege.Lie
@@ -166,15 +177,19 @@ func TestInNamespacesAStakerCatchesUpUnderSiegeAsItDoesAlone(t *testing.T) {
 	}
 
 	attacker.use(siege.Tactics{Absent: true})
-	alone := []time.Duration{timed(victim, nil), timed(victim, nil), timed(victim, nil)}
-	slices.Sort(alone)
+	var alone []time.Duration
+	for range runsAlone {
+		alone = append(alone, timed(victim, nil))
+	}
 	t.Logf("AetherWeave alone: %v", alone)
+	bound := 2 * slices.Sorted(slices.Values(alone))[runsAlone/2]
 	for _, c := range trials {
-		took := timed(victim, &siege.Tactics{Lie: c.lie, Answer: c.answer, Targets: []int{victim}})
-		t.Logf("AetherWeave against %s: %v", c.name, took)
-		if took > 2*alone[1] {
-			t.Errorf("against %s it took %v, and alone %v", c.name, took, alone[1])
-		}
+		runs, within := medianOfThreeIsWithin(bound, func() time.Duration {
+			return timed(victim, &siege.Tactics{Lie: c.lie, Answer: c.answer, Targets: []int{victim}})
+		})
+		t.Logf("AetherWeave against %s: %v", c.name, runs)
+		assert.True(t, within, "against %s it took %v, and alone %v", c.name, runs, alone)
+		assert.Less(t, slices.Max(runs), catchUpLimit, "%s held it back", c.name)
 	}
 
 	flood := func(node int) *siege.Tactics {

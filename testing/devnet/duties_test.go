@@ -15,7 +15,9 @@ import (
 	"github.com/aetherweave/aetherweave/testing/devnet/internal/siege"
 )
 
-const epochsMeasured = 4
+// A span of four epochs has about 23 of the stakers' blocks and 36 of each one's votes. A bound of 95% would then fail
+// at the first or second loss, which chance alone can cause. So each attack is measured over three spans.
+const epochsInASpan, spans = 4, 3
 
 // duties counts what validators had to do, and what of it is on chain.
 type duties struct {
@@ -129,6 +131,17 @@ func (s *spread) tally(r rota) []duties {
 	return all
 }
 
+// total adds up each node's duties over several rotas.
+func (s *spread) total(rotas []rota) []duties {
+	all := make([]duties, len(s.members))
+	for _, r := range rotas {
+		for i, d := range s.tally(r) {
+			all[i] = all[i].plus(d)
+		}
+	}
+	return all
+}
+
 // headAt is the root of node 0's last block up to a slot.
 func (s *spread) headAt(slot uint64) string {
 	for ; ; slot-- {
@@ -151,7 +164,7 @@ func TestInNamespacesBlocksAndVotesGetOnChainUnderSiege(t *testing.T) {
 	s.launch()
 	s.untilAll("all have their peers", func(i int, o Observation) bool { return s.settled(i, o) && o.Peers >= 3 && o.HeadSlot > 8 })
 	attacker := s.laySiege(freeKeys, nil)
-	alone := s.watch(epochsMeasured)
+	alone := []rota{s.watch(epochsInASpan)}
 
 	tactics := siege.Tactics{Mixed: true, Hoard: true, Targets: s.everyNode()[:stock]}
 	attacker.use(tactics)
@@ -163,15 +176,19 @@ func TestInNamespacesBlocksAndVotesGetOnChainUnderSiege(t *testing.T) {
 	// From here on nothing is asked of the stock node, whose own siege may cut it off.
 	tactics.Targets = s.everyNode()
 	attacker.use(tactics)
-	silent := s.watch(epochsMeasured)
+	silent := []rota{s.watch(spans * epochsInASpan)}
 
-	// Being the first with messages earns a score that outlasts the silence.
-	tactics.Relay = true
-	attacker.use(tactics)
-	s.awaitEpoch(s.epoch() + 3)
-	tactics.Relay = false
-	attacker.use(tactics)
-	betrayed := s.watch(epochsMeasured)
+	// Being the first with messages earns a score that outlasts the silence. That score decays, so the keys earn it anew
+	// for each span.
+	var betrayed []rota
+	for range spans {
+		tactics.Relay = true
+		attacker.use(tactics)
+		s.awaitEpoch(s.epoch() + 3)
+		tactics.Relay = false
+		attacker.use(tactics)
+		betrayed = append(betrayed, s.watch(epochsInASpan))
+	}
 
 	// While the node is away, free keys take its places. It must be known again before it can reserve one.
 	epoch := s.epoch()
@@ -190,9 +207,9 @@ func TestInNamespacesBlocksAndVotesGetOnChainUnderSiege(t *testing.T) {
 		require.Greater(t, s.metric(i, `peers{standing="stranger"}`), 25)
 	}
 
-	peace := s.tally(alone)
-	for name, r := range map[string]rota{"alone": alone, "among keys that relay nothing": silent, "among keys that relayed until then": betrayed} {
-		all := s.tally(r)
+	peace := s.total(alone)
+	for name, rotas := range map[string][]rota{"alone": alone, "among keys that relay nothing": silent, "among keys that relayed until then": betrayed} {
+		all := s.total(rotas)
 		var ours, oursInPeace duties
 		for i := range stakers {
 			ours, oursInPeace = ours.plus(all[i]), oursInPeace.plus(peace[i])
