@@ -152,9 +152,9 @@ func browse(t *testing.T, page string) string {
 	return string(output)
 }
 
-func TestTheDashboardTheAlertsThePageAndTheProfileShowADevnetWithACheater(t *testing.T) {
-	net := launch(t, "--cheaters", "1", "--guests", "1")
-	honest, p := net.Nodes[:4], net.scrape()
+// requireMonitoringShowsCheater checks the dashboard, the alerts, the live page and the profile.
+func (net *network) requireMonitoringShowsCheater(p prometheus) {
+	t, honest := net.t, net.Nodes[:4]
 	net.untilAll("the cheater's stake has left the root", honest, func(o devnet.Observation) bool {
 		return o.Status.Stakers == 4 && o.Finalized > 0 && o.Status.Overlay == 3
 	})

@@ -28,9 +28,15 @@ func (net *network) client() *ethclient.Client {
 	return client
 }
 
-func TestACheaterIsDeniedAndSlashedWhileTheChainFinalizes(t *testing.T) {
-	net := launch(t, "--cheaters", "1")
-	honest, cheater := net.Nodes[:4], net.Nodes[4]
+func TestACheaterIsSlashedWhileTheChainFinalizesAndTheDashboardShowsIt(t *testing.T) {
+	net := launch(t, "--cheaters", "1", "--guests", "1")
+	scraper := net.scrape()
+	net.requireCheaterIsDeniedAndSlashed()
+	net.requireMonitoringShowsCheater(scraper)
+}
+
+func (net *network) requireCheaterIsDeniedAndSlashed() {
+	t, honest, cheater := net.t, net.Nodes[:4], net.Nodes[4]
 	net.untilAll("the cheater is in every overlay", honest, func(o devnet.Observation) bool { return o.Status.Overlay == 4 })
 
 	var denied uint64
@@ -44,8 +50,8 @@ func TestACheaterIsDeniedAndSlashedWhileTheChainFinalizes(t *testing.T) {
 	require.NoError(t, err)
 	t.Logf("it cheated in round %d, and was denied by round %d", cheated, denied)
 	require.Less(t, denied-cheated, uint64(3))
-	net.untilAll("it is out of their tables and peers", honest, func(o devnet.Observation) bool {
-		return o.Status.GossipTable == 3 && o.Status.PrivateTable == 3 && o.Status.Overlay == 3 && o.Peers == 3
+	net.untilAll("it is out of their tables, and their peers are each other and the guest", honest, func(o devnet.Observation) bool {
+		return o.Status.GossipTable == 3 && o.Status.PrivateTable == 3 && o.Status.Overlay == 3 && o.Peers == 4
 	})
 
 	contract, err := contracts.NewStakingCaller(net.Contract, net.client())
@@ -70,9 +76,14 @@ func TestACheaterIsDeniedAndSlashedWhileTheChainFinalizes(t *testing.T) {
 	require.Contains(t, stderr, "has been slashed")
 }
 
-func TestANewNodeJoinsColdStakesAndLeaves(t *testing.T) {
-	net := launch(t, "--nodes", "3", "--spares", "1")
-	old, joiner, client := net.Nodes, net.Spares[0], net.client()
+func TestOneNodeJoinsColdStakesAndLeavesAndAnotherSyncsFromACheckpoint(t *testing.T) {
+	net := launch(t, "--nodes", "3", "--spares", "2")
+	net.requireJoinsColdStakesAndLeaves(net.Spares[0])
+	net.requireSyncsFromACheckpointAndBackfills(net.Spares[1])
+}
+
+func (net *network) requireJoinsColdStakesAndLeaves(joiner devnet.Node) {
+	t, old, client := net.t, net.Nodes, net.client()
 	net.untilAll("the first stake epoch is past", old, func(o devnet.Observation) bool { return o.Status.Epoch > 1 && o.Finalized > 0 })
 
 	// Its execution client knows only genesis, and its one contact is a multiaddr, not an ENR.

@@ -110,17 +110,17 @@ func TestAHybridNodeWhoseStakersAreBehindSyncsFromStrangersAndSaysSo(t *testing.
 	require.Contains(t, fetch(t, returning.Metrics), "aetherweave_uses_strangers ")
 }
 
-func TestANodeSyncsFromACheckpointAndBackfills(t *testing.T) {
-	net := launch(t, "--nodes", "3", "--spares", "1")
+func (net *network) requireSyncsFromACheckpointAndBackfills(joiner devnet.Node) {
+	t := net.t
 	// With less history than a batch for each of its two workers, Prysm's backfill asks for an empty range for ever.
 	net.untilAll("the chain has finalized", net.Nodes, func(o devnet.Observation) bool { return o.Finalized > 4 })
-	joiner, first := net.Spares[0], ""
+	first := ""
 	for slot := 1; first == ""; slot++ {
 		first = blockRoot(t, net.Nodes[0], fmt.Sprint(slot))
 	}
 	start(t, joiner.EthArgv...)
 	start(t, append(joiner.Argv, "--checkpoint-sync-url="+net.Nodes[0].BeaconAPI, "--enable-backfill")...)
-	net.untilAll("it is at the head", net.Spares, func(o devnet.Observation) bool { return !o.Syncing && o.HeadSlot+2 > net.slot() })
+	net.untilAll("it is at the head", []devnet.Node{joiner}, func(o devnet.Observation) bool { return !o.Syncing && o.HeadSlot+2 > net.slot() })
 	// Prysm logs no end if it imports its last two batches at once.
 	net.until("it has the chain's first block", func() bool { return blockRoot(t, joiner, first) == first })
 }
