@@ -7,6 +7,8 @@ LINTER := build/tools/golangci-lint-$(LINTER_VERSION)
 CHAINS := build/tools/amsterdam/geth build/tools/anvil build/tools/clef
 # A second consensus client, for test-long.
 LODESTAR := build/tools/lodestar/start.mjs
+# The earlier releases, for test-long. Each has a directory of fixtures that is named for its commit.
+RELEASES := $(patsubst testing/e2e/testdata/%,build/%/bin,$(wildcard testing/e2e/testdata/release-*))
 NPM_TOOLS := node_modules/.package-lock.json
 GENERATED := circuits/artifacts contracts/artifacts contracts/bindings.go aetherweave/internal/protocol/wire/schema kurtosis/keys.json kurtosis/network.json
 # The Kurtosis genesis is made by our own code, so every package that its generator imports is an input.
@@ -14,16 +16,16 @@ GENERATOR_INPUTS = go.mod go.sum package-lock.json circuits contracts
 GENERATOR_INPUTS += $(shell go list -deps -f '{{if and .Module .Module.Main}}{{.Dir}}/*.go{{end}}' ./kurtosis/internal/generate)
 
 # The packages that run goroutines of their own. The rest are single-threaded, or only wire up Prysm.
-CONCURRENT := ./aetherweave ./aetherweave/internal/engine ./aetherweave/internal/network/transport/... ./aetherweave/sim/internal/simnet ./beacon-chain/internal/listener ./beacon-chain/internal/overlay
+CONCURRENT := ./aetherweave ./aetherweave/internal/engine ./aetherweave/internal/network/transport/... ./beacon-chain/internal/listener ./beacon-chain/internal/overlay
 CONCURRENT += ./beacon-chain/internal/prysmsync ./cmd/aetherweave/internal/companion
 # These run many timers on a simulated clock, which can crash Go's race detector if they run on several threads.
 ONE_THREAD := $(addprefix ./beacon-chain/internal/,budget catchup gater gossip reqresp)
 QUICK := ./aetherweave/internal/network/... ./aetherweave/internal/storage/journal ./internal/foundation/base/... ./internal/application/service/...
 QUICK += $(addprefix ./aetherweave/internal/protocol/,alarm cache core lottery recipients verifier wire) ./beacon-chain/internal/options
-SIMULATIONS := ./aetherweave/sim ./aetherweave/sim/internal/search
-# The long tests that measure our node beside stock Prysm.
-COMPARISONS := CatchesUpUnderSiege|GetOnChainUnderSiege|FloodsCostAValidator|ShortLivedKeys|GossipCosts
-SEQUENTIAL = $(filter-out $(shell go list $(CONCURRENT) $(ONE_THREAD) $(SIMULATIONS) ./testing/e2e),$(shell go list ./...))
+# The simulator's scenarios and the ceremony's scripts take minutes, and no node runs them.
+TOOLS := ./aetherweave/sim ./aetherweave/sim/internal/search ./circuits
+CONCURRENT_TOOLS := ./aetherweave/sim/internal/simnet
+SEQUENTIAL = $(filter-out $(shell go list $(CONCURRENT) $(ONE_THREAD) $(TOOLS) $(CONCURRENT_TOOLS) ./testing/e2e),$(shell go list ./...))
 
 # One of Prysm's BLS objects would otherwise make the stack executable.
 ifeq ($(shell uname -s),Linux)
@@ -40,7 +42,7 @@ export GOFLAGS := $(filter-out -tags=%,$(shell go env GOFLAGS)) -tags=$(PROVER)
 FASTEST_PROVER := $(if $(shell grep -s -w -m 1 adx /proc/cpuinfo),,$(PROVER))
 LONG := -tags=long,$(PROVER)
 
-.PHONY: build programs devnet kurtosis profile test lint unit simulations e2e test-long compare test-bazel soak fuzz bench bench-sync swarm figures
+.PHONY: build programs devnet kurtosis profile test lint e2e race unit test-tools test-long scenarios long-unit compare test-bazel soak fuzz bench bench-sync swarm figures
 .PHONY: help test-quick list-dependencies dependencies test-docker generate check-generated dist install clean
 .NOTPARALLEL:
 
@@ -75,13 +77,9 @@ kurtosis: ## run the Kurtosis package
 profile: ## discovery's share of a running devnet node's CPU
 	@go run $(LDFLAGS_GO) ./testing/cmd/profile $(ARGS)
 
-# Networks and devnets leave a core idle, so what only needs CPU runs beside them.
-test: build check-generated ## lint and tests, a devnet included
-	nice -n 19 $(MAKE) --keep-going simulations lint >build/beside.log 2>&1 & beside=$$!; \
-	$(MAKE) unit e2e; tested=$$?; \
-	wait $$beside; checked=$$?; \
-	cat build/beside.log; \
-	test $$tested = 0 && test $$checked = 0
+# The devnets keep real time, so they come first for the CPU. The rest runs in what they leave.
+test: build check-generated $(NPM_TOOLS) ## lint and tests, a devnet included
+	@testing/together.sh e2e:0 race:5 unit:10 lint:19
 
 test-quick: ## the fast packages, in about a minute
 	go test $(LDFLAGS_GO) $(QUICK)
@@ -91,24 +89,32 @@ lint: $(LINTER) $(NPM_TOOLS) ## go vet, golangci-lint and solhint
 	$(LINTER) run
 	node_modules/.bin/solhint --disc --noPoster --max-warnings 0 'contracts/*.sol'
 
-unit: $(NPM_TOOLS)
-	go test $(LDFLAGS_GO) -timeout 20m $(SEQUENTIAL) ./beacon-chain/internal/catchup
+race:
 	go test -race -tags=$(FASTEST_PROVER) -parallel 4 -timeout 20m $(CONCURRENT)
 	go test -race -tags=$(FASTEST_PROVER) -cpu 1 -timeout 20m $(ONE_THREAD)
 
-simulations:
-	go test $(LDFLAGS_GO) -timeout 60m $(SIMULATIONS)
+unit: $(NPM_TOOLS)
+	go test $(LDFLAGS_GO) -timeout 20m $(SEQUENTIAL) ./beacon-chain/internal/catchup
+
+test-tools: $(NPM_TOOLS) ## the simulator's scenarios, and the ceremony's scripts
+	go test $(LDFLAGS_GO) -timeout 60m $(TOOLS)
+	go test -race -tags=$(FASTEST_PROVER) -timeout 60m $(CONCURRENT_TOOLS)
 
 e2e: build
 	go test $(LDFLAGS_GO) -count 1 -timeout 20m ./testing/e2e
 
 # It needs root, git's history, and Debian's prometheus, chromium, iproute2, nftables, qemu-user, debootstrap, systemd-container, exfatprogs and exfat-fuse.
-test-long: build $(NPM_TOOLS) $(CHAINS) $(LODESTAR) build/tools/debian ## every devnet scenario, and networks across namespaces
-	go test $(LDFLAGS_GO) $(LONG) -p 1 -count 1 -timeout 240m -v -skip 'Soak|$(COMPARISONS)' ./testing/e2e ./testing/devnet
-	go test $(LONG) -count 1 -timeout 30m ./beacon-chain/internal/catchup
+test-long: build $(NPM_TOOLS) $(CHAINS) $(LODESTAR) $(RELEASES) build/tools/debian ## every devnet scenario, and networks across namespaces
+	@testing/together.sh scenarios:0 long-unit:19
+
+scenarios:
+	@testing/scenarios.sh 'Soak|$(COMPARISONS)' $(LDFLAGS_GO) $(LONG)
+
+long-unit: test-tools
+	go test $(LONG) -count 1 -timeout 60m ./beacon-chain/internal/catchup
 	go test $(LONG) -count 1 -timeout 60m -v -run LastRelease ./aetherweave/sim/internal/search
 	go test $(LONG) -count 1 -timeout 60m -v -run 'Namespaces|Ceremony|BehindNAT|Replacing' ./aetherweave
-	go test $(LDFLAGS_GO) $(LONG) -count 1 -timeout 20m -v -run 'RealChains|RealSigners' ./cmd/aetherweave/internal/cli
+	go test $(LDFLAGS_GO) $(LONG) -count 1 -timeout 60m -v -run 'RealChains|RealSigners' ./cmd/aetherweave/internal/cli
 
 # It needs root, and Debian's iproute2 and nftables.
 compare: build ## our node beside stock Prysm: under floods, under siege, and with no attacker
@@ -193,6 +199,11 @@ $(LODESTAR): $(addprefix testing/lodestar/,package.json package-lock.json start.
 	npm run --prefix $(@D) compile node_modules/bcrypto
 	npm run --prefix $(@D) compile node_modules/snappy
 	cp testing/lodestar/start.mjs $@
+
+build/release-%/bin:
+	rm -rf $(@D)
+	git archive --prefix=$(@D)/ $* | tar -x
+	$(MAKE) -C $(@D) build || { rm -rf $@; exit 1; }
 
 # The machine on which the systemd units are started.
 build/tools/debian:

@@ -288,7 +288,7 @@ func TestANetworkWhoseOnlyContactIsAnUnstakedBootnodeFinalizes(t *testing.T) {
 
 // The devnet of 0.1.0 is given our beacon node for every second staker.
 func TestACheaterIsCaughtInANetworkThatIsHalfOfTheRelease(t *testing.T) {
-	released, bin := filepath.Join(release010.build(t), "bin"), t.TempDir()
+	released, bin := filepath.Join(release010.tree(t), "bin"), t.TempDir()
 	for _, name := range []string{"geth", "validator", "cheater-beacon-chain"} {
 		require.NoError(t, os.Symlink(filepath.Join(released, name), filepath.Join(bin, name)))
 	}

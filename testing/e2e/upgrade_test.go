@@ -6,7 +6,6 @@ import (
 	"flag"
 	"maps"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -20,15 +19,11 @@ import (
 
 var recordRelease = flag.Bool("record-release", false, "write the releases' fixtures instead of checking them")
 
-// build takes the release from git's history, and keeps it in build/ for the next run.
-func (r release) build(t *testing.T) (dir string) {
+// tree returns the directory in which the Makefile has built the release.
+func (r release) tree(t *testing.T) string {
 	dir, err := filepath.Abs(filepath.Join("../../build", "release-"+string(r)))
 	require.NoError(t, err)
-	require.NoError(t, os.MkdirAll(dir, 0o750))
-	build := exec.CommandContext(t.Context(), "bash", "-o", "pipefail", "-c", `git archive "$0" | tar -x -C "$1" && make -C "$1" build`, string(r), dir)
-	build.Dir = "../.."
-	output, err := build.CombinedOutput()
-	require.NoError(t, err, "this test needs a clone that has commit %s:\n%s", r, output)
+	require.DirExists(t, filepath.Join(dir, "bin"), "run 'make build/release-%s/bin'", r)
 	return dir
 }
 
@@ -45,14 +40,12 @@ func (r release) requireFixturesAreItsOwn(t *testing.T, dir string, node devnet.
 	}
 }
 
-func TestAReleasedNetworkIsUpgradedNodeByNode(t *testing.T) {
-	for _, r := range releases {
-		t.Run(string(r), r.upgradeNodeByNode)
-	}
-}
+func TestANetworkOf010IsUpgradedNodeByNode(t *testing.T) { release010.upgradeNodeByNode(t) }
+func TestANetworkOf020IsUpgradedNodeByNode(t *testing.T) { release020.upgradeNodeByNode(t) }
+func TestANetworkOf030IsUpgradedNodeByNode(t *testing.T) { release030.upgradeNodeByNode(t) }
 
 func (r release) upgradeNodeByNode(t *testing.T) {
-	dir := r.build(t)
+	dir := r.tree(t)
 	net := launchWith(t, filepath.Join(dir, "bin", "aetherweave"), "--guests", "1")
 	stakers, guest := net.Nodes[:4], net.Nodes[4:]
 	works := func(when string) {
