@@ -22,6 +22,8 @@ CONCURRENT += ./beacon-chain/internal/prysmsync ./cmd/aetherweave/internal/compa
 ONE_THREAD := $(addprefix ./beacon-chain/internal/,budget catchup gater gossip reqresp)
 QUICK := ./aetherweave/internal/network/... ./aetherweave/internal/storage/journal ./internal/foundation/base/... ./internal/application/service/...
 QUICK += $(addprefix ./aetherweave/internal/protocol/,alarm cache core lottery recipients verifier wire) ./beacon-chain/internal/options
+# The long tests that measure our node beside stock Prysm.
+COMPARISONS := CatchesUpUnderSiege|GetOnChainUnderSiege|FloodsCostAValidator|ShortLivedKeys|GossipCosts
 # The simulator's scenarios and the ceremony's scripts take minutes, and no node runs them.
 TOOLS := ./aetherweave/sim ./aetherweave/sim/internal/search ./circuits
 CONCURRENT_TOOLS := ./aetherweave/sim/internal/simnet

@@ -26,7 +26,7 @@ const (
 	removeGroup = `for h in ` + hierarchies + `; do if [ -d $h/$0 ]; then find $h/$0 -depth -type d -exec rmdir {} +; fi; done`
 )
 
-// machine is Debian under a real systemd, with no network but its own loopback.
+// machine is Debian under a real systemd, with an address that leads nowhere.
 type machine struct {
 	t       *testing.T
 	initPID string
@@ -57,6 +57,9 @@ func bootMachine(t *testing.T, chain *testchain.Chain) *machine {
 		return state == "running\n" || state == "degraded\n"
 	}, hangTimeout, 250*time.Millisecond)
 	require.False(t, nspawn.exited())
+	// The doctor fails a machine that has only loopback.
+	shell(t, ".", `nsenter --net --target "$INIT" sh -ec 'ip link add eth0 type veth peer name far
+		ip address add 198.18.0.1/24 dev eth0; ip link set far up; ip link set eth0 up'`, "INIT="+m.initPID)
 	t.Cleanup(func() {
 		if t.Failed() {
 			t.Log(m.run("journalctl --no-pager -n 60"))
