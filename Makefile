@@ -112,7 +112,7 @@ test-long: build $(NPM_TOOLS) $(CHAINS) $(LODESTAR) $(RELEASES) build/tools/debi
 scenarios:
 	@testing/scenarios.sh 'Soak|$(COMPARISONS)' $(LDFLAGS_GO) $(LONG)
 
-long-unit: test-tools
+long-unit:
 	go test $(LONG) -count 1 -timeout 60m ./beacon-chain/internal/catchup
 	go test $(LONG) -count 1 -timeout 60m -v -run LastRelease ./aetherweave/sim/internal/search
 	go test $(LONG) -count 1 -timeout 60m -v -run 'Namespaces|Ceremony|BehindNAT|Replacing' ./aetherweave

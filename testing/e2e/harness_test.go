@@ -102,12 +102,30 @@ func launch(t *testing.T, flags ...string) *network {
 
 func launchWith(t *testing.T, program string, flags ...string) *network {
 	net := &network{t: t, dir: t.TempDir()}
+	t.Cleanup(net.keepLogsOfAFailure)
 	net.process = start(t, append([]string{program, "devnet", "--dir", net.dir}, flags...)...)
 	net.until("the manifest is written", func() bool {
 		data, err := os.ReadFile(filepath.Join(net.dir, "devnet.json"))
 		return err == nil && json.Unmarshal(data, &net.Manifest) == nil
 	})
 	return net
+}
+
+// keepLogsOfAFailure moves every process's log out of the test's directory, which is about to be removed.
+func (net *network) keepLogsOfAFailure() {
+	if !net.t.Failed() {
+		return
+	}
+	kept, err := os.MkdirTemp("", "aetherweave-failed-")
+	require.NoError(net.t, err)
+	for _, pattern := range []string{"../*/log", "*/*.log"} {
+		logs, err := filepath.Glob(filepath.Join(net.dir, pattern))
+		require.NoError(net.t, err)
+		for _, log := range logs {
+			require.NoError(net.t, os.Rename(log, filepath.Join(kept, filepath.Base(filepath.Dir(log))+"-"+filepath.Base(log))))
+		}
+	}
+	net.t.Log("The logs are in", kept)
 }
 
 func (net *network) until(what string, holds func() bool) {

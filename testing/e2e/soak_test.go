@@ -8,7 +8,6 @@ import (
 	"fmt"
 	"math"
 	"os"
-	"path/filepath"
 	"slices"
 	"strings"
 	"syscall"
@@ -91,20 +90,6 @@ func TestSoak(t *testing.T) {
 		t.Logf("minute %.0f, stake epoch %d: %+v", time.Since(started).Minutes(), net.Nodes[0].Observe(t.Context()).Status.Epoch, now)
 		return now
 	}
-
-	// A failure is in the logs, which go with the test's directory.
-	t.Cleanup(func() {
-		if kept, err := os.MkdirTemp("", "aetherweave-soak-"); t.Failed() && err == nil {
-			logs, _ := filepath.Glob(filepath.Join(net.dir, "../*/log"))
-			nodeLogs, _ := filepath.Glob(filepath.Join(net.dir, "*/*.log"))
-			for _, log := range append(logs, nodeLogs...) {
-				_ = os.Rename(log, filepath.Join(kept, filepath.Base(filepath.Dir(log))+"-"+filepath.Base(log)))
-			}
-			t.Log("The logs are in", kept)
-		} else {
-			_ = os.Remove(kept)
-		}
-	})
 
 	// Node 0 runs throughout, and is the one that is measured. The heap is sampled, so it starts again
 	// with a finer rate.
