@@ -27,7 +27,9 @@ COMPARISONS := CatchesUpUnderSiege|GetOnChainUnderSiege|FloodsCostAValidator|Sho
 # The simulator's scenarios and the ceremony's scripts take minutes, and no node runs them.
 TOOLS := ./aetherweave/sim ./aetherweave/sim/internal/search ./circuits
 CONCURRENT_TOOLS := ./aetherweave/sim/internal/simnet
-SEQUENTIAL = $(filter-out $(shell go list $(CONCURRENT) $(ONE_THREAD) $(TOOLS) $(CONCURRENT_TOOLS) ./testing/e2e),$(shell go list ./...))
+# These take longest, so they start first, and none is left to run alone at the end.
+SLOWEST := ./cmd/aetherweave/internal/cli ./aetherweave/internal/protocol/core
+SEQUENTIAL = $(SLOWEST) $(filter-out $(shell go list $(SLOWEST) $(CONCURRENT) $(ONE_THREAD) $(TOOLS) $(CONCURRENT_TOOLS) ./testing/e2e),$(shell go list ./...))
 
 # One of Prysm's BLS objects would otherwise make the stack executable.
 ifeq ($(shell uname -s),Linux)
@@ -44,7 +46,7 @@ export GOFLAGS := $(filter-out -tags=%,$(shell go env GOFLAGS)) -tags=$(PROVER)
 FASTEST_PROVER := $(if $(shell grep -s -w -m 1 adx /proc/cpuinfo),,$(PROVER))
 LONG := -tags=long,$(PROVER)
 
-.PHONY: build programs devnet kurtosis profile test lint e2e race unit test-tools test-long scenarios long-unit compare test-bazel soak fuzz bench bench-sync swarm figures
+.PHONY: build programs devnet kurtosis profile test lint e2e race unit test-tools test-long scenarios long-unit ptau compare test-bazel soak fuzz bench bench-sync swarm figures
 .PHONY: help test-quick list-dependencies dependencies test-docker generate check-generated dist install clean
 .NOTPARALLEL:
 
@@ -96,7 +98,7 @@ race:
 	go test -race -tags=$(FASTEST_PROVER) -cpu 1 -timeout 20m $(ONE_THREAD)
 
 unit: $(NPM_TOOLS)
-	go test $(LDFLAGS_GO) -timeout 20m $(SEQUENTIAL) ./beacon-chain/internal/catchup
+	go test $(LDFLAGS_GO) -p 3 -timeout 20m $(SEQUENTIAL) ./beacon-chain/internal/catchup
 
 test-tools: $(NPM_TOOLS) ## the simulator's scenarios, and the ceremony's scripts
 	go test $(LDFLAGS_GO) -timeout 60m $(TOOLS)
@@ -106,7 +108,7 @@ e2e: build
 	go test $(LDFLAGS_GO) -count 1 -timeout 20m ./testing/e2e
 
 # It needs root, git's history, and Debian's prometheus, chromium, iproute2, nftables, qemu-user, debootstrap, systemd-container, exfatprogs and exfat-fuse.
-test-long: build $(NPM_TOOLS) $(CHAINS) $(LODESTAR) $(RELEASES) build/tools/debian ## every devnet scenario, and networks across namespaces
+test-long: build $(NPM_TOOLS) $(CHAINS) $(LODESTAR) $(RELEASES) build/tools/debian ptau ## every devnet scenario, and networks across namespaces
 	@testing/together.sh scenarios:0 long-unit:19
 
 scenarios:
@@ -201,6 +203,10 @@ $(LODESTAR): $(addprefix testing/lodestar/,package.json package-lock.json start.
 	npm run --prefix $(@D) compile node_modules/bcrypto
 	npm run --prefix $(@D) compile node_modules/snappy
 	cp testing/lodestar/start.mjs $@
+
+# The powers-of-tau file for the ceremony's long test. The script keeps it in the user's cache.
+ptau: $(NPM_TOOLS)
+	PATH="$(CURDIR)/node_modules/.bin:$$PATH" circuits/dev-ptau.sh
 
 build/release-%/bin:
 	rm -rf $(@D)
