@@ -83,7 +83,7 @@ profile: ## discovery's share of a running devnet node's CPU
 
 # The devnets keep real time, so they come first for the CPU. The rest runs in what they leave.
 test: build check-generated $(NPM_TOOLS) ## lint and tests, a devnet included
-	@testing/together.sh e2e:0 race:5 unit:10 lint:19
+	@testing/together.sh e2e:0 race:5 unit:5 lint:19
 
 test-quick: ## the fast packages, in about a minute
 	go test $(LDFLAGS_GO) $(QUICK)

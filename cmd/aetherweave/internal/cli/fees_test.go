@@ -10,10 +10,13 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
+// A fee and a tip that stay far below the base fee. That falls with each empty block, and a slow machine mines many.
+const stuckFee, stuckTip = "0.00000002", "0.000000015"
+
 // strand leaves a deposit in the pool that pays less than the base fee.
 func (o *operator) strand(id byte) {
 	nonce := o.nonce()
-	cheap := append(o.stakeArgs("deposit", id), "--rpc", o.URL, "--timeout", "1ms", "--max-fee", "0.02gwei", "--priority-fee", "0.015gwei")
+	cheap := append(o.stakeArgs("deposit", id), "--rpc", o.URL, "--timeout", "1ms", "--max-fee", stuckFee+"gwei", "--priority-fee", stuckTip+"gwei")
 	first := run("", cheap...)
 	first.requireFailure(o.t, "may still be mined")
 	require.Contains(o.t, first.stderr, "--max-fee is below the base fee")
@@ -33,7 +36,7 @@ func TestASecondRunPricesAStuckTransactionAnew(t *testing.T) {
 
 	o.run("", o.stakeArgs("deposit", 2)...).requireFailure(t, "add --replace")
 	second := o.run("", args...)
-	require.Contains(t, second.stderr, "it pays at most 0.02 gwei for gas, and the base fee is now")
+	require.Contains(t, second.stderr, "it pays at most "+stuckFee+" gwei for gas, and the base fee is now")
 	require.Equal(t, "pending", second.json(t)["state"])
 	require.EqualValues(t, 1, o.nonce())
 }
@@ -47,7 +50,7 @@ func TestAStuckTransactionFromElsewhereIsReplacedOnlyOnRequest(t *testing.T) {
 	refused := o.run("", o.stakeArgs("deposit", 2)...)
 	refused.requireFailure(t, "add --replace")
 	require.Contains(t, refused.stderr, "blocks have left it out")
-	o.run("", append(o.stakeArgs("deposit", 2), "--replace", "--priority-fee", "0.015gwei")...).requireFailure(t, "raise --priority-fee above 0.015 gwei")
+	o.run("", append(o.stakeArgs("deposit", 2), "--replace", "--priority-fee", stuckTip+"gwei")...).requireFailure(t, "raise --priority-fee above "+stuckTip+" gwei")
 	require.Equal(t, "pending", o.run("", append(o.stakeArgs("deposit", 2), "--replace", "--priority-fee", "1gwei")...).json(t)["state"])
 	require.EqualValues(t, 1, o.nonce())
 }

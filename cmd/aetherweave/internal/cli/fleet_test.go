@@ -145,9 +145,8 @@ func TestTwentyCommandsSideBySideOnOneWallet(t *testing.T) {
 func TestABatchThatIsStuckIsPricedAnewAsAWhole(t *testing.T) {
 	t.Setenv("XDG_CACHE_HOME", t.TempDir())
 	o := newOperator(t)
-	// The base fee falls with each empty block, and a slow machine mines many. So this fee is far below it.
 	cheap := append([]string{"stake", "deposit", "--contract", o.Address.Hex(), "--wallet", o.wallet, "--yes", "--json", "--rpc", o.URL,
-		"--timeout", "1ms", "--max-fee", "0.00000002gwei", "--priority-fee", "0.000000015gwei"}, byID(1, 2, 3)...)
+		"--timeout", "1ms", "--max-fee", stuckFee + "gwei", "--priority-fee", stuckTip + "gwei"}, byID(1, 2, 3)...)
 	require.Equal(t, 1, run("", cheap...).code)
 	o.AwaitPending(o.Owner, 2)
 	o.fleet("deposit", byID(4, 3, 2, 1)...).requireStates(t, "pending", 4)
