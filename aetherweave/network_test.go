@@ -144,8 +144,8 @@ func (m *member) contact() aetherweave.Contact {
 
 func (net *network) time() time.Time { return time.Unix(0, net.now.Load()) }
 
-// awaitPoll has a node read the contract when the test's clock has moved, and seldom while it stands. Four polls in
-// each real second would be a third of these tests' work.
+// awaitPoll has a node read the contract when the test's clock has moved, and seldom while it stands. The node's own
+// interval follows real time, so a slow machine would poll more often in each round.
 func (net *network) awaitPoll(ctx context.Context, _ time.Duration) bool {
 	net.mu.Lock()
 	moved := net.moved

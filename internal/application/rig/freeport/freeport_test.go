@@ -6,7 +6,7 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-// None of the ports is ever bound, as those of a stopped node are not.
+// The test binds none of the ports that it takes. So they look free, as a stopped node's ports do.
 func TestProcessesNeverShareAPort(t *testing.T) {
 	taken := map[uint16]bool{}
 	for range 20 {
