@@ -31,7 +31,7 @@ func TestNodesRunUnderTheContractOfVersion1AndWarnOfAKeyThatRanUnderAnother(t *t
 	require.NoError(t, err)
 	net.chain.DeployFirstVersion(parameters)
 	net.chain.Deposit(reused.cfg.Key.StakeID(), fresh.cfg.Key.StakeID())
-	net.now.Add(int64(2 * epochRounds * net.roundLength))
+	net.advance(2 * epochRounds * net.roundLength)
 	net.chain.MineAt(net.time())
 	reused.cfg.Contract, fresh.cfg.Contract, fresh.cfg.DataDir = net.chain.Address, net.chain.Address, t.TempDir()
 	net.start(net.members...)

@@ -196,7 +196,7 @@ func (g *game) play(mode aetherweave.SeedMode, privateSeed byte) (seen []string,
 	defer m.stop()
 	for round := range gameRounds {
 		if round > 0 {
-			g.net.now.Add(int64(g.net.roundLength))
+			g.net.advance(g.net.roundLength)
 		}
 		seen = append(seen, g.answerRound(gossipSeed())...)
 		g.net.settle()

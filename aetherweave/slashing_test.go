@@ -72,7 +72,7 @@ func TestEvidenceOutlivesTheLastRootAndReachesANewNodeUntilTheStakeIsGone(t *tes
 	cheater.stop()
 
 	// No accepted root holds the stake now, and its withdrawal delay has just begun.
-	net.now.Add(int64(2 * epochRounds * net.roundLength))
+	net.advance(2 * epochRounds * net.roundLength)
 	net.chain.MineAt(net.time())
 	late := net.add(aetherweave.GenerateKey())
 	net.start(late)
