@@ -73,7 +73,8 @@ func (s *Strategy) control() Strategy {
 type gene struct {
 	name  string
 	value *float64
-	// values are what the search tries, in rising order. A replay can take any up to most, or else up to their last.
+	// values are what the search tries. It favours the last, so the strongest should stand there.
+	// A replay can take any value up to most, or else up to their largest.
 	values []float64
 	most   float64
 	// words describes the gene. A %.0f%% in it stands for the value as a percentage, and a %v for the value itself.
@@ -117,7 +118,7 @@ func (s *Strategy) timingGenes() []gene {
 		{name: "pounces", value: &s.pounces, values: shares, words: "resets %.0f%% of the honest links after each burst", needs: networkControl},
 		{name: "resets_after", value: &s.resetsAfter, values: []float64{1, 2, 3, 6}, words: "lets a link stand %v rounds before it resets it", needs: networkControl},
 		{name: "ratchet", value: &s.ratchet, values: []float64{1, 1.25, 1.5}, words: "goes back whenever it holds under %v f"},
-		{name: "restart", value: &s.restartEvery, values: []float64{4, 10, 50}, most: 20 * epochRounds, words: "has the victim restart every %v rounds", needs: networkControl},
+		{name: "restart", value: &s.restartEvery, values: []float64{50, 10, 4}, most: 20 * epochRounds, words: "has the victim restart every %v rounds", needs: networkControl},
 		{name: "deposits", value: &s.deposits, values: shares, words: "deposits %.0f%% of its stake only as it attacks"},
 		{name: "unstakes", value: &s.unstakes, values: shares, words: "withdraws %.0f%% of its stake as it attacks"},
 		{name: "idle_deposits", value: &s.idleDeposits, values: []float64{0.1, 0.24}, most: 1, words: "withdraws idle deposits of another %.0f%% as it attacks", needs: spareEther},
@@ -191,7 +192,7 @@ func allowed(genes []gene, powers power) []gene {
 	return slices.DeleteFunc(genes, func(g gene) bool { return g.needs&^powers != 0 })
 }
 
-// mutate draws count genes anew. A third of them become 0, which keeps strategies short, and a third take their largest
+// mutate draws count genes anew. A third of them become 0, which keeps strategies short, and a third take their last
 // value.
 func (s *Strategy) mutate(random *rand.Rand, count int, powers power) {
 	genes := allowed(s.genes(), powers)
