@@ -109,6 +109,38 @@ func TestWhatIsSaidOfMoneyComesFromTheContractAndNotFromAReceipt(t *testing.T) {
 	require.EqualValues(t, 5, o.nonce())
 }
 
+// While anvil mines a block, it gives the new nonce at the old head, and has no receipt yet.
+func TestATransactionThatIsMinedDuringAPollIsNotReportedAsFailed(t *testing.T) {
+	t.Parallel()
+	o := newOperator(t)
+	var mining atomic.Bool
+	var oldHead atomic.Pointer[answer]
+	midBlock := func(method string, ask asker) answer {
+		switch {
+		case method == sendMethod:
+			mining.Store(true)
+		case method == "eth_call" && mining.Load():
+			for o.nonce() == 0 && t.Context().Err() == nil {
+				time.Sleep(10 * time.Millisecond)
+			}
+			mining.Store(false)
+		case method == "eth_getBlockByNumber":
+			if !mining.Load() {
+				head := ask()
+				oldHead.Store(&head)
+			}
+			return *oldHead.Load()
+		case method == "eth_getTransactionCount" && mining.Load():
+			return answer{Result: json.RawMessage(`"0x1"`)}
+		case method == "eth_getTransactionReceipt" && mining.Load():
+			return answer{Result: json.RawMessage("null")}
+		}
+		return ask()
+	}
+	require.Equal(t, "pending", o.through(midBlock, o.stakeArgs("deposit", 1)...).json(t)["state"])
+	require.EqualValues(t, 1, o.nonce())
+}
+
 func TestAStaleNonceCostsNothingButAnotherTry(t *testing.T) {
 	t.Parallel()
 	o := newOperator(t)

@@ -111,15 +111,22 @@ func (t *transaction) look(ctx context.Context, client *ethclient.Client) txOutc
 	if err != nil || nonce <= t.signed.Nonce() {
 		return txOutcome{}
 	}
+	outcome := t.judgeState(ctx, client, head.Number)
+	// The receipt has the last word. An endpoint that was still mining the block may have mixed its state with the parent's.
 	if receipt, err := client.TransactionReceipt(ctx, t.signed.Hash()); err == nil {
 		return t.judgeReceipt(ctx, client, receipt)
 	}
-	done, err := t.done(&bind.CallOpts{Context: ctx, BlockNumber: head.Number})
+	return outcome
+}
+
+// judgeState decides without a receipt, at a block by which the transaction's nonce has been used.
+func (t *transaction) judgeState(ctx context.Context, client *ethclient.Client, block *big.Int) txOutcome {
+	done, err := t.done(&bind.CallOpts{Context: ctx, BlockNumber: block})
 	switch {
 	case err != nil:
 		return txOutcome{}
 	case done:
-		return txOutcome{block: head.Number}
+		return txOutcome{block: block}
 	}
 	if _, pending, err := client.TransactionByHash(ctx, t.signed.Hash()); err == nil && !pending {
 		return txOutcome{err: failf(codeReverted, "the transaction has been mined, and the contract does not show its change. The endpoint has no receipt that would say why")}
