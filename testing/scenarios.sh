@@ -14,8 +14,10 @@ declare -i room=$(($(nproc) * 75))
 load() {
   case $1 in
   *EightNodes* | *UnderSiege* | *WithBlobs) echo 150 ;;
-  *Dashboard* | *Eclipsed*) echo 120 ;;
-  *JoinsCold* | *StakedCompanion | *StakedPeersAlone* | *BuiltRecord* | *Bootnode* | *InTheFirstEpoch* | *AfterGenesis* | *FedAFork* | *Lodestar*) echo 70 ;;
+  # These take less, but must restart their nodes within the chain's first epoch, which a busy machine cannot do.
+  *InTheFirstEpoch*) echo 150 ;;
+  *Dashboard* | *Eclipsed* | *JoinsCold*) echo 120 ;;
+  *StakedCompanion | *StakedPeersAlone* | *BuiltRecord* | *Bootnode* | *AfterGenesis* | *FedAFork* | *Lodestar*) echo 70 ;;
   *Failover* | *OperatorsPeer* | *BeforeItsMachine* | *Tutorial* | *Systemd* | *ExFAT* | *Alert | *ADX) echo 50 ;;
   *) echo 100 ;;
   esac
