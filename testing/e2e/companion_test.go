@@ -207,7 +207,8 @@ func TestBesideStockPrysmOverlayPeersRotateAndNoLinkOutlastsItsPlace(t *testing.
 		return strings.Contains(enrsAt(t, stakers[0]), fmt.Sprint(" ", port, " "))
 	})
 
-	// As a guest the client is dialled by nobody, so each of its links is one that the test has caused.
+	// The client comes back as a guest with a new key, since the stakers' tickets for its old one outlast their tables.
+	// Nobody dials it then, so each of its links is one that the test has caused.
 	signal(t, client.CompanionPID, syscall.SIGTERM)
 	beacon.interrupt(t)
 	net.untilAll("the stakers have forgotten it", stakers, allHold(3))
@@ -215,7 +216,7 @@ func TestBesideStockPrysmOverlayPeersRotateAndNoLinkOutlastsItsPlace(t *testing.
 	own := addresses[slices.IndexFunc(addresses, func(address string) bool { return strings.Contains(address, "/tcp/") })]
 	ownID := own[strings.LastIndex(own, "/")+1:]
 	// Prysm can dial a --peer before it watches its connections, and then never lists that peer.
-	start(t, client.Argv...)
+	start(t, withoutFlags(client.Argv, "p2p-priv-key")...)
 	net.until("the client is up again", func() bool {
 		_, err := statusapi.Get[struct{}](t.Context(), client.BeaconAPI+trustedPeersRoute)
 		return err == nil

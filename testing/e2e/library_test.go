@@ -56,4 +56,6 @@ func TestTheChatExampleBuildsOutsideTheCheckoutAsTheManualSays(t *testing.T) {
 	const proved = "Proved stake"
 	require.Eventually(t, func() bool { return chat.exited() || strings.Contains(chat.output(), proved) }, hangTimeout, 50*time.Millisecond)
 	require.Contains(t, chat.output(), proved)
+	// The example does not catch SIGINT, so it would ignore the cleanup's if a script had started the tests in the background.
+	require.NoError(t, chat.Process.Kill())
 }
